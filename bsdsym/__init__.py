@@ -1,0 +1,61 @@
+"""Stochastic dynamics on networks: from two symbolic rates to compiled equations.
+
+Names load on first use, so that importing the package is quick and touches nothing.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from bsdsym.errors import BsdsymError, BsdsymWarning, InputError, SolverError
+
+if _TYPE_CHECKING:
+    from bsdsym import processes
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "process": ("Process", "MultiState", "Mixture", "read_process", "k", "m", "z", "t"),
+    "network": (
+        "Degrees",
+        "Graph",
+        "regular",
+        "poisson",
+        "power_law",
+        "read_graph",
+        "read_degrees",
+    ),
+    "symbolic": ("derive", "Equations"),
+    "formulas": ("threshold_formula", "ThresholdFormula", "moment", "average"),
+    "system": ("Model", "State"),
+    "integrate": ("solve", "Solution", "BDF", "Radau"),
+    "critical": ("growth_rate", "threshold", "thresholds", "Threshold"),
+    "steady": (
+        "final_state",
+        "steady_states",
+        "continuation",
+        "FinalState",
+        "SteadyState",
+        "Diagram",
+    ),
+    "montecarlo": ("simulate", "compare", "Simulation", "Comparison"),
+    "sweeps": ("sweep", "Sweep"),
+    "fitting": ("fit", "Fit"),
+    "results": ("load",),
+}
+_HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
+
+__all__ = ["BsdsymError", "BsdsymWarning", "InputError", "SolverError", "processes", *_HOME_OF]
+
+
+def __getattr__(name: str) -> object:
+    if name == "processes":
+        return _import_module("bsdsym.processes")
+    if name not in _HOME_OF:
+        raise AttributeError(f"module 'bsdsym' has no attribute {name!r}")
+    value = getattr(_import_module(f"bsdsym.{_HOME_OF[name]}"), name)
+    globals()[name] = value
+    return value
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, "__version__"])
