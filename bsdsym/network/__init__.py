@@ -1,0 +1,34 @@
+"""Networks: degree distributions, concrete graphs, and the readers of both."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from bsdsym.network.convert import as_degrees, as_graph
+from bsdsym.network.degrees import Degrees
+from bsdsym.network.distributions import SymbolicDegrees, poisson, power_law, regular
+from bsdsym.network.graph import Graph
+
+if TYPE_CHECKING:
+    from bsdsym.network.degree_files import read_degrees
+    from bsdsym.network.graph_files import read_graph
+
+__all__ = [
+    "Degrees",
+    "Graph",
+    "SymbolicDegrees",
+    "as_degrees",
+    "as_graph",
+    "poisson",
+    "power_law",
+    "read_degrees",
+    "read_graph",
+    "regular",
+]
+
+_READERS = {"read_degrees": "degree_files", "read_graph": "graph_files"}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _READERS:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_READERS[name]}"), name)

@@ -1,0 +1,41 @@
+"""Checks on the numbers that describe a network, and the limits on their size."""
+
+import math
+import reprlib
+from typing import Any
+
+from bsdsym.errors import InputError
+
+MAX_DEGREE = 10**9
+MAX_DEGREE_RANGE = 10**7
+MAX_NODES = 10**8
+
+
+def real(value: Any, what: str) -> float:
+    """Return `value` as a finite float, or raise an error that names `what`."""
+    try:
+        number = math.nan if isinstance(value, str | bytes | bool) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        number = math.nan
+    if not math.isfinite(number):
+        raise InputError(f"{what} must be a finite number, not {reprlib.repr(value)}.")
+    return number
+
+
+def degree(value: Any, what: str) -> int:
+    """Return `value` as a degree: 3.0 passes, 2.5 and -1 do not."""
+    number = real(value, what)
+    if number < 0 or not number.is_integer():
+        raise InputError(f"{what} must be a whole number, 0 or more, not {number:.15g}.")
+    if number > MAX_DEGREE:
+        raise InputError(f"{what} is {number:.15g}, above the limit of {MAX_DEGREE:,}.")
+    return int(number)
+
+
+def require_node_count(count: int, where: str) -> None:
+    """Refuse a declared number of nodes before anything is allocated for it."""
+    if count > MAX_NODES:
+        raise InputError(
+            f"{where}: {count:,} nodes are above the limit of {MAX_NODES:,}. If that size is "
+            "right, give the degree histogram instead (read_degrees, or --degrees)."
+        )
