@@ -1,0 +1,1 @@
+"""Timings of bsdsym beside its peers. Run them with `python -m benchmarks [topic ...]`."""

@@ -1,0 +1,70 @@
+"""Progress bars on standard error, which cost nothing when nobody is watching."""
+
+import sys
+import time
+from typing import Any, Self
+
+#: Seconds of work after which a bar that was not asked for appears.
+DELAY = 2.0
+
+
+class Progress:
+    """A progress bar, used as a context manager.
+
+    Args:
+        total: The amount of work. A float is shown as a percentage only, an int also as a count.
+        label: What is being done.
+        show: True or False, or None to show it on a terminal or in a notebook after `DELAY`.
+        unit: What is being counted.
+    """
+
+    def __init__(
+        self, total: float | None, label: str, show: bool | None = None, *, unit: str = "it"
+    ) -> None:
+        self.done: float = 0
+        self._options: dict[str, Any] = {"total": total, "desc": label, "unit": unit}
+        self._bar: Any = None
+        self._due: float | None = None
+        if show:
+            self._open()
+        elif show is None:
+            self._due = time.monotonic() + DELAY
+
+    def update(self, amount: float = 1) -> None:
+        """Record that `amount` more of the work is done."""
+        self.advance_to(self.done + amount)
+
+    def advance_to(self, done: float) -> None:
+        """Record that `done` of the work is done in all."""
+        total = self._options["total"]
+        self.done = done if total is None else min(done, total)
+        if self._bar is not None:
+            self._bar.update(self.done - self._bar.n)
+        elif self._due is not None and time.monotonic() >= self._due:
+            self._due = None
+            if _watched():
+                self._open()
+
+    def close(self) -> None:
+        """Remove the bar."""
+        if self._bar is not None:
+            self._bar.close()
+        self._bar = self._due = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _open(self) -> None:
+        from tqdm.auto import tqdm
+
+        continuous = isinstance(self._options["total"], float)
+        layout = "{l_bar}{bar}| [{elapsed}<{remaining}]" if continuous else None
+        self._bar = tqdm(initial=self.done, leave=False, bar_format=layout, **self._options)
+
+
+def _watched() -> bool:
+    """Whether standard error is a terminal or a notebook."""
+    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())

@@ -1,0 +1,39 @@
+"""Settings and fixtures shared by every test."""
+
+import json
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+CHECKOUT = Path(__file__).resolve().parent.parent
+
+# Set in the environment, so that the processes which tests start inherit them.
+os.environ["MPLBACKEND"] = "Agg"
+os.environ["BSDSYM_CACHE"] = str(CHECKOUT / "build" / "test-kernels")
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=50,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """Values computed independently of bsdsym."""
+    return json.loads((CHECKOUT / "tests" / "reference.json").read_text(encoding="utf-8"))
+
+
+@pytest.fixture(scope="session")
+def shared_networks():
+    """The folder of published networks, which are not ours to distribute."""
+    folder = CHECKOUT.parent / "shared" / "networks"
+    if not folder.is_dir():
+        pytest.skip("the published networks are not beside this checkout")
+    return folder
