@@ -1,0 +1,8 @@
+"""What every result shares: immutability, summaries, plots, CSV, JSON and saved files."""
+
+from bsdsym.results.archive import load
+from bsdsym.results.base import Result, ResultList
+from bsdsym.results.provenance import Provenance
+from bsdsym.results.records import record, result
+
+__all__ = ["Provenance", "Result", "ResultList", "load", "record", "result"]

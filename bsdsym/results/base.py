@@ -1,0 +1,107 @@
+"""The methods that every result has."""
+
+import json
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from bsdsym.errors import InputError
+from bsdsym.results.files import PathLike, atomic_write
+from bsdsym.results.plain import public_fields, to_plain
+from bsdsym.results.tables import Table, csv_text, stack
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Result:
+    """The outcome of an analysis.
+
+    A subclass is decorated with `result`, and defines `_summary`, `_table` and `_draw`.
+    """
+
+    def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
+        """Draw the result with matplotlib.
+
+        Args:
+            ax: The axes to draw on. By default, those of a new figure.
+            **style: Passed on to matplotlib, such as `color` or `label`.
+
+        Returns:
+            The axes.
+        """
+        if ax is None:
+            from matplotlib import pyplot
+
+            _, ax = pyplot.subplots(layout="constrained")
+        self._draw(ax, **style)
+        return ax
+
+    def to_csv(self, path: PathLike | None = None) -> str | None:
+        """Write the result's main table as CSV, with a header.
+
+        Args:
+            path: The file, which is replaced in one step. Without it, the text is returned.
+        """
+        text = csv_text(self._table())
+        if path is None:
+            return text
+        with atomic_write(path) as file:
+            file.write(text.encode(errors="backslashreplace"))
+        return None
+
+    def to_json(self) -> str:
+        """Return the result as one JSON object whose keys are its attributes' names."""
+        return json.dumps(to_plain(self._json()), allow_nan=False)
+
+    def save(self, path: PathLike) -> None:
+        """Write the whole result to a file that `bsdsym.load` reads back.
+
+        Args:
+            path: The file, which is replaced in one step.
+        """
+        from bsdsym.results.archive import save
+
+        save(self, path)
+
+    def __repr__(self) -> str:
+        return self._summary()
+
+    def _summary(self) -> str:
+        """A few lines for people to read."""
+        raise NotImplementedError
+
+    def _table(self) -> Table:
+        """The columns of the CSV, by name."""
+        raise NotImplementedError
+
+    def _draw(self, ax: "Axes", **style: Any) -> None:
+        """Draw on the axes, and label them."""
+        raise InputError(f"{type(self).__name__} has nothing to plot. Print it, or use to_csv().")
+
+    def _json(self) -> dict[str, Any]:
+        """The attributes that `to_json` shows: by default, the public fields."""
+        return public_fields(self)
+
+
+_Item = TypeVar("_Item", bound=Result)
+
+
+class ResultList(Result, list[_Item]):
+    """A list of results that can itself be plotted, tabulated and saved."""
+
+    def _summary(self) -> str:
+        items = ",\n".join(map(repr, self))
+        return "[" + items.replace("\n", "\n ") + "]"
+
+    def _table(self) -> Table:
+        return stack(item._table() for item in self)
+
+    def _draw(self, ax: "Axes", **style: Any) -> None:
+        for item in self:
+            item._draw(ax, **style)
+        handles, labels = ax.get_legend_handles_labels()
+        if ax.get_legend() is not None and len(set(labels)) < len(labels):
+            unique = dict(zip(labels, handles, strict=True))
+            ax.legend(unique.values(), unique.keys())
+
+    def _json(self) -> dict[str, Any]:
+        return {"results": list(self)}

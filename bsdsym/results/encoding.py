@@ -1,0 +1,144 @@
+"""Values as JSON, with their arrays set aside, and back.
+
+None, booleans, integers, finite floats and text stand for themselves. Anything else is an object
+with one key, which names its kind: `{"tuple": [1, 2]}`. Only the kinds below are ever built.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from numpy.typing import NDArray
+
+from bsdsym.errors import InputError
+from bsdsym.network import Degrees
+from bsdsym.process import Dynamics, Mixture, trees
+from bsdsym.results.base import ResultList
+from bsdsym.results.records import field_values, record_class, stored_name
+
+#: The kinds of NumPy array that are stored as they are: numbers and text, never objects.
+ARRAY_KINDS = "biufcU"
+
+
+class Encoder:
+    """Turns values into JSON data, and collects their arrays in `arrays`."""
+
+    def __init__(self) -> None:
+        self.arrays: list[NDArray[Any]] = []
+        self._seen: dict[int, int] = {}
+
+    def encode(self, value: Any) -> Any:
+        """The JSON data for a value."""
+        if isinstance(value, np.generic):
+            value = value.item()
+        if value is None or isinstance(value, int | str):
+            return value
+        if isinstance(value, float):
+            return value if math.isfinite(value) else {"float": str(value)}
+        if name := stored_name(value):
+            fields = {key: self.encode(item) for key, item in field_values(value).items()}
+            return {"record": {"type": name, "fields": fields}}
+        return self._model_part(value) or self._container(value)
+
+    def _model_part(self, value: Any) -> dict[str, Any] | None:
+        if isinstance(value, Dynamics):
+            return {"process": trees.process_to_data(value)}
+        if isinstance(value, Degrees):
+            return {"degrees": self._each((value.k, value.p, value.label))}
+        if isinstance(value, Mixture):
+            return {"mixture": [self._each(value.values), self._each(value.fractions)]}
+        if isinstance(value, sp.MatrixBase):
+            return {"matrix": [value.rows, value.cols, self._each(value.flat())]}
+        if isinstance(value, sp.Basic):
+            return {"expression": trees.to_tree(value)}
+        return None
+
+    def _container(self, value: Any) -> dict[str, Any]:
+        if isinstance(value, np.ndarray):
+            return self._array(value)
+        if isinstance(value, complex):
+            return {"complex": self._each((value.real, value.imag))}
+        if isinstance(value, Mapping):
+            return {"dict": [self._each(pair) for pair in value.items()]}
+        for kind, tag in ((ResultList, "results"), (list, "list"), (tuple | range, "tuple")):
+            if isinstance(value, kind):
+                return {tag: self._each(value)}
+        raise InputError(
+            f"This result holds a {type(value).__name__}, which cannot be saved. "
+            "Use numbers, text or tuples of them instead, or write the result with to_csv()."
+        )
+
+    def _array(self, array: NDArray[Any]) -> dict[str, Any]:
+        if array.dtype.kind not in ARRAY_KINDS:
+            return {"objects": [list(array.shape), self._each(array.flat)]}
+        if id(array) not in self._seen:
+            self._seen[id(array)] = len(self.arrays)
+            self.arrays.append(array)
+        return {"array": self._seen[id(array)]}
+
+    def _each(self, values: Any) -> list[Any]:
+        return [self.encode(value) for value in values]
+
+
+class Decoder:
+    """Rebuilds values from JSON data. Malformed data raise whichever error they first meet.
+
+    Args:
+        array: Gives the array with a number.
+    """
+
+    def __init__(self, array: Callable[[int], NDArray[Any]]) -> None:
+        self._builders: dict[str, Callable[[Any], Any]] = {
+            "array": array,
+            "complex": lambda parts: complex(*self._each(parts)),
+            "degrees": self._degrees,
+            "dict": lambda pairs: dict(map(self._each, pairs)),
+            "expression": trees.from_tree,
+            "float": float,
+            "list": self._each,
+            "matrix": self._matrix,
+            "mixture": lambda parts: Mixture(dict(zip(*map(self._each, parts), strict=True))),
+            "objects": self._objects,
+            "process": trees.process_from_data,
+            "record": self._record,
+            "results": lambda items: ResultList(self._each(items)),
+            "tuple": lambda items: tuple(self._each(items)),
+        }
+
+    def decode(self, data: Any) -> Any:
+        """The value that JSON data stand for."""
+        if data is None or isinstance(data, int | float | str):
+            return data
+        ((kind, content),) = data.items()
+        if kind not in self._builders:
+            raise ValueError(f"it holds a value of the unknown kind {kind[:40]!r}")
+        return self._builders[kind](content)
+
+    def _record(self, content: dict[str, Any]) -> Any:
+        cls = record_class(content["type"])
+        if cls is None:
+            raise ValueError(f"it holds a result of the unknown type {content['type'][:40]!r}")
+        return cls(**{name: self.decode(data) for name, data in content["fields"].items()})
+
+    def _degrees(self, content: list[Any]) -> Degrees:
+        k, p, label = self._each(content)
+        return Degrees(dict(zip(k.tolist(), p.tolist(), strict=True)), label=label)
+
+    def _matrix(self, content: list[Any]) -> sp.ImmutableMatrix:
+        rows, columns, items = content
+        entries = self._each(items)
+        # sympy would evaluate an entry that is text.
+        if not all(isinstance(entry, sp.Basic) for entry in entries):
+            raise ValueError("a matrix holds something that is not an expression")
+        if type(rows) is not int or type(columns) is not int or rows * columns != len(entries):
+            raise ValueError("a matrix has the wrong number of entries")
+        return sp.ImmutableMatrix(rows, columns, entries) if entries else sp.ImmutableMatrix([])
+
+    def _objects(self, content: list[Any]) -> NDArray[Any]:
+        shape, items = content
+        return np.fromiter(self._each(items), dtype=object).reshape(shape)
+
+    def _each(self, items: list[Any]) -> list[Any]:
+        return [self.decode(item) for item in items]

@@ -1,0 +1,104 @@
+"""Immutable dataclasses, each registered under the name it has in saved files."""
+
+import dataclasses
+from collections.abc import Callable
+from contextlib import suppress
+from importlib import import_module
+from typing import Any, TypeVar, dataclass_transform
+
+from bsdsym.results.immutable import freeze
+
+_Class = TypeVar("_Class", bound=type)
+
+# Loading a file imports these packages and no others, whatever names the file holds.
+_HOMES = {
+    "integrate": ("solution",),
+    "system": ("state",),
+    "critical": ("threshold",),
+    "formulas": ("threshold_formula",),
+    "symbolic": ("equations",),
+    "steady": ("final_state", "steady_state", "diagram", "branch", "special_point"),
+    "montecarlo": ("simulation", "comparison", "node_states"),
+    "sweeps": ("sweep",),
+    "fitting": ("fit",),
+    "network": (),
+    "network.summary": ("network_summary",),
+}
+
+_classes: dict[str, type] = {}
+_names: dict[type, str] = {}
+
+
+@dataclass_transform(
+    eq_default=False,
+    frozen_default=True,
+    kw_only_default=True,
+    field_specifiers=(dataclasses.field,),
+)
+def record(name: str) -> Callable[[_Class], _Class]:
+    """Make a class a frozen keyword-only dataclass that can be pickled and saved.
+
+    Its arrays, dicts and lists become read-only before any `__post_init__` of its own runs.
+    A field added later needs a default, since older files will not have it.
+
+    Args:
+        name: The class's name in saved files. It can never change.
+    """
+
+    def decorate(cls: Any) -> Any:
+        cls.__post_init__ = _freezing(getattr(cls, "__post_init__", None))
+        cls.__getstate__, cls.__setstate__ = _getstate, _setstate
+        needs_repr = cls.__repr__ is object.__repr__
+        dataclasses.dataclass(cls, frozen=True, kw_only=True, eq=False, repr=needs_repr)
+        _classes[name], _names[cls] = cls, name
+        return cls
+
+    return decorate
+
+
+@dataclass_transform(
+    eq_default=False,
+    frozen_default=True,
+    kw_only_default=True,
+    field_specifiers=(dataclasses.field,),
+)
+def result(name: str) -> Callable[[_Class], _Class]:
+    """The same as `record`, for a subclass of `Result`."""
+    return record(name)
+
+
+def stored_name(value: object) -> str | None:
+    """The name under which a record is saved, or None if `value` is not a record."""
+    return _names.get(type(value))
+
+
+def record_class(name: str) -> type | None:
+    """The class saved under `name`, importing its package if need be."""
+    for home in sorted(_HOMES, key=lambda home: name not in _HOMES[home]):
+        if name in _classes:
+            break
+        with suppress(ModuleNotFoundError):
+            import_module(f"bsdsym.{home}")
+    return _classes.get(name)
+
+
+def field_values(value: Any) -> dict[str, Any]:
+    """The arguments that would construct this record again."""
+    return {f.name: getattr(value, f.name) for f in dataclasses.fields(value) if f.init}
+
+
+def _freezing(then: Callable[[Any], None] | None) -> Callable[[Any], None]:
+    def post_init(self: Any) -> None:
+        _setstate(self, self.__dict__)
+        if then is not None:
+            then(self)
+
+    return post_init
+
+
+def _getstate(self: Any) -> dict[str, Any]:
+    return {f.name: getattr(self, f.name) for f in dataclasses.fields(self)}
+
+
+def _setstate(self: Any, state: dict[str, Any]) -> None:
+    self.__dict__.update({name: freeze(value) for name, value in state.items()})
