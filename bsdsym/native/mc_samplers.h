@@ -1,0 +1,203 @@
+/* Choosing the next event.
+ *
+ * Continuous time has two exact samplers, and both thin a Poisson process of candidates.
+ * The uniform one proposes every node at the largest rate. A candidate then costs a few
+ * nanoseconds, so it wins while a fair share of them is accepted. The grouped one
+ * (composition-rejection) proposes a node at no more than twice its own rate, whatever the rates
+ * are. The process has no memory, so changing samplers on the evidence of the past is exact.
+ */
+#ifndef BSDSYM_MC_SAMPLERS_H
+#define BSDSYM_MC_SAMPLERS_H
+
+#include "mc_state.h"
+
+#define MC_BLOCK 64        /* uniform candidates that are drawn, and prefetched, together */
+#define MC_STRETCH 32768.0 /* the most uniform candidates to expect between two reviews */
+#define MC_SPARSE 40       /* take to the groups below one event in this many candidates */
+#define MC_DENSE 12        /* leave them above one event in this many */
+#define MC_HEADROOM 1.25   /* on the bounds of groups, if the rates change with time */
+
+/* Give each slot the level of its binary exponent, and each level its largest rate. */
+static void mc_assign_levels(mc_run *run) {
+    const size_t n_slots = (size_t)run->n_cells << run->state_bits;
+    const double headroom = run->transitions[0].lower ? MC_HEADROOM : 1.0;
+    double largest[MC_LEVELS] = {0.0};
+    uint16_t rank[MC_LEVELS];
+    for (size_t slot = 0; slot < n_slots; slot++) {
+        const double total = run->total[slot];
+        const int octave = total > 0.0 ? MC_LEVELS / 2 - ilogb(total) : MC_IDLE;
+        run->level[slot] = (uint16_t)octave;
+        if (total > 0.0 && total > largest[octave]) largest[octave] = total;
+    }
+    run->n_groups = 0;
+    for (int octave = 0; octave < MC_LEVELS; octave++) {
+        rank[octave] = (uint16_t)run->n_groups;
+        if (largest[octave] > 0.0) run->groups[run->n_groups++].bound = headroom * largest[octave];
+    }
+    for (size_t slot = 0; slot < n_slots; slot++)
+        if (run->level[slot] != MC_IDLE) run->level[slot] = rank[run->level[slot]];
+}
+
+static void mc_free_groups(mc_run *run) {
+    for (uint32_t level = 0; level < run->n_groups; level++) free(run->groups[level].members);
+    if (run->n_groups) memset(run->groups, 0, run->n_groups * sizeof(mc_group));
+    run->n_groups = run->active = 0;
+    run->grouped = 0;
+}
+
+static void mc_begin_epoch(mc_run *run) { run->epoch_attempts = 0, run->epoch_start = run->events; }
+
+static void mc_build_groups(mc_run *run) {
+    mc_free_groups(run);
+    mc_assign_levels(run);
+    run->top = run->n_groups;
+    for (uint32_t node = 0; node < run->n; node++) {
+        const uint32_t level = run->level[run->slot[node]];
+        if (level != MC_IDLE) mc_join(run, node, level);
+    }
+    run->grouped = 1;
+    run->work += run->n;
+    mc_begin_epoch(run);
+}
+
+/* The rate of candidates, if any node is active. Once the slower groups hardly matter they are
+ * bounded together, so that the cost does not grow with the spread of the rates. */
+MC_INLINE double mc_candidate_rate(mc_run *run) {
+    while (run->groups[run->top].count == 0) run->top++;
+    const mc_group *group = run->groups + run->top;
+    double sum = 0.0;
+    for (uint32_t left = run->active; left > 0; left -= group->count, group++) {
+        const double rest = group->bound * left;
+        if (64.0 * rest < sum) return sum + rest;
+        sum += group->bound * group->count;
+    }
+    return sum;
+}
+
+/* The group on which a mark in [0, candidate rate) falls, or NULL. */
+MC_INLINE const mc_group *mc_group_at(const mc_run *run, double mark) {
+    const mc_group *end = run->groups + run->n_groups;
+    for (const mc_group *group = run->groups + run->top; group < end; group++)
+        if ((mark -= group->bound * group->count) < 0.0) return group;
+    return NULL;
+}
+
+static int mc_sample_grouped(mc_run *run, double until, int64_t work_limit) {
+    const double dense = run->ceiling * run->n / MC_DENSE;
+    const int64_t patience = run->n / 8 + run->n_cells / 8 + 256; /* pays for regrouping later */
+    while (run->work < work_limit && !run->out_of_memory) {
+        if (run->active == 0) return MC_FROZEN;
+        const double rate = mc_candidate_rate(run);
+        if (rate > dense && run->events - run->epoch_start > patience) {
+            mc_free_groups(run);
+            mc_begin_epoch(run);
+            break;
+        }
+        const double time = run->time + mc_exponential(&run->random) / rate;
+        if (!(time < until)) return MC_REACHED;
+        run->time = time;
+        run->work += 16;
+        const mc_group *group = mc_group_at(run, rate * mc_uniform(&run->random));
+        if (!group) continue;
+        const uint32_t node = group->members[mc_below(&run->random, group->count)];
+        const double mark = group->bound * mc_uniform(&run->random);
+        MC_PREFETCH(run->indptr + node);
+        MC_PREFETCH(run->place + node);
+        if (mark < run->total[run->slot[node]] && !mc_accept(run, node, mark, 1))
+            return MC_UNDECIDED;
+    }
+    return MC_PAUSED;
+}
+
+/* Try `size` uniform candidates. Returns how many came before an undecided one, or `size`. */
+MC_INLINE int mc_try_block(mc_run *run, int size) {
+    uint32_t nodes[MC_BLOCK], likely[MC_BLOCK];
+    double marks[MC_BLOCK];
+    const uint32_t *slots = run->slot;
+    const double *total = run->total;
+    mc_random random = run->random;
+    int n_likely = 0;
+    for (int i = 0; i < size; i++) {
+        nodes[i] = mc_below(&random, run->n);
+        marks[i] = run->ceiling * mc_uniform(&random);
+        MC_PREFETCH(slots + nodes[i]);
+    }
+    run->random = random;
+    /* Fetch the neighbours of those that would fire as things stand. This decides nothing. */
+    for (int i = 0; i < size; i++) {
+        likely[n_likely] = nodes[i];
+        n_likely += marks[i] < total[slots[nodes[i]]];
+    }
+    for (int i = 0; i < n_likely; i++) MC_PREFETCH(run->indices + run->indptr[likely[i]]);
+    for (int i = 0; i < size; i++)
+        if (marks[i] < total[slots[nodes[i]]] && !mc_accept(run, nodes[i], marks[i], 0)) return i;
+    return size;
+}
+
+/* One stretch of time. Only the number of its candidates is drawn, not the time of each. */
+static int mc_sample_uniform(mc_run *run, double until) {
+    const double rate = run->ceiling * run->n, left = until - run->time;
+    const double span = rate * left > MC_STRETCH ? MC_STRETCH / rate : left;
+    const int64_t count = mc_poisson(&run->random, rate * span);
+    for (int64_t done = 0; done < count; done += MC_BLOCK) {
+        const int size = count - done < MC_BLOCK ? (int)(count - done) : MC_BLOCK;
+        const int tried = mc_try_block(run, size);
+        run->work += tried, run->epoch_attempts += tried;
+        if (tried < size) {
+            run->time += span * mc_order_statistic(&run->random, done + tried + 1, count);
+            run->time = fmin(run->time, until);
+            return MC_UNDECIDED;
+        }
+    }
+    run->time = fmin(run->time + span, until);
+    return span == left ? MC_REACHED : MC_PAUSED;
+}
+
+/* Take to the groups if the uniform sampler has been wasting its candidates. */
+static void mc_review(mc_run *run) {
+    if (run->epoch_attempts < (int64_t)run->n + run->n_cells + 1024) return;
+    if ((run->events - run->epoch_start) * MC_SPARSE < run->epoch_attempts) mc_build_groups(run);
+    mc_begin_epoch(run);
+}
+
+/* Advance in continuous time, to `until` if the status is MC_REACHED or MC_FROZEN. */
+static int mc_advance(mc_run *run, double until, int64_t work_limit) {
+    int status = run->time < until ? MC_PAUSED : MC_REACHED;
+    if (run->ceiling == 0.0) status = MC_FROZEN;
+    while (status == MC_PAUSED && run->work < work_limit && !run->out_of_memory) {
+        if (!run->grouped) mc_review(run);
+        if (run->out_of_memory) break;
+        status = run->grouped ? mc_sample_grouped(run, until, work_limit)
+                              : mc_sample_uniform(run, until);
+    }
+    if (status == MC_REACHED || status == MC_FROZEN) run->time = until;
+    return run->out_of_memory ? MC_NO_MEMORY : status;
+}
+
+/* Advance in whole steps, in which all nodes decide before any moves. The tables hold
+ * probabilities, and `place` holds each node's decision: 0, or 1 + its transition. */
+static int mc_advance_steps(mc_run *run, double until, int64_t work_limit) {
+    while (run->time < until) {
+        if (run->work >= work_limit) return MC_PAUSED;
+        int frozen = 1;
+        for (uint32_t node = 0; node < run->n; node++) {
+            const uint32_t slot = run->slot[node];
+            double mark = mc_uniform(&run->random);
+            frozen &= run->total[slot] == 0.0;
+            run->place[node] = 0;
+            if (mark < run->total[slot])
+                run->place[node] = 1 + (uint32_t)(mc_choose(run, slot, &mark) - run->transitions);
+        }
+        if (frozen) {
+            run->time = until;
+            return MC_FROZEN;
+        }
+        for (uint32_t node = 0; node < run->n; node++)
+            if (run->place[node]) mc_fire(run, node, run->transitions + run->place[node] - 1, 0);
+        run->work += run->n;
+        run->time += 1.0;
+    }
+    return MC_REACHED;
+}
+
+#endif

@@ -1,0 +1,200 @@
+/* The state of one run, and what a change of one node does to it.
+ *
+ * A node is one number, its slot: (cell << state_bits) | state, where the cell is its class and
+ * its neighbour counts, as in the tables of rates. Everything else is looked up by slot.
+ */
+#ifndef BSDSYM_MC_STATE_H
+#define BSDSYM_MC_STATE_H
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "mc_random.h"
+
+enum { MC_REACHED, MC_PAUSED, MC_UNDECIDED, MC_FROZEN, MC_NO_MEMORY };
+
+#define MC_LEVELS 2200 /* more than the binary exponents of a double */
+#define MC_IDLE 0xffff /* the level of a slot that cannot be left */
+
+typedef struct {
+    uint32_t target;      /* the state that it leads to */
+    int32_t step;         /* what it adds to the slot of each neighbour, */
+    const int32_t *shift; /* or, unless NULL, the new cell of a neighbour by its old one */
+    const double *upper;  /* its rate by cell, or a bound from above */
+    const double *lower;  /* NULL, or a bound from below if the rate changes with time */
+} mc_transition;
+
+/* The nodes whose rates share a binary exponent. */
+typedef struct {
+    double bound;
+    uint32_t count, capacity;
+    uint32_t *members;
+} mc_group;
+
+typedef struct {
+    mc_random random;
+    uint32_t n;
+    const int64_t *indptr;
+    const int32_t *indices;
+    uint32_t *slot; /* by node */
+
+    uint32_t n_states, state_bits, n_cells;
+    mc_transition *transitions; /* sorted by the state that they leave */
+    const int32_t *first;       /* by state, and one more: its first transition */
+    const int32_t *cell_type;   /* by cell */
+    const uint8_t *possible;    /* by cell: whether the graph has a node of that class */
+    double *total;              /* by slot: the sum of `upper` over its transitions */
+    double ceiling;             /* the largest possible total */
+
+    int grouped; /* whether the fields of this paragraph are up to date */
+    uint16_t *level; /* by slot: its group, the fastest first */
+    uint32_t *place; /* by node: where it stands in its group */
+    mc_group *groups;
+    uint32_t n_groups, top, active; /* no group before `top` has members; members in all */
+
+    double time;
+    int64_t *tally; /* nodes by type and state */
+    int64_t events, work;
+    int64_t epoch_attempts, epoch_start; /* since the sampler was last reviewed */
+    int out_of_memory;
+
+    /* The candidate that the bounds could not decide: it happens if its rate exceeds `mark`. */
+    uint32_t open_node;
+    int32_t open_transition;
+    double open_mark;
+} mc_run;
+
+static int mc_resize(mc_group *group, uint32_t capacity) {
+    uint32_t *members = (uint32_t *)realloc(group->members, (size_t)capacity * sizeof(uint32_t));
+    if (!members) return 0;
+    group->members = members, group->capacity = capacity;
+    return 1;
+}
+
+MC_INLINE void mc_join(mc_run *run, uint32_t node, uint32_t level) {
+    mc_group *group = run->groups + level;
+    if (group->count == group->capacity && !mc_resize(group, group->count + group->count / 2 + 64)) {
+        run->out_of_memory = 1;
+        return;
+    }
+    run->place[node] = group->count;
+    group->members[group->count++] = node;
+    run->active++;
+    if (level < run->top) run->top = level;
+}
+
+MC_INLINE void mc_leave(mc_run *run, uint32_t node, uint32_t level) {
+    mc_group *group = run->groups + level;
+    uint32_t last = group->members[--group->count], place = run->place[node];
+    group->members[place] = last;
+    run->place[last] = place;
+    run->active--;
+    if (group->count + 4096 < group->capacity / 4) mc_resize(group, group->capacity / 2);
+}
+
+MC_INLINE void mc_set_slot(mc_run *run, uint32_t node, uint32_t slot, const int grouped) {
+    if (grouped) {
+        uint32_t from = run->level[run->slot[node]], to = run->level[slot];
+        if (from != to && !run->out_of_memory) {
+            if (from != MC_IDLE) mc_leave(run, node, from);
+            if (to != MC_IDLE) mc_join(run, node, to);
+        }
+    }
+    run->slot[node] = slot;
+}
+
+MC_INLINE uint32_t mc_shifted(const int32_t *shift, uint32_t slot, uint32_t bits) {
+    return ((uint32_t)shift[slot >> bits] << bits) | (slot & ((1u << bits) - 1));
+}
+
+/* Make a node take a transition. `grouped` is a constant wherever this is inlined. */
+MC_INLINE void mc_fire(mc_run *run, uint32_t node, const mc_transition *move, const int grouped) {
+    const uint32_t bits = run->state_bits, slot = run->slot[node], cell = slot >> bits;
+    const int32_t *next = run->indices + run->indptr[node];
+    const int32_t *end = run->indices + run->indptr[node + 1];
+    const int32_t step = move->step;
+    uint32_t *slots = run->slot;
+    int64_t *tally = run->tally + (size_t)run->cell_type[cell] * run->n_states;
+    tally[slot - (cell << bits)]--;
+    tally[move->target]++;
+    run->events++;
+    run->work += end - next;
+    if (grouped) {
+        for (const int32_t *ahead = next; ahead < end; ahead++) {
+            MC_PREFETCH(slots + *ahead);
+            MC_PREFETCH(run->place + *ahead);
+        }
+    }
+    mc_set_slot(run, node, (cell << bits) | move->target, grouped);
+    if (move->shift) {
+        for (; next < end; next++)
+            mc_set_slot(run, *next, mc_shifted(move->shift, slots[*next], bits), grouped);
+    } else if (step) {
+        for (; next < end; next++) mc_set_slot(run, *next, slots[*next] + step, grouped);
+    }
+}
+
+/* The transition on which a mark in [0, total[slot]) falls. The mark becomes its offset there. */
+MC_INLINE const mc_transition *mc_choose(const mc_run *run, uint32_t slot, double *mark) {
+    const uint32_t cell = slot >> run->state_bits, state = slot - (cell << run->state_bits);
+    const mc_transition *move = run->transitions + run->first[state];
+    const mc_transition *last = run->transitions + run->first[state + 1] - 1;
+    for (; move < last && *mark >= move->upper[cell]; move++) *mark -= move->upper[cell];
+    while (move->upper[cell] == 0.0) move--; /* rounding carried the mark past the end */
+    return move;
+}
+
+/* Fire a candidate whose mark lies below its total. Returns 0 if the bounds cannot decide it. */
+MC_INLINE int mc_accept(mc_run *run, uint32_t node, double mark, const int grouped) {
+    const uint32_t slot = run->slot[node];
+    const mc_transition *move = mc_choose(run, slot, &mark);
+    if (move->lower && mark >= move->lower[slot >> run->state_bits]) {
+        run->open_node = node;
+        run->open_transition = (int32_t)(move - run->transitions);
+        run->open_mark = mark;
+        return 0;
+    }
+    mc_fire(run, node, move, grouped);
+    return 1;
+}
+
+/* Count the neighbours. On entry each slot is that of a node with all neighbours in state 0,
+ * and `arrivals[s]` is what a neighbour's change from state 0 to s does to it. */
+static void mc_count_neighbours(mc_run *run, const mc_transition *arrivals) {
+    const uint32_t bits = run->state_bits, mask = (1u << bits) - 1;
+    uint32_t *slots = run->slot;
+    for (uint32_t node = 0; node < run->n; node++) {
+        const uint32_t state = slots[node] & mask;
+        const mc_transition *move = arrivals + state;
+        run->tally[(size_t)run->cell_type[slots[node] >> bits] * run->n_states + state]++;
+        if (!move->shift && !move->step) continue;
+        for (int64_t edge = run->indptr[node]; edge < run->indptr[node + 1]; edge++) {
+            uint32_t *other = slots + run->indices[edge];
+            *other = move->shift ? mc_shifted(move->shift, *other, bits) : *other + move->step;
+        }
+    }
+}
+
+/* Sum the rates of each slot, after the tables have changed. The groups stay if their bounds
+ * still hold and are not too wasteful. */
+static void mc_total_rates(mc_run *run) {
+    run->ceiling = 0.0;
+    for (uint32_t cell = 0; cell < run->n_cells; cell++) {
+        if (!run->possible[cell]) continue;
+        for (uint32_t state = 0; state < run->n_states; state++) {
+            const uint32_t slot = (cell << run->state_bits) | state;
+            double total = 0.0;
+            for (int32_t j = run->first[state]; j < run->first[state + 1]; j++)
+                total += run->transitions[j].upper[cell];
+            run->total[slot] = total;
+            if (total > run->ceiling) run->ceiling = total;
+            if (run->grouped) {
+                const uint32_t level = run->level[slot];
+                const double bound = level == MC_IDLE ? 0.0 : run->groups[level].bound;
+                run->grouped = total <= bound && bound <= 8.0 * total;
+            }
+        }
+    }
+}
+
+#endif
