@@ -1,0 +1,81 @@
+"""Processes with two states."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, Self
+
+import sympy as sp
+
+from bsdsym.process import symbols
+from bsdsym.process.dynamics import Dynamics, Rate, as_rate, own_symbols
+
+
+class Process(Dynamics):
+    """A process in which each node is S (off) or I (on).
+
+    In the rates, `k` is a node's degree, `m` the number of its neighbours in I, `z` the mean
+    degree and `t` the time. They are matched by name. Every other symbol is a parameter.
+
+    Args:
+        F: The rate from S to I: a sympy expression, a number or text.
+        R: The rate from I to S.
+        name: A name for summaries and plots.
+        defaults: Values of parameters that a call may then leave out.
+
+    Raises:
+        InputError: If a rate is not a formula, or holds a function that cannot be compiled.
+    """
+
+    def __init__(
+        self,
+        F: Rate,
+        R: Rate = 0,
+        *,
+        name: str | None = None,
+        defaults: Mapping[Any, Any] | None = None,
+    ) -> None:
+        rates = {(0, 1): as_rate(F, "F"), (1, 0): as_rate(R, "R")}
+        self._define(("S", "I"), rates, ("F", "R"), {"m": symbols.m})
+        self._describe(name, defaults)
+
+    @classmethod
+    def symmetric(
+        cls, F: Rate, *, name: str | None = None, defaults: Mapping[Any, Any] | None = None
+    ) -> Self:
+        """A process with up-down symmetry: R(k, m) = F(k, k - m).
+
+        Args:
+            F: The rate from S to I.
+            name: A name for summaries and plots.
+            defaults: Values of parameters that a call may then leave out.
+        """
+        rate = as_rate(F, "F")
+        return cls(rate, _reflected(rate, own_symbols(rate)), name=name, defaults=defaults)
+
+    @property
+    def F(self) -> sp.Expr:
+        """The rate from S to I."""
+        return self.rates[0]
+
+    @property
+    def R(self) -> sp.Expr:
+        """The rate from I to S."""
+        return self.rates[1]
+
+    def mirrored(self) -> "Process":
+        """The same process with the names S and I swapped."""
+        F, R = self._mirrored_rates
+        return Process(F, R, name=self.name, defaults=self.defaults)
+
+    @cached_property
+    def _mirrored_rates(self) -> tuple[sp.Expr, sp.Expr]:
+        return _reflected(self.R, self.symbols), _reflected(self.F, self.symbols)
+
+    def __repr__(self) -> str:
+        return f"Process(F={str(self.F)!r}, R={str(self.R)!r}{self._keywords()})"
+
+
+def _reflected(rate: sp.Expr, own: Mapping[str, sp.Symbol]) -> sp.Expr:
+    """A rate with k - m in the place of m."""
+    k = own.get("k", symbols.k)
+    return rate.xreplace({m: k - m for m in rate.free_symbols if m.name == "m"})

@@ -1,0 +1,69 @@
+"""Small checks on the names and numbers that users give."""
+
+import difflib
+import math
+import reprlib
+from collections.abc import Iterable
+from fractions import Fraction
+from functools import lru_cache
+from typing import Any
+
+import sympy as sp
+
+from bsdsym.errors import InputError
+
+_SHORT = reprlib.Repr()
+_SHORT.maxstring = _SHORT.maxother = 80
+
+
+def shown(value: object) -> str:
+    """A repr that is short enough for a message."""
+    try:
+        return _SHORT.repr(value)
+    except ValueError:  # an integer with more digits than Python prints
+        return f"a huge {type(value).__name__}"
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A question that offers the known name nearest to a misspelt one, or nothing."""
+    lowered = {other.lower(): other for other in known}
+    close = difflib.get_close_matches(name.lower(), lowered, n=1, cutoff=0.5)
+    return f" Did you mean {lowered[close[0]]!r}?" if close else ""
+
+
+def as_name(key: object) -> str:
+    """The name of a parameter given as text or as a symbol."""
+    if isinstance(key, str):
+        return key
+    if isinstance(key, sp.Symbol):
+        return str(key.name)
+    raise InputError(f"A parameter is named by text or a sympy symbol, not by {shown(key)}.")
+
+
+def as_number(value: Any, what: str) -> float:
+    """A finite real number, from any of the types that hold one."""
+    number = math.nan
+    if type(value) is float:
+        number = value
+    elif not isinstance(value, str | bytes | complex) and getattr(value, "ndim", 0) == 0:
+        try:
+            narrow = getattr(value, "dtype", None) in ("float16", "float32")
+            number = float(str(value) if narrow else value)  # float32(0.28) means 0.28
+        except (TypeError, ValueError, OverflowError):
+            pass
+    if not math.isfinite(number):
+        raise InputError(f"{what} must be a finite real number, not {shown(value)}.")
+    return number
+
+
+@lru_cache(maxsize=1024)
+def intended(number: float, ulps: int = 0) -> Fraction:
+    """The exact number that a float stands for: 7/25 for 0.28, and 5/6 for 5/6.
+
+    Args:
+        number: A finite float.
+        ulps: How many roundings it may have suffered since it was typed.
+    """
+    decimal = Fraction(repr(float(number)))
+    simple = decimal.limit_denominator(100_000)
+    return simple if abs(float(simple) - number) <= ulps * math.ulp(number) else decimal

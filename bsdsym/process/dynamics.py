@@ -1,0 +1,194 @@
+"""What processes with two states and with many have in common."""
+
+import numbers
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from decimal import Decimal
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any, NoReturn, Self
+
+import sympy as sp
+
+from bsdsym.errors import InputError
+from bsdsym.process import guards, symbols
+from bsdsym.process.checks import as_name, as_number, intended, shown, suggestion
+from bsdsym.process.mixture import Value, as_value
+from bsdsym.process.parser import parse
+from bsdsym.process.shapes import Terms, polynomial_terms
+
+Rate = sp.Basic | str | float
+"""How a rate may be given."""
+
+
+@contextmanager
+def _blaming(label: str, rate: object) -> Iterator[None]:
+    """Say which rate an error is about."""
+    what = f"{label} = {shown(rate)}" if isinstance(rate, str) else label
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"Cannot use the rate {what}: {error}") from None
+    except RecursionError:
+        raise InputError(f"Cannot use the rate {what}: {guards.too_deep()}") from None
+
+
+def as_rate(rate: Any, label: str) -> sp.Expr:
+    """A rate as a checked sympy expression, in the user's own symbols."""
+    with _blaming(label, rate):
+        if isinstance(rate, str):
+            rate = parse(rate)
+        elif isinstance(rate, bool):
+            raise InputError(
+                f"it is {rate}, which is what == gives on sympy expressions. Use sympy.Eq, or text."
+            )
+        elif isinstance(rate, numbers.Real | Decimal) and not isinstance(rate, sp.Basic):
+            rate = sp.Rational(intended(as_number(rate, "it")))
+        if not isinstance(rate, sp.Basic) or not (
+            isinstance(rate, sp.Expr) or guards.is_condition(rate)
+        ):
+            raise InputError(
+                f"it must be a sympy expression, a number or text, not a {type(rate).__name__}."
+            )
+        guards.check_extent(rate)
+        guards.rebuild(rate, {})
+        return guards.indicator(rate)
+
+
+class Dynamics:
+    """A set of states and the rates of the transitions between them. It is immutable.
+
+    Attributes:
+        states: The names of the states.
+        transitions: The pairs (from, to) of indices into `states`.
+        labels: What messages call each rate.
+        rates: The rate of each transition, in the user's own symbols.
+        canonical: The same in plain symbols, with the package's own for the reserved ones.
+        parameters: The sorted names of the parameters.
+        name: A name for summaries and plots, or None.
+        time_dependent: Whether a rate depends on `t`.
+    """
+
+    states: tuple[str, ...]
+    transitions: tuple[tuple[int, int], ...]
+    labels: tuple[str, ...]
+    rates: tuple[sp.Expr, ...]
+    canonical: tuple[sp.Expr, ...]
+    parameters: tuple[str, ...]
+    name: str | None
+    time_dependent: bool
+    _symbols: dict[str, sp.Symbol]
+    _defaults: dict[str, Value]
+
+    def _define(
+        self,
+        states: Sequence[str],
+        rates: Mapping[tuple[int, int], sp.Expr],
+        labels: Sequence[str],
+        counts: Mapping[str, sp.Expr],
+    ) -> None:
+        """Set the structure, given what each name of a neighbour count stands for."""
+        reserved = {"k": symbols.k, "z": symbols.z, "t": symbols.t, **counts}
+        own = own_symbols(*rates.values())
+        if "rho0" in own:
+            raise InputError("A parameter may not be called 'rho0', which is the seed. Rename it.")
+        rename = {symbol: reserved.get(name, sp.Symbol(name)) for name, symbol in own.items()}
+        canonical = []
+        for label, rate in zip(labels, rates.values(), strict=True):
+            with _blaming(label, rate):
+                plain = all(rename.get(symbol) == symbol for symbol in rate.free_symbols)
+                canonical.append(rate if plain else guards.rebuild(rate, reserved))
+        vars(self).update(
+            states=tuple(states),
+            transitions=tuple(rates),
+            labels=tuple(labels),
+            rates=tuple(rates.values()),
+            canonical=tuple(canonical),
+            parameters=tuple(sorted(own.keys() - reserved.keys())),
+            time_dependent=any(rate.has(symbols.t) for rate in canonical),
+            _symbols={name: sp.Symbol(name) for name in reserved} | own,
+        )
+
+    def _describe(self, name: str | None, defaults: Mapping[Any, Any] | None) -> None:
+        """Set the name and the defaults."""
+        if name is not None and not isinstance(name, str):
+            raise InputError(f"The name of a process must be text, not {shown(name)}.")
+        if defaults is not None and not isinstance(defaults, Mapping):
+            raise InputError(f"defaults must be a dict {{name: value}}, not {shown(defaults)}.")
+        given = {as_name(key): value for key, value in (defaults or {}).items()}
+        for key in sorted(given.keys() - set(self.parameters)):
+            raise InputError(
+                f"There is a default for {key!r}, which is not a parameter of the process."
+                f"{suggestion(key, self.parameters)} "
+                f"Its parameters are: {', '.join(self.parameters) or 'none'}."
+            )
+        values = {key: as_value(given[key], key) for key in sorted(given)}
+        vars(self).update(name=name, _defaults=values)
+
+    @property
+    def symbols(self) -> Mapping[str, sp.Symbol]:
+        """The user's own symbol for each name, the reserved ones included."""
+        return MappingProxyType(self._symbols)
+
+    @property
+    def defaults(self) -> Mapping[str, Value]:
+        """The values of parameters that a call may leave out."""
+        return MappingProxyType(self._defaults)
+
+    @cached_property
+    def terms(self) -> tuple[Terms | None, ...]:
+        """For each rate that is a polynomial in the counts, its pairs (coefficient, shape)."""
+        return tuple(polynomial_terms(rate, len(self.states)) for rate in self.canonical)
+
+    @cached_property
+    def shapes(self) -> tuple[tuple[sp.Expr, ...] | None, ...]:
+        """For each polynomial rate, the integer polynomials that it is a combination of."""
+        return tuple(
+            None if terms is None else tuple(shape for _, shape in terms) for terms in self.terms
+        )
+
+    def with_defaults(self, defaults: Mapping[Any, Any]) -> Self:
+        """The same process with more defaults, or other ones.
+
+        Args:
+            defaults: Values by the name or symbol of a parameter.
+        """
+        other = object.__new__(type(self))
+        vars(other).update(vars(self))
+        other._describe(self.name, {**self._defaults, **defaults})
+        return other
+
+    def _keywords(self) -> str:
+        """The end of a repr."""
+        given = {"name": self.name, "defaults": self._defaults}
+        return "".join(f", {key}={value!r}" for key, value in given.items() if value)
+
+    def _key(self) -> tuple[Any, ...]:
+        return type(self), self.states, self.transitions, self.rates, self.name, self._defaults
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((self.states, self.transitions, self.rates))
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Dynamics) and self._key() == other._key()
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Hashes of text differ from one Python process to the next.
+        return {key: value for key, value in vars(self).items() if key != "_hash"}
+
+    def __setattr__(self, name: str, value: object = None) -> NoReturn:
+        raise AttributeError(f"A {type(self).__name__} cannot be changed; make a new one.")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        self.__setattr__(name)
+
+
+def own_symbols(*rates: sp.Expr) -> dict[str, sp.Symbol]:
+    """The symbols of some rates by name. Of two with one name, the one that assumes more."""
+    found = set().union(*(rate.free_symbols for rate in rates))
+    ordered = sorted(found, key=lambda s: (s.name, len(s.assumptions0), sp.srepr(s)))
+    return {symbol.name: symbol for symbol in ordered}

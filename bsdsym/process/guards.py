@@ -1,0 +1,171 @@
+"""What a rate may contain, and building sympy expressions within stated limits.
+
+sympy evaluates as it builds, so `9**9**9` has to be refused before it is built. Text, trees and
+sympy input all go through `build`, one operation at a time.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import sympy as sp
+
+from bsdsym.errors import InputError
+
+MAX_LENGTH = 20_000
+"""Characters in the text of one rate."""
+MAX_DEPTH = 50
+"""Levels of nesting."""
+MAX_SIZE = 10_000
+"""Symbols, numbers and operations in one rate."""
+MAX_EXPONENT = 10_000
+"""The size of a number that is an exponent, or an argument of factorial or binomial."""
+MAX_BITS = 4096
+"""Bits in the numerator or denominator of an exact number."""
+MAX_CHOICES = 32
+"""Arguments of min or max, and combinations of cases inside one condition."""
+
+FUNCTIONS: dict[str, Any] = {
+    function.__name__: function
+    for function in (
+        *(sp.exp, sp.log, sp.sin, sp.cos, sp.tan, sp.asin, sp.acos, sp.atan),
+        *(sp.sinh, sp.cosh, sp.tanh, sp.erf, sp.erfc, sp.Abs, sp.Min, sp.Max),
+        *(sp.sign, sp.Heaviside, sp.floor, sp.ceiling, sp.binomial, sp.factorial),
+    )
+}
+"""The functions that can be compiled, by their sympy names."""
+
+RELATIONS = (sp.Eq, sp.Ne, sp.Lt, sp.Le, sp.Gt, sp.Ge)
+CONNECTIVES = (sp.And, sp.Or, sp.Not, sp.ITE)
+Case = sp.functions.elementary.piecewise.ExprCondPair
+OPERATIONS = frozenset(
+    [sp.Add, sp.Mul, sp.Pow, sp.Piecewise, Case, *RELATIONS, *CONNECTIVES, *FUNCTIONS.values()]
+)
+# What sympy itself may turn the functions above into, or offers for the same purpose.
+_EQUIVALENTS = frozenset([sp.cot, sp.gamma, sp.Mod, sp.frac, sp.KroneckerDelta])
+OPERATIONS |= _EQUIVALENTS
+
+
+def is_condition(expr: sp.Basic) -> bool:
+    """Whether an expression is true or false, rather than a number."""
+    return not isinstance(expr, sp.Expr) and isinstance(expr, sp.logic.boolalg.Boolean)
+
+
+def indicator(expr: sp.Basic) -> sp.Expr:
+    """A condition as 0 or 1; anything else unchanged."""
+    return sp.Piecewise((1, expr), (0, True)) if is_condition(expr) else expr
+
+
+def check_extent(expr: sp.Basic, max_size: int = MAX_SIZE) -> None:
+    """Refuse an expression that is too large or too deep, without recursion."""
+    level, size = [expr], 0
+    for _ in range(MAX_DEPTH + 1):
+        size += sum(len(node.args) for node in level)
+        if size > max_size:
+            raise InputError(
+                f"it has more than {max_size} terms. Give values that vary with degree as a "
+                "parameter that is a function of degree."
+            )
+        level = [arg for node in level for arg in node.args]
+        if not level:
+            return
+    raise too_deep()
+
+
+def too_deep() -> InputError:
+    """The error for a formula that is nested too deeply."""
+    return InputError(f"it is nested more than {MAX_DEPTH} levels deep. Write it more flatly.")
+
+
+def check_number(expr: sp.Basic, real: bool = True) -> None:
+    """Refuse a constant that double precision cannot hold, or that should be real and is not."""
+    if expr.is_Rational and max(abs(expr.p), expr.q).bit_length() > MAX_BITS:
+        raise _out_of_range()
+    if expr.is_Rational and max(abs(expr.p), expr.q).bit_length() < 1000:
+        return
+    value = expr.evalf() if real else abs(expr.evalf())
+    if not (value.is_Number and value.is_finite):
+        raise InputError(
+            "it holds a constant that is infinite, undefined or not real, such as 1/0 or sqrt(-1)."
+        )
+    if not value.is_zero and not 1e-308 <= abs(float(value)) < math.inf:
+        raise _out_of_range()
+
+
+def _out_of_range() -> InputError:
+    return InputError(
+        "it holds a number or a power that is too large or too small: constants must lie "
+        "between 1e-308 and 1e308 in size. Rescale it, or make the number a parameter."
+    )
+
+
+def build(function: Callable[..., Any], args: Sequence[Any], real: bool = True) -> Any:
+    """Apply one sympy operation to checked arguments, unless that would run away."""
+    args = _tamed(function, list(args))
+    try:
+        result = function(*args)
+    except (TypeError, ValueError, ArithmeticError, AttributeError, NotImplementedError) as error:
+        name = getattr(function, "__name__", "an operation")
+        raise InputError(f"{name} cannot take these arguments ({str(error)[:100]}).") from None
+    if isinstance(result, sp.Expr) and not result.is_Symbol:
+        for part in (result, *result.args) if result.is_Add or result.is_Mul else (result,):
+            if part.is_number:
+                check_number(part, real)
+    return result
+
+
+def _tamed(function: Callable[..., Any], args: list[Any]) -> list[Any]:
+    """Arguments on which sympy's automatic evaluation is quick."""
+    if function is sp.Pow and len(args) == 2:
+        return [args[0], _tamed_exponent(*args)]
+    if function is sp.exp and args and args[0].has(sp.log):  # exp(a*log(b)) becomes b**a
+        long = [n for n in args[0].atoms(sp.Rational) if abs(n.p) > 100 or n.q > 4]
+        return [args[0].xreplace({n: sp.Float(n) for n in long}), *args[1:]]
+    if function in (sp.factorial, sp.binomial, sp.gamma) and all(arg.is_number for arg in args):
+        if any(abs(arg) > MAX_EXPONENT for arg in args):
+            raise _out_of_range()
+        return [arg if arg.is_Integer else arg.evalf() for arg in args]
+    if function in (sp.Min, sp.Max) and len(args) > MAX_CHOICES:
+        raise InputError(f"min and max take at most {MAX_CHOICES} arguments.")
+    if function in RELATIONS:  # sympy multiplies out the cases inside a condition
+        cases = [len(part.args) for arg in args for part in arg.atoms(sp.Piecewise)]
+        if math.prod(cases) > MAX_CHOICES:
+            raise InputError(
+                f"one comparison holds more than {MAX_CHOICES} combinations of cases. "
+                "Write the inner comparisons with Heaviside."
+            )
+    return args
+
+
+def _tamed_exponent(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+    if not exponent.is_number:
+        return exponent
+    if abs(exponent) > MAX_EXPONENT:
+        raise InputError(
+            f"it holds a power with an exponent above {MAX_EXPONENT}, which is too large. "
+            "Make the exponent a parameter if you mean it."
+        )
+    factors = [factor.as_base_exp()[0] for factor in sp.Mul.make_args(base)]
+    bits = [max(abs(n.p), n.q).bit_length() - 1 for n in factors if n.is_Rational]
+    if not exponent.is_Rational or not any(bits):
+        return exponent
+    # Exact roots need factorisation, and exact powers need room.
+    exact = exponent.q <= 4 and max(bits) * abs(exponent.p) <= MAX_BITS // 2
+    return exponent if exact and (exponent.q == 1 or max(bits) < 64) else sp.Float(exponent)
+
+
+def rebuild(expr: sp.Basic, rename: Mapping[str, sp.Expr]) -> Any:
+    """Check a sympy expression, and replace each symbol by `rename[name]` or a plain symbol."""
+    if isinstance(expr, sp.Symbol):
+        return rename[expr.name] if expr.name in rename else sp.Symbol(expr.name)
+    if expr is sp.true or expr is sp.false:
+        return expr
+    if expr.is_Atom and expr.is_number:
+        check_number(expr)
+        return expr
+    if expr.func not in OPERATIONS:
+        raise InputError(
+            f"{expr.func.__name__} cannot be compiled. "
+            f"The functions are sqrt, Piecewise, {', '.join(FUNCTIONS)}."
+        )
+    return build(expr.func, [rebuild(arg, rename) for arg in expr.args])
