@@ -1,0 +1,216 @@
+"""The flags that subcommands share. Each `add_x(parser)` has an `x_from(args)` that reads it."""
+
+import difflib
+import os
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace
+from typing import Any
+
+from bsdsym.cli import values
+from bsdsym.cli.parser import group
+from bsdsym.errors import InputError
+
+THEORIES = ("ame", "pa", "hpa", "mf", "cascade")
+BACKENDS = ("auto", "cython", "prebuilt", "numpy")
+
+_SETTINGS = ("theory", "update", "integrator", "backend", "rtol", "atol", "compress", "progress")
+
+
+def add_problem(parser: ArgumentParser) -> None:
+    """Add the flags for a process, its parameters and a network."""
+    add_process(parser)
+    add_params(parser)
+    add_network(parser)
+
+
+def problem_from(args: Namespace) -> tuple[Any, Any, dict[str, Any]]:
+    """The first three arguments of every analysis: process, network and parameters."""
+    process, params = process_from(args), params_from(args)
+    return process, network_from(args), params
+
+
+def add_process(parser: ArgumentParser) -> None:
+    """Add --process, --F, --R, --symmetric and --rate."""
+    add = group(parser, "process").add_argument
+    add("--process", metavar="NAME|FILE", help="one of 'bsdsym processes', or a TOML file")
+    add("--F", metavar="RATE", help="the rate of S -> I at degree k with m neighbours in I")
+    add("--R", metavar="RATE", help="the rate of I -> S (default: 0)")
+    add("--symmetric", action="store_true", help="take R(k, m) = F(k, k - m)")
+    add(
+        "--rate",
+        action="append",
+        metavar="FROM:TO=RATE",
+        help="one transition of a process with any states, as in S:I=beta*m_I; repeat for each",
+    )
+
+
+def names_process(args: Namespace) -> bool:
+    """Whether any flag of `add_process` was given."""
+    return args.symmetric or any(v is not None for v in (args.process, args.F, args.R, args.rate))
+
+
+def process_from(args: Namespace) -> Any:
+    """The process that the flags describe."""
+    typed = args.F is not None or args.R is not None or args.symmetric
+    if typed + (args.process is not None) + (args.rate is not None) != 1:
+        raise InputError("Give the process in one way: --process NAME, --F and --R, or --rate.")
+    if args.process is not None:
+        return _named_process(args.process)
+    from bsdsym.process import MultiState, Process
+
+    if args.rate is not None:
+        return MultiState(_transitions(args.rate))
+    if args.F is None:
+        raise InputError("--F is missing. For nodes that never turn on, write --F 0.")
+    if args.symmetric and args.R is not None:
+        raise InputError("--symmetric sets R from F, so leave out --R.")
+    if args.symmetric:
+        return Process.symmetric(args.F)
+    return Process(args.F, 0 if args.R is None else args.R)
+
+
+def add_params(parser: ArgumentParser) -> None:
+    """Add -p."""
+    group(parser, "process").add_argument(
+        "-p",
+        "--param",
+        dest="params",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="a parameter; repeat for each. For node types, give VALUE:FRACTION pairs, "
+        "as in theta=0.1:0.3,0.4:0.7",
+    )
+
+
+def params_from(args: Namespace) -> dict[str, Any]:
+    """The parameters' values, by name."""
+    texts = values.assignments(args.params, "-p", "lam=0.5")
+    return {name: values.parameter(text, name) for name, text in texts.items()}
+
+
+def add_network(parser: ArgumentParser) -> None:
+    """Add --degrees, --graph and the flags that say how to read a file."""
+    from bsdsym.cli.network import add_reader_arguments
+
+    add = group(parser, "network").add_mutually_exclusive_group().add_argument
+    add(
+        "--degrees",
+        metavar="SPEC|FILE",
+        help="regular:3, poisson:5, powerlaw:2.5:3:20 or a file of degrees. "
+        "A name in place of a number, as in poisson:z, is a parameter",
+    )
+    add("--graph", metavar="FILE", help="an edge list, or another file that holds a graph")
+    add_reader_arguments(parser)
+
+
+def network_from(args: Namespace, *, required: bool = True, symbolic: bool = False) -> Any:
+    """A `Graph`, a `Degrees`, a function of parameters, or None if none is given or required.
+
+    With `symbolic`, regular:z and poisson:z keep their degree as a symbol.
+    """
+    from bsdsym.cli.family import NetworkFamily
+    from bsdsym.cli.network import network_from_args
+
+    if args.degrees is not None and (family := NetworkFamily.named_in(args.degrees)):
+        return family.symbolic() if symbolic else family
+    network = network_from_args(args)
+    if network is None and required:
+        raise InputError("Give a network: --degrees (such as poisson:5) or --graph FILE.")
+    return network
+
+
+def add_seed(parser: ArgumentParser, note: str = "") -> None:
+    """Add --rho0, with `note` at the end of its help."""
+    text = "the fraction of nodes in I at time 0, or fractions by state, as in S=0.99,I=0.01"
+    group(parser, "dynamics").add_argument("--rho0", metavar="SEED", help=f"{text} {note}")
+
+
+def seed_from(args: Namespace, *, required: bool = True) -> Any:
+    """The value for `rho0=`, or None if none is given or required."""
+    if args.rho0 is None and required:
+        raise InputError("Give the seed: --rho0 0.01 starts with 1% of the nodes in state I.")
+    return None if args.rho0 is None else values.seed(args.rho0)
+
+
+def add_times(parser: ArgumentParser) -> None:
+    """Add --t."""
+    group(parser, "dynamics").add_argument(
+        "--t", nargs="+", metavar="TIME", help="the end time, or the times wanted, as in 1,5,10"
+    )
+
+
+def times_from(args: Namespace) -> float | list[float]:
+    """The value for `t=`. One time with a comma after it is a list."""
+    if args.t is None:
+        raise InputError("Give the times: --t 10 for an end time, or --t 1,5,10.")
+    text = " ".join(args.t)
+    times = values.numbers(text, "Each time in --t")
+    return times if len(times) > 1 or "," in text else times[0]
+
+
+def add_theory(parser: ArgumentParser, default: str | None = "ame") -> None:
+    """Add --theory."""
+    group(parser, "dynamics").add_argument(
+        "--theory",
+        type=str.lower,
+        choices=THEORIES,
+        default=default,
+        help="master equations, pair approximation, its homogeneous form, mean field, or the "
+        "cascade equations" + (f" (default: {default})" if default else ""),
+    )
+
+
+def add_update(parser: ArgumentParser) -> None:
+    """Add --update."""
+    group(parser, "dynamics").add_argument(
+        "--update",
+        choices=("asynchronous", "synchronous"),
+        help="synchronous makes time discrete, and --t a number of steps",
+    )
+
+
+def add_solver(parser: ArgumentParser, *, integrator: bool = False) -> None:
+    """Add --backend, --rtol, --atol, --compress and, if asked, --integrator."""
+    add = group(parser, "solver").add_argument
+    if integrator:
+        add("--integrator", metavar="NAME", help="auto (default), BDF, Radau, LSODA, RK45, DOP853")
+    add("--backend", choices=BACKENDS, help="the kind of kernel (default: auto)")
+    add("--rtol", type=float, metavar="TOL", help="relative tolerance")
+    add("--atol", type=float, metavar="TOL", help="absolute tolerance")
+    add("--compress", type=float, metavar="TOL", help="merge high degrees, within this error")
+
+
+def add_progress(parser: ArgumentParser) -> None:
+    """Add --progress and --no-progress."""
+    group(parser, "output").add_argument(
+        "--progress", action=BooleanOptionalAction, help="show a bar (default: on a terminal)"
+    )
+
+
+def settings_from(args: Namespace) -> dict[str, Any]:
+    """Keyword arguments for the theory, update, solver and progress flags that have a value."""
+    return {name: value for name in _SETTINGS if (value := getattr(args, name, None)) is not None}
+
+
+def _named_process(name: str) -> Any:
+    from bsdsym import processes
+    from bsdsym.process import read_process
+
+    key = name.lower().replace("-", "_")
+    if key in processes.__all__:
+        return getattr(processes, key)()
+    if os.path.exists(name) or key.endswith(".toml"):
+        return read_process(name)
+    close = difflib.get_close_matches(key, processes.__all__, n=1)
+    advice = f"Did you mean '{close[0]}'?" if close else "'bsdsym processes' lists the catalogue."
+    raise InputError(f"{name!r} is neither a process of the catalogue nor a file. {advice}")
+
+
+def _transitions(texts: list[str]) -> dict[tuple[str, str], str]:
+    rates = {}
+    for states, rate in values.assignments(texts, "--rate", "S:I=beta*m_I").items():
+        source, _, target = (part.strip() for part in states.replace("->", ":").partition(":"))
+        if not (source and target) or (source, target) in rates:
+            raise InputError(f"--rate {states}: name each transition once, as in S:I=beta*m_I.")
+        rates[source, target] = rate
+    return rates

@@ -1,0 +1,110 @@
+"""Where a subcommand's data and messages go."""
+
+import os
+import sys
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from bsdsym.cli.parser import group
+from bsdsym.errors import InputError
+
+if TYPE_CHECKING:
+    from bsdsym.results import Result
+
+_OUTPUTS = ("out", "save", "plot")
+_INPUTS = ("graph", "degrees", "process", "data", "file", "initial", "store")
+
+
+def add_output(parser: ArgumentParser, *, plot: bool = True, save: bool = True) -> None:
+    """Add --out and --json, and unless they are turned off, --plot and --save."""
+    add = group(parser, "output").add_argument
+    add("--out", metavar="FILE", help="write the data here, not to standard output")
+    add("--json", action="store_true", help="write one JSON object, not CSV")
+    if plot:
+        add("--plot", metavar="FILE", help="draw the result to a .png, .pdf or .svg file")
+    if save:
+        add("--save", metavar="FILE", help="keep the whole result in a file, for bsdsym.load")
+
+
+def check(args: Namespace) -> None:
+    """Refuse output files that could not be written, before any work is done."""
+    outputs = {flag: path for flag in _OUTPUTS if (path := _path(args, flag)) is not None}
+    if not outputs:
+        return
+    from bsdsym.results.files import require_writable
+
+    inputs = {flag: path for flag in _INPUTS if (path := _path(args, flag))}
+    taken = {_resolved(path): flag for flag, path in inputs.items() if os.path.isfile(path)}
+    for flag, path in outputs.items():
+        require_writable(path)
+        other = taken.setdefault(_resolved(path), flag)
+        if other != flag and path != os.devnull:
+            raise InputError(f"--{flag} would overwrite {path}, the file of '{other}'. Rename it.")
+    if "plot" in outputs:
+        _image_format(outputs["plot"])
+
+
+def write(result: "Result", args: Namespace, *, text: str | None = None) -> None:
+    """Write a result wherever the flags say: as JSON, or else as `text`, or else as CSV.
+
+    The data are written even if the plot or the saved file then fails.
+    """
+    try:
+        if path := _path(args, "save"):
+            result.save(path)
+        if path := _path(args, "plot"):
+            _plot(result, path)
+    finally:
+        if getattr(args, "json", False):
+            write_text(result.to_json(), args)
+        else:
+            write_text((result.to_csv() or "") if text is None else text, args)
+
+
+def write_text(text: str, args: Namespace) -> None:
+    """Write text, ending in a newline, to --out or to standard output."""
+    text = text if text.endswith("\n") else text + "\n"
+    if path := _path(args, "out"):
+        from bsdsym.results.files import atomic_write
+
+        with atomic_write(path) as file:
+            file.write(text.encode(errors="backslashreplace"))
+    else:
+        sys.stdout.write(text)
+
+
+def note(message: str) -> None:
+    """Tell the user something, on standard error."""
+    print(f"bsdsym: {message}", file=sys.stderr)
+
+
+def _plot(result: "Result", path: str) -> None:
+    from matplotlib.figure import Figure
+
+    from bsdsym.results.files import atomic_write
+
+    figure = Figure(layout="constrained")
+    result.plot(figure.add_subplot())
+    with atomic_write(path) as file:
+        figure.savefig(file, format=_image_format(path), dpi=150)
+
+
+def _image_format(path: str) -> str:
+    from matplotlib.backend_bases import FigureCanvasBase
+
+    suffix = Path(path).suffix[1:].lower()
+    if suffix not in FigureCanvasBase.get_supported_filetypes():
+        raise InputError(f"Cannot tell the image format of {path}. End it in .png, .pdf or .svg.")
+    return suffix
+
+
+def _path(args: Namespace, flag: str) -> str | None:
+    value = getattr(args, flag, None)
+    if not isinstance(value, str | os.PathLike) or (flag == "out" and value == "-"):
+        return None
+    return os.fspath(value)
+
+
+def _resolved(path: str) -> str:
+    return os.path.realpath(os.path.expanduser(path))

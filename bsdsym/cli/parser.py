@@ -1,0 +1,108 @@
+"""Find the subcommand that a command line names, and parse the rest with its arguments."""
+
+import argparse
+import difflib
+import pkgutil
+import textwrap
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+from typing import NoReturn
+
+from bsdsym import __version__
+from bsdsym.errors import InputError
+
+_DESCRIPTION = "Stochastic dynamics on networks: from two symbolic rates to compiled equations."
+_EXAMPLES = (
+    "bsdsym solve",
+    "bsdsym solve --process sis -p lam=1 -p mu=1.4 --degrees regular:3 --rho0 0.01 --t 10",
+    "bsdsym threshold --process majority_vote --degrees poisson:4 --vary Q --theory pa --json",
+    "bsdsym solve --help",
+)
+# The order of the help. Subcommands that are not named here follow these.
+_ORDER = ("solve", "derive", "threshold", "steady", "diagram", "simulate", "compare", "sweep")
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message.rstrip('.')}. See '{self.prog} --help'.")
+
+
+def parse(argv: list[str]) -> tuple[ModuleType, argparse.Namespace]:
+    """The subcommand's module and its arguments. Only that module is imported."""
+    name = argv[0] if argv else ""
+    if name == "--version":
+        print(f"bsdsym {__version__}")
+        raise SystemExit(0)
+    if name in ("-h", "--help", "help"):
+        if argv[1:] and _command(argv[1]):
+            return parse([argv[1], "--help"])
+        print(_overview())
+        raise SystemExit(0)
+    command = _command(name)
+    if command is None:
+        raise InputError(_no_such_command(name))
+    parser = _Parser(
+        prog=f"bsdsym {name}",
+        usage="%(prog)s [options]",
+        description=textwrap.fill(command.HELP[:1].upper() + command.HELP[1:].rstrip(".") + "."),
+        epilog=_examples(getattr(command, "EXAMPLES", ())),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    command.add_arguments(parser)
+    if any(not action.option_strings or action.required for action in parser._actions):
+        parser.usage = None
+    return command, parser.parse_args(argv[1:])
+
+
+def group(parser: argparse.ArgumentParser, title: str) -> argparse._ArgumentGroup:
+    """The section of the help with this title, which is added if need be."""
+    existing = (section for section in parser._action_groups if section.title == title)
+    return next(existing, None) or parser.add_argument_group(title)
+
+
+def commands() -> dict[str, ModuleType]:
+    """Every subcommand, by name."""
+    names = sorted(_module_names(), key=lambda name: (*_ORDER, name).index(name))
+    return {name: command for name in names if (command := _command(name))}
+
+
+def _module_names() -> list[str]:
+    return [module.name for module in pkgutil.iter_modules([str(Path(__file__).parent)])]
+
+
+def _command(name: str) -> ModuleType | None:
+    module = import_module(f"bsdsym.cli.{name}") if name in _module_names() else None
+    return module if hasattr(module, "HELP") else None
+
+
+def _overview() -> str:
+    lines = [
+        textwrap.fill(
+            module.HELP[:1].lower() + module.HELP[1:].rstrip("."),
+            width=100,
+            initial_indent=f"  {name:<11}",
+            subsequent_indent=" " * 13,
+        )
+        for name, module in commands().items()
+    ]
+    usage = "usage: bsdsym COMMAND [options]\n       bsdsym --version"
+    return "\n\n".join(
+        [usage, _DESCRIPTION, "commands:\n" + "\n".join(lines), _examples(_EXAMPLES)]
+    )
+
+
+def _examples(lines: str | tuple[str, ...] | list[str]) -> str:
+    if isinstance(lines, str):
+        lines = textwrap.dedent(lines).strip().splitlines()
+    return "examples:\n" + textwrap.indent("\n".join(lines), "  ") if lines else ""
+
+
+def _no_such_command(name: str) -> str:
+    names = list(commands())
+    if not name or name.startswith("-"):
+        return f"Start with a command: {', '.join(names)}. See 'bsdsym --help'."
+    close = difflib.get_close_matches(name, names, n=1)
+    advice = f"Did you mean '{close[0]}'?" if close else f"Choose from {', '.join(names)}."
+    return f"There is no command {name!r}. {advice}"
