@@ -20,7 +20,10 @@ _EXAMPLES = (
     "bsdsym solve --help",
 )
 # The order of the help. Subcommands that are not named here follow these.
-_ORDER = ("solve", "derive", "threshold", "steady", "diagram", "simulate", "compare", "sweep")
+_ORDER = (
+    *("solve", "derive", "threshold", "steady", "diagram", "simulate", "compare", "sweep", "fit"),
+    *("network", "processes", "cache"),
+)
 
 
 class _Parser(argparse.ArgumentParser):

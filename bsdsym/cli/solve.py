@@ -2,7 +2,6 @@
 
 from argparse import ArgumentParser, Namespace
 
-
 from bsdsym.cli import options, output
 
 HELP = "integrate a theory's equations, and print rho(t)"

@@ -103,6 +103,13 @@ def _probe(toolchain: Toolchain) -> tuple[str, str]:
         return "", f"The C compiler '{shown}' cannot be run. {_REMEDY}"
     if reply.returncode:
         return "", f"The C compiler '{shown}' fails with status {reply.returncode}. {_REMEDY}"
-    if not Path(sysconfig.get_path("include"), "Python.h").exists():
+    if _lacks_headers():
         return "", "Python's C headers are missing. Install them (python3-dev or python3-devel)."
     return "clang" if b"__clang__" in reply.stdout else "gcc", ""
+
+
+def _lacks_headers() -> bool:
+    if any(os.environ.get(name) for name in ("CFLAGS", "CPPFLAGS", "CPATH", "C_INCLUDE_PATH")):
+        return False  # they may point to the headers, and only a build will tell
+    folders = (sysconfig.get_path("include"), sysconfig.get_config_var("INCLUDEPY") or "")
+    return not any(Path(folder, "Python.h").exists() for folder in folders)

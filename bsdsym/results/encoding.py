@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from bsdsym.errors import InputError
 from bsdsym.network import Degrees
 from bsdsym.process import Dynamics, Mixture, trees
+from bsdsym.process.mixture import mixture_from_data, mixture_to_data
 from bsdsym.results.base import ResultList
 from bsdsym.results.records import field_values, record_class, stored_name
 
@@ -48,7 +49,7 @@ class Encoder:
         if isinstance(value, Degrees):
             return {"degrees": self._each((value.k, value.p, value.label))}
         if isinstance(value, Mixture):
-            return {"mixture": [self._each(value.values), self._each(value.fractions)]}
+            return {"mixture": mixture_to_data(value)}
         if isinstance(value, sp.MatrixBase):
             return {"matrix": [value.rows, value.cols, self._each(value.flat())]}
         if isinstance(value, sp.Basic):
@@ -99,7 +100,7 @@ class Decoder:
             "float": float,
             "list": self._each,
             "matrix": self._matrix,
-            "mixture": lambda parts: Mixture(dict(zip(*map(self._each, parts), strict=True))),
+            "mixture": mixture_from_data,
             "objects": self._objects,
             "process": trees.process_from_data,
             "record": self._record,
