@@ -5,10 +5,12 @@ import reprlib
 from typing import Any
 
 from bsdsym.errors import InputError
+from bsdsym.limits import require_memory
 
 MAX_DEGREE = 10**9
 MAX_DEGREE_RANGE = 10**7
 MAX_NODES = 10**8
+_BYTES_A_NODE = 32
 
 
 def real(value: Any, what: str) -> float:
@@ -39,3 +41,5 @@ def require_node_count(count: int, where: str) -> None:
             f"{where}: {count:,} nodes are above the limit of {MAX_NODES:,}. If that size is "
             "right, give the degree histogram instead (read_degrees, or --degrees)."
         )
+    what = f"{where}: a graph of {count:,} nodes"
+    require_memory(_BYTES_A_NODE * count, what, "Give its degree histogram instead.")

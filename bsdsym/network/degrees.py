@@ -27,15 +27,17 @@ class Degrees:
         p: The fraction of nodes with each of them.
         mean: The mean degree z.
         k_max: The largest degree.
+        n_nodes: How many nodes were counted in a graph, a sequence or a file, or else None.
         label: The short description.
     """
 
-    __slots__ = ("_hash", "_recut", "k", "k_max", "label", "mean", "p")
+    __slots__ = ("_hash", "_recut", "k", "k_max", "label", "mean", "n_nodes", "p")
 
     k: Ints
     p: Floats
     mean: float
     k_max: int
+    n_nodes: int | None
     label: str
     _hash: int
     _recut: Recut | None
@@ -61,7 +63,7 @@ class Degrees:
             label: A short description, shown in summaries.
         """
         k, counts = np.unique(_checked_sequence(degrees), return_counts=True)
-        return from_weights(k, counts.astype(np.float64), label)
+        return from_counts(k, counts, label)
 
     def moment(self, n: float) -> float:
         """Return the mean of k**n.
@@ -89,7 +91,9 @@ class Degrees:
             raise InputError(f"tail must lie between 0 and 1, not {tail}.")
         return self if self._recut is None else self._recut(float(tail))
 
-    def _fill(self, k: Ints, p: Floats, label: str | None, recut: Recut | None) -> None:
+    def _fill(
+        self, k: Ints, p: Floats, label: str | None, recut: Recut | None, n_nodes: int | None = None
+    ) -> None:
         fill = object.__setattr__
         fill(self, "k", frozen(k))
         fill(self, "p", frozen(p))
@@ -97,6 +101,7 @@ class Degrees:
         fill(self, "k_max", int(k[-1]))
         fill(self, "label", _default_label(k) if label is None else str(label))
         fill(self, "_hash", hash((k.tobytes(), p.tobytes())))
+        fill(self, "n_nodes", n_nodes)
         fill(self, "_recut", recut)
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -118,16 +123,18 @@ class Degrees:
         return self._hash
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return from_probabilities, (self.k, self.p, self.label, self._recut)
+        return from_probabilities, (self.k, self.p, self.label, self._recut, self.n_nodes)
 
     def __repr__(self) -> str:
         return f"<Degrees: {self.label}, mean {self.mean:.6g}, k_max {self.k_max}>"
 
 
-def from_probabilities(k: Ints, p: Floats, label: str | None, recut: Recut | None) -> Degrees:
+def from_probabilities(
+    k: Ints, p: Floats, label: str | None, recut: Recut | None, n_nodes: int | None = None
+) -> Degrees:
     """Wrap increasing degrees and their positive probabilities, unchecked and uncopied."""
     degrees = object.__new__(Degrees)
-    degrees._fill(k, p, label, recut)
+    degrees._fill(k, p, label, recut, n_nodes)
     return degrees
 
 
@@ -136,6 +143,12 @@ def from_weights(
 ) -> Degrees:
     """Make a distribution from increasing degrees and their finite, non-negative weights."""
     return from_probabilities(*_normalised(k, weights), label, recut)
+
+
+def from_counts(k: Ints, counts: Ints, label: str | None) -> Degrees:
+    """Make a distribution from increasing degrees and the number of nodes with each."""
+    k, p = _normalised(k, counts.astype(np.float64))
+    return from_probabilities(k, p, label, None, int(counts.sum()))
 
 
 def _normalised(k: Ints, weights: Floats) -> tuple[Ints, Floats]:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from bsdsym.arrays import Ints, frozen
 from bsdsym.errors import InputError, warn
-from bsdsym.network.degrees import Degrees, from_weights
+from bsdsym.network.degrees import Degrees, from_counts
 
 
 @dataclass(frozen=True)
@@ -185,12 +185,12 @@ def _assembled(
     label: str,
 ) -> Graph:
     node_degrees = np.diff(indptr)
-    counts = np.bincount(node_degrees).astype(np.float64)
+    counts = np.bincount(node_degrees)
     graph = object.__new__(Graph)
     vars(graph).update(
         n_nodes=len(labels),
         n_edges=len(indices) // 2,
-        degrees=from_weights(np.arange(len(counts)), counts, label),
+        degrees=from_counts(np.arange(len(counts)), counts, label),
         labels=labels,
         node_degrees=frozen(node_degrees),
         indptr=frozen(indptr),

@@ -1,0 +1,53 @@
+"""What the columns of network files are called, as keys: lower-case letters and digits."""
+
+import re
+from collections.abc import Sequence
+
+_NODE = "(?:node|vertex|user|person|actor|gene|protein|author|station|airport|id)"
+_SUFFIX = f"{_NODE}?(?:id|name|label)?"
+_SOURCE = re.compile(
+    f"{_NODE}?(?:source|src|from|origin|start|sender|ego|tail|citing|follower){_SUFFIX}"
+    f"|(?:{_NODE}(?:id)?|v|name)[1ai](?:id)?"
+)
+_TARGET = re.compile(
+    f"{_NODE}?(?:target|tgt|trg|dst|dest|destination|to|end|receiver|recipient|alter|head|cited"
+    f"|followee){_SUFFIX}|(?:{_NODE}(?:id)?|v|name)[2bj](?:id)?"
+)
+
+DEGREE = re.compile("(?:node|total)?(?:k|deg|degrees?)k?")
+COUNT = re.compile(
+    "(?:node)?counts?|nk?|nodes|vertices|(?:n|no|num|number)(?:of)?(?:nodes|vertices)?"
+)
+PROBABILITY = re.compile("pk?|pmf|pdf|prob(?:ability|abilities)?(?:pk)?")
+WEIGHT = re.compile("weights?|freq(?:uency|uencies)?|fraction(?:ofnodes)?|share|percent(?:age)?")
+CUMULATIVE = re.compile(".*(?:cdf|cum).*")
+IDENTIFIER = re.compile("(?:node|vertex)?(?:id|name|label|index)?")
+#: Columns of an edge list that hold something other than its nodes.
+ATTRIBUTE = re.compile(
+    "|(?:edge|row)?(?:id|index|label|type|weights?)|unnamed0|t|w|time(?:stamp|set)?|date(?:time)?"
+    "|year|value|rating|sign|duration|distance|score|counts?"
+)
+
+
+def matching(pattern: re.Pattern[str], keys: Sequence[str]) -> list[int]:
+    """Return the positions of the keys that `pattern` matches."""
+    return [j for j, key in enumerate(keys) if pattern.fullmatch(key)]
+
+
+def edge_columns(keys: Sequence[str]) -> tuple[int, int] | None:
+    """Return the positions of the two ends of an edge, if the header names them."""
+    if "source" in keys and "target" in keys:
+        return keys.index("source"), keys.index("target")
+    sources, targets = matching(_SOURCE, keys), matching(_TARGET, keys)
+    if ("start" in keys and "end" in keys) and len(keys) > 3:
+        # Beside two other columns, these are the times at which an edge starts and ends.
+        sources, targets = (
+            [j for j in side if keys[j] not in ("start", "end")] for side in (sources, targets)
+        )
+    return (sources[0], targets[0]) if sources and targets else None
+
+
+def is_histogram(keys: Sequence[str]) -> bool:
+    """Tell whether a header names a degree, and how often it occurs."""
+    amounts = (matching(pattern, keys) for pattern in (COUNT, PROBABILITY, WEIGHT))
+    return bool(matching(DEGREE, keys)) and any(amounts)

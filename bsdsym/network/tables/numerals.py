@@ -1,0 +1,34 @@
+"""Numbers as they are typed, with either decimal mark and with grouped thousands."""
+
+import math
+import re
+import unicodedata
+
+_GROUP = {".": "[, '’]", ",": "[. '’]"}
+_NUMBER = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:[1-9]\d{{0,2}}(?:{group}\d{{3}})+|\d+)(?:[{mark}]\d*)?|[{mark}]\d+)"
+        r"(?:[eE][+-]?\d+)?",
+        re.ASCII,
+    )
+    for mark, group in _GROUP.items()
+}
+
+
+def parse_number(text: str, decimal: str = ".") -> float | None:
+    """Return the finite number that `text` spells with this decimal mark, or None."""
+    if not text.isascii():
+        # Full-width digits and odd spaces become plain. Superscripts must not: 10² is not 102.
+        text = "".join(
+            unicodedata.normalize("NFKC", c) if c.isspace() or c >= "\uff00" else c for c in text
+        ).replace("\N{MINUS SIGN}", "-")
+    text = text.strip()
+    if not _NUMBER[decimal].fullmatch(text):
+        return None
+    number = float(re.sub(_GROUP[decimal], "", text).replace(",", "."))
+    return number if math.isfinite(number) else None
+
+
+def is_number(text: str) -> bool:
+    """Tell whether `text` is a number with either decimal mark."""
+    return parse_number(text) is not None or parse_number(text, ",") is not None
