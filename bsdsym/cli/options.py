@@ -1,6 +1,5 @@
 """The flags that subcommands share. Each `add_x(parser)` has an `x_from(args)` that reads it."""
 
-import difflib
 import os
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from typing import Any
@@ -196,14 +195,9 @@ def _named_process(name: str) -> Any:
     from bsdsym import processes
     from bsdsym.process import read_process
 
-    key = name.lower().replace("-", "_")
-    if key in processes.__all__:
-        return getattr(processes, key)()
-    if os.path.exists(name) or key.endswith(".toml"):
+    if os.path.isfile(name) or name.lower().endswith(".toml") or os.sep in name:
         return read_process(name)
-    close = difflib.get_close_matches(key, processes.__all__, n=1)
-    advice = f"Did you mean '{close[0]}'?" if close else "'bsdsym processes' lists the catalogue."
-    raise InputError(f"{name!r} is neither a process of the catalogue nor a file. {advice}")
+    return processes.named(name)
 
 
 def _transitions(texts: list[str]) -> dict[tuple[str, str], str]:

@@ -1,6 +1,5 @@
 """`bsdsym processes`."""
 
-import inspect
 import json
 from argparse import ArgumentParser, Namespace
 from typing import Any
@@ -19,21 +18,20 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     """Write the catalogue."""
-    from bsdsym import processes
+    from bsdsym.processes import catalogue
 
-    entries = {name: _entry(getattr(processes, name)) for name in processes.__all__}
+    entries = {entry.name: _describe(entry.process, entry.summary) for entry in catalogue()}
     if args.json:
         output.write_text(json.dumps(entries), args)
     else:
         output.write_text("\n\n".join(_paragraph(*item) for item in entries.items()), args)
 
 
-def _entry(make: Any) -> dict[str, Any]:
-    process = make()
+def _describe(process: Any, summary: str) -> dict[str, Any]:
     states, pairs = process.states, process.transitions
     names = ["F", "R"] if hasattr(process, "F") else [f"{states[a]}:{states[b]}" for a, b in pairs]
     return {
-        "summary": (inspect.getdoc(make) or "").partition("\n")[0],
+        "summary": summary,
         "rates": dict(zip(names, map(str, process.rates), strict=True)),
         "parameters": list(process.parameters),
         "defaults": dict(process.defaults),
