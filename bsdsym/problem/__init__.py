@@ -1,0 +1,9 @@
+"""A process bound to a network and to parameters: classes, cells, rate tables and seeds."""
+
+from bsdsym.problem.binding import Problem, bind
+from bsdsym.problem.cells import Cells
+from bsdsym.problem.classes import Classes
+from bsdsym.problem.rates import Rates
+from bsdsym.problem.times import output_times
+
+__all__ = ["Cells", "Classes", "Problem", "Rates", "bind", "output_times"]

@@ -1,0 +1,47 @@
+"""Bounds on a rate over a stretch of time."""
+
+import numpy as np
+
+from bsdsym.arrays import Floats
+from bsdsym.problem.evaluation.intervals import enclose
+from bsdsym.problem.evaluation.nodes import Pace
+from bsdsym.problem.points import Points
+
+_MARGIN = 1e-12
+_MAX_HALVINGS = 2000
+_FOR_EVER = np.float64(1e100)
+
+
+def bound_rate(points: Points, j: int, t0: float, t1: float) -> tuple[Floats, Floats]:
+    """Finite bounds on a rate at some cells, over part of one piece."""
+    node, inside = points.source.program.rates[j], (t0 + t1) / 2
+    scope = points.scope.at(inside)
+    lower = points.rate(j, inside, inside)
+    upper = lower.copy()
+    skipped = points.undefined(j, inside, inside) if points.source.classes.k[0] == 0 else False
+    stack = [(np.float64(t0), np.float64(t1))]
+    for _ in range(_MAX_HALVINGS):
+        a, b = stack.pop()
+        low, high = enclose(node, scope, a, b, Pace.STEPWISE)
+        if skipped is not False:
+            low, high = np.where(skipped, 0.0, low), np.where(skipped, 0.0, high)
+        if np.isfinite(high).all():
+            np.minimum(lower, np.fmax(low, 0.0), out=lower)
+            np.maximum(upper, high, out=upper)
+        else:  # a pole, or merely an interval too wide to rule one out
+            stack += [(a, (a + b) / 2), ((a + b) / 2, b)]
+        if not stack:
+            return lower * (1 - _MARGIN), upper * (1 + _MARGIN)
+    points.rate(j, float(a), inside)
+    remedy = "Rates must stay finite: rewrite it without the division, or cap it with min."
+    points.refuse(j, int(np.argmin(np.isfinite(high))), float(a), "has no finite bound", remedy)
+
+
+def always_zero(points: Points, j: int) -> bool:
+    """Whether a rate is certain to be 0 at some cells, at all times."""
+    node = points.source.program.rates[j]
+    if node.pace is Pace.CONSTANT:
+        return not points.rate(j, 0.0, None).any()
+    low, high = enclose(node, points.scope, np.float64(0), _FOR_EVER)
+    undefined = np.isnan(high) & (points.scope.values["k"] == 0)
+    return bool((undefined | ((low == 0) & (high == 0))).all())

@@ -1,0 +1,88 @@
+"""Classes of nodes: one for each degree and type."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from bsdsym.arrays import Floats, Ints, frozen
+from bsdsym.errors import InputError
+from bsdsym.limits import require_memory
+from bsdsym.network import Degrees
+from bsdsym.process import Mixture
+
+MAX_TYPES = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class Classes:
+    """The classes of a problem, sorted by degree and then by type.
+
+    Attributes:
+        k: The degree of each class.
+        weight: The fraction of nodes in it.
+        type: Its index into `types`.
+        types: The values of the mixed parameters in each type; one empty dict without types.
+        degree_index: Its index into the degrees of the network.
+        type_weight: The fraction of nodes of each type.
+    """
+
+    k: Ints
+    weight: Floats
+    type: Ints
+    types: tuple[dict[str, float], ...]
+    degree_index: Ints
+    type_weight: Floats
+
+    def __len__(self) -> int:
+        return len(self.k)
+
+    def column(self, name: str) -> Floats:
+        """The value of a mixed parameter in each class."""
+        return np.array([values[name] for values in self.types])[self.type]
+
+
+_UNTYPED = frozen(np.ones(1))
+
+
+def make_classes(degrees: Degrees, params: Mapping[str, Any]) -> Classes:
+    """The classes of a network, split by the types that the mixtures among `params` define."""
+    mixtures = {name: value for name, value in params.items() if isinstance(value, Mixture)}
+    n = len(degrees.k)
+    if not mixtures:
+        zeros, index = frozen(np.zeros(n, np.int64)), frozen(np.arange(n, dtype=np.int64))
+        return Classes(degrees.k, degrees.p, zeros, ({},), index, _UNTYPED)
+    types, shares = _types(mixtures)
+    require_memory(
+        64 * n * len(types),
+        f"{n:,} degrees with {len(types):,} types of node",
+        "Give the mixtures fewer values.",
+    )
+    index, kind = map(frozen, np.divmod(np.arange(n * len(types), dtype=np.int64), len(types)))
+    weight = frozen(degrees.p[index] * shares[kind])
+    return Classes(frozen(degrees.k[index]), weight, kind, types, index, shares)
+
+
+def _types(mixtures: Mapping[str, Mixture]) -> tuple[tuple[dict[str, float], ...], Floats]:
+    """Multiply out the mixtures, of which those made jointly count as one."""
+    groups: dict[Any, list[str]] = {}
+    for name, mixture in sorted(mixtures.items()):
+        groups.setdefault((mixture.rows, mixture.fractions) if mixture.rows else name, []).append(name)
+    fractions = [mixtures[names[0]].fractions for names in groups.values()]
+    if (count := math.prod(map(len, fractions))) > MAX_TYPES:
+        raise InputError(
+            f"The mixtures multiply out to {count:,} types of node, and the limit is "
+            f"{MAX_TYPES:,}. Give them fewer values, or use Mixture.joint."
+        )
+    types = tuple(
+        {
+            name: mixtures[name].values[i]
+            for names, i in zip(groups.values(), indices, strict=True)
+            for name in names
+        }
+        for indices in product(*(range(len(shares)) for shares in fractions))
+    )
+    return types, frozen(np.array([math.prod(shares) for shares in product(*fractions)]))

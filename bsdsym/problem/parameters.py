@@ -1,0 +1,104 @@
+"""Checking the parameters of a call against what the process and the network need."""
+
+import inspect
+from collections.abc import Callable, Collection, Mapping
+from typing import Any
+
+from bsdsym.arrays import Ints
+from bsdsym.errors import InputError
+from bsdsym.process import Dynamics
+from bsdsym.process.checks import as_name, as_number, shown, suggestion
+from bsdsym.process.mixture import Value
+
+_RESERVED = {
+    "k": "k is the degree of a node, and comes from the network.",
+    "m": "m counts the active neighbours of a node.",
+    "z": "z is the mean degree, and comes from the network. To vary it, pass a function of z as "
+    "the network, such as lambda z: bs.poisson(z).",
+    "t": "t is the time. The times wanted go in the argument t=.",
+    "rho0": "The seed goes in the argument rho0=.",
+}
+
+
+def by_name(params: Mapping[Any, Any] | None) -> dict[str, Any]:
+    """A copy of `params` whose keys are names."""
+    if params is None:
+        return {}
+    if not isinstance(params, Mapping):
+        raise InputError(f"params must be a dict {{name: value}}, not {shown(params)}.")
+    named = {as_name(key): value for key, value in params.items()}
+    if len(named) < len(params):
+        names = [as_name(key) for key in params]
+        raise InputError(f"The parameter {max(names, key=names.count)!r} is given twice.")
+    return named
+
+
+def arguments(function: Callable[..., Any], what: str) -> dict[str, inspect.Parameter]:
+    """The named arguments of a user's function."""
+    try:
+        found = inspect.signature(function).parameters
+    except (TypeError, ValueError):
+        raise InputError(
+            f"Cannot tell the arguments of {what}, {shown(function)}. Wrap it in a lambda."
+        ) from None
+    return {n: p for n, p in found.items() if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)}
+
+
+def call(
+    function: Callable[..., Any], signature: Mapping[str, inspect.Parameter], given: Mapping[str, Any]
+) -> Any:
+    """Call a user's function with those of its arguments that are in `given`."""
+    by_position = {n: p for n, p in signature.items() if p.kind is p.POSITIONAL_ONLY}
+    keywords = {n: given[n] for n in signature if n in given and n not in by_position}
+    return function(*(given.get(n, p.default) for n, p in by_position.items()), **keywords)
+
+
+def check_names(
+    process: Dynamics, network: Mapping[str, inspect.Parameter], given: Collection[str]
+) -> None:
+    """Refuse a parameter that nothing uses, and say which are missing."""
+    known = list(dict.fromkeys([*process.parameters, *network]))
+    optional = {name for name, p in network.items() if p.default is not p.empty}
+    optional -= set(process.parameters)
+    missing = [name for name in known if name not in given and name not in optional]
+    for name in given:
+        if name not in known:
+            hint = suggestion(name, missing) or suggestion(name, known)
+            hint = f" {_RESERVED[name]}" if name in _RESERVED else hint
+            lacking = f" No value was given for: {', '.join(missing)}." if missing else ""
+            raise InputError(
+                f"Unknown parameter {name!r}.{hint} "
+                f"The parameters are: {', '.join(known) or 'none'}.{lacking}"
+            )
+    if missing:
+        raise InputError(
+            f"Missing a value for the parameter{'s' * (len(missing) > 1)} "
+            f"{', '.join(map(repr, missing))}. Give every parameter a value: {', '.join(known)}."
+        )
+
+
+def tabulated(value: Value, degrees: Ints, what: str) -> dict[int, float]:
+    """A function or a table of degree, as the table of its values on a network."""
+    if isinstance(value, Mapping):
+        for k in degrees.tolist():
+            if k not in value:
+                raise InputError(
+                    f"{what} has no value for degree {k}, which the network has. "
+                    "Give every degree a value, or use a function of degree."
+                )
+        return {k: value[k] for k in degrees.tolist()}
+    assert callable(value)
+    return {
+        k: as_number(attempt(value, (k,), f"{what} at degree {k}"), f"{what} at degree {k}")
+        for k in degrees.tolist()
+    }
+
+
+def attempt(function: Callable[..., Any], args: tuple[Any, ...], what: str) -> Any:
+    """Call a user's function, and say where it failed if it does."""
+    try:
+        return function(*args)
+    except (ArithmeticError, LookupError, TypeError, ValueError) as error:
+        raise InputError(
+            f"{what} cannot be computed: its function raised {type(error).__name__}: {error}"
+        ) from error

@@ -1,0 +1,142 @@
+"""The fractions of nodes that start in each state."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from bsdsym.arrays import Floats
+from bsdsym.errors import InputError
+from bsdsym.problem import parameters
+from bsdsym.problem.classes import Classes
+from bsdsym.process import Dynamics, Mixture, Process
+from bsdsym.process.checks import as_name, as_number, shown, suggestion
+from bsdsym.process.mixture import degree_table
+
+_SUM_TOLERANCE = 1e-9
+
+
+def seed(process: Dynamics, classes: Classes, params: Mapping[str, Any], rho0: Any) -> Floats:
+    """The fraction of each class (columns) that starts in each state (rows)."""
+    reader = _Reader(classes, params)
+    if isinstance(process, Process) and not _names_states(rho0, process, classes):
+        fractions = np.empty((2, len(classes)))
+        fractions[1] = reader.fractions(rho0, "rho0")
+        fractions[0] = 1.0 - fractions[1]
+        return fractions
+    return _by_state(process.states, reader, rho0)
+
+
+def _names_states(rho0: Any, process: Dynamics, classes: Classes) -> bool:
+    return isinstance(rho0, Mapping) and any(
+        key in process.states and key not in classes.types[0] for key in rho0
+    )
+
+
+def _by_state(states: tuple[str, ...], reader: "_Reader", rho0: Any) -> Floats:
+    if not isinstance(rho0, Mapping):
+        raise InputError(
+            f"rho0 must be a dict of fractions by state, such as {{{states[1]!r}: 0.01}}, "
+            f"not {shown(rho0)}. The states are: {', '.join(states)}."
+        )
+    fractions = np.zeros((len(states), len(reader.classes)))
+    for state, share in rho0.items():
+        if state not in states:
+            raise InputError(
+                f"rho0 names the state {shown(state)}, which the process does not have."
+                f"{suggestion(str(state), states)} The states are: {', '.join(states)}."
+            )
+        fractions[states.index(state)] = reader.fractions(share, f"rho0[{state!r}]")
+    total = fractions.sum(axis=0)
+    if states[0] not in rho0:
+        fractions[0] = np.where(1.0 - total > 1e-15, 1.0 - total, 0.0)
+        total += fractions[0]
+    worst = int(np.argmax(abs(total - 1)))
+    if abs(total[worst] - 1) > _SUM_TOLERANCE:
+        raise InputError(
+            f"The fractions in rho0 sum to {total[worst]:.12g}{reader.place(total, worst)}, and "
+            f"must sum to 1. If {states[0]!r} is left out, it takes what the others leave."
+        )
+    return fractions / total
+
+
+class _Reader:
+    """Reads one fraction, which may depend on degree and type."""
+
+    def __init__(self, classes: Classes, params: Mapping[str, Any]) -> None:
+        self.classes, self.params = classes, params
+
+    def fractions(self, given: Any, what: str) -> Any:
+        """A checked number, or an array with one for each class."""
+        value = self._read(given, what)
+        if isinstance(value, float) and 0 <= value <= 1:
+            return value
+        values = np.broadcast_to(value, len(self.classes))
+        for i in np.flatnonzero((values < 0) | (values > 1))[:1]:
+            raise InputError(
+                f"{what} is a fraction of the nodes and must lie in [0, 1], but it is "
+                f"{values[i]:.12g}{self.place(values, i)}."
+            )
+        return values
+
+    def place(self, values: Floats, i: Any) -> str:
+        """Where a value is, unless it is the same everywhere."""
+        if (values == values[0]).all():
+            return ""
+        kind = self.classes.types[self.classes.type[i]]
+        return f" at degree {self.classes.k[i]}" + "".join(f", {n} = {x:g}" for n, x in kind.items())
+
+    def _read(self, given: Any, what: str) -> Any:
+        if isinstance(given, Mixture):
+            raise InputError(
+                f"{what} cannot be a Mixture. To seed by type, write {{parameter: {{value: "
+                "fraction}}, or a function whose argument is named after the mixed parameter."
+            )
+        if isinstance(given, Mapping):
+            if any(isinstance(value, Mapping) for value in given.values()):
+                return self._by_type(given, what)
+            table = parameters.tabulated(degree_table(given, what), self.classes.k, what)
+            return np.array([table[k] for k in self.classes.k.tolist()])
+        if callable(given) and not hasattr(given, "free_symbols"):
+            return self._by_function(given, what)
+        return as_number(given, what)
+
+    def _by_type(self, given: Mapping[Any, Any], what: str) -> Floats:
+        mixed = self.classes.types[0]
+        key, table = next(iter(given.items()))
+        if len(given) > 1 or (name := as_name(key)) not in mixed:
+            raise InputError(
+                f"{what} by type is {{parameter: {{value: fraction}}}} for one parameter that is "
+                f"a Mixture (here: {', '.join(mixed) or 'none'}). For several, use a function."
+            )
+        shares = {as_number(x, f"A value of {name} in {what}"): y for x, y in table.items()}
+        column = self.classes.column(name).tolist()
+        for value in sorted(set(column) - shares.keys()):
+            raise InputError(f"{what} has no fraction for the nodes with {name} = {value!r}.")
+        return np.array([as_number(shares[x], f"{what} for {name} = {x!r}") for x in column])
+
+    def _by_function(self, function: Callable[..., Any], what: str) -> Floats:
+        """Arguments named after parameters get their values; k, or a lone other, the degree."""
+        signature = parameters.arguments(function, what)
+        needed = [n for n, p in signature.items() if p.default is p.empty]
+        named = [n for n in needed if n in self.params]
+        others = [n for n in needed if n not in named] or ["k"]
+        if len(others) > 1 or (named and others != ["k"]):
+            unknown = next(name for name in others if name != "k")
+            raise InputError(
+                f"The function {what} takes {unknown!r}.{suggestion(unknown, self.params)} Its "
+                f"arguments may be k and parameters: {', '.join(self.params) or 'none'}."
+            )
+        values = []
+        for k, kind in zip(self.classes.k.tolist(), self.classes.type.tolist(), strict=True):
+            given = {others[0]: k} | {name: self._value(name, k, kind) for name in named}
+            task = (parameters.call, (function, signature, given)) if signature else (function, (k,))
+            where = f"{what} at degree {k}"
+            values.append(as_number(parameters.attempt(*task, where), where))
+        return np.array(values)
+
+    def _value(self, name: str, k: int, kind: int) -> Any:
+        value = self.params[name]
+        if isinstance(value, Mixture):
+            return self.classes.types[kind][name]
+        return value[k] if isinstance(value, Mapping) else value
