@@ -1,0 +1,167 @@
+"""The threshold conditions of each theory, with the user's rates put in.
+
+docs/closed-forms.md derives them. All S is the absorbing state here: for all I the caller swaps
+the states first.
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+import sympy as sp
+
+from bsdsym.formulas import terms
+from bsdsym.formulas.algebra import tidy
+from bsdsym.formulas.averages import ByDegree
+from bsdsym.formulas.ensembles import Ensemble
+from bsdsym.formulas.sums import at_neighbours, binomial_sum, constant_total
+from bsdsym.process.symbols import k, m
+
+
+@dataclass(frozen=True)
+class Condition:
+    """`left = right` at the threshold.
+
+    Attributes:
+        left: One side.
+        right: The other.
+        unknowns: Each self-consistent unknown, with the two sides of the equation that fixes it.
+    """
+
+    left: sp.Expr
+    right: sp.Expr
+    unknowns: dict[sp.Expr, tuple[sp.Expr, sp.Expr]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Setting:
+    """The rates F and R on a network, with the names that unknowns must not take."""
+
+    on: sp.Expr
+    off: sp.Expr
+    network: Ensemble
+    taken: Collection[str]
+
+    def unknown(self, name: str) -> sp.Symbol:
+        """A symbol that is none of the user's."""
+        number = 0
+        while (fresh := name + str(number or "")) in self.taken:
+            number += 1
+        return sp.Symbol(fresh)
+
+    @property
+    def first(self) -> sp.Expr:
+        """F(k, 1), the only rate of infection that a vanishing seed meets."""
+        return at_neighbours(self.on, 1)
+
+
+def condition(setting: Setting, kind: str, theory: str) -> Condition:
+    """The condition for an "invasion" or an "ordering" in a theory."""
+    one_degree = setting.network.degree is not None
+    if kind == "ordering":
+        if one_degree:
+            return _ordering_regular(setting, theory)
+        return _ordering_pa(setting) if theory == "pa" else _ordering_one_p(setting, theory)
+    if theory == "mf":
+        return _invasion_mf(setting)
+    if setting.off == 0:
+        return _invasion_for_good(setting, theory)
+    if one_degree or theory == "hpa":
+        return _invasion_one_q(setting)
+    return _invasion_pa(setting)
+
+
+def _invasion_mf(s: Setting) -> Condition:
+    spread = s.network.mean(k**2 * s.first / at_neighbours(s.off, 0))
+    return Condition(spread, s.network.mean_degree)
+
+
+def _invasion_for_good(s: Setting, theory: str) -> Condition:
+    """Nobody recovers, so that only the number of S-I edges can shrink."""
+    if theory == "hpa" and s.network.degree is None:
+        return Condition(s.network.mean(k**2 * s.first), 2 * s.network.mean(k * s.first))
+    return Condition(s.network.mean(k * (k - 1) * _positive(s.first)), s.network.mean_degree)
+
+
+def _invasion_one_q(s: Setting) -> Condition:
+    mean, q = s.network.mean, s.unknown("q")
+    recovery, excess = binomial_sum(s.off, q), binomial_sum(s.off, q, m - 1)
+    balance = mean(k * s.first * excess / recovery if s.network.degree is None else excess)
+    spread = (1 - q) * mean(k**2 * s.first / recovery)
+    return Condition(spread, s.network.mean_degree, {q: (balance, sp.S.Zero)})
+
+
+def _invasion_pa(s: Setting) -> Condition:
+    mean, first, q = s.network.mean, s.first, ByDegree(s.unknown("q"), k)
+    beta_i, gamma_s, gamma_i = map(s.unknown, ("beta_i", "gamma_s", "gamma_i"))
+    if k not in first.free_symbols:
+        beta_i = first
+    if not s.off.free_symbols & {k, m}:
+        gamma_s = gamma_i = s.off
+    unknowns = {}
+    balance = terms.seed_balance(k, q, _sums(s.off, q), beta_i, gamma_i)
+    if m in s.off.free_symbols:
+        unknowns[q] = (tidy(balance), sp.S.Zero)
+    else:
+        at_0, at_1 = (balance.xreplace({q: sp.Integer(end)}) for end in (0, 1))
+        q = tidy(at_0 / (at_0 - at_1))
+    recovery = _sums(s.off, q)
+    p = 1 / tidy(terms.edge_loss(first, recovery.s1 / recovery.s0, gamma_s))
+    rho = k * first * p / recovery.s0
+    if beta_i != first:
+        unknowns[beta_i] = (beta_i * mean(k * p), mean(k * first * p))
+    if gamma_s != s.off:
+        to_s = rho * (k * recovery.s0 - recovery.s1)
+        unknowns[gamma_s] = (gamma_s * mean(k * rho * (1 - q)), mean(to_s))
+        unknowns[gamma_i] = (gamma_i * mean(k * rho * q), mean(rho * recovery.s1))
+    return Condition(mean(k * (k - 1) * first * p), s.network.mean_degree, unknowns)
+
+
+def _ordering_regular(s: Setting, theory: str) -> Condition:
+    """With one degree the response is 1 at a p that is the same for all rates."""
+    if theory == "mf":
+        total = binomial_sum(s.on, sp.S.Half, 2 * m - k - 1)
+    else:
+        total = binomial_sum(s.on, (k - 2) / (2 * k - 2), k - 2 * m)
+    return Condition(s.network.mean(total), sp.S.Zero)
+
+
+def _ordering_one_p(s: Setting, theory: str) -> Condition:
+    mean, p = s.network.mean, sp.S.Half if theory == "mf" else s.unknown("p")
+    if theory == "mf":
+        total = constant_total(s.on, s.off)
+        flips = binomial_sum(s.on, p) if total is None else total / 2
+        return Condition(mean(k * binomial_sum(s.on, p, 2 * m - k) / flips), s.network.mean_degree)
+    gain = binomial_sum(s.on, p, m - k * p) / binomial_sum(s.on, p) / (1 - p)
+    balance = mean(binomial_sum(s.on, p, k - 2 * m))
+    return Condition(mean(k * gain), s.network.mean_degree, {p: (balance, sp.S.Zero)})
+
+
+def _ordering_pa(s: Setting) -> Condition:
+    mean = s.network.mean
+    p, e, h, d = (ByDegree(s.unknown(name), k) for name in "pEHD")
+    beta, gamma = s.unknown("beta_s"), s.unknown("gamma_s")
+    flips = _sums(s.on, p)
+    weights = terms.order_terms(k, p, flips, flips.s1 / flips.s0, beta + gamma)
+    unknowns = {
+        p: (tidy(terms.disorder_balance(k, p, flips, beta, gamma)), sp.S.Zero),
+        beta: (beta * mean(k * (1 - p)), mean(binomial_sum(s.on, p, k - m))),
+        gamma: (gamma * mean(k * p), mean(flips.s1)),
+        **{name: (name, tidy(value)) for name, value in zip((e, h, d), weights, strict=True)},
+    }
+    return Condition(*terms.order_determinant(mean, k, p, e, h, d), unknowns)
+
+
+def _sums(rate: sp.Expr, p: sp.Expr) -> terms.Sums:
+    return terms.Sums(*(binomial_sum(rate, p, m**n) for n in range(3)))
+
+
+def _positive(rate: sp.Expr) -> sp.Expr:
+    """1 where a rate is positive and 0 elsewhere, for parameters that are not 0."""
+    if isinstance(rate, sp.Piecewise):
+        return sp.Piecewise(*((_positive(value), where) for value, where in rate.args))
+    if rate.is_Mul:
+        return sp.Mul(*map(_positive, rate.args))
+    if rate == 0:
+        return rate
+    generic = rate.xreplace({x: sp.Dummy(positive=True) for x in rate.free_symbols})
+    return sp.S.One if generic.is_nonzero else sp.sign(rate) ** 2
