@@ -12,12 +12,11 @@ from bsdsym.errors import InputError as _InputError
 from bsdsym.process import Dynamics, MultiState, Process
 from bsdsym.process.checks import suggestion as _suggestion
 
-_ENTRIES = (
+__all__ = [
     *("sis", "si", "bass", "kirman", "voter", "link_voter", "language", "q_voter"),
     *("nonlinear_voter", "glauber", "metropolis", "majority_vote", "majority_inertia"),
     *("watts", "bootstrap", "k_core", "sir", "sirs", "seir", "interacting_diseases"),
-)
-__all__ = ["Entry", "catalogue", "named", *_ENTRIES]
+]
 
 
 @_cache
@@ -115,7 +114,9 @@ def nonlinear_voter(**defaults: _Any) -> Process:
     Args:
         **defaults: `a`, the rate of spontaneous change; `alpha`, the exponent.
     """
-    return _symmetric("nonlinear_voter", "a + ((m/k)^alpha if k > 0 else 0)").with_defaults(defaults)
+    return _symmetric("nonlinear_voter", "a + ((m/k)^alpha if k > 0 else 0)").with_defaults(
+        defaults
+    )
 
 
 def glauber(**defaults: _Any) -> Process:
@@ -243,7 +244,7 @@ class Entry(_NamedTuple):
 
 def catalogue() -> list[Entry]:
     """Every process of the catalogue, with its name and a one-line summary."""
-    summaries = {name: (globals()[name].__doc__ or "").partition("\n")[0] for name in _ENTRIES}
+    summaries = {name: (globals()[name].__doc__ or "").partition("\n")[0] for name in __all__}
     return [Entry(name, summary, named(name)) for name, summary in summaries.items()]
 
 
@@ -254,10 +255,10 @@ def named(name: str) -> Dynamics:
         name: The name of one of this module's functions, such as `"sis"`.
     """
     key = str(name).lower().replace("-", "_")
-    if key not in _ENTRIES:
+    if key not in __all__:
         raise _InputError(
-            f"The catalogue has no process {name!r}.{_suggestion(key, _ENTRIES)} "
-            f"It has: {', '.join(_ENTRIES)}."
+            f"The catalogue has no process {name!r}.{_suggestion(key, __all__)} "
+            f"It has: {', '.join(__all__)}."
         )
     process: Dynamics = globals()[key]()
     return process

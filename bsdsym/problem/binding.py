@@ -89,7 +89,7 @@ class Problem:
 
     def seed(self, rho0: Any) -> Floats:
         """The fraction of each class (columns) that starts in each state (rows)."""
-        return seeds.seed(self.process, self.classes, self.params, rho0)
+        return seeds.seed(self.process, self.classes, rho0)
 
     def __repr__(self) -> str:
         return f"<Problem: {self.process!r} on {self.degrees.label} with {shown(self.params)}>"
@@ -108,7 +108,9 @@ def bind(process: Dynamics, network: Any, params: Mapping[Any, Any] | None = Non
     """
     if not isinstance(process, Dynamics):
         hint = " Call it, as in bs.processes.sis()." if callable(process) else ""
-        raise InputError(f"The process must be a Process or MultiState, not {shown(process)}.{hint}")
+        raise InputError(
+            f"The process must be a Process or MultiState, not {shown(process)}.{hint}"
+        )
     given = {**process.defaults, **parameters.by_name(params)}
     function = network if callable(network) and not hasattr(network, "pmf") else None
     arguments = parameters.arguments(function, "the network function") if function else {}

@@ -70,7 +70,9 @@ def _types(mixtures: Mapping[str, Mixture]) -> tuple[tuple[dict[str, float], ...
     """Multiply out the mixtures, of which those made jointly count as one."""
     groups: dict[Any, list[str]] = {}
     for name, mixture in sorted(mixtures.items()):
-        groups.setdefault((mixture.rows, mixture.fractions) if mixture.rows else name, []).append(name)
+        groups.setdefault((mixture.rows, mixture.fractions) if mixture.rows else name, []).append(
+            name
+        )
     fractions = [mixtures[names[0]].fractions for names in groups.values()]
     if (count := math.prod(map(len, fractions))) > MAX_TYPES:
         raise InputError(

@@ -45,7 +45,9 @@ def arguments(function: Callable[..., Any], what: str) -> dict[str, inspect.Para
 
 
 def call(
-    function: Callable[..., Any], signature: Mapping[str, inspect.Parameter], given: Mapping[str, Any]
+    function: Callable[..., Any],
+    signature: Mapping[str, inspect.Parameter],
+    given: Mapping[str, Any],
 ) -> Any:
     """Call a user's function with those of its arguments that are in `given`."""
     by_position = {n: p for n, p in signature.items() if p.kind is p.POSITIONAL_ONLY}

@@ -8,23 +8,28 @@ import numpy as np
 from bsdsym.arrays import Floats, Ints
 from bsdsym.errors import InputError, warn
 from bsdsym.problem.classes import Classes
-from bsdsym.problem.evaluation.floats import NEAR, Scope, evaluate, magnitude
-from bsdsym.problem.program import Program
-from bsdsym.process import Process
+from bsdsym.problem.evaluation.floats import NEAR, Scope, evaluate, magnitude, remembered
+from bsdsym.problem.evaluation.nodes import Pace
+from bsdsym.problem.program import program_of
+from bsdsym.process import Dynamics, Process
+
+_NUDGE = 1e-13
 
 
 class Source:
     """What rates are computed from: the trees, the classes and the values of the parameters.
 
     Attributes:
-        program: The trees.
+        process: The process.
+        program: Its trees.
         classes: The classes.
         values: For z and each parameter, a NumPy float or an array over the classes.
         warned: The rates that were reported as undefined at degree 0.
     """
 
-    def __init__(self, program: Program, classes: Classes, values: Mapping[str, Any]) -> None:
-        self.program, self.classes, self.values = program, classes, values
+    def __init__(self, process: Dynamics, classes: Classes, values: Mapping[str, Any]) -> None:
+        self.process, self.classes, self.values = process, classes, values
+        self.program = program_of(process)
         self.warned: set[int] = set()
 
     def warn_of_degree_zero(self, j: int) -> None:
@@ -32,7 +37,7 @@ class Source:
         if j not in self.warned:
             self.warned.add(j)
             warn(
-                f"The rate {self.program.process.labels[j]} is undefined at degree 0, so it counts "
+                f"The rate {self.process.labels[j]} is undefined at degree 0, so it counts "
                 "as 0 there: isolated nodes never make this change. To choose otherwise, write "
                 "'... if k > 0 else ...', or use Piecewise."
             )
@@ -51,12 +56,12 @@ class Points:
 
     def scope_at(self, t: float, inside: float | None) -> Scope:
         """The values of the symbols at one time."""
-        return self.scope.at(t, inside) if self.source.program.process.time_dependent else self.scope
+        return self.scope.at(t, inside) if self.source.process.time_dependent else self.scope
 
     def rate(self, j: int, t: float, inside: float | None, out: Floats | None = None) -> Floats:
         """One rate at these cells: finite, not negative, and 0 where degree 0 leaves it open."""
-        scope = self.scope_at(t, inside)
-        value = evaluate(self.source.program.rates[j], scope)
+        scope, node = self.scope_at(t, inside), self.source.program.rates[j]
+        value = remembered(node, scope) if node.pace is Pace.STEPWISE else evaluate(node, scope)
         row = np.empty(len(self.owner)) if out is None else out
         row[...] = value
         if not (row.min() >= 0 and row.max() < np.inf if value.ndim else 0 <= value < np.inf):
@@ -71,6 +76,10 @@ class Points:
     def _mend(self, j: int, row: Floats, scope: Scope) -> None:
         isolated = ~np.isfinite(row) & (scope.values["k"] == 0)
         row[isolated] = 0.0
+        if scope.t != scope.inside:  # a break is known only to rounding: sqrt(t - a) if t > a
+            nudged = scope.t * (1 + np.copysign(_NUDGE, scope.inside - scope.t))
+            limit = evaluate(self.source.program.rates[j], self.scope.at(nudged, scope.inside))
+            np.copyto(row, limit, where=np.isnan(row))
         if not np.isfinite(row).all():
             i = int(np.argmin(np.isfinite(row)))
             cause = "undefined (NaN)" if np.isnan(row[i]) else "infinite"
@@ -88,7 +97,7 @@ class Points:
 
     def refuse(self, j: int, i: int, t: float, fault: str, remedy: str) -> NoReturn:
         """Raise an error that says what is wrong with rate j at cell i."""
-        process, names = self.source.program.process, self.source.program.rates[j].names
+        process, names = self.source.process, self.source.program.rates[j].names
         counts = self.counts[:, i].tolist()
         if isinstance(process, Process):
             place = [f"k = {sum(counts)}", f"m = {counts[1]}"]

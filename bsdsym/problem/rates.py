@@ -9,10 +9,9 @@ from bsdsym.arrays import Floats, Ints, frozen
 from bsdsym.errors import InputError
 from bsdsym.problem.cells import Cells
 from bsdsym.problem.classes import Classes
-from bsdsym.problem.evaluation.floats import evaluate
+from bsdsym.problem.evaluation.floats import evaluate, remembered
 from bsdsym.problem.evaluation.nodes import Pace
 from bsdsym.problem.points import Points, Source
-from bsdsym.problem.program import program_of
 from bsdsym.process import Dynamics
 
 _SMALL_TABLE = 4096
@@ -31,8 +30,8 @@ class Rates:
         self, process: Dynamics, classes: Classes, cells: Cells, values: Mapping[str, Any]
     ) -> None:
         self.process, self.classes, self.cells = process, classes, cells
-        self._program = program_of(process)
-        self._source = Source(self._program, classes, values)
+        self._source = Source(process, classes, values)
+        self._program = self._source.program
         self._kept: dict[Any, Any] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -133,7 +132,7 @@ class Rates:
         scope = points.scope_at(t, inside)
         values = np.empty((len(polynomial.coefficients), len(self.classes)))
         for i, node in enumerate(polynomial.coefficients):
-            values[i] = evaluate(node, scope)
+            values[i] = (evaluate if node.pace is Pace.SMOOTH else remembered)(node, scope)
         if self.classes.k[0] == 0 and (undefined := points.undefined(j, t, inside)).any():
             points.rate(j, t, inside)  # warns, or raises if other degrees are at fault too
             values[:, undefined] = 0.0

@@ -16,9 +16,9 @@ from bsdsym.process.mixture import degree_table
 _SUM_TOLERANCE = 1e-9
 
 
-def seed(process: Dynamics, classes: Classes, params: Mapping[str, Any], rho0: Any) -> Floats:
+def seed(process: Dynamics, classes: Classes, rho0: Any) -> Floats:
     """The fraction of each class (columns) that starts in each state (rows)."""
-    reader = _Reader(classes, params)
+    reader = _Reader(classes)
     if isinstance(process, Process) and not _names_states(rho0, process, classes):
         fractions = np.empty((2, len(classes)))
         fractions[1] = reader.fractions(rho0, "rho0")
@@ -63,8 +63,8 @@ def _by_state(states: tuple[str, ...], reader: "_Reader", rho0: Any) -> Floats:
 class _Reader:
     """Reads one fraction, which may depend on degree and type."""
 
-    def __init__(self, classes: Classes, params: Mapping[str, Any]) -> None:
-        self.classes, self.params = classes, params
+    def __init__(self, classes: Classes) -> None:
+        self.classes = classes
 
     def fractions(self, given: Any, what: str) -> Any:
         """A checked number, or an array with one for each class."""
@@ -84,13 +84,15 @@ class _Reader:
         if (values == values[0]).all():
             return ""
         kind = self.classes.types[self.classes.type[i]]
-        return f" at degree {self.classes.k[i]}" + "".join(f", {n} = {x:g}" for n, x in kind.items())
+        return f" at degree {self.classes.k[i]}" + "".join(
+            f", {n} = {x:g}" for n, x in kind.items()
+        )
 
     def _read(self, given: Any, what: str) -> Any:
         if isinstance(given, Mixture):
             raise InputError(
                 f"{what} cannot be a Mixture. To seed by type, write {{parameter: {{value: "
-                "fraction}}, or a function whose argument is named after the mixed parameter."
+                f"fraction}}}}, or a function whose argument is named after the mixed parameter."
             )
         if isinstance(given, Mapping):
             if any(isinstance(value, Mapping) for value in given.values()):
@@ -116,27 +118,22 @@ class _Reader:
         return np.array([as_number(shares[x], f"{what} for {name} = {x!r}") for x in column])
 
     def _by_function(self, function: Callable[..., Any], what: str) -> Floats:
-        """Arguments named after parameters get their values; k, or a lone other, the degree."""
+        """Call a function of k and the mixed parameters. Without types, k may have any name."""
         signature = parameters.arguments(function, what)
         needed = [n for n, p in signature.items() if p.default is p.empty]
-        named = [n for n in needed if n in self.params]
-        others = [n for n in needed if n not in named] or ["k"]
-        if len(others) > 1 or (named and others != ["k"]):
-            unknown = next(name for name in others if name != "k")
+        mixed = self.classes.types[0]
+        degree = needed[0] if len(needed) == 1 and not mixed else "k"
+        for name in sorted(set(needed) - {degree, *mixed}):
             raise InputError(
-                f"The function {what} takes {unknown!r}.{suggestion(unknown, self.params)} Its "
-                f"arguments may be k and parameters: {', '.join(self.params) or 'none'}."
+                f"The function {what} takes {name!r}.{suggestion(name, mixed)} Its arguments may "
+                f"be k, the degree, and the mixed parameters (here: {', '.join(mixed) or 'none'})."
             )
         values = []
         for k, kind in zip(self.classes.k.tolist(), self.classes.type.tolist(), strict=True):
-            given = {others[0]: k} | {name: self._value(name, k, kind) for name in named}
-            task = (parameters.call, (function, signature, given)) if signature else (function, (k,))
+            given = {degree: k} | self.classes.types[kind]
+            task = (
+                (parameters.call, (function, signature, given)) if signature else (function, (k,))
+            )
             where = f"{what} at degree {k}"
             values.append(as_number(parameters.attempt(*task, where), where))
         return np.array(values)
-
-    def _value(self, name: str, k: int, kind: int) -> Any:
-        value = self.params[name]
-        if isinstance(value, Mixture):
-            return self.classes.types[kind][name]
-        return value[k] if isinstance(value, Mapping) else value

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bsdsym.arrays import Floats, Ints
-from bsdsym.problem.evaluation.floats import Scope, remembered
+from bsdsym.problem.evaluation.floats import Scope, knowing, remembered
 from bsdsym.problem.evaluation.intervals import Interval, enclose
 from bsdsym.problem.evaluation.nodes import Node, Pace
 
@@ -40,8 +40,7 @@ class Switch:
 
     def bounds(self, node: Node, cases: Ints, t0: Floats, t1: Floats) -> Interval:
         """Bounds on the tree, or on a part of it, for one stretch of time in each case."""
-        scope = Scope({})
-        scope.kept[0].update({n: x[cases] if np.ndim(x) else x for n, x in self._parts.items()})
+        scope = knowing({n: x[cases] if np.ndim(x) else x for n, x in self._parts.items()})
         return enclose(node, scope, t0, t1)
 
     def changes(self, t_end: float, certain: bool) -> tuple[Floats, Ints]:
@@ -54,7 +53,7 @@ class Switch:
         """
         cases = self._cases
         t0, t1 = np.zeros(len(cases)), np.full(len(cases), t_end)
-        times, owners = [t0[:0]], [cases[:0]]
+        found = [(t0[:0], cases[:0])]
         while len(cases):
             low, high = self.bounds(self.node, cases, t0, t1)
             cases, t0, t1 = _where(low < high, cases, t0, t1)
@@ -62,16 +61,24 @@ class Switch:
             fine = width < 1e-7 * t_end
             if len(cases) > 256 and (fine or (not certain and width < 1e-4 * t_end)):
                 blurred, middles = _long_runs(cases, t0, t1)
-                if certain:
-                    times.append(t0[middles])
-                    owners.append(cases[middles])
-                before, after = (self.bounds(self.node, cases, t, t)[0] for t in (t0, t1))
-                cases, t0, t1 = _where(~blurred | (abs(before - after) > 0), cases, t0, t1)
+                found += [(t0[middles], cases[middles])] if certain else []
+                found.append(self._bisected(*_where(blurred, cases, t0, t1)))
+                cases, t0, t1 = _where(~blurred, cases, t0, t1)
             done = t1 - t0 <= np.maximum(2 * np.spacing(t1), 1e-17 * t_end)
-            times.append(t1[done])
-            owners.append(cases[done])
+            found.append((t1[done], cases[done]))
             cases, t0, t1 = _split(*_where(~done, cases, t0, t1))
+        times, owners = zip(*found, strict=True)
         return np.concatenate(times), np.concatenate(owners)
+
+    def _bisected(self, cases: Ints, t0: Floats, t1: Floats) -> tuple[Floats, Ints]:
+        """One change in each stretch whose ends have different values."""
+        before, after = (self.bounds(self.node, cases, t, t)[0] for t in (t0, t1))
+        cases, t0, t1, before = _where(abs(before - after) > 0, cases, t0, t1, before)
+        for _ in range(50 if len(cases) else 0):
+            middle = (t0 + t1) / 2
+            same = self.bounds(self.node, cases, middle, middle)[0] == before
+            t0, t1 = np.where(same, middle, t0), np.where(same, t1, middle)
+        return t1, cases
 
 
 def _constant_parts(node: Node) -> Iterator[Node]:

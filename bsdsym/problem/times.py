@@ -41,7 +41,9 @@ def _checked(times: Floats, discrete: bool) -> Floats:
         )
     if (times[1:] <= times[:-1]).any():
         i = np.argmax(times[1:] <= times[:-1])
-        raise InputError(f"The times in t must increase, but {times[i + 1]:g} follows {times[i]:g}.")
+        raise InputError(
+            f"The times in t must increase, but {times[i + 1]:g} follows {times[i]:g}."
+        )
     if discrete and (times % 1).any():
         raise InputError(
             "With synchronous updates t counts steps, so it must hold whole numbers, not "

@@ -50,7 +50,7 @@ class Process(Dynamics):
             defaults: Values of parameters that a call may then leave out.
         """
         rate = as_rate(F, "F")
-        return cls(rate, _reflected(rate, own_symbols(rate)), name=name, defaults=defaults)
+        return cls(rate, reflected(rate, own_symbols(rate)), name=name, defaults=defaults)
 
     @property
     def F(self) -> sp.Expr:
@@ -69,13 +69,22 @@ class Process(Dynamics):
 
     @cached_property
     def _mirrored_rates(self) -> tuple[sp.Expr, sp.Expr]:
-        return _reflected(self.R, self.symbols), _reflected(self.F, self.symbols)
+        return reflected(self.R, self.symbols), reflected(self.F, self.symbols)
 
     def __repr__(self) -> str:
         return f"Process(F={str(self.F)!r}, R={str(self.R)!r}{self._keywords()})"
 
 
-def _reflected(rate: sp.Expr, own: Mapping[str, sp.Symbol]) -> sp.Expr:
+def reflected(rate: sp.Expr, own: Mapping[str, sp.Symbol]) -> sp.Expr:
     """A rate with k - m in the place of m."""
     k = own.get("k", symbols.k)
-    return rate.xreplace({m: k - m for m in rate.free_symbols if m.name == "m"})
+    rate = rate.xreplace({m: k - m for m in rate.free_symbols if m.name == "m"})
+    untidy = [r for r in rate.atoms(sp.Rel) if r.lhs.has(k) and r.rhs.has(k)]
+    return rate.xreplace({r: _tidied(r) for r in untidy if not r.has(sp.Float)})
+
+
+def _tidied(relation: sp.Rel) -> sp.Basic:
+    """A comparison with like terms collected: k > 2*k - 2*m becomes 2*m > k."""
+    terms = sp.Add.make_args(relation.lhs - relation.rhs)
+    right = sp.Add(*(-term for term in terms if term.could_extract_minus_sign()))
+    return relation.func(sp.Add(*terms, right), right)

@@ -154,7 +154,7 @@ class Dynamics:
             defaults: Values by the name or symbol of a parameter.
         """
         other = object.__new__(type(self))
-        vars(other).update(vars(self))
+        vars(other).update(self.__getstate__())
         other._describe(self.name, {**self._defaults, **defaults})
         return other
 
@@ -168,7 +168,8 @@ class Dynamics:
 
     @cached_property
     def _hash(self) -> int:
-        return hash((self.states, self.transitions, self.rates))
+        floats = [value for value in self._defaults.values() if isinstance(value, float)]
+        return hash((self.states, self.transitions, self.rates, *floats))
 
     def __hash__(self) -> int:
         return self._hash

@@ -110,7 +110,9 @@ def _transitions(table: dict[str, Any]) -> dict[tuple[str, str], Any]:
     for key, rate in table.items():
         source, arrow, target = (part.strip() for part in key.replace("→", "->").partition("->"))
         if not arrow:
-            raise InputError(f'A key of [rates] is a transition such as "S -> I", not {shown(key)}.')
+            raise InputError(
+                f'A key of [rates] is a transition such as "S -> I", not {shown(key)}.'
+            )
         if (source, target) in rates:
             raise InputError(f"The transition {shown(key)} is given twice.")
         rates[source, target] = rate

@@ -42,7 +42,7 @@ OPERATIONS = frozenset(
     [sp.Add, sp.Mul, sp.Pow, sp.Piecewise, Case, *RELATIONS, *CONNECTIVES, *FUNCTIONS.values()]
 )
 # What sympy itself may turn the functions above into, or offers for the same purpose.
-_EQUIVALENTS = frozenset([sp.cot, sp.gamma, sp.Mod, sp.frac, sp.KroneckerDelta])
+_EQUIVALENTS = frozenset([sp.cot, sp.gamma, sp.Mod, sp.frac, sp.KroneckerDelta, sp.re, sp.im])
 OPERATIONS |= _EQUIVALENTS
 
 
@@ -107,11 +107,19 @@ def build(function: Callable[..., Any], args: Sequence[Any], real: bool = True) 
     except (TypeError, ValueError, ArithmeticError, AttributeError, NotImplementedError) as error:
         name = getattr(function, "__name__", "an operation")
         raise InputError(f"{name} cannot take these arguments ({str(error)[:100]}).") from None
+    if function is sp.Abs:  # sympy takes plain symbols to be complex
+        result = without_complex_parts(result)
     if isinstance(result, sp.Expr) and not result.is_Symbol:
         for part in (result, *result.args) if result.is_Add or result.is_Mul else (result,):
             if part.is_number:
                 check_number(part, real)
     return result
+
+
+def without_complex_parts(expr: sp.Expr) -> sp.Expr:
+    """An expression in which the symbols are real: re(x) is x, and im(x) is 0."""
+    parts = [part for part in expr.atoms(sp.re, sp.im) if part.args[0].is_Symbol]
+    return expr.xreplace({p: p.args[0] if isinstance(p, sp.re) else sp.S.Zero for p in parts})
 
 
 def _tamed(function: Callable[..., Any], args: list[Any]) -> list[Any]:

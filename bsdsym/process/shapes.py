@@ -80,7 +80,10 @@ class _Splitter:
             raise _NotPolynomial
         branches = [{shape: c for c, shape in self.split(value)} for value, _ in expr.args]
         return self._collect(
-            (sp.Piecewise(*zip([b.get(shape, 0) for b in branches], conditions, strict=True)), shape)
+            (
+                sp.Piecewise(*zip([b.get(shape, 0) for b in branches], conditions, strict=True)),
+                shape,
+            )
             for shape in dict.fromkeys(shape for branch in branches for shape in branch)
         )
 
@@ -93,7 +96,9 @@ class _Splitter:
             power = power if sp.S(power).is_Integer and abs(power) <= MAX_DEGREE else 0
             exact = sp.Rational(intended(float(number), 4)) if number.is_Float else number
             groups[rest / k**power].append((exact, power, shape))
-        return self._collect(term for rest, group in groups.items() for term in self._join(rest, group))
+        return self._collect(
+            term for rest, group in groups.items() for term in self._join(rest, group)
+        )
 
     def _join(self, rest: sp.Expr, group: list[tuple[sp.Expr, int, sp.Expr]]) -> Terms:
         lowest = min(power for _, power, _ in group)

@@ -21,7 +21,11 @@ _TOKEN = re.compile(
 )
 _KEYWORDS = frozenset(["and", "or", "not", "if", "else", "True", "False"])
 _SPELLINGS = {"^": "**", "−": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">=", "≠": "!="}
-_HINTS = {"=": " Compare with ==.", "!": " Write factorial(x), or not.", "[": " Use round brackets."}
+_HINTS = {
+    "=": " Compare with ==.",
+    "!": " Write factorial(x), or not.",
+    "[": " Use round brackets.",
+}
 
 Words = dict[str, str | sp.Rational]
 """What each placeholder stands for: a name or a number."""

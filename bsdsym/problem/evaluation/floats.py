@@ -29,8 +29,8 @@ class Scope:
 
     def __init__(self, values: Mapping[str, Any], t: Any = 0.0) -> None:
         self.values, self.t, self.inside = values, t, t
-        self.kept: tuple[dict[Node, Any], ...] = ({}, {})
-        self._piece: tuple[Any, dict[Node, Any]] = (None, {})
+        self.kept: tuple[dict[Any, Any], ...] = ({}, {})
+        self._piece: tuple[Any, dict[Any, Any]] = (None, {})
 
     def at(self, t: float, inside: float | None = None) -> "Scope":
         """The same points at another time, sharing all that has not changed."""
@@ -73,10 +73,18 @@ def evaluate(node: Node, scope: Scope) -> Any:
 
 def remembered(node: Node, scope: Scope) -> Any:
     """The value of a tree that is not smooth in time, computed once for each piece."""
-    kept = scope.kept[node.pace]
-    if node not in kept:
-        kept[node] = evaluate(node, scope)
-    return kept[node]
+    # Under a key of its own: the closures must not reuse a value that has overflowed.
+    kept, key = scope.kept[node.pace], (node,)
+    if key not in kept:
+        kept[key] = evaluate(node, scope)
+    return kept[key]
+
+
+def knowing(parts: Mapping[Node, Any]) -> Scope:
+    """A scope that has no symbols, but remembers the values of some constant trees."""
+    scope = Scope({})
+    scope.kept[0].update({(node,): value for node, value in parts.items()})
+    return scope
 
 
 @lru_cache(maxsize=4096)
@@ -104,7 +112,9 @@ def _compile(node: Node) -> Closure:
         return (lambda scope: scope.t) if name == "t" else (lambda scope: scope.values[name])
     if node.op in ("step", "floor"):
         return lambda scope: _decided(node, scope.deciding())
-    args = [_keeping(arg) if arg.args and arg.pace < node.pace else _compiled(arg) for arg in node.args]
+    args = [
+        _keeping(arg) if arg.args and arg.pace < node.pace else _compiled(arg) for arg in node.args
+    ]
     if node.op == "where":
         return lambda scope: _chosen(args, scope)
     function = _operation(node)
@@ -126,7 +136,9 @@ def _operation(node: Node) -> Callable[..., Any]:
         return operator.mul
     if node.op == "pow" and node.args[1].op == "number" and node.args[1].value:
         return operator.pow
-    return {"div": operator.truediv, "neg": operator.neg}.get(node.op) or functions.OPERATIONS[node.op]  # type: ignore[return-value]
+    return {"div": operator.truediv, "neg": operator.neg}.get(node.op) or functions.OPERATIONS[
+        node.op
+    ]  # type: ignore[return-value]
 
 
 def _never_negative(node: Node) -> bool:
@@ -177,7 +189,9 @@ def _settled(node: Node, scope: Scope, value: Any, near: Any) -> Any:
     result = np.array(value, ndmin=1)
     where = np.nonzero(np.broadcast_to(near, result.shape))
     columns = [
-        np.broadcast_to(x, result.shape)[where].tolist() if np.ndim(x) else [float(x)] * len(where[0])
+        np.broadcast_to(x, result.shape)[where].tolist()
+        if np.ndim(x)
+        else [float(x)] * len(where[0])
         for x in map(scope.lookup, names)
     ]
     points = list(zip(*columns, strict=True)) if names else [()]
@@ -189,7 +203,9 @@ def _settled(node: Node, scope: Scope, value: Any, near: Any) -> Any:
 
 @lru_cache(maxsize=4096)
 def _exactly(node: Node, point: tuple[float, ...]) -> float | None:
-    numbers: list[Any] = [int(x) if x.is_integer() and abs(x) < 1e15 else intended(x) for x in point]
+    numbers: list[Any] = [
+        int(x) if x.is_integer() and abs(x) < 1e15 else intended(x) for x in point
+    ]
     return exact.decide(node, dict(zip(sorted(node.names), numbers, strict=True)))
 
 

@@ -51,7 +51,7 @@ def _times(x: Interval, y: Interval) -> Interval:
     low, high = _hull(*(a * b for a in _ends(x) for b in _ends(y)))
     if not np.isnan(low).any():
         return low, high
-    zero = np.isnan(low) & ~np.isnan(x[0]) & ~np.isnan(y[0])  # 0 times unbounded
+    zero = np.isnan(low) & (((x[0] == 0) & (y[0] < y[1])) | ((y[0] == 0) & (x[0] < x[1])))
     return np.where(zero, 0.0, low), np.where(zero, 0.0, high)
 
 
@@ -145,10 +145,11 @@ def _endwise(function: Callable[..., Any]) -> Callable[..., Interval]:
 
 
 _OPERATIONS: dict[str, Callable[..., Interval]] = {
-    **{name: _endwise(functions.OPERATIONS[name]) for name in ("min", "max", "and", "exp")},
+    **{name: _endwise(functions.OPERATIONS[name]) for name in ("min", "max", "and")},
     **{name: _endwise(functions.OPERATIONS[name]) for name in ("sinh", "tanh", "atan", "erf")},
     **{name: _monotone(name, -1.0, 1.0) for name in ("asin", "acos")},
     **{name: _valley(name) for name in ("abs", "cosh")},
+    "exp": lambda x: (np.exp(np.minimum(x[0], 709.0)), np.exp(x[1])),
     "add": _add,
     "mul": lambda *factors: reduce(_times, factors),
     "neg": lambda x: (-x[1], -x[0]),

@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterator, Sequence
 from enum import IntEnum
 from fractions import Fraction
 from functools import reduce
-from itertools import groupby
+from itertools import groupby, permutations
 from typing import Any
 
 import sympy as sp
 
 from bsdsym.process.checks import intended
-from bsdsym.process.symbols import counts
+from bsdsym.process.symbols import counts, t
 
 _COUNT_BITS = 24
 _EXACT_BITS = 53
@@ -113,6 +113,20 @@ def _gathered(op: str, args: Sequence[Node]) -> Node:
     return parts[0]
 
 
+def _divided_through(factors: Sequence[sp.Expr]) -> Sequence[sp.Expr]:
+    """Write exp(x)/(c + exp(x)) as 1/(c*exp(-x) + 1) if x has t, so that its bounds are tight."""
+    for top, bottom in permutations(factors, 2) if any(f.has(t) for f in factors) else ():
+        if (
+            isinstance(top, sp.exp)
+            and bottom.is_Pow
+            and bottom.exp == -1
+            and top in sp.Add.make_args(bottom.base)
+        ):
+            terms = [sp.powsimp(term / top) for term in sp.Add.make_args(bottom.base)]
+            return [1 / sp.Add(*terms), *(f for f in factors if f not in (top, bottom))]
+    return factors
+
+
 _STEPS = {
     **{sp.Gt: (0, 0, 1), sp.Ge: (0, 1, 1), sp.Lt: (1, 0, 0), sp.Le: (1, 1, 0)},
     **{sp.Eq: (0, 1, 0), sp.Ne: (1, 0, 1), sp.KroneckerDelta: (0, 1, 0)},
@@ -183,6 +197,12 @@ class Lowering:
     def _frac(self, arg: sp.Expr) -> Node:
         return self._mod(arg, sp.S.One)
 
+    def _re(self, arg: sp.Expr) -> Node:
+        return self(arg)
+
+    def _im(self, arg: sp.Expr) -> Node:
+        return Node("mul", number(0), self(arg))
+
     def _cot(self, arg: sp.Expr) -> Node:
         return Node("div", Node("cos", self(arg)), Node("sin", self(arg)))
 
@@ -201,7 +221,7 @@ class Lowering:
             return Node("neg", self(sp.Mul(*factors[1:])))
         over: list[Node] = []
         under: list[Node] = []
-        for factor in factors:
+        for factor in _divided_through(factors):
             if factor.is_Pow and factor.exp.is_Number and factor.exp < 0:
                 under.append(self._pow(factor.base, -factor.exp))
             else:
