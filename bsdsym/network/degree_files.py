@@ -16,7 +16,7 @@ from bsdsym.network.formats.matrix import is_square
 from bsdsym.network.graph_files import detected_format
 from bsdsym.network.tables import Table, TableOptions, TableReader
 from bsdsym.network.tables.layout import column_key
-from bsdsym.network.tables.numerals import parse_number
+from bsdsym.network.tables.numerals import is_number, parse_number
 from bsdsym.network.tables.reader import Column, listed_columns, recogniser
 
 KINDS = ("histogram", "sequence")
@@ -74,7 +74,7 @@ def read_degrees(
             return Degrees.from_sequence(_every_cell(reader), label=label)
         table = Table(reader, wanted, ragged=named is not None)
     if len(wanted) == 1:
-        return Degrees.from_sequence(_degrees(table, wanted[0]), label=label)
+        return _sequence(table, wanted[0], label)
     return _histogram(table, wanted, label, trusted=kind is not None or named is not None)
 
 
@@ -127,7 +127,9 @@ def _beside_degree(
         return [degree]
     if amounts and (kind or not identifiers or headers.matching(headers.WEIGHT, keys) != amounts):
         return [degree, amounts[0]]
-    if kind is None and (identifiers or all(not keys[j] for j in others)):
+    if kind is None and (
+        identifiers or not any(keys[j] and _has_numbers(reader, j) for j in others)
+    ):
         return [degree]
     if len(others) == 1 and not headers.matching(headers.CUMULATIVE, keys):
         return [degree, *others]
@@ -138,6 +140,10 @@ def _amounts(keys: list[str]) -> list[int]:
     """Return the columns that say how often a degree occurs, the most exact first."""
     patterns = (headers.COUNT, headers.PROBABILITY, headers.WEIGHT)
     return [j for pattern in patterns for j in headers.matching(pattern, keys)]
+
+
+def _has_numbers(reader: TableReader, column: int) -> bool:
+    return any(is_number(c) for row in reader.layout.sample for c in row.cells[column : column + 1])
 
 
 def _is_binary(reader: TableReader) -> bool:
@@ -179,6 +185,16 @@ def _degrees(table: Table, column: int) -> Ints:
     for row in np.flatnonzero((k < 0) | (k > MAX_DEGREE) | (k % 1 != 0))[:1]:
         raise table.error(row, column, _not_a_degree(f"{k[row]:.15g}"))
     return k.astype(np.int64)
+
+
+def _sequence(table: Table, column: int, label: str) -> Degrees:
+    degrees = Degrees.from_sequence(_degrees(table, column), label=label)
+    if len(degrees.k) == len(table) > 2:
+        warn(
+            f"{label} was read as the degree of each node, but no degree occurs twice, as one "
+            "does in every graph. If it is a histogram, its column of counts is missing."
+        )
+    return degrees
 
 
 def _histogram(table: Table, wanted: list[int], label: str, trusted: bool) -> Degrees:

@@ -62,7 +62,8 @@ class TextFile:
             if not text:
                 return
             for character in _INVISIBLE:
-                text = text.replace(character, "")
+                if character in text:
+                    text = text.replace(character, "")
             if not text.isascii():
                 text = _ESCAPED.sub(lambda match: _LEGACY.get(match[0], "\ufffd"), text)
             yield text

@@ -9,19 +9,23 @@ import unicodedata
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from decimal import Decimal
+from functools import reduce
 
 import numpy as np
 from numpy.typing import NDArray
+
+from bsdsym.network.tables.blocks import Spans
 
 Numbers = NDArray[np.int32]
 _Words = NDArray[np.uint64]
 
 _MAX_WORDS = 8
-_ALIAS = "\0"
+_ALIAS = 8
 _MASKS = np.array([2 ** (8 * n) - 1 for n in range(9)], dtype=np.uint64)
 _ODD = np.uint64(0x9E3779B97F4A7C15)
+_FULL_WIDTH = re.compile("[\uff01-\uff5e]+")
 _INTEGERS = re.compile(r"(?:(?:0|-?[1-9][0-9]{0,99})\0)*+")
-_WHOLE = re.compile(r"-?(0|[1-9][0-9]{0,30})(\.0*|\.[0-9]{1,30}[eE][+-]?[0-9]{1,2})?")
+_WHOLE = re.compile(r"-?(0|[1-9][0-9]{0,30})(\.[0-9]{0,30})?([eE][+-]?[0-9]{1,2})?")
 
 
 class Numbering:
@@ -31,11 +35,11 @@ class Numbering:
         self.count = 0
         self._slots = np.full(16, -1, dtype=np.int32)
         self._keys = np.zeros((8, 1), dtype=np.uint64)
-        self._long: dict[str, str] = {}
+        self._long: dict[bytes, bytes] = {}
 
-    def add(self, texts: list[str]) -> Numbers:
-        """Return the number of each text. No text may hold a NUL."""
-        if not texts:
+    def add(self, texts: Spans) -> Numbers:
+        """Return the number of each text."""
+        if not len(texts.starts):
             return np.empty(0, dtype=np.int32)
         words = self._packed(texts)
         self._reserve(self.count + len(words), words.shape[1])
@@ -52,37 +56,39 @@ class Numbering:
             texts.extend(map(bytes.decode, packed[start : start + 2**16].tolist()))
         if not self._long:
             return texts
-        originals = {alias: text for text, alias in self._long.items()}
+        originals = {alias.decode(): text.decode() for text, alias in self._long.items()}
         return [originals.get(text, text) for text in texts]
 
-    def _packed(self, texts: list[str]) -> _Words:
+    def _packed(self, texts: Spans) -> _Words:
         """Lay each text out in zero-padded words. A long one is stood in for by an alias."""
-        data = "\n".join(texts).encode() + b"\n"
-        ends = np.flatnonzero(np.frombuffer(data, dtype=np.uint8) == ord("\n"))
-        if len(ends) != len(texts):
-            return self._packed([self._alias(text) if "\n" in text else text for text in texts])
-        lengths = np.diff(ends, prepend=-1) - 1
-        if lengths.max() > 8 * _MAX_WORDS:
-            long = (lengths > 8 * _MAX_WORDS).tolist()
-            return self._packed([self._alias(t) if long[i] else t for i, t in enumerate(texts)])
-        padded = data + bytes(8 * _MAX_WORDS + 8)
-        at_byte = np.ndarray(len(padded) - 7, dtype="<u8", buffer=padded, strides=(1,))
-        offsets = np.arange(0, max(lengths.max(), 1), 8)
-        kept = np.clip(lengths[:, None] - offsets, 0, 8)
-        return at_byte[(ends - lengths)[:, None] + offsets] & _MASKS[kept]
+        data, starts, lengths = texts
+        long = np.flatnonzero(lengths > 8 * _MAX_WORDS)
+        if len(long):
+            bounds = zip(starts[long].tolist(), lengths[long].tolist(), strict=True)
+            aliases = [self._alias(data[start : start + length]) for start, length in bounds]
+            starts, lengths = starts.copy(), lengths.copy()
+            starts[long], lengths[long] = len(data) + _ALIAS * np.arange(len(long)), _ALIAS
+            data += b"".join(aliases)
+        data += bytes(8 * _MAX_WORDS + 8)
+        at_byte = np.ndarray(len(data) - 7, dtype="<u8", buffer=data, strides=(1,))
+        words = np.empty((len(starts), (max(lengths.max(), 1) + 7) // 8), dtype=np.uint64)
+        for j in range(words.shape[1]):
+            words[:, j] = at_byte[starts + 8 * j] & _MASKS.take(lengths - 8 * j, mode="clip")
+        return words
 
-    def _alias(self, text: str) -> str:
-        return self._long.setdefault(text, f"{_ALIAS}{len(self._long)}")
+    def _alias(self, text: bytes) -> bytes:
+        """No text holds a NUL, so one that starts with it is an alias."""
+        return self._long.setdefault(text, b"\0%0*x" % (_ALIAS - 1, len(self._long)))
 
     def _reserve(self, count: int, width: int) -> None:
-        """Make room for `count` keys of `width` words, with half the slots to spare."""
+        """Make room for `count` keys of `width` words, with most slots to spare."""
         rows, have = self._keys.shape
         if count <= rows and width <= have:
             return
         old, rows = self._keys[: self.count], max(rows, 1 << (count - 1).bit_length())
         self._keys = np.zeros((rows, max(width, have)), dtype=np.uint64)
         self._keys[: self.count, :have] = old
-        self._slots = np.full(2 * rows, -1, dtype=np.int32)
+        self._slots = np.full(4 * rows, -1, dtype=np.int32)
         numbers, slots = np.arange(self.count, dtype=np.int32), self._home(old)
         while len(numbers):
             free = self._slots[slots] < 0
@@ -113,8 +119,9 @@ class Numbering:
                 self.count += len(new)
                 found[free] = self._slots[slots[free]]
             numbers[pending] = found
-            other = np.flatnonzero(np.any((self._keys.take(found, axis=0) != words).T, axis=0))
-            pending, words = pending[other], words[other]
+            differences = self._keys.take(found, axis=0) != words
+            other = np.flatnonzero(reduce(np.logical_or, differences.T))
+            pending, words = pending.take(other), words.take(other, axis=0)
             slots = (slots[other] + 1) % len(self._slots)
         return numbers
 
@@ -125,8 +132,11 @@ def tidy_labels(texts: list[str]) -> list[str] | list[int]:
     "3.0" is the integer 3, but "007" stays text. Texts that look the same become the same.
     """
     joined = "\0".join(texts) + "\0"
-    if not joined.isascii() or re.search(r"[\s\x1c-\x1f]", joined):
-        texts = [" ".join(unicodedata.normalize("NFC", text).split()) for text in texts]
+    if not joined.isascii():
+        joined = unicodedata.normalize("NFC", _FULL_WIDTH.sub(_narrow, joined))
+        texts = joined.split("\0")[:-1]
+    if not joined.isascii() or any(space in joined for space in " \t\n\v\f"):
+        texts = [" ".join(text.split()) for text in texts]
         joined = "\0".join(texts) + "\0"
     if _INTEGERS.fullmatch(joined):
         return list(map(int, texts))
@@ -144,11 +154,11 @@ def ordered_nodes(ends: Numbers, texts: list[str]) -> tuple[Numbers, Sequence[Ha
         values = np.array(labels, dtype=object)
         with suppress(OverflowError):
             values = values.astype(np.int64)
-        distinct, position = np.unique(values, return_inverse=True)
+        distinct, rank = np.unique(values, return_inverse=True)
         first, last = int(distinct[0]), int(distinct[-1])
         unbroken = last - first + 1 == len(distinct)
         nodes = range(first, last + 1) if unbroken else tuple(distinct.tolist())
-        return position.astype(np.int32).take(ends), nodes
+        return rank.astype(np.int32).take(ends), nodes
     order = _by_first_appearance(ends, len(texts))
     position = np.empty(len(texts), dtype=np.int32)
     in_order = np.array(labels, dtype=object)[order].tolist()
@@ -158,6 +168,10 @@ def ordered_nodes(ends: Numbers, texts: list[str]) -> tuple[Numbers, Sequence[Ha
     merged: dict[Hashable, int] = {}
     position[order] = [merged.setdefault(label, len(merged)) for label in in_order]
     return position.take(ends), tuple(merged)
+
+
+def _narrow(match: re.Match[str]) -> str:
+    return unicodedata.normalize("NFKC", match[0])
 
 
 def _by_first_appearance(ends: Numbers, count: int) -> NDArray[np.intp]:

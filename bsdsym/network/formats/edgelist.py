@@ -5,12 +5,13 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from bsdsym.errors import InputError
+from bsdsym.errors import InputError, warn
 from bsdsym.limits import require_memory
 from bsdsym.network import headers
 from bsdsym.network.files import option, shown
 from bsdsym.network.graph import RawEdges
 from bsdsym.network.labels import Numbering, Numbers, ordered_nodes
+from bsdsym.network.tables.blocks import Spans
 from bsdsym.network.tables.layout import column_key
 from bsdsym.network.tables.numerals import is_number
 from bsdsym.network.tables.reader import Column, TableReader
@@ -18,6 +19,7 @@ from bsdsym.network.tables.reader import Column, TableReader
 _KONECT = re.compile(r"%\s*(sym|asym|bip)\s+\w+\s*")
 _MISSING = re.compile(r"na|n/a|nan|null|none|-?inf(inity)?|-|\?|#[\w/]+[!?]?", re.I)
 _BYTES_AN_EDGE = 64
+_MOST_TYPED_LABELS = 10**5
 _NO_HEADER = option("header", False)
 
 
@@ -40,6 +42,7 @@ def read_edge_list(table: TableReader, columns: Sequence[Column] | None) -> RawE
         _check_header(table, ends, labels, wanted)
         if columns is None:
             _check_strays(table, ends, labels, wanted)
+        _warn_of_lookalikes(table, labels)
     if kind == "bip":
         ends, labels = _two_sided(ends, labels)
     directed = kind == "asym" or _says_directed(table)
@@ -56,9 +59,9 @@ def read_adjacency_list(table: TableReader) -> RawEdges:
         sizes.append(len(found))
         cells += found
         if len(cells) > 2**16:
-            parts.append(numbering.add(cells))
+            parts.append(numbering.add(Spans.of(cells)))
             cells = []
-    parts.append(numbering.add(cells))
+    parts.append(numbering.add(Spans.of(cells)))
     nodes, labels = ordered_nodes(np.concatenate(parts), numbering.texts())
     starts = np.cumsum(sizes) - sizes
     return RawEdges(np.repeat(nodes[starts], np.array(sizes) - 1), np.delete(nodes, starts), labels)
@@ -113,9 +116,8 @@ def _numbered(
     """Return the two ends of each edge in turn, as positions in a list of texts."""
     numbering, parts, count = Numbering(), [], 0
     for block in table.blocks(wanted, ragged):
-        sources, targets = block.columns
-        parts.append(numbering.add(sources + targets).reshape(2, -1).T.ravel())
-        count += len(sources)
+        parts.append(numbering.add(block.spans()))
+        count += len(block.lines)
         if len(parts) % 256 == 0:
             what = f"{table.name}, with over {count:,} edges,"
             require_memory(_BYTES_AN_EDGE * count, what, "Give its degree histogram instead.")
@@ -137,7 +139,7 @@ def _error_at(
 ) -> InputError:
     """Go through the file again for the first line that holds one of `texts`."""
     for block in table.blocks(wanted, ragged=True):
-        for line, *cells in zip(block.lines, *block.columns, strict=True):
+        for line, *cells in zip(block.lines, *block.columns(), strict=True):
             if any(cell in texts or cell.strip() in texts for cell in cells):
                 return table.file.error(message, line)
     return table.file.error(message)
@@ -217,13 +219,26 @@ def _check_strays(
             )
 
 
+def _warn_of_lookalikes(table: TableReader, labels: Sequence[Hashable]) -> None:
+    """In a file small enough to have been typed, "Bob", "bob" and "Bob." may be one node."""
+    seen: dict[str, Hashable] = {}
+    for label in labels if len(labels) <= _MOST_TYPED_LABELS else ():
+        other = seen.setdefault(str(label).casefold().removesuffix("."), label)
+        if other != label:
+            warn(
+                f"In {table.name}, labels such as {shown(other)} and {shown(label)} differ only in "
+                "letter case or a final point. They were kept as different nodes."
+            )
+            return
+
+
 def _two_sided(ends: Numbers, labels: Sequence[Hashable]) -> tuple[Numbers, tuple[str, ...]]:
     """In a bipartite KONECT file, each side numbers its nodes from 1."""
     n = len(labels)
     ends[1::2] += n
-    used, ends = np.unique(ends, return_inverse=True)
+    used, rank = np.unique(ends, return_inverse=True)
     names = tuple(f"{'LR'[i // n]}{labels[i % n]}" for i in used.tolist())
-    return ends.astype(np.int32), names
+    return rank.astype(np.int32), names
 
 
 def _says_directed(table: TableReader) -> bool:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bsdsym.arrays import Floats
 from bsdsym.network.convert import from_matrix
 from bsdsym.network.files import option, shown
 from bsdsym.network.graph import RawEdges
@@ -60,7 +61,7 @@ def read_matrix(table: TableReader) -> RawEdges:
     labels = range(n) if names is None else tuple(tidy_labels(list(names)))
     if len(set(labels)) < n:
         raise table.file.error("two columns of the matrix have the same label.")
-    return from_matrix(*map(np.concatenate, (rows, columns, values)), labels)
+    return from_matrix(np.hstack(rows), np.hstack(columns), np.hstack(values), labels)
 
 
 def _column_labels(table: TableReader) -> tuple[str, ...]:
@@ -75,7 +76,7 @@ def _has_row_labels(table: TableReader) -> bool:
     return len(starts) > 1 and starts == labels[: len(starts)]
 
 
-def _entries(table: TableReader, row: Row, n: int, blanks: bool) -> np.ndarray:
+def _entries(table: TableReader, row: Row, n: int, blanks: bool) -> Floats:
     cells = row.cells + [""] * (n - len(row.cells)) if blanks else row.cells
     if len(cells) != n:
         raise table.file.error(f"the matrix has {n} columns, but this row {len(cells)}.", row.line)

@@ -10,7 +10,7 @@ from bsdsym.network.convert import from_matrix
 from bsdsym.network.files import TextFile, option
 from bsdsym.network.graph import RawEdges
 from bsdsym.network.tables import TableOptions, TableReader
-from bsdsym.network.tables.reader import Block
+from bsdsym.network.tables.blocks import Block, SplitBlock
 
 BANNER = re.compile(r"\s*%+\s*MatrixMarket(.*)", re.I)
 _SIZE = re.compile(r"\s*%*\s*(\d{1,30})\s+(\d{1,30})(?:\s+(\d{1,30}))?\s*", re.ASCII)
@@ -54,7 +54,7 @@ def _size(file: TextFile, dense: bool) -> tuple[int, int | None, int | None]:
             raise file.error("expected the numbers of rows and columns.", number)
         else:
             require_node_count(commented[0] or 0, file.name)
-            return number - 1, *commented
+            return number - 1, commented[0], commented[1]
     raise file.error("there is no matrix below the comments.")
 
 
@@ -111,8 +111,9 @@ def _miscounted(file: TextFile, declared: int, found: int) -> Exception:
 
 
 def _numbers(file: TextFile, block: Block) -> Floats:
+    columns = block.columns()
     try:
-        entries = np.array(block.columns, dtype=np.float64)
+        entries = np.array(columns, dtype=np.float64)
         if np.isfinite(entries).all():
             return entries
     except ValueError:
@@ -121,7 +122,7 @@ def _numbers(file: TextFile, block: Block) -> Floats:
         raise file.error("every cell of an entry must be a finite number.", block.lines[0])
     halves = (slice(len(block.lines) // 2), slice(len(block.lines) // 2, None))
     return np.hstack(
-        [_numbers(file, Block(block.lines[h], [c[h] for c in block.columns])) for h in halves]
+        [_numbers(file, SplitBlock(block.lines[h], [c[h] for c in columns])) for h in halves]
     )
 
 

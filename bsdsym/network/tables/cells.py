@@ -30,7 +30,7 @@ def without_remarks(text: str, comments: str) -> str:
     """Remove what follows the cells of a row, and keep every line in its place."""
     if "}" in text:
         text = _ATTRIBUTES.sub("", text)
-    if "#" in comments and (" #" in text or "\t#" in text):
+    if "#" in comments and "#" in text:
         text = _REMARK.sub(r"\1", text)
     return text
 
@@ -51,39 +51,6 @@ def split_rows(lines: Iterable[tuple[int, str]], delimiter: str) -> Iterator[Row
             cells.pop()
         if cells:
             yield Row(line, cells)
-
-
-def split_rectangle(text: str, delimiter: str, width: int) -> list[list[str]] | None:
-    """Split terminated lines into unstripped columns at once, or return None if they differ."""
-    if '"' in text and (text := _unquoted(text, delimiter)) == "":
-        return None
-    count = text.count("\n")
-    if delimiter == WHITESPACE:
-        if " '" in text or "\t'" in text or "\n'" in text or text[0] == "'":
-            return None
-        cells, found = text.replace("\n", f" {_END} ").split(), width
-    else:
-        cells = text.replace("\n", delimiter + _END + delimiter).split(delimiter)
-        cells.pop()
-        found = cells.index(_END)
-    step = found + 1
-    if found < width or len(cells) != count * step or cells[found::step].count(_END) != count:
-        return None
-    if any(any(cells[j::step]) for j in range(width, found)):
-        return None
-    columns = [cells[j::step] for j in range(width)]
-    # A blank row shows as a blank first cell.
-    return columns if delimiter == WHITESPACE or all(map(str.strip, columns[0])) else None
-
-
-def _unquoted(text: str, delimiter: str) -> str:
-    """Remove quotes that enclose whole cells and protect nothing. Otherwise return ""."""
-    parts = text.split('"')
-    inside = "".join(parts[1::2])
-    opening = text.count(delimiter + '"') + text.count('\n"') + text.startswith('"')
-    if 2 * opening + 1 != len(parts) or delimiter in inside or "\n" in inside:
-        return ""
-    return "" if delimiter == WHITESPACE and "\t" in inside else "".join(parts)
 
 
 def _spaced(lines: Iterable[tuple[int, str]]) -> Iterator[tuple[int, list[str]]]:

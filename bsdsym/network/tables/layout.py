@@ -215,17 +215,23 @@ def _plain_header(rows: list[Row], top: int, numeric: list[int]) -> int | None:
             return i
         if not numeric or all(map(is_number, over)) or is_number(row.cells[0]):
             break
+        if all(map(_is_missing, row.cells)):
+            break
         if _is_wordy(row) and not all(_UNIT.fullmatch(cell) for cell in row.cells):
             if 0 not in numeric and found is not None:
                 break
             found = i
-    if found is not None and len(rows[found].cells) == 1 and _is_missing(rows[found].cells[0]):
-        return None
     return found
 
 
 def _is_missing(cell: str) -> bool:
-    return cell.startswith("#") or column_key(cell) in ("na", "nan", "inf", "null", "none")
+    return bool(re.fullmatch(r"#[A-Z/0]+[!?]", cell)) or column_key(cell) in (
+        "na",
+        "nan",
+        "inf",
+        "null",
+        "none",
+    )
 
 
 def _commented_header(

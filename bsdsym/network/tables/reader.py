@@ -4,15 +4,15 @@ import re
 from collections.abc import Iterator, Sequence
 from itertools import islice
 from numbers import Integral
-from typing import NamedTuple
+from typing import Any
 
 from bsdsym.errors import InputError
 from bsdsym.network.files import TextFile, option, shown
+from bsdsym.network.tables.blocks import Block, SplitBlock, rectangle
 from bsdsym.network.tables.cells import (
     OpenQuoteError,
     Row,
     is_comment,
-    split_rectangle,
     split_rows,
     without_remarks,
 )
@@ -23,13 +23,7 @@ from bsdsym.network.tables.options import WHITESPACE, TableOptions
 Column = str | int
 
 _LONGEST_QUOTE = 2**17
-
-
-class Block(NamedTuple):
-    """Consecutive rows, as columns whose cells may still have white space around them."""
-
-    lines: Sequence[int]
-    columns: list[list[str]]
+_TOTAL = re.compile(r"(grand )?total:?|sum:?|mean:?|average:?", re.I)
 
 
 class Columns:
@@ -112,18 +106,21 @@ class TableReader(Columns):
 
     def blocks(self, wanted: Sequence[int], ragged: bool = False) -> Iterator[Block]:
         """Yield the `wanted` columns. Rows of another length are refused unless `ragged`."""
-        layout = self.layout
+        last = None
         for first, text in self._texts():
-            plain = not self._has_comment(text)
-            columns = split_rectangle(text, layout.delimiter, self.width) if plain else None
-            if columns is not None:
-                yield Block(range(first, first + len(columns[0])), [columns[j] for j in wanted])
-                continue
-            rows = list(self._split(first, text))
-            for row in rows:
-                if len(row.cells) != self.width:
-                    self._fit(row, ragged)
-            yield Block([r.line for r in rows], [[r.cells[j] for r in rows] for j in wanted])
+            last = (first, text) if not text.isspace() else last
+            plain, delimiter = not self._has_comment(text), self.layout.delimiter
+            block = rectangle(first, text, delimiter, self.width, wanted) if plain else None
+            if block is None:
+                rows = list(self._split(first, text))
+                for row in rows:
+                    if len(row.cells) != self.width:
+                        self._fit(row, ragged)
+                columns = [[row.cells[j] for row in rows] for j in wanted]
+                block = SplitBlock([row.line for row in rows], columns)
+            yield block
+        if last is not None and not ragged:
+            self._refuse_total(*last)
 
     def count_rows(self, at_most: int) -> int:
         """Count the rows of data, and stop at `at_most`."""
@@ -183,6 +180,15 @@ class TableReader(Columns):
         except OpenQuoteError as error:
             raise self._unclosed(error.args[0]) from None
 
+    def _refuse_total(self, first: int, text: str) -> None:
+        """Refuse a last row such as "Total,1234"."""
+        if not _TOTAL.search(text[-1000:]):
+            return
+        for line, (name, *rest) in list(self._split(first, text))[-1:]:
+            numbers = all(is_number(cell) or not cell for cell in rest)
+            if _TOTAL.fullmatch(name) and rest and numbers:
+                raise self.file.error(f"{shown(name)} starts a row of totals. Remove it.", line)
+
     def _unclosed(self, line: int) -> InputError:
         return self.file.error("a quotation mark is never closed, or a cell is too long.", line)
 
@@ -216,7 +222,9 @@ def listed_columns(columns: object) -> tuple[Column, ...] | None:
     """Check the `columns` option of a reader."""
     if columns is None:
         return None
-    listed = tuple(columns) if isinstance(columns, list | tuple | range) else (columns,)
+    listed: tuple[Any, ...] = (
+        tuple(columns) if isinstance(columns, list | tuple | range) else (columns,)
+    )
     if not all(isinstance(c, str | Integral) and not isinstance(c, bool) for c in listed):
         raise InputError(f"columns must be names of columns or their positions, not {columns!r}.")
     return tuple(c if isinstance(c, str) else int(c) for c in listed)

@@ -38,7 +38,7 @@ class Table(Columns):
         lines, shared = [], dict[str, str]()
         for block in reader.blocks(list(self._cells), ragged):
             lines.append(block.lines)
-            for cells, new in zip(self._cells.values(), block.columns, strict=True):
+            for cells, new in zip(self._cells.values(), block.columns(), strict=True):
                 cells.extend(map(shared.setdefault, new, new))
         self.lines = np.fromiter(chain.from_iterable(lines), np.int64)
 
@@ -74,7 +74,7 @@ class Table(Columns):
         point = self._parsed(j, ".")
         whole = all(value is None or value.is_integer() for value in point.values())
         usual = self._delimiter != ";" and not any("," in text for text in point)
-        if usual and (whole or not counts):
+        if (usual and (whole or not counts)) or (counts and whole and self._delimiter == ","):
             return point
         comma = self._parsed(j, ",")
         failures = [list(values.values()).count(None) for values in (point, comma)]
