@@ -69,8 +69,6 @@ cdef extern from "mc_wiring.h" nogil:
     int64_t mc_wire(mc_wiring *wiring)
 
 
-REACHED, PAUSED, UNDECIDED, FROZEN = MC_REACHED, MC_PAUSED, MC_UNDECIDED, MC_FROZEN
-
 # Candidates and neighbour updates between two pauses: some hundredths of a second.
 cdef int64_t WORK_BETWEEN_PAUSES = 1 << 22
 
@@ -124,6 +122,10 @@ cdef class Engine:
         tallies: Receives the number of nodes, by output time and by (type, state) flattened.
         synchronous: Whether time passes in steps.
     """
+
+    # What `advance` returns if it stops short of the time that was asked for.
+    PAUSED = MC_PAUSED
+    UNDECIDED = MC_UNDECIDED
 
     cdef mc_run run
     cdef object layout

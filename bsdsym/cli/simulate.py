@@ -1,0 +1,79 @@
+"""`bsdsym simulate`."""
+
+from argparse import ArgumentParser, Namespace
+from typing import Any
+
+from bsdsym.cli import options, output
+from bsdsym.cli.parser import group
+from bsdsym.errors import InputError
+
+HELP = "simulate a process exactly, and print the mean rho(t) with its standard error"
+EXAMPLES = (
+    "bsdsym simulate --process sis -p lam=1 -p mu=1.4 --degrees regular:3 --rho0 0.01 --t 10 \\",
+    "    --n 100000 --runs 8 --seed 1",
+    "bsdsym simulate --process sis -p lam=1 -p mu=1 --graph contacts.csv --nodes ann,bob --t 5",
+)
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """Add the flags."""
+    options.add_problem(parser)
+    options.add_seed(parser)
+    add = group(parser, "dynamics").add_argument
+    add("--nodes", metavar="LABELS", help="in place of --rho0: the seed nodes, as in ann,bob")
+    add("--initial", metavar="FILE", help="in place of --rho0: continue a simulation from --save")
+    options.add_times(parser)
+    options.add_update(parser)
+    add_runs(parser, default_runs=1)
+    output.add_output(parser)
+    options.add_progress(parser)
+
+
+def add_runs(parser: ArgumentParser, *, default_runs: int) -> None:
+    """Add the flags that say how many runs to do, how large, and where."""
+    add = group(parser, "simulation").add_argument
+    add("--n", type=float, metavar="NODES", help="the size of the random graphs, with --degrees")
+    add("--runs", type=int, metavar="COUNT", help=f"independent runs (default: {default_runs})")
+    add("--seed", type=int, metavar="NUMBER", help="fixes the random numbers (default: fresh)")
+    add("--workers", type=int, metavar="COUNT", help="threads (default: one for each core)")
+    add("--scheduler", metavar="ADDRESS", help="do the runs on the Dask cluster at this address")
+
+
+def runs_from(args: Namespace) -> dict[str, Any]:
+    """Keyword arguments for the flags of `add_runs` that were given, but for --scheduler."""
+    names = ("n", "runs", "seed", "workers")
+    return {name: value for name in names if (value := getattr(args, name)) is not None}
+
+
+def run(args: Namespace) -> None:
+    """Simulate, and write the result."""
+    from bsdsym.executors import connect
+    from bsdsym.montecarlo import simulate
+
+    process, network, params = options.problem_from(args)
+    settings = _start(args, network) | runs_from(args) | options.settings_from(args)
+    t = options.times_from(args)
+    with connect(args.scheduler) as executor:
+        result = simulate(process, network, params, t=t, executor=executor, **settings)
+    if args.seed is None:
+        output.note(f"to repeat this result, add --seed {result.stats['seed']}")
+    output.write(result, args)
+
+
+def _start(args: Namespace, network: Any) -> dict[str, Any]:
+    if sum(flag is not None for flag in (args.rho0, args.nodes, args.initial)) > 1:
+        raise InputError("Give only one of --rho0, --nodes and --initial.")
+    if args.nodes is not None:
+        # The labels of a file are all integers, or all text.
+        by_text = {str(label): label for label in getattr(network, "labels", ())}
+        words = [word.strip() for word in args.nodes.split(",")]
+        return {"initial": [by_text.get(word, word) for word in words]}
+    if args.initial is None:
+        return {"rho0": options.seed_from(args)}
+    from bsdsym.montecarlo import Simulation
+    from bsdsym.results import load
+
+    saved = load(args.initial)
+    if not isinstance(saved, Simulation):
+        raise InputError(f"{args.initial} holds no simulation. Make one with simulate --save.")
+    return {"initial": saved.state}

@@ -1,0 +1,146 @@
+"""How the engine finds its way in the tables of rates.
+
+The engine only counts what some rate reads. States that no rate counts share one column, so SEIR
+needs k + 1 cells a class, as a binary process does, and not about k^3 / 6.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bsdsym.arrays import Ints
+from bsdsym.errors import InputError
+from bsdsym.limits import require_memory
+from bsdsym.problem import Cells, Problem, Rates
+from bsdsym.process import Dynamics
+
+Mask = NDArray[np.bool_]
+
+_REMEDY = "Lower k_max, or let the rates count fewer of the states."
+
+
+@dataclass(frozen=True)
+class Move:
+    """A change of state, and what it does to each neighbour.
+
+    Attributes:
+        target: The new state.
+        step: What is added to a neighbour's slot, if that is the same for all.
+        shift: Otherwise, a neighbour's new cell by its old one.
+    """
+
+    target: int
+    step: int = 0
+    shift: NDArray[np.int32] | None = None
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A node's slot is (cell << state_bits) | state.
+
+    Attributes:
+        state_bits: The bits that hold the state.
+        moves: The transitions, sorted by the state that they leave.
+        rows: For each move, its row in the tables of rates.
+        first: For each state, its first move; then the number of moves.
+        arrivals: For each state, the move that counts a neighbour in it, from column 0.
+        columns: For each state, the neighbour count that includes it.
+        class_of: The class, by degree index and type.
+        class_slot: For each class, the slot in state 0 with all neighbours in column 0.
+        class_size: For each class, its number of cells.
+        cell_type: The type of each cell.
+        occupied: By column and cell, whether there is any such neighbour.
+    """
+
+    state_bits: int
+    moves: tuple[Move, ...]
+    rows: tuple[int, ...]
+    first: NDArray[np.int32]
+    arrivals: tuple[Move, ...]
+    columns: Ints
+    class_of: NDArray[np.int32]
+    class_slot: NDArray[np.uint32]
+    class_size: Ints
+    cell_type: NDArray[np.int32]
+    occupied: Mask
+
+    @property
+    def n_states(self) -> int:
+        """The number of states."""
+        return len(self.arrivals)
+
+    def can_change(self, present: Mask, possible: Mask) -> bool:
+        """Whether anything can happen among these states, given what can by row and cell."""
+        empty = np.setdiff1d(np.arange(len(self.occupied)), self.columns[present])
+        cells = ~self.occupied[empty].any(axis=0)
+        leaving = np.array(self.rows)[np.repeat(present, np.diff(self.first))]
+        return bool((possible[leaving] & cells).any())
+
+
+@dataclass(frozen=True)
+class _Points:
+    """Cells at which `Rates` can be evaluated."""
+
+    owner: Ints
+    counts: Ints
+    count: int
+
+
+def layout_and_rates(problem: Problem, used_degrees: Mask) -> tuple[Layout, Rates]:
+    """The layout for the classes of some degrees, and the rates on its cells."""
+    process, classes = problem.process, problem.classes
+    n_states, columns = len(process.states), _columns(process)
+    bits = (n_states - 1).bit_length()
+    used = np.flatnonzero(used_degrees[classes.degree_index])
+    cells = Cells(classes.k[used], int(columns.max()) + 1)
+    _require_room(cells, process, bits)
+    counts = np.zeros((n_states, cells.count), dtype=np.int64)
+    counts[np.unique(columns, return_index=True)[1]] = cells.counts
+    owner = used[cells.owner]
+    size = np.bincount(owner, minlength=len(classes))
+    class_of = np.zeros((len(used_degrees), len(classes.types)), dtype=np.int32)
+    class_of[classes.degree_index, classes.type] = np.arange(len(classes))
+    rows = tuple(sorted(range(len(process.transitions)), key=lambda j: process.transitions[j][0]))
+    pairs = [process.transitions[j] for j in rows]
+    layout = Layout(
+        state_bits=bits,
+        moves=tuple(_move(cells, bits, columns[a], columns[b], b) for a, b in pairs),
+        rows=rows,
+        first=np.searchsorted([a for a, _ in pairs], np.arange(n_states + 1)).astype(np.int32),
+        arrivals=tuple(_move(cells, bits, 0, columns[b], b) for b in range(n_states)),
+        columns=columns,
+        class_of=class_of,
+        class_slot=((np.cumsum(size) - size) << bits).astype(np.uint32),
+        class_size=size,
+        cell_type=classes.type[owner].astype(np.int32),
+        occupied=cells.counts > 0,
+    )
+    return layout, problem.rates.on(_Points(owner, counts, cells.count))
+
+
+def _columns(process: Dynamics) -> Ints:
+    """The column that counts each state."""
+    read = {symbol.name for rate in process.rates for symbol in rate.free_symbols}
+    counted = np.array([f"m_{state}" in read for state in process.states])
+    if len(counted) == 2 or counted.all():
+        return np.arange(len(counted))
+    if not counted.any():
+        counted[1] = True
+    return np.cumsum(counted) * counted
+
+
+def _move(cells: Cells, bits: int, source: int, column: int, target: int) -> Move:
+    if source == column:
+        return Move(target)
+    if source + column == 1:  # the count of column 1 runs fastest
+        return Move(target, step=int(column - source) << bits)
+    return Move(target, shift=cells.shifted(int(column), int(source)).astype(np.int32))
+
+
+def _require_room(cells: Cells, process: Dynamics, bits: int) -> None:
+    what = f"A table of rates for {min(cells.count, 10**99):.3g} kinds of neighbourhood"
+    words = 4 * len(process.transitions) + 3 * len(process.states) + 10
+    require_memory(8 * words * min(cells.count, 10**99), what, _REMEDY)
+    if cells.count << bits >= 2**31:
+        raise InputError(f"{what} is more than the simulator can number. {_REMEDY}")

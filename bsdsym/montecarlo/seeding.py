@@ -1,0 +1,82 @@
+"""Giving each node its type and its first state."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bsdsym.arrays import Floats, Ints
+
+Small = NDArray[np.unsignedinteger]
+
+
+def small_type(count: int) -> np.dtype[np.unsignedinteger]:
+    """The narrowest type that numbers this many things."""
+    return np.min_scalar_type(count - 1)
+
+
+def draw_types(fractions: Floats, n: int, rng: np.random.Generator) -> Small:
+    """A type for each node. Each type gets its share of n, rounded at random without bias."""
+    ends = np.minimum(np.floor(np.cumsum(fractions) * n + rng.random()), n).astype(np.int64)
+    ends[-1] = n
+    types = np.arange(len(fractions), dtype=small_type(len(fractions)))
+    return _shuffled(types, np.diff(ends, prepend=0), rng)
+
+
+class RandomSeed:
+    """Draws the first states from the fractions that `rho0` gives to each class.
+
+    Classes with the same fractions are pooled. If that leaves one pool, a state gets exactly
+    round(fraction * n) nodes. Otherwise pools can be small, so they are rounded at random, which
+    biases none of them and keeps the total within one node.
+
+    Args:
+        fractions: By state and class.
+    """
+
+    def __init__(self, fractions: Floats) -> None:
+        self.fractions, pool = np.unique(fractions, axis=1, return_inverse=True)
+        self.pool = pool.ravel().astype(small_type(self.fractions.shape[1]))
+
+    def draw(self, node_class: NDArray[np.int32], rng: np.random.Generator) -> Small:
+        """The state of each node."""
+        n_states, n_pools = self.fractions.shape
+        states = np.arange(n_states, dtype=small_type(n_states))
+        if n_pools == 1:
+            return _shuffled(states, self.rounded(len(node_class)), rng)
+        pool = self.pool[node_class]
+        counts = self._rounded_at_random(np.bincount(pool, minlength=n_pools), rng)
+        order = rng.permutation(len(pool))
+        order = order[np.argsort(pool[order], kind="stable")]
+        drawn = np.empty(len(pool), dtype=states.dtype)
+        drawn[order] = np.repeat(np.tile(states, n_pools), counts.T.ravel())
+        return drawn
+
+    def rounded(self, n: int) -> Ints:
+        """The nodes in each state, when all n are one pool."""
+        fractions = self.fractions[:, 0]
+        counts = np.rint(fractions * n).astype(np.int64)
+        if len(counts) == 2:
+            counts[0] = n - counts[1]
+        while excess := int(np.sign(counts.sum() - n)):
+            # The largest state makes up the difference, so that a small seed is as asked.
+            counts[np.argmax(counts if excess > 0 else fractions)] -= excess
+        return counts
+
+    def _rounded_at_random(self, sizes: Ints, rng: np.random.Generator) -> Ints:
+        """The nodes by state and pool. Each state takes its share of those still left."""
+        counts = np.zeros(self.fractions.shape, dtype=np.int64)
+        left = sizes.copy()
+        for state in range(len(counts) - 1, 0, -1):
+            rest = self.fractions[: state + 1].sum(axis=0)
+            expected = left * self.fractions[state] / np.where(rest > 0, rest, 1.0)
+            whole = np.floor(expected)
+            extra = np.diff(np.floor(np.cumsum(expected - whole) + rng.random()), prepend=0)
+            counts[state] = np.minimum(whole + extra, left)
+            left -= counts[state]
+        counts[0] = left
+        return counts
+
+
+def _shuffled(values: Small, counts: Ints, rng: np.random.Generator) -> Small:
+    drawn = np.repeat(values, counts)
+    rng.shuffle(drawn)
+    return drawn
