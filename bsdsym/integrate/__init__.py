@@ -1,0 +1,7 @@
+"""Integration in time."""
+
+from bsdsym.integrate.hooks import BDF, Radau
+from bsdsym.integrate.solution import Solution
+from bsdsym.integrate.solve import solve
+
+__all__ = ["BDF", "Radau", "Solution", "solve"]

@@ -1,0 +1,184 @@
+"""scipy's BDF method, with structured solves and its vector work fused.
+
+The formulas are those of `scipy.integrate.BDF`: the numerical differentiation formulas of orders
+1 to 5, on backward differences. Since a factorisation costs a few steps, the step is changed less
+often, and a Newton iteration that is known to contract fast stops after one round.
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from bsdsym.arrays import Floats
+from bsdsym.integrate.accuracy import Gauge, norm
+from bsdsym.integrate.fused import FusedSolver, Interpolant, Outcome
+from bsdsym.system import Factorisation, System
+
+MAX_ORDER = 5
+_KAPPA = np.array([0, -0.1850, -1 / 9, -0.0823, -0.0415, 0])
+_GAMMA = np.append(0, np.cumsum(1 / np.arange(1, MAX_ORDER + 1)))
+_ALPHA = ((1 - _KAPPA) * _GAMMA).tolist()
+_ERROR = (_KAPPA * _GAMMA + 1 / np.arange(1, MAX_ORDER + 2)).tolist()
+
+# The rows: the differences, the new state, the history's part of the formula, the correction
+# to the predicted state, and one Newton update.
+_Y, _HISTORY, _CORRECTION, _UPDATE = range(MAX_ORDER + 3, MAX_ORDER + 7)
+_UNIT = np.eye(_UPDATE + 1)
+
+_NEWTON_ROUNDS = 4
+_NEWTON_TOLERANCE = 0.2
+_SLOW_CONTRACTION = 0.1
+_WORTHWHILE_GROWTH = 1.2
+_SAFETY = 0.85
+
+_FIRST_ROUND = np.array([_UNIT[_Y] + _UNIT[_CORRECTION], _UNIT[_CORRECTION]])
+_NEXT_ROUND = np.array([_UNIT[_Y], _UNIT[_CORRECTION], 0 * _UNIT[0]]) + _UNIT[_UPDATE]
+
+
+@cache
+def _predicting(order: int) -> Floats:
+    lines = np.zeros((2, len(_UNIT)))
+    lines[0, : order + 1], lines[1, : order + 1] = 1, _GAMMA[: order + 1] / _ALPHA[order]
+    return lines
+
+
+@cache
+def _advancing(order: int) -> tuple[Floats, tuple[int, ...]]:
+    """Bring the differences up to the new state, then measure those of the orders on either side."""
+    lines = [_UNIT[_CORRECTION] - _UNIT[order + 1], _UNIT[_CORRECTION]]
+    lines += [_UNIT[row] + _UNIT[row + 1] for row in range(order, -1, -1)]
+    lines += [_UNIT[order], _UNIT[order + 2]]
+    return np.array(lines), (*range(order + 2, -1, -1), -1, -1)
+
+
+def _stretching(order: int, factor: float) -> Floats:
+    """The differences at another spacing. Each needs only itself and those of higher order."""
+    index = np.arange(1, order + 1)
+
+    def values(ratio: float) -> Floats:
+        return np.cumprod((index[:, None] - 1 - ratio * index) / index[:, None], axis=0)
+
+    lines = np.zeros((order, len(_UNIT)))
+    lines[:, 1 : order + 1] = np.triu((values(factor) @ values(1.0)).T)
+    return lines
+
+
+class Implicit(FusedSolver):
+    """The variable-order BDF method."""
+
+    def __init__(self, system: System, t0: float, y0: Floats, t_bound: float, gauge: Gauge) -> None:
+        super().__init__(system, t0, y0, t_bound, gauge, len(_UNIT))
+        self.order, self._equal_steps = 1, 0
+        self.h = self._spacing = self.first_step(math.sqrt(gauge.tolerance.rtol))
+        system.rhs(t0, self.row[0], self.row[1])
+        self.row[1] *= self.h
+        self.nfev += 1
+        self._jacobian = system.jacobian(t0, self.row[0])
+        self._factorisation = Factorisation(self._jacobian)
+        self._shift: float | None = None
+        self._contraction = 1.0
+        self._residual = np.zeros((1, len(_UNIT)))
+        self._next_order = 1
+
+    def _step_impl(self) -> Outcome:
+        self.order = self._next_order
+        while (end := self.end_of(self.h)) is not None:
+            self._predict(end - self.t if end == self.t_bound else self.h)
+            shift = _ALPHA[self.order] / self.h
+            fresh = shift != self._shift
+            if fresh:
+                self._factor(end, shift)
+            solved = self._newton(end, shift)
+            if solved is None:
+                self._shift = None
+                self.h *= 0.25 if fresh else 1.0
+                continue
+            masses, scales, size = solved
+            error = _ERROR[self.order] * size
+            if error <= 1:
+                self.gauge.accept(masses)
+                self._advance(error, scales)
+                self.t, self.y = end, self.row[0]
+                return True, None
+            self.h *= max(0.1, _SAFETY * error ** (-1 / (self.order + 1)))
+        return False, self.TOO_SMALL_STEP
+
+    def _predict(self, h: float) -> None:
+        lines, targets = _predicting(self.order), (_Y, _HISTORY)
+        if h != self._spacing:
+            lines = np.concatenate([_stretching(self.order, h / self._spacing), lines])
+            targets = (*range(1, self.order + 1), *targets)  # type: ignore[assignment]
+            self._equal_steps = 0
+        self.h = self._spacing = h
+        self.vectors.update(self.rows, lines, targets)
+
+    def _factor(self, t: float, shift: float) -> None:
+        self.system.jacobian(t, self.row[_Y], self._jacobian)
+        self._factorisation.update(shift)
+        self._shift, self._contraction = shift, 1.0
+        self.njev += 1
+        self.nlu += 1
+
+    def _newton(self, t: float, shift: float) -> tuple[list[float], list[float], float] | None:
+        """Solve for the new state. Gives its masses, its scales and the size of the correction."""
+        self._solve_round(t, shift, _CORRECTION)
+        masses, correction = self.vectors.update(self.rows, _FIRST_ROUND, (_Y, -1), 2)
+        scales = self.gauge.scales(masses, self.t_old is None)
+        size = change = norm(correction, scales)
+        # A rate that was measured on earlier steps is trusted less and less.
+        self._contraction = min(1.0, 1.5 * self._contraction + 0.002)
+        for _ in range(_NEWTON_ROUNDS - 1):
+            if not change < math.inf or self._contraction * change < _NEWTON_TOLERANCE:
+                break
+            self._solve_round(t, shift, _UPDATE)
+            targets = (_Y, _CORRECTION, -1)
+            masses, correction, update = self.vectors.update(self.rows, _NEXT_ROUND, targets, 3)
+            size, before, change = norm(correction, scales), change, norm(update, scales)
+            self._contraction = change / before
+            if self._contraction > 0.9:
+                break
+            if self._contraction > _SLOW_CONTRACTION:
+                self._shift = None
+        return (masses, scales, size) if self._contraction * change < _NEWTON_TOLERANCE else None
+
+    def _solve_round(self, t: float, shift: float, row: int) -> None:
+        """Put one Newton update in a row."""
+        self.system.rhs(t, self.row[_Y], self.row[row])
+        self.nfev += 1
+        line = self._residual[0]
+        line[_HISTORY] = line[_CORRECTION] = -shift
+        line[_UPDATE], line[row] = 0.0, 1.0
+        self.vectors.update(self.rows, self._residual, (row,))
+        self._factorisation.solve_in_place(self.row[row])
+
+    def _advance(self, error: float, scales: list[float]) -> None:
+        """Update the differences, and choose the next order and step."""
+        order = self.order
+        lines, targets = _advancing(order)
+        self._equal_steps += 1
+        if self._equal_steps <= order:
+            self.vectors.update(self.rows, lines[:-2], targets[:-2])
+            return
+        lower, higher = self.vectors.update(self.rows, lines, targets, 2)
+        errors = {order: error}
+        if order > 1:
+            errors[order - 1] = _ERROR[order - 1] * norm(lower, scales)
+        if order < MAX_ORDER:
+            errors[order + 1] = _ERROR[order + 1] * norm(higher, scales)
+        factor, best = max(
+            (_SAFETY * max(e, 1e-30) ** (-1 / (q + 1)), q) for q, e in errors.items()
+        )
+        if factor > _WORTHWHILE_GROWTH or error > 0.8:
+            self.h *= min(10.0, factor)
+            self._next_order, self._equal_steps = best, 0
+
+    def _dense_output_impl(self) -> Interpolant:
+        end, h, index = self.t, self._spacing, np.arange(self.order)
+
+        def factors(t: Floats) -> Floats:
+            lines = np.ones((len(t), len(index) + 1))
+            lines[:, 1:] = np.cumprod(((t - end) / h + index) / (index + 1), axis=1)
+            return lines
+
+        return Interpolant(self, factors)

@@ -1,0 +1,121 @@
+"""Step a system through time: choose the method, stop at each break, and raise on failure."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+from bsdsym.arrays import Floats
+from bsdsym.errors import InputError, SolverError
+from bsdsym.integrate.accuracy import Gauge, Tolerance
+from bsdsym.integrate.explicit import Explicit
+from bsdsym.integrate.implicit import Implicit
+from bsdsym.integrate.stock import FollowingLSODA, FollowingRadau
+from bsdsym.system import System
+
+METHODS: dict[str, Callable[..., Any]] = {
+    "BDF": Implicit,
+    "Radau": FollowingRadau,
+    "LSODA": FollowingLSODA,
+    **{name: partial(Explicit, name) for name in ("DOP853", "RK45", "RK23")},
+}
+
+_STABLE_STEP = 6.0  # DOP853 is stable up to about this step times the fastest eigenvalue
+_LIMITED_STEP = 3.0  # and accuracy alone never lets that product grow to this
+_CHECK_EVERY = 20_000
+_MOST_STEPS = 1e8
+
+
+def check_integrator(name: Any) -> None:
+    """Refuse a name that is not an integrator's."""
+    if not isinstance(name, str) or (name != "auto" and name not in METHODS):
+        names = ", ".join(map(repr, ("auto", *METHODS)))
+        raise InputError(f"Unknown integrator {name!r}. Choose one of {names}.")
+
+
+class March:
+    """An integration from time 0. Iterating over it gives the scipy solver after each step.
+
+    The solver's `y` and `dense_output()` hold until the next step.
+
+    Attributes:
+        method: The method in use. "auto" starts with DOP853, and changes to BDF once stability
+            rather than accuracy limits the step and the rest would be cheaper that way.
+    """
+
+    def __init__(
+        self, system: System, y0: Floats, end: float, tolerance: Tolerance, integrator: str = "auto"
+    ) -> None:
+        check_integrator(integrator)
+        self._system, self._y0, self._end = system, y0, float(end)
+        self._gauge = Gauge(system, tolerance, y0)
+        self._auto = integrator == "auto"
+        self.method = "DOP853" if self._auto else integrator
+        self._counts = Counter(steps=0, nfev=0, njev=0, nlu=0)
+        self._solver: Any = None
+        self._checked_at = 0.0
+
+    @property
+    def stats(self) -> dict[str, Any]:
+        """The method, and how many steps, evaluations and factorisations it has made."""
+        counts = Counter(self._counts)
+        counts.update(self._work())
+        return {"integrator": self.method, **counts}
+
+    def __iter__(self) -> Iterator[Any]:
+        system, t, y = self._system, 0.0, self._y0
+        breaks = system.problem.rates.breaks(self._end) if system.time_dependent else ()
+        for stop in (*map(float, breaks), self._end):
+            if stop <= t:
+                continue
+            system.inside = (t + stop) / 2 if system.time_dependent else None
+            if self._auto:
+                system.set_time(t)
+                stiff = self._bdf_pays((stop - t) * system.fastest / _STABLE_STEP)
+                self.method = "BDF" if stiff else "DOP853"
+            while t < stop:
+                yield from self._run(t, y, stop)
+                t, y = self._solver.t, self._solver.y.copy()
+
+    def _run(self, t: float, y: Floats, stop: float) -> Iterator[Any]:
+        """Step until the end of the piece, or until the method should change."""
+        self._counts.update(self._work())
+        self._solver = None  # free its memory first
+        solver = self._solver = METHODS[self.method](self._system, t, y, stop, self._gauge)
+        watching, limited = self._auto and self.method == "DOP853", 0
+        while solver.status == "running":
+            message = solver.step()
+            if solver.status == "failed":
+                raise self._failure(solver.t, message)
+            self._counts["steps"] += 1
+            if self._counts["steps"] % _CHECK_EVERY == 0:
+                self._check_pace(solver.t)
+            yield solver
+            if watching:
+                limited = limited + 1 if solver.stiffness > _LIMITED_STEP else max(0, limited - 1)
+                if limited >= 3 and self._bdf_pays((stop - solver.t) / solver.h):
+                    self.method = "BDF"
+                    return
+
+    def _bdf_pays(self, explicit_steps: float) -> bool:
+        """Whether this many explicit steps cost more than the few hundred that BDF takes."""
+        closure = self._system.closure
+        if closure.on_cells and not closure.scheme.binary:
+            return explicit_steps > 3000  # its factorisation is a general sparse one
+        return explicit_steps > 150 + 450 / (1 + self._system.size / 1000)
+
+    def _work(self) -> dict[str, int]:
+        names = ("nfev", "njev", "nlu") if self._solver else ()
+        return {name: int(getattr(self._solver, name)) for name in names}
+
+    def _check_pace(self, t: float) -> None:
+        gained, self._checked_at = t - self._checked_at, t
+        if (self._end - t) * _CHECK_EVERY > _MOST_STEPS * gained:
+            raise self._failure(t, f"At this pace it would take over {_MOST_STEPS:.0e} steps.")
+
+    def _failure(self, t: float, reason: str) -> SolverError:
+        other = "Radau" if self.method == "BDF" else "BDF"
+        return SolverError(
+            f"The integrator {self.method} failed at t = {t:.6g}. {reason} "
+            f"Try integrator={other!r}, a larger rtol or atol, or a shorter time."
+        )

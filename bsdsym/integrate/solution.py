@@ -1,0 +1,102 @@
+"""The result of `solve`."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bsdsym.arrays import Floats, Ints
+from bsdsym.errors import InputError
+from bsdsym.problem import Cells
+from bsdsym.results import Provenance, Result, result
+from bsdsym.results.series import describe_end, draw_series, series_columns
+from bsdsym.system import State
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@result("solution")
+class Solution(Result):
+    """A trajectory.
+
+    For a `MultiState` process, `rho`, `rho_k` and `rho_type` map each state's name to its array.
+
+    Attributes:
+        t: The times.
+        rho: The active fraction at each time.
+        k: The degrees.
+        rho_k: The active fraction by time and degree.
+        types: The parameter values of each node type: one empty dict if there are no types.
+        rho_type: The active fraction by time and type.
+        edges: The fraction of the edges by time and kind: SS, SI and II for two states.
+        edge_labels: The names of those kinds.
+        stats: The `backend`, the last `integrator`, the numbers of `equations` and `steps`, and
+            those of evaluations of the equations (`nfev`), Jacobians (`njev`) and
+            factorisations (`nlu`).
+        state: Every variable at the last time.
+        provenance: What this was computed from.
+    """
+
+    t: Floats
+    rho: Any
+    k: Ints
+    rho_k: Any
+    types: tuple[Mapping[str, float], ...]
+    rho_type: Any
+    edges: Floats
+    edge_labels: tuple[str, ...]
+    stats: Mapping[str, Any]
+    state: State
+    provenance: Provenance
+    _cells: Floats | None = None
+
+    def s(self, k: int) -> Floats:
+        """By time and m, the fraction of degree-k nodes that is off. Needs `keep_states=True`."""
+        return self.occupation("S", k)
+
+    def i(self, k: int) -> Floats:
+        """By time and m, the fraction of degree-k nodes that is on. Needs `keep_states=True`."""
+        return self.occupation("I", k)
+
+    def occupation(self, state: str, k: int) -> Floats:
+        """The fraction of degree-k nodes in a state, by time and by row of `neighbour_counts(k)`.
+
+        Args:
+            state: The name of the state.
+            k: A degree that the network has.
+        """
+        states = self.provenance.process.states
+        if self._cells is None:
+            raise InputError("The states were not kept. Pass keep_states=True to solve.")
+        if state not in states:
+            raise InputError(f"There is no state {state!r}. The states are {', '.join(states)}.")
+        return self._cells[:, states.index(state), self._span(k)[1]]
+
+    def neighbour_counts(self, k: int) -> Ints:
+        """The ways to share k neighbours among the states: a row each, with a column a state."""
+        cells, span = self._span(k)
+        return cells.counts[:, span].T
+
+    def _span(self, k: int) -> tuple[Cells, slice]:
+        found = np.flatnonzero(self.k == k)
+        if not len(found):
+            raise InputError(f"The network has no nodes of degree {k!r}. Its degrees are in .k.")
+        cells = Cells(self.k, len(self.provenance.process.states))
+        return cells, slice(*cells.start[found[0] : found[0] + 2])
+
+    def _summary(self) -> str:
+        stats, source = self.stats, self.provenance
+        return (
+            f"Solution: {source.settings['theory'].upper()}, {source.process.name or 'your rates'} "
+            f"on {source.network.label}\n"
+            f"  {describe_end(self.t, self.rho)}\n"
+            f"  {stats['equations']:,} equations, {stats['steps']:,} steps of "
+            f"{stats['integrator']}, {stats['backend']} backend"
+        )
+
+    def _table(self) -> dict[str, Any]:
+        return {"t": self.t, **series_columns(self.rho)}
+
+    def _draw(self, ax: "Axes", **style: Any) -> None:
+        draw_series(ax, self.t, self.rho, self.provenance.settings["theory"].upper(), **style)

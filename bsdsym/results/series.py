@@ -1,0 +1,32 @@
+"""Show fractions over time: one array for two states, or one for each state by name."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from bsdsym.arrays import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def series_columns(rho: Any, name: str = "rho") -> dict[str, Any]:
+    """The columns of a table: `rho`, or `rho_S`, `rho_I` and so on."""
+    if isinstance(rho, Mapping):
+        return {f"{name}_{state}": values for state, values in rho.items()}
+    return {name: rho}
+
+
+def describe_end(t: Floats, rho: Any) -> str:
+    """A line on the last values."""
+    values = ", ".join(f"{name} = {values[-1]:.6g}" for name, values in series_columns(rho).items())
+    return f"{values} at t = {t[-1]:g} (the last of {len(t):,} times)"
+
+
+def draw_series(ax: "Axes", t: Floats, rho: Any, source: str, **style: Any) -> None:
+    """Draw a line for each series, labelled by its source and its state."""
+    source, named = style.pop("label", source), isinstance(rho, Mapping)
+    for state, values in rho.items() if named else [(None, rho)]:
+        plain = str(state).replace("$", r"\$")
+        ax.plot(t, values, label=f"{source}: {plain}" if named else source, **style)
+    ax.set(xlabel="time $t$", ylabel="fraction of nodes" if named else r"active fraction $\rho$")
+    ax.legend()

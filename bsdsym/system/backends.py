@@ -1,0 +1,100 @@
+"""Choose a backend for a problem, and load what it needs."""
+
+import os
+from dataclasses import dataclass
+from functools import cache
+from types import ModuleType
+
+from bsdsym.codegen import load_kernel
+from bsdsym.compiler import BuildError, load_extension
+from bsdsym.errors import InputError, warn
+from bsdsym.executors import available_cores
+from bsdsym.problem import Problem
+from bsdsym.symbolic.closure import Closure
+from bsdsym.symbolic.specialise import specialise
+
+BACKENDS = ("auto", "cython", "prebuilt", "numpy")
+
+# From these numbers of cells on, a specialised kernel repays the seconds it takes to compile:
+# by closing sums over m, by not tabulating rates at each time, and by not reading tables.
+_CELLS_TO_CLOSE_SUMS = 200_000
+_CELLS_TO_FOLLOW_TIME = 5_000
+_CELLS_TO_INLINE = 1_000_000
+
+_MOST_THREADS = 4  # beyond this, memory bandwidth is the limit
+
+
+@dataclass(frozen=True)
+class Backend:
+    """How a closure is run: its form, and the compiled modules unless NumPy does the work."""
+
+    name: str
+    closure: Closure
+    kernel: ModuleType | None = None
+    core: ModuleType | None = None
+
+
+def load_backend(name: str, closure: Closure, problem: Problem) -> Backend:
+    """Load the named backend. "auto" goes by the problem, and falls back if a build fails."""
+    if name not in BACKENDS:
+        raise InputError(
+            f"Unknown backend {name!r}. Choose one of {', '.join(map(repr, BACKENDS))}."
+        )
+    if name != "auto":
+        try:
+            return _load(name, closure, problem)
+        except BuildError as error:
+            raise BuildError(f"{error}\nWith backend='auto', no compiler is needed.") from error
+    choices = ["cython"] if _specialising_pays(closure, problem) else []
+    # Without closed sums, the general kernel would be far slower than NumPy is with them.
+    if closure.scheme.binary and (closure.on_cells or not choices):
+        choices.append("prebuilt")
+    for choice in choices:
+        try:
+            return _load(choice, closure, problem)
+        except BuildError as error:
+            failure = error
+    _Fallback.announce(failure)
+    return _load("numpy", closure, problem)
+
+
+def _specialising_pays(closure: Closure, problem: Problem) -> bool:
+    cells = problem.cells.count
+    if not closure.scheme.binary:
+        return True
+    if cells < _CELLS_TO_FOLLOW_TIME or not any(problem.process.shapes):
+        return False
+    if problem.process.time_dependent:
+        return True
+    return cells >= (_CELLS_TO_INLINE if closure.on_cells else _CELLS_TO_CLOSE_SUMS)
+
+
+def _load(name: str, closure: Closure, problem: Problem) -> Backend:
+    if name != "prebuilt":
+        closure = specialise(closure, problem.process.shapes)
+    if name == "numpy":
+        return Backend(name, closure)
+    return Backend(name, closure, load_kernel(closure), load_core())
+
+
+@cache
+def load_core() -> ModuleType:
+    """The compiled solvers, told how many threads they may use."""
+    text = os.environ.get("BSDSYM_THREADS", "").strip()
+    if text and not (text.isdecimal() and 0 < int(text) <= 1024):
+        raise InputError(f"BSDSYM_THREADS must be a positive whole number, not {text!r}.")
+    core = load_extension("bsdsym.native.core")
+    core.use_threads(int(text) if text else min(available_cores(), _MOST_THREADS))
+    return core
+
+
+class _Fallback:
+    """Tells the user, once in a process, that NumPy stands in for compiled code."""
+
+    announced = False
+
+    @classmethod
+    def announce(cls, error: BuildError) -> None:
+        if not cls.announced:
+            cls.announced = True
+            warn(f"No kernel could be compiled, so the slower NumPy backend is used. {error}")

@@ -1,0 +1,123 @@
+"""The structured Jacobian J = A + U V, and solves with it in linear time."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.linalg import get_lapack_funcs
+from scipy.sparse.linalg import LinearOperator
+
+from bsdsym.arrays import Floats
+from bsdsym.limits import require_memory
+from bsdsym.symbolic.jacobian import local_rows
+from bsdsym.system.layout import Layout
+from bsdsym.system.local import local_solver
+
+_MOST_COMPILED_TERMS = 16
+
+
+class Jacobian(LinearOperator):  # type: ignore[misc,unused-ignore]
+    """The exact Jacobian of a model: a part within each class, plus a few rank-one terms.
+
+    It is a `scipy.sparse.linalg.LinearOperator`, so `J @ v` works and takes linear time.
+
+    Attributes:
+        entries: The entries of A, in the rows that `symbolic.jacobian` describes.
+        responses: The columns of U, as rows.
+        gradients: The rows of V.
+    """
+
+    def __init__(self, layout: Layout) -> None:
+        super().__init__(np.dtype(float), (layout.size, layout.size))
+        self.layout = layout
+        split, rank = local_rows(layout.closure) * layout.n_sites, layout.rank
+        require_memory(
+            8 * (2 * split + 3 * rank * layout.size),
+            f"The Jacobian of {layout.size:,} equations",
+            "Use integrator='DOP853', pass compress=, or use theory='pa' or 'mf'.",
+        )
+        self.buffer = np.zeros(split + 2 * rank * layout.size)
+        self.entries = self.buffer[:split].reshape(-1, layout.n_sites)
+        self.responses, self.gradients = self.buffer[split:].reshape(2, rank, layout.size)
+
+    def toarray(self) -> Floats:
+        """The Jacobian as a dense matrix."""
+        require_memory(
+            16 * self.shape[0] ** 2,
+            f"A dense Jacobian of {self.shape[0]:,} equations",
+            "Use it as an operator, with method=bsdsym.BDF or bsdsym.Radau.",
+        )
+        return np.asarray(self.local().toarray() + self.responses.T @ self.gradients)
+
+    def local(self) -> Any:
+        """A, as a sparse matrix."""
+        closure, n_sites = self.layout.closure, self.layout.n_sites
+        fields, sites = range(len(closure.fields)), np.arange(n_sites)
+        places = [(a * n_sites + sites, b * n_sites + sites) for a in fields for b in fields]
+        for move in closure.scheme.transitions if closure.neighbours else ():
+            beside = np.maximum(self.layout.cells.shifted(*move), 0)
+            places += [(a * n_sites + sites, a * n_sites + beside) for a in fields]
+        rows, columns = np.array(places, dtype=np.int64).reshape(-1, 2, n_sites).transpose(1, 0, 2)
+        used = self.entries != 0
+        return sparse.csr_array((self.entries[used], (rows[used], columns[used])), self.shape)
+
+    def factor(self, shift: complex) -> "Factorisation":
+        """Factorise shift*I - J."""
+        return Factorisation(self, real=not isinstance(shift, complex)).update(shift)
+
+    def _matmat(self, columns: NDArray[Any]) -> Any:
+        return self.local() @ columns + self.responses.T @ (self.gradients @ columns)
+
+    def _rmatmat(self, columns: NDArray[Any]) -> Any:
+        return self.local().T @ columns + self.gradients.T @ (self.responses @ columns)
+
+    _matvec, _rmatvec = _matmat, _rmatmat
+
+
+class Factorisation:
+    """Solves with shift*I - J, by block elimination on A and the Woodbury formula.
+
+    It shares the Jacobian's arrays: after those change, call `update` before solving again. If
+    shift*I - A or shift*I - J is singular, the solutions are not finite. The former is singular at
+    shift 0 wherever something is conserved within a class.
+    """
+
+    def __init__(self, jacobian: Jacobian, real: bool = True) -> None:
+        layout, self._jacobian = jacobian.layout, jacobian
+        self._dtype = float if real else complex
+        self._local = local_solver(jacobian, real)
+        self._vectors = layout.new_vectors(real and layout.rank <= _MOST_COMPILED_TERMS)
+        self._solved = np.empty(jacobian.responses.shape, self._dtype)
+        self._small = np.empty((layout.rank, layout.rank), self._dtype)
+        self._weights = np.empty(layout.rank, self._dtype)
+        self._getrf, self._getrs = get_lapack_funcs(("getrf", "getrs"), (self._small,))
+
+    def update(self, shift: complex) -> "Factorisation":
+        """Factorise anew, in the same memory."""
+        self._solved[:] = self._jacobian.responses
+        with np.errstate(all="ignore"):
+            self._local.factor(shift, self._solved)
+            for column, out in zip(self._solved, self._small, strict=True):
+                self._vectors.products(self._jacobian.gradients, column, out)
+        if len(self._small):
+            self._lu, self._pivots, _ = self._getrf(np.eye(len(self._small)) - self._small.T)
+        return self
+
+    def solve(self, b: NDArray[Any]) -> NDArray[Any]:
+        """The x for which (shift*I - J) x = b."""
+        if np.iscomplexobj(b) and self._dtype is float:
+            return self.solve(b.real) + 1j * self.solve(b.imag)
+        x = np.array(b, dtype=self._dtype).ravel()
+        with np.errstate(all="ignore"):
+            self.solve_in_place(x)
+        return x.reshape(b.shape)
+
+    def solve_in_place(self, x: NDArray[Any]) -> None:
+        """Replace a right-hand side by the solution."""
+        self._local.solve(x[None])
+        if len(self._small):
+            self._vectors.products(self._jacobian.gradients, x, self._weights)
+            self._vectors.add(
+                self._solved, self._getrs(self._lu, self._pivots, self._weights)[0], x
+            )

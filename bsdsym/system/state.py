@@ -1,0 +1,115 @@
+"""The full state of a theory's variables, from which a solve can go on."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from bsdsym.arrays import Floats, Ints
+from bsdsym.errors import InputError
+from bsdsym.results import record
+from bsdsym.system.system import System
+
+
+@record("state")
+class State:
+    """The value of every variable of a theory. Pass it to `solve` as `initial=` to go on from it.
+
+    It converts to a NumPy array, in the order of `Model.variables`.
+
+    Attributes:
+        theory: The theory whose variables these are.
+        y: The variables.
+        k: The degree of each class.
+        weight: The share of the nodes in each class.
+        constants: What else the equations hold for each class: for a cascade, the seed and rule.
+    """
+
+    theory: str
+    y: Floats
+    k: Ints
+    weight: Floats
+    constants: Floats | None = None
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Any:
+        return np.array(self.y, dtype=dtype, copy=copy)
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.y[index]
+
+    def __repr__(self) -> str:
+        return f"<State of theory {self.theory!r}: {len(self.y):,} variables>"
+
+
+def state_of(system: System, y: Floats) -> State:
+    """Wrap a copy of a system's variables."""
+    classes = system.problem.classes
+    return State(
+        theory=system.closure.theory,
+        y=y.copy(),
+        k=classes.k,
+        weight=classes.weight,
+        constants=system.constants,
+    )
+
+
+def starting_point(system: System, rho0: Any, initial: State | ArrayLike | None) -> Floats:
+    """The variables at time 0, from exactly one of a seed and an earlier state."""
+    if (rho0 is None) == (initial is None):
+        raise InputError(
+            "Give either rho0, the fraction that is active at time 0, or initial=, the .state of "
+            f"an earlier result{', but not both' if initial is not None else ''}."
+        )
+    if initial is None:
+        return system.start(system.problem.seed(rho0))
+    if isinstance(initial, State):
+        _check_match(system, initial)
+    if system.constants is not None:
+        _take_constants(system, initial)
+    y = as_variables(system, initial, "initial").copy()
+    fractions = system.observe(y[None])[0][0]
+    if not (y.min() > -1e-4 and fractions.min() > -1e-4 and np.allclose(fractions.sum(axis=0), 1)):
+        raise InputError("initial is not a physical state. Pass the .state of an earlier result.")
+    return y
+
+
+def as_variables(system: System, y: Any, name: str = "y") -> Floats:
+    """Check that `y` has one number for each variable."""
+    try:
+        array = np.ascontiguousarray(y, dtype=float)
+    except (TypeError, ValueError):
+        array = np.empty((0, 0))
+    if array.shape != (system.size,):
+        raise InputError(
+            f"{name} must be the .state of a result of this theory on this network, or an array "
+            f"of its {system.size:,} variables."
+        )
+    return array
+
+
+def _check_match(system: System, state: State) -> None:
+    classes, theory = system.problem.classes, system.closure.theory
+    if state.theory != theory:
+        raise InputError(
+            f"initial is a state of theory {state.theory!r}, not {theory!r}. "
+            f"Pass theory={state.theory!r}, or start from rho0."
+        )
+    if not (np.array_equal(state.k, classes.k) and np.allclose(state.weight, classes.weight)):
+        raise InputError(
+            "initial is a state on other degrees or node types. "
+            "Use the network, mixtures and compress= that it came from, or start from rho0."
+        )
+
+
+def _take_constants(system: System, initial: Any) -> None:
+    """The first constant is the seed, which the state brings. The others must not have changed."""
+    constants = initial.constants if isinstance(initial, State) else None
+    if constants is None or not np.array_equal(constants[1:], np.asarray(system.constants)[1:]):
+        raise InputError(
+            f"theory={system.closure.theory!r} can go on only from its own .state, at the same "
+            "rates. For a change of rates, use theory='ame'."
+        )
+    system.set_constants(constants)
