@@ -1,8 +1,11 @@
 """`bsdsym solve`."""
 
 from argparse import ArgumentParser, Namespace
+from typing import Any
 
 from bsdsym.cli import options, output
+from bsdsym.cli.parser import group
+from bsdsym.errors import InputError
 
 HELP = "integrate a theory's equations, and print rho(t)"
 EXAMPLES = (
@@ -20,6 +23,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     """Add the flags."""
     options.add_problem(parser)
     options.add_seed(parser)
+    group(parser, "dynamics").add_argument(
+        "--initial", metavar="FILE", help="in place of --rho0: go on from a result of --save"
+    )
     options.add_times(parser)
     options.add_theory(parser)
     options.add_update(parser)
@@ -30,13 +36,28 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     """Solve, and write the solution."""
+    if not (options.names_process(args) or args.degrees or args.graph or args.initial):
+        args = _example(args)
+    start, t = _start(args), options.times_from(args)
+    problem, settings = options.problem_from(args), options.settings_from(args)
     from bsdsym.integrate import solve
 
-    if not options.names_process(args) and args.degrees is None and args.graph is None:
-        args = _example(args)
-    rho0, t = options.seed_from(args), options.times_from(args)
-    problem, settings = options.problem_from(args), options.settings_from(args)
-    output.write(solve(*problem, rho0=rho0, t=t, **settings), args)
+    output.write(solve(*problem, t=t, **start, **settings), args)
+
+
+def _start(args: Namespace) -> dict[str, Any]:
+    if args.initial is None:
+        return {"rho0": options.seed_from(args)}
+    if args.rho0 is not None:
+        raise InputError("Give --rho0 or --initial, not both.")
+    from bsdsym.results import load
+
+    state = getattr(load(args.initial), "state", None)
+    if state is None:
+        raise InputError(
+            f"{args.initial} holds no state to go on from. Make one with solve --save."
+        )
+    return {"initial": state}
 
 
 def _example(args: Namespace) -> Namespace:
