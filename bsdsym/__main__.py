@@ -2,7 +2,7 @@
 
 import sys
 
-from bsdsym.cli import main
+from bsdsym.cli import program
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(program())

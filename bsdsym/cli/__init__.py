@@ -4,6 +4,6 @@ A subcommand is a module of this package with `HELP`, `add_arguments(parser)`, `
 optionally, `EXAMPLES`: command lines to show in its help.
 """
 
-from bsdsym.cli.shell import main
+from bsdsym.cli.shell import main, program
 
-__all__ = ["main"]
+__all__ = ["main", "program"]

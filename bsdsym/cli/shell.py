@@ -1,5 +1,6 @@
 """Run one subcommand, and turn whatever happens into a message and an exit status."""
 
+import gc
 import io
 import logging
 import os
@@ -13,6 +14,13 @@ from bsdsym.cli.parser import parse
 from bsdsym.errors import BsdsymError, BsdsymWarning, InputError
 
 FAILED, BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 1, 2, 130, 141
+
+
+def program() -> int:
+    """`main`, for a process that ends with it."""
+    status = main()
+    gc.freeze()  # or Python spends a tenth of a short run collecting its modules as it exits
+    return status
 
 
 def main(argv: Sequence[str] | None = None) -> int:
