@@ -54,20 +54,22 @@ class Program:
 
 def derivative(expr: sp.Expr, name: str) -> sp.Expr:
     """The derivative of a real expression in which steps count as constant."""
-    expr = expr.replace(sp.Mod, lambda a, b: a - b * sp.floor(a / b))
-    expr = expr.replace(sp.frac, lambda a: a - sp.floor(a))
-    expr = expr.replace(sp.re, lambda a: a).replace(sp.im, lambda a: sp.S.Zero)
-    hidden = {step: sp.Dummy(real=True) for step in expr.atoms(*_STEPS)}
-    expr = expr.xreplace(hidden).replace(sp.Abs, _RealAbs)
-    result = sp.diff(expr, sp.Symbol(name)).replace(_RealAbs, sp.Abs)
-    return result.xreplace({dummy: step for step, dummy in hidden.items()})
-
-
-class _RealAbs(sp.Function):
-    """Abs of something that sympy cannot tell is real."""
-
-    def fdiff(self, argindex: int = 1) -> sp.Expr:
-        return sp.sign(self.args[0])
+    if isinstance(expr, _STEPS) or not expr.has(sp.Symbol(name)):
+        return sp.S.Zero
+    if expr.is_Symbol:
+        return sp.S.One
+    if isinstance(expr, sp.Piecewise):
+        return sp.Piecewise(*((derivative(value, name), when) for value, when in expr.args))
+    slopes = [derivative(arg, name) for arg in expr.args]
+    if expr.is_Add or isinstance(expr, sp.frac):
+        return sp.Add(*slopes)
+    if isinstance(expr, sp.Mod):
+        return slopes[0] - slopes[1] * sp.floor(expr.args[0] / expr.args[1])
+    # The chain rule, with real stand-ins: sympy takes plain symbols to be complex.
+    stand_ins = [arg if arg.is_Number else sp.Dummy(real=True) for arg in expr.args]
+    outer, back = expr.func(*stand_ins), dict(zip(stand_ins, expr.args, strict=True))
+    pairs = zip(stand_ins, slopes, strict=True)
+    return sp.Add(*(sp.diff(outer, x).xreplace(back) * slope for x, slope in pairs if slope != 0))
 
 
 _shared = lru_cache(maxsize=128)(Program)

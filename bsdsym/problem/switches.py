@@ -73,7 +73,7 @@ class Switch:
     def _bisected(self, cases: Ints, t0: Floats, t1: Floats) -> tuple[Floats, Ints]:
         """One change in each stretch whose ends have different values."""
         before, after = (self.bounds(self.node, cases, t, t)[0] for t in (t0, t1))
-        cases, t0, t1, before = _where(abs(before - after) > 0, cases, t0, t1, before)
+        cases, t0, t1, before = _where((before < after) | (before > after), cases, t0, t1, before)
         for _ in range(50 if len(cases) else 0):
             middle = (t0 + t1) / 2
             same = self.bounds(self.node, cases, middle, middle)[0] == before

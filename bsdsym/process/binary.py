@@ -7,7 +7,7 @@ from typing import Any, Self
 import sympy as sp
 
 from bsdsym.process import symbols
-from bsdsym.process.dynamics import Dynamics, Rate, as_rate, own_symbols
+from bsdsym.process.dynamics import Dynamics, Rate, as_rate, blaming, own_symbols
 
 
 class Process(Dynamics):
@@ -64,12 +64,12 @@ class Process(Dynamics):
 
     def mirrored(self) -> "Process":
         """The same process with the names S and I swapped."""
-        F, R = self._mirrored_rates
-        return Process(F, R, name=self.name, defaults=self.defaults)
+        return self._mirrored
 
     @cached_property
-    def _mirrored_rates(self) -> tuple[sp.Expr, sp.Expr]:
-        return reflected(self.R, self.symbols), reflected(self.F, self.symbols)
+    def _mirrored(self) -> "Process":
+        F, R = reflected(self.R, self.symbols), reflected(self.F, self.symbols)
+        return Process(F, R, name=self.name, defaults=self.defaults)
 
     def __repr__(self) -> str:
         return f"Process(F={str(self.F)!r}, R={str(self.R)!r}{self._keywords()})"
@@ -78,9 +78,10 @@ class Process(Dynamics):
 def reflected(rate: sp.Expr, own: Mapping[str, sp.Symbol]) -> sp.Expr:
     """A rate with k - m in the place of m."""
     k = own.get("k", symbols.k)
-    rate = rate.xreplace({m: k - m for m in rate.free_symbols if m.name == "m"})
-    untidy = [r for r in rate.atoms(sp.Rel) if r.lhs.has(k) and r.rhs.has(k)]
-    return rate.xreplace({r: _tidied(r) for r in untidy if not r.has(sp.Float)})
+    with blaming("with k - m for m", rate):
+        rate = rate.xreplace({m: k - m for m in rate.free_symbols if m.name == "m"})
+        untidy = [r for r in rate.atoms(sp.Rel) if r.lhs.has(k) and r.rhs.has(k)]
+        return rate.xreplace({r: _tidied(r) for r in untidy if not r.has(sp.Float)})
 
 
 def _tidied(relation: sp.Rel) -> sp.Basic:

@@ -22,27 +22,26 @@ Rate = sp.Basic | str | float
 
 
 @contextmanager
-def _blaming(label: str, rate: object) -> Iterator[None]:
-    """Say which rate an error is about."""
+def blaming(label: str, rate: object) -> Iterator[None]:
+    """Limit the work on a rate, and say which rate an error is about."""
     what = f"{label} = {shown(rate)}" if isinstance(rate, str) else label
     try:
-        yield
+        with guards.limited_work():
+            yield
     except InputError as error:
         raise InputError(f"Cannot use the rate {what}: {error}") from None
-    except RecursionError:
-        raise InputError(f"Cannot use the rate {what}: {guards.too_deep()}") from None
 
 
 def as_rate(rate: Any, label: str) -> sp.Expr:
     """A rate as a checked sympy expression, in the user's own symbols."""
-    with _blaming(label, rate):
+    with blaming(label, rate):
         if isinstance(rate, str):
-            rate = parse(rate)
-        elif isinstance(rate, bool):
+            return parse(rate)
+        if isinstance(rate, bool):
             raise InputError(
                 f"it is {rate}, which is what == gives on sympy expressions. Use sympy.Eq, or text."
             )
-        elif isinstance(rate, numbers.Real | Decimal) and not isinstance(rate, sp.Basic):
+        if isinstance(rate, numbers.Real | Decimal) and not isinstance(rate, sp.Basic):
             rate = sp.Rational(intended(as_number(rate, "it")))
         if not isinstance(rate, sp.Basic) or not (
             isinstance(rate, sp.Expr) or guards.is_condition(rate)
@@ -95,7 +94,7 @@ class Dynamics:
         rename = {symbol: reserved.get(name, sp.Symbol(name)) for name, symbol in own.items()}
         canonical = []
         for label, rate in zip(labels, rates.values(), strict=True):
-            with _blaming(label, rate):
+            with blaming(label, rate):
                 plain = all(rename.get(symbol) == symbol for symbol in rate.free_symbols)
                 canonical.append(rate if plain else guards.rebuild(rate, reserved))
         vars(self).update(
@@ -178,8 +177,8 @@ class Dynamics:
         return isinstance(other, Dynamics) and self._key() == other._key()
 
     def __getstate__(self) -> dict[str, Any]:
-        # Hashes of text differ from one Python process to the next.
-        return {key: value for key, value in vars(self).items() if key != "_hash"}
+        # What was computed on demand is left out: hashes differ between Python processes.
+        return {key: value for key, value in vars(self).items() if not hasattr(type(self), key)}
 
     def __setattr__(self, name: str, value: object = None) -> NoReturn:
         raise AttributeError(f"A {type(self).__name__} cannot be changed; make a new one.")

@@ -4,8 +4,11 @@ sympy evaluates as it builds, so `9**9**9` has to be refused before it is built.
 sympy input all go through `build`, one operation at a time.
 """
 
+import itertools
 import math
-from collections.abc import Callable, Mapping, Sequence
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import sympy as sp
@@ -22,8 +25,15 @@ MAX_EXPONENT = 10_000
 """The size of a number that is an exponent, or an argument of factorial or binomial."""
 MAX_BITS = 4096
 """Bits in the numerator or denominator of an exact number."""
-MAX_CHOICES = 32
-"""Arguments of min or max, and combinations of cases inside one condition."""
+MAX_ARGUMENTS = 12
+"""Arguments of one min or max."""
+MAX_CASES = 32
+"""Combinations of cases inside one comparison."""
+MAX_CALLS = 6_000_000
+"""Calls of Python functions that sympy may spend on one rate: a few seconds."""
+
+# sympy's work grows exponentially when these are nested, so each counts as several levels.
+_LEVELS = {sp.sinh: 8, sp.cosh: 8, sp.tanh: 8, sp.ITE: 12}
 
 FUNCTIONS: dict[str, Any] = {
     function.__name__: function
@@ -53,23 +63,50 @@ def is_condition(expr: sp.Basic) -> bool:
 
 def indicator(expr: sp.Basic) -> sp.Expr:
     """A condition as 0 or 1; anything else unchanged."""
-    return sp.Piecewise((1, expr), (0, True)) if is_condition(expr) else expr
+    return build(sp.Piecewise, [(1, expr), (0, True)]) if is_condition(expr) else expr
 
 
-def check_extent(expr: sp.Basic, max_size: int = MAX_SIZE) -> None:
+def check_extent(expr: sp.Basic) -> None:
     """Refuse an expression that is too large or too deep, without recursion."""
-    level, size = [expr], 0
-    for _ in range(MAX_DEPTH + 1):
-        size += sum(len(node.args) for node in level)
-        if size > max_size:
+    stack, size = [(expr, 0)], 0
+    while stack:
+        node, depth = stack.pop()
+        size += len(node.args)
+        if size > MAX_SIZE:
             raise InputError(
-                f"it has more than {max_size} terms. Give values that vary with degree as a "
+                f"it has more than {MAX_SIZE} terms. Give values that vary with degree as a "
                 "parameter that is a function of degree."
             )
-        level = [arg for node in level for arg in node.args]
-        if not level:
-            return
-    raise too_deep()
+        if depth > MAX_DEPTH:
+            raise too_deep()
+        stack += [(arg, depth + _LEVELS.get(type(node), 1)) for arg in node.args]
+
+
+class _Exhausted(BaseException):
+    """Not an Exception, so that sympy cannot swallow it."""
+
+
+@contextmanager
+def limited_work() -> Iterator[None]:
+    """Stop sympy where it runs away on a formula that is within all the other limits."""
+    calls = itertools.count()
+
+    def count(*_: object) -> None:
+        if next(calls) > MAX_CALLS:
+            raise _Exhausted
+
+    free = sys.gettrace() is None  # a debugger or a coverage tool keeps its hook
+    try:
+        if free:
+            sys.settrace(count)
+        yield
+    except (_Exhausted, RecursionError):
+        raise InputError(
+            "it is nested too deeply, or too intricate, for sympy to handle. Write it more simply."
+        ) from None
+    finally:
+        if free:
+            sys.settrace(None)
 
 
 def too_deep() -> InputError:
@@ -133,13 +170,13 @@ def _tamed(function: Callable[..., Any], args: list[Any]) -> list[Any]:
         if any(abs(arg) > MAX_EXPONENT for arg in args):
             raise _out_of_range()
         return [arg if arg.is_Integer else arg.evalf() for arg in args]
-    if function in (sp.Min, sp.Max) and len(args) > MAX_CHOICES:
-        raise InputError(f"min and max take at most {MAX_CHOICES} arguments.")
+    if function in (sp.Min, sp.Max) and len(args) > MAX_ARGUMENTS:
+        raise InputError(f"min and max take at most {MAX_ARGUMENTS} arguments.")
     if function in RELATIONS:  # sympy multiplies out the cases inside a condition
         cases = [len(part.args) for arg in args for part in arg.atoms(sp.Piecewise)]
-        if math.prod(cases) > MAX_CHOICES:
+        if math.prod(cases) > MAX_CASES:
             raise InputError(
-                f"one comparison holds more than {MAX_CHOICES} combinations of cases. "
+                f"one comparison holds more than {MAX_CASES} combinations of cases. "
                 "Write the inner comparisons with Heaviside."
             )
     return args
@@ -153,6 +190,8 @@ def _tamed_exponent(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
             f"it holds a power with an exponent above {MAX_EXPONENT}, which is too large. "
             "Make the exponent a parameter if you mean it."
         )
+    if exponent.is_Integer and _expanded_terms(base, abs(exponent.p)) > MAX_SIZE:
+        return sp.Float(exponent)  # which sympy never multiplies out
     factors = [factor.as_base_exp()[0] for factor in sp.Mul.make_args(base)]
     bits = [max(abs(n.p), n.q).bit_length() - 1 for n in factors if n.is_Rational]
     if not exponent.is_Rational or not any(bits):
@@ -162,18 +201,32 @@ def _tamed_exponent(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     return exponent if exact and (exponent.q == 1 or max(bits) < 64) else sp.Float(exponent)
 
 
-def rebuild(expr: sp.Basic, rename: Mapping[str, sp.Expr]) -> Any:
-    """Check a sympy expression, and replace each symbol by `rename[name]` or a plain symbol."""
-    if isinstance(expr, sp.Symbol):
-        return rename[expr.name] if expr.name in rename else sp.Symbol(expr.name)
-    if expr is sp.true or expr is sp.false:
-        return expr
+def _expanded_terms(expr: sp.Expr, power: int = 1) -> int:
+    """How many terms expr**power has when multiplied out; just above MAX_SIZE if it is more."""
+    if expr.is_Pow and expr.exp.is_Integer:
+        return _expanded_terms(expr.base, min(power * abs(expr.exp.p), MAX_SIZE))
+    if expr.is_Mul:
+        return min(math.prod(_expanded_terms(arg, power) for arg in expr.args), MAX_SIZE + 1)
+    terms = min(sum(map(_expanded_terms, expr.args)), MAX_SIZE + 1) if expr.is_Add else 1
+    return min(math.comb(power + terms - 1, power), MAX_SIZE + 1)
+
+
+def check_operation(expr: sp.Basic) -> None:
+    """Refuse one operation or constant if a rate may not contain it."""
     if expr.is_Atom and expr.is_number:
         check_number(expr)
-        return expr
-    if expr.func not in OPERATIONS:
+    elif not (
+        isinstance(expr, sp.Symbol) or expr in (sp.true, sp.false) or expr.func in OPERATIONS
+    ):
         raise InputError(
             f"{expr.func.__name__} cannot be compiled. "
             f"The functions are sqrt, Piecewise, {', '.join(FUNCTIONS)}."
         )
-    return build(expr.func, [rebuild(arg, rename) for arg in expr.args])
+
+
+def rebuild(expr: sp.Basic, rename: Mapping[str, sp.Expr]) -> Any:
+    """Check a sympy expression, and replace each symbol by `rename[name]` or a plain symbol."""
+    if isinstance(expr, sp.Symbol):
+        return rename[expr.name] if expr.name in rename else sp.Symbol(expr.name)
+    check_operation(expr)
+    return build(expr.func, [rebuild(arg, rename) for arg in expr.args]) if expr.args else expr

@@ -40,8 +40,8 @@ _RELATIONS = dict(
 _CONNECTIVES = {ast.And: sp.And, ast.BitAnd: sp.And, ast.Or: sp.Or, ast.BitOr: sp.Or}
 _CALLS: dict[str, Any] = {
     **guards.FUNCTIONS,
-    **{"abs": sp.Abs, "min": sp.Min, "max": sp.Max, "ceil": sp.ceiling, "ln": sp.log},
-    **{"heaviside": sp.Heaviside, "Eq": sp.Eq, "Ne": sp.Ne, "Mod": _remainder, "pow": _power},
+    "abs": sp.Abs, "min": sp.Min, "max": sp.Max, "ceil": sp.ceiling, "ln": sp.log,
+    "heaviside": sp.Heaviside, "Eq": sp.Eq, "Ne": sp.Ne, "Mod": _remainder, "pow": _power,
     "sqrt": lambda x: _power(x, sp.S.Half),
 }
 _ARITY = {
@@ -54,7 +54,10 @@ _ARITY = {
 def parse(text: str) -> sp.Expr:
     """The expression that a formula means, in plain symbols and with exact decimals."""
     tree, words = syntax_tree(text)
-    return _Reader(words).number(tree, 0)
+    expr = _Reader(words).number(tree, 0)
+    for part in sp.preorder_traversal(expr):  # what sympy has made of it must be allowed too
+        guards.check_operation(part)
+    return expr
 
 
 class _Reader:

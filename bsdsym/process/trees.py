@@ -22,8 +22,8 @@ _MAX_SIZE = 1_000_000
 _MAX_DEPTH = 2 * guards.MAX_DEPTH
 
 _CONSTANTS = {
-    **{"pi": sp.pi, "E": sp.E, "I": sp.I, "true": sp.true, "false": sp.false},
-    **{"oo": sp.oo, "-oo": -sp.oo, "EulerGamma": sp.EulerGamma, "GoldenRatio": sp.GoldenRatio},
+    "pi": sp.pi, "E": sp.E, "I": sp.I, "true": sp.true, "false": sp.false,
+    "oo": sp.oo, "-oo": -sp.oo, "EulerGamma": sp.EulerGamma, "GoldenRatio": sp.GoldenRatio,
 }
 _CONSTANT_NAMES = {value: name for name, value in _CONSTANTS.items()}
 _OPERATIONS: dict[str, Any] = {
@@ -69,10 +69,11 @@ def from_tree(data: Any) -> Any:
     """The expression that `to_tree` stored."""
     try:
         _check_extent(data)
-        return _read(data)
+        with guards.limited_work():
+            return _read(data)
     except InputError as error:
         raise InputError(f"Cannot read a stored expression: {error}") from None
-    except (TypeError, ValueError, AttributeError, LookupError, ArithmeticError, RecursionError):
+    except (TypeError, ValueError, AttributeError, LookupError, ArithmeticError):
         raise InputError("Cannot read a stored expression: it is damaged.") from None
 
 

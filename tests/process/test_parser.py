@@ -64,7 +64,7 @@ def test_conditions_and_steps(text, expected):
 
 
 @pytest.mark.parametrize(
-    "name", "exp log sqrt sin cos tan tanh sinh cosh asin acos atan erf erfc".split()
+    "name", ["exp", "log", "sqrt", "sin", "cos", "tan", "tanh", "sinh", "cosh", "asin", "acos", "atan", "erf", "erfc"]
 )
 def test_functions(name):
     expected = [2 + getattr(math, name)((i + 1) / 6) for i in range(5)]
@@ -121,6 +121,11 @@ def test_long_decimal_exponents_stay_quick_and_right():
     assert values("(m/12)^0.123456789") == pytest.approx(expected, rel=1e-14)
 
 
+def test_a_high_power_of_a_sum_is_not_multiplied_out():
+    text = "tanh(tanh((m/k + a + b + c)^900) + 1) > 0.8"
+    assert values(text, a=0.1, b=0.2, c=0.3) == [0, 0, 1, 1, 1]
+
+
 def test_text_is_never_run(tmp_path):
     marker = tmp_path / "ran"
     for text in (f"open('{marker}', 'w')", "__import__(os)", "(lambda: 1)()", "eval(m)"):
@@ -135,15 +140,12 @@ def test_printed_rates_read_back():
             assert bs.Process(str(rate)).F == rate  # noqa: SIM300
 
 
-WORDS = (
-    "k m z t a lambda pi 0 1 2 9 0.5 1e300 + - * / ** ^ % // ( ) , < >= == & | ~ and or not if "
-    "else True exp( log( sqrt( abs( min( floor( binomial( factorial( Piecewise( Heaviside( ITE("
-).split()
-LEAVES = st.sampled_from("k m t a 0 1 2 0.1 (-3) 99 1e200 pi".split())
+WORDS = ["k", "m", "z", "t", "a", "lambda", "pi", "0", "1", "2", "9", "0.5", "1e300", "+", "-", "*", "/", "**", "^", "%", "//", "(", ")", ",", "<", ">=", "==", "&", "|", "~", "and", "or", "not", "if", "else", "True", "exp(", "log(", "sqrt(", "abs(", "min(", "floor(", "binomial(", "factorial(", "Piecewise(", "Heaviside(", "ITE("]
+LEAVES = st.sampled_from(["k", "m", "t", "a", "0", "1", "2", "0.1", "(-3)", "99", "1e200", "pi"])
 UNARY = (
-    "exp log sqrt sin tan asin tanh erf abs sign floor ceiling factorial Heaviside - not".split()
+    ["exp", "log", "sqrt", "sin", "tan", "asin", "tanh", "erf", "abs", "sign", "floor", "ceiling", "factorial", "Heaviside", "-", "not"]
 )
-BINARY = [f"({{}} {op} {{}})" for op in "+ - * / ^ % < == >=".split()]
+BINARY = [f"({{}} {op} {{}})" for op in ["+", "-", "*", "/", "^", "%", "<", "==", ">="]]
 BINARY += ["min({}, {})", "binomial({}, {})", "({} if {} else 1)", "({} > 1 and {} < 2)"]
 FORMULAS = st.recursive(
     LEAVES,

@@ -61,7 +61,7 @@ Closure = Callable[[Scope], Any]
 def evaluate(node: Node, scope: Scope) -> Any:
     """The value of a tree: a float or an array, which may be shared and must not be changed."""
     closure = node.compiled or _compiled(node)
-    if not node.args:
+    if not node.args or node.op in ("step", "floor"):
         return closure(scope)
     try:
         under = "raise" if _fragile(node) else "ignore"
@@ -111,9 +111,10 @@ def _compile(node: Node) -> Closure:
         name = node.value
         return (lambda scope: scope.t) if name == "t" else (lambda scope: scope.values[name])
     if node.op in ("step", "floor"):
-        return lambda scope: _decided(node, scope.deciding())
+        return _keeping(node, lambda scope: _decided(node, scope.deciding()))
     args = [
-        _keeping(arg) if arg.args and arg.pace < node.pace else _compiled(arg) for arg in node.args
+        _keeping(arg, _compiled(arg)) if arg.args and arg.pace < node.pace else _compiled(arg)
+        for arg in node.args
     ]
     if node.op == "where":
         return lambda scope: _chosen(args, scope)
@@ -145,9 +146,9 @@ def _never_negative(node: Node) -> bool:
     return node.op in ("exp", "abs", "cosh") or (node.op == "number" and node.value >= 0)
 
 
-def _keeping(node: Node) -> Closure:
-    """The closure of a part that changes more slowly than its parent."""
-    closure, pace = _compiled(node), node.pace
+def _keeping(node: Node, closure: Closure) -> Closure:
+    """A closure that runs once for each piece: for steps, and parts slower than their parent."""
+    pace = node.pace
 
     def kept_value(scope: Scope) -> Any:
         kept = scope.kept[pace]

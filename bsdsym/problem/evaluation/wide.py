@@ -59,7 +59,7 @@ def _mul(*factors: Wide) -> Wide:
 
 
 def _exponential(x: Any, sign: Any = 1.0) -> Wide:
-    """sign * exp(x) for a float x."""
+    """Sign * exp(x) for a float x."""
     shift = np.where((abs(x) > 700) & (abs(x) < 1e17), np.rint(x / _LN2), 0.0)
     return _wide(sign * np.exp(x - shift * _LN2), shift)
 
