@@ -13,9 +13,13 @@ from typing import Any
 import sympy as sp
 from sympy.polys.fields import FracField
 
+from bsdsym.formulas.polynomials import size
+
 MAX_GENERATORS = 20
 MAX_TERMS = 400
 MAX_DEGREE = 60
+#: Coefficients larger than this become floats.
+MAX_INTEGER = 10**290
 
 
 class _TooLarge(Exception):
@@ -32,18 +36,27 @@ class Factored:
 
     def expression(self) -> sp.Expr:
         """The product, in the original generators."""
-        parts = [base**power for base, power in self.factors]
-        if len(parts) == 1 and parts[0].is_Add and self.constant != 1:
-            return (self.constant * parts[0]).xreplace(self.generators)
-        return sp.Mul(self.constant, *parts).xreplace(self.generators)
+        constant, parts = self.constant, []
+        for base, power in sorted(self.factors, key=lambda factor: factor[1]):
+            if constant < 0 and power % 2 and any(t.as_coeff_Mul()[0] < 0 for t in base.args):
+                constant, base = -constant, -base
+            parts.append(base**power)
+        return sp.Mul(constant, *parts).xreplace(self.generators)
 
     def holders(self, polynomial: sp.Expr, x: sp.Symbol) -> list[sp.Dummy]:
         """The generators of a polynomial that depend on `x`."""
         return [g for g in polynomial.free_symbols if x in self.generators[g].free_symbols]
 
     def zeros(self, x: sp.Symbol) -> list[sp.Expr]:
-        """The factors of the numerator that depend on `x`."""
-        return [base for base, power in self.factors if power > 0 and self.holders(base, x)]
+        """The factors of the numerator that depend on `x`, and can vanish."""
+        found = [base for base, power in self.factors if power > 0 and self.holders(base, x)]
+        return [base for base in found if self._can_vanish(base)]
+
+    def _can_vanish(self, polynomial: sp.Expr) -> bool:
+        generator, *others = polynomial.free_symbols
+        if others or not isinstance(self.generators[generator], sp.exp) or polynomial.has(sp.Float):
+            return True
+        return polynomial != generator and bool(sp.Poly(polynomial).intervals(inf=0))
 
 
 def factored(expr: sp.Expr) -> Factored | None:
@@ -55,21 +68,24 @@ def factored(expr: sp.Expr) -> Factored | None:
     except (_TooLarge, ZeroDivisionError):
         return None
     constant, factors = sp.S.One, []
+    inexact = any(leaf.is_Float for leaf in _leaves(expr))
+    inexact |= max(fraction.numer.max_norm(), fraction.denom.max_norm()) > MAX_INTEGER
     for polynomial, sign in ((fraction.numer, 1), (fraction.denom, -1)):
         content, parts = polynomial.factor_list() if polynomial else (sp.QQ(0), [])
         constant *= sp.QQ.to_sympy(content) ** sign
         for part, power in parts:
-            scale, base = _rounded(part) if expr.has(sp.Float) else (sp.S.One, part.as_expr())
+            scale, base = _rounded(part) if inexact else (sp.S.One, part.as_expr())
             constant *= scale ** (sign * power)
             factors.append((base, sign * power))
-    if expr.has(sp.Float) and abs(constant) != 1:
+    if inexact and abs(constant) != 1:
         constant = constant.evalf()
     return Factored(constant, tuple(factors), generators)
 
 
 def tidy(expr: sp.Expr) -> sp.Expr:
     """The expression in factors, unless that is too much work or much longer."""
-    if (pieces := branches(expr)) is not None:
+    pieces = branches(expr)
+    if pieces is not None and not any(value.has(sp.nan, sp.zoo) for value, _ in pieces):
         return sp.Piecewise(*((tidy(value), condition) for value, condition in pieces))
     parts = factored(expr)
     if parts is None:
@@ -103,11 +119,6 @@ def roots(polynomial: sp.Expr, parts: Factored, x: sp.Symbol) -> list[sp.Expr] |
     return None if None in found else [root for group in found for root in group or ()]
 
 
-def size(expr: sp.Basic) -> int:
-    """The number of nodes in an expression."""
-    return sum(1 for _ in sp.preorder_traversal(expr))
-
-
 def _radicals(terms: list[sp.Expr]) -> list[sp.Expr] | None:
     """The roots of a linear or quadratic polynomial, or the one real root of a numeric cubic."""
     if len(terms) == 2:
@@ -115,8 +126,8 @@ def _radicals(terms: list[sp.Expr]) -> list[sp.Expr] | None:
         return [sp.radsimp(root) if root.is_number and size(root) < 25 else root]
     if len(terms) == 3:
         a, b, c = terms
-        radical = sp.sqrt(tidy(b**2 - 4 * a * c))
-        return [sp.factor_terms((-b + sign * radical) / (2 * a)) for sign in (1, -1)]
+        radical = _square_root(tidy(b**2 - 4 * a * c))
+        return [tidy((-b + sign * radical) / (2 * a)) for sign in (1, -1)]
     if len(terms) != 4 or not all(c.is_Integer and abs(c) < 10**4 for c in terms):
         return None
     b, c, d = (term / terms[0] for term in terms[1:])
@@ -127,13 +138,21 @@ def _radicals(terms: list[sp.Expr]) -> list[sp.Expr] | None:
     return [sp.Add(*(sp.sign(cube) * sp.cbrt(abs(cube)) for cube in cubes)) - b / 3]
 
 
+def _square_root(expr: sp.Expr) -> sp.Expr:
+    """A square root of either sign, with the squares of symbols taken out."""
+    powers = (factor.as_base_exp() for factor in sp.Mul.make_args(expr))
+    outside = sp.Mul(*(x ** (n // 2) for x, n in powers if x.is_Symbol and n.is_Integer))
+    return outside * sp.sqrt(expr / outside**2)
+
+
 def _inverted(generator: sp.Expr, power: int, value: sp.Expr, x: sp.Symbol) -> list[sp.Expr] | None:
     """Solve generator**power = value."""
     if generator == x:
         root = value ** sp.Rational(1, power)
         return [root, -root] if power % 2 == 0 else [root]
     if isinstance(generator, sp.exp):
-        rest = power * generator.args[0] - sp.log(value)
+        base, times = (value.is_Rational and value > 0 and sp.perfect_power(value)) or (value, 1)
+        rest = power * generator.args[0] - times * sp.log(base)
     elif generator.is_Pow and x not in generator.exp.free_symbols:
         rest = generator.base - value ** (1 / (power * generator.exp))
     else:
@@ -161,7 +180,7 @@ def _masked(expr: sp.Expr) -> tuple[sp.Expr, dict[sp.Dummy, sp.Expr]]:
     """Put dummies for the generators. exp(2*x) and exp(-4*x) become powers of one dummy."""
     if expr.has(sp.nan, sp.zoo, sp.oo, -sp.oo):
         raise _TooLarge
-    expr = expr.xreplace({leaf: form for leaf in _leaves(expr) if (form := _opened(leaf)) != leaf})
+    expr = expr.xreplace({leaf: _opened(leaf) for leaf in _leaves(expr)})
     leaves = sorted(set(_leaves(expr)), key=sp.default_sort_key)
     exponents = {leaf: _exponent_terms(leaf) for leaf in leaves if isinstance(leaf, sp.exp)}
     units: dict[sp.Expr, sp.Rational] = {}

@@ -4,7 +4,7 @@ from typing import Any
 
 from bsdsym.errors import InputError
 from bsdsym.formulas.averages import MOMENT_NAME
-from bsdsym.formulas.curve import network_names
+from bsdsym.formulas.curve import concrete, network_names
 from bsdsym.formulas.evaluation import by_name
 from bsdsym.formulas.question import STATES, Question
 from bsdsym.network import Degrees, SymbolicDegrees, as_degrees
@@ -33,7 +33,11 @@ def checked(
     given = {name: value for name, value in by_name(params).items() if name != vary}
     for name in sorted(given.keys() - set(names)):
         raise InputError(f"params has {name!r}, which is not a parameter.{_known(name, names)}")
-    return Question(process, degrees, vary, {name: _number(name, x) for name, x in given.items()})
+    fixed = {name: _number(name, value) for name, value in given.items()}
+    if degrees is not None and network_names(degrees) <= fixed.keys():
+        degrees = concrete(degrees, fixed)
+        fixed = {name: value for name, value in fixed.items() if name in process.parameters}
+    return Question(process, degrees, vary, fixed)
 
 
 def checked_time(time_limit: Any) -> float:

@@ -1,4 +1,4 @@
-"""Numerical sums of a rate against B(k, m; p), for each class of nodes that have edges."""
+"""Numerical sums of a rate against B(k, m; p), for each class of nodes."""
 
 from functools import cache
 from typing import Any
@@ -8,7 +8,7 @@ import sympy as sp
 from scipy.special import gammaln
 
 from bsdsym.arrays import Floats
-from bsdsym.formulas.sums import binomial_sum
+from bsdsym.formulas.sums import at_neighbours, binomial_sum
 from bsdsym.formulas.terms import Sums
 from bsdsym.process.symbols import k, m
 
@@ -32,14 +32,10 @@ class TableSums:
     """Sums over a table of the rate at every (k, m)."""
 
     def __init__(self, problem: Any, transition: int) -> None:
-        degrees, start = problem.classes.k, problem.cells.start
-        isolated = int(np.count_nonzero(degrees == 0))
-        self._rate = problem.rates.table(transition)[isolated:]
-        self._start = start[isolated:-1] - isolated
-        self._sizes = degrees[isolated:] + 1
-        self._m = np.arange(len(self._rate)) - np.repeat(self._start, self._sizes)
-        self._rest = np.repeat(degrees[isolated:], self._sizes) - self._m
-        logs = gammaln(np.arange(degrees[-1] + 1) + 1.0)
+        self._rate = problem.rates.table(transition)
+        self._start, self._sizes = problem.cells.start[:-1], problem.classes.k + 1
+        self._rest, self._m = problem.cells.counts
+        logs = gammaln(np.arange(self._sizes[-1]) + 1.0)
         self._log_choose = logs[self._m + self._rest] - logs[self._m] - logs[self._rest]
         self.is_zero = not self._rate.any()
 
@@ -59,16 +55,15 @@ class PolynomialSums:
     """The same sums as polynomials in p, at a cost that does not grow with the degree."""
 
     def __init__(self, problem: Any, transition: int) -> None:
-        linked = problem.classes.k > 0
-        self._k = problem.classes.k[linked].astype(float)
+        self._k = problem.classes.k.astype(float)
         self._shapes = problem.process.shapes[transition]
-        self._scales = problem.rates.coefficients(transition)[:, linked]
+        self._scales = problem.rates.coefficients(transition)
         self._powers = [self._combined([_summed(s, n) for s in self._shapes]) for n in range(3)]
         self.is_zero = not self._scales.any()
 
     def at(self, count: int) -> Floats:
         """The rate at m = 0 or 1."""
-        return self._combined([_grid(shape.xreplace({m: count})) for shape in self._shapes])[0]
+        return self._combined([_grid(at_neighbours(shape, count)) for shape in self._shapes])[0]
 
     def __call__(self, p: Floats) -> Sums:
         """The sums at one p for each class."""

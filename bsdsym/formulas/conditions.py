@@ -10,10 +10,10 @@ from dataclasses import dataclass, field
 import sympy as sp
 
 from bsdsym.formulas import terms
-from bsdsym.formulas.algebra import tidy
+from bsdsym.formulas.algebra import branches, tidy
 from bsdsym.formulas.averages import ByDegree
 from bsdsym.formulas.ensembles import Ensemble
-from bsdsym.formulas.sums import at_neighbours, binomial_sum, constant_total
+from bsdsym.formulas.sums import as_positive, at_neighbours, binomial_sum, constant_total
 from bsdsym.process.symbols import k, m
 
 
@@ -48,6 +48,12 @@ class Setting:
             number += 1
         return sp.Symbol(fresh)
 
+    def mean_of_movers(self, body: sp.Expr) -> sp.Expr:
+        """An average to which the degrees whose nodes never change, and give 0/0, add nothing."""
+        if (pieces := branches(body)) is not None:
+            body = sp.Piecewise(*((0 if x is sp.nan else x, where) for x, where in pieces))
+        return self.network.mean(body)
+
     @property
     def first(self) -> sp.Expr:
         """F(k, 1), the only rate of infection that a vanishing seed meets."""
@@ -71,7 +77,7 @@ def condition(setting: Setting, kind: str, theory: str) -> Condition:
 
 
 def _invasion_mf(s: Setting) -> Condition:
-    spread = s.network.mean(k**2 * s.first / at_neighbours(s.off, 0))
+    spread = s.mean_of_movers(k**2 * s.first / at_neighbours(s.off, 0))
     return Condition(spread, s.network.mean_degree)
 
 
@@ -83,7 +89,7 @@ def _invasion_for_good(s: Setting, theory: str) -> Condition:
 
 
 def _invasion_one_q(s: Setting) -> Condition:
-    mean, q = s.network.mean, s.unknown("q")
+    mean, q = s.mean_of_movers, s.unknown("q")
     recovery, excess = binomial_sum(s.off, q), binomial_sum(s.off, q, m - 1)
     balance = mean(k * s.first * excess / recovery if s.network.degree is None else excess)
     spread = (1 - q) * mean(k**2 * s.first / recovery)
@@ -108,11 +114,11 @@ def _invasion_pa(s: Setting) -> Condition:
     p = 1 / tidy(terms.edge_loss(first, recovery.s1 / recovery.s0, gamma_s))
     rho = k * first * p / recovery.s0
     if beta_i != first:
-        unknowns[beta_i] = (beta_i * mean(k * p), mean(k * first * p))
+        unknowns[beta_i] = (beta_i, mean(k * first * p) / mean(k * p))
     if gamma_s != s.off:
         to_s = rho * (k * recovery.s0 - recovery.s1)
-        unknowns[gamma_s] = (gamma_s * mean(k * rho * (1 - q)), mean(to_s))
-        unknowns[gamma_i] = (gamma_i * mean(k * rho * q), mean(rho * recovery.s1))
+        unknowns[gamma_s] = (gamma_s, mean(to_s) / mean(k * rho * (1 - q)))
+        unknowns[gamma_i] = (gamma_i, mean(rho * recovery.s1) / mean(k * rho * q))
     return Condition(mean(k * (k - 1) * first * p), s.network.mean_degree, unknowns)
 
 
@@ -121,12 +127,12 @@ def _ordering_regular(s: Setting, theory: str) -> Condition:
     if theory == "mf":
         total = binomial_sum(s.on, sp.S.Half, 2 * m - k - 1)
     else:
-        total = binomial_sum(s.on, (k - 2) / (2 * k - 2), k - 2 * m)
+        total = binomial_sum(s.on, tidy((k - 2) / (2 * k - 2)), k - 2 * m)
     return Condition(s.network.mean(total), sp.S.Zero)
 
 
 def _ordering_one_p(s: Setting, theory: str) -> Condition:
-    mean, p = s.network.mean, sp.S.Half if theory == "mf" else s.unknown("p")
+    mean, p = s.mean_of_movers, sp.S.Half if theory == "mf" else s.unknown("p")
     if theory == "mf":
         total = constant_total(s.on, s.off)
         flips = binomial_sum(s.on, p) if total is None else total / 2
@@ -144,8 +150,8 @@ def _ordering_pa(s: Setting) -> Condition:
     weights = terms.order_terms(k, p, flips, flips.s1 / flips.s0, beta + gamma)
     unknowns = {
         p: (tidy(terms.disorder_balance(k, p, flips, beta, gamma)), sp.S.Zero),
-        beta: (beta * mean(k * (1 - p)), mean(binomial_sum(s.on, p, k - m))),
-        gamma: (gamma * mean(k * p), mean(flips.s1)),
+        beta: (beta, mean(binomial_sum(s.on, p, k - m)) / mean(k * (1 - p))),
+        gamma: (gamma, mean(flips.s1) / mean(k * p)),
         **{name: (name, tidy(value)) for name, value in zip((e, h, d), weights, strict=True)},
     }
     return Condition(*terms.order_determinant(mean, k, p, e, h, d), unknowns)
@@ -163,5 +169,4 @@ def _positive(rate: sp.Expr) -> sp.Expr:
         return sp.Mul(*map(_positive, rate.args))
     if rate == 0:
         return rate
-    generic = rate.xreplace({x: sp.Dummy(positive=True) for x in rate.free_symbols})
-    return sp.S.One if generic.is_nonzero else sp.sign(rate) ** 2
+    return sp.S.One if as_positive(rate).is_nonzero else sp.sign(rate) ** 2

@@ -15,6 +15,7 @@ from bsdsym.formulas.invasion import Invasion
 from bsdsym.formulas.margins import Margin
 from bsdsym.formulas.ordering import Ordering
 from bsdsym.network import Degrees, SymbolicDegrees, poisson, regular
+from bsdsym.network.degrees import from_weights
 from bsdsym.problem import bind
 from bsdsym.process import Process
 
@@ -38,15 +39,25 @@ def concrete(network: Degrees | SymbolicDegrees, values: Mapping[str, Any]) -> D
 
 def network_names(network: Degrees | SymbolicDegrees | None) -> set[str]:
     """The names of the symbols in a network's mean degree."""
-    symbolic = isinstance(network, SymbolicDegrees)
-    return {s.name for s in network.mean.free_symbols} if symbolic else set()  # type: ignore[union-attr]
+    if not isinstance(network, SymbolicDegrees):
+        return set()
+    return {symbol.name for symbol in network.mean.free_symbols}
 
 
 def bound(process: Process, network: Degrees | SymbolicDegrees, values: Mapping[str, Any]) -> Any:
-    """The problem at values that may also hold those of the network's symbols."""
+    """The problem at values that may also hold those of the network's symbols.
+
+    Isolated nodes are left out, since they touch no other. Inside a rate, z still counts them.
+    """
     foreign = network_names(network) - set(process.parameters)
     params = {name: value for name, value in values.items() if name not in foreign}
-    return bind(process, concrete(network, values), params)
+    degrees = concrete(network, values)
+    if degrees.k_max == 0:
+        raise InputError("The network has no edges, and so no threshold.")
+    problem = bind(process, degrees, params)
+    if degrees.k[0] > 0:
+        return problem
+    return problem.with_degrees(from_weights(degrees.k[1:], degrees.p[1:], degrees.label))
 
 
 @dataclass
@@ -70,13 +81,12 @@ class Curve:
         moves = self.vary in network_names(self.network)
         #: Whether the margin exists only at whole numbers.
         self.discrete = moves and getattr(self.network, "family", "") == "regular"
-        self._largest = 1000.0 if moves else math.inf
+        #: No larger value is tried.
+        self.largest = 1000.0 if moves else math.inf
 
     def margin(self, x: float) -> Margin:
         """The condition at one value."""
         problem = bound(self._oriented, self.network, {**self.values, self.vary: x})
-        if problem.degrees.k_max == 0:
-            raise InputError("The network has no edges, and so no threshold.")
         with np.errstate(all="ignore"):
             if self.state == "disordered" and problem.rates.is_symmetric():
                 return Ordering(problem, self.theory)
@@ -101,7 +111,7 @@ class Curve:
             sides = math.ceil(x - 1e-9) - 1.0, math.floor(x + 1e-9) + 1.0
         else:
             sides = (x * (1 - step), x * (1 + step)) if x else (-step, step)
-        if abs(x) > self._largest or not _opposite(*(values := [self(side) for side in sides])):
+        if abs(x) > self.largest or not _opposite(*(values := [self(side) for side in sides])):
             return False
         # A jump at 0 is a parameter such as 1/T passing through infinity.
         if x == 0 and max(map(abs, values)) > 1e-3:
@@ -112,11 +122,11 @@ class Curve:
         """The thresholds in a bracket; without one, those of the first range that has any."""
         if bracket is not None:
             inside = (x * sign for x in (*_USUAL, *_EXTREME) for sign in (1, -1))
-            grid = {x for x in inside if bracket[0] < x < bracket[1]}
-            return self._roots_on(sorted(grid | set(np.linspace(*bracket, 41).tolist())))
+            points = {x for x in inside if bracket[0] < x < bracket[1]}
+            return self._roots_on(sorted(points | set(np.linspace(*bracket, 41).tolist())))
         for sign in (1, -1):
             for grid in (_USUAL, _EXTREME):
-                if found := self._roots_on(sign * x for x in grid if x <= self._largest):
+                if found := self._roots_on(sign * x for x in grid if x <= self.largest):
                     return found
             if sign == 1 and self.crosses(0.0):
                 return [0.0]

@@ -1,30 +1,28 @@
 """`threshold_formula`: from a process to the formula for its threshold."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
 import sympy as sp
 
-from bsdsym.errors import InputError, SolverError, warn
-from bsdsym.formulas import arguments, conditions, evaluation, rates, solving
+from bsdsym.errors import SolverError, warn
+from bsdsym.formulas import arguments, conditions, rates, solving
 from bsdsym.formulas.averages import average
+from bsdsym.formulas.branches import Branches
 from bsdsym.formulas.conditions import Condition
-from bsdsym.formulas.curve import Curve, bound, concrete, network_names
+from bsdsym.formulas.curve import bound
 from bsdsym.formulas.deadline import within
 from bsdsym.formulas.ensembles import Ensemble, Given, Poisson, Regular
 from bsdsym.formulas.invasion import require_cascade
-from bsdsym.formulas.question import Question, Trial, choose_state
+from bsdsym.formulas.question import Question, choose_state
 from bsdsym.formulas.result import ThresholdFormula
-from bsdsym.formulas.sums import at_neighbours
+from bsdsym.formulas.sums import as_positive, at_neighbours
 from bsdsym.network import Degrees, SymbolicDegrees
 from bsdsym.process import Process
 from bsdsym.results import Provenance
 
 #: Writing a condition down is quick. Rates for which it takes longer than this are refused.
-WRITING_SECONDS = 30.0
-#: On a given network with up to this many (k, m), a formula is checked for having a root at all.
-CHECKED_CELLS = 20_000
+WRITING_SECONDS = 20.0
 
 
 def threshold_formula(
@@ -89,6 +87,7 @@ class _Derivation:
         self.network = _ensemble(question)
         self.value: sp.Expr | None = None
         self.hopeless = False
+        self.branches = Branches(question, state, theory)
 
     def write(self) -> bool:
         """Put the rates into the theory's condition."""
@@ -102,7 +101,8 @@ class _Derivation:
             _require_contest(on, off, self.state, self.theory)
         setting = conditions.Setting(on, off, self.network, {*process.parameters, *question.names})
         self.condition = conditions.condition(setting, self.kind, self.theory)
-        if _undefined(self.condition):
+        pairs = self.network.degree == 1 and self.theory != "mf"
+        if pairs or _undefined(self.condition):
             raise SolverError(
                 f"On this network theory {self.theory!r} has no {self.kind} threshold for these "
                 "rates: its condition divides by 0, as it does if no node has more than one "
@@ -112,18 +112,22 @@ class _Derivation:
 
     def solve(self) -> bool:
         """Eliminate the unknowns, simplify, and solve for the parameter on the physical branch."""
-        reduced = solving.eliminated(self.condition, self.network, self.question.trials)
-        if not _undefined(reduced):
-            self.condition = reduced
-        left, right = self.condition.left, self.condition.right
+        written, roots = self.condition, solving.Roots()
+        reduced = solving.eliminated(written, self.network, self.question.trials)
+        self.condition = written if _undefined(reduced) else reduced
+        if self._varies_averages():
+            return True
         if self.condition.unknowns:
             self.condition = solving.tidied(self.condition)
-            return True
-        if isinstance(self.network, Given):
-            left, right = (self.network.explicit(side, self.x) for side in (left, right))
-        self.condition = Condition(*solving.simplest(left, right, self.x))
-        roots = solving.closed_roots(left - right, self.x)
-        physical = [root for root in roots.values if self._is_physical(root)]
+        else:
+            left, right = self.condition.left, self.condition.right
+            if isinstance(self.network, Given):
+                left, right = (self.network.explicit(side, self.x) for side in (left, right))
+            self.condition = Condition(*solving.simplest(left, right, self.x))
+            roots = solving.closed_roots(left - right, self.x)
+        if not roots.values and not roots.complete:
+            roots = solving.roots_by_exchange(written, self.x)
+        physical = self.branches.physical(roots)
         self.value = physical[0] if len(physical) == 1 else None
         self.hopeless = roots.complete and not physical and all(map(_never_positive, roots.values))
         return True
@@ -134,17 +138,14 @@ class _Derivation:
             return
         question, condition = self.question, self.condition
         sides = sp.Tuple(condition.left, condition.right, *condition.unknowns.values())
-        if self.x not in sides.free_symbols or self.hopeless:
+        if self.hopeless or not (self.x in sides.free_symbols or self._varies_averages()):
             raise SolverError(
                 f"This process has no {self.kind} transition in {question.vary}: in theory "
                 f"{self.theory!r} the condition is {condition.left} = {condition.right}, and no "
                 f"allowed value of {question.vary} changes the stability of the state "
                 f"{self.state!r}. Vary another parameter, or look for folds with bs.continuation."
             )
-        if question.names == [question.vary] and 0 < question.cells <= CHECKED_CELLS:
-            curve = self._curve(question.trials[0])
-            if not curve.roots():
-                raise evaluation.no_root(curve, None)
+        self.branches.check_existence()
 
     def result(self) -> ThresholdFormula:
         """The formula in the user's own symbols."""
@@ -154,9 +155,9 @@ class _Derivation:
         if isinstance(network, SymbolicDegrees):
             settings |= {"family": network.family, "mean": network.mean}
         return ThresholdFormula(
-            condition=self._equation(self.condition.left, self.condition.right),
+            _sides=(self._own(self.condition.left), self._own(self.condition.right)),
+            _unknowns={u: tuple(map(self._own, x)) for u, x in self.condition.unknowns.items()},
             value=None if self.value is None else self._own(self.value),
-            unknowns={u: self._equation(*sides) for u, sides in self.condition.unknowns.items()},
             vary=question.vary,
             kind=self.kind,
             state=self.state,
@@ -170,8 +171,10 @@ class _Derivation:
             ),
         )
 
-    def _equation(self, left: sp.Expr, right: sp.Expr) -> sp.Eq:
-        return sp.Eq(self._own(left), self._own(right), evaluate=False)
+    def _varies_averages(self) -> bool:
+        """Whether the parameter hides in the weights of an average."""
+        sides = sp.Tuple(self.condition.left, self.condition.right)
+        return self.x in self.network.mean_degree.free_symbols and bool(sides.has(average))
 
     def _own(self, expr: sp.Expr) -> sp.Expr:
         question = self.question
@@ -181,28 +184,10 @@ class _Derivation:
         expr = self.network.explicit(expr) if isinstance(self.network, Poisson) else expr
         return expr.xreplace({sp.Symbol(symbol.name): symbol for symbol in own})
 
-    def _curve(self, trial: Trial) -> Curve:
-        process, vary = self.question.process, self.question.vary
-        return Curve(process, trial.network, trial.values, vary, self.state, self.theory)
-
-    def _is_physical(self, root: sp.Expr) -> bool:
-        """Whether the state changes its stability at this root, for some trial values."""
-        moves = self.question.vary in network_names(self.question.network)
-        alone = self.question.network is not None and self.question.names == [self.question.vary]
-        for trial in self.question.trials[: 1 if alone else None]:
-            degrees = None if moves else concrete(trial.network, trial.values)
-            x = solving.number(root, trial.values, degrees)
-            if not math.isnan(x) and self._curve(trial).crosses(x):
-                return True
-        return False
-
 
 def _never_positive(root: sp.Expr) -> bool:
     """Whether a root is 0 or below for all positive parameters."""
-    if root.has(sp.Sum, average):
-        return False
-    positive = root.xreplace({s: sp.Dummy(positive=True) for s in root.free_symbols})
-    return bool(positive.is_nonpositive)
+    return not root.has(sp.Sum, average) and bool(as_positive(root).is_nonpositive)
 
 
 def _ensemble(question: Question) -> Ensemble:

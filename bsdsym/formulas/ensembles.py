@@ -17,6 +17,8 @@ from bsdsym.process.symbols import k, z
 FEW_CLASSES = 4
 #: No average is written out if it has more terms than this, counting those of its sums over m.
 MAX_TERMS = 2500
+#: A longer sum over m stays a `Sum`.
+LONGEST_SUM = 101
 
 
 class Ensemble:
@@ -58,7 +60,9 @@ class Regular(Ensemble):
         self.mean_degree = self.degree = degree
 
     def mean(self, body: sp.Expr) -> sp.Expr:
-        """The expression at the one degree."""
+        """The expression at the one degree, unless that would write out a long sum."""
+        if self.mean_degree.is_Integer and self.mean_degree >= LONGEST_SUM and body.has(sp.Sum):
+            return average(body)
         return _at_degree(body, self.mean_degree)
 
 
@@ -71,9 +75,13 @@ class Poisson(Ensemble):
     def explicit(self, expr: sp.Expr, vary: sp.Symbol | None = None) -> sp.Expr:
         """Write averages as series."""
         weight, scale = self.mean_degree**k / sp.factorial(k), sp.exp(-self.mean_degree)
-        bodies = {a: a.args[0].xreplace({sp.sign(k): 1}) for a in expr.atoms(average)}
+        bodies = {a: a.args[0] for a in expr.atoms(average)}
+        # sympy would lift the cases of an inner sum out of it, away from their own index.
+        safe = {
+            a: b for a, b in bodies.items() if not (b.has(sp.Sum, average) and b.has(sp.Piecewise))
+        }
         return expr.xreplace(
-            {a: scale * sp.Sum(weight * body, (k, 1, sp.oo)) for a, body in bodies.items()}
+            {a: scale * sp.Sum(weight * b, (k, 1, sp.oo)) for a, b in safe.items()}
         )
 
     def _power(self, n: int) -> sp.Expr:
@@ -90,7 +98,7 @@ class Given(Ensemble):
         self.mean_degree = self._power(1)
 
     def explicit(self, expr: sp.Expr, vary: sp.Symbol | None = None) -> sp.Expr:
-        """Write out the averages that are short, or polynomial in `vary` so that it can be solved.
+        """Write out the averages that are short, or whose terms merge so that `vary` can be found.
 
         Without `vary`, every average that is not too long is written out.
         """
@@ -101,16 +109,18 @@ class Given(Ensemble):
 
     def _terms(self, body: sp.Expr, vary: sp.Symbol | None) -> list[sp.Expr] | None:
         count = (self.degrees.k + 1).sum() if body.has(sp.Sum) else len(self.degrees.k)
-        if count > MAX_TERMS or body.has(ByDegree):
+        long = body.has(sp.Sum) and self.degrees.k_max >= LONGEST_SUM
+        if long or count > MAX_TERMS or body.has(ByDegree):
             return None
         few, terms = len(self.degrees.k) <= FEW_CLASSES, []
         for degree, weight in self._weights:
             term = _at_degree(body, sp.Integer(degree))
             term = term if vary is None else tidy(term)
-            useful = few or vary is None or _is_short_polynomial(term, vary)
+            useful = few or vary is None or _is_short_polynomial(term)
             if not useful or term.has(sp.nan, sp.zoo):
                 return None
-            terms += [weight * part for part in sp.Add.make_args(_spread(term, few))]
+            parts = [term] if few or vary is None else sp.Add.make_args(sp.expand(term))
+            terms += [weight * part for part in parts]
         return terms
 
     def _power(self, n: int) -> sp.Expr:
@@ -140,7 +150,7 @@ def _at_degree(body: sp.Expr, degree: sp.Expr) -> sp.Expr:
     try:
         if degree == 0:
             body = body.xreplace({s: at_neighbours(s.function, 0) for s in body.atoms(sp.Sum)})
-        return written_out(put(body, k, degree), MAX_TERMS // 4)
+        return written_out(put(body, k, degree), LONGEST_SUM)
     except (TypeError, ValueError):  # sympy refuses to compare a value that is undefined
         return sp.nan
 
@@ -155,11 +165,9 @@ def _laurent(body: sp.Expr) -> dict[int, sp.Expr] | None:
     return None if powers is None else {n - shift: c for n, c in enumerate(powers)}
 
 
-def _is_short_polynomial(term: sp.Expr, vary: sp.Symbol) -> bool:
+def _is_short_polynomial(term: sp.Expr) -> bool:
     """Whether many such terms add up to something no longer than one of them."""
-    others = sorted(term.free_symbols | {vary}, key=str)
-    return all(coefficients(term, x) is not None for x in others) and sp.count_ops(term) < 40
-
-
-def _spread(term: sp.Expr, keep: bool) -> sp.Expr:
-    return term if keep else sp.expand(term)
+    top, bottom = term.as_numer_denom()
+    if sp.count_ops(term) > 40 or any(x.free_symbols for x in bottom.atoms(sp.Add, sp.Function)):
+        return False
+    return all(coefficients(top, x) is not None for x in top.free_symbols)

@@ -118,10 +118,8 @@ def _belongs(degrees: Degrees, own: Degrees | SymbolicDegrees) -> bool:
 
 
 def _warn_of_cutoff(curve: Curve, root: float) -> None:
-    degrees = curve.network
-    if isinstance(degrees, SymbolicDegrees):
-        degrees = concrete(degrees, {**curve.values, curve.vary: root})
-    if not degrees.default_cutoff or curve.vary in network_names(curve.network):
+    moves = curve.vary in network_names(curve.network)
+    if moves or not (degrees := concrete(curve.network, curve.values)).default_cutoff:
         return
     values = {n: x for n, x in curve.values.items() if n in curve.process.parameters}
     longer = replace(curve, network=degrees.with_tail(1e-20), values=values, errors=[])

@@ -21,7 +21,7 @@ class Invasion(Margin):
         self.first, self.off = self.on.at(1), rate_sums(problem, 1)
         if theory == "cascade":
             require_cascade(problem)
-        if not self.first.any():
+        if not self.first.any() or (theory != "mf" and self.k[-1] == 1):
             reproduction = 0.0
         elif theory == "mf":
             reproduction = self._spread(self.off.at(0))
@@ -95,7 +95,7 @@ class Invasion(Margin):
         The scale is 1 at the threshold. It has one value beyond the pole at which some `loss`
         vanishes, so that the search can never reach the roots on the far side.
         """
-        returns, one = 1 - ratio(loss, exits), np.ones_like(loss)
+        returns = 1 - ratio(loss, exits)
         pole, branching = returns.max(), self.k * (self.k - 1) * ratio(self.first, exits) / self.z
 
         def surplus(log_gap: float) -> float:
@@ -104,7 +104,7 @@ class Invasion(Margin):
         high = np.log(2 * self.mean(branching) + 1e-100)
         gap = np.exp(brentq(surplus, -250, high, xtol=1e-14) if surplus(-250) > 0 else -250)
         self._gain = float(pole + gap)
-        return ratio(gap * one, exits * (pole - returns + gap))
+        return ratio(self.same(gap), exits * (pole - returns + gap))
 
 
 def require_cascade(problem: Any) -> None:

@@ -10,7 +10,7 @@ from bsdsym.formulas.terms import Sums
 
 
 class Margin:
-    """A threshold condition at given parameter values, over the classes that have edges.
+    """A threshold condition at given parameter values, on a network without isolated nodes.
 
     Attributes:
         value: A number of order 1 that changes sign at the threshold, and nowhere else. It is
@@ -20,9 +20,8 @@ class Margin:
     value: float
 
     def __init__(self, problem: Any) -> None:
-        linked = problem.classes.k > 0
-        self.k = problem.classes.k[linked].astype(float)
-        self.weight = problem.classes.weight[linked]
+        self.k = problem.classes.k.astype(float)
+        self.weight = problem.classes.weight
         self.z = self.mean(self.k)
         self.on = rate_sums(problem, 0)
 

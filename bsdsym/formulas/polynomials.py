@@ -1,17 +1,19 @@
 """Read an expression as a polynomial in one symbol, without expanding anything else."""
 
-from functools import reduce
+from functools import lru_cache
 from itertools import zip_longest
 
 import sympy as sp
 
 MAX_DEGREE = 24
+#: The nodes that the coefficients of one product may have in all.
+MAX_SIZE = 800
 
 Powers = list[sp.Expr]
 
 
 def coefficients(expr: sp.Expr, x: sp.Symbol) -> Powers | None:
-    """The coefficients of 1, x, x**2, ..., or None if it is no polynomial of modest degree."""
+    """The coefficients of 1, x, x**2, ..., or None if it is no polynomial of modest size."""
     if x not in expr.free_symbols:
         return [expr]
     if expr == x:
@@ -26,7 +28,18 @@ def coefficients(expr: sp.Expr, x: sp.Symbol) -> Powers | None:
         return [sp.Add(*column) for column in zip_longest(*parts, fillvalue=0)]
     if sum(len(part) - 1 for part in parts) > MAX_DEGREE:
         return None
-    return reduce(product, parts)
+    result = parts[0]
+    for part in parts[1:]:
+        if len(part) > 1 and len(result) > 1 and sum(map(size, result)) > MAX_SIZE:
+            return None
+        result = product(result, part)
+    return result
+
+
+@lru_cache(maxsize=8192)
+def size(expr: sp.Basic) -> int:
+    """The number of nodes in an expression, found without visiting shared parts twice."""
+    return 1 + sum(map(size, expr.args))
 
 
 def product(left: Powers, right: Powers) -> Powers:

@@ -105,6 +105,9 @@ def choose_state(question: Question, state: str) -> tuple[Question, str]:
         return question, steady[0] if state == "auto" else state
     if state == "auto" and "disordered" in steady:
         return question, "disordered"
+    if state == "auto" and steady and 0 in question.process.canonical:
+        # Where nodes never turn back, the far state is the end of every cascade, not a start.
+        return question, "all_S" if question.process.canonical[1] == 0 else "all_I"
     if state == "auto" and steady:
         raise InputError(
             "Both all S and all I are absorbing, and each has its own threshold. "

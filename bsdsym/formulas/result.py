@@ -24,10 +24,7 @@ class ThresholdFormula(Result):
     """The condition for a threshold, and its solution if it has one in closed form.
 
     Attributes:
-        condition: The sympy equation that holds at the threshold.
-        value: Its solution for `vary` on the physical branch, or None.
-        unknowns: The self-consistent unknowns that are left in the condition, each with the
-            equation that fixes it. One that prints as `q[k]` has a value for each degree.
+        value: The solution of `condition` for `vary` on the physical branch, or None.
         vary: The name of the parameter that was solved for.
         kind: "invasion" or "ordering".
         state: The state that loses stability: "all_S", "all_I" or "disordered".
@@ -36,9 +33,10 @@ class ThresholdFormula(Result):
         provenance: The process and the network that it was derived for.
     """
 
-    condition: sp.Eq
+    # Equations are stored as their sides, since sympy would try to decide them as they load.
+    _sides: tuple[sp.Expr, sp.Expr]
+    _unknowns: Mapping[sp.Expr, tuple[sp.Expr, ...]]
     value: sp.Expr | None
-    unknowns: Mapping[sp.Expr, sp.Eq] = field(default_factory=dict)
     vary: str
     kind: str
     state: str
@@ -47,11 +45,21 @@ class ThresholdFormula(Result):
     provenance: Provenance
 
     def __post_init__(self) -> None:
-        unknowns = {unknown: with_moments(equation) for unknown, equation in self.unknowns.items()}
-        value = None if self.value is None else with_moments(self.value)
-        self.__setstate__(  # type: ignore[attr-defined]
-            {"condition": with_moments(self.condition), "value": value, "unknowns": unknowns}
-        )
+        if self.value is not None:
+            object.__setattr__(self, "value", with_moments(self.value))
+
+    @property
+    def condition(self) -> sp.Eq:
+        """The sympy equation that holds at the threshold."""
+        return _equation(self._sides)
+
+    @property
+    def unknowns(self) -> dict[sp.Expr, sp.Eq]:
+        """The self-consistent unknowns of the condition, each with the equation that fixes it.
+
+        One that prints as `q[k]` has a value for each degree.
+        """
+        return {unknown: _equation(sides) for unknown, sides in self._unknowns.items()}
 
     def evaluate(
         self,
@@ -78,13 +86,13 @@ class ThresholdFormula(Result):
         process, own = self.provenance.process, self._network()
         values = {**self.params, **evaluation.by_name(params)}
         degrees = evaluation.network_for(own, network, values, self.vary)
-        if isinstance(degrees, Degrees):
-            spare = network_names(own) - set(process.parameters)
-            values = {name: value for name, value in values.items() if name not in spare}
+        if isinstance(own, SymbolicDegrees) and isinstance(degrees, Degrees) and own.mean.is_Symbol:
+            values[own.mean.name] = degrees.mean
+        guess = self._solved(degrees, values)
+        spare = network_names(own) - network_names(degrees) - set(process.parameters)
+        values = {name: value for name, value in values.items() if name not in spare}
         curve = Curve(process, degrees, values, self.vary, self.state, self.theory)
-        return evaluation.threshold_on(
-            curve, self._solved(degrees, values), evaluation.checked_bracket(bracket)
-        )
+        return evaluation.threshold_on(curve, guess, evaluation.checked_bracket(bracket))
 
     def latex(self) -> str:
         """The value, or else the condition and the equations of its unknowns, as LaTeX."""
@@ -132,11 +140,17 @@ class ThresholdFormula(Result):
             lines.append(f"  {self.vary} = {self.value}")
         else:
             lines.append(f"  {self.condition.lhs} = {self.condition.rhs}")
-            lines += [f"  {u} solves  {e.lhs} = {e.rhs}" for u, e in self.unknowns.items()]
+            lines += [
+                f"  {'where' if e.lhs == u else f'{u} solves'} {e.lhs} = {e.rhs}"
+                for u, e in self.unknowns.items()
+            ]
             lines.append(f"  Not solved for {self.vary}: evaluate() gives the physical root.")
         return "\n".join(
             x if len(x) <= _LONGEST_LINE else x[:_LONGEST_LINE] + " ..." for x in lines
         )
+
+    def _json(self) -> dict[str, Any]:
+        return {"condition": self.condition, "unknowns": self.unknowns, **super()._json()}
 
     def _table(self) -> dict[str, Sequence[Any]]:
         sides = [(e.lhs, e.rhs) for e in self._equations()]
@@ -148,6 +162,10 @@ class ThresholdFormula(Result):
             "left": [str(left) for left, _ in sides],
             "right": [str(right) for _, right in sides],
         }
+
+
+def _equation(sides: Sequence[sp.Expr]) -> sp.Eq:
+    return sp.Eq(*map(with_moments, sides), evaluate=False)
 
 
 def _are_names(mapping: Mapping[Any, Any]) -> bool:

@@ -54,7 +54,7 @@ def fixed_point(update: Callable[[Floats], Floats], start: Floats) -> Floats:
 
 
 def ratio(top: Floats, bottom: Floats) -> Floats:
-    """top / bottom, and 0 for a class in which the bottom vanishes."""
+    """Top / bottom, and 0 for a class in which the bottom vanishes."""
     return np.divide(top, bottom, out=np.zeros_like(top), where=bottom != 0)
 
 

@@ -11,12 +11,12 @@ from bsdsym.formulas.averages import ByDegree, average
 from bsdsym.formulas.conditions import Condition
 from bsdsym.formulas.curve import concrete
 from bsdsym.formulas.ensembles import Ensemble, Given
-from bsdsym.formulas.polynomials import coefficients
+from bsdsym.formulas.polynomials import coefficients, size
 from bsdsym.formulas.question import Trial
 from bsdsym.formulas.rates import exact
-from bsdsym.formulas.sums import written_out
+from bsdsym.formulas.sums import as_positive, written_out
 from bsdsym.network import Degrees
-from bsdsym.process.symbols import z
+from bsdsym.process.symbols import k, m, z
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,8 @@ class Roots:
 
 def closed_roots(expr: sp.Expr, x: sp.Symbol) -> Roots:
     """The roots in `x` that have a simple formula."""
+    if (decided := _for_positive_symbols(expr)) != expr:
+        return Roots(closed_roots(decided, x).values)
     expr = _linear_parts_out(expr, x)
     pieces = algebra.branches(expr)
     if pieces is not None and not any(x in where.free_symbols for _, where in pieces):
@@ -63,6 +65,19 @@ def eliminated(condition: Condition, network: Ensemble, trials: Sequence[Trial])
     return Condition(*(_averaged_again(side, network) for side in sides))
 
 
+def roots_by_exchange(condition: Condition, x: sp.Symbol) -> Roots:
+    """Solve the condition for its one unknown, and that unknown's own equation for `x`."""
+    if len(condition.unknowns) != 1:
+        return Roots()
+    ((unknown, (left, right)),) = condition.unknowns.items()
+    if isinstance(unknown, ByDegree) or left.has(sp.Sum, average):
+        return Roots()
+    values = closed_roots(condition.left - condition.right, unknown).values
+    if len(values) != 1:
+        return Roots()
+    return Roots(closed_roots((left - right).xreplace({unknown: values[0]}), x).values)
+
+
 def tidied(condition: Condition) -> Condition:
     """A condition with unknowns, each side simplified on its own."""
     unknowns = {u: (algebra.tidy(a), algebra.tidy(b)) for u, (a, b) in condition.unknowns.items()}
@@ -76,12 +91,12 @@ def simplest(left: sp.Expr, right: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, sp.E
     if parts is None or not parts.zeros(x):
         return plain
     product = sp.Mul(*parts.zeros(x))
-    negative = sp.Add(*(t for t in sp.Add.make_args(product) if t.could_extract_minus_sign()))
-    sides = [side.xreplace(parts.generators) for side in (product - negative, -negative)]
-    if x not in sides[0].free_symbols:
-        sides.reverse()
-    cleared = algebra.tidy(sides[0]), algebra.tidy(sides[1])
-    return min(cleared, plain, key=lambda pair: sum(map(algebra.size, pair)))
+    rest = sp.Add(*(term for term in sp.Add.make_args(product) if not parts.holders(term, x)))
+    sign = -1 if (product - rest).could_extract_minus_sign() else 1
+    a, b = (
+        algebra.tidy(sign * side.xreplace(parts.generators)) for side in (product - rest, -rest)
+    )
+    return (a, b) if size(a - b) <= 1.25 * size(plain[0] - plain[1]) else plain
 
 
 def number(expr: sp.Expr, values: Mapping[str, float], degrees: Degrees | None) -> float:
@@ -91,7 +106,7 @@ def number(expr: sp.Expr, values: Mapping[str, float], degrees: Degrees | None) 
         expr = expr.xreplace({z: network.mean_degree} | exact(values))
         for _ in range(2):  # An unknown that was eliminated leaves averages inside averages.
             expr = network.explicit(written_out(expr, 1000))
-        value = complex(expr.evalf(20))
+        value = complex(math.nan if expr.has(sp.Sum, average) else expr.evalf(20))
     except (TypeError, ValueError, ArithmeticError):
         return math.nan
     real = math.isfinite(abs(value)) and abs(value.imag) <= 1e-14 * abs(value)
@@ -117,6 +132,18 @@ def _roots_by_branch(pieces: list[tuple[sp.Expr, sp.Basic]], x: sp.Symbol) -> Ro
     if any(root is sp.nan for root, _ in cases):
         return Roots()
     return Roots((sp.Piecewise(*cases),), all(roots.complete for roots in found))
+
+
+def _for_positive_symbols(expr: sp.Expr) -> sp.Expr:
+    """Decide each min(1, exp(x)) and the like, where positive parameters fix the sign of x."""
+    choices = {}
+    for choice in expr.atoms(sp.Min, sp.Max):
+        if len(choice.args) == 2 and not choice.has(k, m):
+            logs = [a.args[0] if isinstance(a, sp.exp) else sp.log(a) for a in choice.args]
+            gap = as_positive(logs[0] - logs[1])
+            if gap.is_positive or gap.is_negative:
+                choices[choice] = choice.args[bool(gap.is_positive) == isinstance(choice, sp.Min)]
+    return expr.xreplace(choices)
 
 
 def _linear_parts_out(expr: sp.Expr, x: sp.Symbol) -> sp.Expr:

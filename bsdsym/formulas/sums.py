@@ -37,9 +37,9 @@ def binomial_sum(rate: sp.Expr, p: sp.Expr, weight: sp.Expr = sp.S.One) -> sp.Ex
     if rest == 0:
         return factor * closed
     outside, rest = rest.as_independent(m, as_Add=False)
-    chance = 2**-k if p == sp.S.Half else p**m * (1 - p) ** (k - m)
+    chance = 2**-k if p == sp.S.Half else p**m * tidy(1 - p) ** (k - m)
     body = weight * rest * sp.binomial(k, m) * chance
-    return factor * (closed + outside * sp.Sum(body, (m, 0, k)))
+    return factor * (tidy(closed) + outside * sp.Sum(body, (m, 0, k)))
 
 
 def at_neighbours(expr: sp.Expr, count: int) -> sp.Expr:
@@ -65,6 +65,11 @@ def put(expr: sp.Expr, x: sp.Symbol, value: sp.Expr) -> sp.Expr:
     if expr.is_Pow and args[0] == 0 and not args[1].is_number:
         return sp.S.Zero  # The rate is finite, so the exponent is positive.
     return expr.func(*args)
+
+
+def as_positive(expr: sp.Expr) -> sp.Expr:
+    """The expression in positive symbols, for asking about its sign."""
+    return expr.xreplace({x: sp.Dummy(positive=True) for x in expr.free_symbols})
 
 
 def constant_total(on: sp.Expr, off: sp.Expr) -> sp.Expr | None:

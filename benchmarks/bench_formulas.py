@@ -1,0 +1,33 @@
+"""The time to derive each of the classic closed forms, with sympy's cache empty."""
+
+import time
+from collections.abc import Iterator
+
+from sympy.core.cache import clear_cache
+
+import bsdsym as bs
+from benchmarks.harness import Figure, time_limit
+
+
+def run() -> Iterator[Figure]:
+    """Derive each formula once, and evaluate it on one network."""
+    sis, vote = bs.processes.sis(), bs.processes.majority_vote()
+    voter, glauber = bs.processes.nonlinear_voter(alpha=2), bs.processes.glauber()
+    tail, cubic, any_degree = bs.power_law(2.5, 3, 20), bs.regular(3), bs.regular(bs.z)
+    cases = [
+        *(("SIS, any P(k)", sis, None, "lam", t, tail, {"mu": 1}) for t in ("mf", "hpa", "pa")),
+        ("Glauber, any P(k)", glauber, None, "T", "pa", tail, {}),
+        ("Glauber, z-regular", glauber, any_degree, "T", "pa", cubic, {}),
+        *(("majority vote, 3-regular", vote, cubic, "Q", t, cubic, {}) for t in ("mf", "pa")),
+        *(
+            ("nonlinear voter, z-regular", voter, any_degree, "a", t, cubic, {})
+            for t in ("mf", "pa")
+        ),
+    ]
+    derive = bs.threshold_formula
+    for name, process, network, vary, theory, on, params in cases:
+        clear_cache()
+        start = time.perf_counter()
+        derive(process, network, vary=vary, theory=theory).evaluate(on, params)
+        elapsed = time.perf_counter() - start
+        yield time_limit(f"Closed form and its value: {name}, {theory.upper()}", elapsed, 10)
