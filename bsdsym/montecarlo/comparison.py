@@ -10,10 +10,11 @@ from bsdsym.errors import BsdsymError, InputError, SolverError, warn
 from bsdsym.montecarlo.dispatch import hire
 from bsdsym.montecarlo.driver import carry_out
 from bsdsym.montecarlo.plan import make_plan
-from bsdsym.montecarlo.simulation import Simulation, by_state, column
+from bsdsym.montecarlo.simulation import Simulation, by_state
 from bsdsym.problem import bind
 from bsdsym.process import Dynamics
 from bsdsym.results import Result, result
+from bsdsym.results.series import series_columns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -74,7 +75,7 @@ class Comparison(Result):
         curves |= {theory: solution.rho for theory, solution in self.solutions.items()}
         columns = {"t": self.t}
         for name, curve in curves.items():
-            columns |= {column(name, state): values for state, values in by_state(curve).items()}
+            columns |= series_columns(curve, name)
         return columns
 
     def _json(self) -> dict[str, Any]:
@@ -85,19 +86,21 @@ class Comparison(Result):
         dots = {"linestyle": "none", "marker": "o", "markersize": 4, "markerfacecolor": "none"}
         dots |= {"markevery": max(1, len(self.t) // _MARKERS), "zorder": 3}
         for index, state in enumerate(by_state(self.simulation.rho)):
-            label = f"{state}, simulation" if state else "simulation"
-            own = {"color": f"C{index}" if state else "black", "label": label}
+            own = {"color": f"C{index}" if state else "black"}
             self.simulation._draw_state(ax, state, **dots | own | style)
             for theory, solution in self.solutions.items():
-                name, line, colour = _LOOKS[theory]
-                look = {"linestyle": line, "color": own["color"] if state else colour}
+                _, line, colour = _LOOKS[theory]
+                look: dict[str, Any] = {
+                    "linestyle": line,
+                    "color": own["color"] if state else colour,
+                }
                 ax.plot(self.t, by_state(solution.rho)[state], **look | style)
         for theory in self.solutions:
             name, line, colour = _LOOKS[theory]
             look = {"linestyle": line, "color": "black" if state else colour}
-            ax.plot([], [], **look | style | {"label": name})
+            look |= style | {"label": name}
+            ax.plot([], [], **look)
         self.simulation._label_axes(ax)
-        ax.legend()
 
 
 def compare(

@@ -104,7 +104,7 @@ class Ensemble:
         """One graph, with its nodes in order of degree. It is unfinished if `stop[0]` is set."""
         rng = stream(self.seed, number)
         counts = self._draw_counts(rng)
-        _require_stubs(counts @ self.k, self.n)
+        _require_stubs(int(counts @ self.k), self.n)
         indptr = np.zeros(self.n + 1, dtype=np.int64)
         np.cumsum(np.repeat(self.k, counts), out=indptr[1:])
         indices = np.empty(indptr[-1], dtype=np.int32)

@@ -9,6 +9,7 @@ from bsdsym.arrays import Floats
 from bsdsym.montecarlo.states import NodeStates
 from bsdsym.results import Provenance, Result, result
 from bsdsym.results.plain import public_fields
+from bsdsym.results.series import series_columns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,11 +21,6 @@ ByState = Any
 def by_state(values: ByState) -> Mapping[str, Floats]:
     """Values as a mapping, in which those of a `Process` have the empty name."""
     return values if isinstance(values, Mapping) else {"": values}
-
-
-def column(name: str, state: str) -> str:
-    """The name of a column of CSV."""
-    return f"{name}_{state}" if state else name
 
 
 @result("simulation")
@@ -84,34 +80,34 @@ class Simulation(Result):
         process, graph, runs = self.provenance.process, self.provenance.graph, self.stats["runs"]
         network = graph["label"] if graph else self.provenance.network.label
         return (
-            f"{process.name or 'the process'} on {network}, {self.stats['n']:,} nodes, "
+            f"{process.name or 'your rates'} on {network}, {self.stats['n']:,} nodes, "
             f"{runs:,} run{'' if runs == 1 else 's'}"
         )
 
     def _table(self) -> dict[str, Any]:
-        columns = {"t": self.t}
-        for name in ("rho", "sem"):
-            columns |= {column(name, s): x for s, x in by_state(getattr(self, name)).items()}
-        return columns
+        return {"t": self.t, **series_columns(self.rho), **series_columns(self.sem, "sem")}
 
     def _json(self) -> dict[str, Any]:
         return {name: value for name, value in public_fields(self).items() if name != "state"}
 
     def _draw(self, ax: "Axes", **style: Any) -> None:
         for state in by_state(self.rho):
-            self._draw_state(ax, state, **{"label": state or "simulation"} | style)
+            self._draw_state(ax, state, **style)
         self._label_axes(ax)
-        if isinstance(self.rho, Mapping):
-            ax.legend()
 
     def _label_axes(self, ax: "Axes") -> None:
-        ax.set_xlabel("step" if self.provenance.settings["update"] == "synchronous" else "$t$")
-        ax.set_ylabel("fraction of nodes" if isinstance(self.rho, Mapping) else r"$\rho$")
+        ax.set_xlabel("step" if self.provenance.settings["update"] == "synchronous" else "time $t$")
+        ax.set_ylabel(
+            "fraction of nodes" if isinstance(self.rho, Mapping) else r"active fraction $\rho$"
+        )
+        ax.legend()
 
-    def _draw_state(self, ax: "Axes", state: str, **style: Any) -> None:
+    def _draw_state(self, ax: "Axes", state: str, label: str = "simulation", **style: Any) -> None:
         """The mean, in a band of two standard errors."""
         rho, sem = by_state(self.rho)[state], by_state(self.sem)[state]
-        (line,) = ax.plot(self.t, rho, **({"marker": "o"} if len(rho) == 1 else {}) | style)
+        if len(rho) == 1:
+            style.setdefault("marker", "o")
+        (line,) = ax.plot(self.t, rho, label=f"{label}: {state}" if state else label, **style)
         if np.isfinite(sem).all():
             low, high = np.maximum(rho - 2 * sem, 0), np.minimum(rho + 2 * sem, 1)
             ax.fill_between(self.t, low, high, color=line.get_color(), alpha=0.25, linewidth=0)

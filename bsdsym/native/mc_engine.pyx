@@ -5,6 +5,8 @@ from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy
 
+import numpy
+
 
 cdef extern from "mc_random.h" nogil:
     ctypedef struct mc_random:
@@ -149,14 +151,17 @@ cdef class Engine:
     ):
         cdef mc_run *run = &self.run
         cdef const int32_t[::1] first = layout.first, cell_type = layout.cell_type
+        # NumPy asks for huge pages, which make random access to a large array much quicker.
+        cdef uint32_t[::1] place = numpy.empty(slot.shape[0], numpy.uint32)
         self.layout, self.times, self.tallies = layout, times, tallies
         self.synchronous = synchronous
-        self.borrowed = (indptr, indices, slot, possible)
+        self.borrowed = (indptr, indices, slot, place, possible)
         memcpy(run.random.s, &seed[0], sizeof(mc_random))
         run.n, run.n_cells = slot.shape[0], cell_type.shape[0]
         run.n_states, run.state_bits = first.shape[0] - 1, layout.state_bits
         run.indptr, run.indices, run.slot = &indptr[0], &indices[0], &slot[0]
         run.first, run.cell_type, run.possible = &first[0], &cell_type[0], &possible[0]
+        run.place = &place[0]
         self.allocate_all()
         self.count_neighbours()
 
@@ -165,7 +170,6 @@ cdef class Engine:
         cdef size_t n_slots = <size_t>run.n_cells << run.state_bits
         run.total = <double *>allocate(n_slots, sizeof(double))
         run.level = <uint16_t *>allocate(n_slots, sizeof(uint16_t))
-        run.place = <uint32_t *>allocate(run.n, sizeof(uint32_t))
         run.groups = <mc_group *>allocate(MC_LEVELS, sizeof(mc_group))
         run.tally = <int64_t *>allocate(self.tallies.shape[1], sizeof(int64_t))
         run.transitions = <mc_transition *>allocate(len(self.layout.moves), sizeof(mc_transition))
@@ -189,7 +193,6 @@ cdef class Engine:
         mc_free_groups(&self.run)
         free(self.run.total)
         free(self.run.level)
-        free(self.run.place)
         free(self.run.groups)
         free(self.run.tally)
         free(self.run.transitions)

@@ -35,10 +35,15 @@ MC_INLINE uint64_t mc_bits(mc_random *r) {
 MC_INLINE double mc_uniform(mc_random *r) { return (double)(int64_t)(mc_bits(r) >> 11) * 0x1p-53; }
 
 /* Uniform on 0, ..., n - 1: the high word of n times 64 random bits. */
-MC_INLINE uint32_t mc_below(mc_random *r, uint32_t n) {
-    uint64_t x = mc_bits(r);
-    return (uint32_t)(((x >> 32) * n + (((x & 0xffffffffu) * n) >> 32)) >> 32);
+MC_INLINE uint32_t mc_scale(uint64_t bits, uint32_t n) {
+#if defined(__SIZEOF_INT128__)
+    return (uint32_t)(((__uint128_t)bits * n) >> 64);
+#else
+    return (uint32_t)(((bits >> 32) * n + (((bits & 0xffffffffu) * n) >> 32)) >> 32);
+#endif
 }
+
+MC_INLINE uint32_t mc_below(mc_random *r, uint32_t n) { return mc_scale(mc_bits(r), n); }
 
 MC_INLINE double mc_exponential(mc_random *r) { return -log(1.0 - mc_uniform(r)); }
 

@@ -11,10 +11,12 @@
 
 #include "mc_state.h"
 
-#define MC_BLOCK 64        /* uniform candidates that are drawn, and prefetched, together */
+#define MC_BLOCK 128       /* uniform candidates that are drawn, and prefetched, together */
+#define MC_FORESEEN 16     /* the same for the grouped sampler */
+#define MC_CACHED_NODES 250000 /* below this, fetching ahead costs more than it saves */
 #define MC_STRETCH 32768.0 /* the most uniform candidates to expect between two reviews */
-#define MC_SPARSE 40       /* take to the groups below one event in this many candidates */
-#define MC_DENSE 12        /* leave them above one event in this many */
+#define MC_SPARSE 28       /* take to the groups below one event in this many candidates */
+#define MC_DENSE 10        /* leave them above one event in this many */
 #define MC_HEADROOM 1.25   /* on the bounds of groups, if the rates change with time */
 
 /* Give each slot the level of its binary exponent, and each level its largest rate. */
@@ -82,10 +84,60 @@ MC_INLINE const mc_group *mc_group_at(const mc_run *run, double mark) {
     return NULL;
 }
 
+/* Fetch the neighbours of nodes that are likely to fire, so that the waits for memory overlap. */
+MC_INLINE void mc_fetch_around(const mc_run *run, const uint32_t *nodes, int size, int grouped) {
+    for (int i = 0; i < size; i++) MC_PREFETCH(run->indices + run->indptr[nodes[i]]);
+    if (run->n < MC_CACHED_NODES) return;
+    for (int i = 0; i < size; i++) {
+        const int64_t end = run->indptr[nodes[i] + 1];
+        for (int64_t edge = run->indptr[nodes[i]]; edge < end; edge++) {
+            MC_PREFETCH(run->slot + run->indices[edge]);
+            if (grouped) MC_PREFETCH(run->place + run->indices[edge]);
+        }
+    }
+}
+
+/* A place in a group, or one just past its end. Rounding the count up keeps the place the same
+ * while a few nodes come and go, so that it can be foreseen. */
+MC_INLINE uint32_t mc_place_in(const mc_group *group, uint64_t bits) {
+    return mc_scale(bits, group->count < 4096 ? group->count : (group->count | 511) + 1);
+}
+
+/* The random numbers that will choose the groups and the members of the next candidates. */
+typedef struct {
+    double group[MC_FORESEEN];
+    uint64_t member[MC_FORESEEN];
+} mc_draws;
+
+/* Draw them, and fetch the nodes that they would choose as things stand. This decides nothing. */
+MC_INLINE void mc_foresee(mc_run *run, mc_draws *draws, double rate) {
+    const uint32_t *members[MC_FORESEEN];
+    uint32_t nodes[MC_FORESEEN];
+    int size = 0;
+    for (int i = 0; i < MC_FORESEEN; i++)
+        draws->group[i] = mc_uniform(&run->random), draws->member[i] = mc_bits(&run->random);
+    if (run->n < MC_CACHED_NODES) return;
+    for (int i = 0; i < MC_FORESEEN; i++) {
+        const mc_group *group = mc_group_at(run, rate * draws->group[i]);
+        const uint32_t place = group ? mc_place_in(group, draws->member[i]) : 0;
+        if (!group || place >= group->count) continue;
+        members[size] = group->members + place;
+        MC_PREFETCH(members[size++]);
+    }
+    for (int i = 0; i < size; i++) {
+        nodes[i] = *members[i];
+        MC_PREFETCH(run->indptr + nodes[i]);
+        MC_PREFETCH(run->slot + nodes[i]);
+        MC_PREFETCH(run->place + nodes[i]);
+    }
+    mc_fetch_around(run, nodes, size, 1);
+}
+
 static int mc_sample_grouped(mc_run *run, double until, int64_t work_limit) {
     const double dense = run->ceiling * run->n / MC_DENSE;
     const int64_t patience = run->n / 8 + run->n_cells / 8 + 256; /* pays for regrouping later */
-    while (run->work < work_limit && !run->out_of_memory) {
+    mc_draws draws;
+    for (int i = 0; run->work < work_limit && !run->out_of_memory; i = (i + 1) % MC_FORESEEN) {
         if (run->active == 0) return MC_FROZEN;
         const double rate = mc_candidate_rate(run);
         if (rate > dense && run->events - run->epoch_start > patience) {
@@ -97,40 +149,49 @@ static int mc_sample_grouped(mc_run *run, double until, int64_t work_limit) {
         if (!(time < until)) return MC_REACHED;
         run->time = time;
         run->work += 16;
-        const mc_group *group = mc_group_at(run, rate * mc_uniform(&run->random));
+        if (i == 0) mc_foresee(run, &draws, rate);
+        const mc_group *group = mc_group_at(run, rate * draws.group[i]);
         if (!group) continue;
-        const uint32_t node = group->members[mc_below(&run->random, group->count)];
+        uint32_t place = mc_place_in(group, draws.member[i]);
+        if (place >= group->count) place = mc_below(&run->random, group->count);
+        const uint32_t node = group->members[place];
         const double mark = group->bound * mc_uniform(&run->random);
-        MC_PREFETCH(run->indptr + node);
-        MC_PREFETCH(run->place + node);
         if (mark < run->total[run->slot[node]] && !mc_accept(run, node, mark, 1))
             return MC_UNDECIDED;
     }
     return MC_PAUSED;
 }
 
-/* Try `size` uniform candidates. Returns how many came before an undecided one, or `size`. */
+/* Try `size` uniform candidates. Returns how many came before an undecided one, or `size`.
+ * One random word gives a node (53 bits) and the leading 11 bits of its mark, which are enough to
+ * reject most candidates. */
 MC_INLINE int mc_try_block(mc_run *run, int size) {
-    uint32_t nodes[MC_BLOCK], likely[MC_BLOCK];
+    uint32_t nodes[MC_BLOCK], likely[MC_BLOCK], n = run->n;
     double marks[MC_BLOCK];
     const uint32_t *slots = run->slot;
-    const double *total = run->total;
+    const double *total = run->total, grain = run->ceiling / 2048.0;
     mc_random random = run->random;
-    int n_likely = 0;
     for (int i = 0; i < size; i++) {
-        nodes[i] = mc_below(&random, run->n);
-        marks[i] = run->ceiling * mc_uniform(&random);
+        const uint64_t bits = mc_bits(&random);
+        nodes[i] = mc_scale(bits & ~(uint64_t)2047, n);
+        marks[i] = grain * (int32_t)(bits & 2047);
         MC_PREFETCH(slots + nodes[i]);
     }
     run->random = random;
-    /* Fetch the neighbours of those that would fire as things stand. This decides nothing. */
-    for (int i = 0; i < size; i++) {
-        likely[n_likely] = nodes[i];
-        n_likely += marks[i] < total[slots[nodes[i]]];
+    if (n >= MC_CACHED_NODES / 16) {
+        int n_likely = 0; /* those that would fire as things stand; this decides nothing */
+        for (int i = 0; i < size; i++) {
+            likely[n_likely] = nodes[i];
+            n_likely += marks[i] < total[slots[nodes[i]]];
+        }
+        mc_fetch_around(run, likely, n_likely, 0);
     }
-    for (int i = 0; i < n_likely; i++) MC_PREFETCH(run->indices + run->indptr[likely[i]]);
-    for (int i = 0; i < size; i++)
-        if (marks[i] < total[slots[nodes[i]]] && !mc_accept(run, nodes[i], marks[i], 0)) return i;
+    for (int i = 0; i < size; i++) {
+        const double rate = total[slots[nodes[i]]];
+        if (marks[i] >= rate) continue;
+        const double mark = marks[i] + grain * mc_uniform(&run->random);
+        if (mark < rate && !mc_accept(run, nodes[i], mark, 0)) return i;
+    }
     return size;
 }
 

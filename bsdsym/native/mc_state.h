@@ -119,12 +119,6 @@ MC_INLINE void mc_fire(mc_run *run, uint32_t node, const mc_transition *move, co
     tally[move->target]++;
     run->events++;
     run->work += end - next;
-    if (grouped) {
-        for (const int32_t *ahead = next; ahead < end; ahead++) {
-            MC_PREFETCH(slots + *ahead);
-            MC_PREFETCH(run->place + *ahead);
-        }
-    }
     mc_set_slot(run, node, (cell << bits) | move->target, grouped);
     if (move->shift) {
         for (; next < end; next++)
