@@ -59,6 +59,16 @@ def network_for(
     return own
 
 
+def take_mean(degrees: Degrees, name: str, values: dict[str, Any]) -> None:
+    """Give the symbol for the mean degree the network's value, unless params disagrees."""
+    given = as_number(values.setdefault(name, degrees.mean), f"The value of {name!r}")
+    if not math.isclose(given, degrees.mean, rel_tol=1e-6):
+        raise InputError(
+            f"params has {name} = {given:g}, but the mean degree of {degrees.label} is "
+            f"{degrees.mean:g}. Give only one of the two."
+        )
+
+
 def threshold_on(curve: Curve, guess: float, bracket: tuple[float, float] | None) -> float:
     """The solved value `guess` if it is a threshold here, or else a root of the condition."""
     inside = math.isfinite(guess) and (bracket is None or bracket[0] <= guess <= bracket[1])

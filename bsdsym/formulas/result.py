@@ -87,7 +87,7 @@ class ThresholdFormula(Result):
         values = {**self.params, **evaluation.by_name(params)}
         degrees = evaluation.network_for(own, network, values, self.vary)
         if isinstance(own, SymbolicDegrees) and isinstance(degrees, Degrees) and own.mean.is_Symbol:
-            values[own.mean.name] = degrees.mean
+            evaluation.take_mean(degrees, own.mean.name, values)
         guess = self._solved(degrees, values)
         spare = network_names(own) - network_names(degrees) - set(process.parameters)
         values = {name: value for name, value in values.items() if name not in spare}

@@ -204,6 +204,7 @@ def test_bad_arguments(process, options, why):
         (None, (bs.regular(3), {"mu": 1, "nu": 1}), "nu"),
         (bs.regular(z), (None, {"mu": 1}), "value of 'z'"),
         (bs.regular(z), (bs.poisson(3), {"mu": 1}), "is for regular"),
+        (bs.regular(z), (bs.regular(3), {"mu": 1, "z": 4}), "only one"),
         (bs.poisson(z), (bs.regular(3), {"mu": 1}), "is for poisson"),
         (bs.regular(3), (bs.regular(4), {"mu": 1}), "is for regular"),
     ],
