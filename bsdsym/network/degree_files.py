@@ -169,7 +169,7 @@ def _every_cell(reader: TableReader) -> list[float]:
     degrees = []
     for row in reader.rows():
         for cell in row.cells:
-            k = parse_number(cell, reader.options.decimal or ".")
+            k = parse_number(cell.strip("[]"), reader.options.decimal or ".")
             if k is None or not (k.is_integer() and 0 <= k <= MAX_DEGREE):
                 raise reader.file.error(_not_a_degree(shown(cell)), row.line)
             degrees.append(k)

@@ -15,7 +15,7 @@ from bsdsym.network.archives import unpacked
 
 PathLike = str | os.PathLike[str]
 
-MAX_LINE = 64 * 2**20
+MAX_LINE = 64 * 10**6
 _BLOCK = 2**18
 
 _BYTE_ORDER_MARKS = (

@@ -172,11 +172,12 @@ def _check_header(
     first = table.layout.sample[0]
     if table.names is not None:
         cells, line = list(table.names), None
-        doubtful = all(cells[j] in labels for j in wanted)
-        why = "its cells are also nodes further down"
+        recurring = [cells[j] in labels for j in wanted]
+        doubtful = all(recurring) if is_header(list(map(column_key, cells))) else any(recurring)
+        why = "it names a node found further down"
     else:
         cells, line = first.cells, first.line
-        alone = len(ends) > 2 and ends[2:].min() > ends[:2].max()
+        alone = len(ends) > 2 and ends[0] != ends[1] and ends[2:].min() > ends[:2].max()
         doubtful = alone and not _looks_like_the_rest(table, wanted)
         why = "its cells appear in no other row"
     if doubtful:
@@ -188,12 +189,12 @@ def _check_header(
 
 
 def _looks_like_the_rest(table: TableReader, wanted: tuple[int, int]) -> bool:
-    """Tell whether the first row has a number beside its nodes, or labels like "n1" and "n7"."""
+    """Tell whether the first row has a number, or labels like "n1" and "n7"."""
     first, *rest = (row.cells for row in table.layout.sample)
-    if any(is_number(cell) for j, cell in enumerate(first) if j not in wanted):
+    if any(map(is_number, first)):
         return True
     shapes = {re.sub(r"\d+", "0", cell) for cells in rest for cell in cells}
-    return all(re.sub(r"\d+", "0", first[j]) in shapes for j in wanted)
+    return all(re.sub(r"\d+", "0", cell) in shapes for j in wanted for cell in first[j : j + 1])
 
 
 def _check_strays(

@@ -16,7 +16,7 @@ def is_matrix(table: TableReader) -> bool:
     """Tell an adjacency matrix from an edge list, or raise if the table could be either."""
     if _has_row_labels(table):
         return True
-    if table.width < 3 or not is_square(table):
+    if table.width < 3 or "" in (table.names or ()) or not is_square(table):
         return False
     rows = [[_value(cell) for cell in row.cells] for row in table.layout.sample]
     if all(value in (0, 1) for row in rows for value in row):

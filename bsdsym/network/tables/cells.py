@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 from bsdsym.network.tables.options import WHITESPACE
@@ -11,7 +12,7 @@ from bsdsym.network.tables.options import WHITESPACE
 _END = "\0"
 _WORD = re.compile(r""""((?:[^"]|"")*+)"(?!\S)|'([^']*+)'(?!\S)|(\S+)""")
 # The attributes that networkx writes after an edge, and a remark after a row of numbers.
-_ATTRIBUTES = re.compile(r"[ \t]\{(?:['\"].*)?\}[ \t]*$", re.M)
+_ATTRIBUTES = re.compile(r"[ \t]\{(?:['\"].{0,5000})?\}[ \t]*$", re.M)
 _REMARK = re.compile(r"^([ \t]*+\d[\d \t,;.eE+-]*+)(?<=[ \t])#(?![A-Z/]+[!?0A]).*$", re.M)
 
 
@@ -51,6 +52,15 @@ def split_rows(lines: Iterable[tuple[int, str]], delimiter: str) -> Iterator[Row
             cells.pop()
         if cells:
             yield Row(line, cells)
+
+
+def sound_rows(lines: Iterable[tuple[int, str]], delimiter: str) -> list[Row]:
+    """Return the rows that come before any quotation mark that is left open."""
+    rows: list[Row] = []
+    with suppress(OpenQuoteError):
+        for row in split_rows(lines, delimiter):
+            rows.append(row)
+    return rows
 
 
 def _spaced(lines: Iterable[tuple[int, str]]) -> Iterator[tuple[int, list[str]]]:

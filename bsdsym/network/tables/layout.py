@@ -4,11 +4,18 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 
 from bsdsym.network.files import TextFile
-from bsdsym.network.tables.cells import OpenQuoteError, Row, is_comment, split_rows, without_remarks
+from bsdsym.network.tables.cells import (
+    OpenQuoteError,
+    Row,
+    is_comment,
+    sound_rows,
+    split_rows,
+    without_remarks,
+)
+from bsdsym.network.tables.delimiters import guess_delimiter
 from bsdsym.network.tables.numerals import is_number
 from bsdsym.network.tables.options import WHITESPACE, TableOptions
 
@@ -55,14 +62,13 @@ def find_layout(
     lines, remarks = _top(file, comments, options.skip_rows or 0)
     stated = _SEP_LINE.fullmatch(lines[0][1].strip(" ")) if lines else None
     lines = lines[1:] if stated else lines
-    delimiter = options.delimiter or (stated[1] if stated else _guess_delimiter(lines))
-    rows = _rows(lines, delimiter)
-    if not rows:
-        why = " Every line is a comment: see comments= (--comments)." if remarks else ""
-        raise file.error(f"there are no rows of data.{why}")
-    header, sample = _split_top(rows, options.header, known, titles)
+    delimiter = options.delimiter or (stated[1] if stated else guess_delimiter(lines))
+    rows = sound_rows(lines, delimiter)
+    header, sample = (
+        _split_top(rows, delimiter, options.header, known, titles) if rows else (None, [])
+    )
     if not sample:
-        raise file.error("there is a header, but no rows of data below it.")
+        raise _no_data(file, lines, delimiter, bool(remarks))
     preamble = [text for number, text in remarks if number < sample[0].line]
     width = _usual_width(sample)
     if header is None and options.header is None and preamble:
@@ -94,12 +100,15 @@ def _top(
     return lines, remarks
 
 
-def _rows(lines: list[tuple[int, str]], delimiter: str) -> list[Row]:
-    rows: list[Row] = []
-    with suppress(OpenQuoteError):
-        for row in split_rows(lines, delimiter):
-            rows.append(row)
-    return rows
+def _no_data(
+    file: TextFile, lines: list[tuple[int, str]], delimiter: str, remarks: bool
+) -> Exception:
+    try:
+        list(split_rows(lines, delimiter))
+    except OpenQuoteError as error:
+        return file.error("a quotation mark is never closed.", error.args[0])
+    hint = " Every line is a comment: see comments= (--comments)." if remarks and not lines else ""
+    return file.error(f"there are no rows of data.{hint}")
 
 
 def _usual_width(rows: list[Row]) -> int:
@@ -107,41 +116,8 @@ def _usual_width(rows: list[Row]) -> int:
     return max(counts, key=lambda width: (counts[width], width == len(rows[-1].cells)))
 
 
-def _guess_delimiter(lines: list[tuple[int, str]]) -> str:
-    """Choose the character that cuts most lines into the same number of cells."""
-    best, best_score = WHITESPACE, 0
-    for delimiter in ";\t,|":
-        having = [(number, line) for number, line in lines if delimiter in line]
-        if not having or (2 * len(having) < len(lines) and having[-1] != lines[-1]):
-            continue
-        if _only_spaced(lines, delimiter):
-            continue
-        widths = Counter(len(row.cells) for row in _rows(having, delimiter))
-        # Split cells count for more than a delimiter that is quoted, or ends the line.
-        score = max((n * min(width, 2) for width, n in widths.items()), default=0)
-        if score > best_score and (max(widths) > 1 or delimiter != "\t"):
-            best, best_score = delimiter, score
-    return best
-
-
-def _only_spaced(lines: list[tuple[int, str]], delimiter: str) -> bool:
-    """Tell whether `delimiter` is a decimal comma, or white space among other white space."""
-    texts = [line.strip() for _, line in lines[-20:]]
-    if delimiter == "\t":
-        tabbed = [text for text in texts if "\t" in text]
-        if all(re.search(r"[,;]\t", text) for text in tabbed) and tabbed:
-            return True
-        spaced = [text.split() for text in texts if " " in text]
-        return any(all(map(is_number, words)) and len(words) > 1 for words in spaced)
-    rows = [re.sub('"[^"]*"', "_", text).split() for text in texts if delimiter in text]
-    inner = [word for words in rows for word in words if delimiter in word]
-    return all(len(words) > 1 for words in rows) and all(
-        is_number(word) and word[-1] != delimiter and word[0] != delimiter for word in inner
-    )
-
-
 def _split_top(
-    rows: list[Row], header: bool | None, known: Recogniser | None, titles: bool
+    rows: list[Row], delimiter: str, header: bool | None, known: Recogniser | None, titles: bool
 ) -> tuple[list[str] | None, list[Row]]:
     """Return the header, if there is one, and the rows of data. Titles are left out."""
     width = _usual_width(rows)
@@ -152,7 +128,7 @@ def _split_top(
         top += 1
     if header is False:
         return None, rows[top:]
-    position = _known_header(rows, known) if known else None
+    position = _known_header(rows, known, delimiter == WHITESPACE) if known else None
     if position is None:
         position = _plain_header(rows, top, numeric)
     if position is None and header is None:
@@ -192,12 +168,13 @@ def _is_wordy(row: Row) -> bool:
     return not any(map(is_number, row.cells))
 
 
-def _known_header(rows: list[Row], known: Recogniser) -> int | None:
+def _known_header(rows: list[Row], known: Recogniser, spaced: bool) -> int | None:
     for i, row in enumerate(rows[:_PREAMBLE_ROWS]):
         if is_number(row.cells[0]) and is_number(row.cells[-1]):
             return None
         below = rows[i + 1 :]
-        fits = not below or _usual_width(below) + 2 >= len(row.cells) or not _is_wordy(below[0])
+        # A title such as "Links from A to B" has more words than the table has columns.
+        fits = not (spaced and below) or len(row.cells) <= _usual_width(below)
         last = not below or not known([column_key(cell) for cell in below[0].cells])
         if fits and last and known([column_key(cell) for cell in row.cells]):
             # Rows above that share a cell with the table are data, and so is this one.
@@ -215,7 +192,7 @@ def _plain_header(rows: list[Row], top: int, numeric: list[int]) -> int | None:
             return i
         if not numeric or all(map(is_number, over)) or is_number(row.cells[0]):
             break
-        if all(map(_is_missing, row.cells)):
+        if over and all(map(_is_missing, over)):
             break
         if _is_wordy(row) and not all(_UNIT.fullmatch(cell) for cell in row.cells):
             if 0 not in numeric and found is not None:
@@ -238,7 +215,7 @@ def _commented_header(
     comment: str, comments: str, delimiter: str, width: int, known: Recogniser | None
 ) -> list[str] | None:
     for split_at in (delimiter, ",", WHITESPACE):
-        for row in _rows([(0, comment.lstrip(comments))], split_at):
+        for row in sound_rows([(0, comment.lstrip(comments))], split_at):
             fits = len(row.cells) == width and _is_wordy(row)
             if fits and (known is None or known([column_key(cell) for cell in row.cells])):
                 return row.cells

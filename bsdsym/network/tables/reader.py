@@ -233,7 +233,7 @@ def listed_columns(columns: object) -> tuple[Column, ...] | None:
 def recogniser(columns: Sequence[Column] | None, usual: Recogniser) -> Recogniser:
     """Recognise a header by the names that the user asks for, or else in the `usual` way."""
     named = {column_key(column) for column in columns or () if isinstance(column, str)}
-    return named.issubset if named else usual
+    return lambda keys: usual(keys) or (bool(named) and named.issubset(keys))
 
 
 def _is_afterthought(cell: str) -> bool:
