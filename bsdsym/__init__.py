@@ -24,7 +24,7 @@ _HOMES = {
         "read_graph",
         "read_degrees",
     ),
-    "symbolic": ("derive", "Equations"),
+    "equations": ("derive", "Equations"),
     "formulas": ("threshold_formula", "ThresholdFormula", "moment", "average"),
     "system": ("Model", "State"),
     "integrate": ("solve", "Solution", "BDF", "Radau"),

@@ -83,15 +83,16 @@ cdef hot rhs_pass1(
 
 cdef void rhs(Context* context, const double* y, double* out) noexcept nogil:
     cdef Py_ssize_t stride = context.n_sites
-    cdef double shared[10]
-    cdef double totals[MAX_PARTS * 10]
-    cdef double edge_gain, ends_i, ends_s, highest_rate, lowest_rate, omega, p, q, sigma, z
+    cdef double shared[11]
+    cdef double totals[MAX_PARTS * 11]
+    cdef double all_ends, edge_gain, ends_i, ends_s, highest_rate, lowest_rate, omega, p, q, sigma, z
     z, lowest_rate, highest_rate = context.z, context.lowest_rate, context.highest_rate
     sigma = y[1*context.n_sites + 0]
     run_pass(rhs_pass0, context, y, out, shared, totals, 2)
     ends_s = totals[0]
     ends_i = totals[1]
-    omega = ratio(ends_i, ends_i + ends_s, 0.0, 1.0)
+    all_ends = ends_i + ends_s
+    omega = ratio(ends_i, all_ends, 0.0, 1.0)
     p = ratio(sigma, 1.0 - omega, 0.0, 1.0)
     q = ratio(omega - sigma, omega, 0.0, 1.0)
     shared[0] = p
@@ -296,20 +297,21 @@ cdef hot jacobian_pass2(
 
 cdef void jacobian(Context* context, const double* y, double* out) noexcept nogil:
     cdef Py_ssize_t stride = context.n_sites
-    cdef double shared[26]
-    cdef double totals[MAX_PARTS * 26]
-    cdef double D_edge_gain__ends_i, D_edge_gain__ends_s, D_edge_gain__sigma, D_omega__ends_i, D_omega__ends_s, D_p__ends_i, D_p__ends_s, D_p__sigma, D_q__ends_i, D_q__ends_s, D_q__sigma, V2_edge_gain, V2_ends_i, V2_ends_s, d_edge_gain__p, d_edge_gain__q, edge_gain, ends_i, ends_s, highest_rate, lowest_rate, omega, p, q, sigma, z
+    cdef double shared[27]
+    cdef double totals[MAX_PARTS * 27]
+    cdef double D_edge_gain__ends_i, D_edge_gain__ends_s, D_edge_gain__sigma, D_omega__ends_i, D_omega__ends_s, D_p__ends_i, D_p__ends_s, D_p__sigma, D_q__ends_i, D_q__ends_s, D_q__sigma, V2_edge_gain, V2_ends_i, V2_ends_s, all_ends, d_edge_gain__p, d_edge_gain__q, edge_gain, ends_i, ends_s, highest_rate, lowest_rate, omega, p, q, sigma, z
     z, lowest_rate, highest_rate = context.z, context.lowest_rate, context.highest_rate
     sigma = y[1*context.n_sites + 0]
     run_pass(jacobian_pass0, context, y, out, shared, totals, 2)
     ends_s = totals[0]
     ends_i = totals[1]
-    omega = ratio(ends_i, ends_i + ends_s, 0.0, 1.0)
+    all_ends = ends_i + ends_s
+    omega = ratio(ends_i, all_ends, 0.0, 1.0)
     p = ratio(sigma, 1.0 - omega, 0.0, 1.0)
     q = ratio(omega - sigma, omega, 0.0, 1.0)
-    D_omega__ends_s = -ratio(ends_i, ends_i + ends_s, 0.0, 1.0)*ratio_slope(ends_i, ends_i + ends_s, 0.0, 1.0)
+    D_omega__ends_s = -ratio(ends_i, all_ends, 0.0, 1.0)*ratio_slope(ends_i, all_ends, 0.0, 1.0)
     D_p__ends_s = D_omega__ends_s*ratio(sigma, 1.0 - omega, 0.0, 1.0)*ratio_slope(sigma, 1.0 - omega, 0.0, 1.0)
-    D_omega__ends_i = -ratio(ends_i, ends_i + ends_s, 0.0, 1.0)*ratio_slope(ends_i, ends_i + ends_s, 0.0, 1.0) + ratio_slope(ends_i, ends_i + ends_s, 0.0, 1.0)
+    D_omega__ends_i = -ratio(ends_i, all_ends, 0.0, 1.0)*ratio_slope(ends_i, all_ends, 0.0, 1.0) + ratio_slope(ends_i, all_ends, 0.0, 1.0)
     D_p__ends_i = D_omega__ends_i*ratio(sigma, 1.0 - omega, 0.0, 1.0)*ratio_slope(sigma, 1.0 - omega, 0.0, 1.0)
     D_p__sigma = ratio_slope(sigma, 1.0 - omega, 0.0, 1.0)
     D_q__ends_s = D_omega__ends_s*(-ratio(omega - sigma, omega, 0.0, 1.0)*ratio_slope(omega - sigma, omega, 0.0, 1.0) + ratio_slope(omega - sigma, omega, 0.0, 1.0))
@@ -376,15 +378,16 @@ cdef hot observe_pass0(
 
 cdef void observe(Context* context, const double* y, double* out) noexcept nogil:
     cdef Py_ssize_t stride = context.n_classes
-    cdef double shared[7]
-    cdef double totals[MAX_PARTS * 7]
-    cdef double ends_i, ends_s, highest_rate, lowest_rate, omega, sigma, z
+    cdef double shared[8]
+    cdef double totals[MAX_PARTS * 8]
+    cdef double all_ends, ends_i, ends_s, highest_rate, lowest_rate, omega, sigma, z
     z, lowest_rate, highest_rate = context.z, context.lowest_rate, context.highest_rate
     sigma = y[1*context.n_sites + 0]
     run_pass(observe_pass0, context, y, out, shared, totals, 2)
     ends_s = totals[0]
     ends_i = totals[1]
-    omega = ratio(ends_i, ends_i + ends_s, 0.0, 1.0)
+    all_ends = ends_i + ends_s
+    omega = ratio(ends_i, all_ends, 0.0, 1.0)
     out[2*stride + 0] = -omega - sigma + 1.0
     out[2*stride + 1] = 2.0*sigma
     out[2*stride + 2] = omega - sigma

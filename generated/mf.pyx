@@ -61,14 +61,15 @@ cdef hot rhs_pass1(
 
 cdef void rhs(Context* context, const double* y, double* out) noexcept nogil:
     cdef Py_ssize_t stride = context.n_sites
-    cdef double shared[6]
-    cdef double totals[MAX_PARTS * 6]
-    cdef double ends_i, ends_s, highest_rate, lowest_rate, omega, z
+    cdef double shared[7]
+    cdef double totals[MAX_PARTS * 7]
+    cdef double all_ends, ends_i, ends_s, highest_rate, lowest_rate, omega, z
     z, lowest_rate, highest_rate = context.z, context.lowest_rate, context.highest_rate
     run_pass(rhs_pass0, context, y, out, shared, totals, 2)
     ends_s = totals[0]
     ends_i = totals[1]
-    omega = ratio(ends_i, ends_i + ends_s, 0.0, 1.0)
+    all_ends = ends_i + ends_s
+    omega = ratio(ends_i, all_ends, 0.0, 1.0)
     shared[0] = omega
     run_pass(rhs_pass1, context, y, out, shared, totals, 0)
 
@@ -160,16 +161,17 @@ cdef hot jacobian_pass1(
 
 cdef void jacobian(Context* context, const double* y, double* out) noexcept nogil:
     cdef Py_ssize_t stride = context.n_sites
-    cdef double shared[8]
-    cdef double totals[MAX_PARTS * 8]
-    cdef double D_omega__ends_i, D_omega__ends_s, ends_i, ends_s, highest_rate, lowest_rate, omega, z
+    cdef double shared[9]
+    cdef double totals[MAX_PARTS * 9]
+    cdef double D_omega__ends_i, D_omega__ends_s, all_ends, ends_i, ends_s, highest_rate, lowest_rate, omega, z
     z, lowest_rate, highest_rate = context.z, context.lowest_rate, context.highest_rate
     run_pass(jacobian_pass0, context, y, out, shared, totals, 2)
     ends_s = totals[0]
     ends_i = totals[1]
-    omega = ratio(ends_i, ends_i + ends_s, 0.0, 1.0)
-    D_omega__ends_s = -ratio(ends_i, ends_i + ends_s, 0.0, 1.0)*ratio_slope(ends_i, ends_i + ends_s, 0.0, 1.0)
-    D_omega__ends_i = -ratio(ends_i, ends_i + ends_s, 0.0, 1.0)*ratio_slope(ends_i, ends_i + ends_s, 0.0, 1.0) + ratio_slope(ends_i, ends_i + ends_s, 0.0, 1.0)
+    all_ends = ends_i + ends_s
+    omega = ratio(ends_i, all_ends, 0.0, 1.0)
+    D_omega__ends_s = -ratio(ends_i, all_ends, 0.0, 1.0)*ratio_slope(ends_i, all_ends, 0.0, 1.0)
+    D_omega__ends_i = -ratio(ends_i, all_ends, 0.0, 1.0)*ratio_slope(ends_i, all_ends, 0.0, 1.0) + ratio_slope(ends_i, all_ends, 0.0, 1.0)
     shared[0] = D_omega__ends_i
     shared[1] = D_omega__ends_s
     shared[2] = omega
@@ -211,14 +213,15 @@ cdef hot observe_pass0(
 
 cdef void observe(Context* context, const double* y, double* out) noexcept nogil:
     cdef Py_ssize_t stride = context.n_classes
-    cdef double shared[6]
-    cdef double totals[MAX_PARTS * 6]
-    cdef double ends_i, ends_s, highest_rate, lowest_rate, omega, z
+    cdef double shared[7]
+    cdef double totals[MAX_PARTS * 7]
+    cdef double all_ends, ends_i, ends_s, highest_rate, lowest_rate, omega, z
     z, lowest_rate, highest_rate = context.z, context.lowest_rate, context.highest_rate
     run_pass(observe_pass0, context, y, out, shared, totals, 2)
     ends_s = totals[0]
     ends_i = totals[1]
-    omega = ratio(ends_i, ends_i + ends_s, 0.0, 1.0)
+    all_ends = ends_i + ends_s
+    omega = ratio(ends_i, all_ends, 0.0, 1.0)
     out[2*stride + 0] = ((1.0 - omega)*(1.0 - omega))
     out[2*stride + 1] = omega*(2.0 - 2.0*omega)
     out[2*stride + 2] = (omega*omega)

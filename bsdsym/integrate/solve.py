@@ -1,44 +1,23 @@
 """`solve`: from rates and a network to a trajectory."""
 
-from bisect import bisect_right
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from bsdsym.arrays import Floats
+from bsdsym.codegen import scheme_of
+from bsdsym.compression import Refined, check_tolerance, refine
 from bsdsym.errors import InputError
-from bsdsym.integrate.accuracy import Tolerance
-from bsdsym.integrate.discrete import iterate
-from bsdsym.integrate.march import March, check_integrator
-from bsdsym.integrate.recorder import Recorder
+from bsdsym.integrate.accuracy import DEFAULT_RTOL
+from bsdsym.integrate.march import check_integrator
+from bsdsym.integrate.run import Request, Run, is_synchronous, run_solve
 from bsdsym.integrate.solution import Solution
 from bsdsym.problem import Problem, bind, output_times
 from bsdsym.process import Dynamics
-from bsdsym.progress import Progress
 from bsdsym.results import Provenance
-from bsdsym.system import State, System, starting_point, state_of, system_for
+from bsdsym.system import State
 from bsdsym.system.shares import cells_by_degree, recorded_seed, shares
-
-_NUMBERS_AT_ONCE = 100_000
-
-
-@dataclass(frozen=True)
-class Request:
-    """The options of a solve."""
-
-    times: Floats
-    rho0: Any = None
-    initial: Any = None
-    theory: str = "ame"
-    update: str = "asynchronous"
-    integrator: str = "auto"
-    rtol: float | None = None
-    atol: float | None = None
-    backend: str = "auto"
-    keep_states: bool = False
-    progress: bool | None = None
 
 
 def solve(
@@ -89,74 +68,54 @@ def solve(
     problem = bind(process, network, params)
     check_integrator(integrator)
     times = output_times(t, discrete=is_synchronous(update))
-    options = (theory, update, integrator, rtol, atol, backend, keep_states, progress)
+    options = (theory, update, integrator, rtol, atol, backend, compress, keep_states, progress)
     return solve_problem(problem, Request(times, rho0, initial, *options))
-
-
-def is_synchronous(update: str) -> bool:
-    """Check the name of an update rule, and tell whether time is discrete."""
-    if update not in ("asynchronous", "synchronous"):
-        raise InputError(f"update must be 'asynchronous' or 'synchronous', not {update!r}.")
-    return update == "synchronous"
 
 
 def solve_problem(problem: Problem, request: Request) -> Solution:
     """Solve a problem that is already bound."""
-    synchronous, times = is_synchronous(request.update), request.times
-    system = system_for(problem, request.theory, request.backend, synchronous=synchronous)
-    tolerance = Tolerance.of(system, request.rtol, request.atol)
-    y = starting_point(system, request.rho0, request.initial)
-    recorder = Recorder(system, len(times), request.keep_states)
-    if times[0] == 0:
-        recorder.add(y[None])
-    with Progress(float(times[-1]), "solve", request.progress) as bar:
-        if synchronous:
-            y, stats = _step(system, y, times, recorder, bar)
-        else:
-            march = March(system, y, times[-1], tolerance, request.integrator)
-            y, stats = _integrate(march, y, times, recorder, bar), march.stats
-    recorder.finish(times, tolerance.rtol)
-
-    closure, states = system.closure, problem.process.states
-    passengers = len(closure.fields) * system.layout.n_sites if closure.passengers else 0
-    settings = {name: getattr(request, name) for name in ("theory", "update", "integrator")}
-    seed = recorded_seed(problem, request.rho0)
+    refined = _refined(problem, request)
+    run, states = refined.result, problem.process.states
+    fields = shares(refined.problem, run.record.fractions)
+    if refined.problem is not problem:
+        wide = shares(problem, refined.widen(run.record.fractions))
+        fields |= {"k": wide["k"], "rho_k": wide["rho_k"]}
+    names = ("theory", "update", "integrator", "compress", "initial")
+    settings = {name: getattr(request, name) for name in names} | vars(run.tolerance)
     return Solution(
-        t=times,
-        **shares(problem, recorder.fractions),
-        edges=recorder.edges,
-        edge_labels=tuple(states[a] + states[b] for a, b in closure.scheme.pairs),
-        stats={"backend": system.backend, "equations": system.size - passengers, **stats},
-        state=state_of(system, y),
-        provenance=Provenance.of(
-            problem, **settings, **vars(tolerance), rho0=seed, initial=request.initial
-        ),
-        _cells=None if recorder.cells is None else cells_by_degree(problem, recorder.cells),
+        t=request.times,
+        **fields,
+        edges=run.record.edges,
+        edge_labels=tuple(states[a] + states[b] for a, b in scheme_of(problem.process).pairs),
+        stats=run.stats | refined.stats,
+        state=run.state,
+        provenance=Provenance.of(problem, **settings, rho0=recorded_seed(problem, request.rho0)),
+        _cells=None if run.record.cells is None else cells_by_degree(problem, run.record.cells),
     )
 
 
-def _integrate(march: March, y: Floats, times: Floats, recorder: Recorder, bar: Progress) -> Floats:
-    """Record each output time from the step that passes it. Gives the last state."""
-    wanted, at_once = times.tolist(), max(1, _NUMBERS_AT_ONCE // len(y))
-    for solver in march:
-        y, passed = solver.y, bisect_right(wanted, solver.t)
-        if passed > recorder.count:
-            dense = solver.dense_output()
-            for first in range(recorder.count, passed, at_once):
-                states = dense(times[first : min(first + at_once, passed)])
-                recorder.add(np.ascontiguousarray(states.T))
-        bar.advance_to(solver.t)
-    return y
-
-
-def _step(
-    system: System, y: Floats, times: Floats, recorder: Recorder, bar: Progress
-) -> tuple[Floats, dict[str, Any]]:
-    """Record the wanted steps of the synchronous map. Gives the last state and the counts."""
-    n_steps = int(times[-1])
-    for step, reached in enumerate(iterate(system, y, n_steps), 1):
-        y = reached
-        if step == times[recorder.count]:
-            recorder.add(y[None])
-        bar.advance_to(step)
-    return y, {"integrator": "synchronous", "steps": n_steps, "nfev": n_steps, "njev": 0, "nlu": 0}
+def _refined(problem: Problem, request: Request) -> Refined[Run]:
+    """Run the solve on the whole network or, if that is allowed, on merged ones."""
+    if request.compress is None:
+        return Refined(run_solve(problem, request), problem, problem)
+    if request.initial is not None or request.keep_states:
+        raise InputError(
+            "compress= merges classes, so it cannot be combined with initial= or keep_states=. "
+            "Leave it out, or write the change of parameters as rates that depend on t."
+        )
+    if request.rtol is None:
+        rtol = min(DEFAULT_RTOL, check_tolerance(request.compress) / 300)
+        request = replace(request, rtol=rtol)
+    times = [0.0]
+    if problem.process.time_dependent:
+        end = request.times[-1]
+        marks = np.union1d(problem.rates.breaks(end), np.linspace(0, end, 4))
+        times = (marks[1:] + marks[:-1])[:: 1 + len(marks) // 16] / 2 if end else times
+    return refine(
+        problem,
+        request.compress,
+        lambda coarse: run_solve(coarse, request),
+        lambda run: run.record.fractions @ run.state.weight,
+        rho0=request.rho0,
+        times=times,
+    )

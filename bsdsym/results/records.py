@@ -16,7 +16,7 @@ _HOMES = {
     "system": ("state",),
     "critical": ("threshold",),
     "formulas": ("threshold_formula",),
-    "symbolic": ("equations",),
+    "equations": ("equations",),
     "steady": ("final_state", "steady_state", "diagram", "branch", "special_point"),
     "montecarlo": ("simulation", "comparison", "node_states"),
     "sweeps": ("sweep",),

@@ -1,1 +1,1 @@
-"""The theories in sympy: closures, their Jacobians, and the equations that users read."""
+"""The theories in sympy: closures, and their Jacobians."""

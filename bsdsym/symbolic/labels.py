@@ -1,14 +1,24 @@
 """The names of a closure's variables on one network."""
 
+from collections.abc import Container
+
 import sympy as sp
 
-from bsdsym.problem import Problem
+from bsdsym.problem import Cells, Classes
 from bsdsym.symbolic.closure import Closure
 
 
-def variables(closure: Closure, problem: Problem) -> tuple[sp.Symbol, ...]:
+def unused(name: str, taken: Container[str]) -> str:
+    """The name, with primes added until it is not one of the user's."""
+    while name in taken:
+        name += "'"
+    return name
+
+
+def variables(
+    closure: Closure, classes: Classes, cells: Cells, taken: Container[str]
+) -> tuple[sp.Symbol, ...]:
     """A symbol for each entry of the state, such as s_{3,1}. A node type follows a semicolon."""
-    classes, cells = problem.classes, problem.cells
     degrees = list(map(str, classes.k))
     types = [f";{index}" if len(classes.types) > 1 else "" for index in classes.type]
     if closure.on_cells:
@@ -19,4 +29,4 @@ def variables(closure: Closure, problem: Problem) -> tuple[sp.Symbol, ...]:
     else:
         sites = [degree + kind for degree, kind in zip(degrees, types, strict=True)]
     names = [f"{field}_{{{site}}}" for field in closure.fields for site in sites]
-    return tuple(map(sp.Symbol, names + [str(scalar) for scalar in closure.scalars]))
+    return tuple(sp.Symbol(unused(name, taken)) for name in (*names, *map(str, closure.scalars)))

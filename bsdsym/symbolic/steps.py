@@ -10,6 +10,8 @@ import sympy as sp
 
 mean_degree = sp.Symbol("z")
 """The mean degree of the classes."""
+all_ends = sp.Symbol("all_ends")
+"""The mean degree as the sum of the edge ends in each state, so that no share rounds past 1."""
 weight = sp.Symbol("weight")
 """The share of the nodes that is in this class."""
 linked = sp.Symbol("linked")

@@ -59,7 +59,8 @@ class Model:
     @cached_property
     def variables(self) -> tuple[sp.Symbol, ...]:
         """The label of each entry of y, as in `derive`."""
-        return variables(self._system.closure, self._system.problem)
+        closure, problem = self._system.closure, self._system.problem
+        return variables(closure, problem.classes, problem.cells, problem.process.symbols)
 
     @property
     def source(self) -> str:

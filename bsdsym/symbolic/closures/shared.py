@@ -6,7 +6,7 @@ import sympy as sp
 
 from bsdsym.process.symbols import k
 from bsdsym.symbolic.scheme import Scheme
-from bsdsym.symbolic.steps import Steps, mean_rate, per_stub, share
+from bsdsym.symbolic.steps import Steps, all_ends, mean_rate, per_stub, share
 
 rho = sp.Symbol("rho")
 
@@ -57,10 +57,11 @@ def node_fractions(scheme: Scheme) -> tuple[tuple[sp.Symbol, ...], tuple[sp.Expr
 def end_chances(steps: Steps, scheme: Scheme, x: tuple[sp.Expr, ...]) -> tuple[sp.Expr, ...]:
     """The probability that the node at the end of a random edge is in each state."""
     ends = [steps.total(f"ends_{scheme.letter(a)}", k * x[a]) for a in scheme.states]
+    whole = steps.define(all_ends.name, sp.Add(*ends))
     if scheme.binary:
-        omega = steps.define("omega", share(ends[1], sp.Add(*ends)))
+        omega = steps.define("omega", share(ends[1], whole))
         return (1 - omega, omega)
-    return tuple(steps.define(f"omega{a}", share(ends[a], sp.Add(*ends))) for a in scheme.states)
+    return tuple(steps.define(f"omega{a}", share(ends[a], whole)) for a in scheme.states)
 
 
 def mean_flows(

@@ -1,0 +1,81 @@
+"""Replace the tail of a degree distribution by a few of its own degrees."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bsdsym.arrays import Floats, Ints
+from bsdsym.network import Degrees
+from bsdsym.network.degrees import from_probabilities
+
+_NODES = 3
+_SCALES = np.array([0.25, 0.5, 1.0, 2.0, 4.0])[:, None]
+
+
+def merge(degrees: Degrees, probes: Floats, allowed: float, widest: float, parity: bool) -> Degrees:
+    """A distribution on fewer degrees, with the same mean, second moment and largest degree.
+
+    The degrees are cut into bands, and each band is replaced by a three-point Gauss rule in
+    log k. A band is halved until the rule has positive weights and averages well enough.
+
+    Args:
+        degrees: The original.
+        probes: Functions of degree to average well, beside the smooth ones that always count.
+        allowed: The error allowed in one band, as a share of all edges.
+        widest: The widest band, in log k.
+        parity: Whether to merge odd and even degrees apart, as ties at m = k/2 call for.
+    """
+    k, weights = degrees.k, np.array(degrees.p)
+    inner = np.flatnonzero(k[:-1] > 0)
+    band = (np.log(k[-1] / k[inner]) // widest).astype(np.int64) * 2 + k[inner] % 2 * parity
+    for label in np.unique(band):
+        for members, nodes, shares in _rules(degrees, probes, allowed, inner[band == label]):
+            weights[members] = 0.0
+            weights[nodes] = shares
+    kept = weights > 0
+    return (
+        degrees if kept.all() else from_probabilities(k[kept], weights[kept], degrees.label, None)
+    )
+
+
+def _rules(
+    degrees: Degrees, probes: Floats, allowed: float, members: Ints
+) -> Iterator[tuple[Ints, Ints, Floats]]:
+    """The bands that can be merged, each with the degrees that stand for it and their weights."""
+    if len(members) <= _NODES + 1:
+        return
+    k, p = degrees.k[members].astype(float), degrees.p[members]
+    rule = _gauss(k, p)
+    if rule is not None:
+        change = p.copy()
+        change[rule[0]] -= rule[1]
+        # A class counts by its nodes or by its edges, whichever is the larger share.
+        change *= k / degrees.mean if k[-1] > degrees.mean else 1.0
+        if _misfit(k, change, probes[:, members]) <= allowed:
+            yield members, members[rule[0]], rule[1]
+            return
+    middle = int(np.clip(np.searchsorted(k, np.sqrt(k[0] * k[-1])), 1, len(k) - 1))
+    yield from _rules(degrees, probes, allowed, members[:middle])
+    yield from _rules(degrees, probes, allowed, members[middle:])
+
+
+def _gauss(k: Floats, p: Floats) -> tuple[Ints, Floats] | None:
+    """The degrees nearest the Gauss points, weighted to keep the first moments; None if invalid."""
+    x = np.log(k / k[0]) / np.log(k[-1] / k[0])
+    stubs = p * k / (p @ k)
+    basis, _ = np.linalg.qr(np.sqrt(stubs)[:, None] * np.vander(x - x @ stubs, _NODES, True))
+    points = np.linalg.eigvalsh(basis.T @ (x[:, None] * basis))
+    nodes = abs(x - points[:, None]).argmin(axis=1)
+    if len(set(nodes)) < _NODES:
+        return None
+    powers = np.vander((k - k[0]) / (k[-1] - k[0]), _NODES, True).T
+    shares = np.linalg.solve(powers[:, nodes], powers @ p)
+    return (nodes, shares) if (shares > 0).all() else None
+
+
+def _misfit(k: Floats, change: Floats, own: Floats) -> float:
+    """The largest error in the average of a probe, relative to its size in the band."""
+    smooth = np.exp(-_SCALES * k / np.sqrt(k[0] * k[-1]))
+    sizes = np.maximum(abs(own).max(axis=1), 1e-300)
+    errors = np.concatenate([smooth @ change, own @ change / sizes])
+    return float(np.nanmax(abs(errors)))

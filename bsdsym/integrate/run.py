@@ -1,0 +1,103 @@
+"""One run of one system through the output times."""
+
+from bisect import bisect_right
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bsdsym.arrays import Floats
+from bsdsym.errors import InputError
+from bsdsym.integrate.accuracy import Tolerance
+from bsdsym.integrate.discrete import iterate
+from bsdsym.integrate.march import March
+from bsdsym.integrate.recorder import Recorder
+from bsdsym.problem import Problem
+from bsdsym.progress import Progress
+from bsdsym.system import State, System, starting_point, state_of, system_for
+
+_NUMBERS_AT_ONCE = 100_000
+
+
+@dataclass(frozen=True)
+class Request:
+    """The options of a solve."""
+
+    times: Floats
+    rho0: Any = None
+    initial: Any = None
+    theory: str = "ame"
+    update: str = "asynchronous"
+    integrator: str = "auto"
+    rtol: float | None = None
+    atol: float | None = None
+    backend: str = "auto"
+    compress: float | None = None
+    keep_states: bool = False
+    progress: bool | None = None
+
+
+@dataclass(frozen=True)
+class Run:
+    """What a run leaves: the observables, the last state, and how it went."""
+
+    record: Recorder
+    state: State
+    tolerance: Tolerance
+    stats: dict[str, Any]
+
+
+def is_synchronous(update: str) -> bool:
+    """Check the name of an update rule, and tell whether time is discrete."""
+    if update not in ("asynchronous", "synchronous"):
+        raise InputError(f"update must be 'asynchronous' or 'synchronous', not {update!r}.")
+    return update == "synchronous"
+
+
+def run_solve(problem: Problem, request: Request) -> Run:
+    """Run the problem as it is, without merging."""
+    synchronous, times = is_synchronous(request.update), request.times
+    system = system_for(problem, request.theory, request.backend, synchronous=synchronous)
+    tolerance = Tolerance.of(system, request.rtol, request.atol)
+    y = starting_point(system, request.rho0, request.initial)
+    recorder = Recorder(system, len(times), request.keep_states)
+    if times[0] == 0:
+        recorder.add(y[None])
+    with Progress(float(times[-1]), "solve", request.progress) as bar:
+        if synchronous:
+            y, stats = _step(system, y, times, recorder, bar)
+        else:
+            march = March(system, y, times[-1], tolerance, request.integrator)
+            y, stats = _integrate(march, y, times, recorder, bar), march.stats
+    recorder.finish(times, tolerance.rtol)
+    closure = system.closure
+    equations = len(closure.scalars) if closure.passengers else system.size
+    stats = {"backend": system.backend, "equations": equations, **stats}
+    return Run(recorder, state_of(system, y), tolerance, stats)
+
+
+def _integrate(march: March, y: Floats, times: Floats, recorder: Recorder, bar: Progress) -> Floats:
+    """Record each output time from the step that passes it. Gives the last state."""
+    wanted, at_once = times.tolist(), max(1, _NUMBERS_AT_ONCE // len(y))
+    for solver in march:
+        y, passed = solver.y, bisect_right(wanted, solver.t)
+        if passed > recorder.count:
+            dense = solver.dense_output()
+            for first in range(recorder.count, passed, at_once):
+                states = dense(times[first : min(first + at_once, passed)])
+                recorder.add(np.ascontiguousarray(states.T))
+        bar.advance_to(solver.t)
+    return y
+
+
+def _step(
+    system: System, y: Floats, times: Floats, recorder: Recorder, bar: Progress
+) -> tuple[Floats, dict[str, Any]]:
+    """Record the wanted steps of the synchronous map. Gives the last state and the counts."""
+    n_steps = int(times[-1])
+    for step, reached in enumerate(iterate(system, y, n_steps), 1):
+        y = reached
+        if step == times[recorder.count]:
+            recorder.add(y[None])
+        bar.advance_to(step)
+    return y, {"integrator": "synchronous", "steps": n_steps, "nfev": n_steps, "njev": 0, "nlu": 0}
