@@ -1,0 +1,134 @@
+"""The results of `final_state` and `steady_states`."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bsdsym.arrays import Ints
+from bsdsym.errors import InputError
+from bsdsym.results import Provenance, Result, result
+from bsdsym.results.series import series_columns
+from bsdsym.system import State
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def subject(source: Provenance) -> str:
+    """The theory, the process and the network, in a few words."""
+    theory, name = source.settings["theory"].upper(), source.process.name or "your rates"
+    return f"{theory}, {name} on {source.settings.get('network') or source.network.label}"
+
+
+def _described(rho: Any) -> str:
+    return ", ".join(f"{name} = {value:.6g}" for name, value in series_columns(rho).items())
+
+
+def _draw_by_degree(ax: "Axes", k: Ints, rho_k: Any, label: str, style: dict[str, Any]) -> None:
+    named, label = isinstance(rho_k, Mapping), style.pop("label", label)
+    style = {"marker": "o" if len(k) <= 60 else ""} | style
+    for state, values in rho_k.items() if named else [(None, rho_k)]:
+        plain = str(state).replace("$", r"\$")
+        ax.plot(k, values, label=f"{label}: {plain}" if named else label, **style)
+    ax.xaxis.get_major_locator().set_params(
+        **{"integer": True, "min_n_ticks": 1} if ax.get_xscale() == "linear" else {}
+    )
+    ax.set(xlabel="degree $k$", ylabel="fraction" if named else r"active fraction $\rho_k$")
+    ax.legend()
+
+
+@result("final_state")
+class FinalState(Result):
+    """Where a seed ends up. `float()` gives `rho`, and `.plot()` draws `rho_k`.
+
+    For a `MultiState` process, `rho`, `rho_k` and `rho_type` map each state's name to its value.
+
+    Attributes:
+        rho: The active fraction.
+        k: The degrees.
+        rho_k: The active fraction of each degree.
+        types: The parameter values of each node type: one empty dict if there are no types.
+        rho_type: The active fraction of each type.
+        state: Every variable, to pass on as `initial=`.
+        stats: The `backend`, the number of `equations`, and the `steps` taken and the `time`
+            reached before the limit was clear.
+        provenance: What this was computed from.
+    """
+
+    rho: Any
+    k: Ints
+    rho_k: Any
+    types: tuple[Mapping[str, float], ...]
+    rho_type: Any
+    state: State
+    stats: Mapping[str, Any]
+    provenance: Provenance
+
+    def __float__(self) -> float:
+        if isinstance(self.rho, Mapping):
+            last = list(self.rho)[-1]
+            raise InputError(f"There is a fraction for each state. Pick one, as in .rho[{last!r}].")
+        return float(self.rho)
+
+    def _summary(self) -> str:
+        return f"Final state: {subject(self.provenance)}\n  {_described(self.rho)}"
+
+    def _table(self) -> dict[str, Any]:
+        return {name: [value] for name, value in series_columns(self.rho).items()}
+
+    def _draw(self, ax: "Axes", **style: Any) -> None:
+        _draw_by_degree(ax, self.k, self.rho_k, self.provenance.settings["theory"].upper(), style)
+
+
+@result("steady_state")
+class SteadyState(Result):
+    """A state that does not change. `float()` gives `rho`, and `.plot()` draws `rho_k`.
+
+    Attributes:
+        rho: The active fraction.
+        stable: Whether every small disturbance dies out.
+        growth_rate: The rate at which the most dangerous one grows: negative if stable.
+        frequency: Its angular frequency, which is 0 unless it oscillates.
+        k: The degrees.
+        rho_k: The active fraction of each degree.
+        types: The parameter values of each node type: one empty dict if there are no types.
+        rho_type: The active fraction of each type.
+        state: Every variable, to pass on as `initial=`.
+        stats: The `backend` and the number of `equations`.
+        provenance: What this was computed from.
+    """
+
+    rho: float
+    stable: bool
+    growth_rate: float
+    frequency: float
+    k: Ints
+    rho_k: Any
+    types: tuple[Mapping[str, float], ...]
+    rho_type: Any
+    state: State
+    stats: Mapping[str, Any]
+    provenance: Provenance
+
+    def __float__(self) -> float:
+        return self.rho
+
+    @property
+    def _verdict(self) -> str:
+        return "stable" if self.stable else "unstable"
+
+    def _summary(self) -> str:
+        turning = f", angular frequency {self.frequency:.4g}" if self.frequency else ""
+        return (
+            f"Steady state: rho = {self.rho:.6g}, {self._verdict} "
+            f"(growth rate {self.growth_rate:.4g}{turning})"
+        )
+
+    def _table(self) -> dict[str, Any]:
+        names = ("rho", "stable", "growth_rate")
+        return {name: np.array([getattr(self, name)]) for name in names}
+
+    def _draw(self, ax: "Axes", **style: Any) -> None:
+        style = {"linestyle": "-" if self.stable else "--"} | style
+        _draw_by_degree(ax, self.k, self.rho_k, rf"$\rho$ = {self.rho:.4g}, {self._verdict}", style)

@@ -1,0 +1,141 @@
+"""The physical states of a system: how to measure them, and what never changes in them."""
+
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from numpy.typing import NDArray
+
+from bsdsym.arrays import Floats, Ints
+from bsdsym.symbolic.closure import Closure
+from bsdsym.system import System
+from bsdsym.system.structure import mirror
+
+_ROUNDING = 1e-14  # what is lost in 1 - x
+_LARGEST_TABLE = 2_000_000
+_mirrors: dict[tuple[Closure, bytes], tuple[Any, Floats]] = {}
+
+
+class Space:
+    """The states of one system, or only those that a swap of S and I leaves alone.
+
+    Attributes:
+        system: The equations.
+        symmetric: Whether states are confined to the symmetric ones.
+        weights: How much each variable counts in a distance.
+    """
+
+    def __init__(self, system: System, symmetric: bool = False) -> None:
+        self.system, self.symmetric = system, symmetric
+        self.closure, self.layout = system.closure, system.layout
+        self.rate = system.fastest or 1.0
+        by_field = [self.layout.weights] * len(self.closure.fields)
+        self.weights = np.concatenate([*by_field, np.ones(len(self.closure.scalars))])
+
+    def norm(self, change: Floats) -> float:
+        """The probability that a change of the variables moves."""
+        return float(self.weights @ np.abs(change))
+
+    def totals(self, y: Floats) -> Floats:
+        """The fraction of the nodes in each state, then that of the edges of each kind."""
+        fractions, edges = self.system.observe(y[None])
+        return np.concatenate([fractions[0] @ self.layout.classes.weight, edges[0]])
+
+    def minority(self, totals: Floats) -> float:
+        """The share of the nodes that is outside the commonest state."""
+        return float(np.sort(totals[: self.closure.scheme.n_states])[:-1].sum())
+
+    def fractions(self, y: Floats) -> Floats:
+        """The fraction of each class (columns) in each state (rows)."""
+        return np.clip(self.system.observe(y[None])[0][0], 0.0, 1.0)
+
+    def is_physical(self, y: Floats, slack: float = 1e-7) -> bool:
+        """Whether every probability lies between 0 and 1."""
+        fractions, edges = self.system.observe(y[None])
+        return bool(min(y.min(), fractions.min(), edges.min(initial=0.0)) > -slack)
+
+    @property
+    def floor(self) -> float:
+        """The least change that rounding lets a fraction show."""
+        return _ROUNDING if self.closure.complements else 0.0
+
+    @cached_property
+    def frozen(self) -> NDArray[np.bool_]:
+        """Whether all the rates of each class are zero."""
+        return ~self.moving.any(axis=0)
+
+    @cached_property
+    def moving(self) -> NDArray[np.bool_]:
+        """By transition and class, whether the rate is anywhere above zero."""
+        problem = self.system.problem
+        rates, starts = problem.rates, problem.cells.start[:-1]
+        small = problem.cells.count <= _LARGEST_TABLE
+        return np.array(
+            [
+                rates.coefficients(j).any(axis=0)
+                if self.closure.inlined(j) and not small
+                else np.maximum.reduceat(rates.table(j), starts) > 0
+                for j in range(len(self.closure.scheme.transitions))
+            ]
+        )
+
+    def conserved_sums(self, vectors: Floats) -> Floats:
+        """For each row, by field and class: the sum that the dynamics conserve there.
+
+        That is the sum over the class or, if the class is frozen, over one state of it.
+        """
+        n_fields, width = len(self.closure.fields), self.layout.n_sites
+        fields = vectors[:, : n_fields * width].reshape(len(vectors), n_fields, width)
+        if not self.closure.on_cells:
+            return np.repeat(fields.sum(axis=1, keepdims=True), n_fields, axis=1)
+        sums = np.add.reduceat(fields, self.layout.cells.start[:-1], axis=2)
+        return np.where(self.frozen, sums, sums.sum(axis=1, keepdims=True))
+
+    def cancel_sums(self, vectors: Floats, along: Floats) -> None:
+        """Make the conserved sums of each row zero, by adding multiples of parts of a state."""
+        if not self.closure.conserved:
+            return
+        sums = self.conserved_sums(np.vstack([vectors, along]))
+        factors = sums[:-1] / np.where(sums[-1] != 0, sums[-1], np.inf)
+        if self.closure.on_cells:
+            factors = np.repeat(factors, self._cells_in_class, axis=2)
+        vectors -= factors.reshape(len(vectors), -1) * along
+
+    @cached_property
+    def _cells_in_class(self) -> Ints:
+        return np.diff(self.layout.cells.start)
+
+    def active_row(self, by_class: Floats) -> Floats:
+        """The vector whose product with y is the sum of `by_class` times the active fractions."""
+        slopes = np.array(_active_slopes(self.closure))
+        row = np.outer(slopes, self.layout.spread(by_class)).ravel()
+        return np.concatenate([row, np.zeros(len(self.closure.scalars))])
+
+    def mirrored(self, y: Floats) -> Floats:
+        """The state with S and I swapped."""
+        matrix, offset = self._mirror
+        return np.asarray(matrix @ y + offset)
+
+    def confine(self, y: Floats) -> Floats:
+        """The nearest state of this space."""
+        return (y + self.mirrored(y)) / 2 if self.symmetric else y
+
+    def confine_changes(self, vectors: Floats) -> Floats:
+        """The part of each row that leads along this space."""
+        return (vectors + (self._mirror[0] @ vectors.T).T) / 2 if self.symmetric else vectors
+
+    @cached_property
+    def _mirror(self) -> tuple[Any, Floats]:
+        key = self.closure, self.layout.classes.k.tobytes()
+        found = _mirrors.get(key)
+        if found is None:
+            found = mirror(self.system)
+            _mirrors.clear()
+            _mirrors[key] = found
+        return found
+
+
+@lru_cache(maxsize=128)
+def _active_slopes(closure: Closure) -> tuple[float, ...]:
+    return tuple(float(sp.diff(closure.fractions[1], field)) for field in closure.fields)
