@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Collection, Mapping
+from functools import partial
 from typing import Any
 
 from bsdsym.arrays import Ints
@@ -90,17 +91,15 @@ def tabulated(value: Value, degrees: Ints, what: str) -> dict[int, float]:
                 )
         return {k: value[k] for k in degrees.tolist()}
     assert callable(value)
-    return {
-        k: as_number(attempt(value, (k,), f"{what} at degree {k}"), f"{what} at degree {k}")
-        for k in degrees.tolist()
-    }
+    return {k: computed(partial(value, k), f"{what} at degree {k}") for k in degrees.tolist()}
 
 
-def attempt(function: Callable[..., Any], args: tuple[Any, ...], what: str) -> Any:
-    """Call a user's function, and say where it failed if it does."""
+def computed(task: Callable[[], Any], what: str) -> float:
+    """The number that a user's function gives, or an error that says where it failed."""
     try:
-        return function(*args)
+        value = task()
     except (ArithmeticError, LookupError, TypeError, ValueError) as error:
         raise InputError(
             f"{what} cannot be computed: its function raised {type(error).__name__}: {error}"
         ) from error
+    return as_number(value, what)

@@ -1,6 +1,7 @@
 """The fractions of nodes that start in each state."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -131,9 +132,7 @@ class _Reader:
         values = []
         for k, kind in zip(self.classes.k.tolist(), self.classes.type.tolist(), strict=True):
             given = {degree: k} | self.classes.types[kind]
-            task = (
-                (parameters.call, (function, signature, given)) if signature else (function, (k,))
-            )
+            task = partial(parameters.call, function, signature, given)
             where = f"{what} at degree {k}"
-            values.append(as_number(parameters.attempt(*task, where), where))
+            values.append(parameters.computed(task if signature else partial(function, k), where))
         return np.array(values)

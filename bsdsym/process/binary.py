@@ -7,6 +7,7 @@ from typing import Any, Self
 import sympy as sp
 
 from bsdsym.process import symbols
+from bsdsym.process.checks import with_exact_steps
 from bsdsym.process.dynamics import Dynamics, Rate, as_rate, blaming, own_symbols
 
 
@@ -79,7 +80,8 @@ def reflected(rate: sp.Expr, own: Mapping[str, sp.Symbol]) -> sp.Expr:
     """A rate with k - m in the place of m."""
     k = own.get("k", symbols.k)
     with blaming("with k - m for m", rate):
-        rate = rate.xreplace({m: k - m for m in rate.free_symbols if m.name == "m"})
+        flipped = {m: k - m for m in rate.free_symbols if m.name == "m"}
+        rate = with_exact_steps(rate).xreplace(flipped)
         untidy = [r for r in rate.atoms(sp.Rel) if r.lhs.has(k) and r.rhs.has(k)]
         return rate.xreplace({r: _tidied(r) for r in untidy if not r.has(sp.Float)})
 

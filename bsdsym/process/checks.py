@@ -56,6 +56,17 @@ def as_number(value: Any, what: str) -> float:
     return number
 
 
+def with_exact_steps(expr: sp.Expr) -> sp.Expr:
+    """Float factors inside steps as fractions, so that k - 0.99*k is not rounded later on."""
+
+    def exact(part: sp.Expr) -> sp.Expr:
+        return sp.Mul(sp.Rational(intended(float(part.args[0]), 4)), *part.args[1:])
+
+    steps = expr.atoms(sp.sign, sp.Heaviside, sp.floor, sp.ceiling, sp.Rel, sp.Mod, sp.frac)
+    scaled = {part for step in steps for part in step.atoms(sp.Mul) if part.args[0].is_Float}
+    return expr.xreplace({part: exact(part) for part in scaled})
+
+
 @lru_cache(maxsize=1024)
 def intended(number: float, ulps: int = 0) -> Fraction:
     """The exact number that a float stands for: 7/25 for 0.28, and 5/6 for 5/6.

@@ -6,18 +6,18 @@ from contextlib import contextmanager
 from decimal import Decimal
 from functools import cached_property
 from types import MappingProxyType
-from typing import Any, NoReturn, Self
+from typing import Any, NoReturn, Self, TypeAlias
 
 import sympy as sp
 
 from bsdsym.errors import InputError
 from bsdsym.process import guards, symbols
-from bsdsym.process.checks import as_name, as_number, intended, shown, suggestion
+from bsdsym.process.checks import as_name, as_number, intended, shown, suggestion, with_exact_steps
 from bsdsym.process.mixture import Value, as_value
 from bsdsym.process.parser import parse
 from bsdsym.process.shapes import Terms, polynomial_terms
 
-Rate = sp.Basic | str | float
+Rate: TypeAlias = sp.Basic | str | float
 """How a rate may be given."""
 
 
@@ -96,7 +96,9 @@ class Dynamics:
         for label, rate in zip(labels, rates.values(), strict=True):
             with blaming(label, rate):
                 plain = all(rename.get(symbol) == symbol for symbol in rate.free_symbols)
-                canonical.append(rate if plain else guards.rebuild(rate, reserved))
+                canonical.append(
+                    rate if plain else guards.rebuild(with_exact_steps(rate), reserved)
+                )
         vars(self).update(
             states=tuple(states),
             transitions=tuple(rates),

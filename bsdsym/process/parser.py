@@ -40,8 +40,16 @@ _RELATIONS = dict(
 _CONNECTIVES = {ast.And: sp.And, ast.BitAnd: sp.And, ast.Or: sp.Or, ast.BitOr: sp.Or}
 _CALLS: dict[str, Any] = {
     **guards.FUNCTIONS,
-    "abs": sp.Abs, "min": sp.Min, "max": sp.Max, "ceil": sp.ceiling, "ln": sp.log,
-    "heaviside": sp.Heaviside, "Eq": sp.Eq, "Ne": sp.Ne, "Mod": _remainder, "pow": _power,
+    "abs": sp.Abs,
+    "min": sp.Min,
+    "max": sp.Max,
+    "ceil": sp.ceiling,
+    "ln": sp.log,
+    "heaviside": sp.Heaviside,
+    "Eq": sp.Eq,
+    "Ne": sp.Ne,
+    "Mod": _remainder,
+    "pow": _power,
     "sqrt": lambda x: _power(x, sp.S.Half),
 }
 _ARITY = {

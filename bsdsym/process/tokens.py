@@ -59,9 +59,8 @@ def _tokens(text: str) -> tuple[list[str], Words]:
     for match in _TOKEN.finditer(text):
         word, where = match.group(), f"character {match.start() + 1}"
         if match["other"] or (match["name"] and not word.isidentifier()):
-            raise InputError(
-                f"it is not a formula: {word[:20]!r} ({where}) is not allowed.{_HINTS.get(word, '')}"
-            )
+            hint = _HINTS.get(word, "")
+            raise InputError(f"it is not a formula: {word[:20]!r} ({where}) is not allowed.{hint}")
         if match["operator"] or word in _KEYWORDS:
             tokens.append(_SPELLINGS.get(word, word))
             continue

@@ -22,8 +22,15 @@ _MAX_SIZE = 1_000_000
 _MAX_DEPTH = 2 * guards.MAX_DEPTH
 
 _CONSTANTS = {
-    "pi": sp.pi, "E": sp.E, "I": sp.I, "true": sp.true, "false": sp.false,
-    "oo": sp.oo, "-oo": -sp.oo, "EulerGamma": sp.EulerGamma, "GoldenRatio": sp.GoldenRatio,
+    "pi": sp.pi,
+    "E": sp.E,
+    "I": sp.I,
+    "true": sp.true,
+    "false": sp.false,
+    "oo": sp.oo,
+    "-oo": -sp.oo,
+    "EulerGamma": sp.EulerGamma,
+    "GoldenRatio": sp.GoldenRatio,
 }
 _CONSTANT_NAMES = {value: name for name, value in _CONSTANTS.items()}
 _OPERATIONS: dict[str, Any] = {

@@ -44,6 +44,13 @@ def test_steps_mean_the_decimals_typed(F, params):
     assert rates(F, 0, degrees, **params).tables()[0].tolist() == expected
 
 
+def test_floats_stay_exact_when_counts_are_substituted():
+    process = bs.Process.symmetric(sp.Heaviside(bs.m - 0.99 * bs.k))
+    assert bind(process, bs.regular(100)).rates.tables()[1, :3].tolist() == [1, 0.5, 0]
+    process = bs.MultiState({("S", "I"): sp.Heaviside(sp.Symbol("m_S") - 0.99 * bs.k)})
+    assert bind(process, bs.regular(100)).rates.tables()[0, :3].tolist() == [1, 0.5, 0]
+
+
 @given(st.integers(0, 100), st.integers(1, 8))
 def test_signs_against_fractions(percent, multiple):
     theta, k = Fraction(percent, 100), 25 * multiple

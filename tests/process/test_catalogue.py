@@ -76,8 +76,14 @@ def test_epidemics_with_more_states():
     assert moves(bs.processes.seir(sigma=1), sir, [1, 2, 3, 4]) == {"S>E": 15, "E>I": 1, "I>R": 7}
     params = {"beta_A": 1, "beta_B": 10, "gamma_A": 2, "gamma_B": 3, "c": 0.5}
     assert moves(bs.processes.interacting_diseases(), params, [0, 1, 2, 4]) == {
-        "S>A": 5, "S>B": 60, "A>AB": 30, "B>AB": 2.5,
-        "A>S": 2, "B>S": 3, "AB>B": 2, "AB>A": 3,
+        "S>A": 5,
+        "S>B": 60,
+        "A>AB": 30,
+        "B>AB": 2.5,
+        "A>S": 2,
+        "B>S": 3,
+        "AB>B": 2,
+        "AB>A": 3,
     }
 
 

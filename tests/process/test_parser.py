@@ -64,7 +64,23 @@ def test_conditions_and_steps(text, expected):
 
 
 @pytest.mark.parametrize(
-    "name", ["exp", "log", "sqrt", "sin", "cos", "tan", "tanh", "sinh", "cosh", "asin", "acos", "atan", "erf", "erfc"]
+    "name",
+    [
+        "exp",
+        "log",
+        "sqrt",
+        "sin",
+        "cos",
+        "tan",
+        "tanh",
+        "sinh",
+        "cosh",
+        "asin",
+        "acos",
+        "atan",
+        "erf",
+        "erfc",
+    ],
 )
 def test_functions(name):
     expected = [2 + getattr(math, name)((i + 1) / 6) for i in range(5)]
@@ -140,11 +156,13 @@ def test_printed_rates_read_back():
             assert bs.Process(str(rate)).F == rate  # noqa: SIM300
 
 
-WORDS = ["k", "m", "z", "t", "a", "lambda", "pi", "0", "1", "2", "9", "0.5", "1e300", "+", "-", "*", "/", "**", "^", "%", "//", "(", ")", ",", "<", ">=", "==", "&", "|", "~", "and", "or", "not", "if", "else", "True", "exp(", "log(", "sqrt(", "abs(", "min(", "floor(", "binomial(", "factorial(", "Piecewise(", "Heaviside(", "ITE("]
+WORDS = (  # noqa: SIM905
+    "k m z t a lambda pi 0 1 2 9 0.5 1e300 + - * / ** ^ % // ( ) , < >= == & | ~ and or not if "
+    "else True exp( log( sqrt( abs( min( floor( binomial( factorial( Piecewise( Heaviside( ITE("
+).split()
 LEAVES = st.sampled_from(["k", "m", "t", "a", "0", "1", "2", "0.1", "(-3)", "99", "1e200", "pi"])
-UNARY = (
-    ["exp", "log", "sqrt", "sin", "tan", "asin", "tanh", "erf", "abs", "sign", "floor", "ceiling", "factorial", "Heaviside", "-", "not"]
-)
+UNARY = ["exp", "log", "sqrt", "sin", "tan", "asin", "tanh", "erf", "abs", "-", "not"]
+UNARY += ["sign", "floor", "ceiling", "factorial", "Heaviside"]
 BINARY = [f"({{}} {op} {{}})" for op in ["+", "-", "*", "/", "^", "%", "<", "==", ">="]]
 BINARY += ["min({}, {})", "binomial({}, {})", "({} if {} else 1)", "({} > 1 and {} < 2)"]
 FORMULAS = st.recursive(

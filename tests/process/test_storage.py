@@ -52,7 +52,22 @@ def test_trees_hold_no_code_and_obey_the_limits():
             from_tree(bad)
 
 
-NAMES = st.sampled_from(["Add", "Pow", "Symbol", "Rational", "Float", "Piecewise", "Sum", "exp", "And", "Max", "pi", "Dummy"])
+NAMES = st.sampled_from(
+    [
+        "Add",
+        "Pow",
+        "Symbol",
+        "Rational",
+        "Float",
+        "Piecewise",
+        "Sum",
+        "exp",
+        "And",
+        "Max",
+        "pi",
+        "Dummy",
+    ]
+)
 
 
 @settings(max_examples=200)

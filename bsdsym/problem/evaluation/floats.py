@@ -161,7 +161,7 @@ def _keeping(node: Node, closure: Closure) -> Closure:
 
 def _chosen(args: list[Closure], scope: Scope) -> Any:
     """A choice that skips the branches which no point takes."""
-    values = []
+    values: list[Any] = []
     for i in range(0, len(args) - 1, 2):
         condition = args[i](scope)
         if not isinstance(condition, np.ndarray) and condition == 1:

@@ -97,10 +97,22 @@ def stepped(sign: Any, values: tuple[float, float, float]) -> Any:
 
 
 OPERATIONS: dict[str, Callable[..., Any]] = {
-    **{name: getattr(np, name) for name in ["exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "abs"]},
+    **{
+        name: getattr(np, name)
+        for name in ["exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "abs"]
+    },
     **{name: getattr(np, f"arc{name[1:]}") for name in ("asin", "acos", "atan")},
     **{name: _special(name) for name in ("erf", "erfc", "digamma")},
-    "add": total, "mul": product, "neg": np.negative, "div": np.divide, "pow": power,
-    "min": np.minimum, "max": np.maximum, "factorial": factorial, "binomial": binomial,
-    "and": conjunction, "not": lambda condition: 1.0 - condition, "where": choice,
+    "add": total,
+    "mul": product,
+    "neg": np.negative,
+    "div": np.divide,
+    "pow": power,
+    "min": np.minimum,
+    "max": np.maximum,
+    "factorial": factorial,
+    "binomial": binomial,
+    "and": conjunction,
+    "not": lambda condition: 1.0 - condition,
+    "where": choice,
 }

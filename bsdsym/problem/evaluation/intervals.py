@@ -71,7 +71,7 @@ def _divide(x: Interval, y: Interval) -> Interval:
 def _power(x: Interval, y: Interval) -> Interval:
     """The extremes are at the corners, or where the base passes through zero."""
     integer = (y[0] == y[1]) & (y[0] == np.floor(y[0]))
-    low = np.where(integer | (x[1] < 0), x[0], np.maximum(x[0], 0.0))
+    low: Any = np.where(integer | (x[1] < 0), x[0], np.maximum(x[0], 0.0))
     bases = low, np.clip(0.0, low, x[1]), x[1]
     result = _hull(*(functions.power(base, end) for base in bases for end in _ends(y)))
     return _widened(result, integer & (y[0] < 0) & (y[0] % 2 == 1) & (low < 0) & (x[1] >= 0))

@@ -128,8 +128,13 @@ def _divided_through(factors: Sequence[sp.Expr]) -> Sequence[sp.Expr]:
 
 
 _STEPS = {
-    sp.Gt: (0, 0, 1), sp.Ge: (0, 1, 1), sp.Lt: (1, 0, 0), sp.Le: (1, 1, 0),
-    sp.Eq: (0, 1, 0), sp.Ne: (1, 0, 1), sp.KroneckerDelta: (0, 1, 0),
+    sp.Gt: (0, 0, 1),
+    sp.Ge: (0, 1, 1),
+    sp.Lt: (1, 0, 0),
+    sp.Le: (1, 1, 0),
+    sp.Eq: (0, 1, 0),
+    sp.Ne: (1, 0, 1),
+    sp.KroneckerDelta: (0, 1, 0),
 }
 
 
