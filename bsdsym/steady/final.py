@@ -3,21 +3,73 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
+from bsdsym.arrays import Floats
+from bsdsym.compression import refine
+from bsdsym.errors import InputError
 from bsdsym.integrate.accuracy import Tolerance
+from bsdsym.integrate.solve import is_synchronous
 from bsdsym.problem import Problem, bind
 from bsdsym.process import Dynamics
 from bsdsym.results import Provenance
+from bsdsym.steady.cascade import cascade_limit
+from bsdsym.steady.discrete import map_limit
 from bsdsym.steady.limit import limit_of
-from bsdsym.steady.results import FinalState
-from bsdsym.system import starting_point, state_of, system_for
+from bsdsym.steady.results import FinalState, system_stats
+from bsdsym.system import State, System, starting_point, state_of, system_for
 from bsdsym.system.shares import recorded_seed, shares
 
 
 def final_state(
-    process: Dynamics, network: Any, params: Mapping[Any, Any] | None = None, **options: Any
+    process: Dynamics,
+    network: Any,
+    params: Mapping[Any, Any] | None = None,
+    *,
+    rho0: Any = None,
+    initial: State | None = None,
+    theory: str = "ame",
+    update: str = "asynchronous",
+    rtol: float | None = None,
+    atol: float | None = None,
+    backend: str = "auto",
+    compress: float | None = None,
 ) -> FinalState:
-    """Find the limit that the dynamics reach from a seed."""
-    return final_state_of(bind(process, network, params), **options)
+    """Find the limit that the dynamics reach from a seed, after infinite time.
+
+    That may be a stable state, a frozen one, or one of a continuum. A seed that is exactly
+    symmetric or exactly absorbing stays so, even where that is unstable.
+
+    Args:
+        process: The rates, which must not depend on time.
+        network: A degree distribution, or anything that has one.
+        params: The value of each parameter.
+        rho0: The active fraction at time 0: a number, or a function or dict by degree. For a
+            `MultiState` process, a dict by state.
+        initial: In place of `rho0`, the `.state` of an earlier result.
+        theory: "ame", "pa", "hpa", "mf" or "cascade".
+        update: "asynchronous" for continuous time, or "synchronous".
+        rtol: The relative error allowed in a step. By default it is chosen to give rho to 1e-6.
+            It is tightened where the outcome is delicate.
+        atol: An error that is always allowed, as in `solve`.
+        backend: "cython", "prebuilt", "numpy" or "auto".
+        compress: An absolute tolerance on rho, within which high degrees may be merged.
+
+    Raises:
+        InputError: If the rates, the parameters, the network or an option cannot be used.
+        SolverError: If the dynamics end in a lasting oscillation, or their limit cannot be told.
+    """
+    return final_state_of(
+        bind(process, network, params),
+        rho0=rho0,
+        initial=initial,
+        theory=theory,
+        update=update,
+        rtol=rtol,
+        atol=atol,
+        backend=backend,
+        compress=compress,
+    )
 
 
 def final_state_of(
@@ -34,12 +86,33 @@ def final_state_of(
 ) -> FinalState:
     """`final_state` of a problem that is already bound."""
     problem.rates.require_constant("final_state")
-    system = system_for(problem, theory, backend)
-    tolerance = Tolerance.of(system, rtol, atol)
-    y, stats = limit_of(system, starting_point(system, rho0, initial), tolerance)
+    synchronous = is_synchronous(update)
+    if initial is not None and compress is not None:
+        raise InputError(
+            "compress= cannot go on from initial=, since it chooses its own degrees. "
+            "Start from rho0, or leave compress out."
+        )
+
+    def run(coarse: Problem) -> tuple[System, Floats, dict[str, Any]]:
+        system = system_for(coarse, theory, backend, synchronous=synchronous)
+        tolerance, y = Tolerance.of(system, rtol, atol), starting_point(system, rho0, initial)
+        if synchronous:
+            coarse.rates.require_probabilities()
+        if system.closure.passengers:
+            return system, cascade_limit(system, y), {"steps": 0, "time": 0.0}
+        if synchronous:
+            return system, *map_limit(system, y, tolerance.rtol)
+        return system, *limit_of(system, y, tolerance, scout=rtol is None)
+
+    refined = refine(problem, compress, run, lambda end: end[0].fractions(end[1]), rho0=rho0)
+    system, y, stats = refined.result
+    fractions = np.clip(system.observe(y[None])[0][0], 0.0, 1.0)
+    settings = vars(Tolerance.of(system, rtol, atol)) | {"compress": compress, "initial": initial}
     return FinalState(
-        **shares(problem, system.observe(y[None])[0][0]),
+        **shares(problem, refined.widen(fractions)),
         state=state_of(system, y),
-        stats=stats,
-        provenance=Provenance.of(problem, theory=theory, rho0=recorded_seed(problem, rho0)),
+        stats=system_stats(system) | stats | refined.stats,
+        provenance=Provenance.of(
+            problem, theory=theory, update=update, rho0=recorded_seed(problem, rho0), **settings
+        ),
     )

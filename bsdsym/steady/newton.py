@@ -123,7 +123,7 @@ def _advance(
     space: Space, x: Floats, step: Floats, totals: Floats
 ) -> tuple[Floats, Floats, bool] | None:
     """The next point, its totals, and whether the step was taken whole."""
-    least = _MOST_SHRINKING * totals - space.floor - _NEGLIGIBLE
+    least = np.minimum(_MOST_SHRINKING * totals, totals) - space.floor - _NEGLIGIBLE
     share = 1.0
     for _ in range(6):
         moved = x + share * step
@@ -131,6 +131,8 @@ def _advance(
         short = ~(reached >= least)
         if not short.any():
             return moved, reached, share == 1.0
+        if not (reached < totals)[short].all():
+            return None
         share *= 0.97 * ((totals - least)[short] / (totals - reached)[short]).min()
     return None
 

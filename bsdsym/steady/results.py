@@ -9,7 +9,7 @@ from bsdsym.arrays import Ints
 from bsdsym.errors import InputError
 from bsdsym.results import Provenance, Result, result
 from bsdsym.results.series import series_columns
-from bsdsym.system import State
+from bsdsym.system import State, System
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,6 +19,13 @@ def subject(source: Provenance) -> str:
     """The theory, the process and the network, in a few words."""
     theory, name = source.settings["theory"].upper(), source.process.name or "your rates"
     return f"{theory}, {name} on {source.settings.get('network') or source.network.label}"
+
+
+def system_stats(system: System) -> dict[str, Any]:
+    """The backend, and the number of equations that drive something."""
+    closure = system.closure
+    size = len(closure.scalars) if closure.passengers else system.size
+    return {"backend": system.backend, "equations": size}
 
 
 def _described(rho: Any) -> str:

@@ -1,0 +1,54 @@
+"""The states in which every node with a neighbour is off, or every such node is on."""
+
+import numpy as np
+
+from bsdsym.arrays import Floats
+from bsdsym.network import Degrees
+from bsdsym.stability import invasion
+from bsdsym.steady.space import Space
+from bsdsym.system import system_for
+
+
+class _Surrounded:
+    """In each class, the cell whose neighbours are all in one state."""
+
+    def __init__(self, space: Space, state: int) -> None:
+        degrees = space.layout.classes.k
+        self.count, self.owner = len(degrees), np.arange(len(degrees))
+        self.counts = np.outer(np.arange(2) == state, degrees)
+
+
+def held_seed(space: Space, active: float, held: Floats) -> Floats:
+    """A random seed in which the frozen classes keep the active fractions `held`."""
+    return _seed(space, np.where(space.frozen, held, active))
+
+
+def absorbing_state(space: Space, state: int, held: Floats) -> Floats | None:
+    """The variables with all linked nodes in `state`, or None if they would not stay there.
+
+    Args:
+        space: The states of a process with two states.
+        state: 0 for off, 1 for on.
+        held: The active fraction of each class, of which the frozen ones count.
+    """
+    linked = space.layout.classes.k > 0
+    on, off = space.system.problem.rates.on(_Surrounded(space, state)).tables()
+    leaving = off if state else on
+    if not linked.any() or leaving[linked].any() or (held != state)[linked & space.frozen].any():
+        return None
+    alone = np.divide(on, on + off, out=np.array(held, dtype=float), where=on + off > 0)
+    return _seed(space, np.where(linked, state, alone))
+
+
+def invasion_rate(space: Space, state: int) -> float:
+    """The growth rate of a vanishing seed among the linked nodes, at an absorbing state."""
+    system, degrees = space.system, space.system.problem.degrees
+    if degrees.k[0] == 0 and (space.frozen.any() or not system.problem.rates.absorbing(state)):
+        linked = Degrees(dict(zip(degrees.k[1:].tolist(), degrees.p[1:], strict=True)))
+        problem = system.problem.with_degrees(linked)
+        system = system_for(problem, space.closure.theory, system.backend)
+    return invasion(system, state).rate
+
+
+def _seed(space: Space, active: Floats) -> Floats:
+    return space.closure.start(space.system.problem, np.array([1 - active, active]))

@@ -1,0 +1,83 @@
+"""The stability of a steady state that is not absorbing: a quick look, and the full answer."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bsdsym.arrays import Floats
+from bsdsym.stability import Mode, Subspace, leading_modes
+from bsdsym.steady.newton import Linearisation
+from bsdsym.steady.space import Space
+
+_KRYLOV_STEPS = 8
+
+
+def slow_eigenvalues(space: Space, y: Floats) -> NDArray[Any]:
+    """Estimates of the eigenvalues nearest to zero, by rising modulus.
+
+    A few steps of Arnoldi's method on the inverse Jacobian cost less than one more factorisation
+    in a large system. They resolve the nearest eigenvalues, and only sketch the others.
+    """
+    linear, scale = Linearisation(space, y), np.sqrt(space.weights)
+    held = space.active_row(1.0 * space.frozen) > 0
+    start = np.random.default_rng(0).standard_normal(len(y)) * y * ~held
+    space.cancel_sums(start[None], y)
+    basis, products = np.zeros((_KRYLOV_STEPS, len(y))), np.zeros((_KRYLOV_STEPS,) * 2)
+    x, used, length = space.confine_changes(start[None])[0] * scale, 0, 0.0
+    while used < _KRYLOV_STEPS and (left := np.linalg.norm(x)) > 1e-10 * length:
+        if used:
+            products[used, used - 1] = left
+        basis[used] = x / left
+        x = linear.solve(basis[used] / scale)[0] * scale
+        used, length = used + 1, float(np.linalg.norm(x))
+        for _ in range(2):
+            overlaps = basis[:used] @ x
+            x -= overlaps @ basis[:used]
+            products[:used, used - 1] += overlaps
+    if not np.isfinite(products).all():
+        return np.zeros(1)
+    inverses = np.linalg.eigvals(products[:used, :used])
+    values = -1 / inverses[abs(inverses) > 1e-12 * abs(inverses).max(initial=0.0)]
+    return values[np.argsort(abs(values))]
+
+
+class Spectrum:
+    """Finds leading modes. One serves every parameter value on the same classes."""
+
+    def __init__(self) -> None:
+        self._subspaces: dict[tuple[int, bytes, bytes], Subspace] = {}
+
+    def modes(self, space: Space, y: Floats, parity: int = 0, count: int = 1) -> list[Mode]:
+        """The leading modes among the disturbances that leave the frozen classes' nodes alone.
+
+        Args:
+            space: The states.
+            y: A steady state.
+            parity: 1 or -1 for only the symmetric or antisymmetric disturbances.
+            count: How many modes, of which a complex pair counts once.
+        """
+        key = parity, space.frozen.tobytes(), space.layout.classes.weight.tobytes()
+        if key not in self._subspaces:
+            if len(self._subspaces) > 3:
+                self._subspaces.clear()
+            self._subspaces[key] = Subspace(space.system, parity, _frozen_rows(space))
+        return leading_modes(space.system, y, self._subspaces[key], count)
+
+    def leading(self, space: Space, y: Floats, parity: int = 0) -> complex:
+        """The leading eigenvalue: minus infinity where nothing can move."""
+        modes = self.modes(space, y, parity)
+        return modes[0].value if modes else complex(-np.inf)
+
+
+def _frozen_rows(space: Space) -> Any:
+    """For each frozen class, the row that gives its active fraction."""
+    from scipy import sparse
+
+    if not space.frozen.any():
+        return None
+    numbers = np.cumsum(space.frozen) * space.frozen
+    marks = space.active_row(numbers.astype(float))
+    columns = np.flatnonzero(marks > 0)
+    entries = np.ones(len(columns)), (marks[columns].astype(int) - 1, columns)
+    return sparse.csr_array(entries, (int(numbers.max()), len(marks)))
