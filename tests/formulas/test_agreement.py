@@ -1,0 +1,83 @@
+"""Formulas against the thresholds that the eigenvalues of the full equations give."""
+
+import numpy as np
+import pytest
+import sympy as sp
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+from scipy.optimize import fsolve
+
+import bsdsym as bs
+from bsdsym import k, m, z
+
+x = sp.Symbol("x")
+TWO_DEGREES = bs.Degrees({3: 2, 6: 1})
+
+tenths = st.integers(0, 10).map(lambda n: sp.Rational(n, 10))
+networks = st.dictionaries(st.integers(3, 9), st.integers(1, 4), min_size=1, max_size=3)
+theories = st.sampled_from(["mf", "hpa", "pa"])
+
+
+@st.composite
+def invasions(draw):
+    a, b, c, d, e = (draw(tenths) for _ in range(5))
+    return bs.Process(x * m * (1 + a * m + b * k), 1 + c * m + d * m**2 / k + e * k)
+
+
+@st.composite
+def orderings(draw):
+    a, b, c = (draw(tenths) for _ in range(3))
+    return bs.Process.symmetric(x + a * m / k + (1 + b * k / 5) * (m / k) ** 2 + c * (m / k) ** 3)
+
+
+def on_network(expr, net):
+    """An expression with its averages and moments written out for a network."""
+
+    def mean(body):
+        return sum(p * body.subs(k, d).doit() for d, p in zip(net.k.tolist(), net.p, strict=True))
+
+    moments = {bs.moment(n): net.moment(n) for n in range(1, 8)}
+    return expr.replace(bs.average, mean).subs(moments)
+
+
+@settings(max_examples=30)
+@given(invasions() | orderings(), networks, theories)
+def test_random_polynomial_rates_agree_with_the_numerical_threshold(process, weights, theory):
+    net = bs.Degrees(weights)
+    formula = bs.threshold_formula(process, net, vary="x", theory=theory)
+    value = formula.evaluate()
+    assume(value > 1e-3)
+    numerical = bs.threshold(process, net, vary="x", theory=theory, bracket=(value / 2, value * 2))
+    assert value == pytest.approx(numerical.value, rel=1e-6)
+    if formula.value is not None:
+        assert float(formula.value) == pytest.approx(numerical.value, rel=1e-6)
+
+
+@pytest.mark.parametrize("theory", ["mf", "hpa", "pa"])
+@pytest.mark.parametrize(
+    "process",
+    [
+        bs.Process(x * m * (1 + k / 5), 1 + m**2 / k),
+        bs.Process(x * m / k, 1 + k / z),
+        bs.Process(x * sp.sqrt(m), sp.exp(-m / k)),
+        bs.Process.symmetric(x + (m / k) ** 2),
+        bs.Process.symmetric("x if 2*m < k else 1/2 if 2*m == k else 1 - x"),
+    ],
+)
+def test_the_displayed_equations_have_the_numerical_threshold_as_a_root(process, theory):
+    formula = bs.threshold_formula(process, vary="x", theory=theory)
+    residuals, guesses = (
+        [on_network(formula.condition.lhs - formula.condition.rhs, TWO_DEGREES)],
+        {},
+    )
+    for unknown, equation in formula.unknowns.items():
+        residual = on_network(equation.lhs - equation.rhs, TWO_DEGREES)
+        for degree in TWO_DEGREES.k.tolist() if unknown.has(k) else [0]:
+            residuals.append(residual.subs(k, degree).doit())
+            guesses[unknown.subs(k, degree)] = 0.3 if str(unknown)[0] in "pq" else 0.7
+    names = {unknown: sp.Dummy() for unknown in guesses}
+    system = sp.lambdify([x, *names.values()], [r.xreplace(names) for r in residuals], cse=True)
+    expected = bs.threshold(process, TWO_DEGREES, vary="x", theory=theory).value
+    root = fsolve(lambda v: system(*v), np.array([0.9 * expected, *guesses.values()]), xtol=1e-11)
+    assert root[0] == pytest.approx(expected, rel=1e-6)
+    assert formula.evaluate(TWO_DEGREES) == pytest.approx(expected, rel=1e-6)
