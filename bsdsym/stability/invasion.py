@@ -55,17 +55,22 @@ def invasion(system: System, state: int = 0) -> Mode:
 _mirrored = lru_cache(maxsize=32)(Process.mirrored)
 
 
-def _seed(system: System, state: int) -> Floats:
-    """The direction of a random seed. It spares the classes in which it would stay for ever."""
+def seed_fractions(system: System, state: int, size: float) -> Floats:
+    """A small random seed in every other state, sparing classes in which it would stay for ever."""
     problem, n_states = system.problem, system.closure.scheme.n_states
     fractions = np.zeros((n_states, len(problem.classes)))
     exits = problem.rates.on(_Surrounded(system, state)).tables()
     for (source, _), rate in zip(problem.process.transitions, exits, strict=True):
-        fractions[source, rate > 0] = SEED
-    linked = problem.classes.k > 0
-    fractions[~fractions[:, linked].any(axis=1)] = SEED
-    fractions[state] = 1.0
-    direction = system.closure.start(problem, fractions) / SEED
+        fractions[source, rate > 0] = size
+    fractions[~fractions[:, problem.classes.k > 0].any(axis=1)] = size
+    fractions[state] = 0.0
+    fractions[state] = 1.0 - fractions.sum(axis=0)
+    return fractions
+
+
+def _seed(system: System, state: int) -> Floats:
+    """The direction in which a vanishing seed leaves the absorbing state."""
+    direction = system.closure.start(system.problem, seed_fractions(system, state, SEED)) / SEED
     return np.where((direction > SECOND_ORDER) & (direction < 1 / SECOND_ORDER), direction, 0.0)
 
 

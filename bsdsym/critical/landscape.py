@@ -1,0 +1,87 @@
+"""What a search explores: some quantity, as a function of the parameter."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+from bsdsym.critical.family import Family
+from bsdsym.critical.settings import Settings
+from bsdsym.errors import BsdsymError, InputError, SolverError
+
+_Sample = TypeVar("_Sample")
+
+
+@dataclass(frozen=True)
+class Crossing:
+    """A transition that has been located.
+
+    Attributes:
+        value: Where it is.
+        error: The transition has been seen to lie within this distance.
+        jump: How far the quantity jumps there, or 0.
+    """
+
+    value: float
+    error: float
+    jump: float = 0.0
+
+
+class Landscape(ABC, Generic[_Sample]):
+    """A quantity along a family of problems, each value of which is computed once.
+
+    Attributes:
+        quantity: Its name, for plots.
+        reach: Without a bracket, the search goes this factor up and down.
+        state: The name of the state that it belongs to, if any.
+    """
+
+    quantity: str
+    reach: float
+    state: str | None = None
+
+    def __init__(self, family: Family, settings: Settings) -> None:
+        self.family, self.settings = family, settings
+        self.samples: dict[float, _Sample] = {}
+
+    def sample(self, x: float) -> _Sample:
+        """The quantity at one value. An error says at which."""
+        if x not in self.samples:
+            try:
+                self.samples[x] = self.measure(x)
+            except (InputError, SolverError) as error:
+                kind: type[BsdsymError] = type(error)
+                raise kind(f"At {self.family.vary} = {x:.10g}: {error}") from error
+        return self.samples[x]
+
+    def hints(self, xs: Sequence[float]) -> Iterator[float]:
+        """Further values, beside which a pair of transitions hides between those sampled."""
+        return iter(())
+
+    def nears(self, before: float, after: float) -> bool:
+        """Whether going from one sampled value to another seems to approach a transition."""
+        return False
+
+    @abstractmethod
+    def measure(self, x: float) -> _Sample:
+        """Compute the quantity."""
+
+    @abstractmethod
+    def height(self, x: float) -> float:
+        """The quantity as one number."""
+
+    @abstractmethod
+    def crossings(self, xs: Sequence[float]) -> Iterator[Crossing]:
+        """The transitions between increasing values, in order."""
+
+    @abstractmethod
+    def straddles(self, low: float, high: float, crossing: Crossing) -> bool:
+        """Whether a transition like this one lies between two values that are close together."""
+
+    @abstractmethod
+    def describe(self, crossing: Crossing) -> dict[str, Any]:
+        """The fields of a `Threshold` that say what happens there."""
+
+    @abstractmethod
+    def why_none(self, xs: Sequence[float]) -> str:
+        """Why no transition was found among these values, and what to try."""

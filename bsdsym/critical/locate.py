@@ -1,0 +1,150 @@
+"""From a question to its thresholds: choose what to watch, search, and describe what is found."""
+
+import numbers
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bsdsym.compression import Coarsen, refine_levels
+from bsdsym.critical import cutoff
+from bsdsym.critical.family import SEED, Family
+from bsdsym.critical.growth import Growth
+from bsdsym.critical.jumps import Jumps
+from bsdsym.critical.landscape import Crossing, Landscape
+from bsdsym.critical.result import Threshold
+from bsdsym.critical.search import Findings, search
+from bsdsym.critical.settings import Bracket, Settings
+from bsdsym.critical.states import DISORDERED, choose_state, no_state
+from bsdsym.errors import InputError, SolverError, warn
+from bsdsym.results import Provenance
+from bsdsym.steady import Space
+from bsdsym.system.shares import recorded_seed
+
+_LEAST_SEED = 1e-10
+
+
+def landscape_of(family: Family, settings: Settings) -> Landscape[Any]:
+    """A growth rate if the seed vanishes and a state can lose stability, else the final state."""
+    system = settings.system(family.base)
+    settings.tolerance(system)
+    halved = isinstance(settings.rho0, numbers.Real) and settings.rho0 == 0.5
+    if family.vary == SEED or (settings.seeded and not halved):
+        if settings.state not in ("auto", f"all_{family.base.process.states[0]}"):
+            choose_state(system, settings.state)
+            raise InputError(
+                "A seed of finite size says where the dynamics start: leave out state."
+            )
+        return Jumps(family, settings)
+    if halved and not family.base.rates.is_symmetric():
+        return Jumps(family, settings)
+    if (state := choose_state(system, DISORDERED if halved else settings.state)) is not None:
+        return Growth(family, settings, state)
+    if system.closure.scheme.binary and not Space(system).moving[1].any():
+        return Jumps(family, settings)  # it starts by itself and never turns back, like a k-core
+    raise no_state()
+
+
+@dataclass
+class Locator:
+    """One call of `threshold`, or with `every`, of `thresholds`."""
+
+    family: Family
+    settings: Settings
+    bracket: Bracket | None
+    every: bool
+
+    def run(self) -> list[Threshold]:
+        """Search, on merged degrees if that is allowed."""
+        self._near = self.family.typical
+        refined = refine_levels(
+            self.settings.compress,
+            self._search,
+            lambda level: [crossing.value for crossing in level[2]],
+            relative=True,
+            rho0=self.settings.rho0 if self.settings.seeded and self.family.vary != SEED else None,
+        )
+        landscape, found, chosen = refined.result
+        self._report(landscape, found, chosen)
+        return [self._result(landscape, crossing, refined.stats) for crossing in chosen]
+
+    def _search(self, coarsen: Coarsen) -> tuple[Landscape[Any], Findings, list[Crossing]]:
+        landscape = landscape_of(self.family.coarsened(coarsen, self._near), self.settings)
+        # Which of several jumps is the largest cannot be known before all are seen.
+        whole = self.every or (
+            self.bracket is None and landscape.state is None and self.family.vary != SEED
+        )
+        found = search(landscape, self._range(), whole)
+        chosen = found.crossings if self.every else self._choose(found)
+        self._near = chosen[0].value if chosen else self._near
+        return landscape, found, chosen
+
+    def _range(self) -> Bracket | None:
+        if self.family.vary != SEED:
+            return self.bracket
+        low, high = self.bracket or (0.0, 1.0)
+        if low < 0 or high > 1:
+            raise InputError(
+                f"rho0 is a fraction, so its bracket must lie in [0, 1], not ({low:g}, {high:g})."
+            )
+        return max(low, _LEAST_SEED * high), min(high, 1 - _LEAST_SEED)
+
+    def _choose(self, found: Findings) -> list[Crossing]:
+        """The largest jump, or else the crossing nearest to the middle of the bracket."""
+        middle = self.family.typical if self.bracket is None else sum(self.bracket) / 2
+        return sorted(found.crossings, key=lambda each: (-each.jump, abs(each.value - middle)))[:1]
+
+    def _report(self, landscape: Landscape[Any], found: Findings, chosen: list[Crossing]) -> None:
+        """Raise if `threshold` has no answer, and warn of what the answer leaves out."""
+        name, xs = self.family.vary, found.scanned
+        stopped = f" The search could go no further. {found.failures[0]}" if found.failures else ""
+        if self.every:
+            if stopped:
+                warn(f"Only {name} from {xs[0]:.3g} to {xs[-1]:.3g} was searched.{stopped}")
+        elif not chosen:
+            raise SolverError(
+                f"There is no threshold for {name} from {xs[0]:.6g} to {xs[-1]:.6g}: "
+                f"{landscape.why_none(xs)}{stopped}"
+            )
+        elif len(found.crossings) > 1 and landscape.state is not None:
+            values = ", ".join(f"{each.value:.6g}" for each in found.crossings)
+            warn(
+                f"There are several thresholds, at {name} = {values}, of which {chosen[0].value:.6g} "
+                "is returned. Narrow the bracket, or use thresholds to get them all."
+            )
+
+    def _result(
+        self, landscape: Landscape[Any], crossing: Crossing, stats: dict[str, float]
+    ) -> Threshold:
+        x, settings = crossing.value, self.settings
+        problem, nature = self.family.at(x), landscape.describe(crossing)
+        if problem.degrees.default_cutoff:
+            longer = landscape_of(self.family.with_tail(cutoff.LONGER_TAIL), settings)
+            cutoff.check_threshold(longer, crossing, problem)
+        seed = (
+            settings.rho0
+            if self.family.vary == SEED or not settings.seeded
+            else recorded_seed(problem, settings.rho0)
+        )
+        recorded = vars(settings) | {
+            "vary": self.family.vary,
+            "bracket": self.bracket,
+            "rho0": seed,
+        }
+        xs = sorted(landscape.samples)
+        return Threshold(
+            value=x,
+            vary=self.family.vary,
+            error=crossing.error + abs(x) * stats.get("compression_error", 0.0),
+            theory=settings.theory,
+            state=landscape.state,
+            stats={
+                "evaluations": len(xs),
+                "equations": settings.system(landscape.family.at(x)).size,
+                **stats,
+            },
+            provenance=Provenance.of(problem, **recorded),
+            _quantity=landscape.quantity,
+            _curve=np.array([xs, [landscape.height(each) for each in xs]]),
+            **nature,
+        )
