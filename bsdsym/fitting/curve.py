@@ -1,0 +1,161 @@
+"""The theory's prediction of the observations, and its derivatives, at given coordinates."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from bsdsym.arrays import Floats
+from bsdsym.compression import Coarsen, refine_levels
+from bsdsym.errors import InputError
+from bsdsym.fitting.data import Data
+from bsdsym.fitting.forcing import Forcing, NoDerivative, RateForcing, seed_forcing
+from bsdsym.fitting.sensitivities import Sensitivities
+from bsdsym.fitting.steps import moves_a_break
+from bsdsym.fitting.unknowns import SEED, Unknown, nested
+from bsdsym.integrate.solve import Request, solve_problem
+from bsdsym.problem import Problem
+from bsdsym.system import System, system_for
+
+_SENSITIVITY_RTOL = 1e-6
+_DIFFERENCE_RTOL = 1e-11
+_DIFFERENCE_STEP = 2e-5
+_SEED_STEP = 1e-5
+_NO_INFLUENCE = 1e-11  # a derivative below this share of the curve is rounding
+
+
+class Curve:
+    """A problem as a function of the coordinates of some unknowns.
+
+    Attributes:
+        coarsen: Applied to each problem before it is solved.
+        by_differences: The unknowns that have no complete symbolic derivative. Theirs come from
+            central differences of tighter solves.
+        counts: How many `solves` and `gradients` have been computed.
+    """
+
+    def __init__(
+        self, problem: Problem, unknowns: Sequence[Unknown], data: Data, request: Request
+    ) -> None:
+        self.unknowns, self.data = unknowns, data
+        self._problem, self._request = problem, request
+        self.coarsen: Coarsen = lambda problem: problem
+        self.by_differences = {
+            unknown.label
+            for unknown in unknowns
+            if request.update == "synchronous"
+            or unknown.name in problem.network_parameters
+            or (not unknown.is_seed and moves_a_break(problem, unknown.name))
+        }
+        self.counts = {"solves": 0, "gradients": 0}
+
+    def values(self, x: Floats) -> list[float]:
+        """The value of each unknown."""
+        return [unknown.value(at) for unknown, at in zip(self.unknowns, x, strict=True)]
+
+    def setting(self, x: Floats) -> tuple[Problem, object]:
+        """The full problem and the seed."""
+        params, fixed = nested(self.unknowns, self.values(x)), self._request.rho0
+        seed = params.pop(SEED, fixed)
+        if isinstance(seed, Mapping) and isinstance(fixed, Mapping) and seed is not fixed:
+            rest = self._problem.process.states[0]
+            seed = {state: share for state, share in fixed.items() if state != rest} | dict(seed)
+        return self._problem.with_params(params), seed
+
+    def merge_for(self, x: Floats, compress: float | None) -> int:
+        """Merge degrees as far as the tolerance allows here. Gives the number of cells left.
+
+        Unless the network is fitted, its merged form is then kept, so that the curve is smooth.
+        """
+        if compress is None:
+            return 0
+
+        def run(coarsen: Coarsen) -> Floats:
+            self.coarsen = coarsen
+            return self.predict(x)
+
+        times = np.linspace(0, self.data.times[-1], 5).tolist()
+        refined = refine_levels(compress, run, np.asarray, rho0=self.setting(x)[1], times=times)
+        if not any(u.name in self._problem.network_parameters for u in self.unknowns):
+            self.coarsen = lambda problem: problem.with_degrees(refined.problem.degrees)
+        return refined.problem.cells.count
+
+    def predict(self, x: Floats, rtol: float | None = None) -> Floats:
+        """The theory's value for each observation."""
+        problem, seed = self.setting(x)
+        request = replace(self._request, rho0=seed, rtol=rtol or self._request.rtol)
+        self.counts["solves"] += 1
+        rho = solve_problem(self.coarsen(problem), request).rho
+        rows = list(rho.values()) if isinstance(rho, Mapping) else [1 - rho, rho]
+        return self.data.pick(np.array(rows))
+
+    def gradient(self, x: Floats, predicted: Floats) -> Floats:
+        """The derivative of each prediction (rows) by each coordinate (columns)."""
+        self.counts["gradients"] += 1
+        columns = np.empty((len(predicted), len(x)))
+        while exact := [i for i in range(len(x)) if not self._needs_differences(i)]:
+            try:
+                columns[:, exact] = self._sensitivities(x, exact)
+                break
+            except NoDerivative as error:
+                self.by_differences.add(error.args[0])
+        for i in filter(self._needs_differences, range(len(x))):
+            columns[:, i] = self._difference(x, i)
+        columns[:, abs(columns).max(axis=0) < _NO_INFLUENCE * abs(predicted).max()] = 0.0
+        return columns
+
+    def _needs_differences(self, i: int) -> bool:
+        return self.unknowns[i].label in self.by_differences
+
+    def _sensitivities(self, x: Floats, chosen: Sequence[int]) -> Floats:
+        problem, seed = self.setting(x)
+        problem = self.coarsen(problem)
+        new_system = partial(system_for, problem, self._request.theory, self._request.backend)
+        system = new_system()
+        start = np.zeros((1 + len(chosen), system.size))
+        start[0] = system.start(problem.seed(seed))
+        forcings: list[Forcing | None] = []
+        for row, i in zip(start[1:], chosen, strict=True):
+            unknown = self.unknowns[i]
+            if unknown.is_seed:
+                forcings.append(self._move_seed(system, new_system(), seed, x, i, row))
+            else:
+                unit = unknown.unit(unknown.guess)
+                forcings.append(RateForcing(system, new_system(), unknown.name, unit))
+        extended = Sensitivities(system, forcings, _SENSITIVITY_RTOL)
+        return self.data.pick(extended.fractions(start, self.data.times))[:, 1:]
+
+    def _move_seed(
+        self, system: System, twin: System, seed: object, x: Floats, i: int, row: Floats
+    ) -> Forcing | None:
+        """Write the derivative of the starting state, a polynomial in the seed, and give forcing.
+
+        Only smaller seeds are used, since a larger one may leave nothing for the first state.
+        """
+        problem, unknown = system.problem, self.unknowns[i]
+        fractions = problem.seed(seed)
+        state = 1 if unknown.state is None else problem.process.states.index(unknown.state)
+        less = np.zeros(fractions.shape)
+        less[state], less[0] = -unknown.value(x[i]), unknown.value(x[i])
+        starts = [twin.start(fractions + n * _SEED_STEP * less) for n in range(3)]
+        row[:] = (3 * starts[0] - 4 * starts[1] + starts[2]) / (2 * _SEED_STEP)
+        if system.constants is None:
+            return None
+        twin.start(fractions + less / 2)
+        return seed_forcing(system, twin, -0.5)
+
+    def _difference(self, x: Floats, i: int) -> Floats:
+        """Central, or one-sided next to a bound or to invalid rates."""
+        unknown, sides = self.unknowns[i], {}
+        for shift in (-_DIFFERENCE_STEP, _DIFFERENCE_STEP, 0.0):
+            moved = x.copy()
+            moved[i] = unknown.coordinate(unknown.value(x[i] + shift))
+            try:
+                sides[moved[i]] = self.predict(moved, _DIFFERENCE_RTOL)
+            except InputError as error:
+                reason = error
+            if len(sides) == 2:
+                (a, first), (b, second) = sides.items()
+                return np.asarray((second - first) / (b - a))
+        raise InputError(f"{unknown.label!r} cannot be fitted, since it cannot vary: {reason}")

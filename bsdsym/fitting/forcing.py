@@ -1,0 +1,97 @@
+"""How the right-hand side changes with a parameter, or with the seed, at a fixed state."""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+
+from bsdsym.arrays import Floats
+from bsdsym.problem.evaluation.floats import evaluate
+from bsdsym.problem.evaluation.nodes import Node
+from bsdsym.problem.program import derivative, program_of
+from bsdsym.process import Dynamics
+from bsdsym.symbolic.closures.cascade import pace
+from bsdsym.system import System
+
+Forcing = Callable[[float, Floats, Floats], None]
+"""Takes a time and a state, and writes a derivative of the right-hand side."""
+
+
+class NoDerivative(Exception):
+    """The formula of a derivative has no finite value here."""
+
+
+class RateForcing:
+    """Every theory is linear in the rates, so this is the theory run on their derivatives.
+
+    Args:
+        system: The system, after its seed is set.
+        twin: Another system of the same problem, which this takes over.
+        name: The parameter.
+        unit: The change in the parameter that the derivative is taken for.
+    """
+
+    def __init__(self, system: System, twin: System, name: str, unit: float) -> None:
+        self._system, self._engine, self._name, self._unit = system, twin.engine, name, unit
+        self._moment: tuple[float, float | None] = (0.0, system.inside)
+        slopes = self._set_rates(0.0)
+        if system.constants is not None and pace in system.closure.constants:
+            constants = system.constants.copy()
+            constants[system.closure.constants.index(pace)] = self._pace_slope(slopes[0])
+            twin.set_constants(constants)
+
+    def __call__(self, t: float, y: Floats, out: Floats) -> None:
+        """Write the derivative."""
+        if self._system.time_dependent and self._moment != (t, self._system.inside):
+            self._set_rates(t)
+        self._engine.rhs(y, out)
+
+    def _set_rates(self, t: float) -> list[Floats]:
+        system, rates = self._system, self._system.problem.rates
+        inlined = [system.closure.inlined(j) for j in range(len(rates.process.rates))]
+        tables = () if all(inlined) else rates.derivative(self._name, t, system.inside)
+        slopes = [
+            self._unit * (self._coefficient_slopes(j, t) if polynomial else tables[j])
+            for j, polynomial in enumerate(inlined)
+        ]
+        self._engine.set_rates(slopes, -np.inf, np.inf)
+        self._moment = t, system.inside
+        return slopes
+
+    def _coefficient_slopes(self, j: int, t: float) -> Floats:
+        """The derivatives of `Rates.coefficients`, which need no table."""
+        rates, inside = self._system.problem.rates, self._system.inside
+        nodes, points = _slope_trees(rates.process, j, self._name), rates._vertices(0)
+        slopes = np.empty((len(nodes), len(rates.classes)))
+        for row, node in zip(slopes, nodes, strict=True):
+            row[:] = evaluate(node, points.scope_at(t, inside))
+        if len(nodes) and rates.classes.k[0] == 0:
+            slopes[:, points.undefined(j, t, inside)] = 0.0
+        if (bad := ~np.isfinite(slopes)).any():
+            isolated = (rates.coefficients(j, t, inside) == 0) & (rates.classes.k == 0)
+            if (bad & ~isolated).any():
+                raise NoDerivative(self._name)
+            slopes[bad] = 0.0  # k**a has the slope 0*log(0) at degree 0
+        return slopes
+
+    def _pace_slope(self, slopes: Floats) -> float:
+        """A cascade's pace is its largest rate."""
+        rates = self._system.problem.rates
+        if self._system.closure.inlined(0):
+            slopes = self._unit * rates.derivative(self._name)[0]
+        return float(slopes[rates.table(0).argmax()])
+
+
+def seed_forcing(system: System, twin: System, step: float) -> Forcing:
+    """For equations that hold the seed, linearly. `twin` starts from one that is `step` further."""
+
+    def force(t: float, y: Floats, out: Floats) -> None:
+        out[:] = (twin.rhs(t, y) - system.rhs(t, y)) / step
+
+    return force
+
+
+@lru_cache(maxsize=256)
+def _slope_trees(process: Dynamics, j: int, name: str) -> tuple[Node, ...]:
+    lower = program_of(process).lower
+    return tuple(lower(derivative(coefficient, name)) for coefficient, _ in process.terms[j] or ())

@@ -1,0 +1,138 @@
+"""What is fitted: each quantity with its starting value, its bounds and its scale."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from bsdsym.errors import InputError
+from bsdsym.problem.parameters import by_name
+from bsdsym.process import Dynamics, Mixture, Process
+from bsdsym.process.checks import as_number, shown
+
+SEED = "rho0"
+_LEAST_SEED = 1e-100
+
+
+@dataclass(frozen=True)
+class Unknown:
+    """A fitted quantity.
+
+    The optimiser moves a *coordinate*, which is 1 at the guess: a parameter in units of its
+    guess, or the logarithm of a seed, whose order of magnitude is what the data see.
+
+    Attributes:
+        name: The parameter, or "rho0".
+        state: For the seed of a process with named states, whose fraction this is.
+        guess: The starting value.
+        low: The lower bound.
+        high: The upper bound.
+    """
+
+    name: str
+    state: str | None
+    guess: float
+    low: float
+    high: float
+
+    @property
+    def label(self) -> str:
+        """The name in messages and tables."""
+        return self.name if self.state is None else f"{self.name}_{self.state}"
+
+    @property
+    def is_seed(self) -> bool:
+        """Whether this is a fraction of the seed."""
+        return self.name == SEED
+
+    def unit(self, value: float) -> float:
+        """The change in the value for each unit of the coordinate."""
+        return value if self.is_seed else abs(self.guess) or min(1.0, self.high - self.low)
+
+    def coordinate(self, value: float) -> float:
+        """The coordinate of a value."""
+        if self.is_seed:
+            return 1 + math.log(value / self.guess)
+        return 1 + (value - self.guess) / self.unit(value)
+
+    def value(self, coordinate: float) -> float:
+        """The value at a coordinate, which rounding cannot take out of bounds."""
+        if self.is_seed:
+            value = self.guess * math.exp(coordinate - 1)
+        else:
+            value = self.guess + (coordinate - 1) * self.unit(self.guess)
+        return float(min(max(value, self.low), self.high))
+
+
+def read_unknowns(process: Dynamics, guess: Any, bounds: Any) -> list[Unknown]:
+    """Check `guess` and `bounds`."""
+    if not isinstance(guess, Mapping) or not guess:
+        raise InputError(
+            "guess must be a dict with a starting value for each quantity to fit, such as "
+            f"{{'lam': 1, 'rho0': 0.01}}, not {shown(guess)}."
+        )
+    if not isinstance(bounds, Mapping | None):
+        raise InputError(f"bounds must be a dict {{name: (low, high)}}, not {shown(bounds)}.")
+    guess, bounds = by_name(guess), by_name(bounds)
+    for name in sorted(bounds.keys() - guess.keys()):
+        raise InputError(f"bounds names {name!r}, which is not fitted. Add it to guess.")
+    return [
+        _unknown(name, state, value, bounds.get(name))
+        for name, given in guess.items()
+        for state, value in _entries(process, name, given)
+    ]
+
+
+def nested(unknowns: Sequence[Unknown], values: Any) -> dict[str, Any]:
+    """One number for each unknown, in the shape that `guess` had."""
+    found: dict[str, Any] = {}
+    for unknown, value in zip(unknowns, values, strict=True):
+        if unknown.state is None:
+            found[unknown.name] = float(value)
+        else:
+            found.setdefault(unknown.name, {})[unknown.state] = float(value)
+    return found
+
+
+def _entries(process: Dynamics, name: str, given: Any) -> Iterator[tuple[str | None, Any]]:
+    if name == SEED and not isinstance(process, Process):
+        first, *others = process.states
+        if not isinstance(given, Mapping) or not given or first in given:
+            raise InputError(
+                f"The guess of rho0 must be a dict by state, such as {{{others[0]!r}: 0.01}}. "
+                f"Leave out {first!r}, which takes the rest."
+            )
+        yield from given.items()
+    elif name != SEED and (isinstance(given, Mixture | Mapping) or callable(given)):
+        raise InputError(
+            f"The guess of {name!r} must be one number. To fit a parameter that differs between "
+            "nodes, keep it in params, and fit a factor of it in the rates."
+        )
+    else:
+        yield None, given
+
+
+def _unknown(name: str, state: str | None, given: Any, pair: Any) -> Unknown:
+    guess = as_number(given, f"The guess of {name!r}")
+    low, high = _pair(name, pair.get(state) if isinstance(pair, Mapping) and state else pair)
+    if name == SEED:
+        if not _LEAST_SEED < guess < 1:
+            raise InputError(f"The guess of rho0 must lie strictly between 0 and 1, not {guess:g}.")
+        low, high = max(low, _LEAST_SEED), min(high, 1.0)
+    if not (low <= guess <= high and low < high):
+        raise InputError(
+            f"The guess {name} = {guess:g} must lie within its bounds, ({low:g}, {high:g}), "
+            "of which the first is the smaller. To fix a value, put it in params."
+        )
+    return Unknown(name, state, guess, low, high)
+
+
+def _pair(name: str, pair: Any) -> tuple[float, float]:
+    try:
+        low, high = (None, None) if pair is None else pair
+        return -math.inf if low is None else float(low), math.inf if high is None else float(high)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"The bounds of {name!r} must be a pair (low, high), with None for no bound, "
+            f"not {shown(pair)}."
+        ) from None

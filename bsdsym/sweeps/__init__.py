@@ -1,0 +1,1 @@
+"""Measure one quantity over a grid of parameters, seeds or networks."""

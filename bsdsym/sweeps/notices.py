@@ -1,0 +1,70 @@
+"""Collect the warnings of one thread, while other threads may be collecting theirs."""
+
+import builtins
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from bsdsym.errors import BsdsymWarning
+
+Notice = tuple[str, str]
+"""The name of a warning's category, and its message."""
+
+
+class _Switchboard:
+    """The filters are global, so the first collector replaces them and the last restores them."""
+
+    def __init__(self) -> None:
+        self.lock, self.own = threading.Lock(), threading.local()
+        self._users, self._undo = 0, ExitStack()
+
+    def join(self) -> None:
+        with self.lock:
+            if not self._users:
+                self._show = warnings.showwarning
+                self._undo.enter_context(warnings.catch_warnings(action="always"))
+                warnings.showwarning = self._route
+            self._users += 1
+
+    def leave(self) -> None:
+        with self.lock:
+            self._users -= 1
+            if not self._users:
+                self._undo.close()
+
+    def _route(self, message: Any, category: type[Warning], *place: Any, **more: Any) -> None:
+        notices = getattr(self.own, "notices", None)
+        if notices is None:
+            self._show(message, category, *place, **more)
+        elif (notice := (_family(category), str(message))) not in notices:
+            notices.append(notice)
+
+
+_switchboard = _Switchboard()
+
+
+@contextmanager
+def collected() -> Iterator[list[Notice]]:
+    """Put this thread's distinct warnings in a list instead of showing them."""
+    outer, notices = getattr(_switchboard.own, "notices", None), list[Notice]()
+    _switchboard.join()
+    _switchboard.own.notices = notices
+    try:
+        yield notices
+    finally:
+        _switchboard.own.notices = outer
+        _switchboard.leave()
+
+
+def category_named(name: str) -> type[Warning]:
+    """The category of a notice."""
+    found = getattr(builtins, name, None)
+    return found if isinstance(found, type) and issubclass(found, Warning) else BsdsymWarning
+
+
+def _family(category: type[Warning]) -> str:
+    """The nearest category that every process knows."""
+    known = (c for c in category.__mro__ if c is BsdsymWarning or c.__module__ == "builtins")
+    return next(known).__name__
