@@ -7,8 +7,8 @@ cdef hot rhs_pass0(
     Context* context, input y, output out, input shared, output totals, int part
 ) noexcept nogil:
     cdef Py_ssize_t n_classes = context.n_classes, n_cells = context.n_cells
-    cdef Py_ssize_t n_sites = context.n_sites, group, cell, other
-    cdef int index, width, end
+    cdef Py_ssize_t n_sites = context.n_sites, group, start, cell, other, index, width, end
+    cdef double place  # the index as a double, so that the loop needs no vectors of integers
     cdef double F, R, has0, has1, i, k, m, s, weight
     cdef const double* rate0 = context.rates[0]
     cdef const double* rate1 = context.rates[1]
@@ -31,12 +31,14 @@ cdef hot rhs_pass0(
         sum5 = 0.0
         sum6 = 0.0
         sum7 = 0.0
-        width = context.start[group + 1] - context.start[group]
+        start = context.start[group]
+        width = context.start[group + 1] - start
+        place = -1
         for index in range(width):
-            cell = context.start[group] + index
+            cell, place = start + index, place + 1
             F = rate0[cell]
             R = rate1[cell]
-            m = index
+            m = place
             s = y[0*n_sites + cell]
             i = y[1*n_sites + cell]
             sum0 += s*(k - m)
@@ -69,8 +71,8 @@ cdef hot rhs_pass1(
     Context* context, input y, output out, input shared, output totals, int part
 ) noexcept nogil:
     cdef Py_ssize_t n_classes = context.n_classes, n_cells = context.n_cells
-    cdef Py_ssize_t n_sites = context.n_sites, group, cell, other
-    cdef int index, width, end
+    cdef Py_ssize_t n_sites = context.n_sites, group, start, cell, other, index, width, end
+    cdef double place  # the index as a double, so that the loop needs no vectors of integers
     cdef double F, R, beta_i, beta_s, gamma_i, gamma_s, has0, has1, i, i_above, i_below, k, m, s, s_above, s_below, weight
     cdef const double* rate0 = context.rates[0]
     cdef const double* rate1 = context.rates[1]
@@ -81,13 +83,15 @@ cdef hot rhs_pass1(
     for group in range(context.parts[part], context.parts[part + 1]):
         k = context.degree[group]
         weight = context.weight[group]
-        width = context.start[group + 1] - context.start[group]
+        start = context.start[group]
+        width = context.start[group + 1] - start
         for end in range(min(width, 2)):
             index = end*(width - 1)
-            cell = context.start[group] + index
+            place = index - 1
+            cell, place = start + index, place + 1
             F = rate0[cell]
             R = rate1[cell]
-            m = index
+            m = place
             other = cell - 1 if index > 0 else -1
             has0 = other >= 0
             s_below = y[0*n_sites + other] if other >= 0 else 0.0
@@ -100,11 +104,12 @@ cdef hot rhs_pass1(
             i = y[1*n_sites + cell]
             out[0*n_sites + cell] = -F*s + R*i + beta_s*(-s*(k - m) + s_below*(k - m + 1.0)) + gamma_s*(-m*s + s_above*(m + 1.0))
             out[1*n_sites + cell] = F*s - R*i + beta_i*(-i*(k - m) + i_below*(k - m + 1.0)) + gamma_i*(-i*m + i_above*(m + 1.0))
+        place = 0
         for index in range(1, width - 1):
-            cell = context.start[group] + index
+            cell, place = start + index, place + 1
             F = rate0[cell]
             R = rate1[cell]
-            m = index
+            m = place
             other = cell - 1
             has0 = 1.0
             s_below = y[0*n_sites + other]
@@ -149,8 +154,8 @@ cdef hot jacobian_pass0(
     Context* context, input y, output out, input shared, output totals, int part
 ) noexcept nogil:
     cdef Py_ssize_t n_classes = context.n_classes, n_cells = context.n_cells
-    cdef Py_ssize_t n_sites = context.n_sites, group, cell, other
-    cdef int index, width, end
+    cdef Py_ssize_t n_sites = context.n_sites, group, start, cell, other, index, width, end
+    cdef double place  # the index as a double, so that the loop needs no vectors of integers
     cdef double F, R, has0, has1, i, k, m, s, weight
     cdef const double* rate0 = context.rates[0]
     cdef const double* rate1 = context.rates[1]
@@ -173,12 +178,14 @@ cdef hot jacobian_pass0(
         sum5 = 0.0
         sum6 = 0.0
         sum7 = 0.0
-        width = context.start[group + 1] - context.start[group]
+        start = context.start[group]
+        width = context.start[group + 1] - start
+        place = -1
         for index in range(width):
-            cell = context.start[group] + index
+            cell, place = start + index, place + 1
             F = rate0[cell]
             R = rate1[cell]
-            m = index
+            m = place
             s = y[0*n_sites + cell]
             i = y[1*n_sites + cell]
             sum0 += s*(k - m)
@@ -211,8 +218,8 @@ cdef hot jacobian_pass1(
     Context* context, input y, output out, input shared, output totals, int part
 ) noexcept nogil:
     cdef Py_ssize_t n_classes = context.n_classes, n_cells = context.n_cells
-    cdef Py_ssize_t n_sites = context.n_sites, group, cell, other
-    cdef int index, width, end
+    cdef Py_ssize_t n_sites = context.n_sites, group, start, cell, other, index, width, end
+    cdef double place  # the index as a double, so that the loop needs no vectors of integers
     cdef double D_beta_i__flow_beta_i, D_beta_i__stubs_si, D_beta_s__flow_beta_s, D_beta_s__stubs_ss, D_gamma_i__flow_gamma_i, D_gamma_i__stubs_ii, D_gamma_s__flow_gamma_s, D_gamma_s__stubs_is, F, R, beta_i, beta_s, gamma_i, gamma_s, has0, has1, i, i_above, i_below, k, m, s, s_above, s_below, weight
     cdef const double* rate0 = context.rates[0]
     cdef const double* rate1 = context.rates[1]
@@ -231,13 +238,15 @@ cdef hot jacobian_pass1(
     for group in range(context.parts[part], context.parts[part + 1]):
         k = context.degree[group]
         weight = context.weight[group]
-        width = context.start[group + 1] - context.start[group]
+        start = context.start[group]
+        width = context.start[group + 1] - start
         for end in range(min(width, 2)):
             index = end*(width - 1)
-            cell = context.start[group] + index
+            place = index - 1
+            cell, place = start + index, place + 1
             F = rate0[cell]
             R = rate1[cell]
-            m = index
+            m = place
             other = cell - 1 if index > 0 else -1
             has0 = other >= 0
             s_below = y[0*n_sites + other] if other >= 0 else 0.0
@@ -264,11 +273,12 @@ cdef hot jacobian_pass1(
             out[19*n_sites + cell] = weight*(D_gamma_s__flow_gamma_s*R*(k - m) + D_gamma_s__stubs_is*(k - m))
             out[20*n_sites + cell] = weight*(D_beta_i__flow_beta_i*F*m + D_beta_i__stubs_si*m)
             out[23*n_sites + cell] = weight*(D_gamma_i__flow_gamma_i*R*m + D_gamma_i__stubs_ii*m)
+        place = 0
         for index in range(1, width - 1):
-            cell = context.start[group] + index
+            cell, place = start + index, place + 1
             F = rate0[cell]
             R = rate1[cell]
-            m = index
+            m = place
             other = cell - 1
             has0 = 1.0
             s_below = y[0*n_sites + other]
@@ -343,8 +353,8 @@ cdef hot observe_pass0(
     Context* context, input y, output out, input shared, output totals, int part
 ) noexcept nogil:
     cdef Py_ssize_t n_classes = context.n_classes, n_cells = context.n_cells
-    cdef Py_ssize_t n_sites = context.n_sites, group, cell, other
-    cdef int index, width, end
+    cdef Py_ssize_t n_sites = context.n_sites, group, start, cell, other, index, width, end
+    cdef double place  # the index as a double, so that the loop needs no vectors of integers
     cdef double has0, has1, i, k, m, s, weight
     cdef const double* rate0 = context.rates[0]
     cdef const double* rate1 = context.rates[1]
@@ -363,10 +373,12 @@ cdef hot observe_pass0(
         sum3 = 0.0
         row0 = 0.0
         row1 = 0.0
-        width = context.start[group + 1] - context.start[group]
+        start = context.start[group]
+        width = context.start[group + 1] - start
+        place = -1
         for index in range(width):
-            cell = context.start[group] + index
-            m = index
+            cell, place = start + index, place + 1
+            m = place
             s = y[0*n_sites + cell]
             i = y[1*n_sites + cell]
             sum0 += s*(k - m)
@@ -407,8 +419,8 @@ cdef hot flips_pass0(
     Context* context, input y, output out, input shared, output totals, int part
 ) noexcept nogil:
     cdef Py_ssize_t n_classes = context.n_classes, n_cells = context.n_cells
-    cdef Py_ssize_t n_sites = context.n_sites, group, cell, other
-    cdef int index, width, end
+    cdef Py_ssize_t n_sites = context.n_sites, group, start, cell, other, index, width, end
+    cdef double place  # the index as a double, so that the loop needs no vectors of integers
     cdef double F, R, has0, has1, i, k, m, s, weight
     cdef const double* rate0 = context.rates[0]
     cdef const double* rate1 = context.rates[1]
@@ -431,12 +443,14 @@ cdef hot flips_pass0(
         sum5 = 0.0
         sum6 = 0.0
         sum7 = 0.0
-        width = context.start[group + 1] - context.start[group]
+        start = context.start[group]
+        width = context.start[group + 1] - start
+        place = -1
         for index in range(width):
-            cell = context.start[group] + index
+            cell, place = start + index, place + 1
             F = rate0[cell]
             R = rate1[cell]
-            m = index
+            m = place
             s = y[0*n_sites + cell]
             i = y[1*n_sites + cell]
             sum0 += s*(k - m)

@@ -57,14 +57,23 @@ def _checked(name: str, value: Any, default: float, least: float) -> float:
 
 
 class Gauge:
-    """Turns the masses of an error into its size, on a scale where 1 is the tolerance."""
+    """Says how large an error each group of variables may have. It lasts for a whole solve.
+
+    Attributes:
+        vectors: Measures errors strictly.
+        last: The size of each group after the last step.
+        peaks: The largest size that each has had.
+        rounding: The share of the largest group that no error need be below. Where one minus a
+            variable is a fraction, that fraction is the size, and is known only to rounding.
+    """
+
+    least_peak = _DEEP_ATOL
 
     def __init__(self, system: System, tolerance: Tolerance, y: Floats) -> None:
         self.tolerance, self.vectors = tolerance, system.layout.new_vectors()
-        self._complements = system.closure.complements
-        masses = self.masses(y)
-        self._peaks = [0.0] * len(masses)
-        self.accept(masses)
+        self.rounding = _ROUNDING if system.closure.complements else 0.0
+        self.last = np.array(self._sizes(self.masses(y)))
+        self.peaks = self.last.copy()
 
     def masses(self, y: Floats) -> list[float]:
         """The mass of each group in a vector."""
@@ -72,8 +81,8 @@ class Gauge:
 
     def accept(self, masses: list[float]) -> None:
         """Note the masses of a state that a step has reached."""
-        self._last = self._sizes(masses)
-        self._peaks = list(map(max, self._peaks, self._last))
+        self.last[:] = self._sizes(masses)
+        np.maximum(self.peaks, self.last, out=self.peaks)
 
     def scales(self, masses: list[float], starting: bool = False) -> list[float]:
         """The error allowed in each group, in a step to a state with these masses.
@@ -82,16 +91,17 @@ class Gauge:
         solver's first step, which is short.
         """
         rtol, atol = self.tolerance.rtol, self.tolerance.atol
-        floor = _ROUNDING * max(masses) if self._complements else 0.0
+        floor = self.rounding * max(masses) + 1e-290
+        groups = zip(self._sizes(masses), self.last.tolist(), self.peaks.tolist(), strict=True)
         return [
             math.inf
             if starting and last == 0
-            else rtol * max(size, last) + atol * (peak or _DEEP_ATOL) + floor + 1e-290
-            for size, last, peak in zip(self._sizes(masses), self._last, self._peaks, strict=True)
+            else rtol * max(size, last) + atol * (peak or self.least_peak) + floor
+            for size, last, peak in groups
         ]
 
     def _sizes(self, masses: list[float]) -> list[float]:
-        return [min(mass, abs(1 - mass)) for mass in masses] if self._complements else masses
+        return [min(mass, abs(1 - mass)) for mass in masses] if self.rounding else masses
 
 
 def norm(errors: list[float], scales: list[float]) -> float:

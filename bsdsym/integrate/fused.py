@@ -42,13 +42,13 @@ class FusedSolver(OdeSolver):  # type: ignore[misc,unused-ignore]
 
 
 class Interpolant(DenseOutput):  # type: ignore[misc,unused-ignore]
-    """The state within a step, as a combination of a solver's rows."""
+    """The state within a step. `fill(times, out)` writes it at each time to a row of `out`."""
 
-    def __init__(self, solver: FusedSolver, factors: Callable[[Floats], Floats]) -> None:
+    def __init__(self, solver: FusedSolver, fill: Callable[[Floats, Floats], None]) -> None:
         super().__init__(solver.t_old, solver.t)
-        self._solver, self._factors = solver, factors
+        self._size, self._fill = solver.n, fill
 
     def _call_impl(self, t: Floats) -> Floats:
-        states = np.empty((t.size, self._solver.n))
-        self._solver.vectors.combine(self._solver.rows, self._factors(t.reshape(-1, 1)), states)
+        states = np.empty((t.size, self._size))
+        self._fill(t.astype(float, copy=False).ravel(), states)
         return states.T if t.ndim else states[0]

@@ -64,11 +64,24 @@ def _stretching(order: int, factor: float) -> Floats:
     return lines
 
 
+def _leniency(system: System) -> float:
+    """How much larger an error may be if it cancels within its field.
+
+    In a class of high degree most of the error is a ripple along m, which hardly moves rho unless
+    the rates have a step in m that can pick it up.
+    """
+    if not system.closure.on_cells:
+        return 1.0
+    most = 10.0 if None in system.problem.process.shapes else 300.0
+    return float(min(max(system.layout.classes.k[-1] / 5, 1.0) ** 1.5, most))
+
+
 class Implicit(FusedSolver):
     """The variable-order BDF method."""
 
     def __init__(self, system: System, t0: float, y0: Floats, t_bound: float, gauge: Gauge) -> None:
         super().__init__(system, t0, y0, t_bound, gauge, len(_UNIT))
+        self.vectors = system.layout.new_vectors(leniency=_leniency(system))
         self.order, self._equal_steps = 1, 0
         self.h = self._spacing = self.first_step(math.sqrt(gauge.tolerance.rtol))
         system.rhs(t0, self.row[0], self.row[1])
@@ -176,9 +189,9 @@ class Implicit(FusedSolver):
     def _dense_output_impl(self) -> Interpolant:
         end, h, index = self.t, self._spacing, np.arange(self.order)
 
-        def factors(t: Floats) -> Floats:
+        def fill(t: Floats, out: Floats) -> None:
             lines = np.ones((len(t), len(index) + 1))
-            lines[:, 1:] = np.cumprod(((t - end) / h + index) / (index + 1), axis=1)
-            return lines
+            lines[:, 1:] = np.cumprod(((t[:, None] - end) / h + index) / (index + 1), axis=1)
+            self.vectors.combine(self.rows, lines, out)
 
-        return Interpolant(self, factors)
+        return Interpolant(self, fill)

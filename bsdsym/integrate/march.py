@@ -11,6 +11,7 @@ from bsdsym.integrate.accuracy import Gauge, Tolerance
 from bsdsym.integrate.explicit import Explicit
 from bsdsym.integrate.implicit import Implicit
 from bsdsym.integrate.stock import FollowingLSODA, FollowingRadau
+from bsdsym.integrate.watch import Amplification, Symmetry
 from bsdsym.system import System
 
 METHODS: dict[str, Callable[..., Any]] = {
@@ -22,8 +23,10 @@ METHODS: dict[str, Callable[..., Any]] = {
 
 _STABLE_STEP = 6.0  # DOP853 is stable up to about this step times the fastest eigenvalue
 _LIMITED_STEP = 3.0  # and accuracy alone never lets that product grow to this
+_SMALL_SYSTEM = 1000  # a few explicit steps cost nothing, and find the eigenvalue themselves
 _CHECK_EVERY = 20_000
 _MOST_STEPS = 1e8
+_SAMPLE_EVERY = 6
 
 
 def check_integrator(name: Any) -> None:
@@ -54,6 +57,13 @@ class March:
         self._counts = Counter(steps=0, nfev=0, njev=0, nlu=0)
         self._solver: Any = None
         self._checked_at = 0.0
+        self._symmetry = Symmetry.of(system, y0)
+        self._amplification = None if system.time_dependent else Amplification(self._gauge, y0)
+
+    @property
+    def amplification(self) -> float:
+        """By how much the dynamics have magnified errors, as far as that can be told."""
+        return self._amplification.factor if self._amplification else 1.0
 
     @property
     def stats(self) -> dict[str, Any]:
@@ -70,15 +80,16 @@ class March:
                 continue
             system.inside = (t + stop) / 2 if system.time_dependent else None
             if self._auto:
-                system.set_time(t)
-                stiff = self._bdf_pays((stop - t) * system.fastest / _STABLE_STEP)
+                stiff = self._bdf_pays((stop - t) * self._fastest_decay(t, y) / _STABLE_STEP)
                 self.method = "BDF" if stiff else "DOP853"
             while t < stop:
                 yield from self._run(t, y, stop)
                 t, y = self._solver.t, self._solver.y.copy()
+                if self._symmetry:
+                    y = self._symmetry.restored(y)
 
     def _run(self, t: float, y: Floats, stop: float) -> Iterator[Any]:
-        """Step until the end of the piece, or until the method should change."""
+        """Step until the end of the piece, or until a fresh start is called for."""
         self._counts.update(self._work())
         self._solver = None  # free its memory first
         solver = self._solver = METHODS[self.method](self._system, t, y, stop, self._gauge)
@@ -88,21 +99,39 @@ class March:
             if solver.status == "failed":
                 raise self._failure(solver.t, message)
             self._counts["steps"] += 1
-            if self._counts["steps"] % _CHECK_EVERY == 0:
+            steps = self._counts["steps"]
+            if steps % _CHECK_EVERY == 0:
                 self._check_pace(solver.t)
+            if self._amplification and steps % _SAMPLE_EVERY == 0:
+                self._amplification.sample(solver.t, solver.y)
             yield solver
+            if self._symmetry and self._symmetry.broken(solver.y):
+                return
             if watching:
-                limited = limited + 1 if solver.stiffness > _LIMITED_STEP else max(0, limited - 1)
-                if limited >= 3 and self._bdf_pays((stop - solver.t) / solver.h):
+                limited = (
+                    limited + 1 if solver.runge.stiffness > _LIMITED_STEP else max(0, limited - 1)
+                )
+                if limited >= 3 and self._bdf_pays((stop - solver.t) / solver.runge.h):
                     self.method = "BDF"
                     return
 
+    def _fastest_decay(self, t: float, y: Floats) -> float:
+        """About the largest eigenvalue: a node's own rate, and on cells those of its neighbours."""
+        system = self._system
+        system.set_time(t)
+        if not system.closure.on_cells or system.size < _SMALL_SYSTEM:
+            return system.fastest
+        return float(system.fastest + system.layout.classes.k[-1] * system.flips(y)[1].max())
+
     def _bdf_pays(self, explicit_steps: float) -> bool:
-        """Whether this many explicit steps cost more than the few hundred that BDF takes."""
-        closure = self._system.closure
-        if closure.on_cells and not closure.scheme.binary:
-            return explicit_steps > 3000  # its factorisation is a general sparse one
-        return explicit_steps > 150 + 450 / (1 + self._system.size / 1000)
+        """Whether this many explicit steps cost more than the 200 or so that BDF takes.
+
+        A step costs a fixed time and a time for each equation, here in nanoseconds.
+        """
+        closure, size = self._system.closure, self._system.size
+        general_solver = closure.on_cells and not closure.scheme.binary
+        implicit = 40_000 + (600 if general_solver else 13) * size
+        return explicit_steps * (12_000 + 43 * size) > 200 * implicit
 
     def _work(self) -> dict[str, int]:
         names = ("nfev", "njev", "nlu") if self._solver else ()

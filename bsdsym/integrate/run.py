@@ -1,14 +1,14 @@
 """One run of one system through the output times."""
 
 from bisect import bisect_right
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from bsdsym.arrays import Floats
-from bsdsym.errors import InputError
-from bsdsym.integrate.accuracy import Tolerance
+from bsdsym.errors import InputError, warn
+from bsdsym.integrate.accuracy import DEFAULT_RTOL, SMALLEST_RTOL, Tolerance
 from bsdsym.integrate.discrete import iterate
 from bsdsym.integrate.march import March
 from bsdsym.integrate.recorder import Recorder
@@ -17,6 +17,7 @@ from bsdsym.progress import Progress
 from bsdsym.system import State, System, starting_point, state_of, system_for
 
 _NUMBERS_AT_ONCE = 100_000
+_HARMLESS_AMPLIFICATION = 10.0
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,7 @@ class Run:
     state: State
     tolerance: Tolerance
     stats: dict[str, Any]
+    amplification: float
 
 
 def is_synchronous(update: str) -> bool:
@@ -55,7 +57,30 @@ def is_synchronous(update: str) -> bool:
 
 
 def run_solve(problem: Problem, request: Request) -> Run:
-    """Run the problem as it is, without merging."""
+    """Run the problem as it is, without merging.
+
+    If the dynamics turn out to magnify errors, the default tolerance is tightened to match and
+    the run is repeated.
+    """
+    run = _run_once(problem, request)
+    while request.rtol is None and run.tolerance.rtol > _tolerance_for(run.amplification):
+        if run.tolerance.rtol == SMALLEST_RTOL:
+            warn(
+                "The trajectory passes so near an unstable state that the time at which it leaves "
+                "is uncertain, and rho may be off by more than 1e-6 then. Start further from it."
+            )
+            break
+        rtol = max(_tolerance_for(run.amplification) / 3, SMALLEST_RTOL)
+        run = _run_once(problem, replace(request, rtol=rtol))
+    return run
+
+
+def _tolerance_for(amplification: float) -> float:
+    """A smaller tolerance means more steps, whose errors add up: hence the power above one."""
+    return float(DEFAULT_RTOL * (_HARMLESS_AMPLIFICATION / amplification) ** 1.25)
+
+
+def _run_once(problem: Problem, request: Request) -> Run:
     synchronous, times = is_synchronous(request.update), request.times
     system = system_for(problem, request.theory, request.backend, synchronous=synchronous)
     tolerance = Tolerance.of(system, request.rtol, request.atol)
@@ -65,15 +90,16 @@ def run_solve(problem: Problem, request: Request) -> Run:
         recorder.add(y[None])
     with Progress(float(times[-1]), "solve", request.progress) as bar:
         if synchronous:
-            y, stats = _step(system, y, times, recorder, bar)
+            (y, stats), amplification = _step(system, y, times, recorder, bar), 1.0
         else:
             march = March(system, y, times[-1], tolerance, request.integrator)
             y, stats = _integrate(march, y, times, recorder, bar), march.stats
+            amplification = march.amplification
     recorder.finish(times, tolerance.rtol)
     closure = system.closure
     equations = len(closure.scalars) if closure.passengers else system.size
     stats = {"backend": system.backend, "equations": equations, **stats}
-    return Run(recorder, state_of(system, y), tolerance, stats)
+    return Run(recorder, state_of(system, y), tolerance, stats, amplification)
 
 
 def _integrate(march: March, y: Floats, times: Floats, recorder: Recorder, bar: Progress) -> Floats:

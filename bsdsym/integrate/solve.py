@@ -103,8 +103,8 @@ def _refined(problem: Problem, request: Request) -> Refined[Run]:
             "compress= merges classes, so it cannot be combined with initial= or keep_states=. "
             "Leave it out, or write the change of parameters as rates that depend on t."
         )
-    if request.rtol is None:
-        rtol = min(DEFAULT_RTOL, check_tolerance(request.compress) / 300)
+    rtol = check_tolerance(request.compress) / 300
+    if request.rtol is None and rtol < DEFAULT_RTOL:
         request = replace(request, rtol=rtol)
     times = [0.0]
     if problem.process.time_dependent:

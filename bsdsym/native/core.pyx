@@ -1,7 +1,9 @@
 """The compiled half of a solve: driving kernels, vector work, and block solves."""
 
-from libc.math cimport fabs
+cimport cython
+from libc.math cimport INFINITY, fabs, hypot, pow
 from libc.stdlib cimport calloc, free
+from libc.string cimport memcpy
 
 import numpy as np
 
@@ -21,6 +23,7 @@ def use_threads(int count):
 
 include "engine.pxi"
 include "vectors.pxi"
+include "runge.pxi"
 include "chains.pxi"
 include "blocks.pxi"
 include "transport.pxi"

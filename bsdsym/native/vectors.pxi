@@ -1,9 +1,12 @@
 # Linear combinations of state vectors, fused: a whole list of them runs on one short stretch
 # of the vectors while it is in the nearest cache, and then on the next.
 
+cdef extern from "lanes.h" nogil:
+    void add_up(int n, const double* factors, const double** terms, Py_ssize_t at, int length, double* out)
+    double inner_product(const double* x, const double* y, int length)
+
 cdef enum:
-    STRETCH = 256
-    LANES = 16
+    STRETCH = 128
     MAX_TERMS = 24
     MAX_LINES = 16
 
@@ -18,101 +21,91 @@ cdef struct Sheet:
     const double* weights
     int n_parts, n_lines, n_measured
     Line lines[MAX_LINES]
-    double* masses        # by part, measured line and group
+    double* masses        # net and gross, by part, measured line and group
     const double* other   # for inner products
-
-
-cdef inline void add_up(Line* line, Py_ssize_t at, int length, double* out) noexcept nogil:
-    cdef double sums[LANES]
-    cdef double factor
-    cdef const double* term
-    cdef int first = 0, j, lane
-    while first + LANES <= length:
-        for lane in range(LANES):
-            sums[lane] = 0.0
-        for j in range(line.n_terms):
-            factor, term = line.factors[j], line.terms[j] + at + first
-            for lane in range(LANES):
-                sums[lane] += factor * term[lane]
-        for lane in range(LANES):
-            out[first + lane] = sums[lane]
-        first += LANES
-    for lane in range(first, length):
-        factor = 0.0
-        for j in range(line.n_terms):
-            factor += line.factors[j] * line.terms[j][at + lane]
-        out[lane] = factor
 
 
 cdef hot run_stretch(
     Sheet* sheet, Py_ssize_t at, int length, const double* weights, double* masses
 ) noexcept nogil:
     cdef double spare[STRETCH]
-    cdef double mass
+    cdef double net, gross
     cdef double* out
+    cdef Line* line
     cdef int index, j, unmeasured = sheet.n_lines - sheet.n_measured
     for index in range(sheet.n_lines):
-        out = sheet.lines[index].target + at if sheet.lines[index].target else &spare[0]
-        add_up(&sheet.lines[index], at, length, out)
+        line = &sheet.lines[index]
+        out = line.target + at if line.target else &spare[0]
+        if line.target or line.n_terms != 1 or line.factors[0] != 1:
+            add_up(line.n_terms, line.factors, line.terms, at, length, out)
+        else:
+            out = <double*>line.terms[0] + at
         if index >= unmeasured:
-            mass = 0.0
+            net, gross = 0.0, 0.0
             for j in range(length):
-                mass += weights[j] * fabs(out[j])
-            masses[(index - unmeasured) * (sheet.n_fields + sheet.n_scalars)] += mass
+                net += weights[j] * out[j]
+                gross += weights[j] * fabs(out[j])
+            masses[0] += net
+            masses[1] += gross
+            masses += 2 * (sheet.n_fields + sheet.n_scalars)
 
 
 cdef void run_sheet(void* data, int part) noexcept nogil:
     cdef Sheet* sheet = <Sheet*>data
     cdef Py_ssize_t n_groups = sheet.n_fields + sheet.n_scalars, group, site
     cdef Py_ssize_t stop = sheet.n_sites * (part + 1) // sheet.n_parts
-    cdef double* masses = sheet.masses + part * MAX_LINES * n_groups
+    cdef double* masses = sheet.masses + part * 2 * MAX_LINES * n_groups
     cdef double one = 1.0
-    for group in range(sheet.n_measured * n_groups):
+    for group in range(2 * sheet.n_measured * n_groups):
         masses[group] = 0.0
     for group in range(sheet.n_fields):
         site = sheet.n_sites * part // sheet.n_parts
         while site < stop:
             run_stretch(
                 sheet, group * sheet.n_sites + site, min(STRETCH, stop - site),
-                sheet.weights + site, masses + group,
+                sheet.weights + site, masses + 2 * group,
             )
             site += STRETCH
     for group in range(sheet.n_scalars if part == 0 else 0):
         run_stretch(
-            sheet, sheet.n_fields * sheet.n_sites + group, 1, &one, masses + sheet.n_fields + group
+            sheet, sheet.n_fields * sheet.n_sites + group, 1, &one,
+            masses + 2 * (sheet.n_fields + group),
         )
 
 
 cdef hot run_products(void* data, int part) noexcept nogil:
     cdef Sheet* sheet = <Sheet*>data
-    cdef Py_ssize_t size = sheet.n_fields * sheet.n_sites + sheet.n_scalars, at, j
+    cdef Py_ssize_t size = sheet.n_fields * sheet.n_sites + sheet.n_scalars, at
     cdef Py_ssize_t stop = size * (part + 1) // sheet.n_parts
     cdef Line* line = &sheet.lines[0]
     cdef double* totals = sheet.masses + part * MAX_TERMS
-    cdef double total
     cdef int index
     for index in range(line.n_terms):
         totals[index] = 0.0
     at = size * part // sheet.n_parts
     while at < stop:
         for index in range(line.n_terms):
-            total = 0.0
-            for j in range(at, min(at + 4 * STRETCH, stop)):
-                total += line.terms[index][j] * sheet.other[j]
-            totals[index] += total
-        at += 4 * STRETCH
+            totals[index] += inner_product(
+                line.terms[index] + at, sheet.other + at, min(8 * STRETCH, stop - at)
+            )
+        at += 8 * STRETCH
 
 
+@cython.final
 cdef class Vectors:
     """The compiled form of `bsdsym.system.vectors.Vectors`, which documents the methods."""
 
     cdef Sheet sheet
     cdef Py_ssize_t size
+    cdef double leniency
     cdef object arrays
 
-    def __init__(self, int n_fields, int n_scalars, const double[::1] weights, int n_parts):
+    def __init__(
+        self, int n_fields, const double[::1] weights, double leniency, int n_scalars, int n_parts
+    ):
+        self.leniency = leniency
         cdef double[::1] masses = np.empty(
-            n_parts * max(MAX_LINES * (n_fields + n_scalars), MAX_TERMS)
+            n_parts * max(2 * MAX_LINES * (n_fields + n_scalars), MAX_TERMS)
         )
         self.sheet.n_fields, self.sheet.n_sites = n_fields, len(weights)
         self.sheet.n_scalars, self.sheet.n_parts = n_scalars, n_parts
@@ -167,21 +160,6 @@ cdef class Vectors:
         with nogil:
             self.run(1, 0)
 
-    def stages(self, Engine engine, double[:, ::1] rows, const double[:, ::1] factors, double h,
-               int first):
-        """Runge-Kutta stages in one call: for each line of factors, the last row becomes
-        rows[0] + h*(the rest), and its derivative goes to the next row from `first` on."""
-        cdef int index
-        cdef double* stage = &rows[rows.shape[0] - 1, 0]
-        self.check(rows.shape[1], factors.shape[1], rows.shape[0], 0)
-        engine.check(self.size)
-        with nogil:
-            for index in range(factors.shape[0]):
-                self.read(0, rows, &factors[index, 0], factors.shape[1], h)
-                self.sheet.lines[0].target = stage
-                self.run(1, 0)
-                engine.functions[0](&engine.context, stage, &rows[first + index, 0])
-
     cdef inline void read(
         self, int index, const double[:, ::1] rows, const double* factors, Py_ssize_t count, double h
     ) noexcept nogil:
@@ -200,12 +178,20 @@ cdef class Vectors:
         self.sheet.n_lines, self.sheet.n_measured = n_lines, n_measured
         team_share(run_sheet, &self.sheet, self.sheet.n_parts)
 
-    cdef list masses(self, int measured):
-        cdef Py_ssize_t n_groups = self.sheet.n_fields + self.sheet.n_scalars, part, index, group
+    cdef double* gather(self, int measured) noexcept nogil:
+        """Add up the parts, and leave the mass of each group in each measured line."""
+        cdef Py_ssize_t n_groups = self.sheet.n_fields + self.sheet.n_scalars, part, index
         cdef double* masses = self.sheet.masses
         for part in range(1, self.sheet.n_parts):
-            for index in range(measured * n_groups):
-                masses[index] += masses[part * MAX_LINES * n_groups + index]
+            for index in range(2 * measured * n_groups):
+                masses[index] += masses[part * 2 * MAX_LINES * n_groups + index]
+        for index in range(measured * n_groups):
+            masses[index] = max(masses[2 * index + 1] / self.leniency, fabs(masses[2 * index]))
+        return masses
+
+    cdef list masses(self, int measured):
+        cdef Py_ssize_t n_groups = self.sheet.n_fields + self.sheet.n_scalars, index, group
+        cdef double* masses = self.gather(measured)
         return [
             [masses[index * n_groups + group] for group in range(n_groups)]
             for index in range(measured)

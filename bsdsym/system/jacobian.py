@@ -87,7 +87,7 @@ class Factorisation:
         layout, self._jacobian = jacobian.layout, jacobian
         self._dtype = float if real else complex
         self._local = local_solver(jacobian, real)
-        self._vectors = layout.new_vectors(real and layout.rank <= _MOST_COMPILED_TERMS)
+        self._vectors = layout.new_vectors(compiled=real and layout.rank <= _MOST_COMPILED_TERMS)
         self._solved = np.empty(jacobian.responses.shape, self._dtype)
         self._small = np.empty((layout.rank, layout.rank), self._dtype)
         self._weights = np.empty(layout.rank, self._dtype)

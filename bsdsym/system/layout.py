@@ -72,11 +72,11 @@ class Layout:
         """A value for each site, from one for each class."""
         return np.repeat(by_class, np.diff(self.cells.start)) if self.closure.on_cells else by_class
 
-    def new_vectors(self, compiled: bool = True) -> Vectors:
+    def new_vectors(self, *, compiled: bool = True, leniency: float = 1.0) -> Vectors:
         """A worker for vectors of this layout. It must not be shared between threads."""
-        n_fields = len(self.closure.fields)
+        measure = len(self.closure.fields), self.weights, leniency
         if self.core is None or not compiled:
-            return Vectors(n_fields, self.weights)
+            return Vectors(*measure)
         n_parts = self.core.PARTS if self.size >= _WORK_TO_SHARE else 1
-        worker = self.core.Vectors(n_fields, len(self.closure.scalars), self.weights, n_parts)
+        worker = self.core.Vectors(*measure, len(self.closure.scalars), n_parts)
         return cast(Vectors, worker)

@@ -12,12 +12,13 @@ from bsdsym.arrays import Floats
 class Vectors:
     """Linear combinations and sizes of state vectors.
 
-    A *group* is one field at all sites, or one scalar. Its *mass* is the weighted sum of its
-    absolute values.
+    A *group* is one field at all sites, or one scalar. Its *mass* is the size of its weighted
+    sum, or that of its absolute values over the *leniency* if that is more. So where values
+    cancel, they count for less.
     """
 
-    def __init__(self, n_fields: int, weights: Floats) -> None:
-        self._n_fields, self._weights = n_fields, weights
+    def __init__(self, n_fields: int, weights: Floats, leniency: float) -> None:
+        self._n_fields, self._weights, self._leniency = n_fields, weights, leniency
 
     @np.errstate(all="ignore")
     def update(
@@ -40,10 +41,14 @@ class Vectors:
             if target >= 0:
                 rows[target] = value
             if index >= len(factors) - measured:
-                fields, scalars = np.split(np.abs(value), [self._n_fields * len(self._weights)])
-                by_field = fields.reshape(-1, len(self._weights)) @ self._weights
-                masses.append(by_field.tolist() + scalars.tolist())
+                masses.append(self._masses(value))
         return masses
+
+    def _masses(self, value: Floats) -> list[float]:
+        split = self._n_fields * len(self._weights)
+        fields = value[:split].reshape(-1, len(self._weights))
+        net, gross = abs(fields @ self._weights), abs(fields) @ self._weights
+        return [*np.maximum(net, gross / self._leniency).tolist(), *abs(value[split:]).tolist()]
 
     def combine(self, rows: Floats, factors: Floats, out: Floats) -> None:
         """Write one combination of the rows for each line of factors."""

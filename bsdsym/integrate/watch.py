@@ -1,0 +1,70 @@
+"""Watch a trajectory for what a step's error estimate cannot see: unstable states nearby."""
+
+import math
+
+import numpy as np
+
+from bsdsym.arrays import Floats
+from bsdsym.integrate.accuracy import Gauge, norm
+from bsdsym.system import System
+from bsdsym.system.structure import mirror
+
+_STATE_AND_CHANGE = np.array([[1.0, 0.0], [1.0, -1.0]])
+_MORE_THAN_NOISE = 1e4
+_ASYMMETRY = 1e-11
+
+
+class Amplification:
+    """Estimates by how much the dynamics magnify an error.
+
+    An error made where the state hardly moves is a shift in time, and so grows in proportion to
+    the speed. That happens when a trajectory lingers near a critical point and then takes off.
+
+    Attributes:
+        factor: The largest ratio of the relative speed to its lowest earlier value.
+    """
+
+    def __init__(self, gauge: Gauge, y: Floats) -> None:
+        self._gauge, self._rows = gauge, np.array([y, y])
+        self._t, self._slowest, self.factor = 0.0, math.inf, 1.0
+        self._scales = gauge.scales(gauge.masses(y))
+
+    def sample(self, t: float, y: Floats) -> None:
+        """Note the state that a step has reached."""
+        gauge, rows = self._gauge, self._rows
+        rows[0] = y
+        masses, moved = gauge.vectors.update(rows, _STATE_AND_CHANGE, (-1, -1), 2)
+        rows[1], before, self._scales = y, self._scales, gauge.scales(masses)
+        tolerances = norm(moved, list(map(max, before, self._scales)))
+        speed, self._t = max(tolerances, 1e-8) / (t - self._t), t
+        self._slowest = min(self._slowest, speed)
+        if tolerances > _MORE_THAN_NOISE:
+            self.factor = max(self.factor, speed / self._slowest)
+
+
+class Symmetry:
+    """Keeps a trajectory that starts with no bias between two symmetric states free of one.
+
+    The disordered state may be unstable, and rounding alone would then choose a side.
+    """
+
+    def __init__(self, system: System) -> None:
+        self._matrix, self._offset = mirror(system)
+
+    @classmethod
+    def of(cls, system: System, y: Floats) -> "Symmetry | None":
+        """A guard, if both the rates and this state are symmetric."""
+        if system.closure.mirror is None or abs(system.fractions(y)[1] - 0.5) > 1e-15:
+            return None
+        if not system.problem.rates.is_symmetric():
+            return None
+        guard = cls(system)
+        return guard if abs(guard.restored(y) - y).max() < 1e-13 else None
+
+    def restored(self, y: Floats) -> Floats:
+        """The nearest symmetric state."""
+        return np.asarray((y + self._matrix @ y + self._offset) / 2)
+
+    def broken(self, y: Floats) -> bool:
+        """Whether a bias has begun to grow."""
+        return bool(abs(self.restored(y) - y).max() > _ASYMMETRY)
