@@ -42,7 +42,7 @@ def steady_sis(title: str, **size: Any) -> Panel:
             bs.final_state(SIS, network, {"mu": mu}, rho0=0.5, theory=theory) for mu in mus[:-1]
         ]
         curves[theory] = mus, [*(state.rho for state in states), 0.0]
-    ratios, late = np.arange(0.2, 2.3, 0.2), np.linspace(40, 60, 21)
+    ratios, late = np.arange(0.2, 2.3, 0.2), np.linspace(100, 150, 26)
     simulated = [
         bs.simulate(SIS, network, {"mu": mu}, rho0=0.5, t=late, **size).rho.mean() for mu in ratios
     ]
@@ -67,7 +67,7 @@ def panels(**size: Any) -> dict[str, Panel]:
     quench = {"rho0": 0.4, "t": 10, **size}
     return {
         "1a": trajectory(SIS, cubic, r"1a. SIS, 3-regular, $\mu/\lambda = 1.4$", **epidemic),
-        "1b": steady_sis("1b. SIS, 3-regular, steady state", **size | {"runs": 2}),
+        "1b": steady_sis("1b. SIS, 3-regular, steady state", **size | {"runs": 1}),
         "2a": trajectory(QUENCH, heavy, r"2a. Glauber, $T = 0$, $P_k \propto k^{-2.5}$", **quench),
         "2b": trajectory(QUENCH, cubic, "2b. Glauber, $T = 0$, 3-regular", **quench),
     }

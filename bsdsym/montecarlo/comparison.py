@@ -83,23 +83,22 @@ class Comparison(Result):
 
     def _draw(self, ax: "Axes", **style: Any) -> None:
         """Theories differ by colour and line; with several states, colour shows the state."""
-        dots = {"linestyle": "none", "marker": "o", "markersize": 4, "markerfacecolor": "none"}
-        dots |= {"markevery": max(1, len(self.t) // _MARKERS), "zorder": 3}
+        dots: dict[str, Any] = {"linestyle": "none", "marker": "o", "markersize": 4}
+        dots |= {"markevery": max(1, len(self.t) // _MARKERS), "fillstyle": "none"}
         for index, state in enumerate(by_state(self.simulation.rho)):
             own = {"color": f"C{index}" if state else "black"}
             self.simulation._draw_state(ax, state, **dots | own | style)
-            for theory, solution in self.solutions.items():
-                _, line, colour = _LOOKS[theory]
-                look: dict[str, Any] = {
-                    "linestyle": line,
-                    "color": own["color"] if state else colour,
-                }
-                ax.plot(self.t, by_state(solution.rho)[state], **look | style)
-        for theory in self.solutions:
+        for theory, solution in self.solutions.items():
             name, line, colour = _LOOKS[theory]
-            look = {"linestyle": line, "color": "black" if state else colour}
-            look |= style | {"label": name}
-            ax.plot([], [], **look)
+            look: dict[str, Any] = {"linestyle": line, "color": colour} | style | {"label": name}
+            if isinstance(solution.rho, Mapping):
+                for index, rho in enumerate(solution.rho.values()):
+                    look.update(color=f"C{index}", label=None)
+                    ax.plot(self.t, rho, **look)
+                look.update(color="black", label=name)
+                ax.plot([], [], **look)  # for the legend
+            else:
+                ax.plot(self.t, solution.rho, **look)
         self.simulation._label_axes(ax)
 
 

@@ -73,7 +73,7 @@ static int mc_resize(mc_group *group, uint32_t capacity) {
 
 MC_INLINE void mc_join(mc_run *run, uint32_t node, uint32_t level) {
     mc_group *group = run->groups + level;
-    if (group->count == group->capacity && !mc_resize(group, group->count + group->count / 2 + 64)) {
+    if (group->count == group->capacity && !mc_resize(group, group->count / 2 * 3 + 64)) {
         run->out_of_memory = 1;
         return;
     }

@@ -8,6 +8,7 @@
 #define MC_CLEAN_TRIES 32  /* swaps tried that would leave no fault, */
 #define MC_TRIES 128       /* and in all, counting those that only move it elsewhere */
 #define MC_IDLE_PASSES 24  /* give up after this many passes without a new best */
+#define MC_EFFORT 1000     /* or after this much effort a stub: no simple graph may exist */
 
 typedef struct {
     mc_random random;
@@ -17,6 +18,7 @@ typedef struct {
     int32_t *stubs;               /* scratch, one for each entry of `indices` */
     int32_t *scratch;             /* one for each node, zero between uses */
     const volatile uint8_t *stop; /* set by another thread to abandon the work */
+    int64_t effort;               /* neighbours that rewiring may still look at */
 } mc_wiring;
 
 /* A uniformly random order of the stubs: Fisher-Yates, a block of draws at a time. */
@@ -56,13 +58,14 @@ static void mc_join_stubs(mc_wiring *w) {
 }
 
 /* Where `other` stands among the neighbours of `node`, or -1. */
-static int64_t mc_find(const mc_wiring *w, int32_t node, int32_t other) {
+static int64_t mc_find(mc_wiring *w, int32_t node, int32_t other) {
+    w->effort -= w->indptr[node + 1] - w->indptr[node];
     for (int64_t at = w->indptr[node]; at < w->indptr[node + 1]; at++)
         if (w->indices[at] == other) return at;
     return -1;
 }
 
-static int mc_would_fault(const mc_wiring *w, int32_t a, int32_t b) {
+static int mc_would_fault(mc_wiring *w, int32_t a, int32_t b) {
     const int a_is_smaller = w->indptr[a + 1] - w->indptr[a] < w->indptr[b + 1] - w->indptr[b];
     return a == b || (a_is_smaller ? mc_find(w, a, b) : mc_find(w, b, a)) >= 0;
 }
@@ -71,7 +74,8 @@ static int mc_would_fault(const mc_wiring *w, int32_t a, int32_t b) {
  * `scratch` counts the edges from u to each node. Returns whether a fault may be left. */
 static int mc_swap_edge(mc_wiring *w, int32_t u, int64_t at) {
     const int32_t v = w->indices[at];
-    for (int attempt = 0; attempt < MC_TRIES; attempt++) {
+    for (int attempt = 0; attempt < MC_TRIES && w->effort > 0; attempt++) {
+        w->effort -= 32;
         const uint32_t stub = mc_below(&w->random, (uint32_t)w->indptr[w->n]);
         const int32_t x = w->stubs[stub];
         if (x == u || w->scratch[x]) continue;
@@ -124,9 +128,10 @@ static int64_t mc_visit_faults(mc_wiring *w, int repair) {
 /* Fill `indices`. Every degree is kept. Returns the faults that could not be rewired. */
 static int64_t mc_wire(mc_wiring *w) {
     int64_t best = INT64_MAX;
+    w->effort = MC_EFFORT * (w->indptr[w->n] + 10000000);
     mc_shuffle_stubs(w);
     mc_join_stubs(w);
-    for (int idle = 0; idle < MC_IDLE_PASSES && !*w->stop; idle++) {
+    for (int idle = 0; idle < MC_IDLE_PASSES && w->effort > 0 && !*w->stop; idle++) {
         const int64_t left = mc_visit_faults(w, 1);
         if (left == 0) break;
         if (left < best - best / 16) best = left, idle = -1;

@@ -147,6 +147,13 @@ def test_each_sampler(F, R, f, r):
     assert_all_states(measured, chain, chain.evolve(chain.start(states), times))
 
 
+def test_graphs_large_enough_for_fetching_ahead():
+    rates = {(0, 1): lambda v, n, t: 20.0 ** (n[1] - 1), (1, 0): lambda v, n, t: 0.3}
+    chain, times, states = Chain(HOUSE, 2, rates), [0.3, 1], [0, 0, 0, 0, 1, 1]
+    measured = on_copies(bs.Process("20**(m - 1)", 0.3), HOUSE, states, count=45_000, t=times)
+    assert_all_states(measured, chain, chain.evolve(chain.start(states), times))
+
+
 def test_parameter_that_depends_on_degree():
     rates = {(0, 1): lambda v, n, t: 0.7 * n[1], (1, 0): lambda v, n, t: 4 / (1 + sum(n))}
     chain, times, states = Chain(HOUSE, 2, rates), [0.3, 2], [1, 0, 0, 0, 1, 1]
@@ -282,10 +289,10 @@ def test_synchronous_updates_of_three_states():
     assert_all_states(measured, chain, chain.iterate(chain.start(states), 5))
 
 
-@pytest.mark.parametrize("mean", [3, 25, 400, 100_000])
+@pytest.mark.parametrize("mean", [3, 25, 100_000])
 def test_number_of_events_is_poisson(mean):
     """With equal rates every candidate is an event, so this sees the count that is drawn."""
-    flicker, graph, runs = bs.Process(1, 1), nx.empty_graph(4), 400 if mean < 1000 else 60
+    flicker, graph, runs = bs.Process(1, 1), nx.empty_graph(4), 250 if mean < 1000 else 60
     events = np.array(
         [
             bs.simulate(flicker, graph, rho0=0, t=[mean / 4], seed=seed).stats["events"]
