@@ -129,7 +129,7 @@ def _vector(given: Any, name: str) -> Floats:
     """A copy as floats, with NaN for what is masked."""
     try:
         if not np.iscomplexobj(given):
-            values = np.array(np.ma.filled(np.ma.asarray(given, dtype=float), np.nan))
+            values: Floats = np.array(np.ma.filled(np.ma.asarray(given, dtype=float), np.nan))
             if values.ndim <= 1:
                 return values
     except (TypeError, ValueError):

@@ -89,7 +89,13 @@ class Fit(Result):
             )
             suffix = f": {state}".replace("$", r"\$") if named else ""
             (line,) = ax.plot(self._curve_t, curve, label=label + suffix, **style)
-            marks = {"fmt": "o", "ms": 4, "mfc": "none", "elinewidth": 0.8, "alpha": 0.7}
+            marks: dict[str, Any] = {
+                "fmt": "o",
+                "ms": 4,
+                "mfc": "none",
+                "elinewidth": 0.8,
+                "alpha": 0.7,
+            }
             errors = None if sigma is None else np.where(np.isnan(rho), np.nan, sigma)
             ax.errorbar(self.t, rho, errors, color=line.get_color(), label="data" + suffix, **marks)
         ax.set(

@@ -45,7 +45,7 @@ def doubts(
     lengths, errors = normalised(jacobian)[1], np.sqrt(np.diag(covariance(jacobian, variance)))
 
     def listed(chosen: np.ndarray) -> str:
-        *most, last = (repr(labels[i]) for i in np.flatnonzero(chosen))
+        *most, last = (repr(labels[i]) for i in np.flatnonzero(chosen).tolist())
         return f"{', '.join(most)} and {last}" if most else last
 
     if (idle := lengths == 0).any():

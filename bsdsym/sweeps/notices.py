@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from bsdsym.errors import BsdsymWarning
+from bsdsym.errors import BsdsymWarning, warn
 
 Notice = tuple[str, str]
 """The name of a warning's category, and its message."""
@@ -58,10 +58,13 @@ def collected() -> Iterator[list[Notice]]:
         _switchboard.leave()
 
 
-def category_named(name: str) -> type[Warning]:
-    """The category of a notice."""
-    found = getattr(builtins, name, None)
-    return found if isinstance(found, type) and issubclass(found, Warning) else BsdsymWarning
+def reissue(notice: Notice) -> None:
+    """Issue a warning that was collected, perhaps in another process."""
+    category = getattr(builtins, notice[0], None)
+    if isinstance(category, type) and issubclass(category, Warning):
+        warnings.warn(notice[1], category, stacklevel=4)  # the caller of `sweep`
+    else:
+        warn(notice[1])
 
 
 def _family(category: type[Warning]) -> str:

@@ -1,0 +1,125 @@
+"""`sweep`: one quantity at every point of a grid."""
+
+import time
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, suppress
+from typing import Any
+
+import numpy as np
+
+from bsdsym.errors import InputError
+from bsdsym.network import Degrees, Graph
+from bsdsym.problem.parameters import tabulated
+from bsdsym.process import Dynamics, Mixture
+from bsdsym.process.checks import shown
+from bsdsym.progress import Progress
+from bsdsym.results import Provenance
+from bsdsym.results.files import PathLike
+from bsdsym.sweeps.dispatch import check_placement, dispatch
+from bsdsym.sweeps.grid import Grid
+from bsdsym.sweeps.job import Job, Outcome
+from bsdsym.sweeps.ledger import Ledger
+from bsdsym.sweeps.measures import Measure, is_function
+from bsdsym.sweeps.result import Sweep
+from bsdsym.sweeps.store import Store
+
+
+def sweep(
+    process: Dynamics,
+    network: Any,
+    params: Mapping[Any, Any] | None = None,
+    *,
+    over: Mapping[Any, Any],
+    measure: str | Callable[..., Any] = "final_state",
+    executor: Any = None,
+    workers: int | None = None,
+    store: PathLike | None = None,
+    progress: bool | None = None,
+    **options: Any,
+) -> Sweep:
+    """Measure a quantity at every combination of some values.
+
+    A point that fails is NaN, is listed in `.failures`, and is warned about.
+
+    Args:
+        process: The rates.
+        network: Any network. To vary it, a function whose arguments are parameters.
+        params: The values of the parameters that stay fixed.
+        over: The values along each axis, by the name of a parameter or "rho0". They override
+            `params` and `options`.
+        measure: "final_state", "threshold", "growth_rate", or "solve" or "simulate" for rho at
+            the last time. Or a function of (process, network, params) that returns a number or
+            a dict of numbers. An axis that it has a keyword argument for is passed as that.
+        executor: A `concurrent.futures` executor or a `distributed.Client`. It stays open.
+        workers: The number of worker processes; with 1, everything runs in this process. By
+            default the work starts here, and the other cores join if there is enough of it.
+        store: A file that keeps each point as it finishes. The same call then resumes from it.
+        progress: Whether to show a progress bar. By default, on a terminal during long work.
+        **options: Passed to the measure, such as `rho0`, `vary` or `theory`.
+
+    Raises:
+        InputError: If the call is mistaken at every point, or the store is of another problem.
+        SolverError: If the executor breaks down.
+    """
+    started, grid = time.monotonic(), Grid.of(over)
+    check_placement(executor, workers)
+    job = Job(Measure.of(process, network, params, measure, options, grid.axes), grid)
+    file = None if store is None else Store(store, job)
+    stored = file.read() if file else {}
+    ledger = Ledger(grid, stored)
+    missing = ledger.missing()
+    with ExitStack() as stack:
+        bar = stack.enter_context(Progress(len(missing), "sweep", progress, unit="point"))
+        if file:
+            stack.callback(file.close)
+
+        def record(outcome: Outcome) -> None:
+            if file and outcome.value is not None:
+                file.add(outcome)
+            ledger.add(outcome)
+            bar.update()
+
+        dispatch(job, missing, record, executor, workers)
+    ledger.announce()
+    stats = {"points": len(grid), "computed": len(missing), "resumed": len(stored)}
+    return Sweep(
+        over=grid.arrays(),
+        values=ledger.values(),
+        failures=ledger.failures(),
+        measure=job.measure.name,
+        quantity=job.measure.quantity,
+        stats=stats | {"seconds": time.monotonic() - started},
+        provenance=_provenance(job.measure),
+    )
+
+
+def _provenance(measure: Measure) -> Provenance:
+    """A network that varies, or that only the user's function reads, is recorded by name."""
+    network = measure.network
+    degrees = network.degrees if isinstance(network, Graph) else network
+    settings = {name: _storable(value) for name, value in measure.options.items()}
+    if not isinstance(degrees, Degrees):
+        name = "varying networks" if is_function(network) else type(network).__name__
+        degrees, settings["network"] = None, getattr(network, "spec", name)
+    params = {name: _tabulated(value, degrees) for name, value in measure.params.items()}
+    return Provenance(process=measure.process, network=degrees, params=params, settings=settings)
+
+
+def _tabulated(value: Any, degrees: Degrees | None) -> Any:
+    if callable(value) and degrees is not None and not hasattr(value, "free_symbols"):
+        with suppress(InputError):
+            return tabulated(value, degrees.k, "A parameter")
+    return _storable(value)
+
+
+def _storable(value: Any) -> Any:
+    """The value if a saved file can hold it, or else its description."""
+    if isinstance(value, Mapping):
+        return {_storable(key): _storable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return tuple(map(_storable, value))
+    if value is None or isinstance(value, str | int | float | np.generic | Mixture):
+        return value
+    if isinstance(value, np.ndarray) and value.dtype != object:
+        return value
+    return f"<function {value.__name__}>" if hasattr(value, "__name__") else shown(value)

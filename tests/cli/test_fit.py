@@ -1,0 +1,69 @@
+"""`bsdsym fit`."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+SIS = "--process sis --degrees regular:3 --theory mf"
+GUESS = "--guess lam=0.5 --guess mu=0.5 --rho0 0.02"
+
+
+@pytest.fixture
+def rows(cli):
+    lines = cli(f"solve {SIS} -p lam=1 -p mu=0.8 --rho0 0.02 --t 1,2,3,4,6,9").out.splitlines()
+    return [line.split(",") for line in lines[1:]]
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "encoding", "flags"),
+    [
+        ("t,rho\n", "{t},{rho}\n", "utf-8", ""),
+        ("", "{t} {rho}\n", "utf-8", ""),
+        ("# survey\r\nRho;Time;note\r\n", "{comma};{t};x\r\n", "utf-8-sig", ""),
+        ("week\till\n", "{t}\t{rho}\n", "utf-16", ""),
+        ("a,b,c,d\n", "7,{rho},{t},0.1\n", "utf-8", "--t-column 3 --rho-column b --sigma d"),
+    ],
+)
+def test_tables_as_people_save_them(cli, rows, header, row, encoding, flags):
+    lines = (row.format(t=t, rho=rho, comma=rho.replace(".", ",")) for t, rho in rows)
+    Path("seen.csv").write_bytes((header + "".join(lines)).encode(encoding))
+    run = cli(f"fit seen.csv {SIS} {GUESS} {flags} --json")
+    assert json.loads(run.out)["params"] == pytest.approx({"lam": 1, "mu": 0.8}, rel=1e-5)
+
+
+def test_sigma_the_seed_bounds_and_a_plot(cli, rows):
+    Path("seen.csv").write_text("t,rho,sigma\n" + "".join(f"{t},{x},0.01\n" for t, x in rows))
+    command = (
+        f"fit --data seen.csv {SIS} -p mu=0.8 --guess lam=2 --guess rho0=0.1 --bounds lam=0.5:"
+    )
+    run = cli(f"{command} --plot fit.png")
+    header, lam, seed = (line.split(",") for line in run.out.splitlines())
+    assert header == ["parameter", "value", "stderr"] and Path("fit.png").stat().st_size > 1000
+    assert seed[0] == "rho0" and float(seed[1]) == pytest.approx(0.02, rel=1e-5)
+    assert "column 'sigma'" in run.err and float(lam[2]) > 1e-3
+    assert json.loads(cli(f"{command} --sigma none --json").out)["stderr"]["lam"] < 1e-6
+
+
+def test_named_states(cli):
+    sir = "--rate S:I=b*m_I --rate I:R=0.5 --degrees regular:3 --theory mf --backend numpy"
+    cli(f"solve {sir} -p b=0.7 --rho0 I=0.05 --t 1,2,4,8 --out seen.csv")
+    found = json.loads(cli(f"fit seen.csv {sir} --guess b=1 --guess rho0_I=0.1 --json").out)
+    assert found["params"]["rho0"] == pytest.approx({"I": 0.05}, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "status", "message"),
+    [
+        ("t,rho\n1,0.1\n2,oops\n3,0.4\n", GUESS, 2, "line 3"),
+        ("a,b,c\n1,0.1,1\n2,0.2,1\n", GUESS, 2, "--t-column"),
+        ("t,rho\n1,0.1\n", "--rho0 0.1", 2, "--guess"),
+        ("t,rho\n1,0.1\n", f"{GUESS} --bounds lam=3", 2, "lam=0:2"),
+        ("t,rho\n1,0.1\n", f"{GUESS} --out seen.csv", 2, "overwrite"),
+        ("t,rho\n1,0.1\n2,0.4\n3,0.6\n", f"{GUESS} --max-evaluations 1", 1, "did not converge"),
+    ],
+)
+def test_errors(cli, text, flags, status, message):
+    Path("seen.csv").write_text(text)
+    run = cli(f"fit seen.csv {SIS} {flags}")
+    assert (run.status, run.out) == (status, "") and message in run.err
