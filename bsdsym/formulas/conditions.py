@@ -111,12 +111,13 @@ def _invasion_pa(s: Setting) -> Condition:
         at_0, at_1 = (balance.xreplace({q: sp.Integer(end)}) for end in (0, 1))
         q = tidy(at_0 / (at_0 - at_1))
     recovery = _sums(s.off, q)
-    p = 1 / tidy(terms.edge_loss(first, recovery.s1 / recovery.s0, gamma_s))
+    shape = _sums(s.off.as_independent(m, as_Add=False)[1], q)
+    p = 1 / tidy(terms.edge_loss(first, shape.s1 / shape.s0, gamma_s))
     rho = k * first * p / recovery.s0
     if beta_i != first:
         unknowns[beta_i] = (beta_i, mean(k * first * p) / mean(k * p))
     if gamma_s != s.off:
-        to_s = rho * (k * recovery.s0 - recovery.s1)
+        to_s, mean = rho * (k * recovery.s0 - recovery.s1), s.mean_of_movers
         unknowns[gamma_s] = (gamma_s, mean(to_s) / mean(k * rho * (1 - q)))
         unknowns[gamma_i] = (gamma_i, mean(rho * recovery.s1) / mean(k * rho * q))
     return Condition(mean(k * (k - 1) * first * p), s.network.mean_degree, unknowns)

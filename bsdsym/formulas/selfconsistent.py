@@ -36,18 +36,14 @@ def falling_roots(function: Callable[[Floats], tuple[Floats, Floats]], start: Fl
 def fixed_point(update: Callable[[Floats], Floats], start: Floats) -> Floats:
     """Non-negative rates that `update` leaves unchanged. Its last call is at those rates."""
     rates = start
-    for plain_steps in (4, 30, 200):
-        for _ in range(plain_steps):
-            rates, last = update(rates), rates
-            if _agree(rates, last, 1e-13):
-                return last
-        scale = np.where(rates > 0, rates, 1.0)
-        found = optimize.root(
-            lambda x, scale=scale: update(np.abs(x) * scale) / scale - x,
-            rates / scale,
-            options={"xtol": 1e-12, "maxfev": 60},
-        )
-        candidate = np.abs(found.x) * scale
+    for steps, share in ((4, 1.0), (30, 0.5), (200, 0.1)):
+        for _ in range(steps):
+            new = update(rates)
+            if _agree(new, rates, 1e-13):
+                return rates
+            # In proportion, since the rates may have to move by many orders of magnitude.
+            rates = np.where(rates > 0, new**share * rates ** (1 - share), new)
+        candidate = _by_newton(update, rates)
         if _agree(update(candidate), candidate, 1e-10):
             return candidate
     raise SolverError("The self-consistent edge rates did not converge. Try bs.threshold.")
@@ -56,6 +52,20 @@ def fixed_point(update: Callable[[Floats], Floats], start: Floats) -> Floats:
 def ratio(top: Floats, bottom: Floats) -> Floats:
     """Top / bottom, and 0 for a class in which the bottom vanishes."""
     return np.divide(top, bottom, out=np.zeros_like(top), where=bottom != 0)
+
+
+def _by_newton(update: Callable[[Floats], Floats], rates: Floats) -> Floats:
+    """Solve in the logarithms of the rates that are not 0, counted from 1 to scale the steps."""
+
+    def scaled(logs: Floats) -> Floats:
+        return rates * np.exp(np.clip(logs - 1, -50, 50))
+
+    def residual(logs: Floats) -> Floats:
+        change = ratio(update(scaled(logs)), scaled(logs))
+        return np.where(rates > 0, np.log(np.maximum(change, 1e-300)), logs - 1)
+
+    options = {"xtol": 1e-13, "maxfev": 60, "factor": 1.0}
+    return scaled(optimize.root(residual, np.ones_like(rates), options=options).x)
 
 
 def _agree(left: Floats, right: Floats, tolerance: float) -> bool:

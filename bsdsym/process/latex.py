@@ -49,7 +49,7 @@ def _word(word: str) -> str:
 class SafeLatexPrinter(LatexPrinter):
     """sympy's printer, except that it never reads a symbol's name as LaTeX."""
 
-    def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:  # noqa: N802
+    def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
         return str(self._settings["symbol_names"].get(expr) or latex_name(expr.name))
 
 

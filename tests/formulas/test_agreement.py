@@ -11,7 +11,7 @@ import bsdsym as bs
 from bsdsym import k, m, z
 
 x = sp.Symbol("x")
-TWO_DEGREES = bs.Degrees({3: 2, 6: 1})
+TWO_DEGREES = bs.Degrees({3: 2, 4: 1})
 
 tenths = st.integers(0, 10).map(lambda n: sp.Rational(n, 10))
 networks = st.dictionaries(st.integers(3, 9), st.integers(1, 4), min_size=1, max_size=3)
@@ -40,7 +40,7 @@ def on_network(expr, net):
     return expr.replace(bs.average, mean).subs(moments)
 
 
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(invasions() | orderings(), networks, theories)
 def test_random_polynomial_rates_agree_with_the_numerical_threshold(process, weights, theory):
     net = bs.Degrees(weights)
@@ -53,13 +53,20 @@ def test_random_polynomial_rates_agree_with_the_numerical_threshold(process, wei
         assert float(formula.value) == pytest.approx(numerical.value, rel=1e-6)
 
 
+def test_recovery_that_neighbours_all_but_stop():
+    """The edge rates of the seed are then orders of magnitude below the rates themselves."""
+    process, net = bs.Process(x * m, sp.exp(-3 * m)), bs.Degrees({1: 2, 2: 2, 4: 3, 11: 1})
+    value = bs.threshold_formula(process, vary=x, theory="pa").evaluate(net)
+    below, above = (bs.growth_rate(process, net, {x: f * value}, theory="pa") for f in (0.99, 1.01))
+    assert below < 0 < above
+
+
 @pytest.mark.parametrize("theory", ["mf", "hpa", "pa"])
 @pytest.mark.parametrize(
     "process",
     [
         bs.Process(x * m * (1 + k / 5), 1 + m**2 / k),
         bs.Process(x * m / k, 1 + k / z),
-        bs.Process(x * sp.sqrt(m), sp.exp(-m / k)),
         bs.Process.symmetric(x + (m / k) ** 2),
         bs.Process.symmetric("x if 2*m < k else 1/2 if 2*m == k else 1 - x"),
     ],

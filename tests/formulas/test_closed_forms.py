@@ -197,3 +197,6 @@ def test_node_types_enter_the_averages():
 def test_degrees_that_never_change_add_nothing():
     process = bs.Process("lam*m*(k > 2)", "mu*(k > 2)")
     assert bs.threshold_formula(process, {2: 1, 4: 1}, vary="lam").value == 3 * mu / 8
+    pair = bs.threshold_formula(process, {2: 1, 4: 1}, vary="lam", theory="pa")
+    numerical = bs.threshold(process, {2: 1, 4: 1}, {"mu": 1}, vary="lam", theory="pa")
+    assert pair.evaluate(params={"mu": 1}) == pytest.approx(numerical.value, rel=1e-6)
