@@ -70,7 +70,12 @@ class Journey:
             SolverError: If there is no limit, or it is out of reach.
         """
         space, start, totals = self.space, y, self.space.totals(y)
-        for step, reached in self._steps(y):
+        waited = 0.0
+        for taken, reached in self._steps(y):
+            waited += taken
+            if waited < 1e-3 * self._age and (abs(reached - y) <= 1e-12 * abs(y)).all():
+                continue  # too short a step for its change to show a speed
+            step, waited = waited, 0.0
             velocity, y = (reached - y) / step, reached
             before, totals = totals, space.totals(y)
             speed, scale = space.norm(velocity), space.minority(totals) + 1e-290
@@ -100,7 +105,9 @@ class Journey:
         space = self.space
         small = space.system.size < 5000 or not space.closure.scheme.binary
         while self.steps < _MOST_STEPS:
-            brief = (small and self.time < _FIRST_STRETCH / space.rate / 2) or self.swings.cycles > 2
+            brief = (
+                small and self.time < _FIRST_STRETCH / space.rate / 2
+            ) or self.swings.cycles > 2
             end, last = (_FIRST_STRETCH if brief else _FOREVER) / space.rate, 0.0
             for count, solver in enumerate(March(space.system, y, end, self.tolerance)):
                 step, last, y = solver.t - last, solver.t, solver.y.copy()
@@ -156,8 +163,9 @@ class Journey:
             if self._age < 2 * self._checked or speed > 1e-12 * space.rate:
                 return False
             self._checked = self._age
-            drifting = scale > 1e-3 and speed < 1e-16 * space.rate
-            if not (drifting or is_still(space, y)):
+            drifting = scale > 1e-3 and speed < min(1e-16 * space.rate, 1e-6 / self.time)
+            moving = abs(trends[:2]) * self._age > 1e-2 * totals[:2] + 1e-9
+            if moving.any() or not (drifting or is_still(space, y)):
                 return False
         return not self._awaits_rare_flips(y, scale)
 

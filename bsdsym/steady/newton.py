@@ -12,8 +12,8 @@ from bsdsym.system.local import local_solver
 TOLERANCE = 1e-10
 """The last step of a converged iteration, relative to the share of the rarer state."""
 
-_LEAST_SHIFT = 1e-14  # of the fastest rate: it keeps the factorisation of a class regular
-_ROUNDING = 2e-14
+_LEAST_SHIFT = 1e-14  # of the fastest rate: it keeps frozen dynamics solvable
+_ROUNDING = 4e-15
 _NEGLIGIBLE = 1e-17
 _MOST_SHRINKING = 0.02
 
@@ -21,8 +21,8 @@ _MOST_SHRINKING = 0.02
 class Linearisation:
     """Solves with shift*I - J at one state, for changes that keep every conserved sum.
 
-    J is singular, since each class keeps its size. So the local solves take a tiny shift, and
-    what rounding then leaks into the null vectors is removed before the couplings are applied.
+    J is singular, since each class keeps its size. So the fullest variable of each class is given
+    a leak, and then fed at just the rate that keeps the size. That is exact, and well conditioned.
     """
 
     def __init__(self, space: Space, y: Floats, shift: float = 0.0) -> None:
@@ -30,10 +30,14 @@ class Linearisation:
         self._shift = shift = shift + _LEAST_SHIFT * space.rate
         self._jacobian = jacobian = space.system.jacobian(0.0, y)
         self._local = local_solver(jacobian, True)
-        rows = np.vstack([jacobian.responses, shift * y])
+        n_fields = len(space.closure.fields)
+        diagonal = jacobian.entries[: n_fields**2 : n_fields + 1]
+        self._exits, leaks = diagonal.flatten(), space.rate * space.anchors(y)
+        diagonal -= leaks[: diagonal.size].reshape(diagonal.shape)
+        rows = np.vstack([jacobian.responses, leaks])
         with np.errstate(all="ignore"):
             self._local.factor(shift, rows)
-            self._responses, self._null = rows[:-1], rows[-1]
+            self._responses, self._feed = rows[:-1], rows[-1]
             self._tidy(self._responses)
             # A scalar has no local equation, so it borrows a decay that its coupling gives back.
             for index in range(-len(space.closure.scalars), 0):
@@ -44,7 +48,7 @@ class Linearisation:
         """The solution for each right-hand side, as rows. They are not finite if J is singular."""
         rows = np.array(vectors)
         with np.errstate(all="ignore"):
-            self._space.cancel_sums(rows, self._null)
+            self._space.cancel_sums(rows, self._feed)
             self._local.solve(rows)
             self._tidy(rows)
             if len(self._small):
@@ -54,14 +58,13 @@ class Linearisation:
 
     def is_rounding(self, residual: Floats) -> bool:
         """Whether a value of the right-hand side is no more than the error of computing it."""
-        space, n_fields = self._space, len(self._space.closure.fields)
-        diagonal = self._jacobian.entries[: n_fields**2 : n_fields + 1].ravel()
-        gross = np.abs(diagonal * self._y[: len(diagonal)]) @ space.weights[: len(diagonal)]
+        space, count = self._space, len(self._exits)
+        gross = np.abs(self._exits * self._y[:count]) @ space.weights[:count]
         return bool(space.norm(residual) <= _ROUNDING * gross)
 
     def _tidy(self, rows: Floats) -> None:
         space = self._space
-        space.cancel_sums(rows, self._null)
+        space.cancel_sums(rows, self._feed)
         if n_scalars := len(space.closure.scalars):
             rows[:, -n_scalars:] *= self._shift / (self._shift + space.rate)
 
@@ -96,7 +99,7 @@ def converge(
     Returns:
         The root, or None if there was no convergence to a physical state.
     """
-    size, last = space.system.size, np.inf
+    size, last, start = space.system.size, np.inf, x
     totals = space.totals(x[:size])
     for _ in range(rounds):
         step, is_rounding = direction(x)
@@ -109,6 +112,8 @@ def converge(
                 break
             return None
         x, totals, whole = moved
+        if space.norm(step[:size]) > 0.1:
+            x[:size] = space.resized(x[:size], start[:size])
         # Where the steps shrink fast, the next is known to be within the tolerance.
         shrinking = length / last if last < np.inf and length < 1e-5 else 1.0
         if length * min(1.0, 10 * shrinking) < tolerance and whole:
@@ -126,7 +131,7 @@ def _advance(
     least = np.minimum(_MOST_SHRINKING * totals, totals) - space.floor - _NEGLIGIBLE
     share = 1.0
     for _ in range(6):
-        moved = x + share * step
+        moved = x + space.restrained(x, share * step, _MOST_SHRINKING)
         reached = space.totals(moved[: space.system.size])
         short = ~(reached >= least)
         if not short.any():

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from bsdsym.arrays import Floats, Ints
 from bsdsym.symbolic.closure import Closure
+from bsdsym.symbolic.steps import Define, Ratio
 from bsdsym.system import System
 from bsdsym.system.structure import mirror
 
@@ -102,6 +103,45 @@ class Space:
             factors = np.repeat(factors, self._cells_in_class, axis=2)
         vectors -= factors.reshape(len(vectors), -1) * along
 
+    def resized(self, y: Floats, like: Floats) -> Floats:
+        """The state scaled to the conserved sums of another, which rounding may have upset."""
+        if not self.closure.conserved:
+            return y
+        has, wanted = self.conserved_sums(np.array([y, like]))
+        factors = np.divide(wanted, has, out=np.ones_like(has), where=has > 0)
+        if self.closure.on_cells:
+            factors = np.repeat(factors, self._cells_in_class, axis=1)
+        return np.asarray(y * factors.ravel())
+
+    def restrained(self, y: Floats, step: Floats, least: float) -> Floats:
+        """The step, cut short in each class where a probability would fall below `least` of itself.
+
+        Beyond their bounds the chances of a class are clipped, which would mislead Newton's method.
+        """
+        slopes, offsets = _probabilities(self.closure)
+        if not len(slopes):
+            return step
+        step, count = step.copy(), len(self.closure.fields) * self.layout.n_sites
+        fields, changes = (x[:count].reshape(len(self.closure.fields), -1) for x in (y, step))
+        room = (1 - least) * np.maximum(slopes @ fields + offsets, 0.0) + 4e-16 * offsets + 1e-300
+        with np.errstate(over="ignore"):
+            changes /= np.maximum((-slopes @ changes / room).max(axis=0), 1.0)
+        return step
+
+    def anchors(self, y: Floats) -> Floats:
+        """A vector that is 1 at the largest variable of each conserved sum, and else 0."""
+        marks = np.zeros(len(y))
+        if not self.closure.conserved:
+            return marks
+        fields, sites = y.reshape(len(self.closure.fields), -1), np.arange(self.layout.n_sites)
+        if self.closure.on_cells:
+            starts, best = self.layout.cells.start[:-1], fields.max(axis=0)
+            tops = np.repeat(np.maximum.reduceat(best, starts), self._cells_in_class)
+            sites = np.maximum.reduceat(sites * (best == tops), starts)
+            marks.reshape(fields.shape)[:, sites[self.frozen]] = 1.0
+        marks.reshape(fields.shape)[fields[:, sites].argmax(axis=0), sites] = 1.0
+        return marks
+
     @cached_property
     def _cells_in_class(self) -> Ints:
         return np.diff(self.layout.cells.start)
@@ -134,6 +174,20 @@ class Space:
             _mirrors.clear()
             _mirrors[key] = found
         return found
+
+
+@lru_cache(maxsize=128)
+def _probabilities(closure: Closure) -> tuple[Floats, Floats]:
+    """What must stay positive within a class, as slopes by each field and offsets."""
+    forms = [] if closure.on_cells else list(closure.fractions)
+    for step in closure.steps:
+        if isinstance(step, Define) and isinstance(step.expr, Ratio):
+            part, whole = step.expr.args[:2]
+            if step.inputs <= set(closure.fields):
+                forms += [part, whole - part]
+    zero = dict.fromkeys(closure.fields, 0)
+    slopes = [[sp.diff(form, field) for field in closure.fields] for form in forms]
+    return np.array(slopes, float), np.array([[form.subs(zero)] for form in forms], float)
 
 
 @lru_cache(maxsize=128)

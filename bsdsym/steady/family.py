@@ -1,0 +1,149 @@
+"""A problem as one parameter runs through a bracket, which is mapped to positions from 0 to 1."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from bsdsym.errors import InputError
+from bsdsym.network import Degrees
+from bsdsym.problem import Problem
+from bsdsym.process.checks import as_number, shown
+from bsdsym.steady.absorbing import invasion_rate
+from bsdsym.steady.setting import Setting
+
+_WIDE = 100.0  # a bracket that spans this ratio is followed on a logarithmic scale
+_ABSENT = 1e-100  # the weight of a degree that occurs only elsewhere in the bracket
+_PROBES = (0.137, 0.481, 0.853)
+
+
+def checked_bracket(bracket: Any) -> tuple[float, float]:
+    """Two different finite numbers, in rising order."""
+    if (
+        isinstance(bracket, str | dict | set)
+        or not hasattr(bracket, "__len__")
+        or len(bracket) != 2
+    ):
+        raise InputError(f"bracket must be two numbers, such as (0.1, 2), not {shown(bracket)}.")
+    low, high = sorted(as_number(end, "Each end of the bracket") for end in bracket)
+    if not high - low > 1e-9 * max(abs(low), abs(high)):
+        raise InputError(f"The ends of the bracket must differ, but it is {shown(bracket)}.")
+    return low, high
+
+
+@dataclass(frozen=True)
+class Family:
+    """The problems along a bracket, all with the same classes.
+
+    Attributes:
+        problem: The problem at some value.
+        vary: The name of the parameter.
+        bracket: Its lowest and highest value.
+        theory: The theory.
+        backend: The backend.
+        rho0: The seed of the classes that never change.
+    """
+
+    problem: Problem
+    vary: str
+    bracket: tuple[float, float]
+    theory: str
+    backend: str
+    rho0: Any
+
+    @property
+    def logarithmic(self) -> bool:
+        """Whether positions are even in the logarithm of the value."""
+        return 0 < _WIDE * self.bracket[0] <= self.bracket[1]
+
+    @property
+    def varies_network(self) -> bool:
+        """Whether the parameter is one of the network's."""
+        return self.vary in self.problem.network_parameters
+
+    def value(self, position: float) -> float:
+        """The parameter's value at a position."""
+        low, high = self.bracket
+        if position in (0.0, 1.0):
+            return high if position else low
+        if self.logarithmic:
+            return low * math.pow(high / low, position)
+        return float(low + (high - low) * position)
+
+    def where(self, position: float) -> str:
+        """A position in words."""
+        return f"{self.vary} = {self.value(position):.6g}"
+
+    def between(self, first: float, last: float) -> "Family":
+        """The family on a part of the bracket."""
+        return replace(self, bracket=(self.value(first), self.value(last)))
+
+    def problem_at(self, position: float) -> Problem:
+        """The problem at a position, on its own degrees."""
+        return self.problem.with_params({self.vary: self.value(position)})
+
+    @cached_property
+    def at(self) -> Callable[[float], Setting]:
+        """Gives the setting at a position."""
+
+        def setting(position: float) -> Setting:
+            problem = self._padded(self.problem_at(position))
+            return Setting(problem, self.theory, self.backend, self.rho0, self._mirrors)
+
+        return lru_cache(maxsize=4)(setting)
+
+    @cached_property
+    def symmetric(self) -> bool:
+        """Whether swapping S and I maps branches to branches."""
+        return self.at(_PROBES[1]).symmetric
+
+    @cached_property
+    def absorbing(self) -> tuple[int, ...]:
+        """The states that absorb throughout the bracket."""
+        return tuple(sorted(set.intersection(*(set(self.at(x).absorbing) for x in _PROBES))))
+
+    def invasion(self, position: float, state: int) -> float:
+        """The growth rate of a vanishing seed, which a degree that does not occur must not set."""
+        if not self.varies_network:
+            return invasion_rate(self.at(position).space, state)
+        setting = Setting(self.problem_at(position), self.theory, self.backend, self.rho0)
+        return invasion_rate(setting.space, state)
+
+    def require_smooth(self) -> None:
+        """Refuse a parameter that the rates follow only in jumps."""
+        if self.varies_network:
+            return
+
+        def rates(position: float) -> bytes:
+            return b"".join(x.tobytes() for x in self.at(position).space.system.rate_arrays(0.0))
+
+        if all(rates(x) == rates(x + 1e-6) for x in _PROBES) and rates(1e-3) != rates(0.999):
+            raise InputError(
+                f"The rates depend on {self.vary!r} only through jumps, so there are no smooth "
+                "branches to follow. Call steady_states at each value, or use sweep."
+            )
+
+    @cached_property
+    def _mirrors(self) -> bool:
+        return all(self.problem_at(x).rates.is_symmetric() for x in _PROBES)
+
+    @cached_property
+    def _degrees(self) -> list[int]:
+        networks = (self.problem_at(x).degrees.k for x in np.linspace(0, 1, 17))
+        return np.unique(np.concatenate(list(networks))).tolist()
+
+    def _padded(self, problem: Problem) -> Problem:
+        """A varying network gets every degree that occurs in the bracket, so that states match."""
+        if not self.varies_network or problem.degrees.k.tolist() == self._degrees:
+            return problem
+        weights = dict(zip(problem.degrees.k.tolist(), problem.degrees.p.tolist(), strict=True))
+        if not weights.keys() <= set(self._degrees):
+            raise InputError(
+                f"The degrees of the network come and go as {self.vary!r} varies, so there are no "
+                "smooth branches to follow. Call steady_states at each value, or use sweep."
+            )
+        padded = {k: max(weights.get(k, 0.0), _ABSENT) for k in self._degrees}
+        return problem.with_degrees(Degrees(padded))

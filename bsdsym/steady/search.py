@@ -1,0 +1,151 @@
+"""Find the steady states of one problem, stable or not, as the zeros of the pinned drift."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+from scipy.optimize import brentq, minimize_scalar
+
+from bsdsym.arrays import Floats
+from bsdsym.errors import SolverError
+from bsdsym.steady.newton import newton, relax
+from bsdsym.steady.pinned import Pinned, pin
+from bsdsym.steady.setting import ContinuumError, Setting
+
+_HALF = (*np.linspace(0.46, 0.06, 11), 0.035, 0.02, 0.01, 4e-3, 1e-3, 1e-4, 1e-5, 1e-6, 1e-8)
+_NEAR_CENTRE = (0.48, 0.492, 0.498, 0.4996, 0.49995)
+_NO_DRIFT = 1e-11  # of the fastest rate
+_ROUNDING = 2e-15
+_HOPELESS = 30.0  # a drift this many times the fastest rate comes from spontaneous flips
+_SAME = 1e-9
+
+
+def search(setting: Setting) -> list[Floats]:
+    """The isolated steady states.
+
+    Raises:
+        SolverError: If they are not isolated, or if the search fails.
+    """
+    space = setting.space
+    setting.require_recovery()
+    if not setting.order.any():
+        return [_settled(relax(space, setting.seed(0.5)), "a random state")]
+    found = list(setting.absorbing.values())
+    scan = _scan(setting)
+    roots = [*_zeros(setting, scan), *_beyond(setting, scan)]
+    if setting.symmetric:
+        centre = _settled(relax(setting.centre, setting.seed(0.5)), "the disordered state")
+        roots = [centre, *roots, *map(space.mirrored, roots)]
+    for y in roots:
+        if all(space.norm(y - other) > _SAME * _size(setting, y) for other in found):
+            found.append(y)
+    return found
+
+
+def _size(setting: Setting, y: Floats) -> float:
+    return max(1e-4, 100 * setting.space.minority(setting.space.totals(y)))
+
+
+def _settled(y: Floats | None, start: str) -> Floats:
+    if y is None:
+        raise SolverError(
+            f"The search for steady states did not converge from {start}. The dynamics may be "
+            "all but frozen there. Try final_state or another theory."
+        )
+    return y
+
+
+def _scan(setting: Setting) -> list[Pinned]:
+    """Pinned states by rising activity: only up to 1/2 if the rest is their mirror image."""
+    if setting.symmetric:
+        first = pin(setting, _HALF[0])
+        lower, upper = _walk(setting, first, _HALF[1:]), _walk(setting, first, _NEAR_CENTRE)
+    else:
+        first = pin(setting, 0.5)
+        lower, upper = (_walk(setting, first, way) for way in (_HALF, 1 - np.array(_HALF)))
+    return [*lower[::-1], first, *upper]
+
+
+def _walk(setting: Setting, first: Pinned, activities: Floats | tuple[float, ...]) -> list[Pinned]:
+    """Pin one activity after another, until spontaneous flips drive them all back."""
+    states, rate = [first], setting.space.rate
+    for activity in activities:
+        states.append(state := pin(setting, float(activity), *states[-2:]))
+        inner = 0.03 < min(activity, 1 - activity) < 0.47
+        if inner and all(abs(x.drift) < _NO_DRIFT * rate for x in states[-2:]):
+            raise ContinuumError.because(
+                "the dynamics conserve a quantity or freeze, to within rounding"
+            )
+        if state.drift * np.sign(0.5 - activity) > _HOPELESS * rate:
+            break
+    return states[1:]
+
+
+def _noise(setting: Setting, activity: float) -> float:
+    """The rounding error of a drift. Near 1, the activity itself is known only to rounding."""
+    return _ROUNDING * setting.space.rate / (1 - activity)
+
+
+def _zeros(setting: Setting, scan: list[Pinned]) -> Iterator[Floats]:
+    """A steady state at each change of sign, and two wherever a dip crosses zero unseen."""
+    clear = [state for state in scan if abs(state.drift) > _noise(setting, state.activity)]
+    for before, state, after in zip(clear, clear[1:], clear[2:], strict=False):
+        ratios = before.drift / state.drift, after.drift / state.drift
+        if min(ratios) >= 1 and max(ratios) > 1.2:
+            bottom = _bottom(setting, before, state, after)
+            if bottom.drift * state.drift < 0:
+                yield _root(setting, before, bottom)
+                yield _root(setting, bottom, after)
+            elif abs(bottom.drift) < 10 * _noise(setting, bottom.activity):
+                yield bottom.y
+    for low, high in pairwise(clear):
+        if low.drift * high.drift < 0:
+            yield _root(setting, low, high)
+
+
+def _bottom(setting: Setting, before: Pinned, state: Pinned, after: Pinned) -> Pinned:
+    """The state of least drift in a dip, or one where the drift has changed sign."""
+    best, sign = state, np.sign(state.drift)
+
+    def depth(activity: float) -> float:
+        nonlocal best
+        if best.drift * sign < 0:
+            return 0.0
+        tried = pin(setting, activity, best, tolerance=1e-12)
+        best = min(best, tried, key=lambda x: x.drift * sign)
+        return float(tried.drift * sign)
+
+    bounds = before.activity, after.activity
+    closeness = 1e-7 * min(state.activity, 1 - state.activity)
+    minimize_scalar(depth, bounds=bounds, method="bounded", options={"xatol": closeness})
+    return best
+
+
+def _root(setting: Setting, low: Pinned, high: Pinned) -> Floats:
+    """The steady state between two activities with opposite drifts."""
+    space, share = setting.space, low.drift / (low.drift - high.drift)
+    y = newton(space, low.y + share * (high.y - low.y), 8)
+    if y is not None and low.activity < setting.order @ y < high.activity:
+        return y
+    known = {low.activity: low, high.activity: high}
+
+    def drift(activity: float) -> float:
+        if activity not in known:
+            nearest = min(known.values(), key=lambda x: abs(x.activity - activity))
+            known[activity] = pin(setting, activity, nearest, tolerance=1e-12)
+        return known[activity].drift
+
+    activity = brentq(drift, low.activity, high.activity, xtol=1e-300, rtol=1e-12, disp=False)
+    if abs(drift(activity)) < _NO_DRIFT * space.rate + 10 * _noise(setting, activity):
+        return known[activity].y
+    return _settled(newton(space, known[activity].y), f"an activity of {activity:.6g}")
+
+
+def _beyond(setting: Setting, scan: list[Pinned]) -> Iterator[Floats]:
+    """The stable states too close to all-S or all-I for the scan, though those do not absorb."""
+    for state, end in ((0, scan[0]), (1, scan[-1]))[: 1 if setting.symmetric else 2]:
+        outwards = end.drift * (2 * state - 1) > -_noise(setting, end.activity)
+        if outwards and state not in setting.absorbing:
+            y = newton(setting.space, end.y)
+            y = relax(setting.space, end.y) if y is None else y
+            yield _settled(y, f"an activity of {end.activity:.9g}")
