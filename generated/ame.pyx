@@ -8,7 +8,7 @@ cdef hot rhs_pass0(
 ) noexcept nogil:
     cdef Py_ssize_t n_classes = context.n_classes, n_cells = context.n_cells
     cdef Py_ssize_t n_sites = context.n_sites, group, start, cell, other, index, width, end
-    cdef double place  # the index as a double, so that the loop needs no vectors of integers
+    cdef const double* places = context.places
     cdef double F, R, has0, has1, i, k, m, s, weight
     cdef const double* rate0 = context.rates[0]
     cdef const double* rate1 = context.rates[1]
@@ -33,12 +33,11 @@ cdef hot rhs_pass0(
         sum7 = 0.0
         start = context.start[group]
         width = context.start[group + 1] - start
-        place = -1
         for index in range(width):
-            cell, place = start + index, place + 1
+            cell = start + index
             F = rate0[cell]
             R = rate1[cell]
-            m = place
+            m = places[index]
             s = y[0*n_sites + cell]
             i = y[1*n_sites + cell]
             sum0 += s*(k - m)
@@ -67,13 +66,13 @@ cdef hot rhs_pass0(
     totals[7] = flow_gamma_i
 
 
-cdef hot rhs_pass1(
+cdef hot_exact rhs_pass1(
     Context* context, input y, output out, input shared, output totals, int part
 ) noexcept nogil:
     cdef Py_ssize_t n_classes = context.n_classes, n_cells = context.n_cells
     cdef Py_ssize_t n_sites = context.n_sites, group, start, cell, other, index, width, end
-    cdef double place  # the index as a double, so that the loop needs no vectors of integers
-    cdef double F, R, beta_i, beta_s, gamma_i, gamma_s, has0, has1, i, i_above, i_below, k, m, s, s_above, s_below, weight
+    cdef const double* places = context.places
+    cdef double F, R, beta_i, beta_s, gamma_i, gamma_s, has0, has1, i, i_above, i_above_in, i_above_net, i_above_out, i_below, i_below_in, i_below_net, i_below_out, k, m, own_i, s, s_above, s_above_in, s_above_net, s_above_out, s_below, s_below_in, s_below_net, s_below_out, weight
     cdef const double* rate0 = context.rates[0]
     cdef const double* rate1 = context.rates[1]
     beta_i = shared[0]
@@ -87,11 +86,10 @@ cdef hot rhs_pass1(
         width = context.start[group + 1] - start
         for end in range(min(width, 2)):
             index = end*(width - 1)
-            place = index - 1
-            cell, place = start + index, place + 1
+            cell = start + index
             F = rate0[cell]
             R = rate1[cell]
-            m = place
+            m = places[index]
             other = cell - 1 if index > 0 else -1
             has0 = other >= 0
             s_below = y[0*n_sites + other] if other >= 0 else 0.0
@@ -102,14 +100,26 @@ cdef hot rhs_pass1(
             i_above = y[1*n_sites + other] if other >= 0 else 0.0
             s = y[0*n_sites + cell]
             i = y[1*n_sites + cell]
-            out[0*n_sites + cell] = -F*s + R*i + beta_s*(-s*(k - m) + s_below*(k - m + 1.0)) + gamma_s*(-m*s + s_above*(m + 1.0))
-            out[1*n_sites + cell] = F*s - R*i + beta_i*(-i*(k - m) + i_below*(k - m + 1.0)) + gamma_i*(-i*m + i_above*(m + 1.0))
-        place = 0
+            own_i = F*s - R*i
+            s_below_in = s_below*(k - m + 1.0)
+            s_above_in = s_above*(m + 1.0)
+            s_below_out = s*(k - m)
+            s_above_out = m*s
+            s_below_net = beta_s*s_below_in - gamma_s*s_above_out
+            s_above_net = beta_s*s_below_out - gamma_s*s_above_in
+            i_below_in = i_below*(k - m + 1.0)
+            i_above_in = i_above*(m + 1.0)
+            i_below_out = i*(k - m)
+            i_above_out = i*m
+            i_below_net = beta_i*i_below_in - gamma_i*i_above_out
+            i_above_net = beta_i*i_below_out - gamma_i*i_above_in
+            out[0*n_sites + cell] = -own_i - s_above_net + s_below_net
+            out[1*n_sites + cell] = -i_above_net + i_below_net + own_i
         for index in range(1, width - 1):
-            cell, place = start + index, place + 1
+            cell = start + index
             F = rate0[cell]
             R = rate1[cell]
-            m = place
+            m = places[index]
             other = cell - 1
             has0 = 1.0
             s_below = y[0*n_sites + other]
@@ -120,8 +130,21 @@ cdef hot rhs_pass1(
             i_above = y[1*n_sites + other]
             s = y[0*n_sites + cell]
             i = y[1*n_sites + cell]
-            out[0*n_sites + cell] = -F*s + R*i + beta_s*(-s*(k - m) + s_below*(k - m + 1.0)) + gamma_s*(-m*s + s_above*(m + 1.0))
-            out[1*n_sites + cell] = F*s - R*i + beta_i*(-i*(k - m) + i_below*(k - m + 1.0)) + gamma_i*(-i*m + i_above*(m + 1.0))
+            own_i = F*s - R*i
+            s_below_in = s_below*(k - m + 1.0)
+            s_above_in = s_above*(m + 1.0)
+            s_below_out = s*(k - m)
+            s_above_out = m*s
+            s_below_net = beta_s*s_below_in - gamma_s*s_above_out
+            s_above_net = beta_s*s_below_out - gamma_s*s_above_in
+            i_below_in = i_below*(k - m + 1.0)
+            i_above_in = i_above*(m + 1.0)
+            i_below_out = i*(k - m)
+            i_above_out = i*m
+            i_below_net = beta_i*i_below_in - gamma_i*i_above_out
+            i_above_net = beta_i*i_below_out - gamma_i*i_above_in
+            out[0*n_sites + cell] = -own_i - s_above_net + s_below_net
+            out[1*n_sites + cell] = -i_above_net + i_below_net + own_i
 
 
 cdef void rhs(Context* context, const double* y, double* out) noexcept nogil:
@@ -155,7 +178,7 @@ cdef hot jacobian_pass0(
 ) noexcept nogil:
     cdef Py_ssize_t n_classes = context.n_classes, n_cells = context.n_cells
     cdef Py_ssize_t n_sites = context.n_sites, group, start, cell, other, index, width, end
-    cdef double place  # the index as a double, so that the loop needs no vectors of integers
+    cdef const double* places = context.places
     cdef double F, R, has0, has1, i, k, m, s, weight
     cdef const double* rate0 = context.rates[0]
     cdef const double* rate1 = context.rates[1]
@@ -180,12 +203,11 @@ cdef hot jacobian_pass0(
         sum7 = 0.0
         start = context.start[group]
         width = context.start[group + 1] - start
-        place = -1
         for index in range(width):
-            cell, place = start + index, place + 1
+            cell = start + index
             F = rate0[cell]
             R = rate1[cell]
-            m = place
+            m = places[index]
             s = y[0*n_sites + cell]
             i = y[1*n_sites + cell]
             sum0 += s*(k - m)
@@ -219,8 +241,8 @@ cdef hot jacobian_pass1(
 ) noexcept nogil:
     cdef Py_ssize_t n_classes = context.n_classes, n_cells = context.n_cells
     cdef Py_ssize_t n_sites = context.n_sites, group, start, cell, other, index, width, end
-    cdef double place  # the index as a double, so that the loop needs no vectors of integers
-    cdef double D_beta_i__flow_beta_i, D_beta_i__stubs_si, D_beta_s__flow_beta_s, D_beta_s__stubs_ss, D_gamma_i__flow_gamma_i, D_gamma_i__stubs_ii, D_gamma_s__flow_gamma_s, D_gamma_s__stubs_is, F, R, beta_i, beta_s, gamma_i, gamma_s, has0, has1, i, i_above, i_below, k, m, s, s_above, s_below, weight
+    cdef const double* places = context.places
+    cdef double D_beta_i__flow_beta_i, D_beta_i__stubs_si, D_beta_s__flow_beta_s, D_beta_s__stubs_ss, D_gamma_i__flow_gamma_i, D_gamma_i__stubs_ii, D_gamma_s__flow_gamma_s, D_gamma_s__stubs_is, F, R, beta_i, beta_s, d_i_above_in__i_above, d_i_above_net__gamma_i, d_i_above_net__i, d_i_above_net__i_above, d_i_below_in__i_below, d_i_below_net__gamma_i, d_i_below_net__i, d_i_below_net__i_below, d_i_below_out__i, d_own_i__i, d_s_above_in__s_above, d_s_above_net__gamma_s, d_s_above_net__s, d_s_above_net__s_above, d_s_below_in__s_below, d_s_below_net__gamma_s, d_s_below_net__s, d_s_below_net__s_below, d_s_below_out__s, gamma_i, gamma_s, has0, has1, i, i_above, i_above_in, i_above_out, i_below, i_below_in, i_below_out, k, m, s, s_above, s_above_in, s_above_out, s_below, s_below_in, s_below_out, weight
     cdef const double* rate0 = context.rates[0]
     cdef const double* rate1 = context.rates[1]
     D_beta_i__flow_beta_i = shared[0]
@@ -242,11 +264,10 @@ cdef hot jacobian_pass1(
         width = context.start[group + 1] - start
         for end in range(min(width, 2)):
             index = end*(width - 1)
-            place = index - 1
-            cell, place = start + index, place + 1
+            cell = start + index
             F = rate0[cell]
             R = rate1[cell]
-            m = place
+            m = places[index]
             other = cell - 1 if index > 0 else -1
             has0 = other >= 0
             s_below = y[0*n_sites + other] if other >= 0 else 0.0
@@ -257,28 +278,54 @@ cdef hot jacobian_pass1(
             i_above = y[1*n_sites + other] if other >= 0 else 0.0
             s = y[0*n_sites + cell]
             i = y[1*n_sites + cell]
-            out[0*n_sites + cell] = -F + beta_s*(-k + m) - gamma_s*m
-            out[1*n_sites + cell] = R
+            s_below_in = s_below*(k - m + 1.0)
+            s_above_in = s_above*(m + 1.0)
+            s_below_out = s*(k - m)
+            s_above_out = m*s
+            i_below_in = i_below*(k - m + 1.0)
+            i_above_in = i_above*(m + 1.0)
+            i_below_out = i*(k - m)
+            i_above_out = i*m
+            d_s_below_out__s = k - m
+            d_s_above_net__s = beta_s*d_s_below_out__s
+            d_s_below_net__s = -gamma_s*m
+            d_own_i__i = -R
+            d_i_below_out__i = k - m
+            d_i_above_net__i = beta_i*d_i_below_out__i
+            d_i_below_net__i = -gamma_i*m
+            d_s_below_in__s_below = k - m + 1.0
+            d_s_below_net__s_below = beta_s*d_s_below_in__s_below
+            d_i_below_in__i_below = k - m + 1.0
+            d_i_below_net__i_below = beta_i*d_i_below_in__i_below
+            d_s_above_in__s_above = m + 1.0
+            d_s_above_net__s_above = -d_s_above_in__s_above*gamma_s
+            d_i_above_in__i_above = m + 1.0
+            d_i_above_net__i_above = -d_i_above_in__i_above*gamma_i
+            d_s_above_net__gamma_s = -s_above_in
+            d_s_below_net__gamma_s = -s_above_out
+            d_i_above_net__gamma_i = -i_above_in
+            d_i_below_net__gamma_i = -i_above_out
+            out[0*n_sites + cell] = -F - d_s_above_net__s + d_s_below_net__s
+            out[1*n_sites + cell] = -d_own_i__i
             out[2*n_sites + cell] = F
-            out[3*n_sites + cell] = -R + beta_i*(-k + m) - gamma_i*m
-            out[4*n_sites + cell] = beta_s*has0*(k - m + 1.0)
-            out[5*n_sites + cell] = beta_i*has0*(k - m + 1.0)
-            out[6*n_sites + cell] = gamma_s*has1*(m + 1.0)
-            out[7*n_sites + cell] = gamma_i*has1*(m + 1.0)
-            out[8*n_sites + cell] = -s*(k - m) + s_below*(k - m + 1.0)
-            out[10*n_sites + cell] = -m*s + s_above*(m + 1.0)
-            out[13*n_sites + cell] = -i*(k - m) + i_below*(k - m + 1.0)
-            out[15*n_sites + cell] = -i*m + i_above*(m + 1.0)
+            out[3*n_sites + cell] = -d_i_above_net__i + d_i_below_net__i + d_own_i__i
+            out[4*n_sites + cell] = d_s_below_net__s_below*has0
+            out[5*n_sites + cell] = d_i_below_net__i_below*has0
+            out[6*n_sites + cell] = -d_s_above_net__s_above*has1
+            out[7*n_sites + cell] = -d_i_above_net__i_above*has1
+            out[8*n_sites + cell] = s_below_in - s_below_out
+            out[10*n_sites + cell] = -d_s_above_net__gamma_s + d_s_below_net__gamma_s
+            out[13*n_sites + cell] = i_below_in - i_below_out
+            out[15*n_sites + cell] = -d_i_above_net__gamma_i + d_i_below_net__gamma_i
             out[16*n_sites + cell] = weight*(D_beta_s__flow_beta_s*F*(k - m) + D_beta_s__stubs_ss*(k - m))
             out[19*n_sites + cell] = weight*(D_gamma_s__flow_gamma_s*R*(k - m) + D_gamma_s__stubs_is*(k - m))
             out[20*n_sites + cell] = weight*(D_beta_i__flow_beta_i*F*m + D_beta_i__stubs_si*m)
             out[23*n_sites + cell] = weight*(D_gamma_i__flow_gamma_i*R*m + D_gamma_i__stubs_ii*m)
-        place = 0
         for index in range(1, width - 1):
-            cell, place = start + index, place + 1
+            cell = start + index
             F = rate0[cell]
             R = rate1[cell]
-            m = place
+            m = places[index]
             other = cell - 1
             has0 = 1.0
             s_below = y[0*n_sites + other]
@@ -289,18 +336,45 @@ cdef hot jacobian_pass1(
             i_above = y[1*n_sites + other]
             s = y[0*n_sites + cell]
             i = y[1*n_sites + cell]
-            out[0*n_sites + cell] = -F + beta_s*(-k + m) - gamma_s*m
-            out[1*n_sites + cell] = R
+            s_below_in = s_below*(k - m + 1.0)
+            s_above_in = s_above*(m + 1.0)
+            s_below_out = s*(k - m)
+            s_above_out = m*s
+            i_below_in = i_below*(k - m + 1.0)
+            i_above_in = i_above*(m + 1.0)
+            i_below_out = i*(k - m)
+            i_above_out = i*m
+            d_s_below_out__s = k - m
+            d_s_above_net__s = beta_s*d_s_below_out__s
+            d_s_below_net__s = -gamma_s*m
+            d_own_i__i = -R
+            d_i_below_out__i = k - m
+            d_i_above_net__i = beta_i*d_i_below_out__i
+            d_i_below_net__i = -gamma_i*m
+            d_s_below_in__s_below = k - m + 1.0
+            d_s_below_net__s_below = beta_s*d_s_below_in__s_below
+            d_i_below_in__i_below = k - m + 1.0
+            d_i_below_net__i_below = beta_i*d_i_below_in__i_below
+            d_s_above_in__s_above = m + 1.0
+            d_s_above_net__s_above = -d_s_above_in__s_above*gamma_s
+            d_i_above_in__i_above = m + 1.0
+            d_i_above_net__i_above = -d_i_above_in__i_above*gamma_i
+            d_s_above_net__gamma_s = -s_above_in
+            d_s_below_net__gamma_s = -s_above_out
+            d_i_above_net__gamma_i = -i_above_in
+            d_i_below_net__gamma_i = -i_above_out
+            out[0*n_sites + cell] = -F - d_s_above_net__s + d_s_below_net__s
+            out[1*n_sites + cell] = -d_own_i__i
             out[2*n_sites + cell] = F
-            out[3*n_sites + cell] = -R + beta_i*(-k + m) - gamma_i*m
-            out[4*n_sites + cell] = beta_s*has0*(k - m + 1.0)
-            out[5*n_sites + cell] = beta_i*has0*(k - m + 1.0)
-            out[6*n_sites + cell] = gamma_s*has1*(m + 1.0)
-            out[7*n_sites + cell] = gamma_i*has1*(m + 1.0)
-            out[8*n_sites + cell] = -s*(k - m) + s_below*(k - m + 1.0)
-            out[10*n_sites + cell] = -m*s + s_above*(m + 1.0)
-            out[13*n_sites + cell] = -i*(k - m) + i_below*(k - m + 1.0)
-            out[15*n_sites + cell] = -i*m + i_above*(m + 1.0)
+            out[3*n_sites + cell] = -d_i_above_net__i + d_i_below_net__i + d_own_i__i
+            out[4*n_sites + cell] = d_s_below_net__s_below*has0
+            out[5*n_sites + cell] = d_i_below_net__i_below*has0
+            out[6*n_sites + cell] = -d_s_above_net__s_above*has1
+            out[7*n_sites + cell] = -d_i_above_net__i_above*has1
+            out[8*n_sites + cell] = s_below_in - s_below_out
+            out[10*n_sites + cell] = -d_s_above_net__gamma_s + d_s_below_net__gamma_s
+            out[13*n_sites + cell] = i_below_in - i_below_out
+            out[15*n_sites + cell] = -d_i_above_net__gamma_i + d_i_below_net__gamma_i
             out[16*n_sites + cell] = weight*(D_beta_s__flow_beta_s*F*(k - m) + D_beta_s__stubs_ss*(k - m))
             out[19*n_sites + cell] = weight*(D_gamma_s__flow_gamma_s*R*(k - m) + D_gamma_s__stubs_is*(k - m))
             out[20*n_sites + cell] = weight*(D_beta_i__flow_beta_i*F*m + D_beta_i__stubs_si*m)
@@ -354,7 +428,7 @@ cdef hot observe_pass0(
 ) noexcept nogil:
     cdef Py_ssize_t n_classes = context.n_classes, n_cells = context.n_cells
     cdef Py_ssize_t n_sites = context.n_sites, group, start, cell, other, index, width, end
-    cdef double place  # the index as a double, so that the loop needs no vectors of integers
+    cdef const double* places = context.places
     cdef double has0, has1, i, k, m, s, weight
     cdef const double* rate0 = context.rates[0]
     cdef const double* rate1 = context.rates[1]
@@ -375,10 +449,9 @@ cdef hot observe_pass0(
         row1 = 0.0
         start = context.start[group]
         width = context.start[group + 1] - start
-        place = -1
         for index in range(width):
-            cell, place = start + index, place + 1
-            m = place
+            cell = start + index
+            m = places[index]
             s = y[0*n_sites + cell]
             i = y[1*n_sites + cell]
             sum0 += s*(k - m)
@@ -420,7 +493,7 @@ cdef hot flips_pass0(
 ) noexcept nogil:
     cdef Py_ssize_t n_classes = context.n_classes, n_cells = context.n_cells
     cdef Py_ssize_t n_sites = context.n_sites, group, start, cell, other, index, width, end
-    cdef double place  # the index as a double, so that the loop needs no vectors of integers
+    cdef const double* places = context.places
     cdef double F, R, has0, has1, i, k, m, s, weight
     cdef const double* rate0 = context.rates[0]
     cdef const double* rate1 = context.rates[1]
@@ -445,12 +518,11 @@ cdef hot flips_pass0(
         sum7 = 0.0
         start = context.start[group]
         width = context.start[group + 1] - start
-        place = -1
         for index in range(width):
-            cell, place = start + index, place + 1
+            cell = start + index
             F = rate0[cell]
             R = rate1[cell]
-            m = place
+            m = places[index]
             s = y[0*n_sites + cell]
             i = y[1*n_sites + cell]
             sum0 += s*(k - m)

@@ -8,7 +8,7 @@ cdef hot rhs_pass0(
 ) noexcept nogil:
     cdef Py_ssize_t n_classes = context.n_classes, n_cells = context.n_cells
     cdef Py_ssize_t n_sites = context.n_sites, group, start, cell, other, index, width, end
-    cdef double place  # the index as a double, so that the loop needs no vectors of integers
+    cdef const double* places = context.places
     cdef double F, cavity_F, k, mean_F, pace, phi, rho, rho0, weight
     cdef double chances[2]
     cdef int given[2]
@@ -31,18 +31,16 @@ cdef hot rhs_pass0(
         chances[0], given[0] = 1.0 - phi, 0
         chances[1], given[1] = phi, 0
         window = binomial(context, group, chances, given, spread)
-        place = window.first - 1
         for index in range(window.first, window.stop):
-            cell, place = context.start[group] + index, place + 1
+            cell = context.start[group] + index
             F = rate0[cell]
             mean_F += spread[index]*(F)
         cavity_F = 0.0
         chances[0], given[0] = 1.0 - phi, 1
         chances[1], given[1] = phi, 0
         window = binomial(context, group, chances, given, spread)
-        place = window.first - 1
         for index in range(window.first, window.stop):
-            cell, place = context.start[group] + index, place + 1
+            cell = context.start[group] + index
             F = rate0[cell]
             cavity_F += spread[index]*(F)
         sum0 += mean_F*(1.0 - rho0) + pace*(-rho + rho0)
@@ -75,7 +73,7 @@ cdef hot jacobian_pass0(
 ) noexcept nogil:
     cdef Py_ssize_t n_classes = context.n_classes, n_cells = context.n_cells
     cdef Py_ssize_t n_sites = context.n_sites, group, start, cell, other, index, width, end
-    cdef double place  # the index as a double, so that the loop needs no vectors of integers
+    cdef const double* places = context.places
     cdef double F, cavity_F, cavity_F_given0, cavity_F_given1, d_cavity_F__phi, d_mean_F__phi, k, mean_F_given0, mean_F_given1, pace, phi, rho0, weight
     cdef double chances[2]
     cdef int given[2]
@@ -102,9 +100,8 @@ cdef hot jacobian_pass0(
         chances[0], given[0] = 1.0 - phi, 1
         chances[1], given[1] = phi, 0
         window = binomial(context, group, chances, given, spread)
-        place = window.first - 1
         for index in range(window.first, window.stop):
-            cell, place = context.start[group] + index, place + 1
+            cell = context.start[group] + index
             F = rate0[cell]
             cavity_F += spread[index]*(F)
             mean_F_given0 += spread[index]*(F)
@@ -112,9 +109,8 @@ cdef hot jacobian_pass0(
         chances[0], given[0] = 1.0 - phi, 0
         chances[1], given[1] = phi, 1
         window = binomial(context, group, chances, given, spread)
-        place = window.first - 1
         for index in range(window.first, window.stop):
-            cell, place = context.start[group] + index, place + 1
+            cell = context.start[group] + index
             F = rate0[cell]
             mean_F_given1 += spread[index]*(F)
         d_mean_F__phi = -k*mean_F_given0 + k*mean_F_given1
@@ -122,18 +118,16 @@ cdef hot jacobian_pass0(
         chances[0], given[0] = 1.0 - phi, 2
         chances[1], given[1] = phi, 0
         window = binomial(context, group, chances, given, spread)
-        place = window.first - 1
         for index in range(window.first, window.stop):
-            cell, place = context.start[group] + index, place + 1
+            cell = context.start[group] + index
             F = rate0[cell]
             cavity_F_given0 += spread[index]*(F)
         cavity_F_given1 = 0.0
         chances[0], given[0] = 1.0 - phi, 1
         chances[1], given[1] = phi, 1
         window = binomial(context, group, chances, given, spread)
-        place = window.first - 1
         for index in range(window.first, window.stop):
-            cell, place = context.start[group] + index, place + 1
+            cell = context.start[group] + index
             F = rate0[cell]
             cavity_F_given1 += spread[index]*(F)
         d_cavity_F__phi = -cavity_F_given0*(k - 1.0) + cavity_F_given1*(k - 1.0)
@@ -177,7 +171,7 @@ cdef hot observe_pass0(
 ) noexcept nogil:
     cdef Py_ssize_t n_classes = context.n_classes, n_cells = context.n_cells
     cdef Py_ssize_t n_sites = context.n_sites, group, start, cell, other, index, width, end
-    cdef double place  # the index as a double, so that the loop needs no vectors of integers
+    cdef const double* places = context.places
     cdef double rho, weight
     cdef const double* rate0 = context.rates[0]
     cdef const double* rate1 = context.rates[1]

@@ -8,7 +8,7 @@ cdef hot rhs_pass0(
 ) noexcept nogil:
     cdef Py_ssize_t n_classes = context.n_classes, n_cells = context.n_cells
     cdef Py_ssize_t n_sites = context.n_sites, group, start, cell, other, index, width, end
-    cdef double place  # the index as a double, so that the loop needs no vectors of integers
+    cdef const double* places = context.places
     cdef double k, rho, weight
     cdef const double* rate0 = context.rates[0]
     cdef const double* rate1 = context.rates[1]
@@ -33,7 +33,7 @@ cdef hot rhs_pass1(
 ) noexcept nogil:
     cdef Py_ssize_t n_classes = context.n_classes, n_cells = context.n_cells
     cdef Py_ssize_t n_sites = context.n_sites, group, start, cell, other, index, width, end
-    cdef double place  # the index as a double, so that the loop needs no vectors of integers
+    cdef const double* places = context.places
     cdef double F, R, k, m, mean_F, mean_F_i, mean_F_s, mean_R, mean_R_i, mean_R_s, p, q, rho, weight
     cdef double chances[2]
     cdef int given[2]
@@ -55,11 +55,10 @@ cdef hot rhs_pass1(
         chances[0], given[0] = 1.0 - p, 0
         chances[1], given[1] = p, 0
         window = binomial(context, group, chances, given, spread)
-        place = window.first - 1
         for index in range(window.first, window.stop):
-            cell, place = context.start[group] + index, place + 1
+            cell = context.start[group] + index
             F = rate0[cell]
-            m = place
+            m = places[index]
             mean_F += spread[index]*(F)
             mean_F_s += spread[index]*(F*(k - m))
             mean_F_i += spread[index]*(F*m)
@@ -69,11 +68,10 @@ cdef hot rhs_pass1(
         chances[0], given[0] = 1.0 - q, 0
         chances[1], given[1] = q, 0
         window = binomial(context, group, chances, given, spread)
-        place = window.first - 1
         for index in range(window.first, window.stop):
-            cell, place = context.start[group] + index, place + 1
+            cell = context.start[group] + index
             R = rate1[cell]
-            m = place
+            m = places[index]
             mean_R += spread[index]*(R)
             mean_R_s += spread[index]*(R*(k - m))
             mean_R_i += spread[index]*(R*m)
@@ -109,7 +107,7 @@ cdef hot jacobian_pass0(
 ) noexcept nogil:
     cdef Py_ssize_t n_classes = context.n_classes, n_cells = context.n_cells
     cdef Py_ssize_t n_sites = context.n_sites, group, start, cell, other, index, width, end
-    cdef double place  # the index as a double, so that the loop needs no vectors of integers
+    cdef const double* places = context.places
     cdef double k, rho, weight
     cdef const double* rate0 = context.rates[0]
     cdef const double* rate1 = context.rates[1]
@@ -134,7 +132,7 @@ cdef hot jacobian_pass1(
 ) noexcept nogil:
     cdef Py_ssize_t n_classes = context.n_classes, n_cells = context.n_cells
     cdef Py_ssize_t n_sites = context.n_sites, group, start, cell, other, index, width, end
-    cdef double place  # the index as a double, so that the loop needs no vectors of integers
+    cdef const double* places = context.places
     cdef double F, R, d_mean_F_i__p, d_mean_F_s__p, d_mean_R_i__q, d_mean_R_s__q, k, m, mean_F, mean_F_given0, mean_F_given1, mean_F_i, mean_F_i_given0, mean_F_i_given1, mean_F_s, mean_F_s_given0, mean_F_s_given1, mean_R, mean_R_given0, mean_R_given1, mean_R_i, mean_R_i_given0, mean_R_i_given1, mean_R_s, mean_R_s_given0, mean_R_s_given1, p, q, rho, weight
     cdef double chances[2]
     cdef int given[2]
@@ -160,11 +158,10 @@ cdef hot jacobian_pass1(
         chances[0], given[0] = 1.0 - p, 0
         chances[1], given[1] = p, 0
         window = binomial(context, group, chances, given, spread)
-        place = window.first - 1
         for index in range(window.first, window.stop):
-            cell, place = context.start[group] + index, place + 1
+            cell = context.start[group] + index
             F = rate0[cell]
-            m = place
+            m = places[index]
             mean_F += spread[index]*(F)
             mean_F_s += spread[index]*(F*(k - m))
             mean_F_i += spread[index]*(F*m)
@@ -174,11 +171,10 @@ cdef hot jacobian_pass1(
         chances[0], given[0] = 1.0 - q, 0
         chances[1], given[1] = q, 0
         window = binomial(context, group, chances, given, spread)
-        place = window.first - 1
         for index in range(window.first, window.stop):
-            cell, place = context.start[group] + index, place + 1
+            cell = context.start[group] + index
             R = rate1[cell]
-            m = place
+            m = places[index]
             mean_R += spread[index]*(R)
             mean_R_s += spread[index]*(R*(k - m))
             mean_R_i += spread[index]*(R*m)
@@ -188,11 +184,10 @@ cdef hot jacobian_pass1(
         chances[0], given[0] = 1.0 - p, 1
         chances[1], given[1] = p, 0
         window = binomial(context, group, chances, given, spread)
-        place = window.first - 1
         for index in range(window.first, window.stop):
-            cell, place = context.start[group] + index, place + 1
+            cell = context.start[group] + index
             F = rate0[cell]
-            m = place
+            m = places[index]
             mean_F_given0 += spread[index]*(F)
             mean_F_i_given0 += spread[index]*(F*m)
             mean_F_s_given0 += spread[index]*(F*(k - m))
@@ -202,11 +197,10 @@ cdef hot jacobian_pass1(
         chances[0], given[0] = 1.0 - p, 0
         chances[1], given[1] = p, 1
         window = binomial(context, group, chances, given, spread)
-        place = window.first - 1
         for index in range(window.first, window.stop):
-            cell, place = context.start[group] + index, place + 1
+            cell = context.start[group] + index
             F = rate0[cell]
-            m = place
+            m = places[index]
             mean_F_given1 += spread[index]*(F)
             mean_F_i_given1 += spread[index]*(F*m)
             mean_F_s_given1 += spread[index]*(F*(k - m))
@@ -218,11 +212,10 @@ cdef hot jacobian_pass1(
         chances[0], given[0] = 1.0 - q, 1
         chances[1], given[1] = q, 0
         window = binomial(context, group, chances, given, spread)
-        place = window.first - 1
         for index in range(window.first, window.stop):
-            cell, place = context.start[group] + index, place + 1
+            cell = context.start[group] + index
             R = rate1[cell]
-            m = place
+            m = places[index]
             mean_R_given0 += spread[index]*(R)
             mean_R_i_given0 += spread[index]*(R*m)
             mean_R_s_given0 += spread[index]*(R*(k - m))
@@ -232,11 +225,10 @@ cdef hot jacobian_pass1(
         chances[0], given[0] = 1.0 - q, 0
         chances[1], given[1] = q, 1
         window = binomial(context, group, chances, given, spread)
-        place = window.first - 1
         for index in range(window.first, window.stop):
-            cell, place = context.start[group] + index, place + 1
+            cell = context.start[group] + index
             R = rate1[cell]
-            m = place
+            m = places[index]
             mean_R_given1 += spread[index]*(R)
             mean_R_i_given1 += spread[index]*(R*m)
             mean_R_s_given1 += spread[index]*(R*(k - m))
@@ -268,7 +260,7 @@ cdef hot jacobian_pass2(
 ) noexcept nogil:
     cdef Py_ssize_t n_classes = context.n_classes, n_cells = context.n_cells
     cdef Py_ssize_t n_sites = context.n_sites, group, start, cell, other, index, width, end
-    cdef double place  # the index as a double, so that the loop needs no vectors of integers
+    cdef const double* places = context.places
     cdef double D_p__ends_i, D_p__ends_s, D_q__ends_i, D_q__ends_s, V2_edge_gain, V2_ends_i, V2_ends_s, d_mean_F__p, d_mean_R__q, k, mean_F, mean_F_given0, mean_F_given1, mean_F_i, mean_F_s, mean_R, mean_R_given0, mean_R_given1, mean_R_i, mean_R_s, rho, weight
     cdef const double* rate0 = context.rates[0]
     cdef const double* rate1 = context.rates[1]
@@ -356,7 +348,7 @@ cdef hot observe_pass0(
 ) noexcept nogil:
     cdef Py_ssize_t n_classes = context.n_classes, n_cells = context.n_cells
     cdef Py_ssize_t n_sites = context.n_sites, group, start, cell, other, index, width, end
-    cdef double place  # the index as a double, so that the loop needs no vectors of integers
+    cdef const double* places = context.places
     cdef double k, rho, weight
     cdef const double* rate0 = context.rates[0]
     cdef const double* rate1 = context.rates[1]

@@ -8,7 +8,7 @@ cdef hot rhs_pass0(
 ) noexcept nogil:
     cdef Py_ssize_t n_classes = context.n_classes, n_cells = context.n_cells
     cdef Py_ssize_t n_sites = context.n_sites, group, start, cell, other, index, width, end
-    cdef double place  # the index as a double, so that the loop needs no vectors of integers
+    cdef const double* places = context.places
     cdef double k, rho, weight
     cdef const double* rate0 = context.rates[0]
     cdef const double* rate1 = context.rates[1]
@@ -33,7 +33,7 @@ cdef hot rhs_pass1(
 ) noexcept nogil:
     cdef Py_ssize_t n_classes = context.n_classes, n_cells = context.n_cells
     cdef Py_ssize_t n_sites = context.n_sites, group, start, cell, other, index, width, end
-    cdef double place  # the index as a double, so that the loop needs no vectors of integers
+    cdef const double* places = context.places
     cdef double F, R, mean_F, mean_R, omega, rho, weight
     cdef double chances[2]
     cdef int given[2]
@@ -50,9 +50,8 @@ cdef hot rhs_pass1(
         chances[0], given[0] = 1.0 - omega, 0
         chances[1], given[1] = omega, 0
         window = binomial(context, group, chances, given, spread)
-        place = window.first - 1
         for index in range(window.first, window.stop):
-            cell, place = context.start[group] + index, place + 1
+            cell = context.start[group] + index
             F = rate0[cell]
             R = rate1[cell]
             mean_F += spread[index]*(F)
@@ -80,7 +79,7 @@ cdef hot jacobian_pass0(
 ) noexcept nogil:
     cdef Py_ssize_t n_classes = context.n_classes, n_cells = context.n_cells
     cdef Py_ssize_t n_sites = context.n_sites, group, start, cell, other, index, width, end
-    cdef double place  # the index as a double, so that the loop needs no vectors of integers
+    cdef const double* places = context.places
     cdef double k, rho, weight
     cdef const double* rate0 = context.rates[0]
     cdef const double* rate1 = context.rates[1]
@@ -105,7 +104,7 @@ cdef hot jacobian_pass1(
 ) noexcept nogil:
     cdef Py_ssize_t n_classes = context.n_classes, n_cells = context.n_cells
     cdef Py_ssize_t n_sites = context.n_sites, group, start, cell, other, index, width, end
-    cdef double place  # the index as a double, so that the loop needs no vectors of integers
+    cdef const double* places = context.places
     cdef double D_omega__ends_i, D_omega__ends_s, F, R, d_mean_F__omega, d_mean_R__omega, k, mean_F, mean_F_given0, mean_F_given1, mean_R, mean_R_given0, mean_R_given1, omega, rho, weight
     cdef double chances[2]
     cdef int given[2]
@@ -125,9 +124,8 @@ cdef hot jacobian_pass1(
         chances[0], given[0] = 1.0 - omega, 0
         chances[1], given[1] = omega, 0
         window = binomial(context, group, chances, given, spread)
-        place = window.first - 1
         for index in range(window.first, window.stop):
-            cell, place = context.start[group] + index, place + 1
+            cell = context.start[group] + index
             F = rate0[cell]
             R = rate1[cell]
             mean_F += spread[index]*(F)
@@ -137,9 +135,8 @@ cdef hot jacobian_pass1(
         chances[0], given[0] = 1.0 - omega, 1
         chances[1], given[1] = omega, 0
         window = binomial(context, group, chances, given, spread)
-        place = window.first - 1
         for index in range(window.first, window.stop):
-            cell, place = context.start[group] + index, place + 1
+            cell = context.start[group] + index
             F = rate0[cell]
             R = rate1[cell]
             mean_F_given0 += spread[index]*(F)
@@ -149,9 +146,8 @@ cdef hot jacobian_pass1(
         chances[0], given[0] = 1.0 - omega, 0
         chances[1], given[1] = omega, 1
         window = binomial(context, group, chances, given, spread)
-        place = window.first - 1
         for index in range(window.first, window.stop):
-            cell, place = context.start[group] + index, place + 1
+            cell = context.start[group] + index
             F = rate0[cell]
             R = rate1[cell]
             mean_F_given1 += spread[index]*(F)
@@ -187,7 +183,7 @@ cdef hot observe_pass0(
 ) noexcept nogil:
     cdef Py_ssize_t n_classes = context.n_classes, n_cells = context.n_cells
     cdef Py_ssize_t n_sites = context.n_sites, group, start, cell, other, index, width, end
-    cdef double place  # the index as a double, so that the loop needs no vectors of integers
+    cdef const double* places = context.places
     cdef double k, rho, weight
     cdef const double* rate0 = context.rates[0]
     cdef const double* rate1 = context.rates[1]

@@ -8,7 +8,7 @@ cdef hot rhs_pass0(
 ) noexcept nogil:
     cdef Py_ssize_t n_classes = context.n_classes, n_cells = context.n_cells
     cdef Py_ssize_t n_sites = context.n_sites, group, start, cell, other, index, width, end
-    cdef double place  # the index as a double, so that the loop needs no vectors of integers
+    cdef const double* places = context.places
     cdef double F, R, k, m, mean_F, mean_F_i, mean_F_s, mean_R, mean_R_i, mean_R_s, p, q, rho, u, v, weight
     cdef double chances[2]
     cdef int given[2]
@@ -46,11 +46,10 @@ cdef hot rhs_pass0(
         chances[0], given[0] = 1.0 - p, 0
         chances[1], given[1] = p, 0
         window = binomial(context, group, chances, given, spread)
-        place = window.first - 1
         for index in range(window.first, window.stop):
-            cell, place = context.start[group] + index, place + 1
+            cell = context.start[group] + index
             F = rate0[cell]
-            m = place
+            m = places[index]
             mean_F += spread[index]*(F)
             mean_F_s += spread[index]*(F*(k - m))
             mean_F_i += spread[index]*(F*m)
@@ -60,11 +59,10 @@ cdef hot rhs_pass0(
         chances[0], given[0] = 1.0 - q, 0
         chances[1], given[1] = q, 0
         window = binomial(context, group, chances, given, spread)
-        place = window.first - 1
         for index in range(window.first, window.stop):
-            cell, place = context.start[group] + index, place + 1
+            cell = context.start[group] + index
             R = rate1[cell]
-            m = place
+            m = places[index]
             mean_R += spread[index]*(R)
             mean_R_s += spread[index]*(R*(k - m))
             mean_R_i += spread[index]*(R*m)
@@ -103,7 +101,7 @@ cdef hot rhs_pass1(
 ) noexcept nogil:
     cdef Py_ssize_t n_classes = context.n_classes, n_cells = context.n_cells
     cdef Py_ssize_t n_sites = context.n_sites, group, start, cell, other, index, width, end
-    cdef double place  # the index as a double, so that the loop needs no vectors of integers
+    cdef const double* places = context.places
     cdef double beta_i, beta_s, gamma_i, gamma_s, linked, mean_F, mean_F_i, mean_R, mean_R_i, p, per_edge, q, rho, u, v, weight
     cdef const double* rate0 = context.rates[0]
     cdef const double* rate1 = context.rates[1]
@@ -160,7 +158,7 @@ cdef hot jacobian_pass0(
 ) noexcept nogil:
     cdef Py_ssize_t n_classes = context.n_classes, n_cells = context.n_cells
     cdef Py_ssize_t n_sites = context.n_sites, group, start, cell, other, index, width, end
-    cdef double place  # the index as a double, so that the loop needs no vectors of integers
+    cdef const double* places = context.places
     cdef double F, R, k, m, mean_F, mean_F_i, mean_F_s, mean_R, mean_R_i, mean_R_s, p, q, rho, u, v, weight
     cdef double chances[2]
     cdef int given[2]
@@ -198,11 +196,10 @@ cdef hot jacobian_pass0(
         chances[0], given[0] = 1.0 - p, 0
         chances[1], given[1] = p, 0
         window = binomial(context, group, chances, given, spread)
-        place = window.first - 1
         for index in range(window.first, window.stop):
-            cell, place = context.start[group] + index, place + 1
+            cell = context.start[group] + index
             F = rate0[cell]
-            m = place
+            m = places[index]
             mean_F += spread[index]*(F)
             mean_F_s += spread[index]*(F*(k - m))
             mean_F_i += spread[index]*(F*m)
@@ -212,11 +209,10 @@ cdef hot jacobian_pass0(
         chances[0], given[0] = 1.0 - q, 0
         chances[1], given[1] = q, 0
         window = binomial(context, group, chances, given, spread)
-        place = window.first - 1
         for index in range(window.first, window.stop):
-            cell, place = context.start[group] + index, place + 1
+            cell = context.start[group] + index
             R = rate1[cell]
-            m = place
+            m = places[index]
             mean_R += spread[index]*(R)
             mean_R_s += spread[index]*(R*(k - m))
             mean_R_i += spread[index]*(R*m)
@@ -257,7 +253,7 @@ cdef hot jacobian_pass1(
 ) noexcept nogil:
     cdef Py_ssize_t n_classes = context.n_classes, n_cells = context.n_cells
     cdef Py_ssize_t n_sites = context.n_sites, group, start, cell, other, index, width, end
-    cdef double place  # the index as a double, so that the loop needs no vectors of integers
+    cdef const double* places = context.places
     cdef double D_beta_i__flow_beta_i, D_beta_i__stubs_si, D_beta_s__flow_beta_s, D_beta_s__stubs_ss, D_gamma_i__flow_gamma_i, D_gamma_i__stubs_ii, D_gamma_s__flow_gamma_s, D_gamma_s__stubs_is, F, R, beta_i, beta_s, d_mean_F__rho, d_mean_F__u, d_mean_F_i__rho, d_mean_F_i__u, d_mean_F_s__rho, d_mean_F_s__u, d_mean_R__rho, d_mean_R__v, d_mean_R_i__rho, d_mean_R_i__v, d_mean_R_s__rho, d_mean_R_s__v, d_p__rho, d_p__u, d_q__rho, d_q__v, gamma_i, gamma_s, k, linked, m, mean_F, mean_F_given0, mean_F_given1, mean_F_i, mean_F_i_given0, mean_F_i_given1, mean_F_s, mean_F_s_given0, mean_F_s_given1, mean_R, mean_R_given0, mean_R_given1, mean_R_i, mean_R_i_given0, mean_R_i_given1, mean_R_s, mean_R_s_given0, mean_R_s_given1, p, per_edge, q, rho, u, v, weight
     cdef double chances[2]
     cdef int given[2]
@@ -300,11 +296,10 @@ cdef hot jacobian_pass1(
         chances[0], given[0] = 1.0 - p, 1
         chances[1], given[1] = p, 0
         window = binomial(context, group, chances, given, spread)
-        place = window.first - 1
         for index in range(window.first, window.stop):
-            cell, place = context.start[group] + index, place + 1
+            cell = context.start[group] + index
             F = rate0[cell]
-            m = place
+            m = places[index]
             mean_F_given0 += spread[index]*(F)
             mean_F_i_given0 += spread[index]*(F*m)
             mean_F_s_given0 += spread[index]*(F*(k - m))
@@ -314,11 +309,10 @@ cdef hot jacobian_pass1(
         chances[0], given[0] = 1.0 - p, 0
         chances[1], given[1] = p, 1
         window = binomial(context, group, chances, given, spread)
-        place = window.first - 1
         for index in range(window.first, window.stop):
-            cell, place = context.start[group] + index, place + 1
+            cell = context.start[group] + index
             F = rate0[cell]
-            m = place
+            m = places[index]
             mean_F_given1 += spread[index]*(F)
             mean_F_i_given1 += spread[index]*(F*m)
             mean_F_s_given1 += spread[index]*(F*(k - m))
@@ -330,11 +324,10 @@ cdef hot jacobian_pass1(
         chances[0], given[0] = 1.0 - q, 1
         chances[1], given[1] = q, 0
         window = binomial(context, group, chances, given, spread)
-        place = window.first - 1
         for index in range(window.first, window.stop):
-            cell, place = context.start[group] + index, place + 1
+            cell = context.start[group] + index
             R = rate1[cell]
-            m = place
+            m = places[index]
             mean_R_given0 += spread[index]*(R)
             mean_R_i_given0 += spread[index]*(R*m)
             mean_R_s_given0 += spread[index]*(R*(k - m))
@@ -344,11 +337,10 @@ cdef hot jacobian_pass1(
         chances[0], given[0] = 1.0 - q, 0
         chances[1], given[1] = q, 1
         window = binomial(context, group, chances, given, spread)
-        place = window.first - 1
         for index in range(window.first, window.stop):
-            cell, place = context.start[group] + index, place + 1
+            cell = context.start[group] + index
             R = rate1[cell]
-            m = place
+            m = places[index]
             mean_R_given1 += spread[index]*(R)
             mean_R_i_given1 += spread[index]*(R*m)
             mean_R_s_given1 += spread[index]*(R*(k - m))
@@ -435,7 +427,7 @@ cdef hot observe_pass0(
 ) noexcept nogil:
     cdef Py_ssize_t n_classes = context.n_classes, n_cells = context.n_cells
     cdef Py_ssize_t n_sites = context.n_sites, group, start, cell, other, index, width, end
-    cdef double place  # the index as a double, so that the loop needs no vectors of integers
+    cdef const double* places = context.places
     cdef double k, rho, u, v, weight
     cdef const double* rate0 = context.rates[0]
     cdef const double* rate1 = context.rates[1]

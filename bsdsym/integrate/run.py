@@ -12,12 +12,13 @@ from bsdsym.integrate.accuracy import DEFAULT_RTOL, SMALLEST_RTOL, Tolerance
 from bsdsym.integrate.discrete import iterate
 from bsdsym.integrate.march import March
 from bsdsym.integrate.recorder import Recorder
+from bsdsym.integrate.watch import barely_biased
 from bsdsym.problem import Problem
 from bsdsym.progress import Progress
 from bsdsym.system import State, System, starting_point, state_of, system_for
 
 _NUMBERS_AT_ONCE = 100_000
-_HARMLESS_AMPLIFICATION = 10.0
+_HARMLESS_AMPLIFICATION, _HOPELESS_AMPLIFICATION = 10.0, 1e6
 
 
 @dataclass(frozen=True)
@@ -65,13 +66,14 @@ def run_solve(problem: Problem, request: Request) -> Run:
     run = _run_once(problem, request)
     while request.rtol is None and run.tolerance.rtol > _tolerance_for(run.amplification):
         if run.tolerance.rtol == SMALLEST_RTOL:
-            warn(
-                "The trajectory passes so near an unstable state that the time at which it leaves "
-                "is uncertain, and rho may be off by more than 1e-6 then. Start further from it."
-            )
             break
         rtol = max(_tolerance_for(run.amplification) / 3, SMALLEST_RTOL)
         run = _run_once(problem, replace(request, rtol=rtol))
+    if request.rtol is None and run.amplification > _HOPELESS_AMPLIFICATION:
+        warn(
+            "The trajectory passes so near an unstable state that the time at which it leaves "
+            "is uncertain, and rho may be off by more than 1e-6 then. Start further from it."
+        )
     return run
 
 
@@ -83,8 +85,9 @@ def _tolerance_for(amplification: float) -> float:
 def _run_once(problem: Problem, request: Request) -> Run:
     synchronous, times = is_synchronous(request.update), request.times
     system = system_for(problem, request.theory, request.backend, synchronous=synchronous)
-    tolerance = Tolerance.of(system, request.rtol, request.atol)
     y = starting_point(system, request.rho0, request.initial)
+    rtol = SMALLEST_RTOL if request.rtol is None and barely_biased(system, y) else request.rtol
+    tolerance = Tolerance.of(system, rtol, request.atol)
     recorder = Recorder(system, len(times), request.keep_states)
     if times[0] == 0:
         recorder.add(y[None])

@@ -42,6 +42,13 @@ class Amplification:
             self.factor = max(self.factor, speed / self._slowest)
 
 
+def barely_biased(system: System, y: Floats) -> bool:
+    """Whether symmetric rates start from a bias so small that a long implicit step would damp it."""
+    if system.closure.mirror is None:
+        return False
+    return 1e-15 < abs(system.fractions(y)[1] - 0.5) < 1e-6 and system.problem.rates.is_symmetric()
+
+
 class Symmetry:
     """Keeps a trajectory that starts with no bias between two symmetric states free of one.
 

@@ -4,6 +4,7 @@ from libc.stdint cimport int64_t
 
 cdef extern from "hot.h":
     ctypedef void hot "BSDSYM_HOT"
+    ctypedef void hot_exact "BSDSYM_HOT_EXACT"
     ctypedef const double* input "const double* BSDSYM_RESTRICT"
     ctypedef double* output "double* BSDSYM_RESTRICT"
 
@@ -21,6 +22,7 @@ cdef struct Context:
     const double* constants
     const int64_t* start           # each class's first cell
     const double** rates           # for each transition, a table by cell or coefficients by class
+    const double* places           # with two states: each m as a double, which vectorises best
     const double* counts           # with more than two states: by state and cell
     const int64_t* neighbours      # likewise: by transition and cell, or -1
     const double* log_factorial    # likewise

@@ -27,8 +27,10 @@ cdef class Engine:
         context.n_parts, context.parts, context.share = len(parts) - 1, &parts[0], team_share
         cdef double[::1] kept = np.empty(kernel.KEPT_ROWS * len(degree) + 1)
         cdef double[::1] spread = np.empty(kernel.SPREADS * context.widest * context.n_parts + 1)
-        context.kept, context.spread = &kept[0], &spread[0]
-        self.arrays = [kernel, degree, weight, start, parts, kept, spread]
+        reads_cells = n_states == 2 and (kernel.SPREADS or n_sites == context.n_cells)
+        cdef double[::1] places = np.arange(context.widest if reads_cells else 1, dtype=float)
+        context.kept, context.spread, context.places = &kept[0], &spread[0], &places[0]
+        self.arrays = [kernel, degree, weight, start, parts, kept, spread, places]
 
     def __dealloc__(self):
         free(self.context.rates)

@@ -11,6 +11,13 @@
 #define BSDSYM_HOT void
 #endif
 
+/* The same, with the arithmetic done as written: for flows that must cancel exactly. */
+#if defined(__GNUC__) && !defined(__clang__)
+#define BSDSYM_HOT_EXACT __attribute__((optimize("no-associative-math", "fp-contract=off"))) BSDSYM_HOT
+#else
+#define BSDSYM_HOT_EXACT BSDSYM_HOT
+#endif
+
 #define BSDSYM_RESTRICT __restrict
 
 #endif

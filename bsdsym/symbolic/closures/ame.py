@@ -24,11 +24,10 @@ def build(scheme: Scheme) -> Closure:
     beta = edge_rates(steps, scheme, [[n * flow for flow in flows] for n in counts], stubs)
 
     def neighbour_flips(a: int) -> sp.Expr:
-        return sum(
-            beta[a][j] * ((counts[b] + 1) * before[j][a] - counts[b] * x[a])
-            for j, (b, _) in enumerate(scheme.transitions)
-        )
+        return _currents(steps, scheme, x[a], [cell[a] for cell in before], beta[a])
 
+    own = [steps.define(f"own_{x[a]}", scheme.net_flow(flows, a)) for a in scheme.states[1:]]
+    rhs = tuple(gain + neighbour_flips(a) for a, gain in enumerate([-sp.Add(*own), *own]))
     return Closure(
         name="ame",
         title="Approximate master equations",
@@ -37,7 +36,7 @@ def build(scheme: Scheme) -> Closure:
         fields=x,
         neighbours=before,
         steps=tuple(steps),
-        rhs=tuple(scheme.net_flow(flows, a) + neighbour_flips(a) for a in scheme.states),
+        rhs=rhs,
         fractions=x,
         edges=edge_fractions(scheme, stubs),
         flows=tuple(flows),
@@ -47,6 +46,31 @@ def build(scheme: Scheme) -> Closure:
         mirror=x[::-1] if scheme.binary else None,
         start=_start,
     )
+
+
+def _currents(
+    steps: Steps, scheme: Scheme, x: sp.Symbol, before: list[sp.Symbol], beta: list[sp.Expr]
+) -> sp.Expr:
+    """What a cell gains as its neighbours flip.
+
+    A flip and its reverse are netted first, in the same way from both cells that they join. Fast
+    flips then cancel exactly, and their rounding does not leak into a slow change of the sum.
+    """
+    moves, counts = scheme.transitions, scheme.counts
+    into = [
+        steps.define(f"{before[j]}_in", (counts[b] + 1) * before[j])
+        for j, (b, _) in enumerate(moves)
+    ]
+    out = [steps.define(f"{before[j]}_out", counts[b] * x) for j, (b, _) in enumerate(moves)]
+    gain = sp.S.Zero
+    for j, (b, c) in enumerate(moves):
+        if (c, b) not in moves:
+            gain += beta[j] * (into[j] - out[j])
+        elif b < c:
+            back = moves.index((c, b))
+            gain += steps.define(f"{before[j]}_net", beta[j] * into[j] - beta[back] * out[back])
+            gain -= steps.define(f"{before[back]}_net", beta[j] * out[j] - beta[back] * into[back])
+    return gain
 
 
 def _start(problem: Problem, fractions: Floats) -> Floats:
