@@ -129,21 +129,23 @@ class Curve:
     def _move_seed(
         self, system: System, twin: System, seed: object, x: Floats, i: int, row: Floats
     ) -> Forcing | None:
-        """Write the derivative of the starting state, a polynomial in the seed, and give forcing.
+        """Write the derivative of the starting state, a polynomial in the seed. Gives the forcing.
 
-        Only smaller seeds are used, since a larger one may leave nothing for the first state.
+        Nodes are moved between the seeded state and the first, out of whichever has more.
         """
         problem, unknown = system.problem, self.unknowns[i]
-        fractions = problem.seed(seed)
+        fractions, value = problem.seed(seed), unknown.value(x[i])
         state = 1 if unknown.state is None else problem.process.states.index(unknown.state)
-        less = np.zeros(fractions.shape)
-        less[state], less[0] = -unknown.value(x[i]), unknown.value(x[i])
-        starts = [twin.start(fractions + n * _SEED_STEP * less) for n in range(3)]
-        row[:] = (3 * starts[0] - 4 * starts[1] + starts[2]) / (2 * _SEED_STEP)
+        direction = np.zeros(fractions.shape)
+        direction[state], direction[0] = unknown.unit(value), -unknown.unit(value)
+        room = max(-value, fractions[0].min(), key=abs) / unknown.unit(value)
+        step = _SEED_STEP * float(np.clip(room, -1, 1))
+        starts = [twin.start(fractions + n * step * direction) for n in range(3)]
+        row[:] = (4 * (starts[1] - starts[0]) - (starts[2] - starts[0])) / (2 * step)
         if system.constants is None:
             return None
-        twin.start(fractions + less / 2)
-        return seed_forcing(system, twin, -0.5)
+        twin.start(fractions + room / 2 * direction)
+        return seed_forcing(system, twin, room / 2)
 
     def _difference(self, x: Floats, i: int) -> Floats:
         """Central, or one-sided next to a bound or to invalid rates."""

@@ -51,6 +51,12 @@ class Data:
         """From an array by state and distinct time, the entry that matches each observation."""
         return np.asarray(fractions[list(self.states)][:, self.at][~np.isnan(self.rho)])
 
+    def spread(self, vector: Floats) -> Floats:
+        """A number for each observation, laid out like `rho`."""
+        rows = np.full(self.rho.shape, np.nan)
+        rows[~np.isnan(self.rho)] = vector
+        return rows
+
     def as_given(self, process: Dynamics, rows: Floats) -> Any:
         """Rows by observed state as users see them: one array, or a dict by state."""
         if isinstance(process, Process):

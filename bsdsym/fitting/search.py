@@ -1,5 +1,6 @@
 """Least squares within the region where the rates are valid."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,7 +16,10 @@ from bsdsym.progress import Progress
 
 _NATURAL_LIMITS = (0.0, 1.0)
 _NUDGE = 1e-6
+_NEAR = 1e-2
 _ROUNDS = 8
+_RETREATS = 3
+_FIRST_STEP = 0.5
 _CLOSE_ENOUGH = 0.3  # standard errors, from the best point that the gradient predicts
 _ACCURACY = 30  # of a prediction, in units of rtol
 
@@ -70,9 +74,11 @@ class Search:
     """
 
     def __init__(self, curve: Curve, rtol: float, max_evaluations: int, bar: Progress) -> None:
-        self._curve, self._rtol, self._bar = curve, rtol, bar
+        self._curve, self._bar = curve, bar
         self._budget = self._left = max_evaluations
         self._observed, self._weights = curve.data.values, curve.data.weights
+        self._size = float(np.linalg.norm(self._weights * self._observed))
+        self._error = _ACCURACY * rtol * self._size
         self._bounds = np.array(
             [[u.coordinate(u.low), u.coordinate(u.high)] for u in curve.unknowns]
         ).T
@@ -80,7 +86,29 @@ class Search:
         self._obstacle = ""
 
     def run(self, x: Floats) -> Optimum:
-        """Search from a point, and raise unless that ends at a minimum."""
+        """Search from a point, and raise unless that ends at a minimum.
+
+        A step may overshoot onto a plateau, such as that of a temperature near 0. The search is
+        then repeated from half way there.
+        """
+        best = self._minimum(x)
+        for _ in range(_RETREATS):
+            if not (~best.jacobian.any(axis=0) & (abs(best.x - x) > _NUDGE)).any():
+                break
+            x = (x + best.x) / 2
+            with suppress(SolverError):
+                if np.isfinite(self._residuals(x)).all():
+                    best = min(best, self._minimum(x), key=lambda o: o.residuals @ o.residuals)
+        if not best.jacobian.any() and self._worse_than_a_constant(best):
+            raise self._failure(best.x, "The curve is far from the data, and does not respond.")
+        return best
+
+    def _worse_than_a_constant(self, found: Optimum) -> bool:
+        level = np.average(self._observed, weights=self._weights**2)
+        scatter = np.linalg.norm((self._observed - level) * self._weights)
+        return bool(np.linalg.norm(found.residuals) > 1.5 * scatter + self._error)
+
+    def _minimum(self, x: Floats) -> Optimum:
         bounds, walls = self._bounds, 0
         for _ in range(_ROUNDS):
             found = self._descend(x, bounds)
@@ -99,13 +127,14 @@ class Search:
     def _descend(self, x: Floats, bounds: Floats) -> Optimum:
         if self._left <= 0:
             raise self._exhausted(x)
-        size = float(np.linalg.norm(self._weights * self._observed)) or 1.0
+        size = self._size or 1.0
+        origin = x - _FIRST_STEP  # scipy's first step is as long as its starting vector
         with np.errstate(all="ignore"):
             found = least_squares(
-                lambda x: self._residuals(x) / size,
-                x,
-                lambda x: self._jacobian(x) / size,
-                bounds=tuple(bounds),
+                lambda shifted: self._residuals(origin + shifted) / size,
+                x - origin,
+                lambda shifted: self._jacobian(origin + shifted) / size,
+                bounds=tuple(bounds - origin),
                 ftol=1e-9,
                 xtol=1e-9,
                 gtol=1e-15,
@@ -113,8 +142,9 @@ class Search:
             )
         self._left -= found.nfev
         if found.status <= 0:
-            raise self._exhausted(found.x)
-        optimum = Optimum(found.x, size * found.fun, size * found.jac, np.zeros(len(x), bool))
+            raise self._exhausted(origin + found.x)
+        x = np.clip(origin + found.x, *bounds)
+        optimum = Optimum(x, size * found.fun, size * found.jac, np.zeros(len(x), bool))
         return replace(optimum, held=self._held(optimum, bounds))
 
     def _predict(self, x: Floats) -> Floats:
@@ -138,14 +168,15 @@ class Search:
     def _slack(self, residuals: Floats) -> float:
         """A change in the residuals that means nothing, given the noise and the solver's error."""
         noise = np.linalg.norm(residuals) / np.sqrt(len(residuals))
-        error = _ACCURACY * self._rtol * np.linalg.norm(self._weights * self._observed)
-        return float(_CLOSE_ENOUGH * noise + error)
+        return float(_CLOSE_ENOUGH * noise + self._error)
 
     def _held(self, found: Optimum, bounds: Floats) -> NDArray[np.bool_]:
         """Which coordinates are at a bound, and pushed against it."""
         push = -found.jacobian.T @ found.residuals
         gap = abs(np.where(push > 0, bounds[1], bounds[0]) - found.x)
-        return np.asarray((push != 0) & (gap < 10 * _NUDGE))
+        effect = np.minimum(gap, 1.0) * np.linalg.norm(found.jacobian, axis=0)
+        negligible = _NEAR * self._slack(found.residuals) + self._error
+        return np.asarray((push != 0) & (gap < _NEAR) & (effect < negligible))
 
     def _is_minimum(self, found: Optimum) -> bool:
         """Whether a Gauss-Newton step in the free coordinates would gain next to nothing."""
@@ -160,7 +191,7 @@ class Search:
             for side, shift in enumerate((-_NUDGE, _NUDGE)):
                 moved = x + shift * (np.arange(len(x)) == i)
                 if not np.isfinite(self._residuals(moved)).all():
-                    bounds[side, i], count = x[i] + shift * 1e-9, count + 1
+                    bounds[side, i], count = x[i] + shift * 1e-6, count + 1
         return bounds, count
 
     def _exhausted(self, x: Floats) -> SolverError:

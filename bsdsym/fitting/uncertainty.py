@@ -14,6 +14,7 @@ _INVOLVED = 1e-3  # the share of a flat direction from which an unknown takes pa
 _INFLATED = 10  # how many times larger an error is than it would be with the others fixed
 _VAGUE = 0.5  # the relative error from which a value says little
 _IMPLAUSIBLE = 1e-6
+_SIGNIFICANT = 3.7  # standard deviations: one false alarm in ten thousand
 
 
 def normalised(jacobian: Floats) -> tuple[Floats, Floats]:
@@ -39,7 +40,7 @@ def covariance(jacobian: Floats, variance: float) -> Floats:
 
 
 def doubts(
-    labels: Sequence[str], values: Floats, jacobian: Floats, variance: float
+    labels: Sequence[str], sizes: Floats, jacobian: Floats, variance: float
 ) -> Iterator[str]:
     """A message for each way in which the data fail to determine the unknowns."""
     lengths, errors = normalised(jacobian)[1], np.sqrt(np.diag(covariance(jacobian, variance)))
@@ -62,7 +63,7 @@ def doubts(
         )
     with np.errstate(invalid="ignore"):
         inflated = np.isfinite(errors) & (errors * lengths > _INFLATED * np.sqrt(variance))
-    if (inflated & (errors > _VAGUE * abs(values))).any():
+    if (inflated & (errors > _VAGUE * sizes)).any():
         yield (
             f"The data can hardly tell {listed(inflated)} apart: their effects nearly cancel, so "
             "the standard errors are large and only rough. Fix one of them in params, or add "
@@ -78,4 +79,18 @@ def misfit(chi_square: float, dof: int) -> str | None:
         f"The curve misses the data by more than sigma allows (chi-square {chi_square:.4g} on "
         f"{dof} degrees of freedom), so the standard errors are too small. The process, the theory "
         "or sigma may be wrong, or this is a local minimum: look at .plot(), and try another guess."
+    )
+
+
+def trend(series: Sequence[Floats]) -> str | None:
+    """A message if residuals, each series in the order of time, are far from independent."""
+    total = sum(float(row @ row) for row in series)
+    correlation = sum(float(row[1:] @ row[:-1]) for row in series) / total
+    if correlation < max(0.5, _SIGNIFICANT / np.sqrt(sum(map(len, series)))):
+        return None
+    return (
+        f"The residuals are correlated in time (by {correlation:.2f} from one to the next), so the "
+        "standard errors are too small. That is usual for one realisation or a mean of "
+        "simulations. Otherwise the process or the theory is wrong, or this is a local minimum: "
+        "look at .plot()."
     )

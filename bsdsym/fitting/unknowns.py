@@ -12,6 +12,7 @@ from bsdsym.process.checks import as_number, shown
 
 SEED = "rho0"
 _LEAST_SEED = 1e-100
+_LINEAR_BELOW = 1e-5  # of a seed's guess
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,8 @@ class Unknown:
     """A fitted quantity.
 
     The optimiser moves a *coordinate*, which is 1 at the guess: a parameter in units of its
-    guess, or the logarithm of a seed, whose order of magnitude is what the data see.
+    guess, or the logarithm of a seed, whose order of magnitude is what the data see. Far below
+    its guess, that turns linear, so that a seed can reach 0.
 
     Attributes:
         name: The parameter, or "rho0".
@@ -47,18 +49,20 @@ class Unknown:
 
     def unit(self, value: float) -> float:
         """The change in the value for each unit of the coordinate."""
-        return value if self.is_seed else abs(self.guess) or min(1.0, self.high - self.low)
+        if self.is_seed:
+            return value + _LINEAR_BELOW * self.guess
+        return abs(self.guess) or min(1.0, self.high - self.low)
 
     def coordinate(self, value: float) -> float:
         """The coordinate of a value."""
         if self.is_seed:
-            return 1 + math.log(value / self.guess)
+            return 1 + math.log(self.unit(value) / self.unit(self.guess))
         return 1 + (value - self.guess) / self.unit(value)
 
     def value(self, coordinate: float) -> float:
         """The value at a coordinate, which rounding cannot take out of bounds."""
         if self.is_seed:
-            value = self.guess * math.exp(coordinate - 1)
+            value = self.unit(self.guess) * math.exp(coordinate - 1) - self.unit(0.0)
         else:
             value = self.guess + (coordinate - 1) * self.unit(self.guess)
         return float(min(max(value, self.low), self.high))
