@@ -17,6 +17,7 @@ from bsdsym.process import Dynamics, Mixture
 from bsdsym.process.checks import as_name, shown, suggestion
 from bsdsym.results import Provenance
 from bsdsym.steady.assembly import branch_of, fractions_along, special_points
+from bsdsym.steady.curve import BranchError
 from bsdsym.steady.diagram import Diagram
 from bsdsym.steady.family import Family, checked_bracket
 from bsdsym.steady.results import system_stats
@@ -155,15 +156,22 @@ def _check_known(name: str, known: tuple[str, ...]) -> None:
         )
 
 
-def _survey(family: Family, searches: int) -> Survey:
+def _survey(family: Family, searches: int, retreats: int = 3) -> Survey:
     """Search inside the bracket and at its ends, which give way if the dynamics freeze there."""
     family.require_smooth()
     inner = np.linspace(0, 1, searches)[1:-1] - 0.0137 / searches  # avoids round values
     seeds = [seed for position in inner for seed in _search(family, float(position))]
     (low, lowest), (high, highest) = _search_end(family, 0.0), _search_end(family, 1.0)
     if (low, high) != (0.0, 1.0):
-        return _survey(family.between(low, high), searches)
-    return Survey(family, [*highest, *lowest, *seeds])
+        return _survey(family.between(low, high), searches, retreats)
+    try:
+        return Survey(family, [*highest, *lowest, *seeds])
+    except BranchError as error:
+        position = error.position
+        if not retreats or min(position, 1 - position) > 0.15 or not family.freezes(position):
+            raise
+    part = (position + 0.02, 1.0) if position < 0.5 else (0.0, position - 0.02)
+    return _survey(family.between(*part), searches, retreats - 1)
 
 
 def _search(family: Family, position: float) -> list[Floats]:
@@ -175,6 +183,8 @@ def _search(family: Family, position: float) -> list[Floats]:
 
 def _search_end(family: Family, end: float) -> tuple[float, list[Floats]]:
     """The position nearest to an end at which the search succeeds, and what it finds."""
+    if not family.at(end).space.moving[1].any():  # branches can still be followed up to R = 0
+        return end, _search(family, abs(end - 0.01))
     for retreat in _RETREATS:
         position = abs(end - retreat)
         try:
@@ -189,7 +199,7 @@ def _report_retreat(asked: Family, covered: Family) -> None:
         if wanted != reached:
             warn(
                 f"The diagram stops at {asked.vary} = {reached:.6g}, short of {wanted:g}, where the "
-                "dynamics freeze and steady states are not isolated. Use final_state there."
+                "dynamics freeze or come too close to it. Use final_state there."
             )
 
 

@@ -13,6 +13,12 @@ from bsdsym.steady.space import Space
 _DIFFERENCE = 1e-6  # in position, for the derivative by the parameter
 
 
+class BranchError(SolverError):
+    """A branch could not be followed beyond some position."""
+
+    position = 0.5
+
+
 @dataclass(eq=False)
 class Point:
     """A steady state at a position in the bracket.
@@ -97,7 +103,9 @@ class Curve:
                     step += normal @ (guess - x - step) / (normal @ slope) * slope
             return step, linear.is_rounding(residual)
 
-        x = converge(self.space, guess, direction, rounds) if 0 <= guess[-1] <= 1 else None
+        if not 0 <= guess[-1] <= 1:
+            return None
+        x = converge(self.space_at(float(guess[-1])), guess, direction, rounds)
         if x is None or not np.isfinite(slope).all() or not 0 <= x[-1] <= 1:
             return None
         sign = 1.0 if normal is None or normal @ slope > 0 else -1.0
@@ -111,10 +119,12 @@ class Curve:
             raise self.failure(first, "Newton's method did not converge between two of its points")
         return point
 
-    def failure(self, point: Point, reason: str) -> SolverError:
+    def failure(self, point: Point, reason: str) -> BranchError:
         """The error for a branch that cannot be followed."""
-        return SolverError(
+        error = BranchError(
             f"A branch could not be followed beyond {self.family.where(point.position)}, rho = "
-            f"{self.space.totals(point.y)[1]:.6g}: {reason}. The rates may jump there, or the "
+            f"{self.space_at(point.position).totals(point.y)[1]:.6g}: {reason}. The rates may jump there, or the "
             "dynamics freeze. Choose a bracket that leaves this value out."
         )
+        error.position = point.position
+        return error

@@ -112,6 +112,13 @@ class Family:
         setting = Setting(self.problem_at(position), self.theory, self.backend, self.rho0)
         return invasion_rate(setting.space, state)
 
+    def freezes(self, position: float) -> bool:
+        """Whether some rates at a position are very much smaller than they are in the middle."""
+        if self.varies_network:
+            return False
+        here, middle = (self.at(x).space.system.problem.rates.tables() for x in (position, 0.5))
+        return bool((here < 0.05 * middle).any())
+
     def require_smooth(self) -> None:
         """Refuse a parameter that the rates follow only in jumps."""
         if self.varies_network:

@@ -17,6 +17,7 @@ from bsdsym.steady.cascade import cascade_limit
 from bsdsym.steady.discrete import map_limit
 from bsdsym.steady.limit import limit_of
 from bsdsym.steady.results import FinalState, system_stats
+from bsdsym.steady.shortcut import shortcut
 from bsdsym.system import State, System, starting_point, state_of, system_for
 from bsdsym.system.shares import recorded_seed, shares
 
@@ -102,6 +103,8 @@ def final_state_of(
             return system, cascade_limit(system, y), {"steps": 0, "time": 0.0}
         if synchronous:
             return system, *map_limit(system, y, tolerance.rtol)
+        if rtol is None and initial is None and (end := shortcut(system, rho0, y, tolerance)):
+            return system, *end
         return system, *limit_of(system, y, tolerance, scout=rtol is None)
 
     refined = refine(problem, compress, run, lambda end: end[0].fractions(end[1]), rho0=rho0)

@@ -151,10 +151,13 @@ class Journey:
     def _at_rest(self, y: Floats, speed: float, totals: Floats, trends: Floats) -> bool:
         """Whether next to nothing is left to go, and nothing is on the rise."""
         space, allowed = self.space, 0.1 * min(self.tolerance.rtol, 1e-6)
+        if speed > _SLOWED * self._top_speed and speed > 1e-11 * space.rate:
+            self._quiet = 0
+            return False
         scale = space.minority(totals)
-        noise = space.floor * (totals[0] < 0.99)  # near all-S, nothing small is a complement
+        noise = space.resolution(totals) - space.negligible
         rising = trends * self._age > 1e-3 * totals + noise
-        falling = np.delete(trends[:2], totals[:2].argmax()).item() < 0
+        falling = trends[totals[:2].argmin()] < 0
         stalled = scale < allowed and speed < 1e-11 * space.rate * scale and falling
         slowed = speed < _SLOWED * self._top_speed or stalled
         quiet = slowed and speed * self._age < max(allowed, 1e-11) and not rising.any()

@@ -17,6 +17,7 @@ from bsdsym.steady.space import Space
 from bsdsym.system import System
 
 _SCOUTING = 1e-4
+_PLAIN, _HARMLESS = 8.0, 30.0  # the stretching that a loose and a tight integration can bear
 _TIGHTER = (1e-8, 1e-10, 1e-12)
 _SYMMETRIC = 1e-16  # a smaller bias is rounding
 _LEAST_BIAS = 1e-5  # a smaller one would be lost in the error of the steps
@@ -36,13 +37,27 @@ def limit_of(
     space, bias = space_of(system, y)
     if is_still(space, y) and not 0 < bias < _LEAST_BIAS:
         return y, {"steps": 0, "time": 0.0}
-    scout &= system.closure.scheme.binary and bool(space.moving.any(axis=1).all())
     if not 0 < bias < _LEAST_BIAS:
         ending = _follow(space, y, tolerance, scout and not 0 < bias < 1e-2)
     else:
         ending = _follow_slight_bias(space, y, bias, tolerance)
     assert ending.y is not None
     return ending.y, {"steps": ending.steps, "time": ending.time}
+
+
+def plain_limit(system: System, y: Floats, tolerance: Tolerance) -> Ending | None:
+    """The end of a loose integration, if it is isolated and no small error could change it."""
+    space, bias = space_of(system, y)
+    if is_still(space, y) or 0 < bias < 1e-2:
+        return None
+    return _scout(Arrival(space, space.fractions(y)[1]), y, tolerance)
+
+
+def _scout(arrival: Arrival, y: Floats, tolerance: Tolerance) -> Ending | None:
+    if not arrival.space.closure.scheme.binary or not arrival.space.moving.any(axis=1).all():
+        return None  # what cannot be undone leaves a limit that depends on the path
+    ending = Journey(arrival, replace(tolerance, rtol=_SCOUTING), scouting=True).run(y)
+    return ending if ending.y is not None and ending.stretching < _PLAIN else None
 
 
 def space_of(system: System, y: Floats) -> tuple[Space, float]:
@@ -68,7 +83,7 @@ def _follow_slight_bias(space: Space, y: Floats, bias: float, tolerance: Toleran
     """While a bias is slight it evolves linearly, so a larger one shows where it leads."""
     factor, centre = _LEAST_BIAS / bias, (y + space.mirrored(y)) / 2
     change = (y - space.mirrored(y)) / 2
-    space.cancel_sums(change[None], centre)
+    space.canceller(centre)(change[None])
     ending = _follow(space, centre + factor * change, tolerance, scout=False)
     assert ending.y is not None
     left = (ending.y - space.mirrored(ending.y)) / 2
@@ -80,15 +95,13 @@ def _follow_slight_bias(space: Space, y: Floats, bias: float, tolerance: Toleran
 def _follow(space: Space, y: Floats, tolerance: Tolerance, scout: bool) -> Ending:
     """Tighten the tolerance until the path is harmless, or two limits agree."""
     arrival, wanted = Arrival(space, space.fractions(y)[1]), 30 * max(tolerance.rtol, 1e-9)
-    if scout and tolerance.rtol < _SCOUTING:
-        ending = Journey(arrival, replace(tolerance, rtol=_SCOUTING), scouting=True).run(y)
-        if ending.y is not None and ending.stretching < 3:
-            return ending
+    if scout and (plain := _scout(arrival, y, tolerance)) is not None:
+        return plain
     last, gap = None, math.inf
     for rtol in (tolerance.rtol, *(x for x in _TIGHTER if x < tolerance.rtol / 10)):
         ending = Journey(arrival, replace(tolerance, rtol=rtol), scouting=False).run(y)
         gap, last = _gap(space, last, ending, rtol), ending
-        harmless = ending.stretching < 30 and not ending.lingering
+        harmless = ending.stretching < _HARMLESS and not ending.lingering
         if ending.y is not None and (harmless or gap < wanted):
             return ending
     if gap < 1e-4:

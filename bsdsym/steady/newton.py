@@ -14,7 +14,6 @@ TOLERANCE = 1e-10
 
 _LEAST_SHIFT = 1e-14  # of the fastest rate: it keeps frozen dynamics solvable
 _ROUNDING = 4e-15
-_NEGLIGIBLE = 1e-17
 _MOST_SHRINKING = 0.02
 
 
@@ -37,7 +36,7 @@ class Linearisation:
         rows = np.vstack([jacobian.responses, leaks])
         with np.errstate(all="ignore"):
             self._local.factor(shift, rows)
-            self._responses, self._feed = rows[:-1], rows[-1]
+            self._responses, self._cancel = rows[:-1], space.canceller(rows[-1])
             self._tidy(self._responses)
             # A scalar has no local equation, so it borrows a decay that its coupling gives back.
             for index in range(-len(space.closure.scalars), 0):
@@ -48,7 +47,6 @@ class Linearisation:
         """The solution for each right-hand side, as rows. They are not finite if J is singular."""
         rows = np.array(vectors)
         with np.errstate(all="ignore"):
-            self._space.cancel_sums(rows, self._feed)
             self._local.solve(rows)
             self._tidy(rows)
             if len(self._small):
@@ -64,7 +62,7 @@ class Linearisation:
 
     def _tidy(self, rows: Floats) -> None:
         space = self._space
-        space.cancel_sums(rows, self._feed)
+        self._cancel(rows)
         if n_scalars := len(space.closure.scalars):
             rows[:, -n_scalars:] *= self._shift / (self._shift + space.rate)
 
@@ -103,7 +101,7 @@ def converge(
     totals = space.totals(x[:size])
     for _ in range(rounds):
         step, is_rounding = direction(x)
-        scale = space.minority(totals) + (space.floor + _NEGLIGIBLE) / tolerance
+        scale = space.minority(totals) + space.resolution(totals) / tolerance
         length = space.norm(step[:size]) / scale + np.abs(step[size:]).sum()
         if is_rounding and not length < last / 4 and last < np.inf:
             break
@@ -128,14 +126,20 @@ def _advance(
     space: Space, x: Floats, step: Floats, totals: Floats
 ) -> tuple[Floats, Floats, bool] | None:
     """The next point, its totals, and whether the step was taken whole."""
-    least = np.minimum(_MOST_SHRINKING * totals, totals) - space.floor - _NEGLIGIBLE
+    least = np.minimum(_MOST_SHRINKING * totals, totals) - space.resolution(totals)
+    least -= space.floor * space.minority(totals)
     share = 1.0
     for _ in range(6):
         moved = x + space.restrained(x, share * step, _MOST_SHRINKING)
         reached = space.totals(moved[: space.system.size])
         short = ~(reached >= least)
         if not short.any():
-            return moved, reached, share == 1.0
+            cut = space.norm((x + step - moved)[: space.system.size])
+            return (
+                moved,
+                reached,
+                share == 1.0 and cut <= 0.05 * space.norm(step[: space.system.size]) + 1e-15,
+            )
         if not (reached < totals)[short].all():
             return None
         share *= 0.97 * ((totals - least)[short] / (totals - reached)[short]).min()
@@ -160,7 +164,7 @@ def ease(
     shift = min(shift, space.rate)
     for _ in range(rounds):
         step, is_rounding = direction(y, shift)
-        length = space.norm(step) / (space.minority(totals) + _NEGLIGIBLE)
+        length = space.norm(step) / (space.minority(totals) + space.negligible)
         moved = _advance(space, y, step, totals) if np.isfinite(length) else None
         if is_rounding or (moved is not None and length < 1e-2):
             root = converge(space, y, lambda x: direction(x, 0.0), 12)

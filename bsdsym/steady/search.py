@@ -138,7 +138,13 @@ def _root(setting: Setting, low: Pinned, high: Pinned) -> Floats:
     activity = brentq(drift, low.activity, high.activity, xtol=1e-300, rtol=1e-12, disp=False)
     if abs(drift(activity)) < _NO_DRIFT * space.rate + 10 * _noise(setting, activity):
         return known[activity].y
-    return _settled(newton(space, known[activity].y), f"an activity of {activity:.6g}")
+    return _polished(setting, known[activity])
+
+
+def _polished(setting: Setting, state: Pinned) -> Floats:
+    y = newton(setting.space, state.y, 200)
+    y = relax(setting.space, state.y) if y is None else y
+    return _settled(y, f"an activity of {state.activity:.9g}")
 
 
 def _beyond(setting: Setting, scan: list[Pinned]) -> Iterator[Floats]:
@@ -146,6 +152,4 @@ def _beyond(setting: Setting, scan: list[Pinned]) -> Iterator[Floats]:
     for state, end in ((0, scan[0]), (1, scan[-1]))[: 1 if setting.symmetric else 2]:
         outwards = end.drift * (2 * state - 1) > -_noise(setting, end.activity)
         if outwards and state not in setting.absorbing:
-            y = newton(setting.space, end.y)
-            y = relax(setting.space, end.y) if y is None else y
-            yield _settled(y, f"an activity of {end.activity:.9g}")
+            yield _polished(setting, end)

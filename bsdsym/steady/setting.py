@@ -50,7 +50,7 @@ class Setting:
     def __init__(
         self, problem: Problem, theory: str, backend: str, rho0: Any, symmetric: bool | None = None
     ) -> None:
-        self.space = Space(system_for(problem, theory, backend))
+        self.space = Space(system_for(problem, theory, backend), negligible=1e-250)
         self._rho0, self._mirrors = rho0, symmetric
 
     @cached_property

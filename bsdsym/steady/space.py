@@ -1,5 +1,6 @@
 """The physical states of a system: how to measure them, and what never changes in them."""
 
+from collections.abc import Callable
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -24,13 +25,15 @@ class Space:
     Attributes:
         system: The equations.
         symmetric: Whether states are confined to the symmetric ones.
+        rate: The fastest rate.
         weights: How much each variable counts in a distance.
+        negligible: A change so small that an iteration may stop, though it heads for zero.
     """
 
-    def __init__(self, system: System, symmetric: bool = False) -> None:
+    def __init__(self, system: System, symmetric: bool = False, negligible: float = 1e-17) -> None:
         self.system, self.symmetric = system, symmetric
         self.closure, self.layout = system.closure, system.layout
-        self.rate = system.fastest or 1.0
+        self.rate, self.negligible = system.fastest or 1.0, negligible
         by_field = [self.layout.weights] * len(self.closure.fields)
         self.weights = np.concatenate([*by_field, np.ones(len(self.closure.scalars))])
 
@@ -45,7 +48,7 @@ class Space:
 
     def minority(self, totals: Floats) -> float:
         """The share of the nodes that is outside the commonest state."""
-        return float(np.sort(totals[: self.closure.scheme.n_states])[:-1].sum())
+        return float(sum(sorted(totals[: self.closure.scheme.n_states].tolist())[:-1]))
 
     def fractions(self, y: Floats) -> Floats:
         """The fraction of each class (columns) in each state (rows)."""
@@ -60,6 +63,10 @@ class Space:
     def floor(self) -> float:
         """The least change that rounding lets a fraction show."""
         return _ROUNDING if self.closure.complements else 0.0
+
+    def resolution(self, totals: Floats) -> float:
+        """The least change that matters at a state. Near all-S, nothing small is a complement."""
+        return self.negligible + (self.floor if totals[0] < 0.99 else 0.0)
 
     @cached_property
     def frozen(self) -> NDArray[np.bool_]:
@@ -93,15 +100,28 @@ class Space:
         sums = np.add.reduceat(fields, self.layout.cells.start[:-1], axis=2)
         return np.where(self.frozen, sums, sums.sum(axis=1, keepdims=True))
 
-    def cancel_sums(self, vectors: Floats, along: Floats) -> None:
-        """Make the conserved sums of each row zero, by adding multiples of parts of a state."""
+    def canceller(self, along: Floats) -> Callable[[Floats], None]:
+        """A function that makes the conserved sums of each row zero, in place.
+
+        It does so by adding multiples of the parts of `along`.
+        """
         if not self.closure.conserved:
-            return
-        sums = self.conserved_sums(np.vstack([vectors, along]))
-        factors = sums[:-1] / np.where(sums[-1] != 0, sums[-1], np.inf)
+            return lambda vectors: None
+        sums = self.conserved_sums(along[None])[0]
+        sums[sums == 0] = np.inf
+
+        def cancel(vectors: Floats) -> None:
+            for row, factors in zip(vectors, self.conserved_sums(vectors) / sums, strict=True):
+                change = self._by_variable(factors)
+                change *= along
+                row -= change
+
+        return cancel
+
+    def _by_variable(self, by_class: Floats) -> Floats:
         if self.closure.on_cells:
-            factors = np.repeat(factors, self._cells_in_class, axis=2)
-        vectors -= factors.reshape(len(vectors), -1) * along
+            by_class = np.repeat(by_class, self._cells_in_class, axis=1)
+        return by_class.ravel()
 
     def resized(self, y: Floats, like: Floats) -> Floats:
         """The state scaled to the conserved sums of another, which rounding may have upset."""
@@ -109,9 +129,7 @@ class Space:
             return y
         has, wanted = self.conserved_sums(np.array([y, like]))
         factors = np.divide(wanted, has, out=np.ones_like(has), where=has > 0)
-        if self.closure.on_cells:
-            factors = np.repeat(factors, self._cells_in_class, axis=1)
-        return np.asarray(y * factors.ravel())
+        return np.asarray(y * self._by_variable(factors))
 
     def restrained(self, y: Floats, step: Floats, least: float) -> Floats:
         """The step, cut short in each class where a probability would fall below `least` of itself.

@@ -74,11 +74,19 @@ class Inspector:
             explained = folds and parity != -1
             if explained and stop - index == 1:
                 continue
-            while index < stop:
+            while index < stop and self._is_clear(first, second, parity, index):
                 point = self._crossing(first, second, parity, index)
                 index += 2 if point.kind == "hopf" else 1
                 if point.kind == "hopf" or not explained:
                     yield point
+
+    def _is_clear(self, first: Point, second: Point, parity: int, index: int) -> bool:
+        """Whether an eigenvalue changes sign, rather than fading away as the dynamics freeze."""
+        rates = [self._eigenvalues(x, parity, index + 1)[index].real for x in (first, second)]
+        return (
+            min(rates) < -_NEUTRAL * self._curve.space.rate
+            or max(rates) > 1e-6 * self._curve.space.rate
+        )
 
     def _crossing(self, first: Point, second: Point, parity: int, index: int) -> Point:
         """Where the eigenvalue of this rank crosses the imaginary axis."""

@@ -10,7 +10,7 @@ from bsdsym.stability import Mode, Subspace, leading_modes
 from bsdsym.steady.newton import Linearisation
 from bsdsym.steady.space import Space
 
-_KRYLOV_STEPS = 8
+_KRYLOV_STEPS = 7
 
 
 def slow_eigenvalues(space: Space, y: Floats) -> NDArray[Any]:
@@ -22,7 +22,7 @@ def slow_eigenvalues(space: Space, y: Floats) -> NDArray[Any]:
     linear, scale = Linearisation(space, y), np.sqrt(space.weights)
     held = space.active_row(1.0 * space.frozen) > 0
     start = np.random.default_rng(0).standard_normal(len(y)) * y * ~held
-    space.cancel_sums(start[None], y)
+    space.canceller(y)(start[None])
     basis, products = np.zeros((_KRYLOV_STEPS, len(y))), np.zeros((_KRYLOV_STEPS,) * 2)
     x, used, length = space.confine_changes(start[None])[0] * scale, 0, 0.0
     while used < _KRYLOV_STEPS and (left := np.linalg.norm(x)) > 1e-10 * length:

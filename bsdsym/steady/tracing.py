@@ -73,6 +73,12 @@ def _step(curve: Curve, point: Point, length: float) -> Point | None:
     guess, normal = _predict(curve, point, length), curve.dual(tangent)
     if lands:
         guess[-1] = end
+        for rest in curve.family.at(end).absorbing.values():  # it may absorb only at this end
+            if not curve.symmetric and curve.space.norm(point.y - rest) < 1e-4:
+                if curve.space.norm(
+                    point.y + length * tangent[:-1] - rest
+                ) < 0.6 * curve.space.norm(point.y - rest):
+                    return Point(np.append(rest, end), tangent)
     ahead = curve.correct(guess, None if lands else normal, 14)
     if ahead is None:
         return None
@@ -91,7 +97,7 @@ def _step(curve: Curve, point: Point, length: float) -> Point | None:
 
 def _predict(curve: Curve, point: Point, length: float) -> Floats:
     """Go along the tangent, but let what is running out fall exponentially."""
-    space, guess = curve.space, point.x + length * point.heading
+    space, guess = curve.space_at(point.position), point.x + length * point.heading
     now, then = space.totals(point.y), space.totals(guess[:-1])
     loss = float(((now - then) / (abs(now) + space.floor + 1e-300)).max())
     step = guess[:-1] - point.y
