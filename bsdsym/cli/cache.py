@@ -19,7 +19,7 @@ EXAMPLES = ("bsdsym cache", "bsdsym cache --clear", "BSDSYM_CACHE=~/kernels bsds
 
 def add_arguments(parser: ArgumentParser) -> None:
     """Add the flags."""
-    parser.add_argument("action", nargs="?", choices=("show", "clear"), default="show")
+    parser.add_argument("action", nargs="?", choices=("show", "clear"), help="(default: show)")
     parser.add_argument("--clear", action="store_true", help="delete the kernels, and nothing else")
     parser.add_argument("--json", action="store_true", help="write one JSON object")
 

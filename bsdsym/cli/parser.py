@@ -47,15 +47,13 @@ def parse(argv: list[str]) -> tuple[ModuleType, argparse.Namespace]:
         raise InputError(_no_such_command(name))
     parser = _Parser(
         prog=f"bsdsym {name}",
-        usage="%(prog)s [options]",
         description=textwrap.fill(command.HELP[:1].upper() + command.HELP[1:].rstrip(".") + "."),
         epilog=_examples(getattr(command, "EXAMPLES", ())),
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
     command.add_arguments(parser)
-    if any(not action.option_strings or action.required for action in parser._actions):
-        parser.usage = None
+    parser.usage = _short_usage(parser)
     return command, parser.parse_args(argv[1:])
 
 
@@ -78,6 +76,16 @@ def _module_names() -> list[str]:
 def _command(name: str) -> ModuleType | None:
     module = import_module(f"bsdsym.cli.{name}") if name in _module_names() else None
     return module if hasattr(module, "HELP") else None
+
+
+def _short_usage(parser: argparse.ArgumentParser) -> str:
+    """The positional arguments only: the help lists the many flags below it."""
+    words = ["%(prog)s"]
+    for action in parser._actions:
+        if not action.option_strings:
+            name = "|".join(action.choices) if action.choices else action.metavar or action.dest
+            words.append(f"[{name}]" if action.nargs == "?" else str(name))
+    return " ".join([*words, "[options]"])
 
 
 def _overview() -> str:

@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections.abc import Callable
-from contextlib import suppress
 from importlib import import_module
 from typing import Any, TypeVar, dataclass_transform
 
@@ -19,10 +18,8 @@ _HOMES = {
     "equations": ("equations",),
     "steady": ("final_state", "steady_state", "diagram", "branch", "special_point"),
     "montecarlo": ("simulation", "comparison", "node_states"),
-    "sweeps": ("sweep",),
+    "sweeps": ("sweep", "sweep_failure"),
     "fitting": ("fit",),
-    "network": (),
-    "network.summary": ("network_summary",),
 }
 
 _classes: dict[str, type] = {}
@@ -77,8 +74,7 @@ def record_class(name: str) -> type | None:
     for home in sorted(_HOMES, key=lambda home: name not in _HOMES[home]):
         if name in _classes:
             break
-        with suppress(ModuleNotFoundError):
-            import_module(f"bsdsym.{home}")
+        import_module(f"bsdsym.{home}")
     return _classes.get(name)
 
 
