@@ -39,10 +39,11 @@ def run(args: Namespace) -> None:
     if not (options.names_process(args) or args.degrees or args.graph or args.initial):
         args = _example(args)
     start, t = _start(args), options.times_from(args)
-    problem, settings = options.problem_from(args), options.settings_from(args)
+    process, network, params = options.problem_from(args)
     from bsdsym.integrate import solve
 
-    output.write(solve(*problem, t=t, **start, **settings), args)
+    settings = start | options.settings_from(args)
+    output.write(solve(process, network, params, t=t, **settings), args)
 
 
 def _start(args: Namespace) -> dict[str, Any]:
