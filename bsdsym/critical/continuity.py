@@ -6,6 +6,7 @@ amplitudes, and answers None unless they agree.
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
@@ -14,11 +15,10 @@ from bsdsym.critical.states import Linearised
 from bsdsym.errors import SolverError
 from bsdsym.integrate.accuracy import Tolerance
 from bsdsym.integrate.march import March
-from bsdsym.stability.invasion import seed_fractions
 from bsdsym.steady import Space
 from bsdsym.steady.newton import Linearisation
 
-_SMALL_SEED = 1e-6
+_SMALL_SEED = 1e-5
 _MOST_WORK = 3e7  # steps times equations, when a seed must be followed in time
 _PHASES = np.exp(2j * np.pi * np.arange(8) / 8)
 
@@ -30,7 +30,7 @@ def is_continuous(point: Linearised) -> bool | None:
     gain = _gain_of_cycle if point.mode.frequency else _gain_of_branch
     space, largest = Space(point.system), 4e-3 if point.absorbing is None else 1e-4
     noise = 10 * point.mode.error
-    for amplitude in (largest, largest / 30, largest / 900):
+    for amplitude in (largest, largest / 30, largest / 900, 15 * largest):
         gains = [gain(space, point, amplitude * part / _size(point)) for part in (1, 0.5, 0.25)]
         wide, narrow = gains[0] - gains[1], gains[1] - gains[2]
         if abs(narrow) > noise and 1.5 < wide / narrow < 20:
@@ -54,6 +54,7 @@ def _leaves_a_record(point: Linearised) -> bool:
     return bool(abs(change).sum() > 1e-4 * step * system.fastest)
 
 
+@np.errstate(all="ignore")
 def _gain_of_branch(space: Space, point: Linearised, amplitude: float) -> float:
     """The growth rate at a finite amplitude, when all other modes have come to rest.
 
@@ -93,43 +94,43 @@ def _gain_of_cycle(space: Space, point: Linearised, amplitude: float) -> float:
 
 
 def _by_following(point: Linearised) -> bool | None:
-    """Follow a small seed, and see whether its spread slows down or speeds up."""
-    sizes: list[float] = []
-    try:
-        for size in _doubling_times(point):
-            sizes.append(size)
-            if len(sizes) >= 5 and (verdict := _verdict(np.array(sizes[-5:]))) is not None:
+    """Follow the critical mode in time, and see whether its spread slows down or speeds up."""
+    history: list[tuple[float, float]] = []
+    with suppress(SolverError):
+        for time, size in _spread(point):
+            history.append((time, size))
+            if len(history) >= 6 and (verdict := _verdict(*np.array(history[-6:]).T)) is not None:
                 return verdict
-            if size > 1e-2:
-                break
-    except SolverError:
-        pass
     return None
 
 
-def _doubling_times(point: Linearised) -> Iterator[float]:
-    """The share of the nodes that have left the absorbing state, at times that double."""
-    system, state = point.system, point.absorbing
-    assert state is not None
-    fractions = seed_fractions(system, state, _SMALL_SEED)
-    time, tolerance = 1 / system.fastest, Tolerance(1e-9, 1e-20)
-    march = March(system, system.start(fractions), 1e7 * time, tolerance)
-    for steps, solver in enumerate(march):
+def _spread(point: Linearised) -> Iterator[tuple[float, float]]:
+    """Times, from when transients fade, and the share of the nodes that has left the state."""
+    system, mode = point.system, point.mode.vector
+    y = point.y + _SMALL_SEED / _size(point) * mode
+    exits = abs(system.jacobian(0.0, y).local().diagonal())[mode > 1e-6 * mode.max()]
+    time = 3 / exits[exits > 1e-3 * system.fastest].min(initial=system.fastest)
+    for steps, solver in enumerate(March(system, y, 300 * time, Tolerance(1e-10, 1e-20))):
         while solver.t >= time:
-            y = np.ascontiguousarray(solver.dense_output()(time))
-            yield float(np.delete(system.fractions(y), state).sum())
-            time *= 2
+            fractions = system.fractions(np.ascontiguousarray(solver.dense_output()(time)))
+            yield time, float(np.delete(fractions, point.absorbing or 0).sum())
+            time *= 1.2
         if steps * system.size > _MOST_WORK or steps > 5000:
             return
 
 
-def _verdict(sizes: Floats) -> bool | None:
-    """Once transients are over, the speed of the spread changes as the square of time."""
-    speeds = np.diff(sizes) / 2.0 ** np.arange(4)
-    changes = np.diff(speeds)
-    if abs(changes).min() > 1e-7 * abs(speeds[0]) > 1e-9 * sizes[0]:
-        ratios = changes[1:] / changes[:-1]
-        return bool(changes[-1] < 0) if (abs(ratios - 4) < 1).all() else None
-    # If nothing accumulates after all, the size itself drifts at a steady speed.
-    steady = (abs(changes) < 0.05 * abs(speeds[0])).all()
-    return bool(speeds[0] < 0) if steady and 1e-6 < abs(speeds[0]) / sizes[0] < 1e-3 else None
+def _verdict(times: Floats, sizes: Floats) -> bool | None:
+    """A record grows at a steady speed at first order, and second order adds a cubic term.
+
+    If nothing accumulates after all, second order is the whole speed.
+    """
+    accumulates = abs(sizes[-1] - sizes[0]) > 0.02 * sizes[-1]
+    slopes = sizes
+    for order in range(1, 4 if accumulates else 2):
+        slopes = np.diff(slopes) / (times[order:] - times[:-order])
+    effect = abs(slopes[-1]) * times[-1] ** order / sizes[-1]
+    if not 1e-6 < effect < 0.2 or not slopes.all():
+        return None
+    # A transient shrinks, while a term of higher degree in time grows.
+    ratios = slopes[1:] / slopes[:-1]
+    return bool(slopes[-1] < 0) if 0.93 < ratios.min() <= ratios.max() < 1.7 else None

@@ -20,7 +20,7 @@ def check_threshold(longer: Landscape[Any], crossing: Crossing, problem: Problem
     x, name = crossing.value, longer.family.vary
     margin = max(_NOTICEABLE * abs(x), 3 * crossing.error)
     try:
-        if longer.straddles(x - margin, x + margin, crossing):
+        if longer.confirms(crossing, margin):
             return
     except BsdsymError:  # the rates need not be defined at degrees that the network lacks
         return
@@ -48,5 +48,5 @@ def _warn(subject: str, other: str, problem: Problem) -> None:
     warn(
         f"{subject} depends on where the tail of {degrees.label} was cut: by default at degree "
         f"{degrees.k_max}, while a cut at {degrees.with_tail(LONGER_TAIL).k_max} gives {other}. "
-        "The rarest hubs decide it. Choose the largest degree yourself, as in poisson(z, k_max=...)."
+        "The rarest hubs decide it. Choose the cut yourself, as in poisson(z, k_max=...)."
     )

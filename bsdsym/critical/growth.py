@@ -33,7 +33,7 @@ class Rate(NamedTuple):
 class Growth(Landscape[Rate]):
     """The leading growth rate at an absorbing or a disordered state."""
 
-    quantity, reach = "growth rate", 1e7
+    quantity, reach = "growth rate", 1e10
     state: str
 
     def __init__(self, family: Family, settings: Settings, state: str) -> None:
@@ -50,8 +50,12 @@ class Growth(Landscape[Rate]):
         return self.sample(x).value
 
     def nears(self, before: float, after: float) -> bool:
-        """Whether the growth rate shrinks."""
-        return abs(self.height(after)) < 0.97 * abs(self.height(before))
+        """Whether the growth rate shrinks, though not as fast as when the dynamics freeze."""
+        return (
+            0.4 * abs(self.height(before))
+            < abs(self.height(after))
+            < 0.97 * abs(self.height(before))
+        )
 
     def crossings(self, xs: Sequence[float]) -> Iterator[Crossing]:
         """The changes of sign."""
@@ -66,9 +70,12 @@ class Growth(Landscape[Rate]):
                 ):
                     yield crossing
 
-    def straddles(self, low: float, high: float, crossing: Crossing) -> bool:
-        """Whether the signs differ."""
-        return self.height(low) * self.height(high) <= 0
+    def confirms(self, crossing: Crossing, margin: float) -> bool:
+        """Whether the growth rate is that close to zero, or changes sign."""
+        x = crossing.value
+        if abs(self.height(x)) <= crossing.slope * margin:
+            return True
+        return self.height(x - margin) * self.height(x + margin) <= 0
 
     def _locate(self, low: float, high: float) -> Crossing:
         """Find the root, then widen an interval about it until its ends clearly differ in sign."""
@@ -100,7 +107,9 @@ class Growth(Landscape[Rate]):
             error *= 5
         jump = abs(ends[1].value - ends[0].value)
         steep = jump > 1e3 * rise * error / (high - low) and jump > 1e-5 * rise
-        return Crossing(float(root), float(error), jump * (steep and self._has_steps))
+        if steep and self._has_steps:
+            return Crossing(float(root), float(error), jump=jump)
+        return Crossing(float(root), float(error), slope=jump / (2 * error))
 
     @property
     def _has_steps(self) -> bool:

@@ -58,8 +58,11 @@ class Jumps(Landscape[Floats]):
         """How far apart two outcomes are."""
         return float(abs(self.sample(high) - self.sample(low)).max())
 
-    def straddles(self, low: float, high: float, crossing: Crossing) -> bool:
-        """Whether the outcomes differ by most of the jump."""
+    def confirms(self, crossing: Crossing, margin: float) -> bool:
+        """Whether the outcomes on either side differ as they should."""
+        low, high = crossing.value - margin, crossing.value + margin
+        if not crossing.jump:
+            return any(self._onset(low, high))
         return self.change(low, high) >= crossing.jump / 2
 
     def crossings(self, xs: Sequence[float]) -> Iterator[Crossing]:
@@ -74,7 +77,9 @@ class Jumps(Landscape[Floats]):
                     < xs[-1]
                 ):
                     found = True
-                    yield crossing
+                    # Across an isolated glitch of the solver, the outcome is the same again.
+                    if self.confirms(crossing, crossing.error):
+                        yield crossing
             if self.exact and not found:
                 yield from self._onset(low, high)
 
@@ -97,20 +102,18 @@ class Jumps(Landscape[Floats]):
                 yield from self._descend(low, middle, floor, (*above, change))
                 yield from self._descend(middle, high, floor, (*above, change))
                 return
+        error = max(width, (1 if self.exact else 2) * self.rtol * abs(middle))
         if persists:
-            yield Crossing(
-                middle, max(width, (1 if self.exact else 2) * self.rtol * abs(middle)), change
-            )
+            yield Crossing(middle, error, jump=change)
 
     def _onset(self, low: float, high: float) -> Iterator[Crossing]:
         """Where the survivors of a cascade appear continuously, as the 2-core does."""
 
         def margin(x: float) -> float:
-            return Cascade(self.family.at(x), self.seed(x), self.settings).slope(1.0)
+            return Cascade(self.family.at(x), self.seed(x), self.settings).last_slope()
 
         def complete(x: float) -> bool:
-            cascade = Cascade(self.family.at(x), self.seed(x), self.settings)
-            return abs(cascade.drift(1.0)) < 1e-13 and cascade.end() > 1 - 1e-5
+            return Cascade(self.family.at(x), self.seed(x), self.settings).is_complete()
 
         if margin(low) * margin(high) < 0 and complete(low) != complete(high):
             root = brentq(margin, low, high, xtol=1e-15 * (high - low), rtol=self.rtol / 2)

@@ -20,11 +20,13 @@ class Crossing:
         value: Where it is.
         error: The transition has been seen to lie within this distance.
         jump: How far the quantity jumps there, or 0.
+        slope: Otherwise, the size of its slope, if that is known.
     """
 
     value: float
     error: float
     jump: float = 0.0
+    slope: float = 0.0
 
 
 class Landscape(ABC, Generic[_Sample]):
@@ -43,15 +45,17 @@ class Landscape(ABC, Generic[_Sample]):
     def __init__(self, family: Family, settings: Settings) -> None:
         self.family, self.settings = family, settings
         self.samples: dict[float, _Sample] = {}
+        self._failures: dict[float, BsdsymError] = {}
 
     def sample(self, x: float) -> _Sample:
         """The quantity at one value. An error says at which."""
-        if x not in self.samples:
+        if x not in self.samples and x not in self._failures:
             try:
                 self.samples[x] = self.measure(x)
             except (InputError, SolverError) as error:
-                kind: type[BsdsymError] = type(error)
-                raise kind(f"At {self.family.vary} = {x:.10g}: {error}") from error
+                self._failures[x] = type(error)(f"At {self.family.vary} = {x:.10g}: {error}")
+        if x in self._failures:
+            raise self._failures[x]
         return self.samples[x]
 
     def hints(self, xs: Sequence[float]) -> Iterator[float]:
@@ -75,8 +79,8 @@ class Landscape(ABC, Generic[_Sample]):
         """The transitions between increasing values, in order."""
 
     @abstractmethod
-    def straddles(self, low: float, high: float, crossing: Crossing) -> bool:
-        """Whether a transition like this one lies between two values that are close together."""
+    def confirms(self, crossing: Crossing, margin: float) -> bool:
+        """Whether a transition of a similar landscape is in this one too, within a margin."""
 
     @abstractmethod
     def describe(self, crossing: Crossing) -> dict[str, Any]:

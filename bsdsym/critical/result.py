@@ -11,6 +11,8 @@ from bsdsym.results.tables import Table
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+COLUMNS = ("vary", "value", "error", "kind", "continuous", "theory")
+
 _TITLES = {
     "invasion": "Invasion threshold",
     "ordering": "Ordering threshold",
@@ -90,11 +92,11 @@ class Threshold(Result):
         )
 
     def _table(self) -> Table:
-        names = ("vary", "value", "error", "kind", "continuous", "theory")
-        return {name: [getattr(self, name)] for name in names}
+        return {name: [getattr(self, name)] for name in COLUMNS}
 
     def _draw(self, ax: "Axes", **style: Any) -> None:
-        (line,) = ax.plot(*self._curve, **{"marker": "."} | style)
+        style.setdefault("marker", ".")
+        (line,) = ax.plot(*self._curve, **style)
         ax.axvline(self.value, color=line.get_color(), linestyle=":")
         if self.unstable:
             ax.axhline(0.0, color="0.6", linewidth=0.8)

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from itertools import chain, islice, repeat
 from typing import Any
 
@@ -11,10 +12,10 @@ import numpy as np
 from bsdsym.critical.family import SEED
 from bsdsym.critical.landscape import Crossing, Landscape
 from bsdsym.critical.settings import Bracket
-from bsdsym.errors import BsdsymError, InputError, SolverError
+from bsdsym.errors import InputError, SolverError
 
 _FEW, _MANY = 8, 32
-_NUDGES = (0.0, 1e-9, 1e-6, 1e-3)
+_NUDGES = (0.0, 1e-9, 1e-6)
 _EDGE_STEPS = 12
 _MOST_CELLS = 50_000  # a network is not made larger than this, or than 4 times its first size
 
@@ -33,10 +34,25 @@ def search(landscape: Landscape[Any], bracket: Bracket | None, every: bool) -> F
     if bracket is None:
         return _outwards(landscape, every)
     for count in (_MANY,) if every else (_FEW, _MANY):
-        found = _examine(landscape, _grid(landscape, bracket, count), every)
+        xs, failures = _solvable(landscape, _grid(landscape, bracket, count))
+        found = replace(_examine(landscape, xs, every), failures=failures)
         if found.crossings:
             break
     return found
+
+
+def _solvable(landscape: Landscape[Any], xs: list[float]) -> tuple[list[float], list[SolverError]]:
+    """Leave out the values at which the solver fails, as it may where the dynamics freeze."""
+    kept, failures = [], []
+    for x in xs:
+        try:
+            landscape.sample(x)
+            kept.append(x)
+        except SolverError as error:
+            failures.append(error)
+    if len(kept) < 2:
+        raise failures[len(failures) // 2]
+    return kept, failures
 
 
 def _examine(landscape: Landscape[Any], xs: list[float], every: bool) -> Findings:
@@ -61,14 +77,16 @@ def _grid(landscape: Landscape[Any], bracket: Bracket, count: int) -> list[float
 
 def _usable_end(landscape: Landscape[Any], end: float, other: float) -> float:
     """An end such as T = 0 may be singular. Then a point just inside stands in for it."""
-    failures: list[BsdsymError] = []
+    failures = []
     for nudge in _NUDGES:
         try:
-            landscape.sample(x := end + nudge * (other - end))
+            x = end + nudge * (other - end)
+            with suppress(SolverError):
+                landscape.sample(x)
             return x
-        except (InputError, SolverError) as error:
+        except InputError as error:
             failures.append(error)
-    raise type(failures[0])(f"{failures[0]} Narrow the bracket to leave this end out.")
+    raise InputError(f"{failures[0]} Narrow the bracket to leave this end out.")
 
 
 class _Walk:
@@ -84,19 +102,22 @@ class _Walk:
             x = self.last * ratio if up else self.last / ratio
             if (abs(x) > abs(self.limit)) == up or self._too_large(x):
                 return
-            if not self._try(x):
+            if not self.reaches(x):
                 yield from self._to_edge(x)
                 return
             yield x
 
     def _to_edge(self, beyond: float) -> Iterator[float]:
-        for _ in range(3 if self.failures else _EDGE_STEPS):
-            if self._try(x := (self.last + beyond) / 2):
-                yield x
-            else:
+        """Close in on the end of the valid range. Dynamics often freeze there, so it is dear."""
+        for _ in range(2 if self.failures else _EDGE_STEPS):
+            self.cost += 24
+            yield self.last
+            if not self.reaches(x := (self.last + beyond) / 2):
                 beyond = x
+        yield self.last
 
-    def _try(self, x: float) -> bool:
+    def reaches(self, x: float) -> bool:
+        """Move to a value, if the problem can be solved there."""
         try:
             self.landscape.sample(x)
         except InputError:
@@ -125,7 +146,7 @@ def _outwards(landscape: Landscape[Any], every: bool) -> Findings:
     limits = min(sizes) / landscape.reach, max(sizes) * landscape.reach
     landscape.sample(family.typical)
     for start in (family.typical, -family.typical):
-        if not _Walk(landscape, start, start)._try(start):
+        if not _Walk(landscape, start, start).reaches(start):
             continue
         found.scanned.append(start)
         walks = [_Walk(landscape, start, math.copysign(limit, start)) for limit in limits]
@@ -135,11 +156,11 @@ def _outwards(landscape: Landscape[Any], every: bool) -> Findings:
             if (x := next(going[walk], None)) is None:
                 del going[walk]
                 continue
-            found.scanned = sorted([*found.scanned, x])
+            found.scanned = sorted({*found.scanned, x})
             if not every:
                 found.crossings = list(landscape.crossings(found.scanned))
         found.failures += [error for walk in walks for error in walk.failures[:1]]
         if found.crossings:
             return found
     whole = _examine(landscape, sorted(found.scanned), every)
-    return Findings(whole.crossings, whole.scanned, found.failures)
+    return replace(whole, failures=found.failures)

@@ -44,7 +44,7 @@ def checked_bracket(bracket: Any) -> Bracket | None:
     if bracket is None:
         return None
     try:
-        first, second = () if isinstance(bracket, str) else bracket
+        first, second = [] if isinstance(bracket, str) else bracket
     except (TypeError, ValueError):
         raise InputError(f"bracket must be a pair (low, high), not {shown(bracket)}.") from None
     low, high = sorted(as_number(end, "Each end of the bracket") for end in (first, second))

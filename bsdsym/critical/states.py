@@ -42,7 +42,7 @@ def choose_state(system: System, wanted: Any) -> str | None:
     if system.closure.mirror is not None and problem.rates.is_symmetric():
         return DISORDERED
     # Nothing invades a state that no node ever leaves, such as R in SIR.
-    moving = Space(system).moving.any(axis=1)
+    moving = [row.any() for row in Space(system).moving]
     left = {move[0] for move, on in zip(problem.process.transitions, moving, strict=True) if on}
     found = [names[a] for a in sorted(left or {0}) if problem.rates.absorbing(a)]
     if len(found) > 1:
@@ -115,11 +115,11 @@ class Lineariser:
         """The symmetric steady state. If Newton's method fails, the dynamics bring it nearer."""
         system = space.system
         y = system.start(np.full((2, len(system.problem.classes)), 0.5))
-        for span in (3.0, 10.0, 30.0, 100.0):
-            if (found := relax(space, y)) is not None:
-                return found
-            *_, solver = March(system, y, span / space.rate, self.settings.tolerance(system))
-            y = space.confine(solver.y)
+        if (found := relax(space, y)) is None:
+            *_, solver = March(system, y, 100 / space.rate, self.settings.tolerance(system))
+            found = relax(space, solver.y)
+        if found is not None:
+            return found
         raise SolverError(
             "The disordered state was not found. Without noise, as at zero temperature, the "
             "dynamics freeze and there is no single such state: use final_state."

@@ -16,9 +16,10 @@ import numpy as np
 from bsdsym.arrays import Floats
 from bsdsym.errors import SolverError
 from bsdsym.process import Process
+from bsdsym.stability.cone import Cone
 from bsdsym.stability.influence import SECOND_ORDER, SEED, influential
 from bsdsym.stability.spectrum import Mode
-from bsdsym.system import System, system_for
+from bsdsym.system import Factorisation, System, system_for
 from bsdsym.system.structure import mirror
 
 _MOST_STEPS = 600
@@ -55,22 +56,16 @@ def invasion(system: System, state: int = 0) -> Mode:
 _mirrored = lru_cache(maxsize=32)(Process.mirrored)
 
 
-def seed_fractions(system: System, state: int, size: float) -> Floats:
-    """A small random seed in every other state, sparing classes in which it would stay for ever."""
+def _seed(system: System, state: int) -> Floats:
+    """The direction of a random seed. It spares the classes in which it would stay for ever."""
     problem, n_states = system.problem, system.closure.scheme.n_states
     fractions = np.zeros((n_states, len(problem.classes)))
     exits = problem.rates.on(_Surrounded(system, state)).tables()
     for (source, _), rate in zip(problem.process.transitions, exits, strict=True):
-        fractions[source, rate > 0] = size
-    fractions[~fractions[:, problem.classes.k > 0].any(axis=1)] = size
-    fractions[state] = 0.0
-    fractions[state] = 1.0 - fractions.sum(axis=0)
-    return fractions
-
-
-def _seed(system: System, state: int) -> Floats:
-    """The direction in which a vanishing seed leaves the absorbing state."""
-    direction = system.closure.start(system.problem, seed_fractions(system, state, SEED)) / SEED
+        fractions[source, rate > 0] = SEED
+    fractions[~fractions[:, problem.classes.k > 0].any(axis=1)] = SEED
+    fractions[state] = 1.0
+    direction = system.closure.start(problem, fractions) / SEED
     return np.where((direction > SECOND_ORDER) & (direction < 1 / SECOND_ORDER), direction, 0.0)
 
 
@@ -83,6 +78,17 @@ class _Surrounded:
         self.counts = np.outer(np.arange(system.closure.scheme.n_states) == state, degrees)
 
 
+class _Solver(Factorisation):
+    """Also solves with the part of the Jacobian that stays within a class."""
+
+    def solve_locally(self, b: Floats) -> Floats:
+        """The x for which (shift*I - A) x = b."""
+        rows = np.array([b])
+        with np.errstate(all="ignore"):
+            self._local.solve(rows)
+        return np.asarray(rows[0])
+
+
 class _Iteration:
     """Inverse iteration on the variables that have an influence. The others are damped."""
 
@@ -90,14 +96,14 @@ class _Iteration:
         self.system, self.rest = system, pure_state(system, state)
         self.live, self.seed = influential(system, self.rest), _seed(system, state)
         self.jacobian = system.jacobian(0.0, self.rest + SEED * self.seed)
-        layout, n_fields = system.layout, len(system.closure.fields)
+        n_fields = len(system.closure.fields)
         self.diagonal = self.jacobian.entries[: n_fields**2 : n_fields + 1]
         self.n_local = self.diagonal.size
         self.idle = ~self.live[: self.n_local].reshape(self.diagonal.shape)
         self.fast = float(max(abs(self.diagonal).max(), system.fastest))
-        firsts = layout.cells.start[:-1] if system.closure.on_cells else np.arange(layout.n_sites)
-        self.groups = np.add.outer(layout.n_sites * np.arange(n_fields), firsts).ravel()
-        self.solver = self.jacobian.factor(4 * self.fast or 1.0)
+        # A small difference such as rho - v is rounded at the scale of the fastest rate.
+        self.least_scale = 0.01 * system.fastest * system.closure.complements
+        self.cone, self.solver = Cone(system, self.rest, self.live), _Solver(self.jacobian)
 
     def run(self) -> Mode:
         """Iterate until the growth rate and the shape have both settled."""
@@ -108,21 +114,18 @@ class _Iteration:
         scale = self.linearise(v)
         for _ in range(_MOST_STEPS):
             shift = rate + gap or gap / 2
-            w = self.solver.update(shift).solve(v)
-            w[self.rest > 0] = 0.0
-            if not self.physical(w):
+            if (w := self.step(shift, v)) is None:
                 gap, shrink = 3 * gap, 2.0
                 continue
-            w = abs(w)
-            gain = w[self.live].sum()
-            w /= gain
-            change, turn = abs(shift - 1 / gain - rate), abs(w - v)[self.live].sum()
-            v, rate, gap = w, shift - 1 / gain, 1 / gain
-            floor = _SMALLEST_GAP * scale + 100 * _ROUNDING * abs(rate)
-            error = change + _ROUNDING * (abs(rate) + 10 * scale)
-            if change <= _TOLERANCE * (scale + abs(rate)) and (turn < 1e-7 or gap < 4 * floor):
-                if gap < 1e-4 * (scale + abs(rate)):
-                    return Mode(complex(rate), self.direction(v), float(error))
+            gap = 1 / w[self.live].sum()
+            change, turn = abs(shift - gap - rate), abs(gap * w - v)[self.live].sum()
+            v, rate = gap * w, shift - gap
+            size = scale + abs(rate) + self.least_scale
+            floor = _SMALLEST_GAP * size
+            still = change <= _TOLERANCE * size and (turn < 1e-7 or gap < 4 * floor)
+            if still and gap < 1e-4 * size and self.solves(v, rate, size):
+                error = change + 10 * _ROUNDING * size + 100 * _ROUNDING * self.least_scale
+                return Mode(complex(rate), self.direction(v), float(error))
             gap, shrink = max(gap / shrink, change / 2, floor), min(2 * shrink, 32.0)
             scale = self.linearise(v)
         raise SolverError(
@@ -130,30 +133,41 @@ class _Iteration:
             "be computed. Follow a small seed with solve, or try another theory."
         )
 
+    def step(self, shift: float, v: Floats) -> Floats | None:
+        """One step of inverse iteration, or None if the shift is too low."""
+        self.solver.update(shift)
+        chains = self.system.closure.on_cells
+        if chains and not self.cone.is_positive_by_class(self.solver.solve_locally(v)):
+            return None
+        w = self.solver.solve(v)
+        w[self.rest > 0] = 0.0
+        return np.asarray(np.abs(w), float) if self.cone.admits(w, v) else None
+
     def linearise(self, v: Floats) -> float:
         """Renew the Jacobian. Gives the typical rate at which the variables of `v` turn over."""
         self.system.jacobian(0.0, self.rest + SEED * v, self.jacobian)
         exits = (abs(self.diagonal).ravel() * self.live[: self.n_local]) @ v[: self.n_local]
         self.diagonal[self.idle] = -100 * self.fast
+        # A ratio has a huge gradient and a tiny effect. Pivoting needs the two in balance.
+        for response, gradient in zip(
+            self.jacobian.responses, self.jacobian.gradients, strict=True
+        ):
+            top = max(gradient.max(), -gradient.min()) or 1.0
+            response *= top
+            gradient /= top
         return float(exits) or self.fast
 
-    def physical(self, w: Floats) -> bool:
-        """Whether every field of every class is positive, but for the overshoot of a tail."""
-        counted = w * self.live
-        if not 0 < counted.sum() < np.inf:
-            return False
-        net, gross = (
-            np.add.reduceat(counted, self.groups),
-            np.add.reduceat(abs(counted), self.groups),
-        )
-        return bool((net >= 0.5 * gross - 1e-13 * gross.sum()).all())
+    def solves(self, v: Floats, rate: float, scale: float) -> bool:
+        """Check a mode against the equations themselves."""
+        residual = self.system.rhs(0.0, self.rest + SEED * v) / SEED - rate * v
+        return bool(abs(residual[self.live]).sum() <= 1e-7 * scale)
 
     def direction(self, v: Floats) -> Floats:
         """The mode, with the loss of the absorbing state filled in."""
         v = v * self.live
         if self.rest.any():
             layout = self.system.layout
-            by_group = np.add.reduceat(v, self.groups).reshape(-1, len(layout.classes))
+            by_group = self.cone.sums(v)
             places = np.flatnonzero(self.rest)
             owners = layout.spread(np.arange(len(layout.classes), dtype=float)).astype(int)
             v[places] = -by_group.sum(axis=0)[owners[places % layout.n_sites]]

@@ -1,0 +1,77 @@
+"""`bsdsym threshold`."""
+
+from argparse import ArgumentParser, Namespace
+
+from bsdsym.cli import options, output, values
+from bsdsym.cli.parser import group
+from bsdsym.errors import InputError
+
+HELP = "find the critical value of a parameter, as a number or a formula"
+EXAMPLES = (
+    "bsdsym threshold --process majority_vote --degrees poisson:4 --vary Q --theory pa --json",
+    "bsdsym threshold --process watts -p theta=0.18 --degrees poisson:z --vary z \\",
+    "    --bracket 0.5,8 --all",
+    'bsdsym threshold --F "lam*m^2" --R 1 -p lam=0.15 --degrees regular:6 --vary rho0',
+    "bsdsym threshold --process sis --degrees regular:z --vary lam --theory pa --formula",
+)
+
+_NUMERICAL = ("all", "bracket", "rho0", "backend", "rtol", "atol", "compress", "plot")
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """Add the flags."""
+    options.add_problem(parser)
+    add = group(parser, "threshold").add_argument
+    add("--vary", metavar="NAME", help="a parameter, or rho0 for the smallest seed that takes off")
+    add("--bracket", nargs="+", metavar="END", help="the range to search, as in 0.1,2 or -1 1")
+    add("--state", default="auto", help="all_S, all_I or disordered (default: from the rates)")
+    add("--all", action="store_true", help="list every threshold in the bracket")
+    add(
+        "--formula",
+        action="store_true",
+        help="derive a closed form, in mean field unless --theory is given; "
+        "without a network, for any degree distribution",
+    )
+    options.add_seed(parser, "(default: a vanishing seed)")
+    options.add_theory(parser, default=None)
+    options.add_solver(parser)
+    output.add_output(parser)
+
+
+def run(args: Namespace) -> None:
+    """Find the threshold, and write it."""
+    if args.vary is None:
+        raise InputError("Say what varies: --vary lam for a parameter, or --vary rho0.")
+    if args.formula:
+        _run_formula(args)
+        return
+    seed = options.seed_from(args, required=False)
+    settings = options.settings_from(args) | ({} if seed is None else {"rho0": seed})
+    bracket = args.bracket and values.numbers(" ".join(args.bracket), "Each end of --bracket")
+    problem = options.problem_from(args)
+    from bsdsym.critical import Threshold, threshold, thresholds
+    from bsdsym.critical.result import COLUMNS
+
+    find = thresholds if args.all else threshold
+    found = find(*problem, vary=args.vary, bracket=bracket, state=args.state, **settings)
+    listed = [found] if isinstance(found, Threshold) else found
+    if not listed:
+        output.note("no threshold was found. Without --all, the reason is given.")
+    for each in listed:
+        if each.continuous is False:
+            output.note(repr(each))
+    output.write(found, args, text=None if listed else ",".join(COLUMNS))
+
+
+def _run_formula(args: Namespace) -> None:
+    for flag in _NUMERICAL:
+        if getattr(args, flag) is not None and getattr(args, flag) is not False:
+            raise InputError(f"--{flag} is for numerical thresholds. Leave out it or --formula.")
+    process, params = options.process_from(args), options.params_from(args)
+    network = options.network_from(args, required=False, symbolic=True)
+    from bsdsym.formulas import threshold_formula
+
+    formula = threshold_formula(
+        process, network, params, vary=args.vary, state=args.state, **options.settings_from(args)
+    )
+    output.write(formula, args, text=repr(formula))

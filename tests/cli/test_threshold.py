@@ -1,0 +1,47 @@
+"""`bsdsym threshold`."""
+
+import csv
+import json
+
+import pytest
+
+SIS = "threshold --process sis -p mu=1 --degrees regular:3 --vary lam"
+
+
+def test_json(cli):
+    ran = cli("threshold --process majority_vote --degrees poisson:4 --vary Q --theory pa --json")
+    found = json.loads(ran.out)
+    assert found["value"] == pytest.approx(0.18530222) and found["kind"] == "ordering"
+    assert found["continuous"] is True and ran.err == ""
+
+
+def test_all_crossings_as_the_network_varies(cli):
+    ran = cli(
+        "threshold --process watts -p theta=0.18 --degrees poisson:z --vary z --bracket 0.5,8 --all"
+    )
+    values = [float(row["value"]) for row in csv.DictReader(ran.out.splitlines())]
+    assert values == pytest.approx([1.020704, 5.764677]) and "limit of stability" in ran.err
+
+
+def test_an_empty_list_keeps_its_header(cli):
+    ran = cli(f"{SIS} --bracket 1 2 --all")
+    assert (ran.status, ran.out.splitlines()) == (0, cli(SIS).out.splitlines()[:1])
+
+
+def test_formula(cli):
+    ran = cli("threshold --process sis --degrees regular:z --vary lam --theory pa --formula")
+    assert "lam = mu/(z - 1)" in ran.out
+
+
+@pytest.mark.parametrize(
+    ("line", "status", "message"),
+    [
+        (f"{SIS} --bracket 1,2", 1, "no threshold"),
+        (f"{SIS} --bracket 1", 2, "pair"),
+        (f"{SIS} --formula --all", 2, "--all is for numerical"),
+        ("threshold --process sis --degrees regular:3", 2, "--vary"),
+    ],
+)
+def test_failures(cli, line, status, message):
+    ran = cli(line)
+    assert (ran.status, ran.out) == (status, "") and message in ran.err
