@@ -66,7 +66,7 @@ def _errors(curve: Curve, found: Optimum, accuracy: float) -> tuple[Floats, list
     jacobian = found.jacobian / [unknown.unit(value) for unknown, value in pairs]
     variance = 1.0
     if curve.data.sigma is None:  # exact data are matched only as well as the equations are solved
-        estimate = found.residuals @ found.residuals / (len(found.residuals) - len(pairs))
+        estimate = float(found.residuals @ found.residuals) / (len(found.residuals) - len(pairs))
         variance = max(estimate, accuracy**2)
     labels = [unknown.label for unknown in curve.unknowns]
     sizes = np.array([max(abs(value), _SMALL_VALUE * abs(u.guess)) for u, value in pairs])

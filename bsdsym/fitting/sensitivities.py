@@ -11,6 +11,7 @@ from bsdsym.arrays import Floats
 from bsdsym.errors import SolverError
 from bsdsym.fitting.forcing import Forcing
 from bsdsym.integrate import BDF
+from bsdsym.integrate.accuracy import Tolerance
 from bsdsym.limits import require_memory
 from bsdsym.system import Factorisation, Jacobian, System
 
@@ -32,9 +33,6 @@ class Sensitivities:
         system: The system.
         forcings: For each quantity, the derivative of the right-hand side; None if that is 0.
         rtol: The error allowed in a step, relative to the size of each field.
-
-    Attributes:
-        stiff: Whether the implicit method was needed.
     """
 
     def __init__(self, system: System, forcings: Sequence[Forcing | None], rtol: float) -> None:
@@ -51,7 +49,7 @@ class Sensitivities:
         self._group_starts = np.cumsum(self._groups) - self._groups
         moves = closure.scheme.transitions if closure.neighbours else ()
         self._beside = [np.maximum(layout.cells.shifted(*move), 0) for move in moves]
-        self.stiff = False
+        self._peaks, self._depth = np.zeros(len(self._groups)), Tolerance.of(system).atol
 
     def fractions(self, start: Floats, times: Floats) -> Floats:
         """The fraction in each state and its derivatives, by state, time and row."""
@@ -118,7 +116,7 @@ class Sensitivities:
                 solver.atol = self._atol(solver.y)
                 if not implicit and taken >= _EXPLICIT_STEPS and self._is_stiff(solver, stop):
                     solver = self._solver(BDF, solver.t, solver.y, stop, jac=self._blocks)
-                    self.stiff = implicit = True
+                    implicit = True
             t, y = stop, solver.y
 
     def _solver(self, method: Any, t: float, y: Floats, stop: float, **options: Any) -> Any:
@@ -138,8 +136,10 @@ class Sensitivities:
         """Errors count against the size of each field, so a tiny seed is followed closely."""
         sizes = np.maximum.reduceat(abs(flat).reshape(self._shape), self._group_starts, axis=1)
         state = sizes[0]
+        self._peaks = np.maximum(self._peaks, state)
         state[state == 0] = state[state > 0].min(initial=1.0)
-        floor = _ROUNDING * state.max() if self._system.closure.complements else 1e-200
+        floor = self._depth * self._peaks + 1e-250
+        floor += _ROUNDING * state.max() * self._system.closure.complements
         allowed = 0.1 * self._rtol * np.maximum(sizes, state) + floor
         return np.repeat(allowed, self._groups, axis=1).ravel()
 

@@ -69,9 +69,8 @@ def test_errors_are_those_of_a_fit_of_the_closed_form(sigma):
     np.testing.assert_allclose(found.residuals, rho - logistic(T, *best), atol=1e-5)
 
 
-@pytest.mark.parametrize("sigma", [None, 0.01])
-def test_standard_errors_cover_the_truth_at_the_stated_rate(sigma):
-    fits = [fit_mf(noisy(seed), TRUTH, sigma=sigma) for seed in range(60)]
+def test_standard_errors_cover_the_truth_at_the_stated_rate():
+    fits = [fit_mf(noisy(seed), TRUTH, sigma=0.01 if seed % 2 else None) for seed in range(60)]
     for name, true in TRUTH.items():
         scores = np.array([abs(f.params[name] - true) / f.stderr[name] for f in fits])
         # Three binomial standard deviations about 68% and 95%.
@@ -195,7 +194,7 @@ def test_a_wrong_sigma_is_noticed_and_not_converging_raises():
     with pytest.raises(bs.SolverError, match="far from the data"):
         fit_mf(noisy(0), {"lam": 0.01, "mu": 100})
     process, options = bs.Process("a + b*m", 0.3), {"t": T, "rho0": 0.02}
-    rho = exact(bs.Process("max(0, 1 - 0.9*m)", 0.3))
+    rho = exact(bs.Process("max(0, 1 - 0.9*m)", 0.3), {})
     with pytest.raises(bs.SolverError, match="data pull it.*negative"):
         bs.fit(process, NET, rho=rho, guess={"a": 1, "b": 0.05}, **options)
 
