@@ -28,7 +28,9 @@ _UNIT = np.eye(_UPDATE + 1)
 
 _NEWTON_ROUNDS = 4
 _NEWTON_TOLERANCE = 0.2
-_SLOW_CONTRACTION = 0.1
+# The predictor magnifies what an iteration leaves up to 63 times, so only a very fast one may
+# stop after one round, and only a fast one after two.
+_FAST_CONTRACTION, _SLOW_CONTRACTION = 0.02, 0.07
 _WORTHWHILE_GROWTH = 1.2
 _SAFETY = 0.85
 
@@ -141,8 +143,9 @@ class Implicit(FusedSolver):
         size = change = norm(correction, scales)
         # A rate that was measured on earlier steps is trusted less and less.
         self._contraction = min(1.0, 1.5 * self._contraction + 0.002)
-        for _ in range(_NEWTON_ROUNDS - 1):
-            if not change < math.inf or self._contraction * change < _NEWTON_TOLERANCE:
+        for rounds in range(1, _NEWTON_ROUNDS):
+            stable = rounds > 1 or self._contraction < _FAST_CONTRACTION or change < 1e-3
+            if change == math.inf or (stable and self._contraction * change < _NEWTON_TOLERANCE):
                 break
             self._solve_round(t, shift, _UPDATE)
             targets = (_Y, _CORRECTION, -1)
@@ -173,7 +176,7 @@ class Implicit(FusedSolver):
         if self._equal_steps <= order:
             self.vectors.update(self.rows, lines[:-2], targets[:-2])
             return
-        lower, higher = self.vectors.update(self.rows, lines, targets, 2)
+        lower, higher = self.vectors.update(self.rows, lines, targets, 2, 0)
         errors = {order: error}
         if order > 1:
             errors[order - 1] = _ERROR[order - 1] * norm(lower, scales)

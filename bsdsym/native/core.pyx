@@ -1,7 +1,7 @@
 """The compiled half of a solve: driving kernels, vector work, and block solves."""
 
 cimport cython
-from libc.math cimport INFINITY, fabs, hypot, pow
+from libc.math cimport INFINITY, fabs, hypot, pow, sqrt
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy
 

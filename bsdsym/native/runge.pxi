@@ -83,7 +83,7 @@ cdef class Runge:
             self.vectors.sheet.lines[index].target = NULL
         self.vectors.sheet.lines[0].target = &self.rows[self.rows.shape[0] - 2, 0]
         self.vectors.run(n_lines, n_lines)
-        cdef const double* masses = self.vectors.gather(n_lines)
+        cdef const double* masses = self.vectors.gather(n_lines, 1)
         cdef double error = h * self.error(masses, n_lines == 5) / self.boldness
         cdef double factor = 0.9 * pow(max(error, 1e-16), self.exponent)
         if not error <= 1:

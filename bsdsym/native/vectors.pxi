@@ -9,6 +9,7 @@ cdef enum:
     STRETCH = 128
     MAX_TERMS = 24
     MAX_LINES = 16
+    SUMS = 3
 
 cdef struct Line:
     int n_terms
@@ -21,7 +22,7 @@ cdef struct Sheet:
     const double* weights
     int n_parts, n_lines, n_measured
     Line lines[MAX_LINES]
-    double* masses        # net and gross, by part, measured line and group
+    double* masses        # the net, gross and squared sums, by part, measured line and group
     const double* other   # for inner products
 
 
@@ -29,7 +30,7 @@ cdef hot run_stretch(
     Sheet* sheet, Py_ssize_t at, int length, const double* weights, double* masses
 ) noexcept nogil:
     cdef double spare[STRETCH]
-    cdef double net, gross
+    cdef double net, gross, squares
     cdef double* out
     cdef Line* line
     cdef int index, j, unmeasured = sheet.n_lines - sheet.n_measured
@@ -41,35 +42,37 @@ cdef hot run_stretch(
         else:
             out = <double*>line.terms[0] + at
         if index >= unmeasured:
-            net, gross = 0.0, 0.0
+            net, gross, squares = 0.0, 0.0, 0.0
             for j in range(length):
                 net += weights[j] * out[j]
                 gross += weights[j] * fabs(out[j])
+                squares += out[j] * out[j]
             masses[0] += net
             masses[1] += gross
-            masses += 2 * (sheet.n_fields + sheet.n_scalars)
+            masses[2] += squares
+            masses += SUMS * (sheet.n_fields + sheet.n_scalars)
 
 
 cdef void run_sheet(void* data, int part) noexcept nogil:
     cdef Sheet* sheet = <Sheet*>data
     cdef Py_ssize_t n_groups = sheet.n_fields + sheet.n_scalars, group, site
     cdef Py_ssize_t stop = sheet.n_sites * (part + 1) // sheet.n_parts
-    cdef double* masses = sheet.masses + part * 2 * MAX_LINES * n_groups
+    cdef double* masses = sheet.masses + part * SUMS * MAX_LINES * n_groups
     cdef double one = 1.0
-    for group in range(2 * sheet.n_measured * n_groups):
+    for group in range(SUMS * sheet.n_measured * n_groups):
         masses[group] = 0.0
     for group in range(sheet.n_fields):
         site = sheet.n_sites * part // sheet.n_parts
         while site < stop:
             run_stretch(
                 sheet, group * sheet.n_sites + site, min(STRETCH, stop - site),
-                sheet.weights + site, masses + 2 * group,
+                sheet.weights + site, masses + SUMS * group,
             )
             site += STRETCH
     for group in range(sheet.n_scalars if part == 0 else 0):
         run_stretch(
             sheet, sheet.n_fields * sheet.n_sites + group, 1, &one,
-            masses + 2 * (sheet.n_fields + group),
+            masses + SUMS * (sheet.n_fields + group),
         )
 
 
@@ -97,22 +100,25 @@ cdef class Vectors:
 
     cdef Sheet sheet
     cdef Py_ssize_t size
-    cdef double leniency
+    cdef double leniency, dilution
     cdef object arrays
 
     def __init__(
-        self, int n_fields, const double[::1] weights, double leniency, int n_scalars, int n_parts
+        self, int n_fields, const double[::1] weights, double leniency, double dilution,
+        int n_scalars, int n_parts
     ):
-        self.leniency = leniency
+        self.leniency, self.dilution = leniency, dilution
         cdef double[::1] masses = np.empty(
-            n_parts * max(2 * MAX_LINES * (n_fields + n_scalars), MAX_TERMS)
+            n_parts * max(SUMS * MAX_LINES * (n_fields + n_scalars), MAX_TERMS)
         )
         self.sheet.n_fields, self.sheet.n_sites = n_fields, len(weights)
         self.sheet.n_scalars, self.sheet.n_parts = n_scalars, n_parts
         self.sheet.weights, self.sheet.masses = &weights[0], &masses[0]
         self.size, self.arrays = n_fields * len(weights) + n_scalars, (weights, masses)
 
-    def update(self, double[:, ::1] rows, const double[:, ::1] factors, targets, int measured=0):
+    def update(
+        self, double[:, ::1] rows, const double[:, ::1] factors, targets, int measured=0, int states=1
+    ):
         cdef int index, target
         self.check(rows.shape[1], factors.shape[1], rows.shape[0], factors.shape[0])
         for index in range(factors.shape[0]):
@@ -121,7 +127,7 @@ cdef class Vectors:
             self.sheet.lines[index].target = &rows[target, 0] if target >= 0 else NULL
         with nogil:
             self.run(factors.shape[0], measured)
-        return self.masses(measured)
+        return self.masses(measured, states)
 
     def combine(self, const double[:, ::1] rows, const double[:, ::1] factors, double[:, ::1] out):
         cdef Py_ssize_t first = 0, index, count
@@ -178,20 +184,24 @@ cdef class Vectors:
         self.sheet.n_lines, self.sheet.n_measured = n_lines, n_measured
         team_share(run_sheet, &self.sheet, self.sheet.n_parts)
 
-    cdef double* gather(self, int measured) noexcept nogil:
+    cdef double* gather(self, int measured, int n_states) noexcept nogil:
         """Add up the parts, and leave the mass of each group in each measured line."""
         cdef Py_ssize_t n_groups = self.sheet.n_fields + self.sheet.n_scalars, part, index
         cdef double* masses = self.sheet.masses
+        cdef double* sums
+        cdef double outlier
         for part in range(1, self.sheet.n_parts):
-            for index in range(2 * measured * n_groups):
-                masses[index] += masses[part * 2 * MAX_LINES * n_groups + index]
+            for index in range(SUMS * measured * n_groups):
+                masses[index] += masses[part * SUMS * MAX_LINES * n_groups + index]
         for index in range(measured * n_groups):
-            masses[index] = max(masses[2 * index + 1] / self.leniency, fabs(masses[2 * index]))
+            sums = masses + SUMS * index
+            outlier = sqrt(sums[2]) / self.dilution if index >= n_states * n_groups else 0.0
+            masses[index] = max(sums[1] / self.leniency, fabs(sums[0]), outlier)
         return masses
 
-    cdef list masses(self, int measured):
+    cdef list masses(self, int measured, int n_states):
         cdef Py_ssize_t n_groups = self.sheet.n_fields + self.sheet.n_scalars, index, group
-        cdef double* masses = self.gather(measured)
+        cdef double* masses = self.gather(measured, n_states)
         return [
             [masses[index * n_groups + group] for group in range(n_groups)]
             for index in range(measured)

@@ -14,15 +14,22 @@ class Vectors:
 
     A *group* is one field at all sites, or one scalar. Its *mass* is the size of its weighted
     sum, or that of its absolute values over the *leniency* if that is more. So where values
-    cancel, they count for less.
+    cancel, they count for less. The mass of an error is also at least its Euclidean length over
+    the *dilution*, so that one class among thousands cannot go astray unseen.
     """
 
-    def __init__(self, n_fields: int, weights: Floats, leniency: float) -> None:
+    def __init__(self, n_fields: int, weights: Floats, leniency: float, dilution: float) -> None:
+        self._dilution = dilution
         self._n_fields, self._weights, self._leniency = n_fields, weights, leniency
 
     @np.errstate(all="ignore")
     def update(
-        self, rows: Floats, factors: Floats, targets: Sequence[int], measured: int = 0
+        self,
+        rows: Floats,
+        factors: Floats,
+        targets: Sequence[int],
+        measured: int = 0,
+        states: int = 1,
     ) -> list[list[float]]:
         """Work through lines of factors in order, each a combination of the rows as they then are.
 
@@ -31,6 +38,7 @@ class Vectors:
             factors: A line of factors for each combination.
             targets: The row that each replaces, or -1 for none.
             measured: How many of the last combinations to measure.
+            states: How many of those, from the first, are states rather than errors.
 
         Returns:
             The mass of each group in each measured combination.
@@ -41,14 +49,16 @@ class Vectors:
             if target >= 0:
                 rows[target] = value
             if index >= len(factors) - measured:
-                masses.append(self._masses(value))
+                masses.append(self._masses(value, is_error=len(masses) >= states))
         return masses
 
-    def _masses(self, value: Floats) -> list[float]:
+    def _masses(self, value: Floats, is_error: bool) -> list[float]:
         split = self._n_fields * len(self._weights)
         fields = value[:split].reshape(-1, len(self._weights))
         net, gross = abs(fields @ self._weights), abs(fields) @ self._weights
-        return [*np.maximum(net, gross / self._leniency).tolist(), *abs(value[split:]).tolist()]
+        outlier = np.linalg.norm(fields, axis=1) / self._dilution if is_error else 0 * net
+        masses = np.max([net, gross / self._leniency, outlier], axis=0)
+        return [*masses.tolist(), *abs(value[split:]).tolist()]
 
     def combine(self, rows: Floats, factors: Floats, out: Floats) -> None:
         """Write one combination of the rows for each line of factors."""
