@@ -77,7 +77,26 @@ def family_of(
             return Family(name, value, _checked(bind(process, network, given | {name: value})))
         except InputError as error:
             failures.append(error)
+    if callable(network) and _takes_whole_values(process, network, given, name, bracket):
+        raise InputError(
+            f"The search tries values of {name} between whole numbers. {failures[0]} Use a network "
+            "that exists at every value, or compare growth_rate at each whole number."
+        )
     raise failures[0]
+
+
+def _takes_whole_values(
+    process: Dynamics, network: Any, given: dict[str, Any], name: str, bracket: Bracket | None
+) -> bool:
+    def binds(value: float) -> bool:
+        try:
+            bind(process, network, given | {name: value})
+        except InputError:
+            return False
+        return True
+
+    whole = round(sum(bracket or (3, 3)) / 2)
+    return binds(whole) and binds(whole + 1) and not binds(whole + 0.5)
 
 
 def _checked(problem: Problem) -> Problem:

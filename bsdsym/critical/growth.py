@@ -62,12 +62,11 @@ class Growth(Landscape[Rate]):
         for low, high in pairwise(x for x in xs if self.sample(x).sign):
             if self.sample(low).sign != self.sample(high).sign:
                 crossing = self._locate(low, high)
-                if (
-                    xs[0]
-                    < crossing.value - crossing.error
-                    < crossing.value + crossing.error
-                    < xs[-1]
-                ):
+                # Across a neutral stretch, such as frozen dynamics, there is no one place to name.
+                vague = max(0.01, 10 * (self.settings.rtol or 0)) * max(
+                    abs(crossing.value), high - low
+                )
+                if crossing.is_within(xs) and crossing.error < vague:
                     yield crossing
 
     def confirms(self, crossing: Crossing, margin: float) -> bool:
@@ -155,6 +154,11 @@ class Growth(Landscape[Rate]):
         for end in (xs[0], xs[-1]):
             if not self.sample(end).sign and sum(not self.sample(x).sign for x in xs) == 1:
                 return f"the growth rate vanishes only at the end, {end:g}. Widen the bracket."
+        if {self.sample(x).sign for x in xs[1:-1]} >= {-1, 1}:
+            return (
+                "the growth rate changes sign only across a stretch in which it "
+                "cannot be told from zero. Try another bracket."
+            )
         if 1 in signs:
             return (
                 f"{subject} is unstable throughout. Try another bracket, or vary another parameter."

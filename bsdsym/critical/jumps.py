@@ -68,20 +68,12 @@ class Jumps(Landscape[Floats]):
     def crossings(self, xs: Sequence[float]) -> Iterator[Crossing]:
         """The jumps and, for a cascade, the places where it ceases to reach every node."""
         for low, high in pairwise(xs):
-            floor, found = 1e-15 * (high - low), False
-            for crossing in self._descend(low, high, floor, ()):
-                if (
-                    xs[0]
-                    < crossing.value - crossing.error
-                    < crossing.value + crossing.error
-                    < xs[-1]
-                ):
-                    found = True
-                    # Across an isolated glitch of the solver, the outcome is the same again.
-                    if self.confirms(crossing, crossing.error):
-                        yield crossing
-            if self.exact and not found:
-                yield from self._onset(low, high)
+            for crossing in self._descend(low, high, 1e-15 * (high - low), ()):
+                # Across an isolated glitch of the solver, the outcome is the same again.
+                if crossing.is_within(xs) and self.confirms(crossing, crossing.error):
+                    yield crossing
+            if self.exact:
+                yield from (each for each in self._onset(low, high) if each.is_within(xs))
 
     def _descend(
         self, low: float, high: float, floor: float, above: tuple[float, ...]
@@ -142,14 +134,12 @@ class Jumps(Landscape[Floats]):
         """Say how the final state varies instead."""
         first, last = self.height(xs[0]), self.height(xs[-1])
         if self.family.vary != SEED:
+            other = (
+                ", or leave out rho0 for the threshold of a vanishing seed" * self.settings.seeded
+            )
             return (
-                f"the final state goes from {first:.4g} to {last:.4g} without a jump. Try another "
-                "bracket"
-                + (
-                    ", or leave out rho0 for the threshold of a vanishing seed."
-                    if self.settings.seeded
-                    else "."
-                )
+                f"the final state goes from {first:.4g} to {last:.4g} without a jump. "
+                f"Try another bracket{other}."
             )
         if self.change(xs[0], xs[-1]) > _LEAST_JUMP and first < _LEAST_JUMP:
             return "the final state grows with the seed, without a jump. Change the parameters."

@@ -28,6 +28,10 @@ class Crossing:
     jump: float = 0.0
     slope: float = 0.0
 
+    def is_within(self, xs: Sequence[float]) -> bool:
+        """Whether it can be told from both ends of some increasing values."""
+        return xs[0] < self.value - self.error and self.value + self.error < xs[-1]
+
 
 class Landscape(ABC, Generic[_Sample]):
     """A quantity along a family of problems, each value of which is computed once.

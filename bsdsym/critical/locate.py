@@ -116,7 +116,9 @@ class Locator:
     ) -> Threshold:
         x, settings, family = crossing.value, self.settings, self.family
         problem, nature = family.at(x), landscape.describe(crossing)
-        error = crossing.error + abs(x) * stats.get("compression_error", 0.0)
+        error = crossing.error
+        if stats.get("compression_error"):  # two levels can agree better than either is right
+            error += abs(x) * (settings.compress or 0.0)
         if problem.degrees.default_cutoff:
             longer = landscape_of(family.with_tail(cutoff.LONGER_TAIL), settings)
             cutoff.check_threshold(longer, replace(crossing, error=error), problem)

@@ -44,13 +44,13 @@ def choose_state(system: System, wanted: Any) -> str | None:
     # Nothing invades a state that no node ever leaves, such as R in SIR.
     moving = [row.any() for row in Space(system).moving]
     left = {move[0] for move, on in zip(problem.process.transitions, moving, strict=True) if on}
-    found = [names[a] for a in sorted(left or {0}) if problem.rates.absorbing(a)]
+    found = [names[a] for a in sorted(left) if problem.rates.absorbing(a)]
     if len(found) > 1:
         raise InputError(
             f"This process has {len(found)} absorbing states. Say which one is invaded: "
             f"{' or '.join(f'state={name!r}' for name in found)}."
         )
-    return found[0] if found else None
+    return found[0] if found else names[0] if problem.rates.absorbing(0) else None
 
 
 def no_state() -> SolverError:

@@ -84,8 +84,7 @@ class _Solver(Factorisation):
     def solve_locally(self, b: Floats) -> Floats:
         """The x for which (shift*I - A) x = b."""
         rows = np.array([b])
-        with np.errstate(all="ignore"):
-            self._local.solve(rows)
+        self._local.solve(rows)
         return np.asarray(rows[0])
 
 
@@ -133,6 +132,7 @@ class _Iteration:
             "be computed. Follow a small seed with solve, or try another theory."
         )
 
+    @np.errstate(all="ignore")
     def step(self, shift: float, v: Floats) -> Floats | None:
         """One step of inverse iteration, or None if the shift is too low."""
         self.solver.update(shift)

@@ -47,8 +47,8 @@ def test_solve_grows_and_decays_at_the_rate_beside_an_ordering_threshold(theory)
 def test_rare_long_lived_clusters_outlast_isolated_nodes(theory, x):
     """A seed first decays at R(k, 0) = 1, but pairs recover far more slowly and take over."""
     process, network = bs.Process("x*m", "exp(-3*m)"), {0: 1, 1: 2, 2: 2, 4: 3, 11: 1}
-    t = 1500 if theory == "ame" else 40 / x
-    seen = observed(process, network, {"x": x}, theory, rho0=1e-120, t=t)
+    t = 5000 if theory == "ame" else 40 / x
+    seen = observed(process, network, {"x": x}, theory, rho0=1e-60, t=t)
     assert bs.growth_rate(process, network, {"x": x}, theory=theory) == pytest.approx(
         seen, rel=1e-3
     )
@@ -119,3 +119,7 @@ def test_compress_is_relative():
 def test_a_default_cutoff_that_matters_is_reported():
     with pytest.warns(bs.BsdsymWarning, match="where the tail"):
         bs.growth_rate(P.sis(lam=0.45, mu=1), bs.poisson(2), theory="pa")
+
+
+def test_without_infection_a_seed_just_recovers():
+    assert bs.growth_rate(P.sis(lam=0, mu=0.7), MIXED) == pytest.approx(-0.7)

@@ -59,5 +59,6 @@ def test_a_finite_seed_widens_the_cascade_window():
 
 def test_a_seed_of_many_states():
     process = bs.MultiState({("S", "A"): "0.15*(m_A + m_B)^2", ("A", "S"): 1, ("B", "S"): 1})
-    found = bs.threshold(process, bs.regular(6), vary="rho0", rho0={"A": 1, "B": 3}, theory="mf")
-    assert found.value == pytest.approx(0.028815709, abs=1e-7)
+    options = {"theory": "mf", "rtol": 1e-5, "bracket": (0.02, 0.04)}
+    found = bs.threshold(process, bs.regular(6), vary="rho0", rho0={"A": 1, "B": 3}, **options)
+    assert abs(found.value - 0.028815709) <= found.error < 1e-5

@@ -65,3 +65,8 @@ def test_bad_input(process, options, reason):
 def test_growth_rate_needs_constant_rates():
     with pytest.raises(bs.InputError, match="constant in time"):
         bs.growth_rate(bs.Process("m*(2 + sin(t))", 1), FOUR)
+
+
+def test_a_network_that_exists_only_at_whole_numbers():
+    with pytest.raises(bs.InputError, match="between whole numbers"):
+        bs.threshold(P.sis(lam=0.3, mu=1), bs.regular, vary="z", bracket=(3, 8))

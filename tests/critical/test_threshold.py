@@ -208,3 +208,8 @@ def test_the_result_travels(tmp_path):
     for copy in (bs.load(tmp_path / "found.bsdsym"), pickle.loads(pickle.dumps(found))):
         assert float(copy) == pytest.approx(2) and repr(copy) == repr(found)
     assert found.plot().get_xlabel() == "mu" and params == {"lam": 1}
+
+
+def test_frozen_dynamics_on_either_side_of_zero_give_no_threshold():
+    (found,) = bs.thresholds(P.glauber(), bs.poisson(3), vary="T", theory="pa")
+    assert found.value == pytest.approx(2 / math.log(2))

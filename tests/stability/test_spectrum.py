@@ -11,9 +11,9 @@ from bsdsym.steady import Space, relax
 from bsdsym.system import system_for
 from bsdsym.system.structure import invariants, mirror
 
-# Degree 2 adds slow real modes, which lie much nearer to 0 than the oscillation does.
+# Low degrees add slow real modes, which lie much nearer to 0 than the oscillation does.
 OSCILLATOR = bs.Process.symmetric(
-    "(k==39)*(Q + (1-2*Q)*(2*m>k)) + (k==41)*(1-m/k)/10 + (k<10)*k/10000"
+    "(k==19)*(Q + (1-2*Q)*(2*m>k)) + (k==21)*(1-m/k)/10 + (k<10)*k/10000"
 )
 
 
@@ -49,8 +49,8 @@ def test_parity(theory, parity):
 
 
 def test_a_complex_pair_is_found_behind_slow_real_modes():
-    network = {39: 0.6, 41: 0.4} | dict.fromkeys(range(2, 10), 1e-3)
-    system, y = steady(OSCILLATOR, network, {"Q": 0.27}, "ame", True)
+    network = {19: 0.6, 21: 0.4} | dict.fromkeys(range(2, 10), 1e-3)
+    system, y = steady(OSCILLATOR, network, {"Q": 0.19}, "ame", True)
     expected = dense_spectrum(system, y, -1)
     assert expected[0].imag > 0 and sum(abs(x) < abs(expected[0]) / 10 for x in expected) >= 8
     assert leading_mode(system, y, Subspace(system, -1)).value == pytest.approx(expected[0])
