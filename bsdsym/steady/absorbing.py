@@ -40,6 +40,16 @@ def absorbing_state(space: Space, state: int, held: Floats) -> Floats | None:
     return _seed(space, np.where(linked, state, alone))
 
 
+def can_linger(space: Space, state: int) -> bool:
+    """Whether some linked nodes might stay in a state for ever, as a cluster or otherwise."""
+    problem = space.system.problem
+    if space.closure.inlined(state) and not space.closure.on_cells:  # a table may be too large
+        others = problem.rates.on(_Surrounded(space, state)).tables()[state]
+        return not others[space.layout.classes.k > 0].all()
+    slowest = np.minimum.reduceat(problem.rates.table(state), problem.cells.start[:-1])
+    return not slowest[space.layout.classes.k > 0].all()
+
+
 def invasion_rate(space: Space, state: int) -> float:
     """The growth rate of a vanishing seed among the linked nodes, at an absorbing state."""
     system, degrees = space.system, space.system.problem.degrees

@@ -6,7 +6,7 @@ import numpy as np
 
 from bsdsym.arrays import Floats
 from bsdsym.errors import SolverError
-from bsdsym.steady.absorbing import absorbing_state, invasion_rate
+from bsdsym.steady.absorbing import absorbing_state, can_linger, invasion_rate
 from bsdsym.steady.newton import converge, newton, newton_step
 from bsdsym.steady.space import Space
 from bsdsym.steady.spectrum import Spectrum, slow_eigenvalues
@@ -48,7 +48,7 @@ class Arrival:
         length = space.norm(step)
         if not length < NEAR * 4:
             return None
-        if (rest := self.absorbed(y, step)) is not None:
+        if (rest := self.absorbed(y, step, velocity)) is not None:
             return rest
         if shift := self._creeping(y, step, velocity):
             return self._end_of_creep(y, step, shift)
@@ -69,21 +69,27 @@ class Arrival:
             self._absorbing[state] = absorbing_state(self.space, state, self.held)
         return state, self._absorbing[state]
 
-    def absorbed(self, y: Floats, step: Floats) -> Floats | None:
-        """The absorbing state, if y is where the equations are homogeneous and seeds die out."""
+    def absorbed(self, y: Floats, step: Floats, velocity: Floats) -> Floats | None:
+        """The absorbing state, if y is dying out as a vanishing seed does.
+
+        There the equations are homogeneous, so that one step of Newton's method leads to zero.
+        """
         space, (state, rest) = self.space, self.absorbing(y)
-        if rest is None or space.norm(y + step - rest) > _LINEAR * space.norm(y - rest):
+        if rest is None:
+            return None
+        distance = space.norm(y - rest)
+        if space.norm(y + step - rest) > _LINEAR * distance:
+            return None
+        if distance > 1e-9 and can_linger(space, 1 - state):
             return None
         if state not in self._invasion:
             try:
                 self._invasion[state] = invasion_rate(space, state)
             except SolverError:  # no verdict: the trajectory is followed all the way instead
                 self._invasion[state] = np.nan
-        # With both states absorbing, clusters that last for ever may be left behind.
-        other = absorbing_state(space, 1 - state, self.held)
-        if other is not None and not space.norm(y - rest) < 1e-9:
-            return None
-        return rest if self._invasion[state] < -_NEUTRAL * space.rate else None
+        rate = self._invasion[state]
+        decay = (space.weights * np.sign(y - rest)) @ velocity / distance
+        return rest if rate < -_NEUTRAL * space.rate and 3 * rate < decay < rate / 2 else None
 
     def attracts(self, root: Floats) -> bool:
         """Whether a steady state is isolated and stable."""

@@ -114,10 +114,10 @@ class Curve:
     def between(self, first: Point, second: Point, share: float) -> Point:
         """The point of the curve beside a place on the chord of two neighbours."""
         chord = second.x - first.x
-        point = self.correct(first.x + share * chord, self.dual(chord), 20)
-        if point is None:
-            raise self.failure(first, "Newton's method did not converge between two of its points")
-        return point
+        for nudge in (0.0, 1e-7, -1e-6, 1e-5):  # right on a fold, the elimination breaks down
+            if point := self.correct(first.x + (share + nudge) * chord, self.dual(chord), 20):
+                return point
+        raise self.failure(first, "Newton's method did not converge between two of its points")
 
     def failure(self, point: Point, reason: str) -> BranchError:
         """The error for a branch that cannot be followed."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from bsdsym.arrays import Floats
 from bsdsym.compression import refine
-from bsdsym.errors import InputError
+from bsdsym.errors import InputError, warn
 from bsdsym.integrate.accuracy import Tolerance
 from bsdsym.integrate.solve import is_synchronous
 from bsdsym.problem import Problem, bind
@@ -84,8 +84,9 @@ def final_state_of(
     atol: float | None = None,
     backend: str = "auto",
     compress: float | None = None,
+    quiet: bool = False,
 ) -> FinalState:
-    """`final_state` of a problem that is already bound."""
+    """`final_state` of a problem that is already bound. If `quiet`, only `stats` tells of doubt."""
     problem.rates.require_constant("final_state")
     synchronous = is_synchronous(update)
     if initial is not None and compress is not None:
@@ -109,6 +110,10 @@ def final_state_of(
 
     refined = refine(problem, compress, run, lambda end: end[0].fractions(end[1]), rho0=rho0)
     system, y, stats = refined.result
+    if "error" in stats and not quiet:
+        warn(
+            f"This seed is so nearly critical that its limit is known only to {stats['error']:.0e}."
+        )
     fractions = np.clip(system.observe(y[None])[0][0], 0.0, 1.0)
     settings = vars(Tolerance.of(system, rtol, atol)) | {"compress": compress, "initial": initial}
     return FinalState(

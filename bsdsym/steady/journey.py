@@ -1,7 +1,7 @@
 """One integration, watched until its limit is clear."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -34,6 +34,7 @@ class Ending:
         lingering: Whether the limit depends on the path, and was approached very slowly.
         steps: The steps taken.
         time: The time reached.
+        error: The error of the limit, if it could not be brought within the tolerance.
     """
 
     y: Floats | None
@@ -42,6 +43,7 @@ class Ending:
     lingering: bool
     steps: int
     time: float
+    error: float | None = None
 
 
 class Journey:
@@ -90,7 +92,9 @@ class Journey:
             if self._at_rest(y, speed, totals, (totals - before) / step):
                 self.arrival.continuum = True
                 limit = None if self.scouting else self.arrival.snapped(y, start)
-                return self._ending(limit, False)
+                left = 5 * speed * self._age  # above the tolerance if rounding ended the approach
+                doubtful = limit is y and left > 1e-6
+                return replace(self._ending(limit, False), error=left if doubtful else None)
         raise SolverError(
             f"The dynamics had not settled after {self.steps:,} steps, at t = {self.time:.3g}. "
             "Use solve to see what they do, or raise rtol."

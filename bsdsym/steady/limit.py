@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 from bsdsym.arrays import Floats
-from bsdsym.errors import SolverError, warn
+from bsdsym.errors import SolverError
 from bsdsym.integrate.accuracy import Tolerance
 from bsdsym.steady.arrival import Arrival
 from bsdsym.steady.journey import Ending, Journey, is_still
@@ -42,7 +42,8 @@ def limit_of(
     else:
         ending = _follow_slight_bias(space, y, bias, tolerance)
     assert ending.y is not None
-    return ending.y, {"steps": ending.steps, "time": ending.time}
+    doubt = {} if ending.error is None else {"error": ending.error}
+    return ending.y, {"steps": ending.steps, "time": ending.time} | doubt
 
 
 def plain_limit(system: System, y: Floats, tolerance: Tolerance) -> Ending | None:
@@ -105,8 +106,7 @@ def _follow(space: Space, y: Floats, tolerance: Tolerance, scout: bool) -> Endin
         if ending.y is not None and (harmless or gap < wanted):
             return ending
     if gap < 1e-4:
-        warn(f"This seed is so close to critical that its limit is known only to {gap:.0e}.")
-        return ending
+        return replace(ending, error=max(gap, ending.error or 0.0))
     if ending.y is not None and ending.stretching * rtol < 1e-3:
         return ending
     raise SolverError(

@@ -97,7 +97,7 @@ def converge(
     Returns:
         The root, or None if there was no convergence to a physical state.
     """
-    size, last, start = space.system.size, np.inf, x
+    size, last = space.system.size, np.inf
     totals = space.totals(x[:size])
     for _ in range(rounds):
         step, is_rounding = direction(x)
@@ -110,8 +110,6 @@ def converge(
                 break
             return None
         x, totals, whole = moved
-        if space.norm(step[:size]) > 0.1:
-            x[:size] = space.resized(x[:size], start[:size])
         # Where the steps shrink fast, the next is known to be within the tolerance.
         shrinking = length / last if last < np.inf and length < 1e-5 else 1.0
         if length * min(1.0, 10 * shrinking) < tolerance and whole:
@@ -125,21 +123,19 @@ def converge(
 def _advance(
     space: Space, x: Floats, step: Floats, totals: Floats
 ) -> tuple[Floats, Floats, bool] | None:
-    """The next point, its totals, and whether the step was taken whole."""
-    least = np.minimum(_MOST_SHRINKING * totals, totals) - space.resolution(totals)
-    least -= space.floor * space.minority(totals)
-    share = 1.0
+    """The next point, its totals, and whether the step was taken all but whole."""
+    size, share = space.system.size, 1.0
+    slack = space.resolution(totals) + space.floor * space.minority(totals)
+    least = np.minimum(_MOST_SHRINKING * totals, totals) - slack
     for _ in range(6):
-        moved = x + space.restrained(x, share * step, _MOST_SHRINKING)
-        reached = space.totals(moved[: space.system.size])
+        taken = space.restrained(x, share * step, _MOST_SHRINKING)
+        moved = x + taken
+        reached = space.totals(moved[:size])
         short = ~(reached >= least)
         if not short.any():
-            cut = space.norm((x + step - moved)[: space.system.size])
-            return (
-                moved,
-                reached,
-                share == 1.0 and cut <= 0.05 * space.norm(step[: space.system.size]) + 1e-15,
-            )
+            moved[:size] = space.resized(moved[:size], x[:size])
+            cut = space.norm((step - taken)[:size]) > 0.05 * space.norm(step[:size]) + 1e-15
+            return moved, reached, share == 1.0 and not cut
         if not (reached < totals)[short].all():
             return None
         share *= 0.97 * ((totals - least)[short] / (totals - reached)[short]).min()

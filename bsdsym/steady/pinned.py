@@ -1,7 +1,7 @@
 """States that are held steady at a chosen activity, and the drift that holding them cancels.
 
 The activity is the active share of the edge ends. To hold it at c, the network is reset at a
-rate h to a random state on the side of c opposite to the drift. That keeps the state physical,
+rate h to a random state on the side opposite to the drift. That keeps the state physical,
 and usually removes the one unstable direction that it may have. Where the drift is zero, h is
 zero too and the state is truly steady. So the search for steady states has one unknown.
 """
@@ -38,13 +38,13 @@ def pin(setting: Setting, activity: float, *near: Pinned, tolerance: float = 1e-
         SolverError: If there is no convergence.
     """
     space, order = setting.space, setting.order
-    margin = min(activity, 1 - activity) / 2
+    reach = 3 * min(activity, 1 - activity)  # denser newcomers might form lasting clusters
     targets: dict[float, Floats] = {}
 
     def direction(y: Floats, shift: float = 0.0) -> tuple[Floats, bool]:
         residual = space.system.rhs(0.0, y)
         drift = order @ residual
-        offset = margin if drift < 0 else -margin
+        offset = float(np.clip(((drift < 0) - activity) / 2, -reach, reach))
         if offset not in targets:
             targets[offset] = setting.seed(activity + offset)
         push, reset = targets[offset] - y, -drift / offset

@@ -8,9 +8,12 @@ from scipy.optimize import brentq, minimize_scalar
 
 from bsdsym.arrays import Floats
 from bsdsym.errors import SolverError
+from bsdsym.steady.absorbing import invasion_rate
 from bsdsym.steady.newton import newton, relax
 from bsdsym.steady.pinned import Pinned, pin
 from bsdsym.steady.setting import ContinuumError, Setting
+from bsdsym.steady.space import Space
+from bsdsym.steady.spectrum import slow_eigenvalues
 
 _HALF = (*np.linspace(0.46, 0.06, 11), 0.035, 0.02, 0.01, 4e-3, 1e-3, 1e-4, 1e-5, 1e-6, 1e-8)
 _NEAR_CENTRE = (0.48, 0.492, 0.498, 0.4996, 0.49995)
@@ -32,14 +35,45 @@ def search(setting: Setting) -> list[Floats]:
         return [_settled(relax(space, setting.seed(0.5)), "a random state")]
     found = list(setting.absorbing.values())
     scan = _scan(setting)
-    roots = [*_zeros(setting, scan), *_beyond(setting, scan)]
+    roots = [*_zeros(setting, scan), *_beyond(setting, scan), *_relaxed(setting)]
     if setting.symmetric:
         centre = _settled(relax(setting.centre, setting.seed(0.5)), "the disordered state")
         roots = [centre, *roots, *map(space.mirrored, roots)]
     for y in roots:
         if all(space.norm(y - other) > _SAME * _size(setting, y) for other in found):
             found.append(y)
+    _require_isolated(setting, found)
     return found
+
+
+def _require_isolated(setting: Setting, states: list[Floats]) -> None:
+    """Refuse a state with a neutral mode, unless that is the mark of a critical point."""
+    space, neutral = setting.space, _NO_DRIFT * setting.space.rate
+    for y in states:
+        activity = float(setting.order @ y)
+        margin = min(activity, 1 - activity)
+        if (state := setting.absorbed_in(y)) is not None:
+            frozen = len(setting.absorbing) == 2 and abs(invasion_rate(space, state)) < neutral
+        elif margin > 1e-7 and (abs(slow_eigenvalues(space, y)) < neutral).any():
+            here = Pinned(activity, y, 0.0)
+            near, far = (abs(pin(setting, activity - x * margin, here).drift) for x in (0.01, 0.02))
+            frozen = not (near > 0.1 * neutral and far > 3 * near)
+        else:
+            continue
+        if frozen:
+            raise ContinuumError.because(
+                f"the dynamics freeze near rho = {space.totals(y)[1]:.3g}, to within rounding"
+            )
+
+
+def _relaxed(setting: Setting) -> Iterator[Floats]:
+    """The states that a few random seeds relax to, in case the scan has passed one by."""
+    space = Space(setting.space.system)
+    for active in (0.1, 0.35) if setting.symmetric else (0.1, 0.5, 0.9):
+        y = relax(space, setting.seed(active), 40)
+        if y is not None and space.totals(y).min() > 1e-9:
+            if abs(slow_eigenvalues(space, y)).min(initial=np.inf) > 1e-5 * space.rate:
+                yield y
 
 
 def _size(setting: Setting, y: Floats) -> float:

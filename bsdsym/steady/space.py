@@ -127,7 +127,7 @@ class Space:
         """The state scaled to the conserved sums of another, which rounding may have upset."""
         if not self.closure.conserved:
             return y
-        has, wanted = self.conserved_sums(np.array([y, like]))
+        has, wanted = (self.conserved_sums(x[None])[0] for x in (y, like))
         factors = np.divide(wanted, has, out=np.ones_like(has), where=has > 0)
         return np.asarray(y * self._by_variable(factors))
 

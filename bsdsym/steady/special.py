@@ -110,6 +110,6 @@ class Inspector:
         if tested(0.0) * tested(1.0) > 0:  # one of them is zero, to within rounding
             share = min(known, key=lambda end: abs(tested(end)))
         else:
-            tested(share := brentq(tested, 0.0, 1.0, xtol=1e-9, disp=False))
+            tested(share := brentq(tested, 0.0, 1.0, xtol=1e-8, disp=False))
         point = known[share]
         return Point(point.x, point.tangent, None, point.growth)

@@ -1,0 +1,65 @@
+"""`bsdsym steady`."""
+
+from argparse import ArgumentParser, Namespace
+from typing import Any
+
+from bsdsym.cli import options, output, values
+from bsdsym.cli.parser import group
+from bsdsym.cli.solve import _start as start_from
+from bsdsym.errors import InputError, SolverError
+
+HELP = "list the steady states and their stability, or find where a seed ends up"
+EXAMPLES = (
+    'bsdsym steady --F "lam*m^2" --R 1 -p lam=0.15 --degrees regular:6',
+    'bsdsym steady --F "lam*m^2" --R 1 -p lam=0.15 --degrees regular:6 --rho0 0.16',
+    "bsdsym steady --process watts -p theta=0.18 --degrees poisson:4 --rho0 0.01 --theory cascade",
+)
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    """Add the flags."""
+    options.add_problem(parser)
+    options.add_seed(parser, "(with it, only the final state of that seed is given)")
+    group(parser, "dynamics").add_argument(
+        "--initial", metavar="FILE", help="in place of --rho0: go on from a result of --save"
+    )
+    add_held(parser)
+    options.add_theory(parser)
+    options.add_update(parser)
+    options.add_solver(parser)
+    output.add_output(parser)
+
+
+def add_held(parser: ArgumentParser, *aliases: str) -> None:
+    """Add --held."""
+    group(parser, "dynamics").add_argument(
+        "--held",
+        *aliases,
+        metavar="FRACTION",
+        help="the active fraction of nodes that can never change (default: 0, or 1/2 if symmetric)",
+    )
+
+
+def held_from(args: Namespace) -> Any:
+    """The value for `rho0=` in a search for steady states."""
+    return None if args.held is None else values.seed(args.held)
+
+
+def run(args: Namespace) -> None:
+    """Find the states, and write them."""
+    seeded = args.rho0 is not None or args.initial is not None
+    if seeded and args.held is not None:
+        raise InputError("--held is for the list of all steady states. Leave it or the seed out.")
+    problem, settings = options.problem_from(args), options.settings_from(args)
+    from bsdsym.steady import final_state, steady_states
+
+    if seeded:
+        output.write(final_state(*problem, **start_from(args), **settings), args)
+        return
+    if settings.pop("update", None) == "synchronous":
+        raise InputError("With synchronous updates, give a seed (--rho0) for its final state.")
+    try:
+        states = steady_states(*problem, rho0=held_from(args), **settings)
+    except SolverError as error:
+        raise SolverError(f"{error} (For the final state, add a seed: --rho0 0.1.)") from error
+    output.write(states, args)
