@@ -83,7 +83,9 @@ def _cell_loads(closure: Closure) -> dict[sp.Symbol, str]:
     scheme = closure.scheme
     loads = {symbol: f"rate{transition}[cell]" for transition, symbol in enumerate(scheme.rates)}
     for state, count in enumerate(scheme.counts[1:], 1):
-        loads[count] = "places[index]" if scheme.binary else f"context.counts[{state}*n_cells + cell]"
+        loads[count] = (
+            "places[index]" if scheme.binary else f"context.counts[{state}*n_cells + cell]"
+        )
     return loads
 
 

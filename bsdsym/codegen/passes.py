@@ -87,7 +87,7 @@ def schedule(program: Program) -> Schedule:
     for at in range(max([writing + 1, *level.values()])):
         totals = tuple(s for s in steps if isinstance(s, Total) and level[s.symbol] == at + 1)
         outputs = rows if at == writing else ()
-        wanted = steps_behind(local, (item.expr for item in (*totals, *outputs)))
+        wanted = steps_behind(local, [t.expr for t in totals] + [o.expr for o in outputs])
         recalled = tuple(step.symbol for step in wanted if step in done)
         body = _grouped([step for step in wanted if step not in done], means)
         done.update(step for item in body if isinstance(item, tuple) for step in item)

@@ -106,9 +106,9 @@ def refine_levels(
 ) -> Refined[_T]:
     """Refine until the numbers that matter agree, or else use the whole network.
 
-    The error of the last level is taken to be twice its distance from the one before. With
-    polynomial rates, levels converge fast and that is generous. Other rates may jump from one
-    degree to the next, so that two levels agree by chance: then three must.
+    Two levels can agree by chance, so the error of the last is judged by the two before it. With
+    polynomial rates the levels converge fast, and the earliest may be several times further off.
+    Other rates may jump from one degree to the next, and both distances count in full.
 
     Args:
         compress: The tolerance, or None to run once on the whole network.
@@ -128,10 +128,15 @@ def refine_levels(
         error = 0.0
         if level.merged:
             history.append(np.asarray(values(result), dtype=float))
-            error = 2 * _spread(history, 3 if _has_steps(level.last[1]) else 2, relative)
+            earlier, before = _distances(history, relative)
+            error = 2 * max(before, earlier if _has_steps(level.last[1]) else earlier / 8)
         if error <= tolerance:
             break
-    return Refined(result, *level.last, {} if compress is None else {"compression_error": error})
+    assert level.last is not None
+    coarse, original = level.last
+    return Refined(
+        result, coarse, original, {} if compress is None else {"compression_error": error}
+    )
 
 
 def check_tolerance(compress: Any) -> float:
@@ -158,10 +163,10 @@ def _attempt(run: Callable[[Coarsen], _T], level: _Level, tried: bool) -> _T:
         ) from error
 
 
-def _spread(history: list[Floats], count: int, relative: bool) -> float:
-    """The largest distance of the last values from those of the levels before."""
-    *before, last = history[-count:]
-    if len(history) < count or any(values.shape != last.shape for values in before):
-        return math.inf
+def _distances(history: list[Floats], relative: bool) -> list[float]:
+    """The largest distance of the last values from those of each of the two levels before."""
+    *before, last = history[-3:]
+    if len(before) < 2 or any(values.shape != last.shape for values in before):
+        return [math.inf, math.inf]
     scale = np.maximum(abs(last), 1e-300) if relative else 1.0
-    return float(np.max(abs(np.array(before) - last) / scale, initial=0.0))
+    return [float(np.max(abs(values - last) / scale, initial=0.0)) for values in before]

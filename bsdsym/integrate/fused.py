@@ -19,6 +19,8 @@ class FusedSolver(OdeSolver):  # type: ignore[misc,unused-ignore]
     So `y`, and a dense output, hold only until the next step.
     """
 
+    t: float
+
     def __init__(
         self, system: System, t0: float, y0: Floats, t_bound: float, gauge: Gauge, n_rows: int
     ) -> None:

@@ -36,6 +36,8 @@ _SAFETY = 0.85
 
 _FIRST_ROUND = np.array([_UNIT[_Y] + _UNIT[_CORRECTION], _UNIT[_CORRECTION]])
 _NEXT_ROUND = np.array([_UNIT[_Y], _UNIT[_CORRECTION], 0 * _UNIT[0]]) + _UNIT[_UPDATE]
+_DIFFERENCING = np.array([[(-1.0) ** j * math.comb(i, j) for j in range(6)] for i in range(6)])
+_UPPER = np.triu(np.ones_like(_UNIT))
 
 
 @cache
@@ -47,23 +49,27 @@ def _predicting(order: int) -> Floats:
 
 @cache
 def _advancing(order: int) -> tuple[Floats, tuple[int, ...]]:
-    """Bring the differences up to the new state, then measure those of the orders on either side."""
+    """Update the differences, predict the next state, and measure the orders on either side."""
     lines = [_UNIT[_CORRECTION] - _UNIT[order + 1], _UNIT[_CORRECTION]]
     lines += [_UNIT[row] + _UNIT[row + 1] for row in range(order, -1, -1)]
-    lines += [_UNIT[order], _UNIT[order + 2]]
-    return np.array(lines), (*range(order + 2, -1, -1), -1, -1)
+    lines += [*_predicting(order), _UNIT[order], _UNIT[order + 2]]
+    return np.array(lines), (*range(order + 2, -1, -1), _Y, _HISTORY, -1, -1)
+
+
+def _newton_basis(steps: float, order: int) -> list[float]:
+    """The factor of each difference in the state that many steps ahead."""
+    factors = [1.0]
+    for index in range(order):
+        factors.append(factors[-1] * (steps + index) / (index + 1))
+    return factors
 
 
 def _stretching(order: int, factor: float) -> Floats:
     """The differences at another spacing. Each needs only itself and those of higher order."""
-    index = np.arange(1, order + 1)
-
-    def values(ratio: float) -> Floats:
-        return np.cumprod((index[:, None] - 1 - ratio * index) / index[:, None], axis=0)
-
+    states = [_newton_basis(-back * factor, order) for back in range(order + 1)]
     lines = np.zeros((order, len(_UNIT)))
-    lines[:, 1 : order + 1] = np.triu((values(factor) @ values(1.0)).T)
-    return lines
+    lines[:, : order + 1] = _DIFFERENCING[1 : order + 1, : order + 1] @ states
+    return lines * _UPPER[1 : order + 1]
 
 
 def _leniency(system: System) -> float:
@@ -74,7 +80,7 @@ def _leniency(system: System) -> float:
     """
     if not system.closure.on_cells:
         return 1.0
-    most = 10.0 if None in system.problem.process.shapes else 300.0
+    most = 10.0 if None in system.problem.process.shapes else 3000.0
     return float(min(max(system.layout.classes.k[-1] / 5, 1.0) ** 1.5, most))
 
 
@@ -94,7 +100,7 @@ class Implicit(FusedSolver):
         self._shift: float | None = None
         self._contraction = 1.0
         self._residual = np.zeros((1, len(_UNIT)))
-        self._next_order = 1
+        self._next_order, self._predicted = 1, False
 
     def _step_impl(self) -> Outcome:
         self.order = self._next_order
@@ -126,7 +132,9 @@ class Implicit(FusedSolver):
             targets = (*range(1, self.order + 1), *targets)  # type: ignore[assignment]
             self._equal_steps = 0
         self.h = self._spacing = h
-        self.vectors.update(self.rows, lines, targets)
+        if not self._predicted or len(lines) > 2:
+            self.vectors.update(self.rows, lines, targets)
+        self._predicted = False
 
     def _factor(self, t: float, shift: float) -> None:
         self.system.jacobian(t, self.row[_Y], self._jacobian)
@@ -173,6 +181,7 @@ class Implicit(FusedSolver):
         order = self.order
         lines, targets = _advancing(order)
         self._equal_steps += 1
+        self._predicted = True
         if self._equal_steps <= order:
             self.vectors.update(self.rows, lines[:-2], targets[:-2])
             return
@@ -187,14 +196,13 @@ class Implicit(FusedSolver):
         )
         if factor > _WORTHWHILE_GROWTH or error > 0.8:
             self.h *= min(10.0, factor)
-            self._next_order, self._equal_steps = best, 0
+            self._next_order, self._equal_steps, self._predicted = best, 0, False
 
     def _dense_output_impl(self) -> Interpolant:
-        end, h, index = self.t, self._spacing, np.arange(self.order)
+        end, h, order = self.t, self._spacing, self.order
 
         def fill(t: Floats, out: Floats) -> None:
-            lines = np.ones((len(t), len(index) + 1))
-            lines[:, 1:] = np.cumprod(((t[:, None] - end) / h + index) / (index + 1), axis=1)
-            self.vectors.combine(self.rows, lines, out)
+            lines = [_newton_basis((time - end) / h, order) for time in t.tolist()]
+            self.vectors.combine(self.rows, np.array(lines), out)
 
         return Interpolant(self, fill)

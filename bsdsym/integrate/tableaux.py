@@ -5,7 +5,6 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import polynomial
 from scipy import integrate
 
 from bsdsym.arrays import Floats
@@ -66,6 +65,6 @@ def _dop853_dense(method: Any) -> Floats:
     terms = [change, unit[0] - change, 2 * change - unit[0] - unit[method.n_stages], *method.D]
     result, product = np.zeros((len(terms) + 1, len(unit))), np.ones(1)
     for index, term in enumerate(terms):
-        product = polynomial.polymul(product, [1, -1] if index % 2 else [0, 1])
+        product = np.convolve(product, [1, -1] if index % 2 else [0, 1])
         result[: len(product)] += np.outer(product, term)
     return result[1:]

@@ -74,7 +74,7 @@ class Layout:
 
     def new_vectors(self, *, compiled: bool = True, leniency: float = 1.0) -> Vectors:
         """A worker for vectors of this layout. It must not be shared between threads."""
-        dilution = (30 if self.closure.on_cells else 3) * self.n_sites**0.5
+        dilution = (min(max(leniency, 30), 300) if self.closure.on_cells else 3) * self.n_sites**0.5
         measure = len(self.closure.fields), self.weights, leniency, dilution
         if self.core is None or not compiled:
             return Vectors(*measure)

@@ -43,7 +43,7 @@ class Vectors:
         Returns:
             The mass of each group in each measured combination.
         """
-        masses = []
+        masses: list[list[float]] = []
         for index, (line, target) in enumerate(zip(factors, targets, strict=True)):
             value = self._sum(rows, line)
             if target >= 0:
