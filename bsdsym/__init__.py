@@ -4,12 +4,8 @@ Names load on first use, so that importing the package is quick and touches noth
 """
 
 from importlib import import_module as _import_module
-from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from bsdsym.errors import BsdsymError, BsdsymWarning, InputError, SolverError
-
-if _TYPE_CHECKING:
-    from bsdsym import processes
 
 __version__ = "0.1.0"
 
