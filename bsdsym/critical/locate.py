@@ -18,6 +18,7 @@ from bsdsym.critical.settings import Bracket, Settings
 from bsdsym.critical.states import DISORDERED, choose_state, no_state, state_names
 from bsdsym.errors import InputError, SolverError, warn
 from bsdsym.results import Provenance
+from bsdsym.stability.threads import one_blas_thread
 from bsdsym.steady import Space
 from bsdsym.system.shares import recorded_seed
 
@@ -55,6 +56,7 @@ class Locator:
         self._near = family.typical
         self._seed = settings.rho0 if settings.seeded and family.vary != SEED else None
 
+    @one_blas_thread
     def run(self) -> list[Threshold]:
         """Search, on merged degrees if that is allowed."""
         refined = refine_levels(

@@ -17,7 +17,7 @@ from bsdsym.system import system_for
 def by_integration(problem: Problem, rho0: Any, settings: Settings) -> Floats:
     """The limit of the trajectory."""
     options = {name: getattr(settings, name) for name in ("theory", "backend", "rtol", "atol")}
-    rho = final_state_of(problem, rho0=rho0, **options).rho
+    rho = final_state_of(problem, rho0=rho0, quiet=True, **options).rho
     return np.array(list(rho.values()) if isinstance(rho, Mapping) else [1 - rho, rho])
 
 

@@ -19,6 +19,7 @@ from bsdsym.process import Process
 from bsdsym.stability.cone import Cone
 from bsdsym.stability.influence import SECOND_ORDER, SEED, influential
 from bsdsym.stability.spectrum import Mode
+from bsdsym.stability.threads import one_blas_thread
 from bsdsym.system import Factorisation, System, system_for
 from bsdsym.system.structure import mirror
 
@@ -35,6 +36,7 @@ def pure_state(system: System, state: int) -> Floats:
     return system.start(fractions)
 
 
+@one_blas_thread
 def invasion(system: System, state: int = 0) -> Mode:
     """The mode that a vanishing random seed takes when all nodes are in an absorbing `state`.
 

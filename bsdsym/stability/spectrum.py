@@ -15,6 +15,7 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 from bsdsym.arrays import Floats
 from bsdsym.errors import SolverError
 from bsdsym.stability.subspace import Subspace
+from bsdsym.stability.threads import one_blas_thread
 from bsdsym.system import Jacobian, System
 
 _DENSE = 130
@@ -57,6 +58,7 @@ def leading_mode(system: System, y: Floats, subspace: Subspace | None = None) ->
     return modes[0] if modes else Mode(complex(-np.inf), np.zeros(system.size), 0.0)
 
 
+@one_blas_thread
 def leading_modes(
     system: System, y: Floats, subspace: Subspace | None = None, count: int = 1
 ) -> list[Mode]:

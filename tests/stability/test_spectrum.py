@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.linalg import null_space
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import bsdsym as bs
 from bsdsym.problem import bind
@@ -67,3 +68,11 @@ def test_pinned_rows_remove_a_neutral_mode():
     assert leading_mode(system, y).rate == pytest.approx(0, abs=1e-12)
     conserved = np.array([[3.0, 5.0], [6.0, 10.0]])
     assert leading_mode(system, y, Subspace(system, pinned=conserved)).rate == pytest.approx(-1)
+
+
+def test_the_callers_blas_threads_are_restored():
+    with threadpool_limits(2, "blas"):
+        leading_mode(*steady(bs.processes.sis(lam=1, mu=1), bs.regular(4), {}, "ame"))
+        assert {
+            pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"
+        } == {2}
