@@ -54,7 +54,8 @@ def run(args: Namespace) -> None:
     from bsdsym.steady import final_state, steady_states
 
     if seeded:
-        output.write(final_state(*problem, **start_from(args), **settings), args)
+        settings |= start_from(args)
+        output.write(final_state(*problem, **settings), args)
         return
     if settings.pop("update", None) == "synchronous":
         raise InputError("With synchronous updates, give a seed (--rho0) for its final state.")

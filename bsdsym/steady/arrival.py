@@ -134,6 +134,8 @@ class Arrival:
             settled = x
             for _ in range(4):  # each step leaves the curved path, so the fast modes go first
                 settled = settled + newton_step(space, settled, shift)[0]
+            if not space.totals(settled).min() > -space.floor:
+                return x * np.nan, False
             ahead, is_rounding = newton_step(space, settled)
             overshot = heading @ ahead < -1e-3 * length or space.norm(ahead) > 2 * length
             return settled - x + (np.nan if overshot else 1.0) * ahead, is_rounding

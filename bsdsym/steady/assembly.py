@@ -11,7 +11,7 @@ from bsdsym.system import State, state_of, system_for
 
 def fractions_along(family: Family, points: list[Point]) -> tuple[Floats, Floats]:
     """By point and class: the active fraction, and the share of the nodes."""
-    fixed = None if family.varies_network else family.at(0.5)
+    fixed = None if family.varies_network else family.middle
     active, weights = [], []
     for point in points:
         setting = fixed or family.at(point.position)
@@ -32,7 +32,7 @@ def branch_of(family: Family, points: list[Point], active: Floats, weights: Floa
     growth = np.array([_leading(point).real for point in points])
     special = np.array([point.kind is not None for point in points])
     growth[special] = np.maximum(growth[special], 0.0)
-    n_types = len(family.at(0.5).space.layout.classes.types)
+    n_types = len(family.middle.space.layout.classes.types)
     active, weights = (x.reshape(len(points), -1, n_types) for x in (active, weights))
 
     def mean(*axes: int) -> Floats:
@@ -84,6 +84,7 @@ def _state(family: Family, point: Point, y: Floats) -> State:
     if not family.varies_network:
         return state_of(space.system, y)
     system = system_for(family.problem_at(point.position), family.theory, family.backend)
-    kept = space.layout.spread(np.isin(space.layout.classes.k, system.problem.degrees.k))
+    occurs = np.isin(space.layout.classes.k, system.problem.degrees.k)
+    kept = space.layout.spread(occurs.astype(float)) > 0
     scalars = np.ones(len(space.closure.scalars), bool)
     return state_of(system, y[np.append(np.tile(kept, len(space.closure.fields)), scalars)])

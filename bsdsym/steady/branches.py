@@ -24,6 +24,7 @@ from bsdsym.steady.results import system_stats
 from bsdsym.steady.search import search
 from bsdsym.steady.setting import require_steady_states
 from bsdsym.steady.survey import Survey
+from bsdsym.steady.threads import on_one_blas_thread
 from bsdsym.system.shares import recorded_seed
 
 _RETREATS = (0.0, 1e-5, 1e-3, 0.01, 0.03, 0.06, 0.1)
@@ -93,6 +94,7 @@ def continuation(
     )
 
 
+@on_one_blas_thread
 def continuation_of(
     problem: Problem,
     *,
@@ -198,8 +200,8 @@ def _report_retreat(asked: Family, covered: Family) -> None:
     for wanted, reached in zip(asked.bracket, covered.bracket, strict=True):
         if wanted != reached:
             warn(
-                f"The diagram stops at {asked.vary} = {reached:.6g}, short of {wanted:g}, where the "
-                "dynamics freeze or come too close to it. Use final_state there."
+                f"The diagram stops at {asked.vary} = {reached:.6g}, short of {wanted:g}, where "
+                "the dynamics freeze or come too close to it. Use final_state there."
             )
 
 

@@ -27,7 +27,7 @@ def cascade_limit(system: System, y: Floats) -> Floats:
 def _grid(start: float, k_max: int) -> Floats:
     """Points that resolve any sum of binomials: those are as wide as 1/sqrt(k) in the angle."""
     even = np.sin(np.linspace(0, np.pi / 2, 40 + int(12 * np.sqrt(k_max)))) ** 2
-    close = start + np.geomspace(1e-3 * start + 1e-250, 0.01, 60) if start < 0.01 else []
+    close = start + np.geomspace(1e-3 * start + 1e-250, 0.01, 60) if start < 0.01 else even[:0]
     near_one = 1 - np.geomspace(1e-9, 1e-2, 15)
     points = np.unique(np.concatenate([[start], even, close, near_one]))
     return points[(points >= start) & (points <= 1)]

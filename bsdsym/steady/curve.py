@@ -9,7 +9,9 @@ from bsdsym.errors import SolverError
 from bsdsym.steady.family import Family
 from bsdsym.steady.newton import Linearisation, converge
 from bsdsym.steady.space import Space
+from bsdsym.system import System
 
+_TOLERANCE = 1e-9
 _DIFFERENCE = 1e-6  # in position, for the derivative by the parameter
 
 
@@ -87,16 +89,18 @@ class Curve:
         Its tangent points to the side of the plane that `normal` does, or else up the bracket.
         """
         slope = np.empty(0)
+        visited: dict[float, System] = {}
 
         def direction(x: Floats) -> tuple[Floats, bool]:
             nonlocal slope
             y, position = x[:-1], float(x[-1])
             if not 0 <= position <= 1:
                 return x * np.nan, False
-            space, nudge = self.space_at(position), _DIFFERENCE * (1 if position < 0.5 else -1)
+            space = self.space_at(position)
             residual, linear = space.system.rhs(0.0, y), Linearisation(space, y)
-            nudged = self.family.at(position + nudge).space.system.rhs(0.0, y)
-            plain, along = linear.solve(residual, (nudged - residual) / nudge)
+            nudge, other = self._beside(position, visited)
+            visited[position] = space.system
+            plain, along = linear.solve(residual, (other.rhs(0.0, y) - residual) / nudge)
             step, slope = np.append(plain, 0.0), np.append(along, 1.0)
             if normal is not None:
                 with np.errstate(all="ignore"):
@@ -105,11 +109,20 @@ class Curve:
 
         if not 0 <= guess[-1] <= 1:
             return None
-        x = converge(self.space_at(float(guess[-1])), guess, direction, rounds)
+        x = converge(self.space_at(float(guess[-1])), guess, direction, rounds, _TOLERANCE)
         if x is None or not np.isfinite(slope).all() or not 0 <= x[-1] <= 1:
             return None
         sign = 1.0 if normal is None or normal @ slope > 0 else -1.0
         return Point(x, sign * slope / self.length(slope))
+
+    def _beside(self, position: float, visited: dict[float, System]) -> tuple[float, System]:
+        """An offset and the system there, for a difference by the parameter. Old ones may serve."""
+        for other, system in visited.items():
+            if _DIFFERENCE / 10 < abs(other - position) < 300 * _DIFFERENCE:
+                return other - position, system
+        other = position + _DIFFERENCE * (1 if position < 0.5 else -1)
+        visited[other] = self.family.at(other).space.system
+        return other - position, visited[other]
 
     def between(self, first: Point, second: Point, share: float) -> Point:
         """The point of the curve beside a place on the chord of two neighbours."""
@@ -123,8 +136,9 @@ class Curve:
         """The error for a branch that cannot be followed."""
         error = BranchError(
             f"A branch could not be followed beyond {self.family.where(point.position)}, rho = "
-            f"{self.space_at(point.position).totals(point.y)[1]:.6g}: {reason}. The rates may jump there, or the "
-            "dynamics freeze. Choose a bracket that leaves this value out."
+            f"{self.space_at(point.position).totals(point.y)[1]:.6g}: {reason}. "
+            "The rates may jump there, or the dynamics freeze. "
+            "Choose a bracket that leaves this value out."
         )
         error.position = point.position
         return error

@@ -133,7 +133,7 @@ class Diagram(Result):
 
         for stable, values, rho in sorted(self._pieces(), key=lambda piece: not piece[0]):
             name = once(label if stable else f"{label}, unstable")
-            dashes = {} if stable else {"linestyle": "--"}
+            dashes: dict[str, Any] = {} if stable else {"linestyle": "--"}
             plain = {key: x for key, x in style.items() if stable or key != "ls"}
             (line,) = ax.plot(values, rho, label=name, **plain | dashes)
             if "c" not in style:
@@ -148,7 +148,7 @@ class Diagram(Result):
         ax.legend()
 
     def _pieces(self) -> list[tuple[bool, Floats, Floats]]:
-        """The stretches of one stability. A segment next to a special point takes its other end's."""
+        """The stretches of one stability. Beside a special point, the other end decides."""
         pieces = []
         for branch in self.branches:
             first = 0

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from bsdsym.arrays import Floats
 from bsdsym.errors import InputError
 from bsdsym.network import Degrees
 from bsdsym.problem import Problem
@@ -96,14 +97,25 @@ class Family:
         return lru_cache(maxsize=4)(setting)
 
     @cached_property
+    def middle(self) -> Setting:
+        """A setting inside the bracket, for what is the same throughout."""
+        return self.at(_PROBES[1])
+
+    @cached_property
     def symmetric(self) -> bool:
         """Whether swapping S and I maps branches to branches."""
-        return self.at(_PROBES[1]).symmetric
+        return self.middle.symmetric
 
     @cached_property
     def absorbing(self) -> tuple[int, ...]:
         """The states that absorb throughout the bracket."""
         return tuple(sorted(set.intersection(*(set(self.at(x).absorbing) for x in _PROBES))))
+
+    def rests(self, position: float) -> dict[int, Floats]:
+        """The variables of those states. Only the nodes without neighbours make them vary."""
+        isolated = self.middle.space.layout.classes.k[0] == 0
+        found = (self.at(position) if isolated and self.absorbing else self.middle).absorbing
+        return {state: found[state] for state in self.absorbing if state in found}
 
     def invasion(self, position: float, state: int) -> float:
         """The growth rate of a vanishing seed, which a degree that does not occur must not set."""

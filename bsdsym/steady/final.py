@@ -18,6 +18,7 @@ from bsdsym.steady.discrete import map_limit
 from bsdsym.steady.limit import limit_of
 from bsdsym.steady.results import FinalState, system_stats
 from bsdsym.steady.shortcut import shortcut
+from bsdsym.steady.threads import on_one_blas_thread
 from bsdsym.system import State, System, starting_point, state_of, system_for
 from bsdsym.system.shares import recorded_seed, shares
 
@@ -73,6 +74,7 @@ def final_state(
     )
 
 
+@on_one_blas_thread
 def final_state_of(
     problem: Problem,
     *,

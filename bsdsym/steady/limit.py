@@ -69,7 +69,7 @@ def space_of(system: System, y: Floats) -> tuple[Space, float]:
     if abs(space.totals(y)[1] - 0.5) > 0.1:
         return space, 1.0
     bias = space.norm(y - space.mirrored(y))
-    if bias <= 40 * _SYMMETRIC or bias < 1e-11 and (abs(_tilts(space, y)) < 4e-15).all():
+    if bias <= 40 * _SYMMETRIC or (bias < 1e-11 and (abs(_tilts(space, y)) < 4e-15).all()):
         return Space(system, symmetric=True), 0.0
     return space, bias
 

@@ -33,6 +33,9 @@ class Linearisation:
         diagonal = jacobian.entries[: n_fields**2 : n_fields + 1]
         self._exits, leaks = diagonal.flatten(), space.rate * space.anchors(y)
         diagonal -= leaks[: diagonal.size].reshape(diagonal.shape)
+        if n_fields and not space.closure.on_cells:  # pin what nothing can change
+            idle = ~jacobian.entries.reshape(n_fields, n_fields, -1).any(axis=1)
+            diagonal[idle & (space.frozen | (space.layout.classes.k == 0))] = -space.rate
         rows = np.vstack([jacobian.responses, leaks])
         with np.errstate(all="ignore"):
             self._local.factor(shift, rows)

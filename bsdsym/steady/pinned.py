@@ -12,7 +12,7 @@ import numpy as np
 
 from bsdsym.arrays import Floats
 from bsdsym.errors import SolverError
-from bsdsym.steady.newton import Linearisation, converge, ease
+from bsdsym.steady.newton import TOLERANCE, Linearisation, converge, ease
 from bsdsym.steady.setting import Setting
 
 
@@ -31,8 +31,10 @@ class Pinned:
     drift: float
 
 
-def pin(setting: Setting, activity: float, *near: Pinned, tolerance: float = 1e-8) -> Pinned:
+def pin(setting: Setting, activity: float, *near: Pinned, rough: bool = False) -> Pinned:
     """The state held at an activity, found from one or two others nearby if there are any.
+
+    If `rough`, a drift that is far from zero is found only to a few digits.
 
     Raises:
         SolverError: If there is no convergence.
@@ -43,7 +45,7 @@ def pin(setting: Setting, activity: float, *near: Pinned, tolerance: float = 1e-
 
     def direction(y: Floats, shift: float = 0.0) -> tuple[Floats, bool]:
         residual = space.system.rhs(0.0, y)
-        drift = order @ residual
+        drift = float(order @ residual)
         offset = float(np.clip(((drift < 0) - activity) / 2, -reach, reach))
         if offset not in targets:
             targets[offset] = setting.seed(activity + offset)
@@ -55,10 +57,15 @@ def pin(setting: Setting, activity: float, *near: Pinned, tolerance: float = 1e-
             step += (activity - order @ (y + step)) / (order @ response) * response
         return step, linear.is_rounding(residual)
 
+    def drift_at(y: Floats) -> float:
+        return float(order @ space.system.rhs(0.0, y)) / (activity * (1 - activity))
+
     y = None
     if near:
         guess = _guess(setting, activity, near)
-        y = converge(space, guess, direction, 10, tolerance)
+        y = converge(space, guess, direction, 10, 1e-3 if rough else TOLERANCE)
+        if rough and y is not None and abs(drift_at(y)) < 1e-3 * space.rate:
+            y = converge(space, y, direction, 10)
         y = ease(space, guess, direction, 40) if y is None else y
     y = ease(space, setting.seed(activity), direction, 150) if y is None else y
     if y is None:
@@ -67,8 +74,7 @@ def pin(setting: Setting, activity: float, *near: Pinned, tolerance: float = 1e-
             "the neighbours is active. The dynamics may be all but frozen there. Try final_state "
             "or another theory."
         )
-    drift = order @ space.system.rhs(0.0, y) / (activity * (1 - activity))
-    return Pinned(activity, y, float(drift))
+    return Pinned(activity, y, drift_at(y))
 
 
 def _guess(setting: Setting, activity: float, near: tuple[Pinned, ...]) -> Floats:

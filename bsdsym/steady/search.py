@@ -67,13 +67,16 @@ def _require_isolated(setting: Setting, states: list[Floats]) -> None:
 
 
 def _relaxed(setting: Setting) -> Iterator[Floats]:
-    """The states that a few random seeds relax to, in case the scan has passed one by."""
+    """The states that a few random seeds relax to, in case unequal classes have misled the scan."""
+    if len(setting.space.layout.classes) == 1:
+        return
     space = Space(setting.space.system)
     for active in (0.1, 0.35) if setting.symmetric else (0.1, 0.5, 0.9):
         y = relax(space, setting.seed(active), 40)
-        if y is not None and space.totals(y).min() > 1e-9:
-            if abs(slow_eigenvalues(space, y)).min(initial=np.inf) > 1e-5 * space.rate:
-                yield y
+        if y is None or space.totals(y).min() < 1e-9:
+            continue
+        if (abs(slow_eigenvalues(space, y)) > 1e-5 * space.rate).all():
+            yield y
 
 
 def _size(setting: Setting, y: Floats) -> float:
@@ -104,7 +107,7 @@ def _walk(setting: Setting, first: Pinned, activities: Floats | tuple[float, ...
     """Pin one activity after another, until spontaneous flips drive them all back."""
     states, rate = [first], setting.space.rate
     for activity in activities:
-        states.append(state := pin(setting, float(activity), *states[-2:]))
+        states.append(state := pin(setting, float(activity), *states[-2:], rough=True))
         inner = 0.03 < min(activity, 1 - activity) < 0.47
         if inner and all(abs(x.drift) < _NO_DRIFT * rate for x in states[-2:]):
             raise ContinuumError.because(
@@ -145,7 +148,7 @@ def _bottom(setting: Setting, before: Pinned, state: Pinned, after: Pinned) -> P
         nonlocal best
         if best.drift * sign < 0:
             return 0.0
-        tried = pin(setting, activity, best, tolerance=1e-12)
+        tried = pin(setting, activity, best)
         best = min(best, tried, key=lambda x: x.drift * sign)
         return float(tried.drift * sign)
 
@@ -166,10 +169,13 @@ def _root(setting: Setting, low: Pinned, high: Pinned) -> Floats:
     def drift(activity: float) -> float:
         if activity not in known:
             nearest = min(known.values(), key=lambda x: abs(x.activity - activity))
-            known[activity] = pin(setting, activity, nearest, tolerance=1e-12)
+            known[activity] = pin(setting, activity, nearest)
         return known[activity].drift
 
-    activity = brentq(drift, low.activity, high.activity, xtol=1e-300, rtol=1e-12, disp=False)
+    try:
+        activity = brentq(drift, low.activity, high.activity, xtol=1e-300, rtol=1e-12, disp=False)
+    except SolverError:  # the pinned states themselves fold over
+        return _polished(setting, min(known.values(), key=lambda x: abs(x.drift)))
     if abs(drift(activity)) < _NO_DRIFT * space.rate + 10 * _noise(setting, activity):
         return known[activity].y
     return _polished(setting, known[activity])

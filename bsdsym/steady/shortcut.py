@@ -32,7 +32,7 @@ class _NotPlainError(Exception):
 def shortcut(
     system: System, rho0: Any, y: Floats, tolerance: Tolerance
 ) -> tuple[Floats, dict[str, Any]] | None:
-    """The limit from the seed y, and how far it was followed. None unless the way there is plain."""
+    """The limit from the seed y, and how far it was followed. None unless the way is plain."""
     closure, problem = system.closure, system.problem
     smooth = None not in problem.process.shapes
     if system.size < _LARGE or not (closure.on_cells and closure.scheme.binary and smooth):

@@ -71,7 +71,7 @@ class Space:
     @cached_property
     def frozen(self) -> NDArray[np.bool_]:
         """Whether all the rates of each class are zero."""
-        return ~self.moving.any(axis=0)
+        return np.asarray(~self.moving.any(axis=0))
 
     @cached_property
     def moving(self) -> NDArray[np.bool_]:
@@ -98,7 +98,8 @@ class Space:
         if not self.closure.on_cells:
             return np.repeat(fields.sum(axis=1, keepdims=True), n_fields, axis=1)
         sums = np.add.reduceat(fields, self.layout.cells.start[:-1], axis=2)
-        return np.where(self.frozen, sums, sums.sum(axis=1, keepdims=True))
+        np.copyto(sums, sums.sum(axis=1, keepdims=True), where=self._changing)
+        return sums
 
     def canceller(self, along: Floats) -> Callable[[Floats], None]:
         """A function that makes the conserved sums of each row zero, in place.
@@ -159,6 +160,10 @@ class Space:
             marks.reshape(fields.shape)[:, sites[self.frozen]] = 1.0
         marks.reshape(fields.shape)[fields[:, sites].argmax(axis=0), sites] = 1.0
         return marks
+
+    @cached_property
+    def _changing(self) -> NDArray[np.bool_]:
+        return ~self.frozen
 
     @cached_property
     def _cells_in_class(self) -> Ints:

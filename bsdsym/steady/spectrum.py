@@ -20,7 +20,7 @@ def slow_eigenvalues(space: Space, y: Floats) -> NDArray[Any]:
     in a large system. They resolve the nearest eigenvalues, and only sketch the others.
     """
     linear, scale = Linearisation(space, y), np.sqrt(space.weights)
-    held = space.active_row(1.0 * space.frozen) > 0
+    held = space.active_row(space.frozen.astype(float)) > 0
     start = np.random.default_rng(0).standard_normal(len(y)) * y * ~held
     space.canceller(y)(start[None])
     basis, products = np.zeros((_KRYLOV_STEPS, len(y))), np.zeros((_KRYLOV_STEPS,) * 2)

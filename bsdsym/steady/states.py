@@ -14,6 +14,7 @@ from bsdsym.steady.results import SteadyState, system_stats
 from bsdsym.steady.search import search
 from bsdsym.steady.setting import Setting, require_steady_states
 from bsdsym.steady.spectrum import Spectrum
+from bsdsym.steady.threads import on_one_blas_thread
 from bsdsym.system import state_of
 from bsdsym.system.shares import recorded_seed, shares
 
@@ -54,6 +55,7 @@ def steady_states(
     )
 
 
+@on_one_blas_thread
 def steady_states_of(
     problem: Problem,
     *,

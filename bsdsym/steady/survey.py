@@ -14,7 +14,7 @@ from bsdsym.steady.pinned import pin
 from bsdsym.steady.special import Inspector
 from bsdsym.steady.tracing import closing_in, gaps, trace
 
-_ABSORBING_POINTS = 25
+_ABSORBING_POINTS = 21
 _CLOSE = {True: 1e-3, False: 1e-5}  # to the centre, and to an absorbing state
 _MERGED = {True: 1e-5, False: 1e-10}
 
@@ -126,7 +126,8 @@ class Survey:
 
     def _follow(self, curve: Curve, start: Point) -> list[Point]:
         """The points after `start`, up to an end of the bracket, a junction, or `start` again."""
-        points, last = [], start
+        points: list[Point] = []
+        last = start
         for point in trace(curve, start):
             self._seeds = [x for x in self._seeds if not self._passes(curve, last, point, x)]
             if len(points) > 3 and _lies_between(curve, last, point, start.x):
@@ -211,7 +212,7 @@ def _lies_between(curve: Curve, first: Point, second: Point, x: Floats) -> bool:
     length = curve.length(chord)
     if abs(x[-1] - first.position) > 2 * length:
         return False
-    share = curve.dual(chord) @ (x - first.x) / length**2
+    share = float(curve.dual(chord) @ (x - first.x)) / length**2
     if not -1e-6 < share < 1 + 1e-6 or curve.length(first.x + share * chord - x) > 0.2 * length:
         return False
     near = first if share < 1e-6 else second if share > 1 - 1e-6 else None

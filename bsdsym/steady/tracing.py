@@ -14,20 +14,20 @@ _MOST_POINTS = 3000
 
 
 def gaps(curve: Curve, x: Floats) -> dict[int | None, Floats]:
-    """The offset from each branch that others end on: an absorbing state, or None for the centre."""
+    """The offset from each branch that others end on: an absorbing state, or None (the centre)."""
     family, y = curve.family, x[:-1]
     if curve.symmetric:
         return {}
-    rests = family.at(float(x[-1])).absorbing
-    found: dict[int | None, Floats] = {s: y - rests[s] for s in family.absorbing if s in rests}
+    rests = family.rests(float(x[-1]))
+    found: dict[int | None, Floats] = {s: y - rests[s] for s in rests}
     if family.symmetric:
         found[None] = (y - curve.space.mirrored(y)) / 2
     return found
 
 
 def closing_in(curve: Curve, point: Point) -> dict[int | None, tuple[float, float]]:
-    """For each such branch that is coming closer: its distance, and the way there by the tangent."""
-    found, space, order = {}, curve.space, curve.family.at(0.5).order
+    """For each such branch that is coming closer: its distance, and the way to it."""
+    found, space, order = {}, curve.space, curve.family.middle.order
     for target, offset in gaps(curve, point.x).items():
         if target is None:
             row = curve.dual(np.append(offset, 0.0))[:-1]
@@ -37,7 +37,7 @@ def closing_in(curve: Curve, point: Point) -> dict[int | None, tuple[float, floa
             distance = float(abs(order @ offset))
             speed = (order @ point.heading[:-1]) * (1 if target else -1)
         if speed > 0 and space.norm(offset) < 0.5:
-            found[target] = distance, distance / speed
+            found[target] = distance, float(distance / speed)
     return found
 
 
@@ -73,12 +73,8 @@ def _step(curve: Curve, point: Point, length: float) -> Point | None:
     guess, normal = _predict(curve, point, length), curve.dual(tangent)
     if lands:
         guess[-1] = end
-        for rest in curve.family.at(end).absorbing.values():  # it may absorb only at this end
-            if not curve.symmetric and curve.space.norm(point.y - rest) < 1e-4:
-                if curve.space.norm(
-                    point.y + length * tangent[:-1] - rest
-                ) < 0.6 * curve.space.norm(point.y - rest):
-                    return Point(np.append(rest, end), tangent)
+        if (rest := _absorbed_at_end(curve, point, length, end)) is not None:
+            return Point(np.append(rest, end), tangent)
     ahead = curve.correct(guess, None if lands else normal, 14)
     if ahead is None:
         return None
@@ -93,6 +89,15 @@ def _step(curve: Curve, point: Point, length: float) -> Point | None:
     ):
         return None
     return None if length > 1e-4 and _hides_folds(curve, point, ahead) else ahead
+
+
+def _absorbed_at_end(curve: Curve, point: Point, length: float, end: float) -> Floats | None:
+    """The state that the branch runs into, if that absorbs only at the end of the bracket."""
+    norm, ahead = curve.space.norm, point.y + length * point.heading[:-1]
+    for rest in curve.family.at(end).absorbing.values():
+        if norm(ahead - rest) / 0.6 < norm(point.y - rest) < 1e-4:
+            return rest
+    return None
 
 
 def _predict(curve: Curve, point: Point, length: float) -> Floats:

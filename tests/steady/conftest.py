@@ -21,7 +21,7 @@ def oscillator():
 
 @pytest.fixture
 def bethe():
-    """The smaller fraction of up spins in the Ising model on a z-regular tree, by its cavity field."""
+    """The share of the rarer spin in the Ising model on a z-regular tree, by its cavity field."""
 
     def rho(z, temperature):
         def message(field):
