@@ -11,6 +11,7 @@ CHECKOUT = Path(__file__).resolve().parent.parent
 
 # Set in the environment, so that the processes which tests start inherit them.
 os.environ["MPLBACKEND"] = "Agg"
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests themselves run in parallel
 os.environ["BSDSYM_CACHE"] = str(CHECKOUT / "build" / "test-kernels")
 
 settings.register_profile(

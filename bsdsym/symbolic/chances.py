@@ -26,6 +26,7 @@ def multinomial(cells: Cells, chances: Floats, given: tuple[int, ...] = ()) -> F
     drawn = cells.counts - np.bincount(given, minlength=cells.n_states)[:, None]
     possible = (drawn >= 0).all(axis=0)
     drawn = np.maximum(drawn, 0)
+    chances = np.maximum(chances, 0.0)
     chances = chances[:, None] if chances.ndim == 1 else chances[:, cells.owner]
     logs = gammaln(drawn.sum(axis=0) + 1) + (xlogy(drawn, chances) - gammaln(drawn + 1)).sum(axis=0)
     result = np.exp(logs) * possible
