@@ -17,7 +17,7 @@ EXAMPLES = (
     "    --measure threshold --vary lam",
 )
 
-_MEASURES = ("final_state", "threshold", "growth_rate", "solve")
+_MEASURES = ("final_state", "threshold", "growth_rate", "solve", "simulate")
 _SHOWN_FAILURES = 10
 
 
@@ -37,11 +37,14 @@ def add_arguments(parser: ArgumentParser) -> None:
         type=lambda name: name.replace("-", "_"),
         choices=_MEASURES,
         default="final_state",
-        help="what to compute; solve gives rho at --t (default: final_state)",
+        help="what to compute; solve and simulate give rho at --t (default: final_state)",
     )
     add("--vary", metavar="NAME", help="for a threshold: the parameter in which it is sought")
     add("--bracket", nargs="+", metavar="END", help="for a threshold: where to search, as in 0,2")
-    add("--state", choices=("auto", "all_S", "all_I", "disordered"), help="whose stability counts")
+    add("--state", metavar="STATE", help="whose stability counts: all_S, all_I or disordered")
+    add("--n", type=float, metavar="NODES", help="for simulate: the size of the random graphs")
+    add("--runs", type=int, metavar="COUNT", help="for simulate: runs at each point (default: 1)")
+    add("--seed", type=int, metavar="NUMBER", help="for simulate: fixes the random numbers")
     add("--store", metavar="FILE", help="keep points here as they finish, and resume from it")
     add("--workers", type=int, metavar="COUNT", help="processes (default: up to one a core)")
     add("--scheduler", metavar="ADDRESS", help="do the work on the Dask cluster at this address")
@@ -88,21 +91,23 @@ def _outputs(args: Namespace) -> list[str]:
 
 def _settings(args: Namespace, over: dict[str, Any]) -> dict[str, Any]:
     """The keyword arguments whose flags were given."""
-    needs_seed = args.measure in ("final_state", "solve") and "rho0" not in over
+    timed = args.measure in ("solve", "simulate")
+    needs_seed = (timed or args.measure == "final_state") and "rho0" not in over
     if args.measure == "threshold" and args.vary is None:
         raise InputError("Say in which parameter to seek the threshold, as in --vary lam.")
     given = {
         "rho0": options.seed_from(args, required=needs_seed),
-        "t": options.times_from(args) if args.t or args.measure == "solve" else None,
-        "vary": args.vary,
-        "state": args.state,
-        "workers": args.workers,
-        "store": args.store,
+        "t": options.times_from(args) if args.t or timed else None,
     }
+    for name in ("vary", "state", "n", "runs", "seed", "workers", "store"):
+        given[name] = getattr(args, name)
     if args.bracket is not None:
         text = " ".join(args.bracket).replace(":", " ")
         given["bracket"] = tuple(values.numbers(text, "Each end of --bracket"))
-    return options.settings_from(args) | {n: x for n, x in given.items() if x is not None}
+    settings = options.settings_from(args) | {n: x for n, x in given.items() if x is not None}
+    if args.measure == "simulate" and args.theory == "ame":  # the flag's default
+        del settings["theory"]
+    return settings
 
 
 def _axis(name: str, text: str) -> Any:

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 _FAILED = "0.75"
 _MOST_MARKERS = 40
+_MOST_TICKS = 6
 _LOG_SPAN = 50
 
 
@@ -119,6 +120,10 @@ def _heat_map(
     mesh = ax.pcolormesh(
         *edges, array[by_x][:, by_y].T, cmap=colours.with_extremes(bad=_FAILED), **style
     )
+    for axis, along, places in ((ax.xaxis, across, columns), (ax.yaxis, up, rows)):
+        if len(places) <= _MOST_TICKS and sweep.over[along].dtype != object:
+            axis.set_ticks(places, [f"{place:.4g}" for place in places])
+            axis.set_ticks([], minor=True)
     ax.figure.colorbar(mesh, ax=ax, label=_caption(sweep, name))
     if np.isnan(array).any():
         ax.legend(handles=[Patch(color=_FAILED, label="no value")], loc="upper right")

@@ -8,8 +8,10 @@ import networkx as nx
 import numpy as np
 import pytest
 import sympy as sp
+from matplotlib.figure import Figure
 
 import bsdsym as bs
+from bsdsym.cli import main
 
 pytestmark = pytest.mark.filterwarnings("error::bsdsym.BsdsymWarning")
 
@@ -175,3 +177,16 @@ def test_plots():
         found.plot()
     with pytest.raises(bs.InputError, match="no point with rho0 = 0.3"):
         found.plot(at={"rho0": 0.3})
+
+
+def test_the_command_sweeps_simulations(capsys):
+    line = "sweep --process sis -p mu=1 --degrees regular:4 --rho0 0.1 --over lam=0.6,1 --json"
+    assert main(f"{line} --measure simulate --t 5 --n 500 --runs 2 --seed 3".split()) == 0
+    runs = {"measure": "simulate", "rho0": 0.1, "t": 5, "n": 500, "runs": 2, "seed": 3}
+    expected = sweep({"mu": 1}, over={"lam": [0.6, 1]}, **runs)
+    assert json.loads(capsys.readouterr().out)["values"] == expected.values.tolist()
+
+
+def test_a_coarse_heat_map_has_a_tick_at_each_value():
+    ax = mean_field().plot(Figure().add_subplot())
+    assert list(ax.get_xticks()) == list(LAM) and list(ax.get_yticks()) == list(MU)
