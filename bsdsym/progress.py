@@ -2,6 +2,7 @@
 
 import sys
 import time
+import warnings
 from typing import Any, Self
 
 #: Seconds of work after which a bar that was not asked for appears.
@@ -58,7 +59,9 @@ class Progress:
         self.close()
 
     def _open(self) -> None:
-        from tqdm.auto import tqdm
+        with warnings.catch_warnings():  # a notebook without ipywidgets gets a text bar, quietly
+            warnings.filterwarnings("ignore", "IProgress not found")
+            from tqdm.auto import tqdm
 
         continuous = isinstance(self._options["total"], float)
         layout = "{l_bar}{bar}| [{elapsed}<{remaining}]" if continuous else None

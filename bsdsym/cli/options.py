@@ -164,7 +164,7 @@ def add_update(parser: ArgumentParser) -> None:
     group(parser, "dynamics").add_argument(
         "--update",
         choices=("asynchronous", "synchronous"),
-        help="synchronous makes time discrete, and --t a number of steps",
+        help="synchronous makes time a number of steps, and the rates probabilities",
     )
 
 

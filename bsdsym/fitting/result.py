@@ -66,7 +66,7 @@ class Fit(Result):
         for name, value, error in zip(*self._table().values(), strict=True):
             remark = " (at a bound)" if name in stats["at_bound"] else ""
             remark += " (not determined)" if error == np.inf else ""
-            lines.append(f"  {name:<{width}} = {value:.6g} +/- {error:.2g}{remark}")
+            lines.append(f"  {name:<{width}} = {value:.6g} ± {error:.2g}{remark}")
         lines.append(f"  {stats['observations']:,} observations, rms residual {stats['rms']:.2g}")
         if stats["chi_square"] is not None:
             lines[-1] += f", chi-square {stats['chi_square']:.4g} on {stats['dof']:,} dof"

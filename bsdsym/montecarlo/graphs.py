@@ -129,7 +129,8 @@ def graph_source(degrees: Degrees, graph: Graph | None, n: Any, seed: int) -> Wi
 def _ensemble(degrees: Degrees, n: Any, seed: int) -> Ensemble:
     if n is None:
         raise InputError(
-            "To simulate on a degree distribution, give the number of nodes, such as n=100000."
+            "To simulate on a degree distribution, give the number of nodes, such as n=100000 "
+            "(--n 100000 on the command line)."
         )
     n = whole_number(n, "n", 1)
     if degrees.k_max >= n:

@@ -76,7 +76,8 @@ def check_names(
     if missing:
         raise InputError(
             f"Missing a value for the parameter{'s' * (len(missing) > 1)} "
-            f"{', '.join(map(repr, missing))}. Give every parameter a value: {', '.join(known)}."
+            f"{', '.join(map(repr, missing))}. The parameters are: {', '.join(known)}. "
+            "Give a value in params, or with -p NAME=VALUE on the command line."
         )
 
 
