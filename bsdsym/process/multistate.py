@@ -25,6 +25,11 @@ class MultiState(Dynamics):
         name: A name for summaries and plots.
         defaults: Values of parameters that a call may then leave out.
 
+    Attributes:
+        states: The names of the states, in order.
+        parameters: The names of the parameters, sorted.
+        name: The name, or None.
+
     Raises:
         InputError: If a rate is not a formula, or counts a state that does not exist.
     """
