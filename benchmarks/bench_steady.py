@@ -31,7 +31,7 @@ def _diagrams() -> Iterator[Figure]:
 
 
 def _large_state() -> Iterator[Figure]:
-    """The peer is told how long to run: until rho is within 1e-8, though `final_state` is closer."""
+    """The peer is told how long to run: just until rho is within 1e-8 of its limit."""
     network = bs.power_law(2.5, 3, 300)
     limit = bs.final_state(SIS, network, PARAMS, rho0=0.01).rho
     path = bs.solve(SIS, network, PARAMS, rho0=0.01, t=20)

@@ -16,6 +16,7 @@ from bsdsym.problem.parameters import by_name
 from bsdsym.process import Dynamics, Mixture
 from bsdsym.process.checks import as_name, shown, suggestion
 from bsdsym.results import Provenance
+from bsdsym.stability.threads import one_blas_thread
 from bsdsym.steady.assembly import branch_of, fractions_along, special_points
 from bsdsym.steady.curve import BranchError
 from bsdsym.steady.diagram import Diagram
@@ -24,7 +25,6 @@ from bsdsym.steady.results import system_stats
 from bsdsym.steady.search import search
 from bsdsym.steady.setting import require_steady_states
 from bsdsym.steady.survey import Survey
-from bsdsym.steady.threads import on_one_blas_thread
 from bsdsym.system.shares import recorded_seed
 
 _RETREATS = (0.0, 1e-5, 1e-3, 0.01, 0.03, 0.06, 0.1)
@@ -94,7 +94,6 @@ def continuation(
     )
 
 
-@on_one_blas_thread
 def continuation_of(
     problem: Problem,
     *,
@@ -122,7 +121,8 @@ def continuation_of(
         Tolerance.of(family.at(0.5).space.system, rtol, atol)
         return _survey(family, int(searches))
 
-    refined = refine(whole.problem_at(0.5), compress, run, _landmarks, rho0=rho0)
+    with one_blas_thread:
+        refined = refine(whole.problem_at(0.5), compress, run, _landmarks, rho0=rho0)
     family, branches = refined.result.family, []
     _report_retreat(whole, family)
     for points in refined.result.branches:

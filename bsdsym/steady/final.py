@@ -13,12 +13,12 @@ from bsdsym.integrate.solve import is_synchronous
 from bsdsym.problem import Problem, bind
 from bsdsym.process import Dynamics
 from bsdsym.results import Provenance
+from bsdsym.stability.threads import one_blas_thread
 from bsdsym.steady.cascade import cascade_limit
 from bsdsym.steady.discrete import map_limit
 from bsdsym.steady.limit import limit_of
 from bsdsym.steady.results import FinalState, system_stats
 from bsdsym.steady.shortcut import shortcut
-from bsdsym.steady.threads import on_one_blas_thread
 from bsdsym.system import State, System, starting_point, state_of, system_for
 from bsdsym.system.shares import recorded_seed, shares
 
@@ -74,7 +74,6 @@ def final_state(
     )
 
 
-@on_one_blas_thread
 def final_state_of(
     problem: Problem,
     *,
@@ -110,7 +109,8 @@ def final_state_of(
             return system, *end
         return system, *limit_of(system, y, tolerance, scout=rtol is None)
 
-    refined = refine(problem, compress, run, lambda end: end[0].fractions(end[1]), rho0=rho0)
+    with one_blas_thread:
+        refined = refine(problem, compress, run, lambda end: end[0].fractions(end[1]), rho0=rho0)
     system, y, stats = refined.result
     if "error" in stats and not quiet:
         warn(

@@ -8,18 +8,21 @@ from scipy.optimize import brentq, minimize_scalar
 
 from bsdsym.arrays import Floats
 from bsdsym.errors import SolverError
+from bsdsym.integrate.accuracy import Tolerance
 from bsdsym.steady.absorbing import invasion_rate
+from bsdsym.steady.limit import limit_of
 from bsdsym.steady.newton import newton, relax
 from bsdsym.steady.pinned import Pinned, pin
 from bsdsym.steady.setting import ContinuumError, Setting
 from bsdsym.steady.space import Space
-from bsdsym.steady.spectrum import slow_eigenvalues
+from bsdsym.steady.spectrum import neutral_share, slow_eigenvalues
 
 _HALF = (*np.linspace(0.46, 0.06, 11), 0.035, 0.02, 0.01, 4e-3, 1e-3, 1e-4, 1e-5, 1e-6, 1e-8)
 _NEAR_CENTRE = (0.48, 0.492, 0.498, 0.4996, 0.49995)
 _NO_DRIFT = 1e-11  # of the fastest rate
 _ROUNDING = 2e-15
 _HOPELESS = 30.0  # a drift this many times the fastest rate comes from spontaneous flips
+_MIXED_EDGES = 3  # their place among the totals
 _SAME = 1e-9
 
 
@@ -32,13 +35,12 @@ def search(setting: Setting) -> list[Floats]:
     space = setting.space
     setting.require_recovery()
     if not setting.order.any():
-        return [_settled(relax(space, setting.seed(0.5)), "a random state")]
+        return [_settled(relax(Space(space.system), setting.seed(0.5)), "a random state")]
     found = list(setting.absorbing.values())
     scan = _scan(setting)
     roots = [*_zeros(setting, scan), *_beyond(setting, scan), *_relaxed(setting)]
     if setting.symmetric:
-        centre = _settled(relax(setting.centre, setting.seed(0.5)), "the disordered state")
-        roots = [centre, *roots, *map(space.mirrored, roots)]
+        roots = [_disordered(setting), *roots, *map(space.mirrored, roots)]
     for y in roots:
         if all(space.norm(y - other) > _SAME * _size(setting, y) for other in found):
             found.append(y)
@@ -54,16 +56,26 @@ def _require_isolated(setting: Setting, states: list[Floats]) -> None:
         margin = min(activity, 1 - activity)
         if (state := setting.absorbed_in(y)) is not None:
             frozen = len(setting.absorbing) == 2 and abs(invasion_rate(space, state)) < neutral
-        elif margin > 1e-7 and (abs(slow_eigenvalues(space, y)) < neutral).any():
+        elif margin > 1e-7 and space.totals(y)[_MIXED_EDGES] < 1e-12:
+            frozen = True
+        elif margin > 1e-7 and not neutral_share(space, y) < 1e-3:
             here = Pinned(activity, y, 0.0)
             near, far = (abs(pin(setting, activity - x * margin, here).drift) for x in (0.01, 0.02))
-            frozen = not (near > 0.1 * neutral and far > 3 * near)
+            critical = near > 0.1 * neutral and far > 3 * near and space.totals(y).min() > 1e-8
+            frozen = not critical
         else:
             continue
         if frozen:
             raise ContinuumError.because(
                 f"the dynamics freeze near rho = {space.totals(y)[1]:.3g}, to within rounding"
             )
+
+
+def _disordered(setting: Setting) -> Floats:
+    """The symmetric state, by following the dynamics to it if longer steps go astray."""
+    system, start = setting.space.system, setting.seed(0.5)
+    y = relax(setting.centre, start)
+    return limit_of(system, start, Tolerance.of(system))[0] if y is None else y
 
 
 def _relaxed(setting: Setting) -> Iterator[Floats]:

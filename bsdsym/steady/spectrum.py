@@ -11,6 +11,7 @@ from bsdsym.steady.newton import Linearisation
 from bsdsym.steady.space import Space
 
 _KRYLOV_STEPS = 7
+_NEVER = 1e-12  # of the fastest rate
 
 
 def slow_eigenvalues(space: Space, y: Floats) -> NDArray[Any]:
@@ -20,11 +21,9 @@ def slow_eigenvalues(space: Space, y: Floats) -> NDArray[Any]:
     in a large system. They resolve the nearest eigenvalues, and only sketch the others.
     """
     linear, scale = Linearisation(space, y), np.sqrt(space.weights)
-    held = space.active_row(space.frozen.astype(float)) > 0
-    start = np.random.default_rng(0).standard_normal(len(y)) * y * ~held
-    space.canceller(y)(start[None])
+    start = _disturbance(space, y)
     basis, products = np.zeros((_KRYLOV_STEPS, len(y))), np.zeros((_KRYLOV_STEPS,) * 2)
-    x, used, length = space.confine_changes(start[None])[0] * scale, 0, 0.0
+    x, used, length = start * scale, 0, 0.0
     while used < _KRYLOV_STEPS and (left := np.linalg.norm(x)) > 1e-10 * length:
         if used:
             products[used, used - 1] = left
@@ -40,6 +39,28 @@ def slow_eigenvalues(space: Space, y: Floats) -> NDArray[Any]:
     inverses = np.linalg.eigvals(products[:used, :used])
     values = -1 / inverses[abs(inverses) > 1e-12 * abs(inverses).max(initial=0.0)]
     return values[np.argsort(abs(values))]
+
+
+def neutral_share(space: Space, y: Floats) -> float:
+    """The nodes that never return after a random disturbance, relative to the rarer state.
+
+    Unlike an eigenvalue, this is not swayed by a few hubs that have all but frozen.
+    """
+    shift, change = _NEVER * space.rate, _disturbance(space, y)
+    linear = Linearisation(space, y, shift)
+    for _ in range(3):
+        change = shift * linear.solve(change)[0]
+    nodes = space.layout.spread(space.layout.classes.weight)
+    fields = change[: len(space.closure.fields) * len(nodes)].reshape(-1, len(nodes))
+    return float(abs(fields).sum(axis=0) @ nodes / space.minority(space.totals(y)))
+
+
+def _disturbance(space: Space, y: Floats) -> Floats:
+    """A random change in proportion to y, which keeps all that is conserved."""
+    held = space.active_row(space.frozen.astype(float)) > 0
+    change = np.random.default_rng(0).standard_normal((1, len(y))) * y * ~held
+    space.canceller(y)(change)
+    return np.asarray(space.confine_changes(change)[0])
 
 
 class Spectrum:

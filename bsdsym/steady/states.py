@@ -9,12 +9,12 @@ from bsdsym.integrate.accuracy import Tolerance
 from bsdsym.problem import Problem, bind
 from bsdsym.process import Dynamics
 from bsdsym.results import Provenance, ResultList
+from bsdsym.stability.threads import one_blas_thread
 from bsdsym.steady.absorbing import invasion_rate
 from bsdsym.steady.results import SteadyState, system_stats
 from bsdsym.steady.search import search
 from bsdsym.steady.setting import Setting, require_steady_states
 from bsdsym.steady.spectrum import Spectrum
-from bsdsym.steady.threads import on_one_blas_thread
 from bsdsym.system import state_of
 from bsdsym.system.shares import recorded_seed, shares
 
@@ -55,7 +55,6 @@ def steady_states(
     )
 
 
-@on_one_blas_thread
 def steady_states_of(
     problem: Problem,
     *,
@@ -77,7 +76,8 @@ def steady_states_of(
     def fractions(found: tuple[Setting, list[Floats]]) -> list[float]:
         return [found[0].space.totals(y)[1] for y in found[1]]
 
-    refined = refine(problem, compress, run, fractions, rho0=rho0)
+    with one_blas_thread:
+        refined = refine(problem, compress, run, fractions, rho0=rho0)
     setting, states = refined.result
     space, seed = setting.space, recorded_seed(problem, rho0)
     settings = {"rho0": seed, "rtol": rtol, "atol": atol, "compress": compress}

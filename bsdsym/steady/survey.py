@@ -73,13 +73,18 @@ class Survey:
         return np.inf if offset is None else self.curve.space.norm(offset)
 
     def _is_apart(self, x: Floats) -> bool:
-        """Whether a seed is clear of the branches that others end on, and not a mirror image."""
+        """Whether a seed is no mirror image, and is clear of any junction that leads to it."""
         setting = self.family.at(float(x[-1]))
         if setting.absorbed_in(x[:-1]) is not None:
             return False
         if self.family.symmetric and setting.order @ x[:-1] > 0.5:
             return False
-        return all(self._distance(x, t) > 20 * _CLOSE[t is None] for t in gaps(self.curve, x))
+        switched = {junction.target for junction in self._junctions}
+        return all(
+            self._distance(x, target)
+            > (20 * _CLOSE[target is None] if target in switched else 1e-9)
+            for target in gaps(self.curve, x)
+        )
 
     def _absorbing_branch(self, state: int) -> list[Point]:
         family = self.family
@@ -187,10 +192,18 @@ class Survey:
         )
         return Point(x, None, None, point.growth)
 
+    def _ends_beside(self, branch: list[Point], origin: Point) -> bool:
+        """Whether a branch has left the bracket at a junction that lies right on its end."""
+        beside = any(self.curve.length(branch[i].x - origin.x) < 1e-2 for i in (0, -1))
+        return beside and all(point is not origin for point in branch)
+
     def _switch(self, junction: Junction) -> None:
         """Trace the branch that leaves a junction."""
         origin, target = junction.point, junction.target
         setting, junction.reached = self.family.at(origin.position), True
+        on_end = not 1e-6 < origin.position < 1 - 1e-6
+        if on_end and any(self._ends_beside(branch, origin) for branch in self.branches):
+            return
         side = 1.0 if target == 0 else -1.0
         normal = np.append(side * setting.order, 0.0)
         for offset in (3e-3, 3e-4) if target is None else (1e-4, 1e-6, 1e-9):

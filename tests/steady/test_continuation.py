@@ -124,6 +124,23 @@ def test_a_branch_that_only_switching_finds():
     assert arch.rho == pytest.approx(1 - 0.25 / (0.5 - (arch.values - 1) ** 2), abs=1e-9)
 
 
+@pytest.mark.parametrize("bracket", [(0.05, 0.1), (0.099998, 0.099999), (0.09999, 0.10001)])
+def test_brackets_that_end_at_or_beside_a_pitchfork(bracket):
+    """In PA on the 3-regular graph it is at Q = 1/10."""
+    process = bs.processes.majority_vote()
+    diagram = bs.continuation(process, bs.regular(3), vary="Q", bracket=bracket, theory="pa")
+    assert [np.sign(round(branch.rho[0] - 0.5, 6)) for branch in diagram.branches] == [-1, 0, 1]
+
+
+def test_a_branch_that_stays_tiny_is_kept():
+    bracket = (0.500001, 0.50001)
+    diagram = bs.continuation(
+        SIS, bs.regular(3), {"mu": 1}, vary="lam", bracket=bracket, theory="pa"
+    )
+    _, branch = diagram.branches
+    assert branch.rho == pytest.approx(3 * (2 * branch.values - 1) / (6 * branch.values - 1))
+
+
 def test_a_closed_branch():
     process = bs.Process("(0.21 - (x - 1)^2)*m*(m - 1)", 1)
     diagram = bs.continuation(process, bs.regular(6), vary="x", bracket=(0.6, 1.4), theory="pa")

@@ -46,6 +46,12 @@ def test_a_critical_point_is_no_continuum():
     assert (state.rho, state.growth_rate) == pytest.approx((0.5, 0), abs=1e-12)
 
 
+def test_frozen_hubs_are_no_continuum():
+    arguments = bs.processes.glauber(T=0.5), bs.poisson(4)
+    low, _, _ = bs.steady_states(*arguments)
+    assert low.rho == pytest.approx(bs.solve(*arguments, rho0=0.1, t=[2000]).rho[-1], abs=1e-7)
+
+
 def test_seven_states_between_the_second_fold_and_the_pitchfork():
     params = {"theta": 0.3, "f": 0.0938}
     states = bs.steady_states(bs.processes.majority_inertia(), bs.regular(20), params, theory="pa")
