@@ -151,11 +151,11 @@ def check_tolerance(compress: Any) -> float:
 
 
 def _attempt(run: Callable[[Coarsen], _T], level: _Level, tried: bool) -> _T:
-    """Coarser levels have passed every other check, so a refusal now is one of size."""
+    """Run one level. A refusal for size would advise compress=, which is by now no help."""
     try:
         return run(level)
     except InputError as error:
-        if not tried:
+        if not tried or "compress=" not in str(error):
             raise
         raise SolverError(
             f"Merging degrees did not reach compress={level.tolerance:g}, and a finer network was "

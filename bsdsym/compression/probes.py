@@ -22,15 +22,21 @@ _CELLS_AT_ONCE = 500_000
 
 def probes(problem: Problem, rho0: Any, times: Sequence[float]) -> Floats:
     """A row for each function and a column for each degree; NaN where it was not evaluated."""
-    n_degrees, rows = len(problem.degrees.k), []
-    if rho0 is not None:
-        rows += list(problem.seed(rho0))
+    found = [] if rho0 is None else [_varying(problem, list(problem.seed(rho0)))]
     for t in times:
+        rows = []
         for transition, shapes in enumerate(problem.process.shapes):
             if shapes is not None:
                 rows += list(problem.rates.coefficients(transition, t))
         if None in problem.process.shapes:
             rows += [*_near_corners(problem, t), *_over_cells(problem, t)]
+        found.append(_varying(problem, rows))
+    return np.concatenate(found)
+
+
+def _varying(problem: Problem, rows: list[Floats]) -> Floats:
+    """Split rows over classes by type, and keep those that depend on degree."""
+    n_degrees = len(problem.degrees.k)
     by_type = np.reshape(rows, (-1, n_degrees, len(problem.classes.types)))
     found = by_type.transpose(0, 2, 1).reshape(-1, n_degrees)
     return found[np.ptp(found, axis=1) != 0]

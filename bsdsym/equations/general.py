@@ -107,7 +107,7 @@ class General:
         """The terms of a sum. One that is divided by a degree is divided term by term."""
         for divisor in (k, mean_degree):
             if (term * divisor).is_Add:
-                return [part / divisor for part in (term * divisor).as_ordered_terms()]
+                return [_over(part, divisor) for part in (term * divisor).as_ordered_terms()]
         return list(term.as_ordered_terms())
 
     def _show(self, expr: sp.Expr) -> sp.Expr:
@@ -135,6 +135,14 @@ class General:
         chances = map(self._show, step.chances[1:])
         spread = Spread(k - len(step.given), sp.Tuple(*drawn), sp.Tuple(*chances))
         return Over(self._show(step.expr) * spread, *counts)
+
+
+def _over(term: sp.Expr, divisor: sp.Symbol) -> sp.Expr:
+    """Divide a product, cancelling within a factor that is a sum of multiples of the divisor."""
+    for factor in sp.Mul.make_args(term):
+        if factor.is_Add and all(divisor in sp.Mul.make_args(part) for part in factor.args):
+            return term / factor * sp.Add(*(part / divisor for part in factor.args))
+    return term / divisor
 
 
 def _gathered(total: sp.Expr) -> sp.Expr:

@@ -63,17 +63,17 @@ class Gauge:
         vectors: Measures errors strictly.
         last: The size of each group after the last step.
         peaks: The largest size that each has had.
+        unborn: The error allowed in a group that has always been empty.
         rounding: The share of the largest group that no error need be below. Where one minus a
             variable is a fraction, that fraction is the size, and is known only to rounding.
     """
-
-    least_peak = _DEEP_ATOL
 
     def __init__(self, system: System, tolerance: Tolerance, y: Floats) -> None:
         self.tolerance, self.vectors = tolerance, system.layout.new_vectors()
         self.rounding = _ROUNDING if system.closure.complements else 0.0
         self.last = np.array(self._sizes(self.masses(y)))
         self.peaks = self.last.copy()
+        self.unborn = 1e-30 * min(filter(None, self.last.tolist()), default=1.0)
 
     def masses(self, y: Floats) -> list[float]:
         """The mass of each group in a vector."""
@@ -96,9 +96,15 @@ class Gauge:
         return [
             math.inf
             if starting and last == 0
-            else rtol * max(size, last) + atol * (peak or self.least_peak) + floor
+            else rtol * max(size, last) + (atol * peak if peak else self.unborn) + floor
             for size, last, peak in groups
         ]
+
+    def faded(self, y: Floats) -> bool:
+        """Whether some group has shrunk so far that fewer than five of its digits are known."""
+        masses = self.masses(y)
+        floors = self.tolerance.atol * self.peaks + self.rounding * max(masses)
+        return bool(((self.peaks > 0) & (np.array(self._sizes(masses)) < 1e5 * floors)).any())
 
     def _sizes(self, masses: list[float]) -> list[float]:
         return [min(mass, abs(1 - mass)) for mass in masses] if self.rounding else masses

@@ -6,16 +6,19 @@ import numpy as np
 
 from bsdsym.arrays import Floats
 from bsdsym.integrate.transport import transport
+from bsdsym.integrate.watch import Symmetry
 from bsdsym.system import System
 
 
 def iterate(system: System, y: Floats, n_steps: int) -> Iterator[Floats]:
     """The state after each step. The step from time n uses the probabilities at t = n."""
+    symmetry = Symmetry.of(system, y)
     for step in range(n_steps):
         if step == 0 or system.time_dependent:
             system.problem.rates.require_probabilities(step)
         system.set_time(step)
         y = _move_cells(system, y) if system.closure.on_cells else _add_change(system, step, y)
+        y = symmetry.restored(y) if symmetry else y
         yield y
 
 

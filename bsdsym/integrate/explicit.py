@@ -70,7 +70,12 @@ class _Runge:
         masses, *errors, moved, turned = self._vectors.update(
             self._rows, tableau.closing, self._targets, len(self._targets)
         )
-        error = h * _blended(errors, self._gauge.scales(masses, self._starting)) / tableau.boldness
+        self.stiffness = (
+            sum(turned) / sum(moved) if sum(moved) > 0 and sum(turned) < math.inf else 0.0
+        )
+        # Near the edge of stability, dense output magnifies the error that the step leaves.
+        caution = (1 + min(self.stiffness / 2.5, 2.5) ** 4) / tableau.boldness
+        error = h * _blended(errors, self._gauge.scales(masses, self._starting)) * caution
         factor = 0.9 * max(error, 1e-16) ** tableau.exponent
         if error > 1:
             self.h = h * max(0.2, factor)
@@ -78,7 +83,6 @@ class _Runge:
         # Remembering the last error damps the step's swings at the edge of stability.
         self.h = h * min(10.0, factor * self._last_error**0.04)
         self._last_error, self._starting, self._pending = max(error, 1e-4), False, h
-        self.stiffness = sum(turned) / (sum(moved) or math.inf)
         self._gauge.accept(masses)
         return True
 

@@ -70,8 +70,14 @@ class _Structured:
 
 
 class BDF(_Structured, integrate.BDF):  # type: ignore[misc,unused-ignore]
-    """scipy's `BDF` for `solve_ivp`, in linear time and memory when `jac=model.jacobian`."""
+    """scipy's `BDF` for `solve_ivp`, in linear time and memory when `jac=model.jacobian`.
+
+    It takes the arguments of `scipy.integrate.BDF`, and with any other `jac` is that method.
+    """
 
 
 class Radau(_Structured, integrate.Radau):  # type: ignore[misc,unused-ignore]
-    """scipy's `Radau` for `solve_ivp`, in linear time and memory when `jac=model.jacobian`."""
+    """scipy's `Radau` for `solve_ivp`, in linear time and memory when `jac=model.jacobian`.
+
+    It takes the arguments of `scipy.integrate.Radau`, and with any other `jac` is that method.
+    """

@@ -33,6 +33,7 @@ _NEWTON_TOLERANCE = 0.2
 _FAST_CONTRACTION, _SLOW_CONTRACTION = 0.02, 0.07
 _WORTHWHILE_GROWTH = 1.2
 _SAFETY = 0.85
+_STEPS_TO_SHOW_GROWTH, _RECHECK_GROWTH = 600, 50
 
 _FIRST_ROUND = np.array([_UNIT[_Y] + _UNIT[_CORRECTION], _UNIT[_CORRECTION]])
 _NEXT_ROUND = np.array([_UNIT[_Y], _UNIT[_CORRECTION], 0 * _UNIT[0]]) + _UNIT[_UPDATE]
@@ -85,9 +86,11 @@ def _leniency(system: System) -> float:
 
 
 class Implicit(FusedSolver):
-    """The variable-order BDF method."""
+    """The variable-order BDF method. If `wary`, it takes care not to damp a growing mode."""
 
-    def __init__(self, system: System, t0: float, y0: Floats, t_bound: float, gauge: Gauge) -> None:
+    def __init__(
+        self, system: System, t0: float, y0: Floats, t_bound: float, gauge: Gauge, wary: bool = True
+    ) -> None:
         super().__init__(system, t0, y0, t_bound, gauge, len(_UNIT))
         self.vectors = system.layout.new_vectors(leniency=_leniency(system))
         self.order, self._equal_steps = 1, 0
@@ -99,17 +102,25 @@ class Implicit(FusedSolver):
         self._factorisation = Factorisation(self._jacobian)
         self._shift: float | None = None
         self._contraction = 1.0
+        self._longest, self._patience = math.inf, _STEPS_TO_SHOW_GROWTH if wary else 0
         self._residual = np.zeros((1, len(_UNIT)))
         self._next_order, self._predicted = 1, False
 
     def _step_impl(self) -> Outcome:
         self.order = self._next_order
+        if self.h >= self._longest:
+            self._patience -= 1
+            self._longest *= math.inf if self._patience % _RECHECK_GROWTH == 0 else 1
+            self.h = min(self.h, self._longest)
         while (end := self.end_of(self.h)) is not None:
             self._predict(end - self.t if end == self.t_bound else self.h)
             shift = _ALPHA[self.order] / self.h
             fresh = shift != self._shift
             if fresh:
                 self._factor(end, shift)
+                if self._damps_growth():
+                    self.h = self._longest = self.h / 4
+                    continue
             solved = self._newton(end, shift)
             if solved is None:
                 self._shift = None
@@ -142,6 +153,17 @@ class Implicit(FusedSolver):
         self._shift, self._contraction = shift, 1.0
         self.njev += 1
         self.nlu += 1
+
+    def _damps_growth(self) -> bool:
+        """Whether this step is so long that it would hide a mode that grows from below the tolerance.
+
+        Steps then stay short until any such mode would have shown itself. If none has, the state
+        has exactly none of it, and long steps are safe.
+        """
+        if not self._patience or not self._factorisation.outgrown:
+            return False
+        self.nfev += 1
+        return bool(self.system.rhs(self.t, self.row[0], self.row[_UPDATE]).any())
 
     def _newton(self, t: float, shift: float) -> tuple[list[float], list[float], float] | None:
         """Solve for the new state. Gives its masses, its scales and the size of the correction."""

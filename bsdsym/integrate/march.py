@@ -11,14 +11,15 @@ from bsdsym.integrate.accuracy import Gauge, Tolerance
 from bsdsym.integrate.explicit import Explicit
 from bsdsym.integrate.implicit import Implicit
 from bsdsym.integrate.stock import FollowingLSODA, FollowingRadau
-from bsdsym.integrate.watch import Amplification, Symmetry
+from bsdsym.integrate.watch import Amplification, Symmetry, could_return
 from bsdsym.system import System
 
+_EXPLICIT = ("DOP853", "RK45", "RK23")
 METHODS: dict[str, Callable[..., Any]] = {
     "BDF": Implicit,
     "Radau": FollowingRadau,
     "LSODA": FollowingLSODA,
-    **{name: partial(Explicit, name) for name in ("DOP853", "RK45", "RK23")},
+    **{name: partial(Explicit, name) for name in _EXPLICIT},
 }
 
 _STABLE_STEP = 6.0  # DOP853 is stable up to about this step times the fastest eigenvalue
@@ -26,7 +27,7 @@ _LIMITED_STEP = 3.0  # and accuracy alone never lets that product grow to this
 _SMALL_SYSTEM = 1000  # a few explicit steps cost nothing, and find the eigenvalue themselves
 _CHECK_EVERY = 20_000
 _MOST_STEPS = 1e8
-_SAMPLE_EVERY = 6
+_MOST_LOOKS = 40
 
 
 def check_integrator(name: Any) -> None:
@@ -44,6 +45,7 @@ class March:
     Attributes:
         method: The method in use. "auto" starts with DOP853, and changes to BDF once stability
             rather than accuracy limits the step and the rest would be cheaper that way.
+        doubt_from: The first time at which a state too rare to follow could have grown again.
     """
 
     def __init__(
@@ -56,14 +58,23 @@ class March:
         self.method = "DOP853" if self._auto else integrator
         self._counts = Counter(steps=0, nfev=0, njev=0, nlu=0)
         self._solver: Any = None
-        self._checked_at = 0.0
+        self._checked_at = self._looked_at = self._opened = 0.0
+        self.doubt_from: float | None = None
         self._symmetry = Symmetry.of(system, y0)
-        self._amplification = None if system.time_dependent else Amplification(self._gauge, y0)
+        self._amplification = Amplification(system, self._gauge, y0)
+        self._looks_left = (
+            _MOST_LOOKS if system.time_dependent or not system.closure.scheme.binary else 0
+        )
 
     @property
     def amplification(self) -> float:
         """By how much the dynamics have magnified errors, as far as that can be told."""
-        return self._amplification.factor if self._amplification else 1.0
+        return self._amplification.factor
+
+    @property
+    def faded(self) -> bool:
+        """Whether some state has become too rare to be known, by the last step."""
+        return self._solver is not None and self._gauge.faded(self._solver.y)
 
     @property
     def stats(self) -> dict[str, Any]:
@@ -82,6 +93,8 @@ class March:
             if self._auto:
                 stiff = self._bdf_pays((stop - t) * self._fastest_decay(t, y) / _STABLE_STEP)
                 self.method = "BDF" if stiff else "DOP853"
+            self._opened = t
+            self._look_for_return(t, y)
             while t < stop:
                 yield from self._run(t, y, stop)
                 t, y = self._solver.t, self._solver.y.copy()
@@ -92,7 +105,13 @@ class March:
         """Step until the end of the piece, or until a fresh start is called for."""
         self._counts.update(self._work())
         self._solver = None  # free its memory first
-        solver = self._solver = METHODS[self.method](self._system, t, y, stop, self._gauge)
+        options = {"wary": False} if self._symmetry and self.method == "BDF" else {}
+        # A group that grows from nothing needs a step of high order before an implicit method
+        # can follow it to a relative tolerance.
+        opening = self.method not in _EXPLICIT and not self._gauge.peaks.all() and t == self._opened
+        make = METHODS["DOP853"] if opening else partial(METHODS[self.method], **options)
+        solver = make(self._system, t, y, stop, self._gauge)
+        self._solver = solver
         watching, limited = self._auto and self.method == "DOP853", 0
         while solver.status == "running":
             message = solver.step()
@@ -102,10 +121,11 @@ class March:
             steps = self._counts["steps"]
             if steps % _CHECK_EVERY == 0:
                 self._check_pace(solver.t)
-            if self._amplification and steps % _SAMPLE_EVERY == 0:
-                self._amplification.sample(solver.t, solver.y)
+            if self._amplification.sample(solver.t, solver.y) and solver.t > 1.1 * self._looked_at:
+                self._looked_at = solver.t
+                self._look_for_return(solver.t, solver.y)
             yield solver
-            if self._symmetry and self._symmetry.broken(solver.y):
+            if opening or (self._symmetry and self._symmetry.broken(solver.y)):
                 return
             if watching:
                 limited = (
@@ -114,6 +134,12 @@ class March:
                 if limited >= 3 and self._bdf_pays((stop - solver.t) / solver.runge.h):
                     self.method = "BDF"
                     return
+
+    def _look_for_return(self, t: float, y: Floats) -> None:
+        """Note if a state that is too rare to be known is in a position to grow again."""
+        if self._looks_left and self.doubt_from is None and self._gauge.faded(y):
+            self._looks_left -= 1
+            self.doubt_from = t if could_return(self._system, t, y) else None
 
     def _fastest_decay(self, t: float, y: Floats) -> float:
         """About the largest eigenvalue: a node's own rate, and on cells those of its neighbours."""

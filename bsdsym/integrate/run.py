@@ -48,6 +48,7 @@ class Run:
     tolerance: Tolerance
     stats: dict[str, Any]
     amplification: float
+    doubt_from: float | None
 
 
 def is_synchronous(update: str) -> bool:
@@ -69,7 +70,13 @@ def run_solve(problem: Problem, request: Request) -> Run:
             break
         rtol = max(_tolerance_for(run.amplification) / 3, SMALLEST_RTOL)
         run = _run_once(problem, replace(request, rtol=rtol))
-    if request.rtol is None and run.amplification > _HOPELESS_AMPLIFICATION:
+    if run.doubt_from is not None:
+        warn(
+            f"At t = {run.doubt_from:.6g} a state has become too rare to follow, but could grow "
+            "again: when and whether it returns is not reliable. Use theory='ame' and a smaller "
+            "atol, or add a small spontaneous rate."
+        )
+    elif request.rtol is None and run.amplification > _HOPELESS_AMPLIFICATION:
         warn(
             "The trajectory passes so near an unstable state that the time at which it leaves "
             "is uncertain, and rho may be off by more than 1e-6 then. Start further from it."
@@ -93,16 +100,17 @@ def _run_once(problem: Problem, request: Request) -> Run:
         recorder.add(y[None])
     with Progress(float(times[-1]), "solve", request.progress) as bar:
         if synchronous:
-            (y, stats), amplification = _step(system, y, times, recorder, bar), 1.0
+            y, stats = _step(system, y, times, recorder, bar)
+            amplification, faded, doubt_from = 1.0, False, None
         else:
             march = March(system, y, times[-1], tolerance, request.integrator)
             y, stats = _integrate(march, y, times, recorder, bar), march.stats
-            amplification = march.amplification
+            amplification, faded, doubt_from = march.amplification, march.faded, march.doubt_from
     recorder.finish(times, tolerance.rtol)
     closure = system.closure
     equations = len(closure.scalars) if closure.passengers else system.size
     stats = {"backend": system.backend, "equations": equations, **stats}
-    return Run(recorder, state_of(system, y), tolerance, stats, amplification)
+    return Run(recorder, state_of(system, y, faded), tolerance, stats, amplification, doubt_from)
 
 
 def _integrate(march: March, y: Floats, times: Floats, recorder: Recorder, bar: Progress) -> Floats:

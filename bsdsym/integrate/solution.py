@@ -85,18 +85,30 @@ class Solution(Result):
         cells = Cells(self.k, len(self.provenance.process.states))
         return cells, slice(*cells.start[found[0] : found[0] + 2])
 
+    @property
+    def _theory(self) -> str:
+        name = str(self.provenance.settings["theory"])
+        return name.upper() if len(name) <= 3 else name
+
+    @property
+    def _discrete(self) -> bool:
+        return bool(self.provenance.settings["update"] == "synchronous")
+
     def _summary(self) -> str:
         stats, source = self.stats, self.provenance
+        steps = "synchronous steps" if self._discrete else f"steps of {stats['integrator']}"
         return (
-            f"Solution: {source.settings['theory'].upper()}, {source.process.name or 'your rates'} "
+            f"Solution: {self._theory}, {source.process.name or 'your rates'} "
             f"on {source.network.label}\n"
             f"  {describe_end(self.t, self.rho)}\n"
-            f"  {stats['equations']:,} equations, {stats['steps']:,} steps of "
-            f"{stats['integrator']}, {stats['backend']} backend"
+            f"  {stats['equations']:,} equations, {stats['steps']:,} {steps}, "
+            f"{stats['backend']} backend"
         )
 
     def _table(self) -> dict[str, Any]:
         return {"t": self.t, **series_columns(self.rho)}
 
     def _draw(self, ax: "Axes", **style: Any) -> None:
-        draw_series(ax, self.t, self.rho, self.provenance.settings["theory"].upper(), **style)
+        draw_series(ax, self.t, self.rho, self._theory, **style)
+        if self._discrete:
+            ax.set_xlabel("step")

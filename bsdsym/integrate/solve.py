@@ -110,7 +110,7 @@ def _refined(problem: Problem, request: Request) -> Refined[Run]:
     if problem.process.time_dependent:
         end = request.times[-1]
         marks = np.union1d(problem.rates.breaks(end), np.linspace(0, end, 4))
-        times = ((marks[1:] + marks[:-1])[:: 1 + len(marks) // 16] / 2).tolist() or times
+        times = ((marks[1:] + marks[:-1]) / 2).tolist() or times
     return refine(
         problem,
         request.compress,

@@ -7,7 +7,7 @@ from scipy import integrate
 
 from bsdsym.arrays import Floats
 from bsdsym.errors import InputError
-from bsdsym.integrate.accuracy import Gauge
+from bsdsym.integrate.accuracy import SMALLEST_RTOL, Gauge
 from bsdsym.integrate.hooks import Radau
 from bsdsym.system import System
 
@@ -32,7 +32,9 @@ class _Following:
         self._follow(y0, starting=True)
         system.set_time(t0)
         first = gauge.tolerance.rtol**0.5 / max(system.fastest, 1 / (t_bound - t0))
-        options = {"rtol": gauge.tolerance.rtol, "atol": self._atol, "first_step": first}
+        # Relative to a variable near 1, scipy's own tolerance would overlook its complement.
+        rtol = SMALLEST_RTOL if gauge.rounding else gauge.tolerance.rtol
+        options = {"rtol": rtol, "atol": self._atol, "first_step": first}
         super().__init__(system.rhs, t0, y0, t_bound, jac=jac, **options)  # type: ignore[call-arg]
 
     def _step_impl(self) -> tuple[bool, str | None]:

@@ -11,6 +11,7 @@ from bsdsym.system.structure import mirror
 
 _STATE_AND_CHANGE = np.array([[1.0, 0.0], [1.0, -1.0]])
 _MORE_THAN_NOISE = 1e4
+_SAMPLE_EVERY, _SAMPLE_GROWTH = 8, 1.4
 _ASYMMETRY = 1e-11
 
 
@@ -24,22 +25,54 @@ class Amplification:
         factor: The largest ratio of the relative speed to its lowest earlier value.
     """
 
-    def __init__(self, gauge: Gauge, y: Floats) -> None:
+    def __init__(self, system: System, gauge: Gauge, y: Floats) -> None:
+        self._system, self._rates = system, [0.0]
+        self._skipped = 0
         self._gauge, self._rows = gauge, np.array([y, y])
         self._t, self._slowest, self.factor = 0.0, math.inf, 1.0
         self._scales = gauge.scales(gauge.masses(y))
 
-    def sample(self, t: float, y: Floats) -> None:
-        """Note the state that a step has reached."""
+    def sample(self, t: float, y: Floats) -> bool:
+        """Note the state that a step has reached. Only some are looked at: tells if this one was."""
+        self._skipped += 1
+        if self._skipped < _SAMPLE_EVERY and t < _SAMPLE_GROWTH * self._t:
+            return False
+        self._skipped = 0
+        self._measure(t, y)
+        return True
+
+    def _measure(self, t: float, y: Floats) -> None:
         gauge, rows = self._gauge, self._rows
         rows[0] = y
         masses, moved = gauge.vectors.update(rows, _STATE_AND_CHANGE, (-1, -1), 2)
         rows[1], before, self._scales = y, self._scales, gauge.scales(masses)
         tolerances = norm(moved, list(map(max, before, self._scales)))
         speed, self._t = max(tolerances, 1e-8) / (t - self._t), t
+        if self._system.time_dependent and self._rates_changed(t):
+            self._slowest = math.inf  # the speed may be the rates' doing
+            return
         self._slowest = min(self._slowest, speed)
         if tolerances > _MORE_THAN_NOISE:
             self.factor = max(self.factor, speed / self._slowest)
+
+    def _rates_changed(self, t: float) -> bool:
+        before, self._rates = self._rates, [array.sum() for array in self._system.rate_arrays(t)]
+        return before != self._rates
+
+
+def could_return(system: System, t: float, y: Floats) -> bool:
+    """Whether a little of every state, added to this one, would grow."""
+    n_states, n_classes = system.closure.scheme.n_states, len(system.problem.classes)
+    even = system.closure.start(system.problem, np.full((n_states, n_classes), 1 / n_states))
+    nudge, drift = 1e-9 * (even - y), system.rhs(t, y)
+    limit = 100 * abs(nudge).sum()
+    # Ever longer implicit Euler steps of the nudge, at the rates of this moment.
+    for shift in system.fastest * 0.7 ** np.arange(-4, 20) if system.fastest else ():
+        factors = system.jacobian(t, y + nudge).factor(shift)
+        nudge += factors.solve(system.rhs(t, y + nudge) - drift)
+        if factors.outgrown or not abs(nudge).sum() < limit:
+            return True
+    return False
 
 
 def barely_biased(system: System, y: Floats) -> bool:

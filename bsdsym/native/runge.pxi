@@ -9,7 +9,7 @@ cdef class Runge:
     cdef double[:, ::1] rows
     cdef const double[:, ::1] stages, closing, dense
     cdef double[::1] last, peaks, sizes
-    cdef double rtol, atol, least_peak, rounding, exponent, boldness, last_error
+    cdef double rtol, atol, unborn, rounding, exponent, boldness, last_error
     cdef int n_stages
     cdef bint starting, moved_on
     cdef readonly double h, stiffness
@@ -23,7 +23,7 @@ cdef class Runge:
         self.starting = self.moved_on = True
         self.last, self.peaks, self.sizes = gauge.last, gauge.peaks, np.empty(len(gauge.last))
         self.rtol, self.atol = gauge.tolerance.rtol, gauge.tolerance.atol
-        self.least_peak, self.rounding = gauge.least_peak, gauge.rounding
+        self.unborn, self.rounding = gauge.unborn, gauge.rounding
         vectors.check(rows.shape[1], self.stages.shape[1], rows.shape[0], self.closing.shape[0])
         engine.check(rows.shape[1])
 
@@ -84,7 +84,12 @@ cdef class Runge:
         self.vectors.sheet.lines[0].target = &self.rows[self.rows.shape[0] - 2, 0]
         self.vectors.run(n_lines, n_lines)
         cdef const double* masses = self.vectors.gather(n_lines, 1)
-        cdef double error = h * self.error(masses, n_lines == 5) / self.boldness
+        for index in range(n_groups):
+            moved += masses[(n_lines - 2) * n_groups + index]
+            turned += masses[(n_lines - 1) * n_groups + index]
+        self.stiffness = turned / moved if moved > 0 and turned < INFINITY else 0.0
+        cdef double caution = (1 + pow(min(self.stiffness / 2.5, 2.5), 4)) / self.boldness
+        cdef double error = h * self.error(masses, n_lines == 5) * caution
         cdef double factor = 0.9 * pow(max(error, 1e-16), self.exponent)
         if not error <= 1:
             self.h = h * max(0.2, factor)
@@ -92,11 +97,8 @@ cdef class Runge:
         self.h = h * min(10.0, factor * pow(self.last_error, 0.04))
         self.last_error, self.starting, self.moved_on = max(error, 1e-4), False, False
         for index in range(n_groups):
-            moved += masses[(n_lines - 2) * n_groups + index]
-            turned += masses[(n_lines - 1) * n_groups + index]
             self.last[index] = self.sizes[index]
             self.peaks[index] = max(self.peaks[index], self.sizes[index])
-        self.stiffness = turned / moved if moved > 0 else 0.0
         return True
 
     cdef double error(self, const double* masses, bint two_estimates) noexcept nogil:
@@ -112,7 +114,7 @@ cdef class Runge:
             if self.starting and self.last[index] == 0:
                 continue
             scale = self.rtol * max(self.sizes[index], self.last[index]) + self.rounding * largest
-            scale += self.atol * (self.peaks[index] or self.least_peak) + 1e-290
+            scale += (self.atol * self.peaks[index] if self.peaks[index] else self.unborn) + 1e-290
             fine = max(fine, masses[n_groups + index] / scale)
             coarse = max(coarse, masses[2 * n_groups + index] / scale)
         return fine / hypot(1, min(0.1 * coarse / fine, 1e100)) if two_estimates and 0 < fine < INFINITY else fine

@@ -1,5 +1,6 @@
 """The names of a closure's variables on one network."""
 
+import re
 from collections.abc import Container
 
 import sympy as sp
@@ -9,8 +10,8 @@ from bsdsym.symbolic.closure import Closure
 
 
 def unused(name: str, taken: Container[str]) -> str:
-    """The name, with primes added until it is not one of the user's."""
-    while name in taken:
+    """The name, with primes added until it does not print like one of the user's."""
+    while any(form in taken for form in (name, f"{name}_k", re.sub("[{}]", "", name))):
         name += "'"
     return name
 

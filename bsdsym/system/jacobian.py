@@ -104,6 +104,17 @@ class Factorisation:
             self._lu, self._pivots, _ = self._getrf(np.eye(len(self._small)) - self._small.T)
         return self
 
+    @property
+    def outgrown(self) -> bool:
+        """Whether a real mode grows faster than the real shift, by the sign of the determinant.
+
+        This takes A to be stable, and misses an even number of such modes.
+        """
+        if not len(self._small):
+            return False
+        swaps = np.count_nonzero(self._pivots != np.arange(len(self._pivots)))
+        return bool((swaps + np.count_nonzero(self._lu.diagonal() < 0)) % 2)
+
     def solve(self, b: NDArray[Any]) -> NDArray[Any]:
         """The x for which (shift*I - J) x = b."""
         if np.iscomplexobj(b) and self._dtype is float:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from bsdsym.arrays import Floats, Ints
-from bsdsym.errors import InputError
+from bsdsym.errors import InputError, warn
 from bsdsym.results import record
 from bsdsym.system.system import System
 
@@ -23,6 +23,8 @@ class State:
         k: The degree of each class.
         weight: The share of the nodes in each class.
         constants: What else the equations hold for each class: for a cascade, the seed and rule.
+        states: The names of the process's states.
+        faded: Whether one of them had become too rare for the solve to follow.
     """
 
     theory: str
@@ -30,6 +32,8 @@ class State:
     k: Ints
     weight: Floats
     constants: Floats | None = None
+    states: tuple[str, ...] = ("S", "I")
+    faded: bool = False
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Any:
         return np.array(self.y, dtype=dtype, copy=copy)
@@ -44,7 +48,7 @@ class State:
         return f"<State of theory {self.theory!r}: {len(self.y):,} variables>"
 
 
-def state_of(system: System, y: Floats) -> State:
+def state_of(system: System, y: Floats, faded: bool = False) -> State:
     """Wrap a copy of a system's variables."""
     classes = system.problem.classes
     return State(
@@ -53,6 +57,8 @@ def state_of(system: System, y: Floats) -> State:
         k=classes.k,
         weight=classes.weight,
         constants=system.constants,
+        states=system.problem.process.states,
+        faded=faded,
     )
 
 
@@ -67,6 +73,12 @@ def starting_point(system: System, rho0: Any, initial: State | ArrayLike | None)
         return system.start(system.problem.seed(rho0))
     if isinstance(initial, State):
         _check_match(system, initial)
+        if initial.faded:
+            warn(
+                "In this initial state, one state has become too rare to be known, so any return "
+                "of it is not reliable. Solve the first part with theory='ame' and atol=1e-200, or "
+                "start from a small rho0."
+            )
     if system.constants is not None:
         _take_constants(system, initial)
     y = as_variables(system, initial, "initial").copy()
@@ -96,6 +108,11 @@ def _check_match(system: System, state: State) -> None:
         raise InputError(
             f"initial is a state of theory {state.theory!r}, not {theory!r}. "
             f"Pass theory={state.theory!r}, or start from rho0."
+        )
+    if state.states != (states := system.problem.process.states):
+        raise InputError(
+            f"initial has the states {', '.join(state.states)}, and the process {', '.join(states)}."
+            " Give both processes the same states in the same order, with states=."
         )
     if not (np.array_equal(state.k, classes.k) and np.allclose(state.weight, classes.weight)):
         raise InputError(

@@ -34,7 +34,7 @@ def closure_for(theory: str, scheme: Scheme, form: str = "plain") -> Closure:
     """The closure of a theory, in one of the `FORMS`."""
     if not isinstance(theory, str) or theory not in BUILDERS:
         names = ", ".join(map(repr, BUILDERS))
-        raise InputError(f"Unknown theory {theory!r}. Choose one of {names}.")
+        raise InputError(f"Unknown theory {theory!r}. Choose one of {names}, in lower case.")
     if theory not in FORMS[form]:
         names = ", ".join(map(repr, FORMS[form]))
         raise InputError(f"theory={theory!r} has no {form} form. Choose one of {names}.")
