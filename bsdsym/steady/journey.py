@@ -93,7 +93,9 @@ class Journey:
                 self.arrival.continuum = True
                 limit = None if self.scouting else self.arrival.snapped(y, start)
                 left = 5 * speed * self._age  # above the tolerance if rounding ended the approach
-                doubtful = limit is y and left > 1e-6
+                doubtful = limit is y and left > 1e-6 and not space.symmetric
+                if doubtful and left > 1e-2 * scale and scale > space.minority(before):
+                    break  # it is still growing, too slowly to follow
                 return replace(self._ending(limit, False), error=left if doubtful else None)
         raise SolverError(
             f"The dynamics had not settled after {self.steps:,} steps, at t = {self.time:.3g}. "
