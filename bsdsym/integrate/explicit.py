@@ -111,4 +111,6 @@ def _blended(errors: list[list[float]], scales: list[float]) -> float:
     fine = norm(errors[0], scales)
     if len(errors) == 1 or not 0 < fine < math.inf:
         return fine
-    return fine / math.hypot(1, min(0.1 * norm(errors[1], scales) / fine, 1e100))
+    # With few equations either estimate can vanish by chance, so neither is trusted too far.
+    coarse = norm(errors[1], scales)
+    return max(fine / min(math.hypot(1, 0.1 * coarse / fine), 10.0), 3e-6 * coarse)

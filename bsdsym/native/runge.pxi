@@ -117,4 +117,6 @@ cdef class Runge:
             scale += (self.atol * self.peaks[index] if self.peaks[index] else self.unborn) + 1e-290
             fine = max(fine, masses[n_groups + index] / scale)
             coarse = max(coarse, masses[2 * n_groups + index] / scale)
-        return fine / hypot(1, min(0.1 * coarse / fine, 1e100)) if two_estimates and 0 < fine < INFINITY else fine
+        if not two_estimates or not 0 < fine < INFINITY:
+            return fine
+        return max(fine / min(hypot(1, 0.1 * coarse / fine), 10.0), 3e-6 * coarse)

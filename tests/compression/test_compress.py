@@ -35,6 +35,13 @@ def test_the_true_error_is_within_the_tolerance_and_the_estimate(name, theory, k
     assert "compression_error" not in full.stats
 
 
+def test_a_short_piece_among_many_is_seen():
+    process = bs.Process("0.001*(sin(10*t) > 0) + 50*(k == 37)*(t > 1)*(t < 1.1)")
+    network, options = bs.power_law(2.2, 2, 150), {"rho0": 0.1, "t": [10], "theory": "mf"}
+    full, merged = (bs.solve(process, network, compress=x, **options) for x in (None, 1e-5))
+    assert merged.rho == pytest.approx(full.rho, abs=1e-5)
+
+
 def test_compression_pays_on_a_heavy_tail():
     network = bs.power_law(2.5, 3, 2000)
     merged = bs.solve(SIS, network, rho0=0.01, t=1, compress=1e-4)

@@ -79,6 +79,7 @@ def test_parameters_never_collide_with_variables_or_reach_latex_as_code():
     equations = bs.derive(process, theory="hpa")
     assert "k*p*p'*(1 - rho[k])" in str(equations)
     assert r"\input" not in equations.latex()
+    assert "rho'[k]" in str(bs.derive(bs.Process("rho_k*m"), theory="mf"))
 
 
 def test_large_networks_print_the_general_equations_and_refuse_what_cannot_be_written():

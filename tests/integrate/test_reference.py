@@ -42,13 +42,23 @@ def test_every_backend_gives_the_reference(case, theory, backend):
     assert error(solution, case["rho"][theory]) < 1e-6
 
 
-@pytest.mark.parametrize("integrator", ["BDF", "Radau", "LSODA", "RK45", "DOP853", "RK23"])
-@pytest.mark.parametrize(("case", "theory"), CASES)
+def quick(case, theory, integrator):
+    """Dense matrices and low orders are tried on the smaller systems only."""
+    if theory != "ame" or integrator in ("BDF", "DOP853"):
+        return True
+    return "F" in case and (integrator != "LSODA" or "regular" in case["degrees"])
+
+
+@pytest.mark.parametrize(
+    ("case", "theory", "integrator"),
+    [
+        pytest.param(*item.values, integrator, id=f"{item.id}-{integrator}")
+        for integrator in ("BDF", "Radau", "LSODA", "RK45", "DOP853", "RK23")
+        for item in CASES
+        if quick(*item.values, integrator)
+    ],
+)
 def test_every_integrator_gives_the_reference(case, theory, integrator):
-    if case["degrees"].endswith(":100") and integrator not in ("BDF", "Radau"):
-        pytest.skip("too stiff or too large for this method to be quick")
-    if "process" in case and integrator not in ("BDF", "RK45"):
-        pytest.skip("too large for this method to be quick")
     solution = run(case, theory=theory, integrator=integrator)
     assert error(solution, case["rho"][theory]) < (1e-4 if case["rho0"] == 1e-12 else 1e-6)
 

@@ -1,0 +1,52 @@
+"""Files that earlier releases wrote still open whole. The files are never rewritten."""
+
+from pathlib import Path
+
+import pytest
+import sympy as sp
+
+import bsdsym as bs
+
+FOLDER = Path(__file__).parent / "version-1"
+SIS = bs.Process("lam*m", "mu")
+CHECKS = {
+    "solution": lambda r: (r.rho[-1], 0.21240965),
+    "many-states": lambda r: (r.rho["R"][-1], 0.037129235),
+    "equations": lambda r: (len(r.rhs), 8),
+    "threshold": lambda r: (r.value, 1.8844366),
+    "thresholds": lambda r: (r[1].value, 5.764677),
+    "formula": lambda r: (r.evaluate(bs.regular(3), {"mu": 1}), 0.5),
+    "final-state": lambda r: (r.rho, 0.36452072),
+    "steady-states": lambda r: (r[1].rho, 0.17025858),
+    "diagram": lambda r: (min(point.value for point in r.points), 0.092592593),
+    "simulation": lambda r: (r.rho[0], 0.1),
+    "comparison": lambda r: (r.solutions["mf"].rho[-1], 0.046112496),
+    "sweep": lambda r: (r.values[1], 0.36452072),
+    "fit": lambda r: (r.params["mu"], 1.4),
+}
+
+
+@pytest.mark.parametrize("name", CHECKS)
+def test_a_result_of_version_1_opens_whole(name, tmp_path):
+    result = bs.load(FOLDER / f"{name}.bsdsym")
+    found, expected = CHECKS[name](result)
+    assert found == pytest.approx(expected, abs=1e-5)
+    result.save(tmp_path / "again")
+    again = bs.load(tmp_path / "again")
+    assert (repr(again), again.to_csv()) == (repr(result), result.to_csv())
+
+
+def test_a_stored_solution_says_where_it_came_from_and_can_go_on():
+    stored = bs.load(FOLDER / "solution.bsdsym")
+    source = stored.provenance
+    assert source.process.F == sp.Symbol("lam") * bs.m
+    assert (source.network, dict(source.params)) == (bs.regular(3), {"lam": 1, "mu": 1.4})
+    assert (source.settings["rtol"], source.version) == (1e-8, "0.1.0")
+    assert stored.i(3)[-1].sum() == pytest.approx(stored.rho[-1])
+    later = bs.solve(source.process, source.network, source.params, initial=stored.state, t=190)
+    assert later.rho[-1] == pytest.approx(0.36452072, abs=1e-6)
+
+
+def test_a_process_file_of_version_1_opens():
+    process = bs.read_process(FOLDER / "process.toml")
+    assert (process.rates, dict(process.defaults)) == (SIS.rates, {"mu": 1.4})
