@@ -52,7 +52,10 @@ setup(
         "bsdsym.templates": "templates",
         "bsdsym.generated": "generated",
     },
-    package_data={"bsdsym": ["py.typed", "*.pyi"], **{package: ["*.*"] for package in DATA_PACKAGES}},
+    package_data={
+        "bsdsym": ["py.typed", "*.pyi"],
+        **{package: ["*.*"] for package in DATA_PACKAGES},
+    },
     exclude_package_data={"": ["*.so", "*.pyd", "*.pyc"]},
     ext_modules=[
         Extension(name, [source.relative_to(ROOT).as_posix()], optional=True)

@@ -67,7 +67,7 @@ def _beside(
     other: Callable[[float], Floats],
     aim: float | None,
 ) -> Figure:
-    """We run at the defaults. The peer gets the loosest tolerance at which it is accurate enough."""
+    """We run at the defaults, and the peer at the loosest tolerance that is accurate enough."""
     process, rho0, *_ = PROCESSES[name]
     ours = partial(
         bs.solve, process, bs.power_law(2.5, 3, k_max), rho0=rho0, t=TIMES, theory=theory

@@ -9,6 +9,7 @@ import ast
 import dataclasses
 import inspect
 import json
+import re
 from pathlib import Path
 
 import pytest
@@ -17,6 +18,8 @@ import bsdsym as bs
 from bsdsym.cli.parser import commands
 
 RECORD = Path(__file__).with_name("public.json")
+MANUAL = "".join(page.read_text("utf-8") for page in (RECORD.parents[1] / "docs").glob("*.md"))
+DOCUMENTED = set(re.findall(r"\.(\w+)", MANUAL))
 
 
 def arguments(function):
@@ -28,6 +31,11 @@ def arguments(function):
         "names": [p.name for p in named],
         "required": [p.name for p in named if p.default is p.empty],
     }
+
+
+def is_public(cls, member):
+    """Every member of a result is public. Those of other classes are if the manual has them."""
+    return not member.startswith("_") and (hasattr(cls, "save") or member in DOCUMENTED)
 
 
 def surface():
@@ -42,7 +50,7 @@ def surface():
             members = {
                 key for base in ours for key in (*vars(base), *inspect.get_annotations(base))
             }
-            found[name] = {"names": sorted(key for key in members if not key.startswith("_"))}
+            found[name] = {"names": sorted(key for key in members if is_public(item, key))}
             if "__init__" in vars(item) and not dataclasses.is_dataclass(item):
                 found[f"{name}()"] = arguments(item)
     for name, command in commands().items():

@@ -41,7 +41,7 @@ class Explicit:
         summed = closure.on_cells or any(isinstance(step, Expect) for step in closure.steps)
         if (terms := self._cells.count if summed else len(degrees.k)) > MAX_TERMS:
             raise InputError(
-                f"Written out, these equations have {terms:,} terms, and the limit is {MAX_TERMS:,}."
+                f"These equations have {terms:,} terms written out; the limit is {MAX_TERMS:,}."
                 " Leave out the network for the general equations, or use Model for numbers."
             )
         taken = filling.process.symbols

@@ -36,7 +36,7 @@ class At(sp.Function):
 
 
 def _gains_first(total: sp.Expr) -> list[sp.Expr]:
-    """sympy's order of terms, except that a sum does not open with a minus sign."""
+    """The usual order of terms, except that a sum does not open with a minus sign."""
     terms = list(total.as_ordered_terms())
     first = next((i for i, term in enumerate(terms) if not term.could_extract_minus_sign()), 0)
     return [terms.pop(first), *terms]

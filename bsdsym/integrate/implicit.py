@@ -155,7 +155,7 @@ class Implicit(FusedSolver):
         self.nlu += 1
 
     def _damps_growth(self) -> bool:
-        """Whether this step is so long that it would hide a mode that grows from below the tolerance.
+        """Whether this step would hide a mode that grows from below the tolerance.
 
         Steps then stay short until any such mode would have shown itself. If none has, the state
         has exactly none of it, and long steps are safe.

@@ -42,13 +42,13 @@ class Recorder:
             self.cells[first : self.count] = [cell_fractions(self._system, y) for y in states]
 
     def finish(self, times: Floats, rtol: float) -> None:
-        """Check that the results are probabilities, and remove what rounding left outside [0, 1]."""
+        """Check that the results are probabilities, and clip their rounding errors to [0, 1]."""
         weight = self._system.problem.classes.weight
         excess = np.maximum(-self.fractions, 0).sum(axis=1) + abs(self.fractions.sum(axis=1) - 1)
         sound = excess @ weight <= max(_SLACK, 100 * rtol)
         if not sound.all():
             raise SolverError(
-                f"The solution is no longer a set of probabilities at t = {times[sound.argmin()]:g}."
+                f"The solution is no longer probabilities at t = {times[sound.argmin()]:g}."
                 " Try a smaller rtol, or integrator='Radau'."
             )
         np.clip(self._rows, 0.0, 1.0, out=self._rows)

@@ -44,7 +44,7 @@ class _Following:
         return outcome
 
     def _follow(self, y: Floats, starting: bool = False) -> None:
-        """scipy keeps the array it was given, so writing to it changes the tolerance."""
+        """The solver keeps the array it was given, so writing to it changes the tolerance."""
         masses = self._gauge.masses(y)
         self._gauge.accept(masses)
         scales = np.clip(self._gauge.scales(masses, starting), 1e-140, 1.0)
@@ -64,7 +64,7 @@ class FollowingLSODA(_Following, integrate.LSODA):  # type: ignore[misc,unused-i
     def __init__(self, system: System, t0: float, y0: Floats, t_bound: float, gauge: Gauge) -> None:
         if system.size > MAX_DENSE_EQUATIONS:
             raise InputError(
-                f"integrator='LSODA' needs a dense matrix, and takes at most {MAX_DENSE_EQUATIONS:,}"
+                f"integrator='LSODA' is dense, and takes at most {MAX_DENSE_EQUATIONS:,}"
                 f" equations; this system has {system.size:,}. Use 'auto' or 'BDF'."
             )
         super().__init__(

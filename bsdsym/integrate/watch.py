@@ -33,7 +33,7 @@ class Amplification:
         self._scales = gauge.scales(gauge.masses(y))
 
     def sample(self, t: float, y: Floats) -> bool:
-        """Note the state that a step has reached. Only some are looked at: tells if this one was."""
+        """Note the state after a step. Only some are looked at: tells if this one was."""
         self._skipped += 1
         if self._skipped < _SAMPLE_EVERY and t < _SAMPLE_GROWTH * self._t:
             return False
@@ -76,7 +76,7 @@ def could_return(system: System, t: float, y: Floats) -> bool:
 
 
 def barely_biased(system: System, y: Floats) -> bool:
-    """Whether symmetric rates start from a bias so small that a long implicit step would damp it."""
+    """Whether symmetric rates start from a bias that is below the default tolerance."""
     if system.closure.mirror is None:
         return False
     return 1e-15 < abs(system.fractions(y)[1] - 0.5) < 1e-6 and system.problem.rates.is_symmetric()

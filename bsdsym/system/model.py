@@ -89,7 +89,7 @@ class Model:
             return self._system.rhs(t, as_variables(self._system, y))
 
     def jacobian(self, t: float, y: ArrayLike) -> Jacobian:
-        """The exact Jacobian of `rhs` at `t` and `y`: a linear operator with `@` and `.toarray()`."""
+        """The exact Jacobian of `rhs` at `t` and `y`: an operator with `@` and `.toarray()`."""
         with self._lock:
             return self._system.jacobian(t, as_variables(self._system, y))
 

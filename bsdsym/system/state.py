@@ -111,7 +111,7 @@ def _check_match(system: System, state: State) -> None:
         )
     if state.states != (states := system.problem.process.states):
         raise InputError(
-            f"initial has the states {', '.join(state.states)}, and the process {', '.join(states)}."
+            f"initial has the states {', '.join(state.states)}, not {', '.join(states)}."
             " Give both processes the same states in the same order, with states=."
         )
     if not (np.array_equal(state.k, classes.k) and np.allclose(state.weight, classes.weight)):

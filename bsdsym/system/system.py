@@ -105,7 +105,7 @@ class System:
         return rows[:, :split].reshape(len(rows), self.closure.scheme.n_states, -1), rows[:, split:]
 
     def flips(self, y: Floats) -> tuple[Floats, Floats]:
-        """On cells: the flows by transition and cell, and the edge rates by state and transition."""
+        """The flows by transition and cell, and the edge rates by state and transition."""
         n_moves, n_sites = len(self.closure.flows), self.layout.n_sites
         out = np.zeros(n_moves * n_sites + len(self.closure.edge_rates))
         self.engine.flips(y, out)

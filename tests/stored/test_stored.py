@@ -39,7 +39,7 @@ def test_a_result_of_version_1_opens_whole(name, tmp_path):
 def test_a_stored_solution_says_where_it_came_from_and_can_go_on():
     stored = bs.load(FOLDER / "solution.bsdsym")
     source = stored.provenance
-    assert source.process.F == sp.Symbol("lam") * bs.m
+    assert source.process.rates == (sp.Symbol("lam") * bs.m, sp.Symbol("mu"))
     assert (source.network, dict(source.params)) == (bs.regular(3), {"lam": 1, "mu": 1.4})
     assert (source.settings["rtol"], source.version) == (1e-8, "0.1.0")
     assert stored.i(3)[-1].sum() == pytest.approx(stored.rho[-1])
