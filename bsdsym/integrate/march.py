@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import islice
 from typing import Any
 
 from bsdsym.arrays import Floats
@@ -11,7 +12,7 @@ from bsdsym.integrate.accuracy import Gauge, Tolerance
 from bsdsym.integrate.explicit import Explicit
 from bsdsym.integrate.implicit import Implicit
 from bsdsym.integrate.stock import FollowingLSODA, FollowingRadau
-from bsdsym.integrate.watch import Amplification, Symmetry, could_return
+from bsdsym.integrate.watch import Amplification, Revival, Symmetry
 from bsdsym.system import System
 
 _EXPLICIT = ("DOP853", "RK45", "RK23")
@@ -27,7 +28,6 @@ _LIMITED_STEP = 3.0  # and accuracy alone never lets that product grow to this
 _SMALL_SYSTEM = 1000  # a few explicit steps cost nothing, and find the eigenvalue themselves
 _CHECK_EVERY = 20_000
 _MOST_STEPS = 1e8
-_MOST_LOOKS = 40
 
 
 def check_integrator(name: Any) -> None:
@@ -45,7 +45,8 @@ class March:
     Attributes:
         method: The method in use. "auto" starts with DOP853, and changes to BDF once stability
             rather than accuracy limits the step and the rest would be cheaper that way.
-        doubt_from: The first time at which a state too rare to follow could have grown again.
+        amplification: Tells by how much the dynamics have magnified errors.
+        revival: Tells whether a state too rare to follow could have grown again.
     """
 
     def __init__(
@@ -58,18 +59,10 @@ class March:
         self.method = "DOP853" if self._auto else integrator
         self._counts = Counter(steps=0, nfev=0, njev=0, nlu=0)
         self._solver: Any = None
-        self._checked_at = self._looked_at = self._opened = 0.0
-        self.doubt_from: float | None = None
+        self._checked_at = 0.0
         self._symmetry = Symmetry.of(system, y0)
-        self._amplification = Amplification(system, self._gauge, y0)
-        self._looks_left = (
-            _MOST_LOOKS if system.time_dependent or not system.closure.scheme.binary else 0
-        )
-
-    @property
-    def amplification(self) -> float:
-        """By how much the dynamics have magnified errors, as far as that can be told."""
-        return self._amplification.factor
+        self.amplification = Amplification(system, self._gauge, y0)
+        self.revival = Revival(system, self._gauge)
 
     @property
     def faded(self) -> bool:
@@ -93,53 +86,45 @@ class March:
             if self._auto:
                 stiff = self._bdf_pays((stop - t) * self._fastest_decay(t, y) / _STABLE_STEP)
                 self.method = "BDF" if stiff else "DOP853"
-            self._opened = t
-            self._look_for_return(t, y)
+            self.revival.look(t, y)
+            # A group that grows from nothing needs one step of high order before an implicit
+            # method can follow it to a relative tolerance.
+            opening = self.method not in _EXPLICIT and not self._gauge.peaks.all()
             while t < stop:
-                yield from self._run(t, y, stop)
-                t, y = self._solver.t, self._solver.y.copy()
+                steps = self._run("DOP853" if opening else self.method, t, y, stop)
+                yield from islice(steps, 1 if opening else None)
+                t, y, opening = self._solver.t, self._solver.y.copy(), False
                 if self._symmetry:
                     y = self._symmetry.restored(y)
 
-    def _run(self, t: float, y: Floats, stop: float) -> Iterator[Any]:
+    def _run(self, method: str, t: float, y: Floats, stop: float) -> Iterator[Any]:
         """Step until the end of the piece, or until a fresh start is called for."""
         self._counts.update(self._work())
         self._solver = None  # free its memory first
-        options = {"wary": False} if self._symmetry and self.method == "BDF" else {}
-        # A group that grows from nothing needs a step of high order before an implicit method
-        # can follow it to a relative tolerance.
-        opening = self.method not in _EXPLICIT and not self._gauge.peaks.all() and t == self._opened
-        make = METHODS["DOP853"] if opening else partial(METHODS[self.method], **options)
-        solver = make(self._system, t, y, stop, self._gauge)
-        self._solver = solver
-        watching, limited = self._auto and self.method == "DOP853", 0
+        options = {"wary": False} if self._symmetry and method == "BDF" else {}
+        self._solver = solver = METHODS[method](self._system, t, y, stop, self._gauge, **options)
+        watching, limited = self._auto and method == "DOP853", 0
         while solver.status == "running":
-            message = solver.step()
-            if solver.status == "failed":
-                raise self._failure(solver.t, message)
-            self._counts["steps"] += 1
-            steps = self._counts["steps"]
-            if steps % _CHECK_EVERY == 0:
-                self._check_pace(solver.t)
-            if self._amplification.sample(solver.t, solver.y) and solver.t > 1.1 * self._looked_at:
-                self._looked_at = solver.t
-                self._look_for_return(solver.t, solver.y)
+            self._step(solver)
             yield solver
-            if opening or (self._symmetry and self._symmetry.broken(solver.y)):
+            if self._symmetry and self._symmetry.broken(solver.y):
                 return
             if watching:
-                limited = (
-                    limited + 1 if solver.runge.stiffness > _LIMITED_STEP else max(0, limited - 1)
-                )
-                if limited >= 3 and self._bdf_pays((stop - solver.t) / solver.runge.h):
+                runge = solver.runge
+                limited = limited + 1 if runge.stiffness > _LIMITED_STEP else max(0, limited - 1)
+                if limited >= 3 and self._bdf_pays((stop - solver.t) / runge.h):
                     self.method = "BDF"
                     return
 
-    def _look_for_return(self, t: float, y: Floats) -> None:
-        """Note if a state that is too rare to be known is in a position to grow again."""
-        if self._looks_left and self.doubt_from is None and self._gauge.faded(y):
-            self._looks_left -= 1
-            self.doubt_from = t if could_return(self._system, t, y) else None
+    def _step(self, solver: Any) -> None:
+        message = solver.step()
+        if solver.status == "failed":
+            raise self._failure(solver.t, message)
+        self._counts["steps"] += 1
+        if self._counts["steps"] % _CHECK_EVERY == 0:
+            self._check_pace(solver.t)
+        if self.amplification.sample(solver.t, solver.y):
+            self.revival.sample(solver.t, solver.y)
 
     def _fastest_decay(self, t: float, y: Floats) -> float:
         """About the largest eigenvalue: a node's own rate, and on cells those of its neighbours."""

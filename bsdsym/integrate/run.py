@@ -105,7 +105,8 @@ def _run_once(problem: Problem, request: Request) -> Run:
         else:
             march = March(system, y, times[-1], tolerance, request.integrator)
             y, stats = _integrate(march, y, times, recorder, bar), march.stats
-            amplification, faded, doubt_from = march.amplification, march.faded, march.doubt_from
+            amplification, faded = march.amplification.factor, march.faded
+            doubt_from = march.revival.possible_from
     recorder.finish(times, tolerance.rtol)
     closure = system.closure
     equations = len(closure.scalars) if closure.passengers else system.size

@@ -60,7 +60,33 @@ class Amplification:
         return before != self._rates
 
 
-def could_return(system: System, t: float, y: Floats) -> bool:
+class Revival:
+    """Looks out for a state that is too rare to be known, yet in a position to grow again.
+
+    With two states and constant rates, what has died out stays so.
+
+    Attributes:
+        possible_from: The first time at which that was seen, if it was.
+    """
+
+    def __init__(self, system: System, gauge: Gauge) -> None:
+        self._system, self._gauge, self._looked_at = system, gauge, 0.0
+        self._wanted = system.time_dependent or not system.closure.scheme.binary
+        self.possible_from: float | None = None
+
+    def sample(self, t: float, y: Floats) -> None:
+        """Look again if enough time has passed, since a look costs many steps."""
+        if t > (1.1 if self._system.time_dependent else 2) * self._looked_at:
+            self.look(t, y)
+
+    def look(self, t: float, y: Floats) -> None:
+        """Look now."""
+        if self._wanted and self.possible_from is None and self._gauge.faded(y):
+            self._looked_at = t
+            self.possible_from = t if _could_return(self._system, t, y) else None
+
+
+def _could_return(system: System, t: float, y: Floats) -> bool:
     """Whether a little of every state, added to this one, would grow."""
     n_states, n_classes = system.closure.scheme.n_states, len(system.problem.classes)
     even = system.closure.start(system.problem, np.full((n_states, n_classes), 1 / n_states))
