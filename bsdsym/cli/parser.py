@@ -3,6 +3,7 @@
 import argparse
 import difflib
 import pkgutil
+import re
 import textwrap
 from importlib import import_module
 from pathlib import Path
@@ -54,7 +55,24 @@ def parse(argv: list[str]) -> tuple[ModuleType, argparse.Namespace]:
     )
     command.add_arguments(parser)
     parser.usage = _short_usage(parser)
-    return command, parser.parse_args(argv[1:])
+    return command, parser.parse_args(_with_signed_values(parser, argv[1:]))
+
+
+def _with_signed_values(parser: argparse.ArgumentParser, words: list[str]) -> list[str]:
+    """Keep argparse from taking a value such as -m+k or -1e-3 for a flag."""
+    counts = {flag: action.nargs for action in parser._actions for flag in action.option_strings}
+    kept: list[str] = []
+    flag = ""
+    for word in words:
+        if word in counts or word.startswith("--"):
+            flag = word
+        elif word.startswith("-") and flag in counts:
+            if counts[flag] is None and kept[-1] == flag:
+                word = f"{kept.pop()}={word}"
+            elif counts[flag] == "+" and re.match(r"-[\d.]", word):
+                word = f" {word}"
+        kept.append(word)
+    return kept
 
 
 def group(parser: argparse.ArgumentParser, title: str) -> argparse._ArgumentGroup:

@@ -143,3 +143,18 @@ def test_derive_prints_each_form(cli):
     assert cli(f"{line} --latex").out.strip() == equations.latex().strip()
     assert "cdef " in cli(f"{line} --cython").out
     assert json.loads(cli(f"{line} --json").out)["theory"] == "pa"
+
+
+@pytest.mark.parametrize("rate", ["-m+k", "-p*m+k", "-h*m+k"])
+def test_a_rate_may_start_with_a_minus_sign(cli, rate):
+    value = f"-p {rate[1]}=1" if "*" in rate else ""
+    run = cli(f"solve --F {rate} {value} --degrees regular:2 --rho0 0 --t 1, --theory mf")
+    assert run.status == 0 and float(run.out.split(",")[-1]) == pytest.approx(2 / 3, abs=1e-6)
+
+
+def test_negative_numbers_in_any_notation_are_values(cli):
+    line = "threshold --F exp(a)*m --R 1 --degrees regular:1 --vary a --theory mf --json --bracket"
+    for bracket in ("-2e0 1", "-1/2,1"):
+        run = cli(f"{line} {bracket}")
+        assert json.loads(run.out)["value"] == pytest.approx(0, abs=1e-6)
+    assert "--F: expected one argument" in cli("solve --F -p a=1").err
