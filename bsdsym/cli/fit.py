@@ -136,10 +136,10 @@ def _observations(args: Namespace, process: Any) -> dict[str, Any]:
     )
     t = table.numbers(_column(table, args.t_column, _TIME, 0, "--t-column"))
     if isinstance(process, Process):
-        rho = table.numbers(_column(table, args.rho_column, _RHO, 1, "--rho-column"))
+        rho = table.numbers(_column(table, args.rho_column, _RHO, 1, "--rho-column"), gaps=True)
         return {"t": t, "rho": rho, "sigma": _sigma(table, args.sigma, "")}
     found = {state: table.find(f"rho_{state}", state) for state in process.states}
-    series = {state: table.numbers(at) for state, at in found.items() if at is not None}
+    series = {state: table.numbers(at, gaps=True) for state, at in found.items() if at is not None}
     if not series:
         names = ", ".join(f"rho_{state}" for state in process.states)
         raise InputError(f"{table.name} needs a header that names at least one of {names}.")
@@ -172,9 +172,9 @@ def _sigma(table: "Table", chosen: str | None, suffix: str) -> Any:
         if found is not None:
             name = repr(table.names[found]) if table.names else found + 1
             output.note(f"taking sigma from column {name}; to estimate it, add --sigma none")
-        return None if found is None else table.numbers(found)
+        return None if found is None else table.numbers(found, gaps=True)
     if chosen.lower() == "none":
         return None
     if table.find(chosen) is not None:
-        return table.numbers(chosen)
+        return table.numbers(chosen, gaps=True)
     return values.number(chosen, "--sigma, if it is not a column's name,")

@@ -67,3 +67,14 @@ def test_errors(cli, text, flags, status, message):
     Path("seen.csv").write_text(text)
     run = cli(f"fit seen.csv {SIS} {flags}")
     assert (run.status, run.out) == (status, "") and message in run.err
+
+
+@pytest.mark.parametrize("gap", ["", "NA", "nan", "#N/A"])
+def test_a_missing_observation_is_left_out(cli, rows, gap):
+    lines = "".join(f"{t};{x.replace('.', ',')};0,01\n" for t, x in rows)
+    Path("seen.csv").write_text(f"t;rho;sigma\n{lines}10;{gap};{gap}\n")
+    found = json.loads(cli(f"fit seen.csv {SIS} {GUESS} --json").out)
+    assert found["params"] == pytest.approx({"lam": 1, "mu": 0.8}, rel=1e-5)
+    assert found["stats"]["observations"] == len(rows)
+    Path("seen.csv").write_text(f"t;rho;sigma\n{lines}{gap};0,5;0,01\n")
+    assert "line 8, column 't'" in cli(f"fit seen.csv {SIS} {GUESS}").err

@@ -14,6 +14,7 @@ from bsdsym.network.tables.options import TableOptions
 from bsdsym.network.tables.reader import Column, Columns, TableReader
 
 _Values = dict[str, float | None]
+_GAP = re.compile(r"\s*(|na|nan|#?n/a|null|none|-)\s*", re.I)
 
 
 class Table(Columns):
@@ -45,16 +46,19 @@ class Table(Columns):
     def __len__(self) -> int:
         return len(self.lines)
 
-    def numbers(self, *choices: Column, counts: bool = False) -> Floats:
+    def numbers(self, *choices: Column, counts: bool = False, gaps: bool = False) -> Floats:
         """Return a column of finite numbers.
 
         Args:
             *choices: Names, in any letter case, or positions from 0. The first that exists is
                 read, and names come before positions.
             counts: Whether whole numbers are expected, which makes "7.840" ambiguous.
+            gaps: Whether a cell that is empty, or says "NA" or the like, is read as NaN.
         """
         j = self.position(*choices)
-        values = self._values(j, counts)
+        texts = dict.fromkeys(self._cells[j])
+        missing = {text: np.nan for text in texts if gaps and _GAP.fullmatch(text)}
+        values = self._values(j, [text for text in texts if text not in missing], counts) | missing
         for text, value in values.items():
             if value is None:
                 what = f"{shown(text.strip())} is not a number" if text.strip() else "no value"
@@ -67,16 +71,16 @@ class Table(Columns):
         place = f"line {self.lines[row]}, column {shown(name) if name else column + 1}"
         return InputError(f"{self.name}, {place}: {message}")
 
-    def _values(self, j: int, counts: bool) -> _Values:
-        """Read each distinct cell of a column, with the one decimal mark that fits them all."""
+    def _values(self, j: int, texts: list[str], counts: bool) -> _Values:
+        """Read distinct cells of a column, with the one decimal mark that fits them all."""
         if self._decimal is not None:
-            return self._parsed(j, self._decimal)
-        point = self._parsed(j, ".")
+            return _parsed(texts, self._decimal)
+        point = _parsed(texts, ".")
         whole = all(value is None or value.is_integer() for value in point.values())
         usual = self._delimiter != ";" and not any("," in text for text in point)
         if (usual and (whole or not counts)) or (counts and whole and self._delimiter == ","):
             return point
-        comma = self._parsed(j, ",")
+        comma = _parsed(texts, ",")
         failures = [list(values.values()).count(None) for values in (point, comma)]
         if any(failures) or point == comma:
             return comma if failures[1] < failures[0] else point
@@ -91,9 +95,6 @@ class Table(Columns):
             f"{comma[text]:.15g} with {option('decimal', ',')}. Say which.",
         )
 
-    def _parsed(self, j: int, decimal: str) -> _Values:
-        return {text: parse_number(text, decimal) for text in dict.fromkeys(self._cells[j])}
-
     def _marks_in_use(self) -> set[str]:
         """Return the decimal marks of all cells that can be read in one way only."""
         marks = set()
@@ -102,6 +103,10 @@ class Table(Columns):
             if len(readable) == 1 and re.search("[.,]", text):
                 marks.add(readable[0])
         return marks
+
+
+def _parsed(texts: list[str], decimal: str) -> _Values:
+    return {text: parse_number(text, decimal) for text in texts}
 
 
 def read_table(
