@@ -66,6 +66,11 @@ class Data:
 
 def read_data(process: Dynamics, t: Any, rho: Any, sigma: Any, discrete: bool) -> Data:
     """Check the arguments that hold the observations."""
+    if _holds_dates(t):
+        raise InputError(
+            "t holds dates or durations, which do not say what unit the rates have. Give numbers "
+            "counted from the seed, such as (dates - dates[0]) / np.timedelta64(1, 'D') for days."
+        )
     t = _vector(t, "t")
     if t.ndim != 1:
         raise InputError("t must list the time of each observation, not be an end time.")
@@ -76,6 +81,12 @@ def read_data(process: Dynamics, t: Any, rho: Any, sigma: Any, discrete: bool) -
     rows = np.array([_fractions(values, name, t) for name, values in series.values()])
     spread = None if sigma is None else _spreads(process, sigma, tuple(series), rows)
     return Data(t, times, at, tuple(series), rows, spread)
+
+
+def _holds_dates(t: Any) -> bool:
+    """NumPy would turn these into days or nanoseconds, as they happen to be stored."""
+    parts = t if isinstance(t, list | tuple) else [t]
+    return any(getattr(getattr(part, "dtype", None), "kind", None) in ("m", "M") for part in parts)
 
 
 def _series(process: Dynamics, rho: Any) -> dict[int, tuple[str, Any]]:

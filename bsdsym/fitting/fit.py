@@ -4,7 +4,6 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from bsdsym.errors import InputError
 from bsdsym.fitting.curve import Curve
@@ -18,8 +17,9 @@ from bsdsym.integrate.solve import Request, is_synchronous
 from bsdsym.problem import Problem, bind
 from bsdsym.problem.parameters import by_name
 from bsdsym.process import Dynamics
-from bsdsym.process.checks import as_number, shown
+from bsdsym.process.checks import as_number, whole_number
 from bsdsym.progress import Progress
+from bsdsym.stability.threads import one_blas_thread
 from bsdsym.sweeps.notices import collected
 
 _DEFAULT_RTOL = 1e-9
@@ -78,27 +78,21 @@ def fit(
     starts = {unknown.name: unknown.guess for unknown in unknowns if not unknown.is_seed}
     problem = bind(process, network, by_name(params) | starts)
     data = read_data(process, t, rho, sigma, is_synchronous(update))
-    _check(problem, unknowns, data, rho0, max_evaluations)
+    _check(problem, unknowns, data, rho0)
+    max_evaluations = whole_number(max_evaluations, "max_evaluations")
     rtol = _DEFAULT_RTOL if rtol is None else as_number(rtol, "rtol")
     options: dict[str, Any] = {"theory": theory, "update": update, "backend": backend}
     options |= {"rtol": rtol, "atol": atol, "progress": False}
     curve = Curve(problem, unknowns, data, Request(data.times, rho0, **options))
-    # The products here are too thin for threads to help, and on a busy machine they do harm.
-    with collected(), threadpool_limits(1), Progress(None, "fit", progress, unit="trial") as bar:
+    with collected(), one_blas_thread, Progress(None, "fit", progress, unit="trial") as bar:
         curve.unknowns = with_natural_bounds(curve)
         found = _search(curve, lambda: Search(curve, rtol, max_evaluations, bar), compress)
     return report(curve, found, options | {"compress": compress})
 
 
-def _check(
-    problem: Problem, unknowns: list[Unknown], data: Data, rho0: Any, max_evaluations: Any
-) -> None:
+def _check(problem: Problem, unknowns: list[Unknown], data: Data, rho0: Any) -> None:
     if rho0 is None and not any(unknown.is_seed for unknown in unknowns):
         raise InputError("Give the seed as rho0=, or fit it by adding 'rho0' to guess.")
-    if not isinstance(max_evaluations, int | np.integer) or max_evaluations < 1:
-        raise InputError(
-            f"max_evaluations must be a positive whole number, not {shown(max_evaluations)}."
-        )
     needed = len(unknowns) + (data.sigma is None)
     if len(data.values) < needed:
         raise InputError(

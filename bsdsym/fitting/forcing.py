@@ -61,7 +61,7 @@ class RateForcing:
     def _coefficient_slopes(self, j: int, t: float) -> Floats:
         """The derivatives of `Rates.coefficients`, which need no table."""
         rates, inside = self._system.problem.rates, self._system.inside
-        nodes, points = _slope_trees(rates.process, j, self._name), rates._vertices(0)
+        nodes, points = _slope_trees(rates.process, j, self._name), rates.vertices(0)
         slopes = np.empty((len(nodes), len(rates.classes)))
         for row, node in zip(slopes, nodes, strict=True):
             row[:] = evaluate(node, points.scope_at(t, inside))

@@ -151,7 +151,7 @@ def compare(
     crew = hire(plan, workers, executor)
     # The theories go first, so that a mistake in their options costs no simulation.
     converted = network if problem.network_parameters else problem.graph or problem.degrees
-    options = {"rho0": rho0, "t": t, "update": update, "progress": progress, **solver}
+    options = {"rho0": rho0, "t": plan.job.times, "update": update, "progress": progress, **solver}
     solutions, skipped = _solve_all(names, (process, converted, params), options)
     simulation = carry_out(plan, crew, progress)
     errors = {name: _distance(solution, simulation) for name, solution in solutions.items()}

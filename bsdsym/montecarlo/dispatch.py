@@ -9,11 +9,11 @@ from typing import Any
 from bsdsym.errors import InputError
 from bsdsym.executors import available_cores, check_executor, completed, is_dask_client
 from bsdsym.limits import SMALL_REQUEST, available_memory, require_memory
-from bsdsym.montecarlo.checks import whole_number
 from bsdsym.montecarlo.graphs import Ensemble, native
 from bsdsym.montecarlo.plan import Plan
 from bsdsym.montecarlo.runs import Batch, Job, run_batch
 from bsdsym.montecarlo.tally import Tally
+from bsdsym.process.checks import whole_number
 from bsdsym.progress import Progress
 
 _BATCHES_A_THREAD = 32

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from bsdsym.arrays import Floats, Ints
 from bsdsym.compiler import load_extension
 from bsdsym.errors import InputError
-from bsdsym.montecarlo.checks import whole_number
 from bsdsym.network import Degrees, Graph
+from bsdsym.process.checks import whole_number
 
 #: Nodes and stubs are numbered with 32 bits.
 MAX_COUNT = 2**31 - 1

@@ -9,7 +9,6 @@ import numpy as np
 
 from bsdsym.errors import InputError, warn
 from bsdsym.limits import require_memory
-from bsdsym.montecarlo.checks import whole_number
 from bsdsym.montecarlo.graphs import Ensemble, Wiring, graph_source
 from bsdsym.montecarlo.layout import layout_and_rates
 from bsdsym.montecarlo.runs import Job, Start
@@ -17,6 +16,7 @@ from bsdsym.montecarlo.schedules import schedule_for
 from bsdsym.montecarlo.seeding import RandomSeed
 from bsdsym.montecarlo.states import NodeStates, other_network, starting_states
 from bsdsym.problem import Problem, output_times
+from bsdsym.process.checks import whole_number
 from bsdsym.results import Provenance
 
 _UPDATES = ("asynchronous", "synchronous")

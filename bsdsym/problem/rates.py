@@ -58,7 +58,7 @@ class Rates:
                 self._kept["points"] = points
         return points
 
-    def _vertices(self, state: int) -> Points:
+    def vertices(self, state: int) -> Points:
         """In each class, the cell whose neighbours are all in one state."""
         if ("vertex", state) not in self._kept:
             counts = np.zeros((len(self.process.states), len(self.classes)), np.int64)
@@ -120,13 +120,13 @@ class Rates:
                 points.rate(j, t, inside)
             for i in np.flatnonzero(~np.isfinite(values).all(axis=0))[:1]:
                 fault = "has a coefficient that is not finite"
-                self._vertices(0).refuse(j, i, t, fault, "Rescale the rate.")
+                self.vertices(0).refuse(j, i, t, fault, "Rescale the rate.")
         if self._program.rates[j].pace is Pace.CONSTANT:
             self._kept["coefficients", j] = frozen(values)
         return values
 
     def _coefficients(self, j: int, t: float, inside: float | None) -> Floats:
-        polynomial, points = self._program.polynomials[j], self._vertices(0)
+        polynomial, points = self._program.polynomials[j], self.vertices(0)
         if polynomial is None:
             raise ValueError(f"The rate {self.process.labels[j]} is not a polynomial.")
         scope = points.scope_at(t, inside)
@@ -144,7 +144,7 @@ class Rates:
         n_states = len(self.process.states)
         if polynomial is None or (polynomial.degree > 1 and n_states > 2):
             return [self._everywhere()]
-        vertices = [self._vertices(state) for state in range(n_states)]
+        vertices = [self.vertices(state) for state in range(n_states)]
         if polynomial.degree <= 1:
             return vertices
         m = polynomial.turning_points(self.classes.k, self._coefficients(j, t, inside))
@@ -177,7 +177,7 @@ class Rates:
     def _scope_for(self, names: frozenset[str]) -> Any:
         """The smallest set of points at which some symbols take all their values."""
         by_class = names.isdisjoint(self._program.count_names)
-        return (self._vertices(0) if by_class else self._everywhere()).scope
+        return (self.vertices(0) if by_class else self._everywhere()).scope
 
     def bounds(self, t0: float, t1: float) -> tuple[Floats, Floats]:
         """Tables below and above the rates from t0 to t1, between which there is no break."""
@@ -234,7 +234,7 @@ class Rates:
         from bsdsym.problem.bounds import always_zero
 
         leaving = [j for j, (source, _) in enumerate(self.process.transitions) if source == state]
-        return all(always_zero(self._vertices(state), j) for j in leaving)
+        return all(always_zero(self.vertices(state), j) for j in leaving)
 
     def require_constant(self, what: str) -> None:
         """Refuse rates that depend on time, on behalf of the analysis named `what`."""

@@ -2,6 +2,7 @@
 
 import difflib
 import math
+import numbers
 import reprlib
 from collections.abc import Iterable
 from fractions import Fraction
@@ -54,6 +55,14 @@ def as_number(value: Any, what: str) -> float:
     if not math.isfinite(number):
         raise InputError(f"{what} must be a finite real number, not {shown(value)}.")
     return number
+
+
+def whole_number(value: Any, name: str, least: int = 1) -> int:
+    """A count of at least `least`: 1e5 passes, while 2.5, True and "3" do not."""
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and least <= value < math.inf and value % 1 == 0):
+        raise InputError(f"{name} must be a whole number, {least} or more, not {shown(value)}.")
+    return int(value)
 
 
 def with_exact_steps(expr: sp.Expr) -> sp.Expr:

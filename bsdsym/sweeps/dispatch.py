@@ -1,6 +1,5 @@
 """Choose where the points of a sweep run."""
 
-import numbers
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -8,7 +7,7 @@ from typing import Any
 
 from bsdsym.errors import BsdsymError, InputError, SolverError
 from bsdsym.executors import available_cores, check_executor, completed
-from bsdsym.process.checks import shown
+from bsdsym.process.checks import whole_number
 from bsdsym.sweeps.job import Job, Outcome, evaluate_all, within_a_point
 from bsdsym.sweeps.local import Crew
 
@@ -16,14 +15,13 @@ _TASKS = 500  # enough to balance a cluster, and few enough to cost a scheduler 
 _LARGEST_TASK = 50
 
 
-def check_placement(executor: Any, workers: Any) -> None:
-    """Check the arguments that say where to run."""
+def checked_workers(executor: Any, workers: Any) -> int | None:
+    """The number of workers, if one is given, once the arguments that say where to run pass."""
     if executor is not None:
         check_executor(executor)
         if workers is not None:
             raise InputError("An executor brings its own workers, so leave out workers.")
-    elif workers is not None and not (isinstance(workers, numbers.Integral) and int(workers) > 0):
-        raise InputError(f"workers must be a positive whole number, not {shown(workers)}.")
+    return None if workers is None else whole_number(workers, "workers")
 
 
 def dispatch(

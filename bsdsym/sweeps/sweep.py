@@ -15,7 +15,7 @@ from bsdsym.process.checks import shown
 from bsdsym.progress import Progress
 from bsdsym.results import Provenance
 from bsdsym.results.files import PathLike
-from bsdsym.sweeps.dispatch import check_placement, dispatch
+from bsdsym.sweeps.dispatch import checked_workers, dispatch
 from bsdsym.sweeps.grid import Grid
 from bsdsym.sweeps.job import Job, Outcome
 from bsdsym.sweeps.ledger import Ledger
@@ -62,7 +62,7 @@ def sweep(
         SolverError: If the executor breaks down.
     """
     started, grid = time.monotonic(), Grid.of(over)
-    check_placement(executor, workers)
+    workers = checked_workers(executor, workers)
     job = Job(Measure.of(process, network, params, measure, options, grid.axes), grid)
     file = None if store is None else Store(store, job)
     stored = file.read() if file else {}

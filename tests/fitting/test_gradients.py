@@ -29,6 +29,9 @@ def gradient(process, network, guess, fixed=None, t=T, **options):
 
 
 def differences(process, network, guess, fixed=None, t=T, h=1e-4, **options):
+    if isinstance(process, bs.Process):
+        options["backend"] = "prebuilt"  # the reference need not wait for NumPy
+
     def solved(name, factor):
         value = guess[name]
         moved = {"I": value["I"] * factor} if isinstance(value, dict) else value * factor
@@ -98,7 +101,7 @@ def test_node_types():
 @pytest.mark.parametrize("theory", ["ame", "pa", "mf"])
 def test_many_states(theory):
     guess = {"beta": 0.9, "gamma": 0.5, "rho0": {"I": 0.05}}
-    check(SIR, NET, guess, theory=theory, backend="numpy")
+    check(SIR, bs.Degrees({0: 0.1, 1: 0.3, 3: 0.6}), guess, t=T / 2, theory=theory, backend="numpy")
 
 
 @pytest.mark.parametrize("theory", ["ame", "pa", "hpa", "mf"])

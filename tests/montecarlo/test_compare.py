@@ -101,3 +101,7 @@ def test_the_result_can_be_shown_and_stored(tmp_path):
 def test_bad_requests(options, message):
     with pytest.raises(bs.InputError, match=message):
         small(**options)
+
+
+def test_times_may_be_an_iterator():
+    assert small(t=iter([1, 2])).errors == small(t=[1, 2]).errors

@@ -118,7 +118,7 @@ def test_failures_are_nan_with_their_reasons_and_one_warning():
         ({"measure": lambda *a, **k: a[2]["lamb"]}, "KeyError: 'lamb'.*test_sweep.py"),
         ({"process": bs.processes.sis}, "Call it"),
         ({"network": "poisson"}, "network"),
-        ({"workers": 0}, "positive whole number"),
+        ({"workers": 0}, "workers must be a whole number, 1 or more"),
         ({"executor": "dask"}, "executor must be"),
     ],
 )
