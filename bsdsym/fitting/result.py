@@ -8,6 +8,7 @@ import numpy as np
 from bsdsym.arrays import Floats
 from bsdsym.integrate import Solution
 from bsdsym.results import Provenance, Result, result
+from bsdsym.results.series import label_series
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -98,10 +99,7 @@ class Fit(Result):
             }
             errors = None if sigma is None else np.where(np.isnan(rho), np.nan, sigma)
             ax.errorbar(self.t, rho, errors, color=line.get_color(), label="data" + suffix, **marks)
-        ax.set(
-            xlabel="time $t$", ylabel="fraction of nodes" if named else r"active fraction $\rho$"
-        )
-        ax.legend()
+        label_series(ax, self.rho)
 
 
 def _flat(values: Mapping[str, Any]) -> list[float]:

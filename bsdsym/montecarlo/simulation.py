@@ -9,7 +9,7 @@ from bsdsym.arrays import Floats
 from bsdsym.montecarlo.states import NodeStates
 from bsdsym.results import Provenance, Result, result
 from bsdsym.results.plain import public_fields
-from bsdsym.results.series import series_columns
+from bsdsym.results.series import label_series, series_columns
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -96,11 +96,8 @@ class Simulation(Result):
         self._label_axes(ax)
 
     def _label_axes(self, ax: "Axes") -> None:
-        ax.set_xlabel("step" if self.provenance.settings["update"] == "synchronous" else "time $t$")
-        ax.set_ylabel(
-            "fraction of nodes" if isinstance(self.rho, Mapping) else r"active fraction $\rho$"
-        )
-        ax.legend()
+        synchronous = self.provenance.settings["update"] == "synchronous"
+        label_series(ax, self.rho, "step" if synchronous else "time $t$")
 
     def _draw_state(self, ax: "Axes", state: str, label: str = "simulation", **style: Any) -> None:
         """The mean, in a band of two standard errors."""

@@ -28,5 +28,11 @@ def draw_series(ax: "Axes", t: Floats, rho: Any, source: str, **style: Any) -> N
     for state, values in rho.items() if named else [(None, rho)]:
         plain = str(state).replace("$", r"\$")
         ax.plot(t, values, label=f"{source}: {plain}" if named else source, **style)
-    ax.set(xlabel="time $t$", ylabel="fraction of nodes" if named else r"active fraction $\rho$")
+    label_series(ax, rho)
+
+
+def label_series(ax: "Axes", rho: Any, time: str = "time $t$") -> None:
+    """Name the axes of a plot of these series, and add its legend."""
+    named = isinstance(rho, Mapping)
+    ax.set(xlabel=time, ylabel="fraction of nodes" if named else r"active fraction $\rho$")
     ax.legend()

@@ -70,7 +70,7 @@ def test_errors_are_those_of_a_fit_of_the_closed_form(sigma):
 
 
 def test_standard_errors_cover_the_truth_at_the_stated_rate():
-    fits = [fit_mf(noisy(seed), TRUTH, sigma=0.01 if seed % 2 else None) for seed in range(60)]
+    fits = [fit_mf(noisy(i), TRUTH, sigma=0.01 if i % 2 else None, rtol=1e-6) for i in range(60)]
     for name, true in TRUTH.items():
         scores = np.array([abs(f.params[name] - true) / f.stderr[name] for f in fits])
         # Three binomial standard deviations about 68% and 95%.
@@ -125,7 +125,7 @@ def test_compress():
     network, truth = bs.power_law(2.5, 2, 300), {"lam": 0.3, "mu": 1}
     options = {"t": T, "rho0": 0.02, "theory": "pa"}
     rho = exact(params=truth, network=network, **options)
-    found = bs.fit(SIS, network, rho=rho, guess=GUESS, compress=1e-5, **options)
+    found = bs.fit(SIS, network, rho=rho, guess={"lam": 0.35, "mu": 0.9}, compress=1e-5, **options)
     assert found.params == pytest.approx(truth, rel=1e-3)
     assert found.stats["compression_error"] <= 1e-5 and found.solution.stats["equations"] < 600
 

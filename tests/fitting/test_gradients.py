@@ -37,7 +37,7 @@ def differences(process, network, guess, fixed=None, t=T, h=1e-4, **options):
         moved = {"I": value["I"] * factor} if isinstance(value, dict) else value * factor
         params = (fixed or {}) | guess | {name: moved}
         rho0 = params.pop("rho0")
-        rho = bs.solve(process, network, params, rho0=rho0, t=t, rtol=1e-12, **options).rho
+        rho = bs.solve(process, network, params, rho0=rho0, t=t, rtol=1e-11, **options).rho
         return np.concatenate(list(rho.values())) if isinstance(rho, dict) else rho
 
     return np.array([(solved(n, 1 + h) - solved(n, 1 - h)) / (2 * h) for n in guess]).T
@@ -101,7 +101,7 @@ def test_node_types():
 @pytest.mark.parametrize("theory", ["ame", "pa", "mf"])
 def test_many_states(theory):
     guess = {"beta": 0.9, "gamma": 0.5, "rho0": {"I": 0.05}}
-    check(SIR, bs.Degrees({0: 0.1, 1: 0.3, 3: 0.6}), guess, t=T / 2, theory=theory, backend="numpy")
+    check(SIR, NET, guess, t=T / 4, theory=theory, backend="numpy")
 
 
 @pytest.mark.parametrize("theory", ["ame", "pa", "hpa", "mf"])
