@@ -38,7 +38,7 @@ def run(args: Namespace) -> None:
     """Solve, and write the solution."""
     if not (options.names_process(args) or args.degrees or args.graph or args.initial):
         args = _example(args)
-    start, t = _start(args), options.times_from(args)
+    start, t = start_from(args), options.times_from(args)
     process, network, params = options.problem_from(args)
     from bsdsym.integrate import solve
 
@@ -46,7 +46,8 @@ def run(args: Namespace) -> None:
     output.write(solve(process, network, params, t=t, **settings), args)
 
 
-def _start(args: Namespace) -> dict[str, Any]:
+def start_from(args: Namespace) -> dict[str, Any]:
+    """The keyword argument `rho0` or `initial`."""
     if args.initial is None:
         return {"rho0": options.seed_from(args)}
     if args.rho0 is not None:

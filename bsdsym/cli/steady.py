@@ -5,7 +5,7 @@ from typing import Any
 
 from bsdsym.cli import options, output, values
 from bsdsym.cli.parser import group
-from bsdsym.cli.solve import _start as start_from
+from bsdsym.cli.solve import start_from
 from bsdsym.errors import InputError, SolverError
 
 HELP = "list the steady states and their stability, or find where a seed ends up"

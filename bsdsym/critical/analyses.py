@@ -8,9 +8,10 @@ from bsdsym.critical import cutoff
 from bsdsym.critical.family import family_of
 from bsdsym.critical.locate import Locator
 from bsdsym.critical.result import Threshold
-from bsdsym.critical.settings import Settings, checked_bracket
+from bsdsym.critical.settings import Settings
 from bsdsym.critical.states import Linearised, Lineariser, choose_state, no_state
 from bsdsym.problem import Problem, bind
+from bsdsym.problem.brackets import checked_bracket
 from bsdsym.process import Dynamics
 from bsdsym.results import ResultList
 
@@ -120,7 +121,7 @@ def threshold(
         atol=atol,
         compress=compress,
     )
-    ends = checked_bracket(bracket)
+    ends = None if bracket is None else checked_bracket(bracket)
     return Locator(family_of(process, network, params, vary, ends), settings, ends, False).run()[0]
 
 
@@ -168,6 +169,6 @@ def thresholds(
         atol=atol,
         compress=compress,
     )
-    ends = checked_bracket(bracket)
+    ends = None if bracket is None else checked_bracket(bracket)
     family = family_of(process, network, params, vary, ends)
     return ResultList(Locator(family, settings, ends, True).run())

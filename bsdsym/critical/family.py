@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from bsdsym.compression import Coarsen
-from bsdsym.critical.settings import Bracket
 from bsdsym.errors import InputError
 from bsdsym.problem import Problem, bind
+from bsdsym.problem.brackets import Bracket
 from bsdsym.problem.parameters import by_name
 from bsdsym.process import Dynamics, Mixture
 from bsdsym.process.checks import as_name, as_number

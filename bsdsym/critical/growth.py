@@ -15,6 +15,7 @@ from bsdsym.critical.states import DISORDERED, Lineariser
 from bsdsym.errors import SolverError
 
 _RTOL = 1e-11
+_LOOSEST = 1e-6  # further from the root, the nonlinear terms that decide continuity are misjudged
 _INERT = 1e-300  # stands for the decay of a seed that can change nothing
 
 
@@ -63,9 +64,7 @@ class Growth(Landscape[Rate]):
             if self.sample(low).sign != self.sample(high).sign:
                 crossing = self._locate(low, high)
                 # Across a neutral stretch, such as frozen dynamics, there is no one place to name.
-                vague = max(0.01, 10 * (self.settings.rtol or 0)) * max(
-                    abs(crossing.value), high - low
-                )
+                vague = 0.01 * max(abs(crossing.value), high - low)
                 if crossing.is_within(xs) and crossing.error < vague:
                     yield crossing
 
@@ -78,7 +77,7 @@ class Growth(Landscape[Rate]):
 
     def _locate(self, low: float, high: float) -> Crossing:
         """Find the root, then widen an interval about it until its ends clearly differ in sign."""
-        rtol, least = self.settings.rtol or _RTOL, 1e-15 * (high - low)
+        rtol, least = min(self.settings.rtol or _RTOL, _LOOSEST), 1e-15 * (high - low)
 
         def beyond_noise(x: float) -> float:
             return self.height(x) if self.sample(x).sign else 0.0
@@ -108,6 +107,8 @@ class Growth(Landscape[Rate]):
         steep = jump > 1e3 * rise * error / (high - low) and jump > 1e-5 * rise
         if steep and self._has_steps:
             return Crossing(float(root), float(error), jump=jump)
+        if error == 2 * least and 1e-9 * abs(root) < error < abs(root):  # a vast bracket
+            return self._locate(max(root - error, low), min(root + error, high))
         return Crossing(float(root), float(error), slope=jump / (2 * error))
 
     @property

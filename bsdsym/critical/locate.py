@@ -14,9 +14,10 @@ from bsdsym.critical.jumps import Jumps
 from bsdsym.critical.landscape import Crossing, Landscape
 from bsdsym.critical.result import Threshold
 from bsdsym.critical.search import Findings, search
-from bsdsym.critical.settings import Bracket, Settings
+from bsdsym.critical.settings import Settings
 from bsdsym.critical.states import DISORDERED, choose_state, no_state, state_names
 from bsdsym.errors import InputError, SolverError, warn
+from bsdsym.problem.brackets import Bracket
 from bsdsym.results import Provenance
 from bsdsym.stability.threads import one_blas_thread
 from bsdsym.steady import Space
@@ -125,6 +126,8 @@ class Locator:
             longer = landscape_of(family.with_tail(cutoff.LONGER_TAIL), settings)
             cutoff.check_threshold(longer, replace(crossing, error=error), problem)
         recorded = vars(settings) | {"vary": family.vary, "bracket": self.bracket}
+        if family.moves_network:
+            recorded["network"] = "a varying network"
         if self._seed is not None:
             recorded["rho0"] = recorded_seed(problem, self._seed)
         xs, size = sorted(landscape.samples), settings.system(landscape.family.at(x)).size

@@ -4,9 +4,12 @@ import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from bsdsym.arrays import Floats
 from bsdsym.results import Provenance, Result, result
 from bsdsym.results.tables import Table
+from bsdsym.steady.results import subject
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -66,12 +69,15 @@ class Threshold(Result):
     def _summary(self) -> str:
         known = math.log10(max(abs(self.value), self.error) / self.error)
         value = f"{self.value:.{min(max(int(known) + 1, 2), 9)}g}"
-        lines = [f"{_TITLES[self.kind]} ({self.theory}): {self.vary} = {value} ± {self.error:.1g}"]
+        lines = [
+            f"{_TITLES[self.kind]}: {subject(self.provenance)}",
+            f"{self.vary} = {value} ± {self.error:.1g}",
+        ]
         if self.unstable:
-            subject = "disordered state" if self.state == "disordered" else f"state {self.state}"
+            state = "disordered state" if self.state == "disordered" else f"state {self.state}"
             cycle = f", and oscillates with angular frequency {self.frequency:.4g}"
             lines.append(
-                f"The {subject} is unstable {self.unstable} it{cycle * bool(self.frequency)}."
+                f"The {state} is unstable {self.unstable} it{cycle * bool(self.frequency)}."
             )
         return "\n  ".join([*lines, self._nature()])
 
@@ -95,12 +101,17 @@ class Threshold(Result):
         return {name: [getattr(self, name)] for name in COLUMNS}
 
     def _draw(self, ax: "Axes", **style: Any) -> None:
-        style.setdefault("marker", ".")
-        (line,) = ax.plot(*self._curve, **style)
-        ax.axvline(self.value, color=line.get_color(), linestyle=":")
+        # The thresholds of one search share a curve, which is drawn once.
+        drawn = (x for x in ax.get_lines() if np.array_equal(x.get_xydata(), self._curve.T))
+        if (line := next(drawn, None)) is None:
+            style = {"marker": ".", "label": self.theory.upper()} | style
+            (line,) = ax.plot(*self._curve, **style)
+        label = f"{self.vary} = {self.value:.4g}".replace("$", r"\$")
+        ax.axvline(self.value, color=line.get_color(), linestyle=":", label=label)
         if self.unstable:
             ax.axhline(0.0, color="0.6", linewidth=0.8)
         if 0 < 100 * self._curve[0, 0] < self._curve[0, -1] and self.vary != "rho0":
             ax.set_xscale("log")
         ax.set_xlabel(self.vary, parse_math=False)
         ax.set_ylabel(self._quantity)
+        ax.legend()

@@ -11,8 +11,8 @@ import numpy as np
 
 from bsdsym.critical.family import SEED
 from bsdsym.critical.landscape import Crossing, Landscape
-from bsdsym.critical.settings import Bracket
 from bsdsym.errors import InputError, SolverError
+from bsdsym.problem.brackets import Bracket
 
 _FEW, _MANY = 8, 32
 _NUDGES = (0.0, 1e-9, 1e-6)

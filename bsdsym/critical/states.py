@@ -4,7 +4,6 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from bsdsym.arrays import Floats
 from bsdsym.critical.settings import Settings
@@ -12,9 +11,9 @@ from bsdsym.errors import InputError, SolverError
 from bsdsym.integrate.march import March
 from bsdsym.problem import Problem
 from bsdsym.process.checks import shown, suggestion
-from bsdsym.stability import Mode, Subspace, invasion, leading_mode, pure_state
-from bsdsym.stability.influence import fraction_slopes
+from bsdsym.stability import Mode, invasion, leading_mode, pure_state
 from bsdsym.steady import Space, relax
+from bsdsym.steady.spectrum import Spectrum
 from bsdsym.system import System
 
 DISORDERED = "disordered"
@@ -78,7 +77,7 @@ class Lineariser:
 
     settings: Settings
     state: str
-    _subspace: dict[Any, Subspace] = field(default_factory=dict)
+    _spectrum: Spectrum = field(default_factory=Spectrum)
 
     def __call__(self, problem: Problem) -> Linearised:
         """The state and its leading mode."""
@@ -103,11 +102,7 @@ class Lineariser:
             )
         space = Space(system, symmetric=True)
         y = self._settle(space)
-        classes = system.problem.classes
-        key = system.closure, classes.k.tobytes(), classes.weight.tobytes(), space.frozen.tobytes()
-        if key not in self._subspace:
-            self._subspace = {key: Subspace(system, -1, _frozen_rows(space))}
-        mode = leading_mode(system, y, self._subspace[key])
+        mode = leading_mode(system, y, self._spectrum.subspace(space, -1))
         mode = replace(mode, error=mode.error + _STATE_ERROR * system.fastest)
         return Linearised(system, y, mode, None)
 
@@ -124,15 +119,3 @@ class Lineariser:
             "The disordered state was not found. Without noise, as at zero temperature, the "
             "dynamics freeze and there is no single such state: use final_state."
         )
-
-
-def _frozen_rows(space: Space) -> Any:
-    """For each class that never changes, the row that gives its active fraction."""
-    if not space.frozen.any():
-        return None
-    layout, n_classes = space.layout, len(space.frozen)
-    owner = layout.spread(np.arange(n_classes, dtype=float)).astype(np.int64)
-    sites = np.arange(layout.n_sites)
-    sums = sparse.csr_array((np.ones(len(sites)), (owner, sites)))[np.flatnonzero(space.frozen)]
-    scalars = sparse.csr_array((sums.shape[0], len(space.closure.scalars)))
-    return sparse.hstack([*(slope * sums for slope in fraction_slopes(space.closure)[1]), scalars])

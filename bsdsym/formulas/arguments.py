@@ -5,9 +5,9 @@ from typing import Any
 from bsdsym.errors import InputError
 from bsdsym.formulas.averages import MOMENT_NAME
 from bsdsym.formulas.curve import concrete, network_names
-from bsdsym.formulas.evaluation import by_name
 from bsdsym.formulas.question import STATES, Question
 from bsdsym.network import Degrees, SymbolicDegrees, as_degrees
+from bsdsym.problem.parameters import by_name
 from bsdsym.process import MultiState, Process
 from bsdsym.process.checks import as_name, as_number, shown, suggestion
 

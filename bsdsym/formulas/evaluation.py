@@ -1,7 +1,6 @@
 """The number that a formula gives for one network and one set of parameters."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -10,27 +9,7 @@ import numpy as np
 from bsdsym.errors import InputError, SolverError, warn
 from bsdsym.formulas.curve import Curve, concrete, network_names
 from bsdsym.network import Degrees, SymbolicDegrees, as_degrees
-from bsdsym.process.checks import as_name, as_number, shown
-
-
-def by_name(params: Any) -> dict[str, Any]:
-    """The user's params, keyed by name."""
-    if params is not None and not isinstance(params, Mapping):
-        raise InputError(f"params must be a dict {{name: value}}, not {shown(params)}.")
-    return {as_name(key): value for key, value in (params or {}).items()}
-
-
-def checked_bracket(bracket: Any) -> tuple[float, float] | None:
-    """A bracket as two increasing numbers."""
-    if bracket is None:
-        return None
-    try:
-        low, high = sorted(as_number(end, "An end of the bracket") for end in bracket)
-    except (TypeError, ValueError):
-        low = high = 0.0
-    if low == high:
-        raise InputError(f"bracket must be two different finite numbers, not {shown(bracket)}.")
-    return low, high
+from bsdsym.process.checks import as_number
 
 
 def network_for(

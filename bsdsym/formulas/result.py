@@ -12,6 +12,8 @@ from bsdsym.formulas.averages import Moment, average, with_moments
 from bsdsym.formulas.curve import Curve, concrete, network_names
 from bsdsym.formulas.solving import number
 from bsdsym.network import Degrees, SymbolicDegrees
+from bsdsym.problem.brackets import checked_bracket
+from bsdsym.problem.parameters import by_name
 from bsdsym.process.checks import as_number
 from bsdsym.process.latex import latex, latex_name
 from bsdsym.results import Provenance, Result, result
@@ -84,7 +86,7 @@ class ThresholdFormula(Result):
         if params is None and isinstance(network, Mapping) and _are_names(network):
             network, params = None, network
         process, own = self.provenance.process, self._network()
-        values = {**self.params, **evaluation.by_name(params)}
+        values = {**self.params, **by_name(params)}
         degrees = evaluation.network_for(own, network, values, self.vary)
         if isinstance(own, SymbolicDegrees) and isinstance(degrees, Degrees) and own.mean.is_Symbol:
             evaluation.take_mean(degrees, own.mean.name, values)
@@ -92,7 +94,8 @@ class ThresholdFormula(Result):
         spare = network_names(own) - network_names(degrees) - set(process.parameters)
         values = {name: value for name, value in values.items() if name not in spare}
         curve = Curve(process, degrees, values, self.vary, self.state, self.theory)
-        return evaluation.threshold_on(curve, guess, evaluation.checked_bracket(bracket))
+        ends = None if bracket is None else checked_bracket(bracket)
+        return evaluation.threshold_on(curve, guess, ends)
 
     def latex(self) -> str:
         """The value, or else the condition and the equations of its unknowns, as LaTeX."""

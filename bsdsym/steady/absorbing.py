@@ -4,18 +4,9 @@ import numpy as np
 
 from bsdsym.arrays import Floats
 from bsdsym.network import Degrees
-from bsdsym.stability import invasion
+from bsdsym.stability.vanishing import invasion, surrounded_rates
 from bsdsym.steady.space import Space
 from bsdsym.system import system_for
-
-
-class _Surrounded:
-    """In each class, the cell whose neighbours are all in one state."""
-
-    def __init__(self, space: Space, state: int) -> None:
-        degrees = space.layout.classes.k
-        self.count, self.owner = len(degrees), np.arange(len(degrees))
-        self.counts = np.outer(np.arange(2) == state, degrees)
 
 
 def held_seed(space: Space, active: float, held: Floats) -> Floats:
@@ -32,7 +23,7 @@ def absorbing_state(space: Space, state: int, held: Floats) -> Floats | None:
         held: The active fraction of each class, of which the frozen ones count.
     """
     linked = space.layout.classes.k > 0
-    on, off = space.system.problem.rates.on(_Surrounded(space, state)).tables()
+    on, off = surrounded_rates(space.system.problem, state)
     leaving = off if state else on
     if not linked.any() or leaving[linked].any() or (held != state)[linked & space.frozen].any():
         return None
@@ -44,7 +35,7 @@ def can_linger(space: Space, state: int) -> bool:
     """Whether some linked nodes might stay in a state for ever, as a cluster or otherwise."""
     problem = space.system.problem
     if space.closure.inlined(state) and not space.closure.on_cells:  # a table may be too large
-        others = problem.rates.on(_Surrounded(space, state)).tables()[state]
+        others = surrounded_rates(problem, state)[state]
         return not others[space.layout.classes.k > 0].all()
     slowest = np.minimum.reduceat(problem.rates.table(state), problem.cells.start[:-1])
     return not slowest[space.layout.classes.k > 0].all()

@@ -9,9 +9,11 @@ import numpy as np
 
 from bsdsym.arrays import Floats
 from bsdsym.compression import refine
+from bsdsym.compression.levels import check_tolerance
 from bsdsym.errors import InputError, SolverError, warn
 from bsdsym.integrate.accuracy import Tolerance
 from bsdsym.problem import Problem, bind
+from bsdsym.problem.brackets import checked_bracket
 from bsdsym.problem.parameters import by_name
 from bsdsym.process import Dynamics, Mixture
 from bsdsym.process.checks import as_name, shown, suggestion
@@ -20,13 +22,14 @@ from bsdsym.stability.threads import one_blas_thread
 from bsdsym.steady.assembly import branch_of, fractions_along, special_points
 from bsdsym.steady.curve import BranchError
 from bsdsym.steady.diagram import Diagram
-from bsdsym.steady.family import Family, checked_bracket
+from bsdsym.steady.family import Family
 from bsdsym.steady.results import system_stats
 from bsdsym.steady.search import search
 from bsdsym.steady.setting import require_steady_states
 from bsdsym.steady.survey import Survey
 from bsdsym.system.shares import recorded_seed
 
+_LEAST_WIDTH = 1e-9
 _RETREATS = (0.0, 1e-5, 1e-3, 0.01, 0.03, 0.06, 0.1)
 
 
@@ -63,7 +66,8 @@ def continuation(
         atol: Likewise.
         backend: "cython", "prebuilt", "numpy" or "auto".
         compress: A tolerance within which high degrees may be merged. It is relative on the value
-            of each special point, and absolute on rho there and at the ends of the branches.
+            of each special point, and absolute on rho there and at the ends of the branches. A
+            network that varies is never merged.
 
     Raises:
         InputError: If the rates, the parameters, the network or an option cannot be used.
@@ -79,50 +83,32 @@ def continuation(
         raise InputError(f"{name!r} varies, so it cannot also be given by type or by degree.")
     if isinstance(process, Dynamics) and not callable(network):
         _check_known(name, process.parameters)
-    middle = sum(checked_bracket(bracket)) / 2
-    return continuation_of(
-        bind(process, network, given | {name: middle}),
-        vary=name,
-        bracket=bracket,
-        theory=theory,
-        rho0=rho0,
-        searches=searches,
-        rtol=rtol,
-        atol=atol,
-        backend=backend,
-        compress=compress,
-    )
-
-
-def continuation_of(
-    problem: Problem,
-    *,
-    vary: str,
-    bracket: tuple[float, float],
-    theory: str = "ame",
-    rho0: Any = None,
-    searches: int = 5,
-    rtol: float | None = None,
-    atol: float | None = None,
-    backend: str = "auto",
-    compress: float | None = None,
-) -> Diagram:
-    """`continuation` of a problem that is already bound, at any value of the parameter."""
+    ends = checked_bracket(bracket, _LEAST_WIDTH)
+    problem = bind(process, network, given | {name: sum(ends) / 2})
     require_steady_states(problem, "continuation")
-    _check_known(vary, (*problem.process.parameters, *problem.network_parameters))
+    _check_known(name, (*problem.process.parameters, *problem.network_parameters))
     if not isinstance(searches, numbers.Integral) or not 2 <= searches <= 1000:
         raise InputError(f"searches must be a whole number from 2 to 1000, not {shown(searches)}.")
-    whole = Family(problem, vary, checked_bracket(bracket), theory, backend, rho0)
-    if whole.varies_network and compress is not None:
-        raise InputError("compress= cannot be used while the network varies. Leave it out.")
+    check_tolerance(compress)
+    whole = Family(problem, name, ends, theory, backend, rho0)
+    return _diagram(whole, int(searches), rtol, atol, compress)
+
+
+def _diagram(
+    whole: Family, searches: int, rtol: float | None, atol: float | None, compress: float | None
+) -> Diagram:
+    problem, vary, theory, rho0 = whole.problem, whole.vary, whole.theory, whole.rho0
 
     def run(coarse: Problem) -> Survey:
         family = replace(whole, problem=coarse)
         Tolerance.of(family.at(0.5).space.system, rtol, atol)
-        return _survey(family, int(searches))
+        return _survey(family, searches)
 
+    # Merged degrees would move with a network that varies, and a branch needs fixed classes.
+    merging = None if whole.varies_network else compress
+    exact = {} if compress is None else {"compression_error": 0.0}
     with one_blas_thread:
-        refined = refine(whole.problem_at(0.5), compress, run, _landmarks, rho0=rho0)
+        refined = refine(whole.problem_at(0.5), merging, run, _landmarks, rho0=rho0)
     family, branches = refined.result.family, []
     _report_retreat(whole, family)
     for points in refined.result.branches:
@@ -132,8 +118,9 @@ def continuation_of(
             weights = np.broadcast_to(problem.classes.weight, active.shape)
         branches.append(branch_of(family, points, active, weights))
     system = family.at(0.5).space.system
-    settings = {"rtol": rtol, "atol": atol, "compress": compress, "searches": searches}
-    settings |= {"rho0": recorded_seed(problem, rho0), "logarithmic": family.logarithmic}
+    settings: dict[str, Any] = {"rtol": rtol, "atol": atol, "compress": compress}
+    settings |= {"searches": searches, "logarithmic": family.logarithmic}
+    settings |= {"rho0": recorded_seed(problem, rho0)}
     settings |= {"network": "a varying network"} if family.varies_network else {}
     return Diagram(
         vary=vary,
@@ -142,7 +129,7 @@ def continuation_of(
         points=tuple(special_points(family, refined.result.branches)),
         k=(system.problem if family.varies_network else problem).degrees.k,
         types=problem.classes.types,
-        stats=system_stats(system) | refined.stats,
+        stats=system_stats(system) | exact | refined.stats,
         provenance=Provenance.of(
             problem, theory=theory, vary=vary, bracket=whole.bracket, **settings
         ),

@@ -12,27 +12,12 @@ from bsdsym.arrays import Floats
 from bsdsym.errors import InputError
 from bsdsym.network import Degrees
 from bsdsym.problem import Problem
-from bsdsym.process.checks import as_number, shown
 from bsdsym.steady.absorbing import invasion_rate
 from bsdsym.steady.setting import Setting
 
 _WIDE = 100.0  # a bracket that spans this ratio is followed on a logarithmic scale
 _ABSENT = 1e-100  # the weight of a degree that occurs only elsewhere in the bracket
 _PROBES = (0.137, 0.481, 0.853)
-
-
-def checked_bracket(bracket: Any) -> tuple[float, float]:
-    """Two different finite numbers, in rising order."""
-    if (
-        isinstance(bracket, str | dict | set)
-        or not hasattr(bracket, "__len__")
-        or len(bracket) != 2
-    ):
-        raise InputError(f"bracket must be two numbers, such as (0.1, 2), not {shown(bracket)}.")
-    low, high = sorted(as_number(end, "Each end of the bracket") for end in bracket)
-    if not high - low > 1e-9 * max(abs(low), abs(high)):
-        raise InputError(f"The ends of the bracket must differ, but it is {shown(bracket)}.")
-    return low, high
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from bsdsym.arrays import Floats
 from bsdsym.stability import Mode, Subspace, leading_modes
@@ -67,7 +68,7 @@ class Spectrum:
     """Finds leading modes. One serves every parameter value on the same classes."""
 
     def __init__(self) -> None:
-        self._subspaces: dict[tuple[int, bytes, bytes], Subspace] = {}
+        self._subspaces: dict[tuple[Any, ...], Subspace] = {}
 
     def modes(self, space: Space, y: Floats, parity: int = 0, count: int = 1) -> list[Mode]:
         """The leading modes among the disturbances that leave the frozen classes' nodes alone.
@@ -78,12 +79,18 @@ class Spectrum:
             parity: 1 or -1 for only the symmetric or antisymmetric disturbances.
             count: How many modes, of which a complex pair counts once.
         """
-        key = parity, space.frozen.tobytes(), space.layout.classes.weight.tobytes()
+        return leading_modes(space.system, y, self.subspace(space, parity), count)
+
+    def subspace(self, space: Space, parity: int) -> Subspace:
+        """Those disturbances. The last few subspaces are kept."""
+        classes = space.layout.classes
+        arrays = space.frozen, classes.k, classes.weight
+        key = space.closure, parity, *(x.tobytes() for x in arrays)
         if key not in self._subspaces:
             if len(self._subspaces) > 3:
                 self._subspaces.clear()
             self._subspaces[key] = Subspace(space.system, parity, _frozen_rows(space))
-        return leading_modes(space.system, y, self._subspaces[key], count)
+        return self._subspaces[key]
 
     def leading(self, space: Space, y: Floats, parity: int = 0) -> complex:
         """The leading eigenvalue: minus infinity where nothing can move."""
@@ -93,8 +100,6 @@ class Spectrum:
 
 def _frozen_rows(space: Space) -> Any:
     """For each frozen class, the row that gives its active fraction."""
-    from scipy import sparse
-
     if not space.frozen.any():
         return None
     numbers = np.cumsum(space.frozen) * space.frozen

@@ -50,22 +50,6 @@ def steady_states(
         SolverError: If the steady states form a continuum, or the search fails.
     """
     problem = bind(process, network, params)
-    return steady_states_of(
-        problem, theory=theory, rho0=rho0, rtol=rtol, atol=atol, backend=backend, compress=compress
-    )
-
-
-def steady_states_of(
-    problem: Problem,
-    *,
-    theory: str = "ame",
-    rho0: Any = None,
-    rtol: float | None = None,
-    atol: float | None = None,
-    backend: str = "auto",
-    compress: float | None = None,
-) -> ResultList[SteadyState]:
-    """`steady_states` of a problem that is already bound."""
     require_steady_states(problem, "steady_states")
 
     def run(coarse: Problem) -> tuple[Setting, list[Floats]]:

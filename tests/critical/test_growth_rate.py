@@ -123,3 +123,8 @@ def test_a_default_cutoff_that_matters_is_reported():
 
 def test_without_infection_a_seed_just_recovers():
     assert bs.growth_rate(P.sis(lam=0, mu=0.7), MIXED) == pytest.approx(-0.7)
+
+
+def test_rates_that_overflow_are_refused_rather_than_called_neutral():
+    with pytest.raises(bs.SolverError, match="Rescale"):
+        bs.growth_rate(bs.processes.sis(), bs.regular(3), {"lam": 1e290, "mu": 1})

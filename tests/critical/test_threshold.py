@@ -213,3 +213,26 @@ def test_the_result_travels(tmp_path):
 def test_frozen_dynamics_on_either_side_of_zero_give_no_threshold():
     (found,) = bs.thresholds(P.glauber(), bs.poisson(3), vary="T", theory="pa")
     assert found.value == pytest.approx(2 / math.log(2))
+
+
+@pytest.mark.parametrize("theory", ["ame", "pa", "hpa", "mf"])
+def test_a_loose_tolerance_does_not_make_an_epidemic_discontinuous(theory):
+    found = bs.threshold(P.sis(), bs.regular(3), {"mu": 1}, vary="lam", theory=theory, rtol=0.1)
+    assert found.continuous is True
+
+
+def test_a_vast_bracket_costs_no_accuracy():
+    options = {"vary": "lam", "theory": "pa", "bracket": (0, 1e14)}
+    found = bs.threshold(P.sis(), bs.regular(3), {"mu": 1}, **options)
+    assert abs(found.value - 0.5) <= found.error < 1e-9 and found.continuous is True
+
+
+def test_the_summary_and_the_plot_say_what_they_show():
+    options = {"vary": "z", "bracket": (0.5, 8), "theory": "cascade"}
+    window = bs.thresholds(P.watts(), lambda z: bs.poisson(z), {"theta": 0.18}, **options)
+    assert "CASCADE, watts on a varying network" in repr(window[0])
+    labels = [text.get_text() for text in window.plot().get_legend().get_texts()]
+    assert labels == ["CASCADE", "z = 1.021", "z = 5.765"]
+    assert len(window.plot().get_lines()) == 5  # one curve, and a mark and a zero line for each
+    found = bs.threshold(P.sis(), bs.regular(3), {"mu": 1}, vary="lam", theory="pa")
+    assert "PA, sis on regular(3)" in repr(found)

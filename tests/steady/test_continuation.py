@@ -261,3 +261,10 @@ def test_the_commands(capsys, tmp_path):
     assert json.loads(out)["points"][0]["value"] == pytest.approx(0.12911629) and "fold at" in err
     assert "--bracket" in run("diagram", *problem, "--vary", "lam", status=2).err
     assert "--rho0" in run("steady", "--process", "voter", "--degrees", "regular:3", status=1).err
+
+
+def test_a_network_that_varies_accepts_compress_and_stays_whole():
+    options = {"vary": "z", "bracket": (1, 4), "theory": "mf", "compress": 1e-4, "searches": 2}
+    diagram = bs.continuation(SIS, lambda z: bs.poisson(z), {"lam": 0.3, "mu": 1}, **options)
+    assert [point.value for point in diagram.points] == pytest.approx([1 / 0.3 - 1])
+    assert diagram.stats["compression_error"] == 0

@@ -10,11 +10,13 @@ itself by negative fractions, and is taken back.
 
 from dataclasses import replace
 from functools import lru_cache
+from types import SimpleNamespace
 
 import numpy as np
 
 from bsdsym.arrays import Floats
 from bsdsym.errors import SolverError
+from bsdsym.problem import Problem
 from bsdsym.process import Process
 from bsdsym.stability.cone import Cone
 from bsdsym.stability.influence import SECOND_ORDER, SEED, influential
@@ -24,6 +26,7 @@ from bsdsym.system import Factorisation, System, system_for
 from bsdsym.system.structure import mirror
 
 _MOST_STEPS = 600
+_FASTEST = 1e160  # the gradient of a ratio is a rate divided by the seed, which must not overflow
 _TOLERANCE = 1e-12
 _SMALLEST_GAP = 1e-11
 _ROUNDING = 8 * np.finfo(float).eps
@@ -47,6 +50,8 @@ def invasion(system: System, state: int = 0) -> Mode:
     Raises:
         SolverError: If the seed does not settle into one shape.
     """
+    if system.fastest > _FASTEST:
+        raise SolverError(f"A rate of {system.fastest:.3g} is too large. Rescale the rates.")
     if state and system.closure.complements:  # 1 - rho cannot hold a vanishing seed
         swap = mirror(system)[0]
         problem = replace(system.problem, process=_mirrored(system.problem.process))
@@ -62,7 +67,7 @@ def _seed(system: System, state: int) -> Floats:
     """The direction of a random seed. It spares the classes in which it would stay for ever."""
     problem, n_states = system.problem, system.closure.scheme.n_states
     fractions = np.zeros((n_states, len(problem.classes)))
-    exits = problem.rates.on(_Surrounded(system, state)).tables()
+    exits = surrounded_rates(problem, state)
     for (source, _), rate in zip(problem.process.transitions, exits, strict=True):
         fractions[source, rate > 0] = SEED
     fractions[~fractions[:, problem.classes.k > 0].any(axis=1)] = SEED
@@ -71,13 +76,12 @@ def _seed(system: System, state: int) -> Floats:
     return np.where((direction > SECOND_ORDER) & (direction < 1 / SECOND_ORDER), direction, 0.0)
 
 
-class _Surrounded:
-    """In each class, the cell whose neighbours are all in one state."""
-
-    def __init__(self, system: System, state: int) -> None:
-        degrees = system.problem.classes.k
-        self.count, self.owner = len(degrees), np.arange(len(degrees))
-        self.counts = np.outer(np.arange(system.closure.scheme.n_states) == state, degrees)
+def surrounded_rates(problem: Problem, state: int) -> Floats:
+    """Each rate (rows) in each class (columns) when all neighbours are in one state."""
+    degrees = problem.classes.k
+    counts = np.outer(np.arange(len(problem.process.states)) == state, degrees)
+    cells = SimpleNamespace(count=len(degrees), owner=np.arange(len(degrees)), counts=counts)
+    return problem.rates.on(cells).tables()
 
 
 class _Solver(Factorisation):
