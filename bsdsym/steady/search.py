@@ -1,6 +1,7 @@
 """Find the steady states of one problem, stable or not, as the zeros of the pinned drift."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import pairwise
 
 import numpy as np
@@ -19,6 +20,7 @@ from bsdsym.steady.spectrum import neutral_share, slow_eigenvalues
 
 _HALF = (*np.linspace(0.46, 0.06, 11), 0.035, 0.02, 0.01, 4e-3, 1e-3, 1e-4, 1e-5, 1e-6, 1e-8)
 _NEAR_CENTRE = (0.48, 0.492, 0.498, 0.4996, 0.49995)
+_NUDGES = (0.035, -0.035)  # relative, and less than half the spacing of the scan
 _NO_DRIFT = 1e-11  # of the fastest rate
 _ROUNDING = 2e-15
 _HOPELESS = 30.0  # a drift this many times the fastest rate comes from spontaneous flips
@@ -107,19 +109,31 @@ def _settled(y: Floats | None, start: str) -> Floats:
 def _scan(setting: Setting) -> list[Pinned]:
     """Pinned states by rising activity: only up to 1/2 if the rest is their mirror image."""
     if setting.symmetric:
-        first = pin(setting, _HALF[0])
+        first = _pin_about(setting, _HALF[0])
         lower, upper = _walk(setting, first, _HALF[1:]), _walk(setting, first, _NEAR_CENTRE)
     else:
-        first = pin(setting, 0.5)
+        first = _pin_about(setting, 0.5)
         lower, upper = (_walk(setting, first, way) for way in (_HALF, 1 - np.array(_HALF)))
     return [*lower[::-1], first, *upper]
+
+
+def _pin_about(setting: Setting, activity: float, *near: Pinned) -> Pinned:
+    """Pin at an activity or beside it. Unequal classes can defeat the pin next to a zero."""
+    try:
+        return pin(setting, activity, *near, rough=True)
+    except SolverError:
+        crowded = setting.symmetric and activity in _NEAR_CENTRE
+        for nudge in () if crowded else _NUDGES:
+            with suppress(SolverError):
+                return pin(setting, activity + nudge * min(activity, 1 - activity), *near)
+        raise
 
 
 def _walk(setting: Setting, first: Pinned, activities: Floats | tuple[float, ...]) -> list[Pinned]:
     """Pin one activity after another, until spontaneous flips drive them all back."""
     states, rate = [first], setting.space.rate
     for activity in activities:
-        states.append(state := pin(setting, float(activity), *states[-2:], rough=True))
+        states.append(state := _pin_about(setting, float(activity), *states[-2:]))
         inner = 0.03 < min(activity, 1 - activity) < 0.47
         if inner and all(abs(x.drift) < _NO_DRIFT * rate for x in states[-2:]):
             raise ContinuumError.because(

@@ -140,3 +140,14 @@ def test_the_linear_solve_inverts_the_jacobian(theory, backend):
     assert system.jacobian(0.0, y) @ step == pytest.approx(-residual, abs=1e-11)
     root = newton(Space(system), y + step / 2)
     assert system.observe(root[None])[0][0].sum(axis=0) == pytest.approx(1, abs=1e-13)
+
+
+@pytest.mark.parametrize("a", [1.1, 1.5, 3])
+def test_a_state_next_to_a_point_of_the_scan_on_very_unequal_degrees(a):
+    process = bs.Process("a*m*(m - 1) + 0.00254", "0.771 + (k - m)/(k + 1)")
+    arguments = process, {1: 0.83, 2: 0.77, 9: 0.21}, {"a": a}
+    states = bs.steady_states(*arguments, theory="pa")
+    assert [state.stable for state in states] == [True, False, True]
+    for state, seed in zip(states[::2], (0, 0.9), strict=True):
+        end = bs.solve(*arguments, theory="pa", rho0=seed, t=[500]).rho[0]
+        assert state.rho == pytest.approx(end, abs=1e-6)
