@@ -96,7 +96,9 @@ class _Sparse:
     def factor(self, shift: Any, vectors: NDArray[Any]) -> None:
         matrix = shift * sparse.identity(vectors.shape[1]) - self._jacobian.local()
         try:
-            self._solve = splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.01).solve
+            self._solve = splu(
+                matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, relax=1
+            ).solve
         except RuntimeError:
             self._solve = lambda columns: columns * np.nan
         self.solve(vectors)
