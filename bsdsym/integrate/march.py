@@ -12,7 +12,7 @@ from bsdsym.integrate.accuracy import Gauge, Tolerance
 from bsdsym.integrate.explicit import Explicit
 from bsdsym.integrate.implicit import Implicit
 from bsdsym.integrate.stock import FollowingLSODA, FollowingRadau
-from bsdsym.integrate.watch import Amplification, Revival, Symmetry
+from bsdsym.integrate.watch import Amplification, Extinction, Revival, Symmetry
 from bsdsym.system import System
 
 _EXPLICIT = ("DOP853", "RK45", "RK23")
@@ -61,6 +61,8 @@ class March:
         self._solver: Any = None
         self._checked_at = 0.0
         self._symmetry = Symmetry.of(system, y0)
+        binary = system.closure.scheme.binary
+        self._extinction = None if binary else Extinction(system, self._gauge, y0)
         self.amplification = Amplification(system, self._gauge, y0)
         self.revival = Revival(system, self._gauge)
 
@@ -96,17 +98,21 @@ class March:
                 t, y, opening = self._solver.t, self._solver.y.copy(), False
                 if self._symmetry:
                     y = self._symmetry.restored(y)
+                if self._extinction:
+                    y = self._extinction.cleared(y)
 
     def _run(self, method: str, t: float, y: Floats, stop: float) -> Iterator[Any]:
         """Step until the end of the piece, or until a fresh start is called for."""
         self._counts.update(self._work())
         self._solver = None  # free its memory first
-        options = {"wary": False} if self._symmetry and method == "BDF" else {}
+        options = {"wary": False} if method == "BDF" and self._excluded_modes else {}
         self._solver = solver = METHODS[method](self._system, t, y, stop, self._gauge, **options)
         watching, limited = self._auto and method == "DOP853", 0
         while solver.status == "running":
-            self._step(solver)
+            sampled = self._step(solver)
             yield solver
+            if sampled and self._extinction and self._extinction.happened(solver.y):
+                return
             if self._symmetry and self._symmetry.broken(solver.y):
                 return
             if watching:
@@ -116,15 +122,22 @@ class March:
                     self.method = "BDF"
                     return
 
-    def _step(self, solver: Any) -> None:
+    @property
+    def _excluded_modes(self) -> bool:
+        """Whether a mode that might grow is absent for certain: a bias, or an extinct state."""
+        return bool(self._symmetry or ((self._gauge.last == 0) & (self._gauge.peaks > 0)).any())
+
+    def _step(self, solver: Any) -> bool:
+        """Take a step. Tells whether it is one of those that are looked at more closely."""
         message = solver.step()
         if solver.status == "failed":
             raise self._failure(solver.t, message)
         self._counts["steps"] += 1
         if self._counts["steps"] % _CHECK_EVERY == 0:
             self._check_pace(solver.t)
-        if self.amplification.sample(solver.t, solver.y):
+        if sampled := self.amplification.sample(solver.t, solver.y):
             self.revival.sample(solver.t, solver.y)
+        return sampled
 
     def _fastest_decay(self, t: float, y: Floats) -> float:
         """About the largest eigenvalue: a node's own rate, and on cells those of its neighbours."""

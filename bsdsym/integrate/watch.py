@@ -101,6 +101,34 @@ def _could_return(system: System, t: float, y: Floats) -> bool:
     return False
 
 
+class Extinction:
+    """Removes a state that has fallen below `atol`, whose noise could otherwise drive the others.
+
+    Only a process with more than two states goes on without one of them.
+    """
+
+    def __init__(self, system: System, gauge: Gauge, y: Floats) -> None:
+        self._system, self._floor = system, 10 * min(gauge.tolerance.atol, 1e-20)
+        self._peaks = system.fractions(y)
+        self._gone = np.zeros(len(self._peaks), bool)
+
+    def happened(self, y: Floats) -> bool:
+        """Whether a state has just died out."""
+        shares = abs(self._system.fractions(y))
+        self._gone = shares < self._floor * self._peaks
+        self._peaks = np.where(self._gone, 0.0, np.maximum(self._peaks, shares))
+        return bool(self._gone.any())
+
+    def cleared(self, y: Floats) -> Floats:
+        """The state without the variables that are zero when those states are absent."""
+        problem, gone, self._gone = self._system.problem, self._gone, np.zeros_like(self._gone)
+        if not gone.any():
+            return y
+        left = np.outer(~gone / np.count_nonzero(~gone), np.ones(len(problem.classes)))
+        kept = self._system.closure.start(problem, left) > 0
+        return np.where(kept | (abs(y) > 1e-15), y, 0.0)
+
+
 def barely_biased(system: System, y: Floats) -> bool:
     """Whether symmetric rates start from a bias that is below the default tolerance."""
     if system.closure.mirror is None:

@@ -1,7 +1,11 @@
 # Solves with shift*I - A, where A is one small dense block for each class, and 0 for scalars.
 
 cdef inline void invert(double* m, int* order, int width) noexcept nogil:
-    """Invert a row-major matrix in place, by Gauss-Jordan elimination with row pivoting."""
+    """Invert a row-major matrix in place, by Gauss-Jordan elimination with row pivoting.
+
+    Rows are swapped only if they must be: a swap mixes the rounding of large variables into
+    those of a state that has all but died out.
+    """
     cdef int column, row, best, j
     cdef double factor
     for column in range(width):
@@ -9,6 +13,8 @@ cdef inline void invert(double* m, int* order, int width) noexcept nogil:
         for row in range(column + 1, width):
             if fabs(m[row*width + column]) > fabs(m[best*width + column]):
                 best = row
+        if fabs(m[column*width + column]) >= 1e-3 * fabs(m[best*width + column]):
+            best = column
         order[column] = best
         for j in range(width):
             m[column*width + j], m[best*width + j] = m[best*width + j], m[column*width + j]

@@ -91,7 +91,7 @@ class Factorisation:
         self._solved = np.empty(jacobian.responses.shape, self._dtype)
         self._small = np.empty((layout.rank, layout.rank), self._dtype)
         self._weights = np.empty(layout.rank, self._dtype)
-        self._getrf, self._getrs = get_lapack_funcs(("getrf", "getrs"), (self._small,))
+        self._lapack = get_lapack_funcs(("gebal", "getrf", "getri"), (self._small,))
 
     def update(self, shift: complex) -> "Factorisation":
         """Factorise anew, in the same memory."""
@@ -100,9 +100,19 @@ class Factorisation:
             self._local.factor(shift, self._solved)
             for column, out in zip(self._solved, self._small, strict=True):
                 self._vectors.products(self._jacobian.gradients, column, out)
-        if len(self._small):
-            self._lu, self._pivots, _ = self._getrf(np.eye(len(self._small)) - self._small.T)
+            if len(self._small):
+                self._invert(np.eye(len(self._small)) - self._small.T)
         return self
+
+    def _invert(self, matrix: NDArray[Any]) -> None:
+        """Balance first: the couplings of a rare state differ from the rest by its rarity."""
+        balance, factor, invert = self._lapack
+        self._lu, self._pivots, self._inverse = matrix, np.arange(len(matrix)), matrix * np.nan
+        if np.isfinite(matrix).all():
+            matrix, _, _, scales, _ = balance(matrix, scale=1)
+            self._lu, self._pivots, singular = factor(matrix)
+            if not singular:
+                self._inverse = scales[:, None] * invert(self._lu, self._pivots)[0] / scales
 
     @property
     def outgrown(self) -> bool:
@@ -129,6 +139,4 @@ class Factorisation:
         self._local.solve(x[None])
         if len(self._small):
             self._vectors.products(self._jacobian.gradients, x, self._weights)
-            self._vectors.add(
-                self._solved, self._getrs(self._lu, self._pivots, self._weights)[0], x
-            )
+            self._vectors.add(self._solved, self._inverse @ self._weights, x)

@@ -67,6 +67,16 @@ def test_an_implicit_method_can_start_with_many_empty_states():
     assert implicit.rho["D"] == pytest.approx(explicit.rho["D"], abs=1e-7)
 
 
+@pytest.mark.parametrize(("theory", "b", "end"), [("ame", 2.2, 5e4), ("pa", 2.002, 1e6)])
+def test_the_losing_strain_dies_out_for_good(theory, b, end):
+    rates = {("S", "A"): "m_A", ("A", "S"): 1, ("S", "B"): "b*m_B", ("B", "S"): 2}
+    options = {"t": [end], "theory": theory}
+    both = bs.solve(bs.MultiState(rates), THREE, {"b": b}, rho0={"A": 0.3, "B": 0.01}, **options)
+    alone = bs.solve(bs.processes.sis(lam=b, mu=2), THREE, rho0=0.3, **options)
+    assert both.rho["A"][0] < 1e-90
+    assert both.rho["B"][0] == pytest.approx(alone.rho[0], abs=1e-6)
+
+
 def test_each_of_ten_thousand_classes_stays_accurate():
     sis, options = bs.processes.sis(lam=1, mu=1.4), {"rho0": 0.01, "t": [0.4, 1], "theory": "pa"}
     network = bs.power_law(2.5, 3, 10_000)
