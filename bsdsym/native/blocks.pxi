@@ -47,51 +47,71 @@ cdef hot multiply_blocks(
                 )
 
 
+cdef struct Block:
+    Py_ssize_t n, size, n_vectors   # classes, the length of a vector, and how many
+    int width, n_parts
+    const double* a
+    double* inverses
+    double* spare                   # for each part
+    int* order
+    double shift
+    bint factoring
+    double* vectors
+
+
+cdef void run_blocks(void* data, int part) noexcept nogil:
+    cdef Block* job = <Block*>data
+    cdef int width = job.width, j, length
+    cdef Py_ssize_t n = job.n, first = n * part // job.n_parts, site, index
+    cdef Py_ssize_t stop = n * (part + 1) // job.n_parts
+    cdef double* spare = job.spare + part * width * (width + STRETCH)
+    while first < stop:
+        length = min(STRETCH, stop - first)
+        for site in range(first, first + length if job.factoring else first):
+            for j in range(width * width):
+                spare[j] = -job.a[j * n + site]
+            for j in range(width):
+                spare[j * width + j] += job.shift
+            invert(spare, job.order + part * (width + STRETCH), width)
+            for j in range(width * width):
+                job.inverses[j * n + site] = spare[j]
+        for index in range(job.n_vectors):
+            multiply_blocks(job.inverses, job.vectors + index * job.size, spare, width, n, first, length)
+        first += length
+
+
 cdef class Blocks:
     """The local solver of closures whose fields live on classes."""
 
-    cdef const double[:, ::1] local
-    cdef double[:, ::1] inverses
-    cdef double[::1] spare
-    cdef int[::1] order
-    cdef int width
-    cdef double shift
+    cdef Block job
+    cdef object arrays
 
-    def __init__(self, const double[:, ::1] local, int width):
-        self.local, self.width = local, width
-        self.inverses = np.empty((width * width, local.shape[1]))
-        self.spare = np.empty(width * max(width, STRETCH))
-        self.order = np.empty(width, dtype=np.intc)
+    def __init__(self, const double[:, ::1] local, int width, int n_parts):
+        cdef double[::1] inverses = np.empty(local.size)
+        cdef double[::1] spare = np.empty(n_parts * width * (width + STRETCH))
+        cdef int[::1] order = np.empty(n_parts * (width + STRETCH), dtype=np.intc)
+        self.job.n, self.job.width, self.job.n_parts = local.shape[1], width, n_parts
+        self.job.a, self.job.inverses = &local[0, 0], &inverses[0]
+        self.job.spare, self.job.order = &spare[0], &order[0]
+        self.arrays = (local, inverses, spare, order)
 
     def factor(self, double shift, double[:, ::1] vectors):
         """Factorise at a shift, and solve for each row of `vectors` in place."""
-        cdef Py_ssize_t site
-        cdef int j, width = self.width
-        self.shift = shift
-        with nogil:
-            for site in range(self.local.shape[1]):
-                for j in range(width * width):
-                    self.spare[j] = -self.local[j, site]
-                for j in range(width):
-                    self.spare[j * width + j] += shift
-                invert(&self.spare[0], &self.order[0], width)
-                for j in range(width * width):
-                    self.inverses[j, site] = self.spare[j]
-        self.solve(vectors)
+        self.job.shift = shift
+        self.run(vectors, True)
 
     def solve(self, double[:, ::1] vectors):
         """Solve for each row in place."""
-        cdef Py_ssize_t n = self.local.shape[1], index, first
-        if vectors.shape[1] < self.width * n:
+        self.run(vectors, False)
+
+    cdef run(self, double[:, ::1] vectors, bint factoring):
+        cdef Py_ssize_t index, scalar
+        if vectors.shape[1] < self.job.width * self.job.n:
             raise ValueError("these vectors do not fit the system")
+        self.job.vectors, self.job.factoring = &vectors[0, 0], factoring
+        self.job.n_vectors, self.job.size = vectors.shape[0], vectors.shape[1]
         with nogil:
-            for index in range(vectors.shape[0]):
-                first = 0
-                while first < n:
-                    multiply_blocks(
-                        &self.inverses[0, 0], &vectors[index, 0], &self.spare[0], self.width, n,
-                        first, min(STRETCH, n - first),
-                    )
-                    first += STRETCH
-                for first in range(self.width * n, vectors.shape[1]):
-                    vectors[index, first] /= self.shift
+            team_share(run_blocks, &self.job, self.job.n_parts)
+        for index in range(vectors.shape[0]):
+            for scalar in range(self.job.width * self.job.n, vectors.shape[1]):
+                vectors[index, scalar] /= self.job.shift

@@ -56,6 +56,11 @@ class Layout:
         cuts = np.searchsorted(work, np.linspace(0, work[-1], self.core.PARTS + 1))
         return cuts.astype(np.int64)
 
+    @property
+    def n_even_parts(self) -> int:
+        """Into how many parts work is cut if it is the same at every site."""
+        return int(self.core.PARTS) if self.core and self.size >= _WORK_TO_SHARE else 1
+
     @cached_property
     def weights(self) -> Floats:
         """How much an error at each site counts. The weights of the classes sum to one.
@@ -78,6 +83,5 @@ class Layout:
         measure = len(self.closure.fields), self.weights, leniency, dilution
         if self.core is None or not compiled:
             return Vectors(*measure)
-        n_parts = self.core.PARTS if self.size >= _WORK_TO_SHARE else 1
-        worker = self.core.Vectors(*measure, len(self.closure.scalars), n_parts)
+        worker = self.core.Vectors(*measure, len(self.closure.scalars), self.n_even_parts)
         return cast(Vectors, worker)

@@ -32,7 +32,10 @@ def local_solver(jacobian: "Jacobian", real: bool) -> LocalSolver:
     solver: LocalSolver
     if not closure.on_cells:
         width = len(closure.fields)
-        solver = core.Blocks(jacobian.entries, width) if core and width else _Blocks(jacobian)
+        if core and width:
+            solver = core.Blocks(jacobian.entries, width, layout.n_even_parts)
+        else:
+            solver = _Blocks(jacobian)
     elif not closure.scheme.binary:
         solver = _Sparse(jacobian)
     elif core:
