@@ -1,6 +1,6 @@
 """The simulator beside EoN and graph-tool, on threads, and on large graphs.
 
-graph-tool is not on PyPI. If it lives in another environment, set BSDSYM_GRAPH_TOOL_PYTHON to
+pip cannot install graph-tool. If it lives in another environment, set BSDSYM_GRAPH_TOOL_PYTHON to
 that environment's interpreter.
 """
 

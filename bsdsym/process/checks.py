@@ -46,6 +46,8 @@ def as_number(value: Any, what: str) -> float:
     number = math.nan
     if type(value) is float:
         number = value
+    elif getattr(getattr(value, "dtype", None), "kind", None) in ("m", "M"):
+        pass  # a date or a duration would count in whatever unit it is stored in
     elif not isinstance(value, str | bytes | complex) and getattr(value, "ndim", 0) == 0:
         try:
             narrow = getattr(value, "dtype", None) in ("float16", "float32")

@@ -1,4 +1,4 @@
-"""Digests of what a sweep computes, which are equal in every session that asks the same."""
+"""Digests of what a sweep computes, which are equal in every Python process that asks the same."""
 
 import dataclasses
 import dis
@@ -52,7 +52,7 @@ def _name(value: Any) -> str:
 
 
 class _Reader:
-    """Turns values into JSON data that do not depend on the session."""
+    """Turns values into JSON data that do not depend on the Python process."""
 
     def __init__(self) -> None:
         self.context: list[Any] = []

@@ -59,29 +59,22 @@ def per_stub(total: sp.Expr) -> sp.Expr:
 
 
 @dataclass(frozen=True)
-class Define:
+class _Named:
+    symbol: sp.Symbol
+    expr: sp.Expr
+
+    @property
+    def inputs(self) -> set[sp.Symbol]:
+        """The symbols that this step reads."""
+        return set(self.expr.free_symbols)
+
+
+class Define(_Named):
     """`symbol = expr`. It is global if `expr` holds only global quantities."""
 
-    symbol: sp.Symbol
-    expr: sp.Expr
 
-    @property
-    def inputs(self) -> set[sp.Symbol]:
-        """The symbols that this step reads."""
-        return set(self.expr.free_symbols)
-
-
-@dataclass(frozen=True)
-class Total:
+class Total(_Named):
     """The network average of `expr`: summed over sites, each weighted by its class's share."""
-
-    symbol: sp.Symbol
-    expr: sp.Expr
-
-    @property
-    def inputs(self) -> set[sp.Symbol]:
-        """The symbols that this step reads."""
-        return set(self.expr.free_symbols)
 
 
 @dataclass(frozen=True)

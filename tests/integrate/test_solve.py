@@ -233,6 +233,7 @@ def test_results_survive_pickling_and_saving(tmp_path):
         ({"backend": "gpu"}, "Unknown backend"),
         ({"integrator": "Euler"}, "Unknown integrator"),
         ({"update": "sync"}, "update must be"),
+        ({"t": np.timedelta64(5, "ns")}, "real number"),
         ({"rtol": 0}, "rtol must be"),
         ({"atol": "small"}, "atol must be"),
         ({"compress": True}, "compress is a tolerance"),
