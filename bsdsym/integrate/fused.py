@@ -51,6 +51,18 @@ class Interpolant(DenseOutput):  # type: ignore[misc,unused-ignore]
         self._size, self._fill = solver.n, fill
 
     def _call_impl(self, t: Floats) -> Floats:
-        states = np.empty((t.size, self._size))
-        self._fill(t.astype(float, copy=False).ravel(), states)
+        states = self.rows(t.astype(float).ravel())
         return states.T if t.ndim else states[0]
+
+    def rows(self, times: Floats) -> Floats:
+        """The state at each time, as a row."""
+        states = np.empty((len(times), self._size))
+        self._fill(times, states)
+        return states
+
+
+def states_at(dense: DenseOutput, times: Floats) -> Floats:
+    """The state at each time as a row, from any solver's dense output."""
+    if isinstance(dense, Interpolant):
+        return dense.rows(times)
+    return np.ascontiguousarray(dense(times).T)

@@ -4,12 +4,11 @@ from bisect import bisect_right
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from bsdsym.arrays import Floats
 from bsdsym.errors import InputError, warn
 from bsdsym.integrate.accuracy import DEFAULT_RTOL, SMALLEST_RTOL, Tolerance
 from bsdsym.integrate.discrete import iterate
+from bsdsym.integrate.fused import states_at
 from bsdsym.integrate.march import March
 from bsdsym.integrate.recorder import Recorder
 from bsdsym.integrate.watch import barely_biased
@@ -122,8 +121,7 @@ def _integrate(march: March, y: Floats, times: Floats, recorder: Recorder, bar: 
         if passed > recorder.count:
             dense = solver.dense_output()
             for first in range(recorder.count, passed, at_once):
-                states = dense(times[first : min(first + at_once, passed)])
-                recorder.add(np.ascontiguousarray(states.T))
+                recorder.add(states_at(dense, times[first : min(first + at_once, passed)]))
         bar.advance_to(solver.t)
     return y
 

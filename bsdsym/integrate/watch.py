@@ -35,7 +35,8 @@ class Amplification:
     def sample(self, t: float, y: Floats) -> bool:
         """Note the state after a step. Only some are looked at: tells if this one was."""
         self._skipped += 1
-        if self._skipped < _SAMPLE_EVERY and t < _SAMPLE_GROWTH * self._t:
+        long_while = t > _SAMPLE_GROWTH * self._t and (t - self._t) * self._system.fastest > 1
+        if self._skipped < _SAMPLE_EVERY and not long_while:
             return False
         self._skipped = 0
         self._measure(t, y)

@@ -1,7 +1,7 @@
 """The probabilities of neighbour counts, in numbers."""
 
 import numpy as np
-from scipy.special import gammaln, xlogy
+from scipy.special import gammaln
 
 from bsdsym.arrays import Floats
 from bsdsym.problem import Cells, Classes
@@ -26,9 +26,13 @@ def multinomial(cells: Cells, chances: Floats, given: tuple[int, ...] = ()) -> F
     drawn = cells.counts - np.bincount(given, minlength=cells.n_states)[:, None]
     possible = (drawn >= 0).all(axis=0)
     drawn = np.maximum(drawn, 0)
-    chances = np.maximum(chances, 0.0)
-    chances = chances[:, None] if chances.ndim == 1 else chances[:, cells.owner]
-    logs = gammaln(drawn.sum(axis=0) + 1) + (xlogy(drawn, chances) - gammaln(drawn + 1)).sum(axis=0)
+    # With a chance of 0, this logarithm gives a factor of 1 if none is drawn, and else 0.
+    logs = np.log(chances, out=np.full(chances.shape, -1e200), where=chances > 0)
+    logs = logs[:, None] if logs.ndim == 1 else logs[:, cells.owner]
+    log_factorial = gammaln(np.arange(cells.k.max() + 1) + 1.0)
+    logs = log_factorial[drawn.sum(axis=0) * possible] + (drawn * logs - log_factorial[drawn]).sum(
+        0
+    )
     result = np.exp(logs) * possible
     sums = np.add.reduceat(result, cells.start[:-1])
     return np.asarray(result / np.where(sums > 0, sums, 1.0)[cells.owner])
