@@ -4,11 +4,13 @@ sympy evaluates as it builds, so `9**9**9` has to be refused before it is built.
 sympy input all go through `build`, one operation at a time.
 """
 
+import inspect
 import itertools
 import math
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from types import FrameType
 from typing import Any
 
 import sympy as sp
@@ -91,8 +93,12 @@ def limited_work() -> Iterator[None]:
     """Stop sympy where it runs away on a formula that is within all the other limits."""
     calls = itertools.count()
 
-    def count(*_: object) -> None:
-        if next(calls) > MAX_CALLS:
+    def count(frame: FrameType, *_: object) -> None:
+        # Python ignores what is raised while it closes a generator or finalises an object, and
+        # would drop this hook too. So only a plain function of sympy's is stopped.
+        if next(calls) <= MAX_CALLS or frame.f_code.co_flags & inspect.CO_GENERATOR:
+            return
+        if frame.f_globals.get("__name__", "").startswith("sympy"):
             raise _Exhausted
 
     free = sys.gettrace() is None  # a debugger or a coverage tool keeps its hook

@@ -88,10 +88,11 @@ def test_bad_rates(make, message):
 
 
 def test_runaway_symbolic_work_is_stopped(monkeypatch):
-    monkeypatch.setattr(guards, "MAX_CALLS", 1000)
     monkeypatch.setattr(guards.sys, "gettrace", lambda: None)
-    with pytest.raises(bs.InputError, match="too intricate"):
-        bs.Process("max(slow_1*m, slow_2*k, slow_3)")
+    for limit in range(700, 1001):  # wherever in sympy the limit falls
+        monkeypatch.setattr(guards, "MAX_CALLS", limit)
+        with pytest.raises(bs.InputError, match="too intricate"):
+            bs.Process(f"max(slow_{limit}*m, slower_{limit}*k, slowest_{limit})")
 
 
 def test_a_default_must_be_a_parameter():
