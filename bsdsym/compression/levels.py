@@ -80,7 +80,7 @@ class _Level:
 
 
 def _has_steps(problem: Problem) -> bool:
-    return None in problem.process.shapes
+    return not problem.process.all_polynomial
 
 
 def refine(

@@ -28,7 +28,7 @@ def probes(problem: Problem, rho0: Any, times: Sequence[float]) -> Floats:
         for transition, shapes in enumerate(problem.process.shapes):
             if shapes is not None:
                 rows += list(problem.rates.coefficients(transition, t))
-        if None in problem.process.shapes:
+        if not problem.process.all_polynomial:
             rows += [*_near_corners(problem, t), *_over_cells(problem, t)]
         found.append(_varying(problem, rows))
     return np.concatenate(found)

@@ -113,7 +113,7 @@ class Growth(Landscape[Rate]):
 
     @property
     def _has_steps(self) -> bool:
-        return self.family.moves_network or None in self.family.base.process.shapes
+        return self.family.moves_network or not self.family.base.process.all_polynomial
 
     def hints(self, xs: Sequence[float]) -> Iterator[float]:
         """Where the growth rate turns back short of zero, follow it to its extreme."""

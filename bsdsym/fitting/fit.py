@@ -13,8 +13,8 @@ from bsdsym.fitting.result import Fit
 from bsdsym.fitting.search import Optimum, Search, with_natural_bounds
 from bsdsym.fitting.steps import require_slope
 from bsdsym.fitting.unknowns import Unknown, read_unknowns
-from bsdsym.integrate.solve import Request, is_synchronous
-from bsdsym.problem import Problem, bind
+from bsdsym.integrate.solve import Request
+from bsdsym.problem import Problem, bind, is_synchronous
 from bsdsym.problem.parameters import by_name
 from bsdsym.process import Dynamics
 from bsdsym.process.checks import as_number, whole_number

@@ -15,8 +15,7 @@ from bsdsym.fitting.search import Optimum
 from bsdsym.fitting.steps import jump_near
 from bsdsym.fitting.unknowns import nested
 from bsdsym.integrate import Solution, solve
-from bsdsym.integrate.solve import is_synchronous
-from bsdsym.problem import Problem
+from bsdsym.problem import Problem, is_synchronous
 from bsdsym.results import Provenance
 from bsdsym.sweeps.notices import collected
 

@@ -81,7 +81,7 @@ def _leniency(system: System) -> float:
     """
     if not system.closure.on_cells:
         return 1.0
-    most = 10.0 if None in system.problem.process.shapes else 3000.0
+    most = 3000.0 if system.problem.process.all_polynomial else 10.0
     return float(min(max(system.layout.classes.k[-1] / 5, 1.0) ** 1.5, most))
 
 

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from bsdsym.arrays import Floats
-from bsdsym.errors import InputError, warn
+from bsdsym.errors import warn
 from bsdsym.integrate.accuracy import DEFAULT_RTOL, SMALLEST_RTOL, Tolerance
 from bsdsym.integrate.discrete import iterate
 from bsdsym.integrate.fused import states_at
 from bsdsym.integrate.march import March
 from bsdsym.integrate.recorder import Recorder
 from bsdsym.integrate.watch import barely_biased
-from bsdsym.problem import Problem
+from bsdsym.problem import Problem, is_synchronous
 from bsdsym.progress import Progress
 from bsdsym.system import State, System, starting_point, state_of, system_for
 
@@ -48,13 +48,6 @@ class Run:
     stats: dict[str, Any]
     amplification: float
     doubt_from: float | None
-
-
-def is_synchronous(update: str) -> bool:
-    """Check the name of an update rule, and tell whether time is discrete."""
-    if update not in ("asynchronous", "synchronous"):
-        raise InputError(f"update must be 'asynchronous' or 'synchronous', not {update!r}.")
-    return update == "synchronous"
 
 
 def run_solve(problem: Problem, request: Request) -> Run:

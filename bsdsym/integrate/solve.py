@@ -11,9 +11,9 @@ from bsdsym.compression import Refined, check_tolerance, refine
 from bsdsym.errors import InputError
 from bsdsym.integrate.accuracy import DEFAULT_RTOL
 from bsdsym.integrate.march import check_integrator
-from bsdsym.integrate.run import Request, Run, is_synchronous, run_solve
+from bsdsym.integrate.run import Request, Run, run_solve
 from bsdsym.integrate.solution import Solution
-from bsdsym.problem import Problem, bind, output_times
+from bsdsym.problem import Problem, bind, is_synchronous, output_times
 from bsdsym.process import Dynamics
 from bsdsym.results import Provenance
 from bsdsym.system import State

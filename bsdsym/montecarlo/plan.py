@@ -15,11 +15,9 @@ from bsdsym.montecarlo.runs import Job, Start
 from bsdsym.montecarlo.schedules import schedule_for
 from bsdsym.montecarlo.seeding import RandomSeed
 from bsdsym.montecarlo.states import NodeStates, other_network, starting_states
-from bsdsym.problem import Problem, output_times
+from bsdsym.problem import Problem, is_synchronous, output_times
 from bsdsym.process.checks import whole_number
 from bsdsym.results import Provenance
-
-_UPDATES = ("asynchronous", "synchronous")
 
 
 @dataclass(frozen=True)
@@ -47,14 +45,13 @@ def make_plan(
             "Say how the runs start with either rho0 (a fraction of the nodes) or initial (seed "
             "nodes, or the .state of an earlier simulation), and not with both."
         )
-    if not isinstance(update, str) or update not in _UPDATES:
-        raise InputError(f"update must be 'asynchronous' or 'synchronous', not {update!r}.")
+    synchronous = is_synchronous(update)
     seed = secrets.randbits(53) if seed is None else whole_number(seed, "seed", 0)
     state = None if initial is None else starting_states(initial, problem)
     runs = _number_of_runs(runs, state)
     starts = None if state is None else _starts(state, runs)
     graphs = range(runs) if starts is None else [start.graph for start in starts]
-    source, synchronous = _source(problem, state, n, seed), update == "synchronous"
+    source = _source(problem, state, n, seed)
     times = np.array(output_times(t, discrete=synchronous), dtype=np.float64)
     everything = np.ones(len(problem.degrees.k), dtype=bool)
     used = source.used_degrees(graphs) if isinstance(source, Ensemble) else everything

@@ -1,4 +1,4 @@
-"""The times at which a result is wanted."""
+"""Whether time is discrete, and the times at which a result is wanted."""
 
 from typing import Any
 
@@ -10,6 +10,13 @@ from bsdsym.limits import require_memory
 from bsdsym.process.checks import as_number, shown
 
 GRID_POINTS = 101
+
+
+def is_synchronous(update: str) -> bool:
+    """Check the name of an update rule, and tell whether time is discrete."""
+    if not isinstance(update, str) or update not in ("asynchronous", "synchronous"):
+        raise InputError(f"update must be 'asynchronous' or 'synchronous', not {update!r}.")
+    return update == "synchronous"
 
 
 def output_times(t: Any, discrete: bool = False) -> Floats:

@@ -148,6 +148,11 @@ class Dynamics:
             None if terms is None else tuple(shape for _, shape in terms) for terms in self.terms
         )
 
+    @property
+    def all_polynomial(self) -> bool:
+        """Whether every rate is a polynomial in the counts, and so has no step in them."""
+        return None not in self.shapes
+
     def with_defaults(self, defaults: Mapping[Any, Any]) -> Self:
         """The same process with more defaults, or other ones.
 

@@ -9,8 +9,7 @@ from bsdsym.arrays import Floats
 from bsdsym.compression import refine
 from bsdsym.errors import InputError, warn
 from bsdsym.integrate.accuracy import Tolerance
-from bsdsym.integrate.solve import is_synchronous
-from bsdsym.problem import Problem, bind
+from bsdsym.problem import Problem, bind, is_synchronous
 from bsdsym.process import Dynamics
 from bsdsym.results import Provenance
 from bsdsym.stability.threads import one_blas_thread

@@ -181,7 +181,7 @@ class Journey:
     def _awaits_rare_flips(self, y: Floats, minority: float) -> bool:
         """Whether nodes are held only by rates too small to have acted yet."""
         space, problem = self.space, self.space.system.problem
-        if minority < 1e-7 or (None not in problem.process.shapes and space.system.size > 1e4):
+        if minority < 1e-7 or (problem.process.all_polynomial and space.system.size > 1e4):
             return False
         sources = [source for source, _ in problem.process.transitions]
         tables = problem.rates.tables()

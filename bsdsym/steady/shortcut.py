@@ -34,7 +34,7 @@ def shortcut(
 ) -> tuple[Floats, dict[str, Any]] | None:
     """The limit from the seed y, and how far it was followed. None unless the way is plain."""
     closure, problem = system.closure, system.problem
-    smooth = None not in problem.process.shapes
+    smooth = problem.process.all_polynomial
     if system.size < _LARGE or not (closure.on_cells and closure.scheme.binary and smooth):
         return None
 

@@ -64,10 +64,8 @@ class System:
 
     def start(self, fractions: Floats) -> Floats:
         """The state of a random seed, from `Problem.seed`. Equations that hold the seed take it."""
-        if 0 < fractions[fractions > 0].min(initial=1.0) < SMALLEST_SEED:
-            largest = fractions.max(axis=1)
-            if ((largest > 0) & (largest < SMALLEST_SEED)).any():
-                raise InputError(f"A seed below {SMALLEST_SEED:g} cannot be followed. Raise rho0.")
+        if any(0 < largest < SMALLEST_SEED for largest in fractions.max(axis=1).tolist()):
+            raise InputError(f"A seed below {SMALLEST_SEED:g} cannot be followed. Raise rho0.")
         if self.closure.prepare:
             self.set_constants(self.closure.prepare(self.problem, fractions))
         return self.closure.start(self.problem, fractions)
