@@ -1,6 +1,6 @@
 """Map the top-level folders into the package, and prebuild the Cython extensions.
 
-Everything else is in pyproject.toml. The extensions are built by `bsdsym.compiler`, exactly as
+Everything else is in pyproject.toml. The extensions are built by `bsdsym.codegen.compiler`, exactly as
 kernels are at run time. They are optional: without a compiler, bsdsym installs and uses NumPy.
 """
 
@@ -15,10 +15,10 @@ from setuptools.errors import CompileError
 ROOT = Path(__file__).absolute().parent
 sys.path.insert(0, str(ROOT))
 
-from bsdsym.compiler.build import build  # noqa: E402
-from bsdsym.compiler.folders import extension_sources  # noqa: E402
-from bsdsym.compiler.recipe import Recipe  # noqa: E402
-from bsdsym.compiler.toolchain import BuildError, Toolchain  # noqa: E402
+from bsdsym.codegen.compiler.build import build  # noqa: E402
+from bsdsym.codegen.compiler.folders import extension_sources  # noqa: E402
+from bsdsym.codegen.compiler.recipe import Recipe  # noqa: E402
+from bsdsym.codegen.compiler.toolchain import BuildError, Toolchain  # noqa: E402
 
 
 class BuildExtensions(build_ext):

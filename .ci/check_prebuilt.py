@@ -2,8 +2,8 @@
 
 import sys
 
-from bsdsym.compiler import is_prebuilt, load_extension
-from bsdsym.compiler.folders import PREBUILT_FOLDERS, extension_sources
+from bsdsym.codegen.compiler import is_prebuilt, load_extension
+from bsdsym.codegen.compiler.folders import PREBUILT_FOLDERS, extension_sources
 
 names = list(extension_sources())
 for folder in PREBUILT_FOLDERS:

@@ -1,19 +1,26 @@
 """The public names, for type checkers and the API reference. `__init__.py` loads them lazily."""
 
 from bsdsym import processes
-from bsdsym.critical import Threshold, growth_rate, threshold, thresholds
-from bsdsym.equations import Equations, derive
+from bsdsym.analysis.closed_form import ThresholdFormula, average, moment, threshold_formula
+from bsdsym.analysis.steady import (
+    Diagram,
+    FinalState,
+    SteadyState,
+    continuation,
+    final_state,
+    steady_states,
+)
+from bsdsym.analysis.threshold import Threshold, growth_rate, threshold, thresholds
 from bsdsym.errors import BsdsymError, BsdsymWarning, InputError, SolverError
 from bsdsym.fitting import Fit, fit
-from bsdsym.formulas import ThresholdFormula, average, moment, threshold_formula
 from bsdsym.integrate import BDF, Radau, Solution, solve
-from bsdsym.montecarlo import Comparison, Simulation, compare, simulate
 from bsdsym.network import Degrees, Graph, poisson, power_law, read_degrees, read_graph, regular
 from bsdsym.process import Mixture, MultiState, Process, k, m, read_process, t, z
 from bsdsym.results import load
-from bsdsym.steady import Diagram, FinalState, SteadyState, continuation, final_state, steady_states
+from bsdsym.simulation import Comparison, Simulation, compare, simulate
 from bsdsym.sweeps import Sweep, sweep
 from bsdsym.system import Model, State
+from bsdsym.theory.printing import Equations, derive
 
 __version__: str
 __all__ = [

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from bsdsym.cli import output
-from bsdsym.compiler import BuildError, cache, is_prebuilt
-from bsdsym.compiler.folders import extension_sources
-from bsdsym.compiler.toolchain import Toolchain
-from bsdsym.compiler.trust import require_private
+from bsdsym.codegen.compiler import BuildError, cache, is_prebuilt
+from bsdsym.codegen.compiler.folders import extension_sources
+from bsdsym.codegen.compiler.toolchain import Toolchain
+from bsdsym.codegen.compiler.trust import require_private
 from bsdsym.errors import InputError
 from bsdsym.limits import format_bytes
 

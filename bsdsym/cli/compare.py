@@ -32,7 +32,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> None:
     """Compare, and write the curves. The errors go to standard error."""
     from bsdsym.executors import connect
-    from bsdsym.montecarlo import compare
+    from bsdsym.simulation import compare
 
     rho0, t = options.seed_from(args), options.times_from(args)
     problem, settings = options.problem_from(args), runs_from(args) | options.settings_from(args)

@@ -33,7 +33,7 @@ def run(args: Namespace) -> None:
     process = options.process_from(args)
     network = options.network_from(args, required=False)
     if args.cython:
-        from bsdsym.codegen import kernel_source
+        from bsdsym.codegen.kernels import kernel_source
 
         output.write_text(kernel_source(process, args.theory), args)
         return
@@ -42,7 +42,7 @@ def run(args: Namespace) -> None:
             f"derive needs numbers in --degrees {args.degrees}. "
             "Leave the network out for equations that hold on any."
         )
-    from bsdsym.equations import derive
+    from bsdsym.theory.printing import derive
 
     equations = derive(process, network, theory=args.theory)
     output.write(equations, args, text=equations.latex() if args.latex else str(equations))

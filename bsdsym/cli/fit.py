@@ -8,7 +8,7 @@ from bsdsym.cli.parser import group
 from bsdsym.errors import InputError
 
 if TYPE_CHECKING:
-    from bsdsym.network.tables import Table
+    from bsdsym.network.io.tables import Table
 
 HELP = "fit parameters and the seed to an observed rho(t), and print them with standard errors"
 EXAMPLES = (
@@ -123,7 +123,7 @@ def _by_state(flat: dict[str, Any], process: Any) -> dict[str, Any]:
 
 def _observations(args: Namespace, process: Any) -> dict[str, Any]:
     """The arguments t, rho and sigma."""
-    from bsdsym.network.tables import read_table
+    from bsdsym.network.io.tables import read_table
     from bsdsym.process import Process
 
     table = read_table(

@@ -48,7 +48,7 @@ def runs_from(args: Namespace) -> dict[str, Any]:
 def run(args: Namespace) -> None:
     """Simulate, and write the result."""
     from bsdsym.executors import connect
-    from bsdsym.montecarlo import simulate
+    from bsdsym.simulation import simulate
 
     process, network, params = options.problem_from(args)
     settings = _start(args, network) | runs_from(args) | options.settings_from(args)
@@ -70,8 +70,8 @@ def _start(args: Namespace, network: Any) -> dict[str, Any]:
         return {"initial": [by_text.get(word, word) for word in words]}
     if args.initial is None:
         return {"rho0": options.seed_from(args)}
-    from bsdsym.montecarlo import Simulation
     from bsdsym.results import load
+    from bsdsym.simulation import Simulation
 
     saved = load(args.initial)
     if not isinstance(saved, Simulation):

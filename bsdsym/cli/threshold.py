@@ -49,8 +49,8 @@ def run(args: Namespace) -> None:
     settings = options.settings_from(args) | ({} if seed is None else {"rho0": seed})
     bracket = args.bracket and values.numbers(" ".join(args.bracket), "Each end of --bracket")
     problem = options.problem_from(args)
-    from bsdsym.critical import Threshold, threshold, thresholds
-    from bsdsym.critical.result import COLUMNS
+    from bsdsym.analysis.threshold import Threshold, threshold, thresholds
+    from bsdsym.analysis.threshold.result import COLUMNS
 
     find = thresholds if args.all else threshold
     found = find(*problem, vary=args.vary, bracket=bracket, state=args.state, **settings)
@@ -69,7 +69,7 @@ def _run_formula(args: Namespace) -> None:
             raise InputError(f"--{flag} is for numerical thresholds. Leave out it or --formula.")
     process, params = options.process_from(args), options.params_from(args)
     network = options.network_from(args, required=False, symbolic=True)
-    from bsdsym.formulas import threshold_formula
+    from bsdsym.analysis.closed_form import threshold_formula
 
     formula = threshold_formula(
         process, network, params, vary=args.vary, state=args.state, **options.settings_from(args)

@@ -7,12 +7,12 @@ import sympy as sp
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
+from bsdsym.codegen.compiler import package_folder
 from bsdsym.codegen.passes import Pass, schedule, symbols_in
-from bsdsym.compiler import package_folder
-from bsdsym.symbolic.closure import Closure
-from bsdsym.symbolic.jacobian import jacobian_program, present
-from bsdsym.symbolic.program import flips_program, observe_program, rhs_program
-from bsdsym.symbolic.steps import Define, Expect, linked, per_edge, weight
+from bsdsym.theory.closure import Closure
+from bsdsym.theory.jacobian import jacobian_program, present
+from bsdsym.theory.program import flips_program, observe_program, rhs_program
+from bsdsym.theory.steps import Define, Expect, linked, per_edge, weight
 
 if TYPE_CHECKING:
     from jinja2 import Template

@@ -10,12 +10,12 @@ import sympy as sp
 from bsdsym.arrays import Floats
 from bsdsym.problem import Problem
 from bsdsym.process.symbols import k
-from bsdsym.symbolic import steps as vocabulary
-from bsdsym.symbolic.chances import multinomial
-from bsdsym.symbolic.closure import Closure
-from bsdsym.symbolic.jacobian import jacobian_program, present
-from bsdsym.symbolic.program import Program, flips_program, observe_program, rhs_program
-from bsdsym.symbolic.steps import Define, Expect
+from bsdsym.theory import steps as vocabulary
+from bsdsym.theory.chances import multinomial
+from bsdsym.theory.closure import Closure
+from bsdsym.theory.jacobian import jacobian_program, present
+from bsdsym.theory.program import Program, flips_program, observe_program, rhs_program
+from bsdsym.theory.steps import Define, Expect
 
 Values = dict[sp.Symbol, Any]
 _EMPTY = 1e-290  # a denominator below this counts as zero, as in the compiled kernels

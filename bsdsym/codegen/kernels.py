@@ -3,12 +3,12 @@
 from functools import lru_cache
 from types import ModuleType
 
-from bsdsym.compiler import load_extension, load_source, package_folder
+from bsdsym.codegen.compiler import load_extension, load_source, package_folder
 from bsdsym.process import Dynamics
-from bsdsym.symbolic.closure import Closure
-from bsdsym.symbolic.closures import FORMS, closure_for
-from bsdsym.symbolic.scheme import BINARY, Scheme
-from bsdsym.symbolic.specialise import specialise
+from bsdsym.theory.closure import Closure
+from bsdsym.theory.closures import FORMS, closure_for
+from bsdsym.theory.scheme import BINARY, Scheme
+from bsdsym.theory.specialise import specialise
 
 
 def scheme_of(process: Dynamics) -> Scheme:

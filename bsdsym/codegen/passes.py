@@ -11,8 +11,8 @@ from functools import cached_property
 
 import sympy as sp
 
-from bsdsym.symbolic.program import Output, Program, global_symbols, steps_behind
-from bsdsym.symbolic.steps import Define, Expect, Step, Total
+from bsdsym.theory.program import Output, Program, global_symbols, steps_behind
+from bsdsym.theory.steps import Define, Expect, Step, Total
 
 
 @dataclass(frozen=True)

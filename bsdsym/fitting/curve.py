@@ -7,7 +7,6 @@ from functools import partial
 import numpy as np
 
 from bsdsym.arrays import Floats
-from bsdsym.compression import Coarsen, refine_levels
 from bsdsym.errors import InputError
 from bsdsym.fitting.data import Data
 from bsdsym.fitting.forcing import Forcing, NoDerivative, RateForcing, seed_forcing
@@ -16,6 +15,7 @@ from bsdsym.fitting.steps import moves_a_break
 from bsdsym.fitting.unknowns import SEED, Unknown, nested
 from bsdsym.integrate.solve import Request, solve_problem
 from bsdsym.problem import Problem
+from bsdsym.problem.compression import Coarsen, refine_levels
 from bsdsym.system import System, system_for
 
 _SENSITIVITY_RTOL = 1e-6

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from bsdsym.analysis.stability.threads import one_blas_thread
 from bsdsym.errors import InputError
 from bsdsym.fitting.curve import Curve
 from bsdsym.fitting.data import Data, read_data
@@ -19,7 +20,6 @@ from bsdsym.problem.parameters import by_name
 from bsdsym.process import Dynamics
 from bsdsym.process.checks import as_number, whole_number
 from bsdsym.progress import Progress
-from bsdsym.stability.threads import one_blas_thread
 from bsdsym.sweeps.notices import collected
 
 _DEFAULT_RTOL = 1e-9

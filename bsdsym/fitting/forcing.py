@@ -6,12 +6,12 @@ from functools import lru_cache
 import numpy as np
 
 from bsdsym.arrays import Floats
-from bsdsym.problem.evaluation.floats import evaluate
-from bsdsym.problem.evaluation.nodes import Node
 from bsdsym.problem.program import derivative, program_of
 from bsdsym.process import Dynamics
-from bsdsym.symbolic.closures.cascade import pace
+from bsdsym.process.evaluation.floats import evaluate
+from bsdsym.process.evaluation.nodes import Node
 from bsdsym.system import System
+from bsdsym.theory.closures.cascade import pace
 
 Forcing = Callable[[float, Floats, Floats], None]
 """Takes a time and a state, and writes a derivative of the right-hand side."""

@@ -6,8 +6,8 @@ import numpy as np
 
 from bsdsym.errors import InputError
 from bsdsym.problem import Problem
-from bsdsym.problem.evaluation.nodes import Node
 from bsdsym.problem.program import derivative, program_of
+from bsdsym.process.evaluation.nodes import Node
 
 _INTERVALS = 8
 _HALVINGS = 30

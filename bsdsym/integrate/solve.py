@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from bsdsym.codegen import scheme_of
-from bsdsym.compression import Refined, check_tolerance, refine
+from bsdsym.codegen.kernels import scheme_of
 from bsdsym.errors import InputError
 from bsdsym.integrate.accuracy import DEFAULT_RTOL
 from bsdsym.integrate.march import check_integrator
 from bsdsym.integrate.run import Request, Run, run_solve
 from bsdsym.integrate.solution import Solution
 from bsdsym.problem import Problem, bind, is_synchronous, output_times
+from bsdsym.problem.compression import Refined, check_tolerance, refine
 from bsdsym.process import Dynamics
 from bsdsym.results import Provenance
 from bsdsym.system import State

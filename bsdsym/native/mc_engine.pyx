@@ -115,7 +115,7 @@ cdef class Engine:
 
     Args:
         seed: Four words for the random generator.
-        layout: A `bsdsym.montecarlo.layout.Layout`.
+        layout: A `bsdsym.simulation.layout.Layout`.
         indptr: Where the neighbours of each node start.
         indices: The neighbours.
         slot: For each node, the first cell of its class and its state. Updated in place.

@@ -9,8 +9,8 @@ from bsdsym.network.distributions import SymbolicDegrees, poisson, power_law, re
 from bsdsym.network.graph import Graph
 
 if TYPE_CHECKING:
-    from bsdsym.network.degree_files import read_degrees
-    from bsdsym.network.graph_files import read_graph
+    from bsdsym.network.io.degree_files import read_degrees
+    from bsdsym.network.io.graph_files import read_graph
 
 __all__ = [
     "Degrees",
@@ -25,7 +25,7 @@ __all__ = [
     "regular",
 ]
 
-_READERS = {"read_degrees": "degree_files", "read_graph": "graph_files"}
+_READERS = {"read_degrees": "io.degree_files", "read_graph": "io.graph_files"}
 
 
 def __getattr__(name: str) -> object:

@@ -14,7 +14,7 @@ from functools import reduce
 import numpy as np
 from numpy.typing import NDArray
 
-from bsdsym.network.tables.blocks import Spans
+from bsdsym.network.io.tables.blocks import Spans
 
 Numbers = NDArray[np.int32]
 _Words = NDArray[np.uint64]

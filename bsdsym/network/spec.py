@@ -24,7 +24,7 @@ def degrees_from_spec(spec: str, **reader_options: Any) -> Degrees:
         **reader_options: Passed to `read_degrees` for a file.
     """
     if os.path.exists(spec) and not os.path.isdir(spec):
-        from bsdsym.network.degree_files import read_degrees
+        from bsdsym.network.io.degree_files import read_degrees
 
         return read_degrees(spec, **reader_options)
     name, *arguments = spec.split(":")

@@ -3,9 +3,9 @@
 import numpy as np
 
 from bsdsym.arrays import Floats
-from bsdsym.problem.evaluation.intervals import enclose
-from bsdsym.problem.evaluation.nodes import Pace
 from bsdsym.problem.points import Points
+from bsdsym.process.evaluation.intervals import enclose
+from bsdsym.process.evaluation.nodes import Pace
 
 _MARGIN = 1e-12
 _MAX_HALVINGS = 2000

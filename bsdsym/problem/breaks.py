@@ -8,11 +8,11 @@ import sympy as sp
 
 from bsdsym.arrays import Floats
 from bsdsym.errors import InputError
-from bsdsym.problem.evaluation.floats import Scope
-from bsdsym.problem.evaluation.nodes import Node, Pace, step
 from bsdsym.problem.program import Program, derivative
 from bsdsym.problem.switches import Switch, TooManyChanges
 from bsdsym.process import symbols
+from bsdsym.process.evaluation.floats import Scope
+from bsdsym.process.evaluation.nodes import Node, Pace, step
 
 _SHAPERS = (sp.exp, sp.tanh, sp.erf, sp.erfc, sp.atan, sp.cosh)
 _FLANKS = (-1, -20)

@@ -8,10 +8,10 @@ import numpy as np
 from bsdsym.arrays import Floats, Ints
 from bsdsym.errors import InputError, warn
 from bsdsym.problem.classes import Classes
-from bsdsym.problem.evaluation.floats import NEAR, Scope, evaluate, magnitude, remembered
-from bsdsym.problem.evaluation.nodes import Pace
 from bsdsym.problem.program import program_of
 from bsdsym.process import Dynamics, Process
+from bsdsym.process.evaluation.floats import NEAR, Scope, evaluate, magnitude, remembered
+from bsdsym.process.evaluation.nodes import Pace
 
 _NUDGE = 1e-13
 

@@ -6,8 +6,8 @@ import numpy as np
 import sympy as sp
 
 from bsdsym.arrays import Floats, Ints
-from bsdsym.problem.evaluation.nodes import Lowering
 from bsdsym.process import symbols
+from bsdsym.process.evaluation.nodes import Lowering
 from bsdsym.process.shapes import Terms
 
 

@@ -4,10 +4,10 @@ from functools import cached_property, lru_cache
 
 import sympy as sp
 
-from bsdsym.problem.evaluation.nodes import Lowering, Node
 from bsdsym.problem.polynomials import Polynomial
 from bsdsym.process import Dynamics, symbols
 from bsdsym.process.binary import reflected
+from bsdsym.process.evaluation.nodes import Lowering, Node
 from bsdsym.process.shapes import polynomial_terms
 
 _STEPS = (sp.sign, sp.Heaviside, sp.floor, sp.ceiling, sp.KroneckerDelta)

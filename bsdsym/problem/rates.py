@@ -9,10 +9,10 @@ from bsdsym.arrays import Floats, Ints, frozen
 from bsdsym.errors import InputError
 from bsdsym.problem.cells import Cells
 from bsdsym.problem.classes import Classes
-from bsdsym.problem.evaluation.floats import evaluate, remembered
-from bsdsym.problem.evaluation.nodes import Pace
 from bsdsym.problem.points import Points, Source
 from bsdsym.process import Dynamics
+from bsdsym.process.evaluation.floats import evaluate, remembered
+from bsdsym.process.evaluation.nodes import Pace
 
 _SMALL_TABLE = 4096
 """Up to this many cells, a table is the quickest way to learn about a polynomial."""

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from bsdsym.arrays import Floats, Ints
-from bsdsym.problem.evaluation.floats import Scope, knowing, remembered
-from bsdsym.problem.evaluation.intervals import Interval, enclose
-from bsdsym.problem.evaluation.nodes import Node, Pace
+from bsdsym.process.evaluation.floats import Scope, knowing, remembered
+from bsdsym.process.evaluation.intervals import Interval, enclose
+from bsdsym.process.evaluation.nodes import Node, Pace
 
 MAX_STRETCHES = 1_000_000
 

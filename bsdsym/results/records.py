@@ -13,11 +13,11 @@ _Class = TypeVar("_Class", bound=type)
 _HOMES = {
     "integrate": ("solution",),
     "system": ("state",),
-    "critical": ("threshold",),
-    "formulas": ("threshold_formula",),
-    "equations": ("equations",),
-    "steady": ("final_state", "steady_state", "diagram", "branch", "special_point"),
-    "montecarlo": ("simulation", "comparison", "node_states"),
+    "analysis.threshold": ("threshold",),
+    "analysis.closed_form": ("threshold_formula",),
+    "theory.printing": ("equations",),
+    "analysis.steady": ("final_state", "steady_state", "diagram", "branch", "special_point"),
+    "simulation": ("simulation", "comparison", "node_states"),
     "sweeps": ("sweep", "sweep_failure"),
     "fitting": ("fit",),
 }

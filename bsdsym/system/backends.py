@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from functools import cache
 from types import ModuleType
 
-from bsdsym.codegen import load_kernel
-from bsdsym.compiler import BuildError, load_extension
+from bsdsym.codegen.compiler import BuildError, load_extension
+from bsdsym.codegen.kernels import load_kernel
 from bsdsym.errors import InputError, warn
 from bsdsym.executors import available_cores
 from bsdsym.problem import Problem
-from bsdsym.symbolic.closure import Closure
-from bsdsym.symbolic.specialise import specialise
+from bsdsym.theory.closure import Closure
+from bsdsym.theory.specialise import specialise
 
 BACKENDS = ("auto", "cython", "prebuilt", "numpy")
 

@@ -10,9 +10,9 @@ from scipy.sparse.linalg import LinearOperator
 
 from bsdsym.arrays import Floats
 from bsdsym.limits import require_memory
-from bsdsym.symbolic.jacobian import local_rows
 from bsdsym.system.layout import Layout
 from bsdsym.system.local import local_solver
+from bsdsym.theory.jacobian import local_rows
 
 _MOST_COMPILED_TERMS = 16
 

@@ -9,10 +9,10 @@ from bsdsym.arrays import Floats, Ints
 from bsdsym.errors import InputError
 from bsdsym.limits import require_memory
 from bsdsym.problem import Problem
-from bsdsym.symbolic.closure import Closure
-from bsdsym.symbolic.jacobian import jacobian_program
 from bsdsym.system.backends import Backend
 from bsdsym.system.vectors import Vectors
+from bsdsym.theory.closure import Closure
+from bsdsym.theory.jacobian import jacobian_program
 
 MAX_EQUATIONS = 20_000_000
 _VECTORS_IN_A_SOLVE = 40

@@ -10,16 +10,16 @@ import sympy as sp
 from numpy.typing import ArrayLike
 
 from bsdsym.arrays import Floats
-from bsdsym.codegen import scheme_of, source_of
+from bsdsym.codegen.kernels import scheme_of, source_of
 from bsdsym.errors import warn
 from bsdsym.problem import bind
 from bsdsym.process import Dynamics
-from bsdsym.symbolic.closures import closure_for
-from bsdsym.symbolic.labels import variables
 from bsdsym.system.jacobian import Jacobian
 from bsdsym.system.shares import by_state
 from bsdsym.system.state import as_variables
 from bsdsym.system.system import System
+from bsdsym.theory.closures import closure_for
+from bsdsym.theory.labels import variables
 
 
 class Model:

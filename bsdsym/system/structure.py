@@ -9,9 +9,9 @@ from scipy import sparse
 from bsdsym.arrays import Floats
 from bsdsym.codegen.interpret import evaluate
 from bsdsym.errors import InputError
-from bsdsym.symbolic.chances import multinomial
-from bsdsym.symbolic.program import steps_behind
 from bsdsym.system.system import System
+from bsdsym.theory.chances import multinomial
+from bsdsym.theory.program import steps_behind
 
 
 def invariants(system: System) -> Any:

@@ -8,15 +8,15 @@ import numpy as np
 from scipy.special import gammaln
 
 from bsdsym.arrays import Floats
-from bsdsym.codegen import scheme_of
 from bsdsym.codegen.interpret import Interpreter
+from bsdsym.codegen.kernels import scheme_of
 from bsdsym.errors import InputError
 from bsdsym.problem import Problem
-from bsdsym.symbolic.closure import Closure
-from bsdsym.symbolic.closures import closure_for
 from bsdsym.system.backends import load_backend
 from bsdsym.system.jacobian import Jacobian
 from bsdsym.system.layout import Layout, check_size
+from bsdsym.theory.closure import Closure
+from bsdsym.theory.closures import closure_for
 
 SMALLEST_SEED = 1e-200
 

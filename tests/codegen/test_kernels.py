@@ -5,9 +5,8 @@ import subprocess
 import sys
 
 import bsdsym as bs
-from bsdsym.codegen import kernel_source, source_of
-from bsdsym.codegen.kernels import prebuilt_closures
-from bsdsym.compiler import package_folder
+from bsdsym.codegen.compiler import package_folder
+from bsdsym.codegen.kernels import kernel_source, prebuilt_closures, source_of
 
 
 def test_the_committed_kernels_are_current():
@@ -34,7 +33,7 @@ def test_polynomial_sums_are_closed_and_others_are_not():
 
 def test_without_any_compiled_code_numpy_stands_in_with_one_warning(tmp_path, reference):
     script = (
-        "import warnings, bsdsym as bs, bsdsym.compiler.loader as loader\n"
+        "import warnings, bsdsym as bs, bsdsym.codegen.compiler.loader as loader\n"
         "loader._is_current = lambda *_: False\n"
         "warnings.simplefilter('always')\n"
         "for _ in range(2):\n"

@@ -1,7 +1,7 @@
 import pytest
 
 import bsdsym as bs
-from bsdsym.network.tables import read_table
+from bsdsym.network.io.tables import read_table
 
 EXPECTED = bs.Degrees({1: 5, 2: 2, 3: 1})
 SEQUENCE = [1, 2, 1, 1, 3, 1, 2, 1]

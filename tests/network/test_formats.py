@@ -10,8 +10,8 @@ import pytest
 from scipy.io import mmwrite
 
 import bsdsym as bs
-from bsdsym.network import archives
 from bsdsym.network.graph import Dropped
+from bsdsym.network.io import archives
 
 pytestmark = pytest.mark.filterwarnings("ignore::bsdsym.BsdsymWarning")
 

@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bsdsym as bs
-from bsdsym.network.graph_files import FORMATS
-from bsdsym.network.tables import read_table
+from bsdsym.network.io.graph_files import FORMATS
+from bsdsym.network.io.tables import read_table
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::bsdsym.BsdsymWarning")
 

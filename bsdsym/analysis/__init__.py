@@ -1,0 +1,1 @@
+"""Long-time behaviour: stability, final and steady states, branches and thresholds."""

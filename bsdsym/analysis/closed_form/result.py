@@ -1,0 +1,176 @@
+"""A threshold as a formula."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import field
+from typing import Any
+
+import sympy as sp
+
+from bsdsym.analysis.closed_form import evaluation
+from bsdsym.analysis.closed_form.averages import Moment, average, with_moments
+from bsdsym.analysis.closed_form.curve import Curve, concrete, network_names
+from bsdsym.analysis.closed_form.solving import number
+from bsdsym.network import Degrees, SymbolicDegrees
+from bsdsym.problem.brackets import checked_bracket
+from bsdsym.problem.parameters import by_name
+from bsdsym.process.checks import as_number
+from bsdsym.process.latex import latex, latex_name
+from bsdsym.results import Provenance, Result, result
+
+_LONGEST_LINE = 2000
+
+
+@result("threshold_formula")
+class ThresholdFormula(Result):
+    """The condition for a threshold, and its solution if it has one in closed form.
+
+    Attributes:
+        value: The solution of `condition` for `vary` on the physical branch, or None.
+        vary: The name of the parameter that was solved for.
+        kind: "invasion" or "ordering".
+        state: The state that loses stability: "all_S", "all_I" or "disordered".
+        theory: The approximation.
+        params: The parameters whose values were put into the formula.
+        provenance: The process and the network that it was derived for.
+    """
+
+    # Equations are stored as their sides, since sympy would try to decide them as they load.
+    _sides: tuple[sp.Expr, sp.Expr]
+    _unknowns: Mapping[sp.Expr, tuple[sp.Expr, ...]]
+    value: sp.Expr | None
+    vary: str
+    kind: str
+    state: str
+    theory: str
+    params: Mapping[str, float] = field(default_factory=dict)
+    provenance: Provenance
+
+    def __post_init__(self) -> None:
+        if self.value is not None:
+            object.__setattr__(self, "value", with_moments(self.value))
+
+    @property
+    def condition(self) -> sp.Eq:
+        """The sympy equation that holds at the threshold."""
+        return _equation(self._sides)
+
+    @property
+    def unknowns(self) -> dict[sp.Expr, sp.Eq]:
+        """The self-consistent unknowns of the condition, each with the equation that fixes it.
+
+        One that prints as `q[k]` has a value for each degree.
+        """
+        return {unknown: _equation(sides) for unknown, sides in self._unknowns.items()}
+
+    def evaluate(
+        self,
+        network: Any = None,
+        params: Mapping[Any, Any] | None = None,
+        *,
+        bracket: Sequence[float] | None = None,
+    ) -> float:
+        """The threshold as a number: the root of the condition at which stability changes.
+
+        Args:
+            network: The network. It may be left out if the formula was derived for a given one,
+                or if `params` holds the symbols of its mean degree.
+            params: The values of the other parameters, where the formula and the process do not
+                have them already. A `Mixture` or a function of degree makes node types.
+            bracket: Two values between which to look, to choose among several thresholds.
+
+        Raises:
+            InputError: If a value is missing, or the formula is not for this network.
+            SolverError: If there is no transition with these values.
+        """
+        if params is None and isinstance(network, Mapping) and _are_names(network):
+            network, params = None, network
+        process, own = self.provenance.process, self._network()
+        values = {**self.params, **by_name(params)}
+        degrees = evaluation.network_for(own, network, values, self.vary)
+        if isinstance(own, SymbolicDegrees) and isinstance(degrees, Degrees) and own.mean.is_Symbol:
+            evaluation.take_mean(degrees, own.mean.name, values)
+        guess = self._solved(degrees, values)
+        spare = network_names(own) - network_names(degrees) - set(process.parameters)
+        values = {name: value for name, value in values.items() if name not in spare}
+        curve = Curve(process, degrees, values, self.vary, self.state, self.theory)
+        ends = None if bracket is None else checked_bracket(bracket)
+        return evaluation.threshold_on(curve, guess, ends)
+
+    def latex(self) -> str:
+        """The value, or else the condition and the equations of its unknowns, as LaTeX."""
+        if self.value is not None:
+            return f"{latex_name(self.vary)} = {latex(self.value)}"
+        lines = [f"{latex(e.lhs)} &= {latex(e.rhs)}" for e in self._equations()]
+        return r"\begin{aligned}" + r" \\ ".join(lines) + r"\end{aligned}"
+
+    def _repr_latex_(self) -> str:
+        return rf"$\displaystyle {self.latex()}$"
+
+    def _network(self) -> Degrees | SymbolicDegrees | None:
+        settings = self.provenance.settings
+        if "family" in settings:
+            return SymbolicDegrees(settings["family"], settings["mean"])
+        degrees: Degrees | None = self.provenance.network
+        return degrees
+
+    def _solved(self, network: Degrees | SymbolicDegrees, values: Mapping[str, Any]) -> float:
+        """The number that `value` gives, or NaN if it does not apply or is slow to evaluate."""
+        values = {**self.provenance.process.defaults, **values}
+        values.pop(self.vary, None)
+        if self.value is None or self.value.has(average, sp.oo):
+            return math.nan
+        try:
+            numbers = {name: as_number(value, name) for name, value in values.items()}
+        except ValueError:
+            return math.nan
+        if any(numbers[name] != value for name, value in self.params.items()):
+            return math.nan
+        plain = {s: sp.Symbol(s.name) for s in self.value.free_symbols if type(s) is not Moment}
+        degrees = None if self.vary in network_names(network) else concrete(network, numbers)
+        return number(self.value.xreplace(plain), numbers, degrees)
+
+    def _equations(self) -> list[sp.Eq]:
+        return [self.condition, *self.unknowns.values()]
+
+    def _summary(self) -> str:
+        network = self._network()
+        what = "Ordering" if self.kind == "ordering" else f"Invasion of {self.state}"
+        lines = [f"{what} on {network.label if network else 'any P(k)'}, theory {self.theory}"]
+        if self.params:
+            lines[0] += ", with " + ", ".join(f"{n} = {x:.12g}" for n, x in self.params.items())
+        if self.value is not None:
+            lines.append(f"  {self.vary} = {self.value}")
+        else:
+            lines.append(f"  {self.condition.lhs} = {self.condition.rhs}")
+            lines += [
+                f"  {'where' if e.lhs == u else f'{u} solves'} {e.lhs} = {e.rhs}"
+                for u, e in self.unknowns.items()
+            ]
+            lines.append(f"  Not solved for {self.vary}: evaluate() gives the physical root.")
+        return "\n".join(
+            x if len(x) <= _LONGEST_LINE else x[:_LONGEST_LINE] + " ..." for x in lines
+        )
+
+    def _json(self) -> dict[str, Any]:
+        return {"condition": self.condition, "unknowns": self.unknowns, **super()._json()}
+
+    def _table(self) -> dict[str, Sequence[Any]]:
+        sides = [(e.lhs, e.rhs) for e in self._equations()]
+        parts = ["condition", *(f"unknown {unknown}" for unknown in self.unknowns)]
+        if self.value is not None:
+            parts, sides = ["value", *parts], [(self.vary, self.value), *sides]
+        return {
+            "part": parts,
+            "left": [str(left) for left, _ in sides],
+            "right": [str(right) for _, right in sides],
+        }
+
+
+def _equation(sides: Sequence[sp.Expr]) -> sp.Eq:
+    return sp.Eq(*map(with_moments, sides), evaluate=False)
+
+
+def _are_names(mapping: Mapping[Any, Any]) -> bool:
+    """Whether a dict is params, rather than a network {degree: weight}."""
+    return all(isinstance(key, str | sp.Symbol) for key in mapping)

@@ -1,0 +1,174 @@
+"""`growth_rate`, `threshold` and `thresholds`."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from bsdsym.analysis.threshold import cutoff
+from bsdsym.analysis.threshold.family import family_of
+from bsdsym.analysis.threshold.locate import Locator
+from bsdsym.analysis.threshold.result import Threshold
+from bsdsym.analysis.threshold.settings import Settings
+from bsdsym.analysis.threshold.states import Linearised, Lineariser, choose_state, no_state
+from bsdsym.problem import Problem, bind
+from bsdsym.problem.brackets import checked_bracket
+from bsdsym.problem.compression import refine
+from bsdsym.process import Dynamics
+from bsdsym.results import ResultList
+
+
+def growth_rate(
+    process: Dynamics,
+    network: Any,
+    params: Mapping[Any, Any] | None = None,
+    *,
+    theory: str = "ame",
+    state: str = "auto",
+    backend: str = "auto",
+    rtol: float | None = None,
+    atol: float | None = None,
+    compress: float | None = None,
+) -> float:
+    """Return the rate at which a small perturbation of a state grows, or if negative, decays.
+
+    At an absorbing state that is a vanishing random seed, and at the disordered state a small
+    magnetisation. If the perturbation oscillates, it is the rate of the envelope.
+
+    Args:
+        process: A `Process` or a `MultiState`, with rates that do not depend on time.
+        network: Any kind of network, or a function that makes one from parameters.
+        params: The value of each parameter, by name or symbol.
+        theory: "ame", "pa", "hpa", "mf" or "cascade".
+        state: "all_S", "all_I" (or "all_" and any other state's name) or "disordered". "auto"
+            takes the disordered state of a symmetric process, and otherwise the absorbing one.
+        backend: "auto", "cython", "prebuilt" or "numpy".
+        rtol: The relative tolerance, should the dynamics have to be followed towards the state.
+            The growth rate itself is always computed to about 1e-10 of the rates.
+        atol: The absolute tolerance, likewise.
+        compress: A relative tolerance, within which high degrees may be merged.
+
+    Raises:
+        InputError: If the input is bad, or `state` is not a steady state or is ambiguous.
+        SolverError: If there is no absorbing or disordered state, or a solver fails.
+    """
+    settings = Settings(
+        theory=theory, state=state, backend=backend, rtol=rtol, atol=atol, compress=compress
+    )
+    problem = bind(process, network, params)
+    problem.rates.require_constant("growth_rate")
+
+    def run(merged: Problem) -> tuple[Lineariser, Linearised]:
+        system = settings.system(merged)
+        settings.tolerance(system)
+        if (name := choose_state(system, state)) is None:
+            raise no_state()
+        linearise = Lineariser(settings, name)
+        return linearise, linearise(merged)
+
+    linearise, point = refine(problem, compress, run, lambda ran: ran[1].mode.rate, True).result
+    if problem.degrees.default_cutoff:
+        merged = point.system.problem is not problem
+        cutoff.check_growth_rate(linearise, (linearise(problem) if merged else point).mode, problem)
+    return point.mode.rate if point.mode.vector.any() else 0.0
+
+
+def threshold(
+    process: Dynamics,
+    network: Any,
+    params: Mapping[Any, Any] | None = None,
+    *,
+    vary: Any,
+    bracket: Sequence[float] | None = None,
+    theory: str = "ame",
+    state: str = "auto",
+    rho0: Any = 0,
+    backend: str = "auto",
+    rtol: float | None = None,
+    atol: float | None = None,
+    compress: float | None = None,
+) -> Threshold:
+    """Find the value of a parameter at which the dynamics change in kind.
+
+    That is where `growth_rate` changes sign. With a seed of finite size, or with `vary="rho0"`,
+    it is where the final state jumps.
+
+    Args:
+        process: A `Process` or a `MultiState`, with rates that do not depend on time.
+        network: Any kind of network, or a function that makes one from parameters.
+        params: The value of each other parameter, by name or symbol.
+        vary: A parameter of the rates or of the network function, or "rho0" for the smallest
+            random seed that takes off.
+        bracket: The range (low, high) to search. Without it, the search spreads out from the
+            parameter's value in `params`, or from 1, as far as the rates are valid.
+        theory: "ame", "pa", "hpa", "mf" or "cascade".
+        state: The state that loses stability, as in `growth_rate`.
+        rho0: The seed, as in `solve`. By default it vanishes. With `vary="rho0"` and many states,
+            its proportions by state; by default it is all in the second state.
+        backend: "auto", "cython", "prebuilt" or "numpy".
+        rtol: The relative tolerance of the value, and of any trajectory that must be followed.
+        atol: The absolute tolerance of such a trajectory.
+        compress: A relative tolerance on the value, within which high degrees may be merged.
+
+    Raises:
+        InputError: If the input is bad, or the rates are not valid throughout the bracket.
+        SolverError: If there is no threshold, or a solver fails.
+    """
+    settings = Settings(
+        theory=theory,
+        state=state,
+        rho0=rho0,
+        backend=backend,
+        rtol=rtol,
+        atol=atol,
+        compress=compress,
+    )
+    ends = None if bracket is None else checked_bracket(bracket)
+    return Locator(family_of(process, network, params, vary, ends), settings, ends, False).run()[0]
+
+
+def thresholds(
+    process: Dynamics,
+    network: Any,
+    params: Mapping[Any, Any] | None = None,
+    *,
+    vary: Any,
+    bracket: Sequence[float] | None = None,
+    theory: str = "ame",
+    state: str = "auto",
+    rho0: Any = 0,
+    backend: str = "auto",
+    rtol: float | None = None,
+    atol: float | None = None,
+    compress: float | None = None,
+) -> ResultList[Threshold]:
+    """Find every threshold in a bracket, in increasing order. The list is empty if there is none.
+
+    Args:
+        process: A `Process` or a `MultiState`, with rates that do not depend on time.
+        network: Any kind of network, or a function that makes one from parameters.
+        params: The value of each other parameter, by name or symbol.
+        vary: A parameter of the rates or of the network function, or "rho0".
+        bracket: The range (low, high) to search. Without it, many decades are scanned coarsely.
+        theory: "ame", "pa", "hpa", "mf" or "cascade".
+        state: The state that loses stability, as in `growth_rate`.
+        rho0: The seed, as in `threshold`.
+        backend: "auto", "cython", "prebuilt" or "numpy".
+        rtol: The relative tolerance of the values, and of any trajectory that must be followed.
+        atol: The absolute tolerance of such a trajectory.
+        compress: A relative tolerance on the values, within which high degrees may be merged.
+
+    Raises:
+        InputError: If the input is bad, or the rates are not valid throughout the bracket.
+        SolverError: If the process has no state that could lose stability, or a solver fails.
+    """
+    settings = Settings(
+        theory=theory,
+        state=state,
+        rho0=rho0,
+        backend=backend,
+        rtol=rtol,
+        atol=atol,
+        compress=compress,
+    )
+    ends = None if bracket is None else checked_bracket(bracket)
+    family = family_of(process, network, params, vary, ends)
+    return ResultList(Locator(family, settings, ends, True).run())

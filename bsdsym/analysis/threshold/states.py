@@ -1,0 +1,121 @@
+"""The state whose stability is in question, and the leading mode there."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from bsdsym.analysis.stability import Mode, invasion, leading_mode, pure_state
+from bsdsym.analysis.steady import Space, relax
+from bsdsym.analysis.steady.spectrum import Spectrum
+from bsdsym.analysis.threshold.settings import Settings
+from bsdsym.arrays import Floats
+from bsdsym.errors import InputError, SolverError
+from bsdsym.integrate.march import March
+from bsdsym.problem import Problem
+from bsdsym.process.checks import shown, suggestion
+from bsdsym.system import System
+
+DISORDERED = "disordered"
+
+_STATE_ERROR = 1e-11  # what the error of Newton's method does to a growth rate, in the fastest rate
+
+
+def state_names(problem: Problem) -> list[str]:
+    """What users call the state with all nodes alike, for each state of a node."""
+    return [f"all_{name}" for name in problem.process.states]
+
+
+def choose_state(system: System, wanted: Any) -> str | None:
+    """Check a state's name, or resolve "auto". None if there is no state to lose stability."""
+    problem = system.problem
+    names = state_names(problem)
+    if not isinstance(wanted, str) or wanted not in (*names, DISORDERED, "auto"):
+        known = ["auto", *names, *[DISORDERED] * (len(names) == 2)]
+        raise InputError(
+            f"Unknown state {shown(wanted)}.{suggestion(str(wanted), known)} "
+            f"Choose one of {', '.join(map(repr, known))}."
+        )
+    if wanted != "auto":
+        return wanted
+    if system.closure.mirror is not None and problem.rates.is_symmetric():
+        return DISORDERED
+    # Nothing invades a state that no node ever leaves, such as R in SIR.
+    moving = [row.any() for row in Space(system).moving]
+    left = {move[0] for move, on in zip(problem.process.transitions, moving, strict=True) if on}
+    found = [names[a] for a in sorted(left) if problem.rates.absorbing(a)]
+    if len(found) > 1:
+        raise InputError(
+            f"This process has {len(found)} absorbing states. Say which one is invaded: "
+            f"{' or '.join(f'state={name!r}' for name in found)}."
+        )
+    return found[0] if found else names[0] if problem.rates.absorbing(0) else None
+
+
+def no_state() -> SolverError:
+    """The error for a process with nothing to linearise about."""
+    return SolverError(
+        "This process has no invasion or ordering transition: it has no absorbing state to invade "
+        "(which needs F(k, 0) = 0 or R(k, k) = 0), and it is not symmetric (R(k, m) = "
+        "F(k, k - m)). To find folds and hysteresis, use continuation or steady_states."
+    )
+
+
+@dataclass(frozen=True)
+class Linearised:
+    """A steady state and its leading mode. `absorbing` is the state of every node, if any."""
+
+    system: System
+    y: Floats
+    mode: Mode
+    absorbing: int | None
+
+
+@dataclass
+class Lineariser:
+    """Linearises one problem after another about the state of one name."""
+
+    settings: Settings
+    state: str
+    _spectrum: Spectrum = field(default_factory=Spectrum)
+
+    def __call__(self, problem: Problem) -> Linearised:
+        """The state and its leading mode."""
+        system = self.settings.system(problem)
+        if self.state == DISORDERED:
+            return self._disordered(system)
+        index = state_names(problem).index(self.state)
+        if not problem.rates.absorbing(index):
+            name = problem.process.states[index]
+            raise InputError(
+                f"The state {self.state!r} is not absorbing: a node in {name} can change although "
+                f"all its neighbours are in {name}. Choose another state, or use continuation."
+            )
+        mode = invasion(system, index)
+        return Linearised(system, pure_state(system, index), mode, index)
+
+    def _disordered(self, system: System) -> Linearised:
+        if not system.problem.rates.is_symmetric():
+            raise InputError(
+                "There is no disordered state, since the process is not symmetric: that needs two "
+                "states and R(k, m) = F(k, k - m). Choose another state, or use continuation."
+            )
+        space = Space(system, symmetric=True)
+        y = self._settle(space)
+        mode = leading_mode(system, y, self._spectrum.subspace(space, -1))
+        mode = replace(mode, error=mode.error + _STATE_ERROR * system.fastest)
+        return Linearised(system, y, mode, None)
+
+    def _settle(self, space: Space) -> Floats:
+        """The symmetric steady state. If Newton's method fails, the dynamics bring it nearer."""
+        system = space.system
+        y = system.start(np.full((2, len(system.problem.classes)), 0.5))
+        if (found := relax(space, y)) is None:
+            *_, solver = March(system, y, 100 / space.rate, self.settings.tolerance(system))
+            found = relax(space, solver.y)
+        if found is not None:
+            return found
+        raise SolverError(
+            "The disordered state was not found. Without noise, as at zero temperature, the "
+            "dynamics freeze and there is no single such state: use final_state."
+        )

@@ -1,0 +1,259 @@
+"""Edge lists and adjacency lists."""
+
+import re
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from bsdsym.errors import InputError, warn
+from bsdsym.limits import require_memory
+from bsdsym.network.graph import RawEdges
+from bsdsym.network.io import headers
+from bsdsym.network.io.files import option, shown
+from bsdsym.network.io.tables.blocks import Spans
+from bsdsym.network.io.tables.layout import column_key
+from bsdsym.network.io.tables.numerals import is_number
+from bsdsym.network.io.tables.reader import Column, TableReader
+from bsdsym.network.labels import Numbering, Numbers, ordered_nodes
+
+_KONECT = re.compile(r"%\s*(sym|asym|bip)\s+\w+\s*")
+_MISSING = re.compile(r"na|n/a|nan|null|none|-?inf(inity)?|-|\?|#[\w/]+[!?]?", re.I)
+_BYTES_AN_EDGE = 64
+_MOST_TYPED_LABELS = 10**5
+_NO_HEADER = option("header", False)
+
+
+def is_header(keys: Sequence[str]) -> bool:
+    """Tell whether a row is certainly a header, of an edge list or of a file mistaken for one."""
+    return headers.edge_columns(keys) is not None or headers.is_histogram(keys)
+
+
+def read_edge_list(table: TableReader, columns: Sequence[Column] | None) -> RawEdges:
+    """Read one edge a row. Naming the `columns` turns off the checks on what they hold."""
+    preamble = table.layout.preamble
+    konect = _KONECT.fullmatch(preamble[0]) if preamble else None
+    kind = konect[1] if konect else None
+    wanted = _chosen(table, columns) if columns is not None else _guessed(table, bool(konect))
+    ends, texts = _numbered(table, wanted, ragged=columns is not None or bool(konect))
+    _require_labels(table, wanted, texts)
+    ends, labels = ordered_nodes(ends, texts)
+    if isinstance(labels[0], str):
+        _check_comments(table)
+        _check_header(table, ends, labels, wanted)
+        if columns is None:
+            _check_strays(table, ends, labels, wanted)
+        _warn_of_lookalikes(table, labels)
+    if kind == "bip":
+        ends, labels = _two_sided(ends, labels)
+    directed = kind == "asym" or _says_directed(table)
+    return RawEdges(ends[0::2], ends[1::2], labels, directed, _has_weights(table, wanted))
+
+
+def read_adjacency_list(table: TableReader) -> RawEdges:
+    """Read rows that each hold a node and then its neighbours."""
+    numbering, parts, sizes, cells = Numbering(), [], [], list[str]()
+    for row in table.rows():
+        if not row.cells[0]:
+            raise table.file.error("the first cell, which names the node, is empty.", row.line)
+        found = [row.cells[0].removesuffix(":"), *filter(None, row.cells[1:])]
+        sizes.append(len(found))
+        cells += found
+        if len(cells) > 2**16:
+            parts.append(numbering.add(Spans.of(cells)))
+            cells = []
+    parts.append(numbering.add(Spans.of(cells)))
+    nodes, labels = ordered_nodes(np.concatenate(parts), numbering.texts())
+    starts = np.cumsum(sizes) - sizes
+    return RawEdges(np.repeat(nodes[starts], np.array(sizes) - 1), np.delete(nodes, starts), labels)
+
+
+def _chosen(table: TableReader, columns: Sequence[Column]) -> tuple[int, int]:
+    positions = [table.position(column) for column in columns]
+    if len(positions) != 2 or positions[0] == positions[1]:
+        raise InputError(f"columns must be two different columns, not {tuple(columns)!r}.")
+    return positions[0], positions[1]
+
+
+def _guessed(table: TableReader, konect: bool) -> tuple[int, int]:
+    keys = [column_key(name) for name in table.names or [""] * table.width]
+    if named := headers.edge_columns(keys):
+        return named
+    if headers.is_histogram(keys) or (table.width == 2 and headers.matching(headers.DEGREE, keys)):
+        raise table.file.error(
+            "the header is that of a table of degrees. Read it with read_degrees (--degrees), or "
+            f"if it does list edges, say {option('columns', (0, 1))}."
+        )
+    free = list(range(table.width))
+    if table.names is not None and (table.width > 2 or "" in keys or "weight" in keys):
+        free = [j for j in free if not headers.ATTRIBUTE.fullmatch(keys[j])]
+    if len(free) < 2:
+        first = table.layout.sample[0]
+        raise table.file.error(
+            f"an edge needs two nodes, but {shown(table.layout.delimiter.join(first.cells))} has "
+            "no two columns of them. Set delimiter= (--delimiter) or columns= (--columns). A "
+            "degree sequence is read by read_degrees (--degrees).",
+            first.line,
+        )
+    if table.names is None and not konect and _starts_with_times(table):
+        raise table.file.error(
+            "the first column looks like times or row numbers, and the next two like nodes. Say "
+            f"{option('columns', (1, 2))} if so, and {option('columns', (0, 1))} if not."
+        )
+    return free[0], free[1]
+
+
+def _starts_with_times(table: TableReader) -> bool:
+    """Tell whether the second column shares values with the third and none with the first."""
+    rows = [row.cells for row in table.layout.sample if len(row.cells) > 2]
+    first, second, third = ({cells[j] for cells in rows} for j in range(3))
+    shared = len(second & third)
+    return shared > 1 and 5 * shared >= len(second | third) and first.isdisjoint(second | third)
+
+
+def _numbered(
+    table: TableReader, wanted: tuple[int, int], ragged: bool
+) -> tuple[Numbers, list[str]]:
+    """Return the two ends of each edge in turn, as positions in a list of texts."""
+    numbering, parts, count = Numbering(), [], 0
+    for block in table.blocks(wanted, ragged):
+        parts.append(numbering.add(block.spans()))
+        count += len(block.lines)
+        if len(parts) % 256 == 0:
+            what = f"{table.name}, with over {count:,} edges,"
+            require_memory(_BYTES_AN_EDGE * count, what, "Give its degree histogram instead.")
+    return np.concatenate(parts), numbering.texts()
+
+
+def _require_labels(table: TableReader, wanted: tuple[int, int], texts: list[str]) -> None:
+    if not all(map(str.strip, texts)):
+        empty = {text for text in texts if not text.strip()} | {""}
+        raise _error_at(table, wanted, empty, "a node is missing. Fill it in or remove the row.")
+    if "\n" in "".join(texts):
+        runaway = {t for t in texts if "\n" in t and table.layout.delimiter in t}
+        if runaway:
+            raise _error_at(table, wanted, runaway, "a stray quotation mark joins several rows.")
+
+
+def _error_at(
+    table: TableReader, wanted: tuple[int, int], texts: set[str], message: str
+) -> InputError:
+    """Go through the file again for the first line that holds one of `texts`."""
+    for block in table.blocks(wanted, ragged=True):
+        for line, *cells in zip(block.lines, *block.columns(), strict=True):
+            if any(cell in texts or cell.strip() in texts for cell in cells):
+                return table.file.error(message, line)
+    return table.file.error(message)
+
+
+def _check_comments(table: TableReader) -> None:
+    """Among text labels, "#tag" may be a label and not a comment."""
+    if table.options.comments is not None:
+        return
+    row = table.rowlike_comment
+    if row is None and table.layout.preamble:
+        row = table.as_row(0, table.layout.preamble[-1])
+        if row and (is_header([column_key(c) for c in row.cells]) or table.names):
+            row = None
+    if row is not None:
+        raise table.file.error(
+            f"is {shown(table.layout.delimiter.join(row.cells))} a comment or an edge? Say "
+            f"{option('comments', row.cells[0].strip()[:1])} for a comment, and "
+            f"{option('comments', '')} for an edge.",
+            row.line or None,
+        )
+
+
+def _check_header(
+    table: TableReader, ends: Numbers, labels: Sequence[Hashable], wanted: tuple[int, int]
+) -> None:
+    """Refuse to guess where the first row could as well be a header as an edge."""
+    if table.options.header is not None:
+        return
+    first = table.layout.sample[0]
+    if table.names is not None:
+        cells, line = list(table.names), None
+        recurring = [cells[j] in labels for j in wanted]
+        doubtful = all(recurring) if is_header(list(map(column_key, cells))) else any(recurring)
+        why = "it names a node found further down"
+    else:
+        cells, line = first.cells, first.line
+        alone = len(ends) > 2 and ends[0] != ends[1] and ends[2:].min() > ends[:2].max()
+        doubtful = alone and not _looks_like_the_rest(table, wanted)
+        why = "its cells appear in no other row"
+    if doubtful:
+        raise table.file.error(
+            f"is {shown(table.layout.delimiter.join(cells))} a header or an edge? It could be "
+            f"either, since {why}. Say {option('header', True)} or {_NO_HEADER}.",
+            line,
+        )
+
+
+def _looks_like_the_rest(table: TableReader, wanted: tuple[int, int]) -> bool:
+    """Tell whether the first row has a number, or labels like "n1" and "n7"."""
+    first, *rest = (row.cells for row in table.layout.sample)
+    if any(map(is_number, first)):
+        return True
+    shapes = {re.sub(r"\d+", "0", cell) for cells in rest for cell in cells}
+    return all(re.sub(r"\d+", "0", cell) in shapes for j in wanted for cell in first[j : j + 1])
+
+
+def _check_strays(
+    table: TableReader, ends: Numbers, labels: Sequence[Hashable], wanted: tuple[int, int]
+) -> None:
+    """Among numbered nodes, "NA" is a gap, and a word in the first or last row is a caption."""
+    strays = []
+    for position, label in enumerate(labels):
+        if not is_number(str(label)):
+            strays.append(position)
+            if len(strays) > 3:
+                return
+    for position in strays if len(labels) - len(strays) > 2 else ():
+        label, rows = str(labels[position]), np.flatnonzero(ends == position) // 2
+        if _MISSING.fullmatch(label) or (len(rows) == 1 and rows[0] in (0, len(ends) // 2 - 1)):
+            raise _error_at(
+                table,
+                wanted,
+                {label},
+                f"the nodes are numbers, but {shown(label)} is not. Remove the row (or at the "
+                f"top, say {option('header', True)}). If it is a node, say "
+                f"{option('columns', wanted)}.",
+            )
+
+
+def _warn_of_lookalikes(table: TableReader, labels: Sequence[Hashable]) -> None:
+    """In a file small enough to have been typed, "Bob", "bob" and "Bob." may be one node."""
+    seen: dict[str, Hashable] = {}
+    for label in labels if len(labels) <= _MOST_TYPED_LABELS else ():
+        other = seen.setdefault(str(label).casefold().removesuffix("."), label)
+        if other != label:
+            warn(
+                f"In {table.name}, labels such as {shown(other)} and {shown(label)} differ only in "
+                "letter case or a final point. They were kept as different nodes."
+            )
+            return
+
+
+def _two_sided(ends: Numbers, labels: Sequence[Hashable]) -> tuple[Numbers, tuple[str, ...]]:
+    """In a bipartite KONECT file, each side numbers its nodes from 1."""
+    n = len(labels)
+    ends[1::2] += n
+    used, rank = np.unique(ends, return_inverse=True)
+    names = tuple(f"{'LR'[i // n]}{labels[i % n]}" for i in used.tolist())
+    return rank.astype(np.int32), names
+
+
+def _says_directed(table: TableReader) -> bool:
+    keys = [column_key(name) for name in table.names or ()]
+    if "type" not in keys:
+        return False
+    j = keys.index("type")
+    return any("".join(r.cells[j : j + 1]).lower() == "directed" for r in table.layout.sample)
+
+
+def _has_weights(table: TableReader, wanted: tuple[int, int]) -> bool:
+    keys = [column_key(name) for name in table.names or ()]
+    harmless = {*wanted, *(j for j, key in enumerate(keys) if key in ("", "id", "type", "label"))}
+    rows = table.layout.sample
+    if any(cell and j not in harmless for row in rows for j, cell in enumerate(row.cells)):
+        return True
+    return "{'weight':" in table.file.head()

@@ -1,0 +1,93 @@
+"""GML, including repeated edges and nodes without labels."""
+
+import html
+import re
+from collections.abc import Iterator
+
+from bsdsym.network.graph import RawEdges
+from bsdsym.network.io.files import TextFile, shown
+from bsdsym.network.io.formats.declared import DeclaredGraph
+
+_TOKEN = re.compile(r'\n|#.*|"[^"]*+"?|[\[\]]|[^\s\[\]"]+')
+_KEY = re.compile(r"[^\W\d]\S*")
+_LONGEST_STRING = 2**24
+
+
+def read_gml(file: TextFile) -> RawEdges:
+    """Read the one graph of a GML file."""
+    graph, graphs = DeclaredGraph(file), 0
+    path: list[str] = []
+    fields: dict[str, str] = {}
+    start = 0
+    for line, key, value in _pairs(file):
+        inside = path[:1] == ["graph"]
+        if value == "[":
+            path.append(key)
+            graphs += len(path) == 1 and key == "graph"
+            if len(path) == 2:
+                fields, start = {}, line
+        elif value == "]":
+            if not path:
+                raise file.error("this ] closes nothing.", line)
+            if inside and len(path) == 2:
+                _add(graph, path[1], fields, start)
+            path.pop()
+        elif len(path) == 2:
+            fields[key] = value.strip('"')
+        elif inside and len(path) == 1 and key == "directed":
+            graph.directed = value.strip('"') != "0"
+        if graphs > 1:
+            raise file.error("a second graph starts here. Keep one graph in a file.", line)
+    if path:
+        raise file.error(f"{shown(path[-1])} is never closed by ]. The file may be cut short.")
+    if not graphs:
+        raise file.error("there is no 'graph [' in this GML file.")
+    return graph.edges()
+
+
+def _add(graph: DeclaredGraph, kind: str, fields: dict[str, str], line: int) -> None:
+    if kind == "node":
+        label = fields.get("label")
+        if label and not re.search(r"&#\w{10}", label):
+            label = html.unescape(label)
+        graph.add_node(fields.get("id"), label, line)
+    elif kind == "edge":
+        graph.add_edge(fields.get("source"), fields.get("target"), line)
+        graph.add_weight(fields.get("weight", fields.get("value")))
+
+
+def _pairs(file: TextFile) -> Iterator[tuple[int, str, str]]:
+    """Yield (line, key, value). The value "[" opens a list, and "]" closes one."""
+    key = None
+    for line, token in _tokens(file):
+        if key is not None and token != "]":
+            yield line, key, token
+            key = None
+        elif key is not None:
+            raise file.error(f"{shown(key)} has no value.", line)
+        elif token == "]":
+            yield line, "", token
+        elif _KEY.match(token):
+            key = token.lower()
+        else:
+            raise file.error(f"expected a GML key, but found {shown(token)}.", line)
+    if key is not None:
+        raise file.error(f"{shown(key)} has no value. The file may be cut short.")
+
+
+def _tokens(file: TextFile) -> Iterator[tuple[int, str]]:
+    line, held = 1, ""
+    for _, text in file.blocks():
+        text, held = held + text, ""
+        for token in _TOKEN.findall(text):
+            if token == "\n":
+                line += 1
+            elif token[0] == '"' and not token[1:].endswith('"'):
+                held = token
+            elif token[0] != "#" and not token.startswith("```"):
+                yield line, token
+                line += token.count("\n")
+        if len(held) > _LONGEST_STRING:
+            break
+    if held:
+        raise file.error("a quotation mark is never closed.", line)

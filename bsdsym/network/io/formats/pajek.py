@@ -1,0 +1,132 @@
+"""Pajek networks: lists of edges or arcs, lists of neighbours, and matrices."""
+
+import re
+from array import array
+
+import numpy as np
+
+from bsdsym.network.checks import require_node_count
+from bsdsym.network.convert import from_matrix
+from bsdsym.network.graph import RawEdges
+from bsdsym.network.io.files import TextFile, shown
+from bsdsym.network.io.formats.declared import distinct_labels
+from bsdsym.network.io.tables.numerals import parse_number
+
+_WORD = re.compile(r'"([^"]*)"|(\S+)')
+_LINKS = ("edges", "arcs", "edgeslist", "arcslist", "matrix")
+# Sections of a project file that say nothing about links. Each has a *Vertices of its own.
+_OTHERS = ("partition", "vector", "permutation", "cluster", "hierarchy")
+
+
+class _Network:
+    """The network read so far."""
+
+    def __init__(self, file: TextFile) -> None:
+        self.file, self.line = file, 0
+        self.section = "network"
+        self.n = self.first_mode = self.cells = 0
+        self.names: dict[int, str] = {}
+        self.by_name: dict[str, int] = {}
+        self.ends = array("i")
+        self.directed = self.weighted = self.mirrored = False
+
+    def start(self, section: str, arguments: list[str]) -> None:
+        self.finish_matrix()
+        if section == "vertices" and self.section in _OTHERS:
+            return
+        if section == "vertices":
+            self._declare(arguments)
+        elif section in _LINKS and not self.n:
+            raise self.error("links come before *Vertices has given the number of nodes.")
+        elif section not in (*_LINKS, *_OTHERS, "network"):
+            raise self.error(f"{shown('*' + section)} is not a section of a Pajek network.")
+        self.section, self.cells = section, 0
+
+    def add(self, words: list[str]) -> None:
+        if self.section == "vertices":
+            self._add_vertex(words)
+        elif self.section == "matrix":
+            self._add_entries(words)
+        elif self.section in _LINKS:
+            listed = self.section.endswith("list")
+            if len(words) < 2 and not listed:
+                raise self.error("a link needs two vertices.")
+            source = self._vertex(words[0])
+            for word in words[1:] if listed else words[1:2]:
+                self.ends.extend((source, self._vertex(word)))
+            self.directed |= self.section.startswith("arcs")
+            if not listed and len(words) > 2 and not self.weighted:
+                self.weighted = parse_number(words[2]) not in (1, None)
+
+    def finish_matrix(self) -> None:
+        rows, columns = self._shape()
+        if self.section == "matrix" and self.cells != rows * columns:
+            raise self.error(f"the matrix has {self.cells} entries, not {rows} by {columns}.")
+
+    def error(self, message: str) -> Exception:
+        return self.file.error(message, self.line)
+
+    def _declare(self, arguments: list[str]) -> None:
+        if self.n:
+            raise self.error("a second network starts here. Keep one network in a file.")
+        counts = [int(word) for word in arguments[:2] if re.fullmatch("[0-9]{1,30}", word)]
+        if not counts or counts[0] < max(1, counts[-1]):
+            raise self.error("*Vertices must be followed by the number of nodes.")
+        require_node_count(counts[0], self.file.where(self.line))
+        self.n, self.first_mode = counts[0], counts[1] if len(counts) > 1 else 0
+
+    def _add_vertex(self, words: list[str]) -> None:
+        vertex = self._vertex(words[0])
+        if vertex in self.names:
+            raise self.error(f"vertex {vertex + 1} is listed twice. Is *Edges or *Arcs missing?")
+        self.names[vertex] = words[1] if len(words) > 1 else ""
+        self.by_name[self.names[vertex]] = -1 if self.names[vertex] in self.by_name else vertex
+
+    def _vertex(self, word: str) -> int:
+        if word.isdecimal() and len(word) < 20:
+            vertex = int(word) - 1
+        else:
+            vertex = self.by_name.get(word, -1)
+        if not 0 <= vertex < self.n:
+            raise self.error(f"{shown(word)} is not one of the vertices 1 to {self.n}.")
+        return vertex
+
+    def _shape(self) -> tuple[int, int]:
+        return self.first_mode or self.n, self.n - self.first_mode
+
+    def _add_entries(self, words: list[str]) -> None:
+        rows, columns = self._shape()
+        self.mirrored = not self.first_mode
+        for word in words:
+            value = 0 if word == "0" else parse_number(word)
+            if value is None or self.cells >= rows * columns:
+                raise self.error(f"{shown(word)} is not an entry of a {rows} by {columns} matrix.")
+            if value:
+                self.ends.extend((self.cells // columns, self.first_mode + self.cells % columns))
+                self.weighted |= value != 1
+            self.cells += 1
+
+
+def read_pajek(file: TextFile) -> RawEdges:
+    """Read the one network of a Pajek file. Nodes without distinct names count from 1."""
+    network = _Network(file)
+    for network.line, line in file.lines():
+        words = [a or b for a, b in _WORD.findall(line)] if '"' in line else line.split()
+        if not words or line.lstrip().startswith(("%", "#", "```")):
+            continue
+        if line.lstrip().startswith("*"):
+            section, *arguments = line.lstrip()[1:].split() or [""]
+            network.start(section.lower().partition(":")[0], arguments)
+        else:
+            network.add(words)
+    network.finish_matrix()
+    if not network.n:
+        raise file.error("there is no *Vertices line in this Pajek file.")
+    n, names, ends = network.n, network.names, np.array(network.ends, dtype=np.int32)
+    named = distinct_labels([names[i] for i in range(n)]) if len(names) == n else ()
+    labels, sources, targets = named or range(1, n + 1), ends[0::2], ends[1::2]
+    if network.mirrored:
+        raw = from_matrix(sources, targets, np.ones(len(sources)), labels)
+        sources, targets = raw.sources.astype(np.int32), raw.targets.astype(np.int32)
+        network.directed |= raw.directed
+    return RawEdges(sources, targets, labels, network.directed, network.weighted)

@@ -1,0 +1,7 @@
+"""The one reader of text tables, for edge lists, degree files and data to fit."""
+
+from bsdsym.network.io.tables.options import TableOptions
+from bsdsym.network.io.tables.reader import TableReader
+from bsdsym.network.io.tables.table import Table, read_table
+
+__all__ = ["Table", "TableOptions", "TableReader", "read_table"]

@@ -1,0 +1,140 @@
+"""A table held in memory, with columns of numbers."""
+
+import re
+from collections.abc import Sequence
+from itertools import chain
+
+import numpy as np
+
+from bsdsym.arrays import Floats
+from bsdsym.errors import InputError
+from bsdsym.network.io.files import PathLike, open_text, option, shown
+from bsdsym.network.io.tables.numerals import parse_number
+from bsdsym.network.io.tables.options import TableOptions
+from bsdsym.network.io.tables.reader import Column, Columns, TableReader
+
+_Values = dict[str, float | None]
+_GAP = re.compile(r"\s*(|na|nan|#?n/a|null|none|-)\s*", re.I)
+
+
+class Table(Columns):
+    """The cells of a table, by column.
+
+    Args:
+        reader: The table in its file.
+        wanted: The positions of the columns to keep. By default, all.
+        ragged: Whether rows may differ in length.
+
+    Attributes:
+        lines: The line of the file on which each row starts.
+    """
+
+    def __init__(
+        self, reader: TableReader, wanted: Sequence[int] | None = None, ragged: bool = False
+    ) -> None:
+        self.name, self.names, self.width = reader.name, reader.names, reader.width
+        self._delimiter, self._decimal = reader.layout.delimiter, reader.options.decimal
+        wanted = range(self.width) if wanted is None else wanted
+        self._cells: dict[int, list[str]] = {j: [] for j in wanted}
+        lines, shared = [], dict[str, str]()
+        for block in reader.blocks(list(self._cells), ragged):
+            lines.append(block.lines)
+            for cells, new in zip(self._cells.values(), block.columns(), strict=True):
+                cells.extend(map(shared.setdefault, new, new))
+        self.lines = np.fromiter(chain.from_iterable(lines), np.int64)
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def numbers(self, *choices: Column, counts: bool = False, gaps: bool = False) -> Floats:
+        """Return a column of finite numbers.
+
+        Args:
+            *choices: Names, in any letter case, or positions from 0. The first that exists is
+                read, and names come before positions.
+            counts: Whether whole numbers are expected, which makes "7.840" ambiguous.
+            gaps: Whether a cell that is empty, or says "NA" or the like, is read as NaN.
+        """
+        j = self.position(*choices)
+        texts = dict.fromkeys(self._cells[j])
+        missing = {text: np.nan for text in texts if gaps and _GAP.fullmatch(text)}
+        values = self._values(j, [text for text in texts if text not in missing], counts) | missing
+        for text, value in values.items():
+            if value is None:
+                what = f"{shown(text.strip())} is not a number" if text.strip() else "no value"
+                raise self.error(self._cells[j].index(text), j, f"{what}.")
+        return np.fromiter(map(values.__getitem__, self._cells[j]), np.float64, len(self))
+
+    def error(self, row: int, column: int, message: str) -> InputError:
+        """Make an error that names the file, the line of a row, and a column."""
+        name = self.names[column] if self.names else ""
+        place = f"line {self.lines[row]}, column {shown(name) if name else column + 1}"
+        return InputError(f"{self.name}, {place}: {message}")
+
+    def _values(self, j: int, texts: list[str], counts: bool) -> _Values:
+        """Read distinct cells of a column, with the one decimal mark that fits them all."""
+        if self._decimal is not None:
+            return _parsed(texts, self._decimal)
+        point = _parsed(texts, ".")
+        whole = all(value is None or value.is_integer() for value in point.values())
+        usual = self._delimiter != ";" and not any("," in text for text in point)
+        if (usual and (whole or not counts)) or (counts and whole and self._delimiter == ","):
+            return point
+        comma = _parsed(texts, ",")
+        failures = [list(values.values()).count(None) for values in (point, comma)]
+        if any(failures) or point == comma:
+            return comma if failures[1] < failures[0] else point
+        marks = self._marks_in_use()
+        if len(marks) == 1:
+            return comma if "," in marks else point
+        text = next(text for text in point if point[text] != comma[text])
+        raise self.error(
+            self._cells[j].index(text),
+            j,
+            f"{shown(text.strip())} is {point[text]:.15g} with {option('decimal', '.')}, but "
+            f"{comma[text]:.15g} with {option('decimal', ',')}. Say which.",
+        )
+
+    def _marks_in_use(self) -> set[str]:
+        """Return the decimal marks of all cells that can be read in one way only."""
+        marks = set()
+        for text in set(chain.from_iterable(self._cells.values())):
+            readable = [m for m in ".," if parse_number(text, m) is not None]
+            if len(readable) == 1 and re.search("[.,]", text):
+                marks.add(readable[0])
+        return marks
+
+
+def _parsed(texts: list[str], decimal: str) -> _Values:
+    return {text: parse_number(text, decimal) for text in texts}
+
+
+def read_table(
+    path: PathLike,
+    *,
+    header: bool | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    comments: str | None = None,
+    skip_rows: int | None = None,
+    encoding: str | None = None,
+    member: str | None = None,
+    expect: Sequence[str] = (),
+) -> Table:
+    """Read a text table as people save it. Whatever is not given is worked out from the file.
+
+    Args:
+        path: The file, which may be packed.
+        header: Whether the first row names the columns.
+        delimiter: The character between cells, or "tab" or "space".
+        decimal: The decimal mark, "." or ",".
+        comments: The characters that start a comment line. By default "#%".
+        skip_rows: How many lines at the top to ignore.
+        encoding: The text encoding.
+        member: The file to read from an archive of several.
+        expect: Lower-case names of columns, which help to tell the header from titles.
+    """
+    options = TableOptions(header, delimiter, decimal, comments, skip_rows)
+    with open_text(path, encoding, member) as file:
+        known = (lambda keys: not set(expect).isdisjoint(keys)) if expect else None
+        return Table(TableReader(file, options, known))

@@ -1,7 +1,0 @@
-"""The one reader of text tables, for edge lists, degree files and data to fit."""
-
-from bsdsym.network.tables.options import TableOptions
-from bsdsym.network.tables.reader import TableReader
-from bsdsym.network.tables.table import Table, read_table
-
-__all__ = ["Table", "TableOptions", "TableReader", "read_table"]

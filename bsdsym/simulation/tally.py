@@ -1,0 +1,92 @@
+"""Collecting batches of runs, and averaging over them."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bsdsym.arrays import Floats, frozen
+from bsdsym.process import Process
+from bsdsym.simulation.graphs import Ensemble
+from bsdsym.simulation.plan import Plan
+from bsdsym.simulation.runs import Outcome
+from bsdsym.simulation.seeding import small_type
+from bsdsym.simulation.states import NodeStates
+
+
+class Tally:
+    """The runs of a job. It holds integers only, so the order of arrival changes nothing."""
+
+    def __init__(self, plan: Plan) -> None:
+        job, runs = plan.job, plan.runs
+        self.process, self.graphs = plan.problem.process, plan.graphs
+        self.job, self.n = job, job.source.n
+        n_states, n_types = job.layout.n_states, len(job.type_fractions)
+        self.counts = np.empty((runs, len(job.times), n_states), dtype=np.int32)
+        self.by_type = np.zeros((len(job.times), n_types, n_states), dtype=np.int64)
+        self.nodes = np.empty((runs, self.n), dtype=small_type(n_states))
+        self.types = np.empty((runs, self.n), dtype=small_type(n_types)) if n_types > 1 else None
+        self.checksums = [0] * runs
+        self.events = self.faults = 0
+
+    def add(self, runs: range, outcome: Outcome) -> None:
+        """Take in a batch."""
+        rows = slice(runs.start, runs.stop)
+        self.counts[rows], self.nodes[rows] = outcome.counts, outcome.nodes
+        if self.types is not None:
+            self.types[rows] = outcome.types
+        self.checksums[rows] = outcome.checksums
+        self.by_type += outcome.by_type
+        self.events += outcome.events
+        self.faults += outcome.faults
+
+    def state(self) -> NodeStates:
+        """The last states."""
+        source = self.job.source
+        return NodeStates(
+            names=self.process.states,
+            nodes=frozen(self.nodes),
+            types=None if self.types is None else frozen(self.types),
+            _graph_seed=source.seed if isinstance(source, Ensemble) else None,
+            _graphs=tuple(self.graphs),
+            _checksums=tuple(self.checksums),
+            _type_fractions=tuple(self.job.type_fractions.tolist()),
+            _generation=self.job.generation + 1,
+        )
+
+    def averages(self) -> dict[str, Any]:
+        """The arrays of a `Simulation`, by the name of the attribute."""
+        process, alive = self.process, self._alive()
+        binary = isinstance(process, Process)
+        wanted = [1] if binary else range(len(process.states))
+        each = {process.states[state]: self._of_state(state, alive) for state in wanted}
+        arrays: dict[str, Any] = {
+            name: values if binary else {state: each[state][name] for state in each}
+            for name, values in next(iter(each.values())).items()
+        }
+        magnetisation = np.abs(2 * arrays["runs"] - 1).mean(axis=0) if binary else None
+        return arrays | {"survival": alive.mean(axis=0), "abs_magnetisation": magnetisation}
+
+    def _of_state(self, state: int, alive: NDArray[np.bool_]) -> dict[str, Floats]:
+        counts = self.counts[:, :, state]
+        runs, fractions = len(counts), counts / self.n
+        spread = counts.std(axis=0, ddof=1) if runs > 1 else np.full(counts.shape[1], np.nan)
+        with np.errstate(invalid="ignore"):
+            return {
+                "rho": counts.sum(axis=0, dtype=np.int64) / (runs * self.n),
+                "sem": spread / (self.n * np.sqrt(runs)),
+                "runs": frozen(fractions),
+                "rho_surviving": np.sum(fractions, axis=0, where=alive) / alive.sum(axis=0),
+                "rho_type": self.by_type[:, :, state] / self.by_type.sum(axis=2),
+            }
+
+    def _alive(self) -> NDArray[np.bool_]:
+        """By run and time, whether the states that are present allow any transition."""
+        present = self.counts > 0
+        packed = np.packbits(present, axis=2)
+        keys = packed.view(f"V{packed.shape[2]}" if packed.shape[2] > 1 else np.uint8).ravel()
+        _, first, which = np.unique(keys, return_index=True, return_inverse=True)
+        possible = self.job.schedule.possible()
+        examples = present.reshape(len(keys), -1)[first]
+        alive = np.array([self.job.layout.can_change(states, possible) for states in examples])
+        return alive[which].reshape(present.shape[:2])

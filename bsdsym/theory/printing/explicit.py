@@ -1,0 +1,204 @@
+"""The equations of a closure on one network, written out one by one."""
+
+from collections.abc import Iterator
+from fractions import Fraction
+from functools import cached_property
+from math import factorial, prod
+from typing import Any
+
+import sympy as sp
+
+from bsdsym.errors import InputError
+from bsdsym.network import Degrees
+from bsdsym.problem import Cells
+from bsdsym.problem.classes import make_classes
+from bsdsym.process.symbols import k
+from bsdsym.theory import steps as vocabulary
+from bsdsym.theory.labels import unused, variables
+from bsdsym.theory.printing.notation import Change, Line
+from bsdsym.theory.printing.rates import Filling, defined_at
+from bsdsym.theory.program import global_symbols, steps_behind
+from bsdsym.theory.steps import Define, Expect, Ratio, Total
+
+MAX_TERMS = 20_000
+MAX_JACOBIAN = 600
+
+Values = dict[sp.Symbol, Any]
+
+
+class Explicit:
+    """Works through a closure's steps with a sympy expression at each site.
+
+    Attributes:
+        variables: The symbols of the state vector.
+        couplings: The definition of each named global quantity, each after those it holds.
+        compact: The right-hand sides in those names.
+    """
+
+    def __init__(self, filling: Filling, degrees: Degrees) -> None:
+        self._filling, self._closure = filling, filling.closure
+        closure, self._cells = filling.closure, Cells(degrees.k, filling.closure.scheme.n_states)
+        summed = closure.on_cells or any(isinstance(step, Expect) for step in closure.steps)
+        if (terms := self._cells.count if summed else len(degrees.k)) > MAX_TERMS:
+            raise InputError(
+                f"These equations have {terms:,} terms written out; the limit is {MAX_TERMS:,}."
+                " Leave out the network for the general equations, or use Model for numbers."
+            )
+        taken = filling.process.symbols
+        self.variables = variables(closure, make_classes(degrees, {}), self._cells, taken)
+        self.couplings: Values = {}
+        self._weights = [_number(p) for p in degrees.p]
+        mean = sum(p * int(degree) for p, degree in zip(self._weights, degrees.k, strict=True))
+        self._shared: Values = {vocabulary.mean_degree: mean}
+        self._shared |= {
+            name: value.subs(self._shared) for name, value in filling.constants.items()
+        }
+        self._shared |= zip(closure.scalars[::-1], self.variables[::-1], strict=False)
+        self._sites = list(self._inputs())
+        self._run(steps_behind(closure.steps, closure.rhs))
+        n_fields = len(closure.fields)
+        self.compact = [
+            self._at(rhs, site) for rhs in closure.rhs[:n_fields] for site in self._sites
+        ]
+        self.compact += [self._at(rhs, {}) for rhs in closure.rhs[n_fields:]]
+
+    @cached_property
+    def inlined(self) -> Values:
+        """Each named global quantity in the variables alone."""
+        found: Values = {}
+        for symbol, expr in self.couplings.items():
+            found[symbol] = expr.xreplace(found)
+        return found
+
+    def lines(self) -> list[Line]:
+        """The differential equations, then the definitions."""
+        pairs = [
+            *zip(map(Change, self.variables), self.compact, strict=True),
+            *self.couplings.items(),
+        ]
+        return [(left, tuple(right.as_ordered_terms())) for left, right in pairs]
+
+    def jacobian(self) -> sp.Matrix:
+        """The derivatives of the right-hand sides, through the named quantities."""
+        if len(self.variables) > MAX_JACOBIAN:
+            raise InputError(
+                f"A symbolic Jacobian takes at most {MAX_JACOBIAN} equations, and there are "
+                f"{len(self.variables):,}. Use Model(...).jacobian for numbers."
+            )
+        gradients: dict[sp.Symbol, Values] = {y: {y: sp.S.One} for y in self.variables}
+
+        def gradient(expr: sp.Expr) -> Values:
+            row: Values = {}
+            for symbol in expr.free_symbols & gradients.keys():
+                slope = sp.diff(expr, symbol).xreplace(self.inlined)
+                for y, inner in gradients[symbol].items():
+                    row[y] = row.get(y, 0) + slope * inner
+            return row
+
+        for symbol, expr in self.couplings.items():
+            gradients[symbol] = gradient(expr)
+        rows = map(gradient, self.compact)
+        return sp.Matrix([[row.get(y, 0) for y in self.variables] for row in rows])
+
+    def _inputs(self) -> Iterator[Values]:
+        """What each site knows at the start."""
+        closure, cells = self._closure, self._cells
+        n_sites = cells.count if closure.on_cells else len(cells.k)
+        fields = [
+            self.variables[f * n_sites : (f + 1) * n_sites] for f in range(len(closure.fields))
+        ]
+        for group in range(len(cells.k)):
+            known = self._class_values(group)
+            for site in range(*cells.start[group : group + 2]) if closure.on_cells else [group]:
+                values = known | {
+                    name: row[site] for name, row in zip(closure.fields, fields, strict=True)
+                }
+                for move, beside in zip(
+                    closure.scheme.transitions, closure.neighbours, strict=False
+                ):
+                    other = cells.shifted(*move)[site]
+                    found = (row[other] if other >= 0 else sp.S.Zero for row in fields)
+                    values |= zip(beside, found, strict=True)
+                yield values | (self._cell_values(site) if closure.on_cells else {})
+
+    def _class_values(self, group: int) -> Values:
+        degree, filling = sp.Integer(self._cells.k[group]), self._filling
+        values = {k: degree, vocabulary.weight: self._weights[group]}
+        values |= {vocabulary.linked: sp.sign(degree), vocabulary.per_edge: degree and 1 / degree}
+        alone = dict.fromkeys((k, *self._closure.scheme.counts[1:]), sp.S.Zero)
+        for rate, coefficients in zip(filling.rates.values(), filling.coefficients, strict=True):
+            defined = degree > 0 or defined_at(rate, alone) is not None
+            for name, expr in coefficients.items():
+                values[name] = self._rate(expr, {k: degree}) if defined else sp.S.Zero
+        return values
+
+    def _cell_values(self, cell: int) -> Values:
+        counts = list(map(sp.Integer, self._cells.counts[:, cell]))
+        place = {
+            k: sum(counts),
+            **dict(zip(self._closure.scheme.counts[1:], counts[1:], strict=True)),
+        }
+        rates = enumerate(self._filling.rates.items())
+        tabled = ((name, rate) for j, (name, rate) in rates if not self._closure.inlined(j))
+        return place | {name: self._rate(rate, place) for name, rate in tabled}
+
+    def _rate(self, expr: sp.Expr, place: Values) -> sp.Expr:
+        value = defined_at(
+            expr, place | {vocabulary.mean_degree: self._shared[vocabulary.mean_degree]}
+        )
+        return sp.S.Zero if value is None else value.xreplace(self._filling.own_symbols)
+
+    def _run(self, steps: tuple[vocabulary.Step, ...]) -> None:
+        shared = global_symbols(self._closure, steps)
+        for step in steps:
+            if isinstance(step, Total):
+                terms = (
+                    site[vocabulary.weight] * self._at(step.expr, site) for site in self._sites
+                )
+                self._shared[step.symbol] = sp.Add(*terms)
+            elif isinstance(step, Define) and step.symbol in shared:
+                self._shared[step.symbol] = self._named(step)
+            else:
+                for group, site in enumerate(self._sites):
+                    mean = isinstance(step, Expect)
+                    site[step.symbol] = (
+                        self._mean(step, group) if mean else self._at(step.expr, site)
+                    )
+
+    def _named(self, step: Define) -> sp.Expr:
+        value = self._at(step.expr, {})
+        if value.is_Atom or not isinstance(step.expr, Ratio):
+            return value
+        symbol = sp.Symbol(unused(step.symbol.name, self._filling.process.symbols))
+        self.couplings[symbol] = value
+        return symbol
+
+    def _mean(self, step: Any, group: int) -> sp.Expr:
+        chances = [self._at(chance, self._sites[group]) for chance in step.chances]
+        terms = []
+        for cell in range(*self._cells.start[group : group + 2]):
+            counts = self._cells.counts[:, cell].tolist()
+            drawn = [count - step.given.count(state) for state, count in enumerate(counts)]
+            if min(drawn) >= 0:
+                ways = factorial(sum(drawn)) // prod(map(factorial, drawn))
+                value = step.expr.xreplace(self._cell_values(cell))
+                terms.append(sp.Mul(ways, value, *map(sp.Pow, chances, drawn)))
+        return sp.Add(*terms)
+
+    def _at(self, expr: sp.Expr, site: Values) -> sp.Expr:
+        """An expression at a site. Numbers and the user's symbols are never substituted again."""
+        if not expr.args:
+            return sp.S(site.get(expr, self._shared.get(expr, expr)))
+        parts = [
+            self._at(part, site)
+            for part in (expr.args[:2] if isinstance(expr, Ratio) else expr.args)
+        ]
+        if not isinstance(expr, Ratio):
+            return expr.func(*parts)
+        return sp.S.Zero if parts[1] == 0 else sp.factor_terms(parts[0]) / sp.factor_terms(parts[1])
+
+
+def _number(value: float) -> sp.Expr:
+    """A weight as a fraction, if it is one to rounding."""
+    simple = Fraction(value).limit_denominator(100_000)
+    return sp.Rational(simple) if abs(simple - value) <= 1e-15 * value else sp.Float(value)

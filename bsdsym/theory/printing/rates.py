@@ -1,0 +1,99 @@
+"""The user's rates, as they go into the equations that people read."""
+
+from functools import cached_property
+from typing import Any
+
+import sympy as sp
+
+from bsdsym.codegen.kernels import scheme_of
+from bsdsym.errors import InputError
+from bsdsym.network import Degrees, power_law
+from bsdsym.problem import bind
+from bsdsym.process import Dynamics
+from bsdsym.process.symbols import k, m
+from bsdsym.theory.closures import cascade, closure_for
+from bsdsym.theory.specialise import specialise
+
+_TRIAL_VALUE = 0.375
+
+
+class Filling:
+    """A closure specialised to a process, and what its placeholders stand for.
+
+    Attributes:
+        closure: The closure, with polynomial rates written in.
+        rates: The expression for each rate's placeholder.
+        coefficients: For each rate, the expression for each coefficient of its polynomial.
+    """
+
+    def __init__(self, process: Dynamics, theory: str, degrees: Degrees | None) -> None:
+        self.process, self._degrees = process, degrees
+        self.closure = closure = specialise(closure_for(theory, scheme_of(process)), process.shapes)
+        self.rates = dict(zip(closure.scheme.rates, process.canonical, strict=True))
+        self.coefficients = [
+            {name: term[0] for name, term in zip(names or (), terms or (), strict=False)}
+            for names, terms in zip(closure.coefficients, process.terms, strict=True)
+        ]
+        self.constants = {cascade.pace: self._pace()} if closure.prepare else {}
+
+    @cached_property
+    def own_symbols(self) -> dict[sp.Symbol, sp.Symbol]:
+        """The user's symbol for each plain one."""
+        return {sp.Symbol(name): symbol for name, symbol in self.process.symbols.items()}
+
+    def _pace(self) -> sp.Expr:
+        """The one rate of a threshold model. Its condition is checked at trial parameters."""
+        process, prepare = self.process, self.closure.prepare
+        assert prepare is not None
+        given = {name: value for name, value in process.defaults.items() if type(value) is float}
+        trial = dict.fromkeys(process.parameters, _TRIAL_VALUE) | given
+        problem = bind(process, self._degrees or power_law(2, 1, 12), trial)
+        found = prepare(problem, problem.seed(0))[self.closure.constants.index(cascade.pace), 0]
+        rate = sp.piecewise_fold(process.canonical[0])
+        branches = [piece.expr for piece in rate.args] if rate.is_Piecewise else [rate]
+        top = next((branch for branch in branches if branch != 0), sp.S.One)
+        factor = top.as_independent(k, m, as_Add=False)[0]
+        value = factor.subs({sp.Symbol(n): x for n, x in (trial | {"z": problem.z}).items()})
+        return (
+            factor * sp.nsimplify(found / value, tolerance=1e-12, rational=True)
+            if value
+            else factor
+        )
+
+
+def at_numbers(expr: Any, values: dict[sp.Symbol, Any]) -> Any:
+    """Put numbers into a rate exactly. A branch that is not taken may be undefined there."""
+    if isinstance(expr, sp.Piecewise):
+        pieces = []
+        for value, condition in expr.args:
+            if (holds := at_numbers(condition, values)) is not sp.false:
+                pieces.append((at_numbers(value, values), holds))
+            if holds is sp.true:
+                break
+        return sp.Piecewise(*pieces) if pieces else sp.nan
+    if isinstance(expr, sp.Float):
+        return sp.Rational(repr(float(expr)))
+    if isinstance(expr, sp.And | sp.Or):
+        parts = [_or_nan(part, values) for part in expr.args]
+        return expr.zero if expr.zero in parts else expr.func(*parts)
+    if not expr.args:
+        return values.get(expr, expr)
+    return expr.func(*(at_numbers(part, values) for part in expr.args))
+
+
+def _or_nan(expr: Any, values: dict[sp.Symbol, Any]) -> Any:
+    try:
+        return at_numbers(expr, values)
+    except (TypeError, ValueError):  # sympy refuses to compare what is undefined
+        return sp.nan
+
+
+def defined_at(rate: sp.Expr, values: dict[sp.Symbol, Any]) -> sp.Expr | None:
+    """A rate at given numbers, or None where it is undefined at degree 0."""
+    value = _or_nan(rate, values)
+    if not value.has(sp.nan, sp.zoo):
+        return value
+    if values[k] == 0:
+        return None
+    place = ", ".join(f"{symbol} = {number}" for symbol, number in values.items())
+    raise InputError(f"A rate is undefined at {place}. Guard it, as in 'a if k > 1 else 0'.")
