@@ -1,7 +1,8 @@
 """Map the top-level folders into the package, and prebuild the Cython extensions.
 
-Everything else is in pyproject.toml. The extensions are built by `bsdsym.codegen.compiler`, exactly as
-kernels are at run time. They are optional: without a compiler, bsdsym installs and uses NumPy.
+Everything else is in pyproject.toml. The extensions are built by `bsdsym.codegen.compiler`,
+exactly as kernels are at run time. They are optional: without a compiler, bsdsym installs and uses
+NumPy.
 """
 
 import os

@@ -43,12 +43,10 @@ class Sensitivities:
             f"The derivatives of {system.size:,} equations by {len(forcings)} quantities",
             "Pass compress=1e-5, or use theory='pa' or 'mf'.",
         )
-        closure, layout = system.closure, system.layout
+        layout = system.layout
         self._jacobian = Jacobian(layout)
-        self._groups = np.array([layout.n_sites] * len(closure.fields) + [1] * len(closure.scalars))
+        self._groups = np.array([layout.n_sites] * layout.n_fields + [1] * layout.n_link_variables)
         self._group_starts = np.cumsum(self._groups) - self._groups
-        moves = closure.scheme.transitions if closure.neighbours else ()
-        self._beside = [np.maximum(layout.cells.shifted(*move), 0) for move in moves]
         self._peaks, self._depth = np.zeros(len(self._groups)), Tolerance.of(system).atol
 
     def fractions(self, start: Floats, times: Floats) -> Floats:
@@ -72,19 +70,8 @@ class Sensitivities:
         for forcing, row in zip(self._forcings, out[1:], strict=True):
             if forcing is not None:
                 forcing(t, rows[0], row)
-        self._add_products(self._system.jacobian(t, rows[0], self._jacobian), rows[1:], out[1:])
+        out[1:] += self._system.jacobian(t, rows[0], self._jacobian).dot(rows[1:].T).T
         return out.ravel()
-
-    def _add_products(self, jacobian: Jacobian, rows: Floats, out: Floats) -> None:
-        """Add J times each row, without assembling the sparse matrix that `J @ v` would."""
-        n_fields, n_sites = len(self._system.closure.fields), self._system.layout.n_sites
-        entries = jacobian.entries.reshape(-1, n_fields, n_sites)
-        fields = rows[:, : n_fields * n_sites].reshape(len(rows), n_fields, n_sites)
-        local = np.einsum("abs,pbs->pas", entries[:n_fields], fields)
-        for factors, beside in zip(entries[n_fields:], self._beside, strict=True):
-            local += factors * fields.take(beside, axis=2)
-        out[:, : n_fields * n_sites] += local.reshape(len(rows), -1)
-        out += (rows @ jacobian.gradients.T) @ jacobian.responses
 
     def _observe(self, states: Floats) -> Floats:
         """By time, row and state. Fractions are affine in the variables."""
@@ -128,8 +115,7 @@ class Sensitivities:
 
     def _is_stiff(self, solver: Any, stop: float) -> bool:
         limited = solver.step_size * self._system.fastest > _STIFF
-        closure = self._system.closure
-        cost = _STEPS_OF_BDF * (30 if closure.on_cells and not closure.scheme.binary else 1)
+        cost = _STEPS_OF_BDF * (1 if self._system.layout.linear_time_solves else 30)
         return bool(limited and stop - solver.t > cost * solver.step_size)
 
     def _atol(self, flat: Floats) -> Floats:
@@ -139,7 +125,7 @@ class Sensitivities:
         self._peaks = np.maximum(self._peaks, state)
         state[state == 0] = state[state > 0].min(initial=1.0)
         floor = self._depth * self._peaks + 1e-250
-        floor += _ROUNDING * state.max() * self._system.closure.complements
+        floor += _ROUNDING * state.max() * self._system.layout.complements
         allowed = 0.1 * self._rtol * np.maximum(sizes, state) + floor
         return np.repeat(allowed, self._groups, axis=1).ravel()
 

@@ -41,7 +41,7 @@ class Tolerance:
     @classmethod
     def of(cls, system: System, rtol: Any = None, atol: Any = None) -> "Tolerance":
         """Check the user's tolerances, and fill in the defaults."""
-        deep = system.time_dependent or not system.closure.scheme.binary
+        deep = system.time_dependent or not system.problem.process.two_state
         return cls(
             _checked("rtol", rtol, DEFAULT_RTOL, SMALLEST_RTOL),
             _checked("atol", atol, _DEEP_ATOL if deep else _DEFAULT_ATOL, 0.0),
@@ -70,7 +70,7 @@ class Gauge:
 
     def __init__(self, system: System, tolerance: Tolerance, y: Floats) -> None:
         self.tolerance, self.vectors = tolerance, system.layout.new_vectors()
-        self.rounding = _ROUNDING if system.closure.complements else 0.0
+        self.rounding = _ROUNDING if system.layout.complements else 0.0
         self.last = np.array(self._sizes(self.masses(y)))
         self.peaks = self.last.copy()
         self.unborn = 1e-30 * min(filter(None, self.last.tolist()), default=1.0)

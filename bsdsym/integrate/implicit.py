@@ -79,7 +79,7 @@ def _leniency(system: System) -> float:
     In a class of high degree most of the error is a ripple along m, which hardly moves rho unless
     the rates have a step in m that can pick it up.
     """
-    if not system.closure.on_cells:
+    if not system.layout.on_cells:
         return 1.0
     most = 3000.0 if system.problem.process.all_polynomial else 10.0
     return float(min(max(system.layout.classes.k[-1] / 5, 1.0) ** 1.5, most))

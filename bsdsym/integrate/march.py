@@ -61,7 +61,7 @@ class March:
         self._solver: Any = None
         self._checked_at = 0.0
         self._symmetry = Symmetry.of(system, y0)
-        binary = system.closure.scheme.binary
+        binary = system.problem.process.two_state
         self._extinction = None if binary else Extinction(system, self._gauge, y0)
         self.amplification = Amplification(system, self._gauge, y0)
         self.revival = Revival(system, self._gauge)
@@ -143,7 +143,7 @@ class March:
         """About the largest eigenvalue: a node's own rate, and on cells those of its neighbours."""
         system = self._system
         system.set_time(t)
-        if not system.closure.on_cells or system.size < _SMALL_SYSTEM:
+        if not system.layout.on_cells or system.size < _SMALL_SYSTEM:
             return system.fastest
         return float(system.fastest + system.layout.classes.k[-1] * system.flips(y)[1].max())
 
@@ -152,8 +152,7 @@ class March:
 
         A step costs a fixed time and a time for each equation, here in nanoseconds.
         """
-        closure, size = self._system.closure, self._system.size
-        general_solver = closure.on_cells and not closure.scheme.binary
+        size, general_solver = self._system.size, not self._system.layout.linear_time_solves
         implicit = 40_000 + (600 if general_solver else 13) * size
         return explicit_steps * (12_000 + 43 * size) > 200 * implicit
 

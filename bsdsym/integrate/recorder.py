@@ -22,7 +22,7 @@ class Recorder:
     """
 
     def __init__(self, system: System, n_times: int, keep_states: bool) -> None:
-        n_states, layout = system.closure.scheme.n_states, system.layout
+        n_states, layout = system.layout.n_states, system.layout
         kept = layout.cells.count if keep_states else 0
         require_memory(
             8 * n_times * n_states * (3 * len(layout.classes) + 2 * kept),

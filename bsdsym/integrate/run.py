@@ -100,9 +100,7 @@ def _run_once(problem: Problem, request: Request) -> Run:
             amplification, faded = march.amplification.factor, march.faded
             doubt_from = march.revival.possible_from
     recorder.finish(times, tolerance.rtol)
-    closure = system.closure
-    equations = len(closure.scalars) if closure.passengers else system.size
-    stats = {"backend": system.backend, "equations": equations, **stats}
+    stats = {"backend": system.backend, "equations": system.layout.n_equations, **stats}
     return Run(recorder, state_of(system, y, faded), tolerance, stats, amplification, doubt_from)
 
 

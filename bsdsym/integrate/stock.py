@@ -24,7 +24,7 @@ class _Following:
         self, system: System, t0: float, y0: Floats, t_bound: float, gauge: Gauge, jac: Any
     ) -> None:
         layout, self._gauge = system.layout, gauge
-        fields, scalars = len(layout.closure.fields), len(layout.closure.scalars)
+        fields, scalars = layout.n_fields, layout.n_link_variables
         self._sizes = [layout.n_sites] * fields + [1] * scalars
         # The scipy norm is a mean over the variables, and ours a sum over a field.
         self._share = min(1.0, 1 / float(layout.weights.sum()))

@@ -72,7 +72,7 @@ class Revival:
 
     def __init__(self, system: System, gauge: Gauge) -> None:
         self._system, self._gauge, self._looked_at = system, gauge, 0.0
-        self._wanted = system.time_dependent or not system.closure.scheme.binary
+        self._wanted = system.time_dependent or not system.problem.process.two_state
         self.possible_from: float | None = None
 
     def sample(self, t: float, y: Floats) -> None:
@@ -89,8 +89,8 @@ class Revival:
 
 def _could_return(system: System, t: float, y: Floats) -> bool:
     """Whether a little of every state, added to this one, would grow."""
-    n_states, n_classes = system.closure.scheme.n_states, len(system.problem.classes)
-    even = system.closure.start(system.problem, np.full((n_states, n_classes), 1 / n_states))
+    n_states, n_classes = system.layout.n_states, len(system.problem.classes)
+    even = system.random_state(np.full((n_states, n_classes), 1 / n_states))
     nudge, drift = 1e-9 * (even - y), system.rhs(t, y)
     limit = 100 * abs(nudge).sum()
     # Ever longer implicit Euler steps of the nudge, at the rates of this moment.
@@ -126,13 +126,13 @@ class Extinction:
         if not gone.any():
             return y
         left = np.outer(~gone / np.count_nonzero(~gone), np.ones(len(problem.classes)))
-        kept = self._system.closure.start(problem, left) > 0
+        kept = self._system.random_state(left) > 0
         return np.where(kept | (abs(y) > 1e-15), y, 0.0)
 
 
 def barely_biased(system: System, y: Floats) -> bool:
     """Whether symmetric rates start from a bias that is below the default tolerance."""
-    if system.closure.mirror is None:
+    if not system.layout.has_mirror:
         return False
     return 1e-15 < abs(system.fractions(y)[1] - 0.5) < 1e-6 and system.problem.rates.is_symmetric()
 
@@ -149,7 +149,7 @@ class Symmetry:
     @classmethod
     def of(cls, system: System, y: Floats) -> "Symmetry | None":
         """A guard, if both the rates and this state are symmetric."""
-        if system.closure.mirror is None or abs(system.fractions(y)[1] - 0.5) > 1e-15:
+        if not system.layout.has_mirror or abs(system.fractions(y)[1] - 0.5) > 1e-15:
             return None
         if not system.problem.rates.is_symmetric():
             return None

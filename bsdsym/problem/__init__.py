@@ -3,7 +3,17 @@
 from bsdsym.problem.binding import Problem, bind
 from bsdsym.problem.cells import Cells
 from bsdsym.problem.classes import Classes
+from bsdsym.problem.options import Options
 from bsdsym.problem.rates import Rates
 from bsdsym.problem.times import is_synchronous, output_times
 
-__all__ = ["Cells", "Classes", "Problem", "Rates", "bind", "is_synchronous", "output_times"]
+__all__ = [
+    "Cells",
+    "Classes",
+    "Options",
+    "Problem",
+    "Rates",
+    "bind",
+    "is_synchronous",
+    "output_times",
+]

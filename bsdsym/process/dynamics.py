@@ -149,6 +149,11 @@ class Dynamics:
         )
 
     @property
+    def two_state(self) -> bool:
+        """Whether there are two states, with the rate F of turning on and then R of turning off."""
+        return len(self.states) == 2 and self.transitions == ((0, 1), (1, 0))
+
+    @property
     def all_polynomial(self) -> bool:
         """Whether every rate is a polynomial in the counts, and so has no step in them."""
         return None not in self.shapes

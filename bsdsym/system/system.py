@@ -46,7 +46,7 @@ class System:
         chosen = load_backend(backend, closure, problem)
         self.problem, self.closure, self.backend = problem, chosen.closure, chosen.name
         self.layout = Layout(chosen, problem)
-        self.size = self.layout.size
+        self.size, self.theory = self.layout.size, closure.theory
         self.n_observables = closure.scheme.n_states * len(problem.classes) + len(closure.edges)
         self.time_dependent = problem.process.time_dependent
         self.inside: float | None = None
@@ -69,6 +69,18 @@ class System:
         if self.closure.prepare:
             self.set_constants(self.closure.prepare(self.problem, fractions))
         return self.closure.start(self.problem, fractions)
+
+    def random_state(self, fractions: Floats) -> Floats:
+        """The same state, while equations that hold a seed keep the one they have."""
+        return self.closure.start(self.problem, fractions)
+
+    def like(self, problem: Problem) -> "System":
+        """The same theory and backend, for another problem."""
+        return system_for(problem, self.theory, self.backend)
+
+    def reads_table(self, transition: int) -> bool:
+        """Whether a rate is tabulated on the cells, rather than given as a polynomial."""
+        return not self.closure.inlined(transition)
 
     def set_constants(self, constants: Floats) -> None:
         """Replace the closure's constants."""

@@ -32,6 +32,6 @@ def test_one_command_draws_all_four_figures(tmp_path, monkeypatch, capsys):
 
 
 def test_every_example_is_run_by_a_test():
-    tests = "".join(path.read_text("utf-8") for path in EXAMPLES.parent.glob("tests/*/test_*.py"))
+    tests = "".join(path.read_text("utf-8") for path in EXAMPLES.parent.glob("tests/**/test_*.py"))
     examples = [*EXAMPLES.glob("*.py"), *EXAMPLES.glob("*.ipynb")]
     assert [path.name for path in examples if f'"{path.name}"' not in tests] == []

@@ -1,32 +1,15 @@
 """The physical directions at an absorbing state: those in which no probability is negative."""
 
-from functools import lru_cache
-
 import numpy as np
-import sympy as sp
 from numpy.typing import NDArray
 
 from bsdsym.analysis.stability.influence import SEED
 from bsdsym.arrays import Floats
 from bsdsym.system import System
-from bsdsym.theory.closure import Closure
-from bsdsym.theory.steps import linked
 
 _ROUNDING = 1e-13
 _UNDERFLOW = 1e-200
 _NEARLY_SETTLED = 1e-3
-
-
-@lru_cache(maxsize=128)
-def _differences(closure: Closure) -> Floats:
-    """Vanishing probabilities that are no variable, such as rho - v: rows of slopes by field."""
-    zero = dict.fromkeys(closure.fields, 0)
-    swapped = (
-        closure.mirror[: len(closure.fields)] if closure.complements and closure.mirror else ()
-    )
-    vanishing = [x.subs(linked, 1) for x in swapped if x.subs(zero) == 0]
-    slopes = [[sp.diff(x, field) for field in closure.fields] for x in vanishing]
-    return np.array(slopes, float).reshape(-1, len(closure.fields))
 
 
 class Cone:
@@ -35,9 +18,9 @@ class Cone:
     def __init__(self, system: System, rest: Floats, live: NDArray[np.bool_]) -> None:
         self._system, self._rest, self._live = system, rest, live
         layout = system.layout
-        self._shape = len(system.closure.fields), layout.n_sites
-        self._firsts = layout.cells.start[:-1] if system.closure.on_cells else None
-        self._differences = _differences(system.closure)
+        self._shape = system.layout.n_fields, layout.n_sites
+        self._firsts = layout.cells.start[:-1] if system.layout.on_cells else None
+        self._differences = layout.hidden_probabilities
         self._whole = np.asarray(self._by_field(live).all(axis=0))
 
     def _by_field(self, v: NDArray[np.generic]) -> Floats:
@@ -72,7 +55,7 @@ class Cone:
         new, size = new / total, size / total
         if (self.sums(new) < 0.5 * self.sums(size) - _ROUNDING).any():
             return False
-        if self._system.closure.complements:
+        if self._system.layout.complements:
             return self._has_no_negative_difference(new)
         # A slower mode that the shift has passed shows as a negative part that does not go away.
         turn = abs(size - old * self._live).sum()
@@ -81,7 +64,11 @@ class Cone:
     def _has_no_negative_difference(self, v: Floats) -> bool:
         if ((self._differences @ self._by_field(v)) * self._whole).min(initial=0.0) < -_ROUNDING:
             return False
-        if not (self._system.closure.scalars and self._system.closure.mirror and self._live[-1]):
+        if not (
+            self._system.layout.n_link_variables
+            and self._system.layout.has_mirror
+            and self._live[-1]
+        ):
             return True
         # A scalar counts edges, and the others are what it leaves of the ends in each state.
         if not self._whole[self._system.layout.classes.k > 0].all():

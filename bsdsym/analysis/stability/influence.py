@@ -4,17 +4,13 @@ The others only keep a record, like the recovered nodes of SIR. Each has a neutr
 would hide the rate at which the activity dies out.
 """
 
-from functools import lru_cache
-
 import numpy as np
-import sympy as sp
 from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
 from bsdsym.arrays import Floats
 from bsdsym.system import Jacobian, System
-from bsdsym.theory.closure import Closure
 
 SEED = 1e-100
 """A seed so small that the equations are exactly homogeneous in it."""
@@ -22,34 +18,25 @@ SECOND_ORDER = 1e-60
 """Beside terms of order one, what is smaller than this is a multiple of the seed."""
 
 
-@lru_cache(maxsize=128)
-def fraction_slopes(closure: Closure) -> Floats:
-    """What each field (columns) adds to the fraction of its class in each state (rows)."""
-    return np.array([[sp.diff(x, f) for f in closure.fields] for x in closure.fractions], float)
-
-
 def influential(system: System, rest: Floats) -> NDArray[np.bool_]:
     """The variables from which the Jacobian near `rest` leads to a change in some fraction."""
-    n_states, layout = system.closure.scheme.n_states, system.layout
+    n_states, layout = system.layout.n_states, system.layout
     random = np.random.default_rng(0)
-    if system.closure.on_cells:
+    if system.layout.on_cells:
         generic = random.uniform(1, 2, system.size)
     else:
         fractions = random.uniform(1, 2, (n_states, len(layout.classes)))
-        generic = system.closure.start(system.problem, fractions / fractions.sum(axis=0))
+        generic = system.random_state(fractions / fractions.sum(axis=0))
     jacobian = system.jacobian(0.0, rest + SEED * generic)
 
-    blend = fraction_slopes(system.closure).T @ random.uniform(
-        1, 2, (n_states, len(layout.classes))
-    )
-    probe = np.concatenate([*map(layout.spread, blend), np.zeros(len(system.closure.scalars))])
+    blend = layout.fraction_slopes.T @ random.uniform(1, 2, (n_states, len(layout.classes)))
+    probe = np.concatenate([*map(layout.spread, blend), np.zeros(system.layout.n_link_variables)])
     return _sources(jacobian, probe, system.fastest) & (rest == 0)
 
 
 def _sources(jacobian: Jacobian, probe: Floats, scale: float) -> NDArray[np.bool_]:
     """The variables from which a path leads to the rate of change of `probe @ y`."""
-    local, size = jacobian.local(), len(probe)
-    responses, gradients = jacobian.responses, jacobian.gradients
+    (local, responses, gradients), size = jacobian.split(), len(probe)
     # The two parts are judged apart, since at a threshold they may cancel.
     change = abs(probe @ local) + abs(responses @ probe) @ abs(gradients)
     gross = abs(probe) @ abs(local) + (abs(responses) @ abs(probe)) @ abs(gradients)

@@ -70,7 +70,7 @@ def leading_modes(
         SolverError: If the eigenvalues do not converge.
     """
     jacobian = system.jacobian(0.0, np.ascontiguousarray(y))
-    if not np.isfinite(jacobian.buffer).all():
+    if not jacobian.is_finite():
         raise SolverError("The Jacobian is not finite at this state. Rescale the rates.")
     search = _Search(jacobian, subspace or Subspace(system), system.fastest)
     try:
@@ -89,14 +89,14 @@ class _Search:
     """One Jacobian on one subspace."""
 
     def __init__(self, jacobian: Jacobian, subspace: Subspace, fastest: float) -> None:
-        self.jacobian, self.subspace, self.local = jacobian, subspace, jacobian.local()
-        exits = abs(self.local.diagonal())
+        self.jacobian, self.subspace = jacobian, subspace
+        exits = jacobian.exit_rates()
         self.fast = max(exits.max(), fastest) or 1.0
         self.slow = max(exits[exits > 0].min(initial=self.fast), 1e-7 * self.fast) / 10
 
     def apply(self, x: NDArray[Any]) -> Any:
         """J x."""
-        return self.local @ x + self.jacobian.responses.T @ (self.jacobian.gradients @ x)
+        return self.jacobian @ x
 
     def mode(self, value: complex, vector: NDArray[Any]) -> Mode:
         """An eigenpair in standard form, with its residual."""
@@ -177,7 +177,7 @@ class _Search:
     def nearest(self, shift: complex, start: NDArray[Any], tolerance: float) -> Mode:
         """The mode nearest to a shift, by ARPACK with the structured solve."""
         # Left of 0 the elimination needs pivots, which only the complex solvers use.
-        real = shift.imag == 0 and (shift.real > 0 or not self.jacobian.layout.closure.on_cells)
+        real = shift.imag == 0 and (shift.real > 0 or not self.jacobian.layout.on_cells)
         solver = self.jacobian.factor(float(shift.real) if real else complex(shift))
         inverse = LinearOperator(
             self.jacobian.shape,

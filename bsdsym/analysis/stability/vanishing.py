@@ -22,7 +22,7 @@ from bsdsym.arrays import Floats
 from bsdsym.errors import SolverError
 from bsdsym.problem import Problem
 from bsdsym.process import Process
-from bsdsym.system import Factorisation, System, system_for
+from bsdsym.system import Factorisation, System
 from bsdsym.system.structure import mirror
 
 _MOST_STEPS = 600
@@ -34,7 +34,7 @@ _ROUNDING = 8 * np.finfo(float).eps
 
 def pure_state(system: System, state: int) -> Floats:
     """The variables when every node is in one state."""
-    fractions = np.zeros((system.closure.scheme.n_states, len(system.problem.classes)))
+    fractions = np.zeros((system.layout.n_states, len(system.problem.classes)))
     fractions[state] = 1.0
     return system.start(fractions)
 
@@ -52,10 +52,10 @@ def invasion(system: System, state: int = 0) -> Mode:
     """
     if system.fastest > _FASTEST:
         raise SolverError(f"A rate of {system.fastest:.3g} is too large. Rescale the rates.")
-    if state and system.closure.complements:  # 1 - rho cannot hold a vanishing seed
+    if state and system.layout.complements:  # 1 - rho cannot hold a vanishing seed
         swap = mirror(system)[0]
         problem = replace(system.problem, process=_mirrored(system.problem.process))
-        mode = invasion(system_for(problem, system.closure.theory, system.backend))
+        mode = invasion(system.like(problem))
         return replace(mode, vector=swap @ mode.vector)
     return _Iteration(system, state).run()
 
@@ -65,14 +65,14 @@ _mirrored = lru_cache(maxsize=32)(Process.mirrored)
 
 def _seed(system: System, state: int) -> Floats:
     """The direction of a random seed. It spares the classes in which it would stay for ever."""
-    problem, n_states = system.problem, system.closure.scheme.n_states
+    problem, n_states = system.problem, system.layout.n_states
     fractions = np.zeros((n_states, len(problem.classes)))
     exits = surrounded_rates(problem, state)
     for (source, _), rate in zip(problem.process.transitions, exits, strict=True):
         fractions[source, rate > 0] = SEED
     fractions[~fractions[:, problem.classes.k > 0].any(axis=1)] = SEED
     fractions[state] = 1.0
-    direction = system.closure.start(problem, fractions) / SEED
+    direction = system.random_state(fractions) / SEED
     return np.where((direction > SECOND_ORDER) & (direction < 1 / SECOND_ORDER), direction, 0.0)
 
 
@@ -84,16 +84,6 @@ def surrounded_rates(problem: Problem, state: int) -> Floats:
     return problem.rates.on(cells).tables()
 
 
-class _Solver(Factorisation):
-    """Also solves with the part of the Jacobian that stays within a class."""
-
-    def solve_locally(self, b: Floats) -> Floats:
-        """The x for which (shift*I - A) x = b."""
-        rows = np.array([b])
-        self._local.solve(rows)
-        return np.asarray(rows[0])
-
-
 class _Iteration:
     """Inverse iteration on the variables that have an influence. The others are damped."""
 
@@ -101,14 +91,11 @@ class _Iteration:
         self.system, self.rest = system, pure_state(system, state)
         self.live, self.seed = influential(system, self.rest), _seed(system, state)
         self.jacobian = system.jacobian(0.0, self.rest + SEED * self.seed)
-        n_fields = len(system.closure.fields)
-        self.diagonal = self.jacobian.entries[: n_fields**2 : n_fields + 1]
-        self.n_local = self.diagonal.size
-        self.idle = ~self.live[: self.n_local].reshape(self.diagonal.shape)
-        self.fast = float(max(abs(self.diagonal).max(), system.fastest))
+        self.fast = float(max(self.jacobian.exit_rates().max(), system.fastest))
         # A small difference such as rho - v is rounded at the scale of the fastest rate.
-        self.least_scale = 0.01 * system.fastest * system.closure.complements
-        self.cone, self.solver = Cone(system, self.rest, self.live), _Solver(self.jacobian)
+        self.least_scale = 0.01 * system.fastest * system.layout.complements
+        self.cone = Cone(system, self.rest, self.live)
+        self.solver = Factorisation(self.jacobian, damping=100 * self.fast * ~self.live)
 
     def run(self) -> Mode:
         """Iterate until the growth rate and the shape have both settled."""
@@ -142,7 +129,7 @@ class _Iteration:
     def step(self, shift: float, v: Floats) -> Floats | None:
         """One step of inverse iteration, or None if the shift is too low."""
         self.solver.update(shift)
-        chains = self.system.closure.on_cells
+        chains = self.system.layout.on_cells
         if chains and not self.cone.is_positive_by_class(self.solver.solve_locally(v)):
             return None
         w = self.solver.solve(v)
@@ -152,15 +139,8 @@ class _Iteration:
     def linearise(self, v: Floats) -> float:
         """Renew the Jacobian. Gives the typical rate at which the variables of `v` turn over."""
         self.system.jacobian(0.0, self.rest + SEED * v, self.jacobian)
-        exits = (abs(self.diagonal).ravel() * self.live[: self.n_local]) @ v[: self.n_local]
-        self.diagonal[self.idle] = -100 * self.fast
-        # A ratio has a huge gradient and a tiny effect. Pivoting needs the two in balance.
-        for response, gradient in zip(
-            self.jacobian.responses, self.jacobian.gradients, strict=True
-        ):
-            top = max(gradient.max(), -gradient.min()) or 1.0
-            response *= top
-            gradient /= top
+        exits = (self.jacobian.exit_rates() * self.live) @ v
+        self.jacobian.equilibrate()
         return float(exits) or self.fast
 
     def solves(self, v: Floats, rate: float, scale: float) -> bool:

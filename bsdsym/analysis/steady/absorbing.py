@@ -6,7 +6,6 @@ from bsdsym.analysis.stability.vanishing import invasion, surrounded_rates
 from bsdsym.analysis.steady.space import Space
 from bsdsym.arrays import Floats
 from bsdsym.network import Degrees
-from bsdsym.system import system_for
 
 
 def held_seed(space: Space, active: float, held: Floats) -> Floats:
@@ -34,7 +33,9 @@ def absorbing_state(space: Space, state: int, held: Floats) -> Floats | None:
 def can_linger(space: Space, state: int) -> bool:
     """Whether some linked nodes might stay in a state for ever, as a cluster or otherwise."""
     problem = space.system.problem
-    if space.closure.inlined(state) and not space.closure.on_cells:  # a table may be too large
+    if (
+        not space.system.reads_table(state) and not space.layout.on_cells
+    ):  # a table may be too large
         others = surrounded_rates(problem, state)[state]
         return not others[space.layout.classes.k > 0].all()
     slowest = np.minimum.reduceat(problem.rates.table(state), problem.cells.start[:-1])
@@ -47,9 +48,9 @@ def invasion_rate(space: Space, state: int) -> float:
     if degrees.k[0] == 0 and (space.frozen.any() or not system.problem.rates.absorbing(state)):
         linked = Degrees(dict(zip(degrees.k[1:].tolist(), degrees.p[1:], strict=True)))
         problem = system.problem.with_degrees(linked)
-        system = system_for(problem, space.closure.theory, system.backend)
+        system = system.like(problem)
     return invasion(system, state).rate
 
 
 def _seed(space: Space, active: Floats) -> Floats:
-    return space.closure.start(space.system.problem, np.array([1 - active, active]))
+    return space.system.random_state(np.array([1 - active, active]))

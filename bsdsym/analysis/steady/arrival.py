@@ -61,7 +61,7 @@ class Arrival:
 
     def absorbing(self, y: Floats) -> tuple[int, Floats | None]:
         """The commoner of two states, and the variables when it has absorbed everything."""
-        if not self.space.closure.scheme.binary or self.space.symmetric:
+        if not self.space.system.problem.process.two_state or self.space.symmetric:
             return 0, None
         classes = self.space.layout.classes
         state = int((self.space.fractions(y) @ (classes.weight * classes.k)).argmax())
@@ -109,8 +109,8 @@ class Arrival:
 
     def _has_every_state(self, totals: Floats) -> bool:
         """With many states, one that is all but absent could still invade."""
-        scheme = self.space.closure.scheme
-        return scheme.binary or bool(totals[: scheme.n_states].min() > 1e-6)
+        process = self.space.system.problem.process
+        return process.two_state or bool(totals[: len(process.states)].min() > 1e-6)
 
     def _creeping(self, y: Floats, step: Floats, velocity: Floats) -> float:
         """If only one mode is left, far slower than the rest, a rate between them. Else 0."""
@@ -118,7 +118,10 @@ class Arrival:
         length, speed = space.norm(step), space.norm(velocity)
         if not (0 < speed < 1e-4 * space.rate * length and length < 2e-3):
             return 0.0
-        if not space.closure.scheme.binary or space.norm(step / length - velocity / speed) > 0.05:
+        if (
+            not space.system.problem.process.two_state
+            or space.norm(step / length - velocity / speed) > 0.05
+        ):
             return 0.0
         slowest, *others = slow_eigenvalues(space, y) * length / speed
         gap = min((-x.real for x in others), default=1e4)
@@ -150,7 +153,7 @@ class Arrival:
             gap = space.norm(root - rest)
             if gap < 1e-8 and gap < 1e-3 * space.norm(before - rest):
                 return rest
-        if space.closure.mirror is None or not space.system.problem.rates.is_symmetric():
+        if not space.layout.has_mirror or not space.system.problem.rates.is_symmetric():
             return root
         if self.continuum or space.norm(root - space.mirrored(root)) > 1e-3:
             return root

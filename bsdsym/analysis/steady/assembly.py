@@ -86,5 +86,5 @@ def _state(family: Family, point: Point, y: Floats) -> State:
     system = system_for(family.problem_at(point.position), family.theory, family.backend)
     occurs = np.isin(space.layout.classes.k, system.problem.degrees.k)
     kept = space.layout.spread(occurs.astype(float)) > 0
-    scalars = np.ones(len(space.closure.scalars), bool)
-    return state_of(system, y[np.append(np.tile(kept, len(space.closure.fields)), scalars)])
+    scalars = np.ones(space.layout.n_link_variables, bool)
+    return state_of(system, y[np.append(np.tile(kept, space.layout.n_fields), scalars)])

@@ -64,7 +64,7 @@ class Curve:
         self.family, self.symmetric = family, symmetric
         self.space = space = self.space_at(0.5)
         self._active = space.active_row(np.ones(len(space.layout.classes))) > 0
-        starts = space.layout.cells.start[:-1] if space.closure.on_cells else None
+        starts = space.layout.cells.start[:-1] if space.layout.on_cells else None
         self._starts = np.arange(len(space.layout.classes)) if starts is None else starts
         self._class_weights = space.layout.weights[self._starts]
 

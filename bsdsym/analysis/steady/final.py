@@ -100,7 +100,7 @@ def final_state_of(
         tolerance, y = Tolerance.of(system, rtol, atol), starting_point(system, rho0, initial)
         if synchronous:
             coarse.rates.require_probabilities()
-        if system.closure.passengers:
+        if system.layout.passengers:
             return system, cascade_limit(system, y), {"steps": 0, "time": 0.0}
         if synchronous:
             return system, *map_limit(system, y, tolerance.rtol)

@@ -109,7 +109,7 @@ class Journey:
     def _steps(self, y: Floats) -> Iterator[tuple[float, Floats]]:
         """Each step and the state after it. The clock restarts when it gets too coarse."""
         space = self.space
-        small = space.system.size < 5000 or not space.closure.scheme.binary
+        small = space.system.size < 5000 or not space.layout.linear_time_solves
         while self.steps < _MOST_STEPS:
             brief = (
                 small and self.time < _FIRST_STRETCH / space.rate / 2

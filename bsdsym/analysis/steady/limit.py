@@ -55,7 +55,10 @@ def plain_limit(system: System, y: Floats, tolerance: Tolerance) -> Ending | Non
 
 
 def _scout(arrival: Arrival, y: Floats, tolerance: Tolerance) -> Ending | None:
-    if not arrival.space.closure.scheme.binary or not arrival.space.moving.any(axis=1).all():
+    if (
+        not arrival.space.system.problem.process.two_state
+        or not arrival.space.moving.any(axis=1).all()
+    ):
         return None  # what cannot be undone leaves a limit that depends on the path
     ending = Journey(arrival, replace(tolerance, rtol=_SCOUTING), scouting=True).run(y)
     return ending if ending.y is not None and ending.stretching < _PLAIN else None
@@ -64,7 +67,7 @@ def _scout(arrival: Arrival, y: Floats, tolerance: Tolerance) -> Ending | None:
 def space_of(system: System, y: Floats) -> tuple[Space, float]:
     """The states that y can reach, and its distance from symmetry if the process is symmetric."""
     space = Space(system)
-    if system.closure.mirror is None or not system.problem.rates.is_symmetric():
+    if not system.layout.has_mirror or not system.problem.rates.is_symmetric():
         return space, 0.0
     if abs(space.totals(y)[1] - 0.5) > 0.1:
         return space, 1.0
@@ -84,7 +87,7 @@ def _follow_slight_bias(space: Space, y: Floats, bias: float, tolerance: Toleran
     """While a bias is slight it evolves linearly, so a larger one shows where it leads."""
     factor, centre = _LEAST_BIAS / bias, (y + space.mirrored(y)) / 2
     change = (y - space.mirrored(y)) / 2
-    space.canceller(centre)(change[None])
+    space.conservation.canceller(centre)(change[None])
     ending = _follow(space, centre + factor * change, tolerance, scout=False)
     assert ending.y is not None
     left = (ending.y - space.mirrored(ending.y)) / 2

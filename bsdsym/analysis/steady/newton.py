@@ -3,11 +3,9 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg.lapack import dgesv
 
 from bsdsym.analysis.steady.space import Space
 from bsdsym.arrays import Floats
-from bsdsym.system.local import local_solver
 
 TOLERANCE = 1e-10
 """The last step of a converged iteration, relative to the share of the rarer state."""
@@ -18,56 +16,25 @@ _MOST_SHRINKING = 0.02
 
 
 class Linearisation:
-    """Solves with shift*I - J at one state, for changes that keep every conserved sum.
-
-    J is singular, since each class keeps its size. So the fullest variable of each class is given
-    a leak, and then fed at just the rate that keeps the size. That is exact, and well conditioned.
-    """
+    """Solves with shift*I - J at one state, for changes that keep every conserved sum."""
 
     def __init__(self, space: Space, y: Floats, shift: float = 0.0) -> None:
         self._space, self._y = space, y
-        self._shift = shift = shift + _LEAST_SHIFT * space.rate
-        self._jacobian = jacobian = space.system.jacobian(0.0, y)
-        self._local = local_solver(jacobian, True)
-        n_fields = len(space.closure.fields)
-        diagonal = jacobian.entries[: n_fields**2 : n_fields + 1]
-        self._exits, leaks = diagonal.flatten(), space.rate * space.anchors(y)
-        diagonal -= leaks[: diagonal.size].reshape(diagonal.shape)
-        if n_fields and not space.closure.on_cells:  # pin what nothing can change
-            idle = ~jacobian.entries.reshape(n_fields, n_fields, -1).any(axis=1)
-            diagonal[idle & (space.frozen | (space.layout.classes.k == 0))] = -space.rate
-        rows = np.vstack([jacobian.responses, leaks])
-        with np.errstate(all="ignore"):
-            self._local.factor(shift, rows)
-            self._responses, self._cancel = rows[:-1], space.canceller(rows[-1])
-            self._tidy(self._responses)
-            # A scalar has no local equation, so it borrows a decay that its coupling gives back.
-            for index in range(-len(space.closure.scalars), 0):
-                jacobian.gradients[index, index] += space.rate
-            self._small = np.eye(len(rows) - 1) - jacobian.gradients @ self._responses.T
+        self._jacobian = space.system.jacobian(0.0, y)
+        shift += _LEAST_SHIFT * space.rate
+        self._factors = self._jacobian.factor_constrained(shift, space.conservation, y, space.rate)
 
     def solve(self, *vectors: Floats) -> Floats:
         """The solution for each right-hand side, as rows. They are not finite if J is singular."""
         rows = np.array(vectors)
         with np.errstate(all="ignore"):
-            self._local.solve(rows)
-            self._tidy(rows)
-            if len(self._small):
-                *_, weights, failed = dgesv(self._small, self._jacobian.gradients @ rows.T)
-                rows += (np.nan if failed else 1.0) * weights.T @ self._responses
+            self._factors.solve_rows(rows)
             return self._space.confine_changes(rows)
 
     def is_rounding(self, residual: Floats) -> bool:
         """Whether a value of the right-hand side is no more than the error of computing it."""
-        space, count = self._space, len(self._exits)
-        gross = np.abs(self._exits * self._y[:count]) @ space.weights[:count]
-        return bool(space.norm(residual) <= _ROUNDING * gross)
-
-    def _tidy(self, rows: Floats) -> None:
-        space = self._space
-        self._cancel(rows)
-        if n_scalars := len(space.closure.scalars):
-            rows[:, -n_scalars:] *= self._shift / (self._shift + space.rate)
+        gross = self._space.norm(self._jacobian.exit_rates() * self._y)
+        return bool(self._space.norm(residual) <= _ROUNDING * gross)
 
 
 Direction = Callable[[Floats], tuple[Floats, bool]]
@@ -136,7 +103,7 @@ def _advance(
         reached = space.totals(moved[:size])
         short = ~(reached >= least)
         if not short.any():
-            moved[:size] = space.resized(moved[:size], x[:size])
+            moved[:size] = space.conservation.resized(moved[:size], x[:size])
             cut = space.norm((step - taken)[:size]) > 0.05 * space.norm(step[:size]) + 1e-15
             return moved, reached, share == 1.0 and not cut
         if not (reached < totals)[short].all():

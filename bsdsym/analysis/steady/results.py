@@ -23,8 +23,7 @@ def subject(source: Provenance) -> str:
 
 def system_stats(system: System) -> dict[str, Any]:
     """The backend, and the number of equations that drive something."""
-    closure = system.closure
-    size = len(closure.scalars) if closure.passengers else system.size
+    size = system.layout.n_equations
     return {"backend": system.backend, "equations": size}
 
 

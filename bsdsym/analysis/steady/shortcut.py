@@ -18,7 +18,7 @@ from bsdsym.errors import SolverError
 from bsdsym.integrate.accuracy import Tolerance
 from bsdsym.problem import Problem
 from bsdsym.problem.compression import Refined, refine
-from bsdsym.system import System, system_for
+from bsdsym.system import System
 from bsdsym.theory.chances import multinomial
 
 _LARGE = 15_000
@@ -33,15 +33,15 @@ def shortcut(
     system: System, rho0: Any, y: Floats, tolerance: Tolerance
 ) -> tuple[Floats, dict[str, Any]] | None:
     """The limit from the seed y, and how far it was followed. None unless the way is plain."""
-    closure, problem = system.closure, system.problem
+    layout, problem = system.layout, system.problem
     smooth = problem.process.all_polynomial
-    if system.size < _LARGE or not (closure.on_cells and closure.scheme.binary and smooth):
+    if system.size < _LARGE or not (layout.on_cells and problem.process.two_state and smooth):
         return None
 
     def run(coarse: Problem) -> tuple[System, Any]:
         if coarse is problem:
             raise _NotPlainError
-        small = system_for(coarse, closure.theory, system.backend)
+        small = system.like(coarse)
         ending = plain_limit(small, small.start(coarse.seed(rho0)), tolerance)
         if ending is None:
             raise _NotPlainError

@@ -52,7 +52,7 @@ def neutral_share(space: Space, y: Floats) -> float:
     for _ in range(3):
         change = shift * linear.solve(change)[0]
     nodes = space.layout.spread(space.layout.classes.weight)
-    fields = change[: len(space.closure.fields) * len(nodes)].reshape(-1, len(nodes))
+    fields = change[: space.layout.n_fields * len(nodes)].reshape(-1, len(nodes))
     return float(abs(fields).sum(axis=0) @ nodes / space.minority(space.totals(y)))
 
 
@@ -60,7 +60,7 @@ def _disturbance(space: Space, y: Floats) -> Floats:
     """A random change in proportion to y, which keeps all that is conserved."""
     held = space.active_row(space.frozen.astype(float)) > 0
     change = np.random.default_rng(0).standard_normal((1, len(y))) * y * ~held
-    space.canceller(y)(change)
+    space.conservation.canceller(y)(change)
     return np.asarray(space.confine_changes(change)[0])
 
 
@@ -85,7 +85,7 @@ class Spectrum:
         """Those disturbances. The last few subspaces are kept."""
         classes = space.layout.classes
         arrays = space.frozen, classes.k, classes.weight
-        key = space.closure, parity, *(x.tobytes() for x in arrays)
+        key = space.system.theory, parity, *(x.tobytes() for x in arrays)
         if key not in self._subspaces:
             if len(self._subspaces) > 3:
                 self._subspaces.clear()

@@ -41,9 +41,9 @@ def is_continuous(point: Linearised) -> bool | None:
 def _size(point: Linearised) -> float:
     """The largest sum of the mode over one field of one class."""
     system, size = point.system, abs(point.mode.vector)
-    if not system.closure.on_cells:
+    if not system.layout.on_cells:
         return float(size.max())
-    fields = size.reshape(len(system.closure.fields), -1)
+    fields = size.reshape(system.layout.n_fields, -1)
     return float(np.add.reduceat(fields, system.layout.cells.start[:-1], axis=1).max())
 
 
@@ -108,7 +108,7 @@ def _spread(point: Linearised) -> Iterator[tuple[float, float]]:
     """Times, from when transients fade, and the share of the nodes that has left the state."""
     system, mode = point.system, point.mode.vector
     y = point.y + _SMALL_SEED / _size(point) * mode
-    exits = abs(system.jacobian(0.0, y).local().diagonal())[mode > 1e-6 * mode.max()]
+    exits = system.jacobian(0.0, y).exit_rates()[mode > 1e-6 * mode.max()]
     time = 3 / exits[exits > 1e-3 * system.fastest].min(initial=system.fastest)
     for steps, solver in enumerate(March(system, y, 300 * time, Tolerance(1e-10, 1e-20))):
         while solver.t >= time:

@@ -37,7 +37,7 @@ def landscape_of(family: Family, settings: Settings) -> Landscape[Any]:
         return Jumps(family, settings)
     if (state := choose_state(system, settings.state)) is not None:
         return Growth(family, settings, state)
-    if system.closure.scheme.binary and not Space(system).moving[1].any():
+    if system.problem.process.two_state and not Space(system).moving[1].any():
         return Jumps(family, settings)  # it starts by itself and never turns back, like a k-core
     raise no_state()
 

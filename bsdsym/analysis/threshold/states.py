@@ -38,7 +38,7 @@ def choose_state(system: System, wanted: Any) -> str | None:
         )
     if wanted != "auto":
         return wanted
-    if system.closure.mirror is not None and problem.rates.is_symmetric():
+    if system.layout.has_mirror and problem.rates.is_symmetric():
         return DISORDERED
     # Nothing invades a state that no node ever leaves, such as R in SIR.
     moving = [row.any() for row in Space(system).moving]

@@ -12,6 +12,7 @@ import sympy as sp
 from bsdsym.arrays import Floats
 from bsdsym.errors import InputError
 from bsdsym.problem import Problem
+from bsdsym.problem.forms import threshold_rule
 from bsdsym.process.symbols import k
 from bsdsym.theory.chances import stub_fractions
 from bsdsym.theory.closure import Closure
@@ -84,24 +85,10 @@ def _start(problem: Problem, fractions: Floats) -> Floats:
 def _prepare(problem: Problem, fractions: Floats) -> Floats:
     """Check the condition on the rates. Gives the seed, the pace and the least m that fires."""
     problem.rates.require_constant("theory='cascade'")
-    cells = problem.cells
-    on, off = problem.rates.tables()
-    top = on.max()
-    fires = on > 0
-
-    def refuse_where(bad: "np.typing.NDArray[np.bool_]", reason: str) -> None:
-        if bad.any():
-            cell = int(bad.argmax())
-            degree = problem.classes.k[cells.owner[cell]]
-            raise _refusal(f"{reason} at (k, m) = ({degree}, {cells.counts[1, cell]})")
-
-    refuse_where(off > 0, "R is not 0")
-    refuse_where(
-        fires & (on < top * (1 - 1e-12)), f"F is neither 0 nor its largest value, {top:g},"
-    )
-    refuse_where(np.roll(fires, 1) & ~fires & (cells.counts[1] > 0), "F decreases in m")
-    least = np.add.reduceat(~fires, cells.start[:-1], dtype=float)
-    return np.array([fractions[1], np.full(len(least), top or 1.0), least])
+    rule = threshold_rule(problem)
+    if isinstance(rule, str):
+        raise _refusal(rule)
+    return np.array([fractions[1], np.full(len(rule.trigger), rule.pace), rule.trigger])
 
 
 def _refusal(reason: str) -> InputError:

@@ -74,7 +74,8 @@ def start_python():
     """Start a process that loads the tiny extension and prints 3 * 2."""
 
     def start(**environment):
-        code = f"from bsdsym.codegen.compiler import *; print(load_source({SOURCE!r}, 'tiny').triple(2))"
+        code = "from bsdsym.codegen.compiler import *\n"
+        code += f"print(load_source({SOURCE!r}, 'tiny').triple(2))"
         return subprocess.Popen(
             [sys.executable, "-W", "error", "-c", code],
             env=os.environ | environment,

@@ -1,0 +1,44 @@
+"""Forms of rates for which a smaller theory is exact."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bsdsym.arrays import Floats
+from bsdsym.problem.binding import Problem
+
+_SAME_RATE = 1e-12  # rates that differ by less are one rate, written in two ways
+
+
+class ThresholdRule(NamedTuple):
+    """A node turns on at one fixed rate once enough neighbours are on, and never turns off.
+
+    Attributes:
+        pace: That rate.
+        trigger: For each class, the least m at which it applies; k + 1 if it never does.
+    """
+
+    pace: float
+    trigger: Floats
+
+
+def threshold_rule(problem: Problem) -> ThresholdRule | str:
+    """The rule of a threshold model, or else the reason why the rates are not one."""
+    if not problem.process.two_state:
+        return "it has other states than S and I"
+    if problem.process.time_dependent:
+        return "its rates depend on t"
+    cells = problem.cells
+    on, off = problem.rates.tables()
+    top, fires = on.max(), on > 0
+    faults = {
+        "R is not 0": off > 0,
+        f"F is neither 0 nor its largest value, {top:g},": fires & (on < top * (1 - _SAME_RATE)),
+        "F decreases in m": np.roll(fires, 1) & ~fires & (cells.counts[1] > 0),
+    }
+    for fault, where in faults.items():
+        if where.any():
+            cell = int(where.argmax())
+            degree = problem.classes.k[cells.owner[cell]]
+            return f"{fault} at (k, m) = ({degree}, {cells.counts[1, cell]})"
+    return ThresholdRule(top or 1.0, np.add.reduceat(~fires, cells.start[:-1], dtype=float))

@@ -1,0 +1,87 @@
+"""The sums that the dynamics conserve within each class."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bsdsym.arrays import Floats, Ints
+from bsdsym.system.layout import Layout
+
+
+class Conservation:
+    """The conserved sums of one layout.
+
+    Attributes:
+        frozen: Whether all the rates of each class are zero.
+    """
+
+    def __init__(self, layout: Layout, frozen: NDArray[np.bool_]) -> None:
+        self.layout, self.frozen = layout, frozen
+
+    def conserved_sums(self, vectors: Floats) -> Floats:
+        """For each row, by field and class: the sum that the dynamics conserve there.
+
+        That is the sum over the class or, if the class is frozen, over one state of it.
+        """
+        n_fields, width = self.layout.n_fields, self.layout.n_sites
+        fields = vectors[:, : n_fields * width].reshape(len(vectors), n_fields, width)
+        if not self.layout.on_cells:
+            return np.repeat(fields.sum(axis=1, keepdims=True), n_fields, axis=1)
+        sums = np.add.reduceat(fields, self.layout.cells.start[:-1], axis=2)
+        np.copyto(sums, sums.sum(axis=1, keepdims=True), where=self._changing)
+        return sums
+
+    def canceller(self, along: Floats) -> Callable[[Floats], None]:
+        """A function that makes the conserved sums of each row zero, in place.
+
+        It does so by adding multiples of the parts of `along`.
+        """
+        if not self.layout.conserves_classes:
+            return lambda vectors: None
+        sums = self.conserved_sums(along[None])[0]
+        sums[sums == 0] = np.inf
+
+        def cancel(vectors: Floats) -> None:
+            for row, factors in zip(vectors, self.conserved_sums(vectors) / sums, strict=True):
+                change = self._by_variable(factors)
+                change *= along
+                row -= change
+
+        return cancel
+
+    def _by_variable(self, by_class: Floats) -> Floats:
+        if self.layout.on_cells:
+            by_class = np.repeat(by_class, self._cells_in_class, axis=1)
+        return by_class.ravel()
+
+    def resized(self, y: Floats, like: Floats) -> Floats:
+        """The state scaled to the conserved sums of another, which rounding may have upset."""
+        if not self.layout.conserves_classes:
+            return y
+        has, wanted = (self.conserved_sums(x[None])[0] for x in (y, like))
+        factors = np.divide(wanted, has, out=np.ones_like(has), where=has > 0)
+        return np.asarray(y * self._by_variable(factors))
+
+    def anchors(self, y: Floats) -> Floats:
+        """A vector that is 1 at the largest variable of each conserved sum, and else 0."""
+        marks = np.zeros(len(y))
+        if not self.layout.conserves_classes:
+            return marks
+        fields, sites = y.reshape(self.layout.n_fields, -1), np.arange(self.layout.n_sites)
+        if self.layout.on_cells:
+            starts, best = self.layout.cells.start[:-1], fields.max(axis=0)
+            tops = np.repeat(np.maximum.reduceat(best, starts), self._cells_in_class)
+            sites = np.maximum.reduceat(sites * (best == tops), starts)
+            marks.reshape(fields.shape)[:, sites[self.frozen]] = 1.0
+        marks.reshape(fields.shape)[fields[:, sites].argmax(axis=0), sites] = 1.0
+        return marks
+
+    @cached_property
+    def _changing(self) -> NDArray[np.bool_]:
+        return ~self.frozen
+
+    @cached_property
+    def _cells_in_class(self) -> Ints:
+        return np.diff(self.layout.cells.start)

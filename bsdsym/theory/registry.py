@@ -1,0 +1,39 @@
+"""The theories that a user can name. This is the only list of them, and is quick to import."""
+
+from dataclasses import dataclass
+
+from bsdsym.errors import InputError
+
+
+@dataclass(frozen=True)
+class Theory:
+    """One line of the registry.
+
+    Attributes:
+        module: The module that holds the closure.
+        label: The theory's name in legends and summaries.
+        summary: A few words for the command line's help.
+        reductions: Smaller theories that give the same fractions for some rates, cheapest first.
+    """
+
+    module: str
+    label: str
+    summary: str
+    reductions: tuple[str, ...] = ()
+
+
+THEORIES = {
+    "ame": Theory("bsdsym.theory.closures.ame", "AME", "master equations", ("cascade", "pa")),
+    "pa": Theory("bsdsym.theory.closures.pa", "PA", "pair approximation"),
+    "hpa": Theory("bsdsym.theory.closures.hpa", "HPA", "homogeneous pair approximation"),
+    "mf": Theory("bsdsym.theory.closures.mf", "MF", "mean field"),
+    "cascade": Theory("bsdsym.theory.closures.cascade", "cascade", "cascade equations"),
+}
+
+
+def theory_named(name: object) -> Theory:
+    """The registry's line for a name."""
+    if not isinstance(name, str) or name not in THEORIES:
+        names = ", ".join(map(repr, THEORIES))
+        raise InputError(f"Unknown theory {name!r}. Choose one of {names}, in lower case.")
+    return THEORIES[name]
