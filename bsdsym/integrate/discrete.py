@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from bsdsym.arrays import Floats
+from bsdsym.integrate.monitors import Symmetry
 from bsdsym.integrate.transport import transport
-from bsdsym.integrate.watch import Symmetry
 from bsdsym.system import System
 
 

@@ -9,9 +9,9 @@ from bsdsym.errors import warn
 from bsdsym.integrate.accuracy import DEFAULT_RTOL, SMALLEST_RTOL, Tolerance
 from bsdsym.integrate.discrete import iterate
 from bsdsym.integrate.fused import states_at
-from bsdsym.integrate.march import March
+from bsdsym.integrate.monitors import barely_biased
 from bsdsym.integrate.recorder import Recorder
-from bsdsym.integrate.watch import barely_biased
+from bsdsym.integrate.stepper import Stepper
 from bsdsym.problem import Problem, is_synchronous
 from bsdsym.progress import Progress
 from bsdsym.system import State, System, starting_point, state_of, system_for
@@ -95,19 +95,21 @@ def _run_once(problem: Problem, request: Request) -> Run:
             y, stats = _step(system, y, times, recorder, bar)
             amplification, faded, doubt_from = 1.0, False, None
         else:
-            march = March(system, y, times[-1], tolerance, request.integrator)
-            y, stats = _integrate(march, y, times, recorder, bar), march.stats
-            amplification, faded = march.amplification.factor, march.faded
-            doubt_from = march.revival.possible_from
+            stepper = Stepper(system, y, times[-1], tolerance, request.integrator)
+            y, stats = _integrate(stepper, y, times, recorder, bar), stepper.stats
+            amplification, faded = stepper.amplification.factor, stepper.faded
+            doubt_from = stepper.revival.possible_from
     recorder.finish(times, tolerance.rtol)
     stats = {"backend": system.backend, "equations": system.layout.n_equations, **stats}
     return Run(recorder, state_of(system, y, faded), tolerance, stats, amplification, doubt_from)
 
 
-def _integrate(march: March, y: Floats, times: Floats, recorder: Recorder, bar: Progress) -> Floats:
+def _integrate(
+    stepper: Stepper, y: Floats, times: Floats, recorder: Recorder, bar: Progress
+) -> Floats:
     """Record each output time from the step that passes it. Gives the last state."""
     wanted, at_once = times.tolist(), max(1, _NUMBERS_AT_ONCE // len(y))
-    for solver in march:
+    for solver in stepper:
         y, passed = solver.y, bisect_right(wanted, solver.t)
         if passed > recorder.count:
             dense = solver.dense_output()

@@ -9,9 +9,9 @@ import numpy as np
 from bsdsym.codegen.kernels import scheme_of
 from bsdsym.errors import InputError
 from bsdsym.integrate.accuracy import DEFAULT_RTOL
-from bsdsym.integrate.march import check_integrator
 from bsdsym.integrate.run import Request, Run, run_solve
 from bsdsym.integrate.solution import Solution
+from bsdsym.integrate.stepper import check_integrator
 from bsdsym.problem import Problem, bind, is_synchronous, output_times
 from bsdsym.problem.compression import Refined, check_tolerance, refine
 from bsdsym.process import Dynamics

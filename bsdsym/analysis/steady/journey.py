@@ -12,7 +12,7 @@ from bsdsym.analysis.steady.space import Space
 from bsdsym.arrays import Floats
 from bsdsym.errors import SolverError
 from bsdsym.integrate.accuracy import Tolerance
-from bsdsym.integrate.march import March
+from bsdsym.integrate.stepper import Stepper
 from bsdsym.system.structure import cell_fractions
 
 _MOST_STEPS = 60_000
@@ -115,7 +115,7 @@ class Journey:
                 small and self.time < _FIRST_STRETCH / space.rate / 2
             ) or self.swings.cycles > 2
             end, last = (_FIRST_STRETCH if brief else _FOREVER) / space.rate, 0.0
-            for count, solver in enumerate(March(space.system, y, end, self.tolerance)):
+            for count, solver in enumerate(Stepper(space.system, y, end, self.tolerance)):
                 step, last, y = solver.t - last, solver.t, solver.y.copy()
                 self.steps, self.time = self.steps + 1, self.time + step
                 confined = space.confine(y)

@@ -16,7 +16,7 @@ from bsdsym.analysis.threshold.states import Linearised
 from bsdsym.arrays import Floats
 from bsdsym.errors import SolverError
 from bsdsym.integrate.accuracy import Tolerance
-from bsdsym.integrate.march import March
+from bsdsym.integrate.stepper import Stepper
 
 _SMALL_SEED = 1e-5
 _MOST_WORK = 3e7  # steps times equations, when a seed must be followed in time
@@ -110,7 +110,7 @@ def _spread(point: Linearised) -> Iterator[tuple[float, float]]:
     y = point.y + _SMALL_SEED / _size(point) * mode
     exits = system.jacobian(0.0, y).exit_rates()[mode > 1e-6 * mode.max()]
     time = 3 / exits[exits > 1e-3 * system.fastest].min(initial=system.fastest)
-    for steps, solver in enumerate(March(system, y, 300 * time, Tolerance(1e-10, 1e-20))):
+    for steps, solver in enumerate(Stepper(system, y, 300 * time, Tolerance(1e-10, 1e-20))):
         while solver.t >= time:
             fractions = system.fractions(np.ascontiguousarray(solver.dense_output()(time)))
             yield time, float(np.delete(fractions, point.absorbing or 0).sum())

@@ -11,7 +11,7 @@ from bsdsym.analysis.steady.spectrum import Spectrum
 from bsdsym.analysis.threshold.settings import Settings
 from bsdsym.arrays import Floats
 from bsdsym.errors import InputError, SolverError
-from bsdsym.integrate.march import March
+from bsdsym.integrate.stepper import Stepper
 from bsdsym.problem import Problem
 from bsdsym.process.checks import shown, suggestion
 from bsdsym.system import System
@@ -111,7 +111,7 @@ class Lineariser:
         system = space.system
         y = system.start(np.full((2, len(system.problem.classes)), 0.5))
         if (found := relax(space, y)) is None:
-            *_, solver = March(system, y, 100 / space.rate, self.settings.tolerance(system))
+            *_, solver = Stepper(system, y, 100 / space.rate, self.settings.tolerance(system))
             found = relax(space, solver.y)
         if found is not None:
             return found

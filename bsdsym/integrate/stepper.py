@@ -11,8 +11,8 @@ from bsdsym.errors import InputError, SolverError
 from bsdsym.integrate.accuracy import Gauge, Tolerance
 from bsdsym.integrate.explicit import Explicit
 from bsdsym.integrate.implicit import Implicit
+from bsdsym.integrate.monitors import Amplification, Extinction, Revival, Symmetry
 from bsdsym.integrate.stock import FollowingLSODA, FollowingRadau
-from bsdsym.integrate.watch import Amplification, Extinction, Revival, Symmetry
 from bsdsym.system import System
 
 _EXPLICIT = ("DOP853", "RK45", "RK23")
@@ -37,7 +37,7 @@ def check_integrator(name: Any) -> None:
         raise InputError(f"Unknown integrator {name!r}. Choose one of {names}.")
 
 
-class March:
+class Stepper:
     """An integration from time 0. Iterating over it gives the scipy solver after each step.
 
     The solver's `y` and `dense_output()` hold until the next step.
