@@ -2,14 +2,9 @@
 
 from bsdsym import processes
 from bsdsym.analysis.closed_form import ThresholdFormula, average, moment, threshold_formula
-from bsdsym.analysis.steady import (
-    Diagram,
-    FinalState,
-    SteadyState,
-    continuation,
-    final_state,
-    steady_states,
-)
+from bsdsym.analysis.continuation import Diagram, continuation
+from bsdsym.analysis.final_state import FinalState, final_state
+from bsdsym.analysis.steady_states import SteadyState, steady_states
 from bsdsym.analysis.threshold import Threshold, growth_rate, threshold, thresholds
 from bsdsym.errors import BsdsymError, BsdsymWarning, InputError, SolverError
 from bsdsym.fitting import Fit, fit

@@ -39,7 +39,7 @@ def run(args: Namespace) -> None:
     problem, settings = options.problem_from(args), options.settings_from(args)
     if args.searches is not None:
         settings["searches"] = args.searches
-    from bsdsym.analysis.steady import continuation
+    from bsdsym.analysis.continuation import continuation
 
     ends = bracket[0], bracket[1]
     diagram = continuation(*problem, vary=args.vary, bracket=ends, rho0=held_from(args), **settings)

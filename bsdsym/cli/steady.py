@@ -51,7 +51,8 @@ def run(args: Namespace) -> None:
     if seeded and args.held is not None:
         raise InputError("--held is for the list of all steady states. Leave it or the seed out.")
     problem, settings = options.problem_from(args), options.settings_from(args)
-    from bsdsym.analysis.steady import final_state, steady_states
+    from bsdsym.analysis.final_state import final_state
+    from bsdsym.analysis.steady_states import steady_states
 
     if seeded:
         settings |= start_from(args)

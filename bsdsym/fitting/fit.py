@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bsdsym.analysis.stability.threads import one_blas_thread
+from bsdsym.analysis.blas import one_blas_thread
 from bsdsym.errors import InputError
 from bsdsym.fitting.curve import Curve
 from bsdsym.fitting.data import Data, read_data

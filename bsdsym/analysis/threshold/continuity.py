@@ -10,8 +10,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from bsdsym.analysis.steady import Space
-from bsdsym.analysis.steady.newton import Linearisation
+from bsdsym.analysis.newton import Linearisation
+from bsdsym.analysis.space import Space
 from bsdsym.analysis.threshold.states import Linearised
 from bsdsym.arrays import Floats
 from bsdsym.errors import SolverError

@@ -4,7 +4,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from bsdsym.analysis.stability import Mode
+from bsdsym.analysis.spectrum import Mode
 from bsdsym.analysis.threshold.landscape import Crossing, Landscape
 from bsdsym.analysis.threshold.search import search
 from bsdsym.analysis.threshold.states import Lineariser

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from bsdsym.analysis.stability.threads import one_blas_thread
-from bsdsym.analysis.steady import Space
+from bsdsym.analysis.blas import one_blas_thread
+from bsdsym.analysis.space import Space
 from bsdsym.analysis.threshold import cutoff
 from bsdsym.analysis.threshold.family import SEED, Family
 from bsdsym.analysis.threshold.growth import Growth

@@ -5,19 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from bsdsym.analysis.steady import final_state_of
-from bsdsym.analysis.steady.cascade import cascade_limit
+from bsdsym.analysis.final_state import cascade_limit, final_state_of
 from bsdsym.analysis.threshold.settings import Settings
 from bsdsym.arrays import Floats
 from bsdsym.errors import InputError
-from bsdsym.problem import Problem
+from bsdsym.problem import Options, Problem
 from bsdsym.system import system_for
 
 
 def by_integration(problem: Problem, rho0: Any, settings: Settings) -> Floats:
     """The limit of the trajectory."""
     options = {name: getattr(settings, name) for name in ("theory", "backend", "rtol", "atol")}
-    rho = final_state_of(problem, rho0=rho0, quiet=True, **options).rho
+    rho = final_state_of(problem, Options(**options), rho0=rho0, quiet=True).rho
     return np.array(list(rho.values()) if isinstance(rho, Mapping) else [1 - rho, rho])
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bsdsym.analysis.steady.results import subject
+from bsdsym.analysis.results import subject
 from bsdsym.arrays import Floats
 from bsdsym.results import Provenance, Result, result
 from bsdsym.results.tables import Table

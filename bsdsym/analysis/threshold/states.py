@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from bsdsym.analysis.stability import Mode, invasion, leading_mode, pure_state
-from bsdsym.analysis.steady import Space, relax
-from bsdsym.analysis.steady.spectrum import Spectrum
+from bsdsym.analysis.invasion import invasion, pure_state
+from bsdsym.analysis.newton import relax
+from bsdsym.analysis.space import Space
+from bsdsym.analysis.spectrum import Mode, Spectrum, leading_mode
 from bsdsym.analysis.threshold.settings import Settings
 from bsdsym.arrays import Floats
 from bsdsym.errors import InputError, SolverError
