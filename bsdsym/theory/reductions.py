@@ -1,0 +1,119 @@
+"""Exact reductions: rates for which a smaller theory gives the same fractions as a larger one.
+
+A reduction holds from a random seed, and gives the fractions of nodes, by class, and of edges. It
+does not give the larger theory's state. The tests here run before every solve, so they look at
+the formulas first, and at a table only if the larger theory would need that table too.
+"""
+
+from collections.abc import Callable, Collection
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from bsdsym.problem import Problem, is_synchronous
+from bsdsym.problem.forms import threshold_rule
+from bsdsym.process import Dynamics, symbols
+from bsdsym.theory.registry import theory_named
+
+_SAME_SLOPE = 1e-12  # relative slopes that differ by less are one slope, written in two ways
+
+
+def exact_reduction(
+    problem: Problem, theory: str, update: str = "asynchronous", varying: Collection[str] = ()
+) -> str | None:
+    """The cheapest theory that gives the same fractions as `theory` from a random seed, if any.
+
+    Args:
+        problem: The rates, with their parameters, on a network.
+        theory: The theory asked for.
+        update: "asynchronous" or "synchronous".
+        varying: Parameters by which derivatives will be taken. The reduction must then hold at
+            their neighbouring values too.
+    """
+    synchronous = is_synchronous(update)
+    for smaller in theory_named(theory).reductions:
+        if _CONDITIONS[smaller](problem, synchronous, varying):
+            return smaller
+    return None
+
+
+def _one_way_linear(problem: Problem, synchronous: bool, varying: Collection[str]) -> bool:
+    """Whether only states that nothing enters have exits that read neighbours, and linearly.
+
+    A linear rate removes nodes by one factor for each neighbour, so the neighbours of those that
+    remain stay independent, as the pair approximation assumes. The other states need only their
+    mean counts, which it follows. A synchronous step removes 1 - F, which is no such product.
+    """
+    if synchronous:
+        return False
+    rates = _live_rates(problem, varying)
+    entered = {rate.target for rate in rates}
+    return all(rate.linear and rate.source not in entered for rate in rates if rate.reads_counts)
+
+
+def _threshold_model(problem: Problem, synchronous: bool, varying: Collection[str]) -> bool:
+    """Whether nodes turn on at one fixed rate once enough neighbours are on, and never off."""
+    # A polynomial is no step, and its network may be far too large to tabulate.
+    if any(rate.source != 0 or rate.polynomial for rate in _live_rates(problem, varying)):
+        return False
+    if problem.process.all_polynomial or isinstance(threshold_rule(problem), str):
+        return False
+    return all(_only_scales_rates(problem, name) for name in varying)
+
+
+def _only_scales_rates(problem: Problem, name: str) -> bool:
+    """Whether a small change in a parameter multiplies all rates by one factor."""
+    rates, slopes = problem.rates.tables(), problem.rates.derivative(name)
+    factor = slopes.flat[rates.argmax()] / (rates.max() or 1.0)
+    return bool(np.allclose(slopes, factor * rates, rtol=_SAME_SLOPE, atol=0))
+
+
+_CONDITIONS: dict[str, Callable[[Problem, bool, Collection[str]], bool]] = {
+    "cascade": _threshold_model,
+    "pa": _one_way_linear,
+}
+"""For each theory that `Theory.reductions` may name, the rates for which it is exact."""
+
+
+class _RateForm(NamedTuple):
+    """How the rate of a transition depends on the counts, and which parameters multiply it."""
+
+    source: int
+    target: int
+    reads_counts: bool
+    polynomial: bool
+    linear: bool
+    factors: tuple[str, ...]
+
+
+def _live_rates(problem: Problem, varying: Collection[str]) -> list[_RateForm]:
+    """The transitions that are not switched off by a parameter that stays 0."""
+    return [
+        rate
+        for rate in _rate_forms(problem.process)
+        if not any(problem.params[name] == 0 and name not in varying for name in rate.factors)
+    ]
+
+
+@lru_cache(maxsize=128)
+def _rate_forms(process: Dynamics) -> tuple[_RateForm, ...]:
+    counts = symbols.counts(len(process.states))[1:]
+    return tuple(
+        _RateForm(
+            *move,
+            reads_counts=rate.has(*counts),
+            polynomial=shapes is not None,
+            linear=shapes is not None and all(_is_linear(shape, counts) for shape in shapes),
+            factors=tuple(p for p in process.parameters if sp.Symbol(p) in sp.Mul.make_args(rate)),
+        )
+        for move, rate, shapes in zip(
+            process.transitions, process.canonical, process.shapes, strict=True
+        )
+        if not rate.is_zero
+    )
+
+
+def _is_linear(shape: sp.Expr, counts: tuple[sp.Expr, ...]) -> bool:
+    return not any(shape.diff(count).has(*counts) for count in counts if shape.has(count))
