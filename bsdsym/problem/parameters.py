@@ -11,7 +11,7 @@ from bsdsym.process import Dynamics
 from bsdsym.process.checks import as_name, as_number, shown, suggestion
 from bsdsym.process.mixture import Value
 
-_RESERVED = {
+RESERVED = {
     "k": "k is the degree of a node, and comes from the network.",
     "m": "m counts the active neighbours of a node.",
     "z": "z is the mean degree, and comes from the network. To vary it, pass a function of z as "
@@ -67,7 +67,7 @@ def check_names(
     for name in given:
         if name not in known:
             hint = suggestion(name, missing) or suggestion(name, known)
-            hint = f" {_RESERVED[name]}" if name in _RESERVED else hint
+            hint = f" {RESERVED[name]}" if name in RESERVED else hint
             lacking = f" No value was given for: {', '.join(missing)}." if missing else ""
             raise InputError(
                 f"Unknown parameter {name!r}.{hint} "

@@ -12,7 +12,7 @@ from bsdsym.analysis.closed_form.averages import Moment, average, with_moments
 from bsdsym.analysis.closed_form.curve import Curve, concrete, network_names
 from bsdsym.analysis.closed_form.solving import number
 from bsdsym.network import Degrees, SymbolicDegrees
-from bsdsym.problem.brackets import checked_bracket
+from bsdsym.problem.family import checked_bracket
 from bsdsym.problem.parameters import by_name
 from bsdsym.process.checks import as_number
 from bsdsym.process.latex import latex, latex_name

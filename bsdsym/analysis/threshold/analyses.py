@@ -10,8 +10,8 @@ from bsdsym.analysis.threshold.result import Threshold
 from bsdsym.analysis.threshold.settings import Settings
 from bsdsym.analysis.threshold.states import Linearised, Lineariser, choose_state, no_state
 from bsdsym.problem import Problem, bind
-from bsdsym.problem.brackets import checked_bracket
 from bsdsym.problem.compression import refine
+from bsdsym.problem.family import checked_bracket
 from bsdsym.process import Dynamics
 from bsdsym.results import ResultList
 

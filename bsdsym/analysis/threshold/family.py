@@ -6,8 +6,8 @@ from typing import Any
 
 from bsdsym.errors import InputError
 from bsdsym.problem import Problem, bind
-from bsdsym.problem.brackets import Bracket
 from bsdsym.problem.compression import Coarsen
+from bsdsym.problem.family import Bracket
 from bsdsym.problem.parameters import by_name
 from bsdsym.process import Dynamics, Mixture
 from bsdsym.process.checks import as_name, as_number

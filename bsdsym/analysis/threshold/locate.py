@@ -18,8 +18,8 @@ from bsdsym.analysis.threshold.search import Findings, search
 from bsdsym.analysis.threshold.settings import Settings
 from bsdsym.analysis.threshold.states import DISORDERED, choose_state, no_state, state_names
 from bsdsym.errors import InputError, SolverError, warn
-from bsdsym.problem.brackets import Bracket
 from bsdsym.problem.compression import Coarsen, refine_levels
+from bsdsym.problem.family import Bracket
 from bsdsym.results import Provenance
 from bsdsym.system.shares import recorded_seed
 

@@ -12,7 +12,7 @@ import numpy as np
 from bsdsym.analysis.threshold.family import SEED
 from bsdsym.analysis.threshold.landscape import Crossing, Landscape
 from bsdsym.errors import InputError, SolverError
-from bsdsym.problem.brackets import Bracket
+from bsdsym.problem.family import Bracket
 
 _FEW, _MANY = 8, 32
 _NUDGES = (0.0, 1e-9, 1e-6)
