@@ -234,7 +234,7 @@ def interacting_diseases(**defaults: _Any) -> MultiState:
     ).with_defaults(defaults)
 
 
-class Entry(_NamedTuple):
+class CatalogueEntry(_NamedTuple):
     """One line of the catalogue: a name, what it is, and the process itself."""
 
     name: str
@@ -242,10 +242,10 @@ class Entry(_NamedTuple):
     process: Dynamics
 
 
-def catalogue() -> list[Entry]:
+def catalogue() -> list[CatalogueEntry]:
     """Every process of the catalogue, with its name and a one-line summary."""
     summaries = {name: (globals()[name].__doc__ or "").partition("\n")[0] for name in __all__}
-    return [Entry(name, summary, named(name)) for name, summary in summaries.items()]
+    return [CatalogueEntry(name, summary, named(name)) for name, summary in summaries.items()]
 
 
 def named(name: str) -> Dynamics:

@@ -8,7 +8,7 @@ from bsdsym.cli.parser import group
 from bsdsym.errors import InputError
 
 if TYPE_CHECKING:
-    from bsdsym.network.io.tables import Table
+    from bsdsym.network.io.tables import TextTable
 
 HELP = "fit parameters and the seed to an observed rho(t), and print them with standard errors"
 EXAMPLES = (
@@ -148,7 +148,9 @@ def _observations(args: Namespace, process: Any) -> dict[str, Any]:
     return {"t": t, "rho": series, "sigma": known or None}
 
 
-def _column(table: "Table", chosen: str | None, names: tuple[str, ...], at: int, flag: str) -> int:
+def _column(
+    table: "TextTable", chosen: str | None, names: tuple[str, ...], at: int, flag: str
+) -> int:
     """A column by the user's choice, by a usual name, or by position where that is safe."""
     if chosen is not None:
         return table.position(chosen, *([int(chosen) - 1] if chosen.isdecimal() else []))
@@ -165,7 +167,7 @@ def _column(table: "Table", chosen: str | None, names: tuple[str, ...], at: int,
     )
 
 
-def _sigma(table: "Table", chosen: str | None, suffix: str) -> Any:
+def _sigma(table: "TextTable", chosen: str | None, suffix: str) -> Any:
     if chosen is None:
         found = table.find(*(name + suffix for name in _SIGMA), *_SIGMA)
         found = 2 if table.names is None and table.width == 3 else found

@@ -6,6 +6,7 @@ from typing import Any
 
 from bsdsym.cli import values
 from bsdsym.cli.parser import group
+from bsdsym.cli.reading import add_reader_arguments, network_from_args
 from bsdsym.errors import InputError
 
 THEORIES = ("ame", "pa", "hpa", "mf", "cascade")
@@ -89,8 +90,6 @@ def params_from(args: Namespace) -> dict[str, Any]:
 
 def add_network(parser: ArgumentParser) -> None:
     """Add --degrees, --graph and the flags that say how to read a file."""
-    from bsdsym.cli.network import add_reader_arguments
-
     add = group(parser, "network").add_mutually_exclusive_group().add_argument
     add(
         "--degrees",
@@ -108,7 +107,6 @@ def network_from(args: Namespace, *, required: bool = True, symbolic: bool = Fal
     With `symbolic`, regular:z and poisson:z keep their degree as a symbol.
     """
     from bsdsym.cli.family import NetworkFamily
-    from bsdsym.cli.network import network_from_args
 
     if args.degrees is not None and (family := NetworkFamily.named_in(args.degrees)):
         return family.symbolic() if symbolic else family

@@ -25,7 +25,7 @@ _SEED_STEP = 1e-5
 _NO_INFLUENCE = 1e-11  # a derivative below this share of the curve is rounding
 
 
-class Curve:
+class FittedCurve:
     """A problem as a function of the coordinates of some unknowns.
 
     Attributes:

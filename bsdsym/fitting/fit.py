@@ -7,7 +7,7 @@ import numpy as np
 
 from bsdsym.analysis.blas import one_blas_thread
 from bsdsym.errors import InputError
-from bsdsym.fitting.curve import Curve
+from bsdsym.fitting.curve import FittedCurve
 from bsdsym.fitting.data import Data, read_data
 from bsdsym.fitting.report import report
 from bsdsym.fitting.result import Fit
@@ -83,7 +83,7 @@ def fit(
     rtol = _DEFAULT_RTOL if rtol is None else as_number(rtol, "rtol")
     options: dict[str, Any] = {"theory": theory, "update": update, "backend": backend}
     options |= {"rtol": rtol, "atol": atol, "progress": False}
-    curve = Curve(problem, unknowns, data, Request(data.times, rho0, **options))
+    curve = FittedCurve(problem, unknowns, data, Request(data.times, rho0, **options))
     with collected(), one_blas_thread, Progress(None, "fit", progress, unit="trial") as bar:
         curve.unknowns = with_natural_bounds(curve)
         found = _search(curve, lambda: Search(curve, rtol, max_evaluations, bar), compress)
@@ -105,7 +105,9 @@ def _check(problem: Problem, unknowns: list[Unknown], data: Data, rho0: Any) -> 
             require_slope(problem, unknown.name)
 
 
-def _search(curve: Curve, new_search: Callable[[], Search], compress: float | None) -> Optimum:
+def _search(
+    curve: FittedCurve, new_search: Callable[[], Search], compress: float | None
+) -> Optimum:
     """Search on one merged network, and again if the values found call for a finer one."""
     x = np.ones(len(curve.unknowns))
     cells = curve.merge_for(x, compress)

@@ -8,7 +8,7 @@ import numpy as np
 from bsdsym.arrays import Floats
 from bsdsym.errors import warn
 from bsdsym.fitting import uncertainty
-from bsdsym.fitting.curve import Curve
+from bsdsym.fitting.curve import FittedCurve
 from bsdsym.fitting.data import Data
 from bsdsym.fitting.result import Fit
 from bsdsym.fitting.search import Optimum
@@ -24,7 +24,7 @@ _SMALL_VALUE = 1e-4  # of its guess: a value below this is as good as 0
 _CLOSE_FIT = 1e-5  # residuals below this share of the data may be the solver's own
 
 
-def report(curve: Curve, found: Optimum, options: Mapping[str, Any]) -> Fit:
+def report(curve: FittedCurve, found: Optimum, options: Mapping[str, Any]) -> Fit:
     """The result of a search. `options` are those of `solve`."""
     data, unknowns, stats = curve.data, curve.unknowns, _stats(curve, found)
     problem, seed = curve.setting(found.x)
@@ -59,7 +59,7 @@ def report(curve: Curve, found: Optimum, options: Mapping[str, Any]) -> Fit:
     )
 
 
-def _errors(curve: Curve, found: Optimum, accuracy: float) -> tuple[Floats, list[str]]:
+def _errors(curve: FittedCurve, found: Optimum, accuracy: float) -> tuple[Floats, list[str]]:
     """The covariance, and a message for whatever the data leave open."""
     pairs = list(zip(curve.unknowns, curve.values(found.x), strict=True))
     jacobian = found.jacobian / [unknown.unit(value) for unknown, value in pairs]
@@ -73,7 +73,7 @@ def _errors(curve: Curve, found: Optimum, accuracy: float) -> tuple[Floats, list
     return uncertainty.covariance(jacobian, variance), doubts
 
 
-def _stats(curve: Curve, found: Optimum) -> dict[str, Any]:
+def _stats(curve: FittedCurve, found: Optimum) -> dict[str, Any]:
     data, labels = curve.data, [unknown.label for unknown in curve.unknowns]
     return {
         "observations": len(found.residuals),
@@ -87,7 +87,7 @@ def _stats(curve: Curve, found: Optimum) -> dict[str, Any]:
 
 
 def _cautions(
-    curve: Curve, problem: Problem, values: list[float], stats: Mapping[str, Any]
+    curve: FittedCurve, problem: Problem, values: list[float], stats: Mapping[str, Any]
 ) -> Iterator[str]:
     """What else weakens the standard errors: bounds and jumps."""
     for unknown, value in zip(curve.unknowns, values, strict=True):

@@ -9,7 +9,7 @@ from scipy.optimize import least_squares
 
 from bsdsym.arrays import Floats
 from bsdsym.errors import InputError, SolverError
-from bsdsym.fitting.curve import Curve
+from bsdsym.fitting.curve import FittedCurve
 from bsdsym.fitting.uncertainty import RANK_TOLERANCE, normalised
 from bsdsym.fitting.unknowns import Unknown
 from bsdsym.progress import Progress
@@ -41,7 +41,7 @@ class Optimum:
     held: NDArray[np.bool_]
 
 
-def with_natural_bounds(curve: Curve) -> list[Unknown]:
+def with_natural_bounds(curve: FittedCurve) -> list[Unknown]:
     """Bound each parameter at 0 or 1 if the rates turn invalid just there."""
     problem = curve.setting(np.ones(len(curve.unknowns)))[0]
 
@@ -73,7 +73,9 @@ class Search:
     the edge as a temporary bound, and so slides along it.
     """
 
-    def __init__(self, curve: Curve, rtol: float, max_evaluations: int, bar: Progress) -> None:
+    def __init__(
+        self, curve: FittedCurve, rtol: float, max_evaluations: int, bar: Progress
+    ) -> None:
         self._curve, self._bar = curve, bar
         self._budget = self._left = max_evaluations
         self._observed, self._weights = curve.data.values, curve.data.weights

@@ -1,7 +1,6 @@
 """What every result shares: immutability, summaries, plots, CSV, JSON and saved files."""
 
-from bsdsym.results.archive import load
-from bsdsym.results.base import Result, ResultList
+from bsdsym.results.base import Result, ResultList, load
 from bsdsym.results.provenance import Provenance
 from bsdsym.results.records import record, result
 

@@ -15,7 +15,6 @@ from bsdsym import __version__
 from bsdsym.arrays import frozen
 from bsdsym.errors import InputError
 from bsdsym.limits import require_memory
-from bsdsym.results.base import Result
 from bsdsym.results.files import PathLike, as_path, atomic_write
 
 FORMAT = "bsdsym-result"
@@ -28,11 +27,11 @@ _DOCUMENT = "result.json"
 _JSON_EXPANSION = 30  # bytes of Python objects that one byte of JSON can become
 
 
-def save(result: Result, path: PathLike) -> None:
+def write(result: object, path: PathLike, result_list: type[list[Any]]) -> None:
     """Write a result atomically. Equal results give identical files."""
     from bsdsym.results.encoding import Encoder
 
-    encoder = Encoder()
+    encoder = Encoder(result_list)
     header = {"format": FORMAT, "version": VERSION, "written_by": __version__}
     document = json.dumps({**header, "result": encoder.encode(result)}, allow_nan=False)
     with atomic_write(path) as file, zipfile.ZipFile(file, "w") as archive:
@@ -43,27 +42,17 @@ def save(result: Result, path: PathLike) -> None:
                 npy.write_array(member, array, version=(1, 0), allow_pickle=False)
 
 
-def load(path: PathLike) -> Any:
-    """Read a result that `.save` wrote. Nothing in the file is ever run.
-
-    Args:
-        path: The file.
-
-    Returns:
-        A result of the type that was saved.
-
-    Raises:
-        InputError: If the file is missing, damaged, not a result, or from a newer format.
-    """
+def read(path: PathLike, result_type: type, result_list: type[list[Any]]) -> Any:
+    """Read a file, which must hold a `result_type` or a `result_list` of them."""
     file = as_path(path)
     try:
         with open(file, "rb") as stream:
-            return _read(stream, file)
+            return _read(stream, file, result_type, result_list)
     except OSError as error:
         raise InputError(f"Cannot read {file}: {error.strerror or error}.") from error
 
 
-def _read(stream: Any, file: Path) -> Result:
+def _read(stream: Any, file: Path, result_type: type, result_list: type[list[Any]]) -> Any:
     from bsdsym.results.encoding import Decoder
 
     if stream.read(2) != b"PK":
@@ -71,10 +60,10 @@ def _read(stream: Any, file: Path) -> Result:
     try:
         with zipfile.ZipFile(stream) as archive:
             document = _migrated(_document(archive))
-            decoder = Decoder(cache(lambda number: _array(archive, number)))
+            decoder = Decoder(cache(lambda number: _array(archive, number)), result_list)
             result = decoder.decode(document["result"])
         parts = result if isinstance(result, list) else []
-        if not all(isinstance(part, Result) for part in (result, *parts)):
+        if not all(isinstance(part, result_type) for part in (result, *parts)):
             raise ValueError("what it holds is not a result")
     except InputError as error:
         raise InputError(f"Cannot load {file}. {error}") from error

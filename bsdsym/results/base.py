@@ -4,6 +4,7 @@ import json
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from bsdsym.errors import InputError
+from bsdsym.results.archive import read, write
 from bsdsym.results.files import PathLike, atomic_write
 from bsdsym.results.plain import public_fields, to_plain
 from bsdsym.results.tables import Table, csv_text, stack
@@ -58,9 +59,7 @@ class Result:
         Args:
             path: The file, which is replaced in one step.
         """
-        from bsdsym.results.archive import save
-
-        save(self, path)
+        write(self, path, ResultList)
 
     def __repr__(self) -> str:
         return self._summary()
@@ -105,3 +104,18 @@ class ResultList(Result, list[_Item]):
 
     def _json(self) -> dict[str, Any]:
         return {"results": list(self)}
+
+
+def load(path: PathLike) -> Any:
+    """Read a result that `.save` wrote. Nothing in the file is ever run.
+
+    Args:
+        path: The file.
+
+    Returns:
+        A result of the type that was saved.
+
+    Raises:
+        InputError: If the file is missing, damaged, not a result, or from a newer format.
+    """
+    return read(path, Result, ResultList)

@@ -16,7 +16,6 @@ from bsdsym.errors import InputError
 from bsdsym.network import Degrees
 from bsdsym.process import Dynamics, Mixture, trees
 from bsdsym.process.mixture import mixture_from_data, mixture_to_data
-from bsdsym.results.base import ResultList
 from bsdsym.results.records import field_values, record_class, stored_name
 
 #: The kinds of NumPy array that are stored as they are: numbers and text, never objects.
@@ -24,9 +23,14 @@ ARRAY_KINDS = "biufcU"
 
 
 class Encoder:
-    """Turns values into JSON data, and collects their arrays in `arrays`."""
+    """Turns values into JSON data, and collects their arrays in `arrays`.
 
-    def __init__(self) -> None:
+    Args:
+        result_list: The class of a list of results.
+    """
+
+    def __init__(self, result_list: type[list[Any]]) -> None:
+        self._sequences = ((result_list, "results"), (list, "list"), (tuple | range, "tuple"))
         self.arrays: list[NDArray[Any]] = []
         self._seen: dict[int, int] = {}
 
@@ -63,7 +67,7 @@ class Encoder:
             return {"complex": self._each((value.real, value.imag))}
         if isinstance(value, Mapping):
             return {"dict": [self._each(pair) for pair in value.items()]}
-        for kind, tag in ((ResultList, "results"), (list, "list"), (tuple | range, "tuple")):
+        for kind, tag in self._sequences:
             if isinstance(value, kind):
                 return {tag: self._each(value)}
         raise InputError(
@@ -88,9 +92,10 @@ class Decoder:
 
     Args:
         array: Gives the array with a number.
+        result_list: The class of a list of results.
     """
 
-    def __init__(self, array: Callable[[int], NDArray[Any]]) -> None:
+    def __init__(self, array: Callable[[int], NDArray[Any]], result_list: type[list[Any]]) -> None:
         self._builders: dict[str, Callable[[Any], Any]] = {
             "array": array,
             "complex": lambda parts: complex(*self._each(parts)),
@@ -104,7 +109,7 @@ class Decoder:
             "objects": self._objects,
             "process": trees.process_from_data,
             "record": self._record,
-            "results": lambda items: ResultList(self._each(items)),
+            "results": lambda items: result_list(self._each(items)),
             "tuple": lambda items: tuple(self._each(items)),
         }
 

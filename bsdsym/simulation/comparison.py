@@ -11,7 +11,7 @@ from bsdsym.problem import bind
 from bsdsym.process import Dynamics
 from bsdsym.results import Result, result
 from bsdsym.results.series import series_columns
-from bsdsym.simulation.dispatch import hire
+from bsdsym.simulation.dispatch import choose_workers
 from bsdsym.simulation.driver import carry_out
 from bsdsym.simulation.plan import make_plan
 from bsdsym.simulation.simulation import Simulation, by_state
@@ -148,12 +148,12 @@ def compare(
     plan = make_plan(
         problem, rho0=rho0, initial=None, t=t, n=n, runs=runs, seed=seed, update=update
     )
-    crew = hire(plan, workers, executor)
+    pool = choose_workers(plan, workers, executor)
     # The theories go first, so that a mistake in their options costs no simulation.
     converted = network if problem.network_parameters else problem.graph or problem.degrees
     options = {"rho0": rho0, "t": plan.job.times, "update": update, "progress": progress, **solver}
     solutions, skipped = _solve_all(names, (process, converted, params), options)
-    simulation = carry_out(plan, crew, progress)
+    simulation = carry_out(plan, pool, progress)
     errors = {name: _distance(solution, simulation) for name, solution in solutions.items()}
     return Comparison(errors=errors, skipped=skipped, simulation=simulation, solutions=solutions)
 

@@ -11,9 +11,9 @@ from bsdsym.executors import available_cores, check_executor, completed, is_dask
 from bsdsym.limits import SMALL_REQUEST, available_memory, require_memory
 from bsdsym.process.checks import whole_number
 from bsdsym.progress import Progress
-from bsdsym.simulation.graphs import Ensemble, native
+from bsdsym.simulation.graphs import RandomGraphs, native
 from bsdsym.simulation.plan import Plan
-from bsdsym.simulation.runs import Batch, Job, run_batch
+from bsdsym.simulation.runs import Batch, RunSettings, run_batch
 from bsdsym.simulation.tally import Tally
 
 _BATCHES_A_THREAD = 32
@@ -21,7 +21,7 @@ _REMOTE_BATCHES = 256
 
 
 @dataclass(frozen=True)
-class Crew:
+class Workers:
     """Who does the runs: the user's executor, or else this many threads."""
 
     executor: Any
@@ -55,8 +55,8 @@ class Crew:
         return [Batch(range(a, b), plan.starts and plan.starts[a:b]) for a, b in pairwise(cuts)]
 
 
-def hire(plan: Plan, workers: Any, executor: Any) -> Crew:
-    """The crew that these arguments of `simulate` ask for, if the memory will do."""
+def choose_workers(plan: Plan, workers: Any, executor: Any) -> Workers:
+    """The workers that these arguments of `simulate` ask for, if the memory will do."""
     if executor is not None:
         check_executor(executor)
         if workers is not None:
@@ -76,20 +76,22 @@ def hire(plan: Plan, workers: Any, executor: Any) -> Crew:
     )
     if not is_dask_client(executor):
         native()  # so that a failure to compile comes now, and once
-    return Crew(executor, threads)
+    return Workers(executor, threads)
 
 
-def _result_bytes(job: Job, runs: int) -> float:
+def _result_bytes(job: RunSettings, runs: int) -> float:
     """The last states and types, in their batches and collected, and the arrays of averages."""
     node_bytes = 1.5 if len(job.type_fractions) == 1 else 4.5
     per_time = 20.0 * job.layout.n_states + 40
     return runs * (node_bytes * job.source.n + per_time * len(job.times) + 300)
 
 
-def _run_bytes(job: Job) -> float:
+def _run_bytes(job: RunSettings) -> float:
     """The most that one run holds at a time."""
     source, layout = job.source, job.layout
-    graph = source.n * (16 + 8 * float(source.p @ source.k)) if isinstance(source, Ensemble) else 0
+    graph = (
+        source.n * (16 + 8 * float(source.p @ source.k)) if isinstance(source, RandomGraphs) else 0
+    )
     pooled = job.random_seed is not None and job.random_seed.fractions.shape[1] > 1
     tallies = 24.0 * len(job.times) * len(job.type_fractions) * layout.n_states
     slots = 11.0 * (len(layout.cell_type) << layout.state_bits)

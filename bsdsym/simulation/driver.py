@@ -6,7 +6,7 @@ from typing import Any
 from bsdsym.errors import warn
 from bsdsym.problem import bind
 from bsdsym.process import Dynamics
-from bsdsym.simulation.dispatch import Crew, hire
+from bsdsym.simulation.dispatch import Workers, choose_workers
 from bsdsym.simulation.plan import Plan, make_plan
 from bsdsym.simulation.simulation import Simulation
 
@@ -57,12 +57,12 @@ def simulate(
     plan = make_plan(
         problem, rho0=rho0, initial=initial, t=t, n=n, runs=runs, seed=seed, update=update
     )
-    return carry_out(plan, hire(plan, workers, executor), progress)
+    return carry_out(plan, choose_workers(plan, workers, executor), progress)
 
 
-def carry_out(plan: Plan, crew: Crew, progress: bool | None) -> Simulation:
+def carry_out(plan: Plan, pool: Workers, progress: bool | None) -> Simulation:
     """Do the runs of a plan."""
-    tally = crew.run(plan, progress)
+    tally = pool.run(plan, progress)
     if tally.faults:
         warn(
             f"{tally.faults / plan.runs:.3g} loops or repeated edges a graph could not be rewired, "

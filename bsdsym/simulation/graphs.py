@@ -67,7 +67,7 @@ class Wiring:
 
 
 @dataclass(frozen=True)
-class Ensemble:
+class RandomGraphs:
     """Configuration-model graphs of `n` nodes, whose degrees `k` have the probabilities `p`.
 
     The graphs are numbered, and `seed` fixes each of them.
@@ -113,7 +113,7 @@ class Ensemble:
         return Wiring(indptr, indices, degree_index, faults)
 
 
-def graph_source(degrees: Degrees, graph: Graph | None, n: Any, seed: int) -> Wiring | Ensemble:
+def graph_source(degrees: Degrees, graph: Graph | None, n: Any, seed: int) -> Wiring | RandomGraphs:
     """The graph of every run, or the ensemble that each draws its own from."""
     if graph is None:
         return _ensemble(degrees, n, seed)
@@ -126,7 +126,7 @@ def graph_source(degrees: Degrees, graph: Graph | None, n: Any, seed: int) -> Wi
     return Wiring(graph.indptr, graph.indices, index)
 
 
-def _ensemble(degrees: Degrees, n: Any, seed: int) -> Ensemble:
+def _ensemble(degrees: Degrees, n: Any, seed: int) -> RandomGraphs:
     if n is None:
         raise InputError(
             "To simulate on a degree distribution, give the number of nodes, such as n=100000 "
@@ -144,7 +144,7 @@ def _ensemble(degrees: Degrees, n: Any, seed: int) -> Ensemble:
             "into edges. Choose an even n."
         )
     _require_stubs(min(n, MAX_COUNT + 1) * degrees.mean, n)
-    return Ensemble(degrees.k, degrees.p / degrees.p.sum(), n, seed)
+    return RandomGraphs(degrees.k, degrees.p / degrees.p.sum(), n, seed)
 
 
 def _require_stubs(stubs: float, n: int) -> None:

@@ -36,7 +36,7 @@ class Move:
 
 
 @dataclass(frozen=True)
-class Layout:
+class SlotLayout:
     """A node's slot is (cell << state_bits) | state.
 
     Attributes:
@@ -87,7 +87,7 @@ class _Points:
     count: int
 
 
-def layout_and_rates(problem: Problem, used_degrees: Mask) -> tuple[Layout, Rates]:
+def layout_and_rates(problem: Problem, used_degrees: Mask) -> tuple[SlotLayout, Rates]:
     """The layout for the classes of some degrees, and the rates on its cells."""
     process, classes = problem.process, problem.classes
     n_states, columns = len(process.states), _columns(process)
@@ -103,7 +103,7 @@ def layout_and_rates(problem: Problem, used_degrees: Mask) -> tuple[Layout, Rate
     class_of[classes.degree_index, classes.type] = np.arange(len(classes))
     rows = tuple(sorted(range(len(process.transitions)), key=lambda j: process.transitions[j][0]))
     pairs = [process.transitions[j] for j in rows]
-    layout = Layout(
+    layout = SlotLayout(
         state_bits=bits,
         moves=tuple(_move(cells, bits, columns[a], columns[b], b) for a, b in pairs),
         rows=rows,

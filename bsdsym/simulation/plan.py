@@ -12,9 +12,9 @@ from bsdsym.limits import require_memory
 from bsdsym.problem import Problem, is_synchronous, output_times
 from bsdsym.process.checks import whole_number
 from bsdsym.results import Provenance
-from bsdsym.simulation.graphs import Ensemble, Wiring, graph_source
+from bsdsym.simulation.graphs import RandomGraphs, Wiring, graph_source
 from bsdsym.simulation.layout import layout_and_rates
-from bsdsym.simulation.runs import Job, Start
+from bsdsym.simulation.runs import RunSettings, Start
 from bsdsym.simulation.schedules import schedule_for
 from bsdsym.simulation.seeding import RandomSeed
 from bsdsym.simulation.states import NodeStates, other_network, starting_states
@@ -25,7 +25,7 @@ class Plan:
     """A job, with the number of each run's graph, and its start unless that is random."""
 
     problem: Problem
-    job: Job
+    job: RunSettings
     graphs: Sequence[int]
     starts: tuple[Start, ...] | None
     provenance: Provenance
@@ -54,9 +54,9 @@ def make_plan(
     source = _source(problem, state, n, seed)
     times = np.array(output_times(t, discrete=synchronous), dtype=np.float64)
     everything = np.ones(len(problem.degrees.k), dtype=bool)
-    used = source.used_degrees(graphs) if isinstance(source, Ensemble) else everything
+    used = source.used_degrees(graphs) if isinstance(source, RandomGraphs) else everything
     layout, rates = layout_and_rates(problem, used)
-    job = Job(
+    job = RunSettings(
         source=source,
         layout=layout,
         schedule=schedule_for(rates, float(times[-1]), synchronous=synchronous),
@@ -83,7 +83,7 @@ def _number_of_runs(runs: Any, state: NodeStates | None) -> int:
     return count
 
 
-def _source(problem: Problem, state: NodeStates | None, n: Any, seed: int) -> Wiring | Ensemble:
+def _source(problem: Problem, state: NodeStates | None, n: Any, seed: int) -> Wiring | RandomGraphs:
     if state is None or state._graph_seed is None:
         return graph_source(problem.degrees, problem.graph, n, seed)
     if n is not None and whole_number(n, "n", 1) != state.nodes.shape[1]:

@@ -7,15 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bsdsym.arrays import Floats, Ints
-from bsdsym.simulation.graphs import Ensemble, Wiring, native, seed_words, stream
-from bsdsym.simulation.layout import Layout
+from bsdsym.simulation.graphs import RandomGraphs, Wiring, native, seed_words, stream
+from bsdsym.simulation.layout import SlotLayout
 from bsdsym.simulation.schedules import Schedule
 from bsdsym.simulation.seeding import RandomSeed, Small, draw_types, small_type
 from bsdsym.simulation.states import other_network
 
 
 @dataclass(frozen=True)
-class Job:
+class RunSettings:
     """What all runs share.
 
     Attributes:
@@ -32,8 +32,8 @@ class Job:
         progress: The runs done by each batch, fractions included. Only threads write here.
     """
 
-    source: Wiring | Ensemble
-    layout: Layout
+    source: Wiring | RandomGraphs
+    layout: SlotLayout
     schedule: Schedule
     times: Floats
     synchronous: bool
@@ -64,7 +64,7 @@ class Batch:
 
 
 @dataclass(frozen=True)
-class Run:
+class RunCounts:
     """What one run leaves: `tallies` counts its nodes by time, type and state."""
 
     tallies: Ints
@@ -76,7 +76,7 @@ class Run:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class BatchCounts:
     """What a batch leaves, with the counts by type summed over its runs."""
 
     counts: list[Ints]
@@ -92,7 +92,7 @@ class _StoppedError(Exception):
     """The caller no longer wants the result."""
 
 
-def run_batch(job: Job, batch: Batch) -> Outcome:
+def run_batch(job: RunSettings, batch: Batch) -> BatchCounts:
     """Carry out the runs. Each draws from streams of its own, so batching changes nothing."""
     counts, nodes, types, checksums = [], [], [], []
     by_type: Any = 0
@@ -104,10 +104,10 @@ def run_batch(job: Job, batch: Batch) -> Outcome:
         types.append(run.types)
         checksums.append(run.checksum)
         by_type, events, faults = by_type + run.tallies, events + run.events, faults + run.faults
-    return Outcome(counts, by_type, nodes, types, checksums, events, faults)
+    return BatchCounts(counts, by_type, nodes, types, checksums, events, faults)
 
 
-def _run(job: Job, number: int, start: Start | None, first: int) -> Run:
+def _run(job: RunSettings, number: int, start: Start | None, first: int) -> RunCounts:
     layout, rng = job.layout, stream(job.seed, job.generation, number)
     wiring = _wiring(job, number if start is None else start.graph)
     if start is not None and start.checksum not in (None, wiring.checksum):
@@ -131,15 +131,15 @@ def _run(job: Job, number: int, start: Start | None, first: int) -> Run:
         job.progress[first] = number - first + engine.time / (job.schedule.end or 1.0)
     slots &= (1 << layout.state_bits) - 1
     nodes = slots.astype(small_type(layout.n_states))
-    return Run(tallies, nodes, types, wiring.checksum, engine.events, wiring.faults)
+    return RunCounts(tallies, nodes, types, wiring.checksum, engine.events, wiring.faults)
 
 
-def _check_stop(job: Job) -> None:
+def _check_stop(job: RunSettings) -> None:
     if job.stop[0]:
         raise _StoppedError
 
 
-def _wiring(job: Job, number: int) -> Wiring:
+def _wiring(job: RunSettings, number: int) -> Wiring:
     if isinstance(job.source, Wiring):
         return job.source
     wiring = job.source.draw(number, job.stop)
@@ -147,7 +147,7 @@ def _wiring(job: Job, number: int) -> Wiring:
     return wiring
 
 
-def _types(job: Job, start: Start | None, n: int, rng: np.random.Generator) -> Small | None:
+def _types(job: RunSettings, start: Start | None, n: int, rng: np.random.Generator) -> Small | None:
     if len(job.type_fractions) == 1:
         return None
     if start is not None and start.types is not None:
@@ -156,7 +156,11 @@ def _types(job: Job, start: Start | None, n: int, rng: np.random.Generator) -> S
 
 
 def _slots(
-    job: Job, wiring: Wiring, types: Small | None, start: Start | None, rng: np.random.Generator
+    job: RunSettings,
+    wiring: Wiring,
+    types: Small | None,
+    start: Start | None,
+    rng: np.random.Generator,
 ) -> tuple[NDArray[np.uint32], NDArray[np.uint8]]:
     """Each node's slot before its neighbours are counted, and the cells that nodes can reach."""
     layout = job.layout

@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from bsdsym.arrays import Floats, frozen
 from bsdsym.process import Process
-from bsdsym.simulation.graphs import Ensemble
+from bsdsym.simulation.graphs import RandomGraphs
 from bsdsym.simulation.plan import Plan
-from bsdsym.simulation.runs import Outcome
+from bsdsym.simulation.runs import BatchCounts
 from bsdsym.simulation.seeding import small_type
 from bsdsym.simulation.states import NodeStates
 
@@ -29,7 +29,7 @@ class Tally:
         self.checksums = [0] * runs
         self.events = self.faults = 0
 
-    def add(self, runs: range, outcome: Outcome) -> None:
+    def add(self, runs: range, outcome: BatchCounts) -> None:
         """Take in a batch."""
         rows = slice(runs.start, runs.stop)
         self.counts[rows], self.nodes[rows] = outcome.counts, outcome.nodes
@@ -47,7 +47,7 @@ class Tally:
             names=self.process.states,
             nodes=frozen(self.nodes),
             types=None if self.types is None else frozen(self.types),
-            _graph_seed=source.seed if isinstance(source, Ensemble) else None,
+            _graph_seed=source.seed if isinstance(source, RandomGraphs) else None,
             _graphs=tuple(self.graphs),
             _checksums=tuple(self.checksums),
             _type_fractions=tuple(self.job.type_fractions.tolist()),

@@ -9,7 +9,7 @@ from bsdsym.errors import BsdsymError, InputError, SolverError
 from bsdsym.executors import available_cores, check_executor, completed
 from bsdsym.process.checks import whole_number
 from bsdsym.sweeps.job import Job, Outcome, evaluate_all, within_a_point
-from bsdsym.sweeps.local import Crew
+from bsdsym.sweeps.local import LocalPool
 
 _TASKS = 500  # enough to balance a cluster, and few enough to cost a scheduler little
 _LARGEST_TASK = 50
@@ -38,11 +38,11 @@ def dispatch(
         _on_executor(job, points, record, executor)
     elif workers is None:
         helpers = 0 if within_a_point() else min(available_cores(), len(points)) - 1
-        Crew(job, points, record).run_here(helpers)
+        LocalPool(job, points, record).run_here(helpers)
     elif workers == 1:
-        Crew(job, points, record).run_here(0)
+        LocalPool(job, points, record).run_here(0)
     else:
-        Crew(job, points, record).run_in_workers(min(workers, len(points)))
+        LocalPool(job, points, record).run_in_workers(min(workers, len(points)))
 
 
 def _on_executor(

@@ -28,7 +28,7 @@ them is no proof of another problem."""
 
 def fingerprint(job: Job) -> dict[str, str]:
     """A digest of each part of a sweep, and one of the context."""
-    measure, reader = job.measure, _Reader()
+    measure, reader = job.measure, _Describer()
     defaults = {"theory": "ame", "backend": "auto"} if isinstance(measure.what, str) else {}
     options = {n: x for n, x in measure.options.items() if n not in defaults or x != defaults[n]}
     parts = {
@@ -51,7 +51,7 @@ def _name(value: Any) -> str:
     return str(getattr(value, "__qualname__", None) or getattr(value, "__name__", ""))
 
 
-class _Reader:
+class _Describer:
     """Turns values into JSON data that do not depend on the Python process."""
 
     def __init__(self) -> None:

@@ -21,7 +21,7 @@ _POLL_SECONDS = 0.05
 _BATCH_SECONDS = 0.25
 
 
-class Crew:
+class LocalPool:
     """Works through some points, and hands each outcome to `record`, one call at a time."""
 
     def __init__(self, job: Job, numbers: Sequence[int], record: Callable[[Outcome], None]) -> None:

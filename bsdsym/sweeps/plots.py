@@ -1,7 +1,7 @@
 """Draw a sweep as lines or as a heat map."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
@@ -14,12 +14,11 @@ from bsdsym.arrays import Floats
 from bsdsym.errors import InputError
 from bsdsym.problem.parameters import by_name
 from bsdsym.process.checks import as_name
+from bsdsym.results import Provenance
 from bsdsym.sweeps.grid import describe
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from bsdsym.sweeps.result import Sweep
 
 _FAILED = "0.75"
 _MOST_MARKERS = 40
@@ -27,8 +26,18 @@ _MOST_TICKS = 6
 _LOG_SPAN = 50
 
 
+class GridValues(NamedTuple):
+    """What a plot reads of a `Sweep`."""
+
+    over: Mapping[str, NDArray[Any]]
+    values: Any
+    measure: str
+    quantity: str
+    provenance: Provenance
+
+
 def draw(
-    sweep: "Sweep",
+    sweep: GridValues,
     ax: "Axes",
     *,
     x: Any = None,
@@ -62,7 +71,7 @@ def draw(
         ax.set_title(_text(describe({name: sweep.over[name][i] for name, i in fixed.items()})))
 
 
-def _fixed(sweep: "Sweep", at: Mapping[str, Any]) -> dict[str, int]:
+def _fixed(sweep: GridValues, at: Mapping[str, Any]) -> dict[str, int]:
     """The index of each axis that is asked to be fixed, or that has a single value."""
     fixed = {}
     for name, value in at.items():
@@ -78,7 +87,7 @@ def _fixed(sweep: "Sweep", at: Mapping[str, Any]) -> dict[str, int]:
     return fixed
 
 
-def _chosen(sweep: "Sweep", quantity: str | None) -> dict[str, Floats]:
+def _chosen(sweep: GridValues, quantity: str | None) -> dict[str, Floats]:
     arrays = dict(sweep.values) if isinstance(sweep.values, Mapping) else {"": sweep.values}
     if quantity is None or "" in arrays:
         return arrays
@@ -88,7 +97,12 @@ def _chosen(sweep: "Sweep", quantity: str | None) -> dict[str, Floats]:
 
 
 def _lines(
-    sweep: "Sweep", ax: "Axes", across: str, other: str | None, arrays: Any, style: dict[str, Any]
+    sweep: GridValues,
+    ax: "Axes",
+    across: str,
+    other: str | None,
+    arrays: Any,
+    style: dict[str, Any],
 ) -> None:
     places, order = _lay_out(ax.xaxis, across, sweep.over[across])
     style = {"marker": "o" if len(places) <= _MOST_MARKERS else None, "markersize": 4} | (
@@ -106,7 +120,7 @@ def _lines(
 
 
 def _heat_map(
-    sweep: "Sweep", ax: "Axes", across: str, up: str, arrays: Any, style: dict[str, Any]
+    sweep: GridValues, ax: "Axes", across: str, up: str, arrays: Any, style: dict[str, Any]
 ) -> None:
     """Of several quantities, the last is shown: for SIR, the final size."""
     name, array = list(arrays.items())[-1]
@@ -154,7 +168,7 @@ def _edges(places: Floats, scale: str) -> Floats:
     return np.exp(edges) if scale == "log" else edges
 
 
-def _caption(sweep: "Sweep", name: str | None) -> str:
+def _caption(sweep: GridValues, name: str | None) -> str:
     """The label of the values: of one entry of a dict, of all (None), or of the only array."""
     if sweep.quantity == "rho":
         what = {"": r"active fraction $\rho$", None: "fraction of nodes"}.get(name)

@@ -112,9 +112,10 @@ class Sweep(Result):
         return {name: array.ravel() for name, array in columns.items()}
 
     def _draw(self, ax: "Axes", **style: Any) -> None:
-        from bsdsym.sweeps.plots import draw
+        from bsdsym.sweeps.plots import GridValues, draw
 
-        draw(self, ax, **style)
+        shown = GridValues(self.over, self.values, self.measure, self.quantity, self.provenance)
+        draw(shown, ax, **style)
 
 
 def _plain(axis: NDArray[Any]) -> NDArray[Any]:

@@ -22,7 +22,7 @@ def gradient(process, network, guess, fixed=None, t=T, **options):
     rho = 0 * t if isinstance(process, bs.Process) else dict.fromkeys(process.states, 0 * t)
     problem = bind(process, network, fixed | {n: x for n, x in guess.items() if n != "rho0"})
     data = read_data(process, t, rho, None, False)
-    curve = curves.Curve(problem, unknowns, data, Request(t, **options))
+    curve = curves.FittedCurve(problem, unknowns, data, Request(t, **options))
     x = np.ones(len(unknowns))
     scales = [u.guess / u.unit(u.guess) for u in unknowns]
     return curve.gradient(x, curve.predict(x)) * scales, curve.by_differences

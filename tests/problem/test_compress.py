@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bsdsym as bs
-from bsdsym.problem.compression.merge import merge
+from bsdsym.problem.merging import merge
 
 CATALOGUE = bs.processes
 SIS = CATALOGUE.sis(lam=0.2, mu=1)

@@ -20,8 +20,7 @@ from bsdsym.arrays import Floats
 from bsdsym.errors import InputError, SolverError, warn
 from bsdsym.integrate.accuracy import Tolerance
 from bsdsym.problem import Problem, bind
-from bsdsym.problem.compression import refine
-from bsdsym.problem.compression.levels import check_tolerance
+from bsdsym.problem.compression import check_tolerance, refine
 from bsdsym.problem.family import checked_bracket
 from bsdsym.problem.parameters import by_name
 from bsdsym.process import Dynamics, Mixture

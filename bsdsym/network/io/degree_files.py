@@ -14,7 +14,7 @@ from bsdsym.network.io import headers
 from bsdsym.network.io.files import PathLike, open_text, option, shown
 from bsdsym.network.io.formats.matrix import is_square
 from bsdsym.network.io.graph_files import detected_format
-from bsdsym.network.io.tables import Table, TableOptions, TableReader
+from bsdsym.network.io.tables import TableOptions, TableReader, TextTable
 from bsdsym.network.io.tables.layout import column_key
 from bsdsym.network.io.tables.numerals import is_number, parse_number
 from bsdsym.network.io.tables.reader import Column, listed_columns, recogniser
@@ -72,7 +72,7 @@ def read_degrees(
         wanted = _guessed(reader, kind) if named is None else _chosen(reader, named, kind)
         if not wanted:
             return Degrees.from_sequence(_every_cell(reader), label=label)
-        table = Table(reader, wanted, ragged=named is not None)
+        table = TextTable(reader, wanted, ragged=named is not None)
     if len(wanted) == 1:
         return _sequence(table, wanted[0], label)
     return _histogram(table, wanted, label, trusted=kind is not None or named is not None)
@@ -180,14 +180,14 @@ def _not_a_degree(value: str) -> str:
     return f"{value} is not a degree, which is a whole number from 0 to {MAX_DEGREE:,}."
 
 
-def _degrees(table: Table, column: int) -> Ints:
+def _degrees(table: TextTable, column: int) -> Ints:
     k = table.numbers(column, counts=True)
     for row in np.flatnonzero((k < 0) | (k > MAX_DEGREE) | (k % 1 != 0))[:1]:
         raise table.error(row, column, _not_a_degree(f"{k[row]:.15g}"))
     return k.astype(np.int64)
 
 
-def _sequence(table: Table, column: int, label: str) -> Degrees:
+def _sequence(table: TextTable, column: int, label: str) -> Degrees:
     degrees = Degrees.from_sequence(_degrees(table, column), label=label)
     if len(degrees.k) == len(table) > 2:
         warn(
@@ -197,7 +197,7 @@ def _sequence(table: Table, column: int, label: str) -> Degrees:
     return degrees
 
 
-def _histogram(table: Table, wanted: list[int], label: str, trusted: bool) -> Degrees:
+def _histogram(table: TextTable, wanted: list[int], label: str, trusted: bool) -> Degrees:
     key = column_key(table.names[wanted[1]]) if table.names else ""
     k = _degrees(table, wanted[0])
     weights = table.numbers(wanted[1], counts=bool(headers.COUNT.fullmatch(key)))

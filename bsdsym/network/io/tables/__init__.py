@@ -2,6 +2,6 @@
 
 from bsdsym.network.io.tables.options import TableOptions
 from bsdsym.network.io.tables.reader import TableReader
-from bsdsym.network.io.tables.table import Table, read_table
+from bsdsym.network.io.tables.table import TextTable, read_table
 
-__all__ = ["Table", "TableOptions", "TableReader", "read_table"]
+__all__ = ["TableOptions", "TableReader", "TextTable", "read_table"]

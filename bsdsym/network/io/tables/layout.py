@@ -29,7 +29,7 @@ _UNIT = re.compile(r"[(\[].*[)\]]|-?")
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableFormat:
     """How a table is laid out.
 
     Attributes:
@@ -56,7 +56,7 @@ def column_key(name: str) -> str:
 
 def find_layout(
     file: TextFile, options: TableOptions, known: Recogniser | None, titles: bool
-) -> Layout:
+) -> TableFormat:
     """Lay out a table. `known` tells a header that the caller expects, by its column keys."""
     comments = "#%" if options.comments is None else options.comments
     lines, remarks = _top(file, comments, options.skip_rows or 0)
@@ -76,7 +76,7 @@ def find_layout(
     elif header is not None and width == len(header) + 1 and _has_row_names(lines, sample[0]):
         header = ["", *header]
     names = None if header is None else tuple(header)
-    return Layout(delimiter, comments, names, len(names or ()) or width, sample, preamble)
+    return TableFormat(delimiter, comments, names, len(names or ()) or width, sample, preamble)
 
 
 def _top(

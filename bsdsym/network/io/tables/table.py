@@ -17,7 +17,7 @@ _Values = dict[str, float | None]
 _GAP = re.compile(r"\s*(|na|nan|#?n/a|null|none|-)\s*", re.I)
 
 
-class Table(Columns):
+class TextTable(Columns):
     """The cells of a table, by column.
 
     Args:
@@ -120,7 +120,7 @@ def read_table(
     encoding: str | None = None,
     member: str | None = None,
     expect: Sequence[str] = (),
-) -> Table:
+) -> TextTable:
     """Read a text table as people save it. Whatever is not given is worked out from the file.
 
     Args:
@@ -137,4 +137,4 @@ def read_table(
     options = TableOptions(header, delimiter, decimal, comments, skip_rows)
     with open_text(path, encoding, member) as file:
         known = (lambda keys: not set(expect).isdisjoint(keys)) if expect else None
-        return Table(TableReader(file, options, known))
+        return TextTable(TableReader(file, options, known))

@@ -1,4 +1,4 @@
-"""Run an analysis on finer and finer merged networks, until its answer stops changing."""
+"""`compress=`: run an analysis on finer and finer merged networks, until its answer settles."""
 
 import math
 import numbers
@@ -12,8 +12,7 @@ from numpy.typing import ArrayLike
 from bsdsym.arrays import Floats
 from bsdsym.errors import InputError, SolverError
 from bsdsym.problem import Problem
-from bsdsym.problem.compression.merge import merge
-from bsdsym.problem.compression.probes import probes
+from bsdsym.problem.merging import merge, probes
 
 _T = TypeVar("_T")
 Coarsen = Callable[[Problem], Problem]
