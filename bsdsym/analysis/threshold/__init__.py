@@ -1,6 +1,6 @@
 """Growth rates and numerical thresholds."""
 
-from bsdsym.analysis.threshold.analyses import growth_rate, threshold, thresholds
+from bsdsym.analysis.threshold.api import growth_rate, threshold, thresholds
 from bsdsym.analysis.threshold.result import Threshold
 
 __all__ = ["Threshold", "growth_rate", "threshold", "thresholds"]

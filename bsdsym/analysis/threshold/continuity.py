@@ -12,70 +12,89 @@ import numpy as np
 
 from bsdsym.analysis.newton import Linearisation
 from bsdsym.analysis.space import Space
-from bsdsym.analysis.threshold.states import Linearised
+from bsdsym.analysis.threshold.states import CriticalMode
 from bsdsym.arrays import Floats
 from bsdsym.errors import SolverError
 from bsdsym.integrate.accuracy import Tolerance
 from bsdsym.integrate.stepper import Stepper
 
-_SMALL_SEED = 1e-5
-_MOST_WORK = 3e7  # steps times equations, when a seed must be followed in time
-_PHASES = np.exp(2j * np.pi * np.arange(8) / 8)
+# The amplitudes to try, as multiples of the first. The nonlinear term must stand above the noise,
+# and the next term below it. Beside an absorbing state it is quadratic, and so shows sooner.
+_ORDERING_AMPLITUDE, _INVASION_AMPLITUDE = 4e-3, 1e-4
+_AMPLITUDE_FACTORS = (1, 1 / 30, 1 / 900, 15)
+_CLEAR_ERRORS = 10  # a difference of gains must be this many times the error of the growth rate
+_HALVING_RATIO = (1.5, 20)  # halving the amplitude divides a term of order 1 to 4 by 2 to 16
+_NEWTON_STEPS, _GAIN_RTOL = 12, 1e-4  # only the signs and rough ratios of the gains are used
+_PHASES = np.exp(2j * np.pi * np.arange(8) / 8)  # enough that cubic terms are not aliased
+_RESOLVENT_OFFSET = 1e-6  # of the frequency: the share of other modes that the projection keeps
+
+# A mode accumulates if, at this amplitude, empty variables fill at this share of the fastest rate.
+_TINY_AMPLITUDE, _LEAST_FLOW = 1e-12, 1e-4
+_SMALL_SEED = 1e-5  # of a mode followed in time: the linear regime lasts, and second order shows
+_TIGHT = Tolerance(1e-10, 1e-20)  # third differences of that seed's growth must be accurate
+_MOST_STEPS, _MOST_WORK = 5000, 3e7  # steps, and steps times equations: a few seconds
+# Transients come from the variables with these shares of the mode and of the fastest exit rate.
+_LEAST_SHARE, _LEAST_EXIT = 1e-6, 1e-3
+# Samples start after this many lifetimes of the slowest of those, and are geometric in time.
+_LIFETIMES, _TIME_RATIO, _TIME_SPAN = 3, 1.2, 300
+_WINDOW = 6  # samples that give three third differences to compare
+_LEAST_ACCUMULATION = 0.02  # the relative growth across a window that counts as first order
+_EFFECT = (1e-6, 0.2)  # the second-order term, relative: above the noise, and still a correction
+_TREND = (0.93, 1.7)  # between samples: a transient shrinks, and a higher power of time grows
 
 
-def is_continuous(point: Linearised) -> bool | None:
+def is_continuous(point: CriticalMode) -> bool | None:
     """Judge a transition, given the linearisation at it."""
-    if point.absorbing is not None and _leaves_a_record(point):
+    if point.absorbing is not None and _accumulates(point):
         return _by_following(point)
     gain = _gain_of_cycle if point.mode.frequency else _gain_of_branch
-    space, largest = Space(point.system), 4e-3 if point.absorbing is None else 1e-4
-    noise = 10 * point.mode.error
-    for amplitude in (largest, largest / 30, largest / 900, 15 * largest):
-        gains = [gain(space, point, amplitude * part / _size(point)) for part in (1, 0.5, 0.25)]
+    space, noise = Space(point.system), _CLEAR_ERRORS * point.mode.error
+    first = _ORDERING_AMPLITUDE if point.absorbing is None else _INVASION_AMPLITUDE
+    for factor in _AMPLITUDE_FACTORS:
+        amplitude = first * factor / _size(point)
+        gains = [gain(space, point, amplitude * part) for part in (1, 0.5, 0.25)]
         wide, narrow = gains[0] - gains[1], gains[1] - gains[2]
-        if abs(narrow) > noise and 1.5 < wide / narrow < 20:
+        if abs(narrow) > noise and _HALVING_RATIO[0] < wide / narrow < _HALVING_RATIO[1]:
             return bool(narrow < 0)
     return None
 
 
-def _size(point: Linearised) -> float:
+def _size(point: CriticalMode) -> float:
     """The largest sum of the mode over one field of one class."""
-    system, size = point.system, abs(point.mode.vector)
-    if not system.layout.on_cells:
-        return float(size.max())
-    fields = size.reshape(system.layout.n_fields, -1)
-    return float(np.add.reduceat(fields, system.layout.cells.start[:-1], axis=1).max())
+    layout, size = point.system.layout, abs(point.mode.vector)
+    return float((layout.class_sums(size) if layout.on_cells else size).max())
 
 
-def _leaves_a_record(point: Linearised) -> bool:
+def _accumulates(point: CriticalMode) -> bool:
     """Whether something still changes along the critical mode, as the recovered do in SIR."""
-    system, step = point.system, 1e-12 / _size(point)
+    system, step = point.system, _TINY_AMPLITUDE / _size(point)
     change = system.rhs(0.0, point.y + step * point.mode.vector)[point.y == 0]
-    return bool(abs(change).sum() > 1e-4 * step * system.fastest)
+    return bool(abs(change).sum() > _LEAST_FLOW * step * system.fastest)
 
 
 @np.errstate(all="ignore")
-def _gain_of_branch(space: Space, point: Linearised, amplitude: float) -> float:
+def _gain_of_branch(space: Space, point: CriticalMode, amplitude: float) -> float:
     """The growth rate at a finite amplitude, when all other modes have come to rest.
 
-    Newton's method solves rhs(y) = gain * amplitude * mode, with the amplitude held.
+    This is a Lyapunov-Schmidt reduction: Newton's method solves rhs(y) = gain * amplitude * mode,
+    with the amplitude held.
     """
     mode, last = point.mode.vector, np.inf
     y = point.y + amplitude * mode
-    for _ in range(12):
+    for _ in range(_NEWTON_STEPS):
         free, forced = Linearisation(space, y).solve(point.system.rhs(0.0, y), mode)
         force = (mode @ free) / (mode @ forced)
         y += free - force * forced
         gain = float(force / amplitude)
         if not np.isfinite(gain):
             break
-        if abs(gain - last) <= 1e-4 * abs(gain) + point.mode.error:
+        if abs(gain - last) <= _GAIN_RTOL * abs(gain) + point.mode.error:
             return gain
         last = gain
     return np.nan
 
 
-def _gain_of_cycle(space: Space, point: Linearised, amplitude: float) -> float:
+def _gain_of_cycle(space: Space, point: CriticalMode, amplitude: float) -> float:
     """The growth rate of an oscillation of finite amplitude, by harmonic balance."""
     system, mode, omega = point.system, point.mode.vector, point.mode.frequency
 
@@ -88,49 +107,51 @@ def _gain_of_cycle(space: Space, point: Linearised, amplitude: float) -> float:
     second = jacobian.factor(2j * omega).solve(forcing[2])
     excess = harmonics(mean, second)[1] / amplitude - point.mode.value * mode
     # Close to the eigenvalue, the resolvent picks out the share of the critical mode.
-    offset = 1e-6 * omega
+    offset = _RESOLVENT_OFFSET * omega
     picked = offset * jacobian.factor(point.mode.value + offset).solve(excess)
     return float(np.vdot(mode, picked).real)
 
 
-def _by_following(point: Linearised) -> bool | None:
+def _by_following(point: CriticalMode) -> bool | None:
     """Follow the critical mode in time, and see whether its spread slows down or speeds up."""
     history: list[tuple[float, float]] = []
     with suppress(SolverError):
         for time, size in _spread(point):
             history.append((time, size))
-            if len(history) >= 6 and (verdict := _verdict(*np.array(history[-6:]).T)) is not None:
-                return verdict
+            if len(history) >= _WINDOW:
+                verdict = _slows_down(*np.array(history[-_WINDOW:]).T)
+                if verdict is not None:
+                    return verdict
     return None
 
 
-def _spread(point: Linearised) -> Iterator[tuple[float, float]]:
+def _spread(point: CriticalMode) -> Iterator[tuple[float, float]]:
     """Times, from when transients fade, and the share of the nodes that has left the state."""
     system, mode = point.system, point.mode.vector
     y = point.y + _SMALL_SEED / _size(point) * mode
-    exits = system.jacobian(0.0, y).exit_rates()[mode > 1e-6 * mode.max()]
-    time = 3 / exits[exits > 1e-3 * system.fastest].min(initial=system.fastest)
-    for steps, solver in enumerate(Stepper(system, y, 300 * time, Tolerance(1e-10, 1e-20))):
+    exits = system.jacobian(0.0, y).exit_rates()[mode > _LEAST_SHARE * mode.max()]
+    time = _LIFETIMES / exits[exits > _LEAST_EXIT * system.fastest].min(initial=system.fastest)
+    for steps, solver in enumerate(Stepper(system, y, _TIME_SPAN * time, _TIGHT)):
         while solver.t >= time:
             fractions = system.fractions(np.ascontiguousarray(solver.dense_output()(time)))
             yield time, float(np.delete(fractions, point.absorbing or 0).sum())
-            time *= 1.2
-        if steps * system.size > _MOST_WORK or steps > 5000:
+            time *= _TIME_RATIO
+        if steps * system.size > _MOST_WORK or steps > _MOST_STEPS:
             return
 
 
-def _verdict(times: Floats, sizes: Floats) -> bool | None:
-    """A record grows at a steady speed at first order, and second order adds a cubic term.
+def _slows_down(times: Floats, sizes: Floats) -> bool | None:
+    """The sign of the second-order term, by divided differences, or None if it is not clear.
 
+    What accumulates grows linearly in time at first order, and second order adds a cubic term.
     If nothing accumulates after all, second order is the whole speed.
     """
-    accumulates = abs(sizes[-1] - sizes[0]) > 0.02 * sizes[-1]
+    accumulates = abs(sizes[-1] - sizes[0]) > _LEAST_ACCUMULATION * sizes[-1]
     slopes = sizes
     for order in range(1, 4 if accumulates else 2):
         slopes = np.diff(slopes) / (times[order:] - times[:-order])
     effect = abs(slopes[-1]) * times[-1] ** order / sizes[-1]
-    if not 1e-6 < effect < 0.2 or not slopes.all():
+    if not _EFFECT[0] < effect < _EFFECT[1] or not slopes.all():
         return None
-    # A transient shrinks, while a term of higher degree in time grows.
     ratios = slopes[1:] / slopes[:-1]
-    return bool(slopes[-1] < 0) if 0.93 < ratios.min() <= ratios.max() < 1.7 else None
+    return bool(slopes[-1] < 0) if _TREND[0] < ratios.min() <= ratios.max() < _TREND[1] else None

@@ -1,25 +1,34 @@
 """Thresholds as the zeros of a growth rate."""
 
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq, minimize_scalar
 
+from bsdsym.analysis.scan import dip_bottom, dips, find_root, sign_changes
 from bsdsym.analysis.threshold.continuity import is_continuous
-from bsdsym.analysis.threshold.family import Family
-from bsdsym.analysis.threshold.landscape import Crossing, Landscape
-from bsdsym.analysis.threshold.settings import Settings
-from bsdsym.analysis.threshold.states import DISORDERED, Lineariser
-from bsdsym.errors import SolverError
+from bsdsym.analysis.threshold.crossings import RESOLUTION, Crossing, TestFunction
+from bsdsym.analysis.threshold.states import DISORDERED, ModeFinder
+from bsdsym.problem import Options
+from bsdsym.problem.family import ParameterFamily
 
-_RTOL = 1e-11
-_LOOSEST = 1e-6  # further from the root, the nonlinear terms that decide continuity are misjudged
+_DEFAULT_RTOL = 1e-11  # of a threshold: about the accuracy of the growth rate itself
+_LOOSEST_RTOL = 1e-6  # further from the root, the terms that decide continuity are misjudged
+_WORST_RESOLUTION = 1e-9  # relative: a root that a vast bracket leaves coarser is sought again
 _INERT = 1e-300  # stands for the decay of a seed that can change nothing
+_CLEAR_ERRORS = 2  # a growth rate within this many errors of zero has no sign
+_WIDENING = 5  # the factor by which an error bar grows until its ends differ in sign
+_VAGUE = 0.01  # relative: a larger error means a neutral stretch, with no one place to name
+_DIP_TOLERANCE = 1e-4  # of a dip's width: the depth is then known to about the square of this
+# A step that scales the growth rate by a factor in this range approaches a zero. Above it the rate
+# is level, and below it the rate vanishes as it does when the dynamics freeze.
+_APPROACH = (0.4, 0.97)
+# The growth rate has a step at a root if it is this many times steeper there than on average, and
+# changes by at least this share of its change across the interval.
+_STEP_SLOPE, _STEP_SHARE = 1e3, 1e-5
 
 
-class Rate(NamedTuple):
+class _Estimate(NamedTuple):
     """A growth rate, and its error."""
 
     value: float
@@ -28,45 +37,43 @@ class Rate(NamedTuple):
     @property
     def sign(self) -> int:
         """0 if the rate cannot be told from zero."""
-        return int(np.sign(self.value)) if abs(self.value) > 2 * self.error else 0
+        return int(np.sign(self.value)) if abs(self.value) > _CLEAR_ERRORS * self.error else 0
 
 
-class Growth(Landscape[Rate]):
+class GrowthRate(TestFunction[_Estimate]):
     """The leading growth rate at an absorbing or a disordered state."""
 
     quantity, reach = "growth rate", 1e10
     state: str
 
-    def __init__(self, family: Family, settings: Settings, state: str) -> None:
-        super().__init__(family, settings)
-        self.state, self.linearise = state, Lineariser(settings, state)
+    def __init__(self, family: ParameterFamily, options: Options, state: str) -> None:
+        super().__init__(family, options)
+        self.state, self._find_mode = state, ModeFinder(options, state)
 
-    def measure(self, x: float) -> Rate:
-        """Linearise."""
-        mode = self.linearise(self.family.at(x)).mode
-        return Rate(mode.rate, mode.error) if mode.vector.any() else Rate(-_INERT, 0.0)
+    def measure(self, x: float) -> _Estimate:
+        """Linearise about the state."""
+        mode = self._find_mode(self.family.at(x)).mode
+        return _Estimate(mode.rate, mode.error) if mode.vector.any() else _Estimate(-_INERT, 0.0)
 
     def height(self, x: float) -> float:
         """The growth rate."""
         return self.sample(x).value
 
-    def nears(self, before: float, after: float) -> bool:
+    def _beyond_noise(self, x: float) -> float:
+        return self.height(x) if self.sample(x).sign else 0.0
+
+    def approaches(self, before: float, after: float) -> bool:
         """Whether the growth rate shrinks, though not as fast as when the dynamics freeze."""
-        return (
-            0.4 * abs(self.height(before))
-            < abs(self.height(after))
-            < 0.97 * abs(self.height(before))
-        )
+        least, most = (factor * abs(self.height(before)) for factor in _APPROACH)
+        return least < abs(self.height(after)) < most
 
     def crossings(self, xs: Sequence[float]) -> Iterator[Crossing]:
         """The changes of sign."""
-        for low, high in pairwise(x for x in xs if self.sample(x).sign):
-            if self.sample(low).sign != self.sample(high).sign:
-                crossing = self._locate(low, high)
-                # Across a neutral stretch, such as frozen dynamics, there is no one place to name.
-                vague = 0.01 * max(abs(crossing.value), high - low)
-                if crossing.is_within(xs) and crossing.error < vague:
-                    yield crossing
+        for low, high in sign_changes(self._beyond_noise, xs):
+            crossing = self._locate(low, high)
+            scale = max(abs(crossing.value), high - low)
+            if crossing.is_within(xs) and crossing.error < _VAGUE * scale:
+                yield crossing
 
     def confirms(self, crossing: Crossing, margin: float) -> bool:
         """Whether the growth rate is that close to zero, or changes sign."""
@@ -77,63 +84,37 @@ class Growth(Landscape[Rate]):
 
     def _locate(self, low: float, high: float) -> Crossing:
         """Find the root, then widen an interval about it until its ends clearly differ in sign."""
-        rtol, least = min(self.settings.rtol or _RTOL, _LOOSEST), 1e-15 * (high - low)
-
-        def beyond_noise(x: float) -> float:
-            return self.height(x) if self.sample(x).sign else 0.0
-
-        root, report = brentq(
-            beyond_noise,
-            low,
-            high,
-            xtol=least,
-            rtol=rtol / 2,
-            maxiter=300,
-            full_output=True,
-            disp=False,
-        )
-        if not report.converged:
-            raise SolverError(
-                f"The search between {low:g} and {high:g} stalled. Narrow the bracket."
-            )
+        rtol, width = min(self.options.rtol or _DEFAULT_RTOL, _LOOSEST_RTOL), high - low
+        xtol = RESOLUTION * width
+        root = find_root(self._beyond_noise, low, high, rtol=rtol / 2, xtol=xtol)
         rise = abs(self.height(high) - self.height(low))
-        error = max(rtol * abs(root), 2 * least, 5 * self.sample(root).error * (high - low) / rise)
+        error = max(rtol * abs(root), 2 * xtol, _WIDENING * self.sample(root).error * width / rise)
         while True:
-            ends = self.sample(max(root - error, low)), self.sample(min(root + error, high))
-            if ends[0].sign * ends[1].sign < 0 or error > high - low:
+            below, above = max(root - error, low), min(root + error, high)
+            if self.sample(below).sign * self.sample(above).sign < 0 or error > width:
                 break
-            error *= 5
-        jump = abs(ends[1].value - ends[0].value)
-        steep = jump > 1e3 * rise * error / (high - low) and jump > 1e-5 * rise
-        if steep and self._has_steps:
-            return Crossing(float(root), float(error), jump=jump)
-        if error == 2 * least and 1e-9 * abs(root) < error < abs(root):  # a vast bracket
-            return self._locate(max(root - error, low), min(root + error, high))
-        return Crossing(float(root), float(error), slope=jump / (2 * error))
+            error *= _WIDENING
+        jump = abs(self.height(above) - self.height(below))
+        can_step = self.family.moves_network or not self.family.base.process.all_polynomial
+        if can_step and jump > rise * max(_STEP_SLOPE * error / width, _STEP_SHARE):
+            return Crossing(root, float(error), jump=jump)
+        if error == 2 * xtol and _WORST_RESOLUTION * abs(root) < error < abs(root):
+            return self._locate(below, above)
+        return Crossing(root, float(error), slope=jump / (2 * error))
 
-    @property
-    def _has_steps(self) -> bool:
-        return self.family.moves_network or not self.family.base.process.all_polynomial
-
-    def hints(self, xs: Sequence[float]) -> Iterator[float]:
-        """Where the growth rate turns back short of zero, follow it to its extreme."""
-        for trio in zip(xs, xs[1:], xs[2:], strict=False):
-            sign = self.sample(trio[1]).sign
-            before, middle, after = (sign * self.height(x) for x in trio)
-            if 0 < middle < min(before, after) and middle < 0.8 * max(before, after):
-                best = minimize_scalar(
-                    lambda x, sign=sign: sign * self.height(float(x)),
-                    bounds=trio[::2],
-                    options={"xatol": 1e-4 * (trio[2] - trio[0])},
-                )
-                if best.fun < 0:
-                    yield float(best.x)
+    def extra_points(self, xs: Sequence[float]) -> Iterator[float]:
+        """The points of the other sign in the dips of the growth rate."""
+        for low, middle, high in dips(self._beyond_noise, xs):
+            sign, xtol = self.sample(middle).sign, _DIP_TOLERANCE * (high - low)
+            bottom = dip_bottom(self._beyond_noise, low, high, sign=sign, xtol=xtol)
+            if self.sample(bottom).sign == -sign:
+                yield bottom
 
     def describe(self, crossing: Crossing) -> dict[str, Any]:
         """The kind follows from the state and the critical mode."""
         above = self.height(crossing.value + crossing.error) > 0
         at = crossing.value + (crossing.error if above else -crossing.error) * bool(crossing.jump)
-        point = self.linearise(self.family.at(at))
+        point = self._find_mode(self.family.at(at))
         kind = "hopf" if point.mode.frequency else "ordering"
         return {
             "kind": kind if self.state == DISORDERED else "invasion",

@@ -1,54 +1,84 @@
 """Thresholds as the places where the final state jumps: critical seeds, and folds of cascades."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
 
-from bsdsym.analysis.threshold.family import SEED, Family
-from bsdsym.analysis.threshold.landscape import Crossing, Landscape
-from bsdsym.analysis.threshold.outcomes import Cascade, by_integration, is_cascade
-from bsdsym.analysis.threshold.settings import Settings
+from bsdsym.analysis.final_state import cascade_limit, final_state_of
+from bsdsym.analysis.scan import find_root
+from bsdsym.analysis.threshold.crossings import RESOLUTION, Crossing, TestFunction
 from bsdsym.arrays import Floats
 from bsdsym.errors import InputError, SolverError
 from bsdsym.integrate.accuracy import DEFAULT_RTOL
-from bsdsym.process import Process
+from bsdsym.problem import Options
+from bsdsym.problem.family import SEED, ParameterFamily
+from bsdsym.process import Dynamics, Process
 from bsdsym.process.checks import as_number
+from bsdsym.system import System, system_for
+from bsdsym.theory.reductions import exact_reduction
 
-_LEAST_JUMP = 1e-4
-_SMOOTH = 0.6  # half an interval holds half of a smooth change, and all of a jump
-_ALWAYS_SPLIT = 0.04
-_CASCADE_RTOL = 1e-11
+_LEAST_JUMP = 1e-4  # a smaller change of the final fractions may be the solver's error
+_SMOOTH_SHARE = 0.6  # half an interval holds half of a smooth change, and all of a jump
+_ALWAYS_SPLIT = 0.04  # a larger change may hide a jump, however smooth it looks
+# A change is a jump if it keeps this share of its size through this many bisections.
+_KEPT_SHARE, _BISECTIONS = 0.7, 4
+_UNSETTLED_WIDTH = 1e-4  # relative: this near a jump, the dynamics may be too slow to settle
+_CASCADE_RTOL = 1e-11  # the limit of a cascade is a root, known to rounding
+_INTEGRATION_MARGIN = 10  # a trajectory's error is about this many times that of one step
+_COMPLETE = 1e-5  # a cascade whose phi ends this near 1 reaches every edge
+_NEUTRAL_SLOPE = 1e-6  # a slope that is larger at its change of sign has a step there
+# A fold is tested at 1, 4 and 16 steps from the jump. A step is this share of the value, and at
+# least this many errors of the jump's place.
+_FOLD_STEP, _FOLD_ERRORS = 1e-5, 30
+# The outer change is then 2 times the inner for a square root, and 4 times for a straight line.
+_FOLD_RATIO = 2.8
+_FRACTION_ERROR = 1e-6  # the default accuracy of a final state
 
 
-class Jumps(Landscape[Floats]):
-    """The final state that a random seed reaches."""
+class FinalFractions(TestFunction[Floats]):
+    """The final fraction in each state, from a random seed `rho0`, or None for no seed.
+
+    If the theory is, or reduces exactly to, one variable phi that rises by itself and drives the
+    others, as in the cascade equations, the limit is found as a root. Otherwise it is integrated.
+    """
 
     quantity, reach = "final fraction", 1e3
 
-    def __init__(self, family: Family, settings: Settings) -> None:
-        super().__init__(family, settings)
-        self.exact = is_cascade(family.base, settings)
-        default = _CASCADE_RTOL if self.exact else DEFAULT_RTOL
-        self.rtol = (settings.rtol or default) * (1 if self.exact else 10)
-        self.shares = _seed_shares(family, settings) if family.vary == SEED else None
+    def __init__(self, family: ParameterFamily, options: Options, rho0: Any) -> None:
+        super().__init__(family, replace(options, compress=None))  # the family is already merged
+        self._rho0, base = rho0, family.base
+        self._reduced = exact_reduction(base, options.theory) or options.theory
+        self._is_cascade = system_for(base, self._reduced, options.backend).layout.passengers
+        if self._is_cascade:
+            self._rtol = options.rtol or _CASCADE_RTOL
+        else:
+            self._rtol = _INTEGRATION_MARGIN * (options.rtol or DEFAULT_RTOL)
+        self._shares = _seed_shares(base.process, rho0) if family.vary == SEED else None
 
-    def seed(self, x: float) -> Any:
+    def _seed(self, x: float) -> Any:
         """The value of rho0."""
         if self.family.vary != SEED:
-            return self.settings.rho0 if self.settings.seeded else {self._states[0]: 1.0}
-        return x if self.shares is None else {name: x * part for name, part in self.shares.items()}
+            return {self.family.base.process.states[0]: 1.0} if self._rho0 is None else self._rho0
+        if self._shares is None:
+            return x
+        return {name: x * share for name, share in self._shares.items()}
 
-    @property
-    def _states(self) -> tuple[str, ...]:
-        return self.family.base.process.states
+    def _cascade(self, x: float) -> tuple[System, Floats]:
+        """The cascade equations and their initial state, whose last variable is phi."""
+        problem = self.family.at(x)
+        system = system_for(problem, self._reduced, self.options.backend)
+        return system, system.start(problem.seed(self._seed(x)))
 
     def measure(self, x: float) -> Floats:
         """The final fraction in each state."""
-        arguments = self.family.at(x), self.seed(x), self.settings
-        return Cascade(*arguments).outcome() if self.exact else by_integration(*arguments)
+        if self._is_cascade:
+            system, start = self._cascade(x)
+            return system.fractions(cascade_limit(system, start))
+        rho = final_state_of(self.family.at(x), self.options, rho0=self._seed(x), quiet=True).rho
+        return np.array(list(rho.values()) if isinstance(rho, Mapping) else [1 - rho, rho])
 
     def height(self, x: float) -> float:
         """The final share of the nodes that are not in the first state."""
@@ -68,65 +98,75 @@ class Jumps(Landscape[Floats]):
     def crossings(self, xs: Sequence[float]) -> Iterator[Crossing]:
         """The jumps and, for a cascade, the places where it ceases to reach every node."""
         for low, high in pairwise(xs):
-            for crossing in self._descend(low, high, 1e-15 * (high - low), ()):
-                # Across an isolated glitch of the solver, the outcome is the same again.
+            for crossing in self._bisect(low, high, RESOLUTION * (high - low), ()):
+                # Across an isolated error of the solver, the outcome is the same again.
                 if crossing.is_within(xs) and self.confirms(crossing, crossing.error):
                     yield crossing
-            if self.exact:
+            if self._is_cascade:
                 yield from (each for each in self._onset(low, high) if each.is_within(xs))
 
-    def _descend(
-        self, low: float, high: float, floor: float, above: tuple[float, ...]
+    def _bisect(
+        self, low: float, high: float, xtol: float, earlier: tuple[float, ...]
     ) -> Iterator[Crossing]:
-        """Halve an interval for as long as its change does not halve too."""
+        """Halve an interval until its change halves too. `earlier` has its parents' changes."""
         change, middle, width = self.change(low, high), (low + high) / 2, high - low
-        smooth = len(above) > 1 and change < _SMOOTH**2 * above[-2]
+        smooth = len(earlier) > 1 and change < _SMOOTH_SHARE**2 * earlier[-2]
         if change < _LEAST_JUMP or (smooth and change < _ALWAYS_SPLIT):
             return
-        persists = len(above) > 3 and change > 0.7 * above[-4]
-        if width > self.rtol * abs(middle) + floor or len(above) <= 3:
+        deep = len(earlier) >= _BISECTIONS
+        persists = deep and change > _KEPT_SHARE * earlier[-_BISECTIONS]
+        if width > self._rtol * abs(middle) + xtol or not deep:
             try:
                 self.sample(middle)
-            except SolverError:  # too close to the divide for the dynamics to settle
-                if not (persists and width < 1e-4 * abs(middle)):
+            except SolverError:
+                if not (persists and width < _UNSETTLED_WIDTH * abs(middle)):
                     raise
             else:
-                yield from self._descend(low, middle, floor, (*above, change))
-                yield from self._descend(middle, high, floor, (*above, change))
+                yield from self._bisect(low, middle, xtol, (*earlier, change))
+                yield from self._bisect(middle, high, xtol, (*earlier, change))
                 return
-        error = max(width, (1 if self.exact else 2) * self.rtol * abs(middle))
+        error = max(width, (1 if self._is_cascade else 2) * self._rtol * abs(middle))
         if persists:
             yield Crossing(middle, error, jump=change)
 
     def _onset(self, low: float, high: float) -> Iterator[Crossing]:
-        """Where the survivors of a cascade appear continuously, as the 2-core does."""
+        """Where the survivors of a cascade appear continuously, as the 2-core does.
 
-        def margin(x: float) -> float:
-            return Cascade(self.family.at(x), self.seed(x), self.settings).last_slope()
+        That is a transcritical point of the state phi = 1, at which 1 - phi starts to grow.
+        """
+
+        def slope(x: float) -> float:
+            system, y = self._cascade(x)
+            unit = np.zeros(system.size)
+            y[-1] = unit[-1] = 1.0
+            return float((system.jacobian(0.0, y) @ unit)[-1] / (system.fastest or 1.0))
 
         def complete(x: float) -> bool:
-            return Cascade(self.family.at(x), self.seed(x), self.settings).is_complete()
+            return bool(cascade_limit(*self._cascade(x))[-1] > 1 - _COMPLETE)
 
-        if margin(low) * margin(high) < 0 and complete(low) != complete(high):
-            root = brentq(margin, low, high, xtol=1e-15 * (high - low), rtol=self.rtol / 2)
-            if complete(root) and abs(margin(root)) < 1e-6:
-                yield Crossing(root, self.rtol * abs(root) + 1e-15 * (high - low))
+        if slope(low) * slope(high) < 0 and complete(low) != complete(high):
+            xtol = RESOLUTION * (high - low)
+            root = find_root(slope, low, high, rtol=self._rtol / 2, xtol=xtol)
+            if complete(root) and abs(slope(root)) < _NEUTRAL_SLOPE:
+                yield Crossing(root, self._rtol * abs(root) + xtol)
 
     def describe(self, crossing: Crossing) -> dict[str, Any]:
         """Name the transition, and give the final states on either side."""
         x, error = crossing.value, crossing.error
         kind = "fold" if crossing.jump else "invasion"
-        if self.family.vary == SEED or not (self.exact or self._is_fold(crossing)):
+        if self.family.vary == SEED or not (self._is_cascade or self._is_fold(crossing)):
             kind = "seed"
         jump = (self.height(x - error), self.height(x + error)) if crossing.jump else None
         return {"kind": kind, "continuous": not crossing.jump, "jump": jump}
 
     def _is_fold(self, crossing: Crossing) -> bool:
-        """Beside a fold the final state varies as a square root, and beside a divide, linearly."""
-        step = max(1e-5 * abs(crossing.value), 30 * crossing.error)
+        """The limit varies as a square root beside a fold, and linearly beside a separatrix."""
+        step = max(_FOLD_STEP * abs(crossing.value), _FOLD_ERRORS * crossing.error)
         for side in (-step, step):
             near, middle, far = (crossing.value + side * n for n in (1, 4, 16))
-            if self.change(near, middle) > max(1e-6, self.change(middle, far) / 2.8):
+            if self.change(near, middle) > max(
+                _FRACTION_ERROR, self.change(middle, far) / _FOLD_RATIO
+            ):
                 return True
         return False
 
@@ -134,12 +174,10 @@ class Jumps(Landscape[Floats]):
         """Say how the final state varies instead."""
         first, last = self.height(xs[0]), self.height(xs[-1])
         if self.family.vary != SEED:
-            other = (
-                ", or leave out rho0 for the threshold of a vanishing seed" * self.settings.seeded
-            )
+            other = ", or leave out rho0 for the threshold of a vanishing seed"
             return (
                 f"the final state goes from {first:.4g} to {last:.4g} without a jump. "
-                f"Try another bracket{other}."
+                f"Try another bracket{other * (self._rho0 is not None)}."
             )
         if self.change(xs[0], xs[-1]) > _LEAST_JUMP and first < _LEAST_JUMP:
             return "the final state grows with the seed, without a jump. Change the parameters."
@@ -151,14 +189,13 @@ class Jumps(Landscape[Floats]):
         )
 
 
-def _seed_shares(family: Family, settings: Settings) -> dict[str, float] | None:
+def _seed_shares(process: Dynamics, given: Any) -> dict[str, float] | None:
     """With many states, how a seed of varying size is divided among them."""
-    process, given = family.base.process, settings.rho0
     if isinstance(process, Process):
-        if settings.seeded:
+        if given is not None:
             raise InputError("rho0 is what varies, so give it no value. Use bracket= to limit it.")
         return None
-    given = given if settings.seeded else {process.states[1]: 1.0}
+    given = {process.states[1]: 1.0} if given is None else given
     weights = np.zeros(0)
     if isinstance(given, Mapping) and process.states[0] not in given:
         weights = np.array([as_number(part, "Each share in rho0") for part in given.values()])

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 COLUMNS = ("vary", "value", "error", "kind", "continuous", "theory")
 
+_LOG_AXIS_RATIO = 100  # values that span this ratio are plotted on a logarithmic axis
 _TITLES = {
     "invasion": "Invasion threshold",
     "ordering": "Ordering threshold",
@@ -110,7 +111,7 @@ class Threshold(Result):
         ax.axvline(self.value, color=line.get_color(), linestyle=":", label=label)
         if self.unstable:
             ax.axhline(0.0, color="0.6", linewidth=0.8)
-        if 0 < 100 * self._curve[0, 0] < self._curve[0, -1] and self.vary != "rho0":
+        if 0 < _LOG_AXIS_RATIO * self._curve[0, 0] < self._curve[0, -1] and self.vary != "rho0":
             ax.set_xscale("log")
         ax.set_xlabel(self.vary, parse_math=False)
         ax.set_ylabel(self._quantity)

@@ -1,166 +1,172 @@
-"""Where to look for transitions: across a bracket, or outwards from a typical value."""
+"""From a parameter family to its thresholds: choose the test function, search it, and report."""
 
 import math
-from collections.abc import Iterator
+import numbers
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from itertools import chain, islice, repeat
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from bsdsym.analysis.threshold.family import SEED
-from bsdsym.analysis.threshold.landscape import Crossing, Landscape
-from bsdsym.errors import InputError, SolverError
-from bsdsym.problem.family import Bracket
+from bsdsym.analysis.blas import one_blas_thread
+from bsdsym.analysis.cutoff import NOTICEABLE, check_cutoff, with_longer_tail
+from bsdsym.analysis.space import Space
+from bsdsym.analysis.threshold.crossings import Crossing, Findings, TestFunction
+from bsdsym.analysis.threshold.growth import GrowthRate
+from bsdsym.analysis.threshold.jumps import FinalFractions
+from bsdsym.analysis.threshold.result import Threshold
+from bsdsym.analysis.threshold.states import (
+    DISORDERED,
+    checked_system,
+    choose_state,
+    no_state,
+    state_names,
+)
+from bsdsym.errors import BsdsymError, InputError, SolverError, warn
+from bsdsym.problem import Options, Problem
+from bsdsym.problem.compression import Coarsen, refine_levels
+from bsdsym.problem.family import SEED, Bracket, ParameterFamily
+from bsdsym.results import Provenance
+from bsdsym.system.shares import recorded_seed
 
-_FEW, _MANY = 8, 32
-_NUDGES = (0.0, 1e-9, 1e-6)
-_EDGE_STEPS = 12
-_MOST_CELLS = 50_000  # a network is not made larger than this, or than 4 times its first size
+# A varied seed stays this far from 0 and 1, at which absorbing states would pass for jumps.
+_LEAST_SEED = 1e-10
+# Two computations of one threshold may differ by this many times its error.
+_ERRORS_APART = 3
 
 
 @dataclass
-class Findings:
-    """The transitions found, the values that were scanned, and any at which the solver failed."""
+class ThresholdSearch:
+    """One call of `threshold`, or with `every`, of `thresholds`, with its arguments."""
 
-    crossings: list[Crossing]
-    scanned: list[float]
-    failures: list[SolverError] = field(default_factory=list)
+    family: ParameterFamily
+    options: Options
+    state: str
+    rho0: Any
+    every: bool
 
+    def __post_init__(self) -> None:
+        vanishes = isinstance(self.rho0, numbers.Real) and not self.rho0
+        self._seed = None if vanishes else self.rho0
+        self._near = self.family.typical  # where merged degrees must suit the rates
 
-def search(landscape: Landscape[Any], bracket: Bracket | None, every: bool) -> Findings:
-    """Look for all transitions if `every`, and otherwise until there is one to report."""
-    if bracket is None:
-        return _outwards(landscape, every)
-    for count in (_MANY,) if every else (_FEW, _MANY):
-        xs, failures = _solvable(landscape, _grid(landscape, bracket, count))
-        found = replace(_examine(landscape, xs, every), failures=failures)
-        if found.crossings:
-            break
-    return found
+    @one_blas_thread
+    def run(self) -> list[Threshold]:
+        """Search, on merged degrees if that is allowed."""
+        refined = refine_levels(
+            self.options.compress,
+            self._search,
+            lambda level: [crossing.value for crossing in level[2]],
+            relative=True,
+            rho0=None if self.family.vary == SEED else self._seed,
+        )
+        test, found, chosen = refined.result
+        self._report(test, found, chosen)
+        return [self._result(test, crossing, refined.stats) for crossing in chosen]
 
+    def _test_function(self, family: ParameterFamily) -> TestFunction[Any]:
+        """The growth rate if the seed vanishes and a state can lose stability, else the limit."""
+        system = checked_system(family.base, self.options)
+        if family.vary == SEED or not (self._seed is None or self._starts_disordered(family.base)):
+            if self.state not in ("auto", state_names(family.base)[0]):
+                choose_state(system, self.state)  # an unknown name has its own error
+                raise InputError("A finite seed says where the dynamics start, so leave out state.")
+        elif (state := choose_state(system, self.state)) is not None:
+            return GrowthRate(family, self.options, state)
+        # With no such state, a threshold needs a process that never turns back, like a k-core.
+        elif not system.problem.process.two_state or Space(system).moving[1].any():
+            raise no_state()
+        return FinalFractions(family, self.options, self._seed)
 
-def _solvable(landscape: Landscape[Any], xs: list[float]) -> tuple[list[float], list[SolverError]]:
-    """Leave out the values at which the solver fails, as it may where the dynamics freeze."""
-    kept, failures = [], []
-    for x in xs:
-        try:
-            landscape.sample(x)
-            kept.append(x)
-        except SolverError as error:
-            failures.append(error)
-    if len(kept) < 2:
-        raise failures[len(failures) // 2]
-    return kept, failures
+    def _starts_disordered(self, problem: Problem) -> bool:
+        halved = isinstance(self._seed, numbers.Real) and float(self._seed) == 0.5
+        return halved and self.state in ("auto", DISORDERED) and problem.rates.is_symmetric()
 
+    def _search(self, coarsen: Coarsen) -> tuple[TestFunction[Any], Findings, list[Crossing]]:
+        """Search at one level of merging, and choose the crossings to return."""
+        family = self.family
+        test = self._test_function(family.adapted(coarsen, self._near))
+        # The largest jump is returned, and cannot be known before all are seen.
+        by_jump = test.state is None and family.vary != SEED
+        if (bracket := self._bracket()) is None:
+            found = test.search_outward(family.typical, self.every or by_jump)
+        else:
+            found = test.search_across(bracket, self.every)
+        chosen = found.crossings
+        if chosen and not self.every:
+            middle = family.typical if family.bracket is None else sum(family.bracket) / 2
+            chosen = [min(chosen, key=lambda x: -x.jump if by_jump else abs(x.value - middle))]
+        self._near = chosen[0].value if chosen else self._near
+        return test, found, chosen
 
-def _examine(landscape: Landscape[Any], xs: list[float], every: bool) -> Findings:
-    only_first = landscape.family.vary == SEED and not every
-    crossings = list(islice(landscape.crossings(xs), 1 if only_first else None))
-    if (every or not crossings) and (hints := set(landscape.hints(xs))):
-        xs = sorted(hints.union(xs))
-        crossings = list(landscape.crossings(xs))
-    return Findings(crossings, xs)
-
-
-def _grid(landscape: Landscape[Any], bracket: Bracket, count: int) -> list[float]:
-    """Points across a bracket: even, and also geometric if it spans decades."""
-    low, high = _usable_end(landscape, *bracket), _usable_end(landscape, *bracket[::-1])
-    # Off-centre, so that no point falls on a round number at which the problem is degenerate.
-    parts = (np.arange(1, count) - 0.0731) / count
-    inner = low + (high - low) * parts
-    if 0 < 30 * low < high and landscape.family.vary != SEED:
-        inner = np.append(inner, low * (inner[0] / low) ** parts[1::2])
-    return [low, *sorted(inner.tolist()), high]
-
-
-def _usable_end(landscape: Landscape[Any], end: float, other: float) -> float:
-    """An end such as T = 0 may be singular. Then a point just inside stands in for it."""
-    failures = []
-    for nudge in _NUDGES:
-        try:
-            x = end + nudge * (other - end)
-            with suppress(SolverError):
-                landscape.sample(x)
-            return x
-        except InputError as error:
-            failures.append(error)
-    raise InputError(f"{failures[0]} Narrow the bracket to leave this end out.")
-
-
-class _Walk:
-    """Steps away from a value in one direction, for as long as the problem is valid."""
-
-    def __init__(self, landscape: Landscape[Any], start: float, limit: float) -> None:
-        self.landscape, self.last, self.limit = landscape, start, limit
-        self.cost, self.failures = 0.0, list[SolverError]()
-
-    def __iter__(self) -> Iterator[float]:
-        up = abs(self.limit) > abs(self.last)
-        for ratio in chain([2**0.5] * 6, [2.0] * 6, [4.0] * 3, repeat(10.0)):
-            x = self.last * ratio if up else self.last / ratio
-            if (abs(x) > abs(self.limit)) == up or self._too_large(x):
-                return
-            if not self.reaches(x):
-                yield from self._to_edge(x)
-                return
-            yield x
-
-    def _to_edge(self, beyond: float) -> Iterator[float]:
-        """Close in on the end of the valid range. Dynamics often freeze there, so it is dear."""
-        for _ in range(2 if self.failures else _EDGE_STEPS):
-            self.cost += 24
-            yield self.last
-            if not self.reaches(x := (self.last + beyond) / 2):
-                beyond = x
-        yield self.last
-
-    def reaches(self, x: float) -> bool:
-        """Move to a value, if the problem can be solved there."""
-        try:
-            self.landscape.sample(x)
-        except InputError:
-            return False
-        except SolverError as error:
-            self.failures.append(error)
-            return False
-        self.cost += 1 if self.landscape.nears(self.last, x) else 4
-        self.last = x
-        return True
-
-    def _too_large(self, x: float) -> bool:
-        family = self.landscape.family
-        try:
-            return family.moves_network and (
-                family.at(x).cells.count > max(_MOST_CELLS, 4 * family.base.cells.count)
+    def _bracket(self) -> Bracket | None:
+        if self.family.vary != SEED:
+            return self.family.bracket
+        low, high = self.family.bracket or (0.0, 1.0)
+        if low < 0 or high > 1:
+            raise InputError(
+                f"rho0 is a fraction, so its bracket must lie in [0, 1], not ({low:g}, {high:g})."
             )
-        except InputError:
-            return False
+        return max(low, _LEAST_SEED * high), min(high, 1 - _LEAST_SEED)
 
+    def _report(self, test: TestFunction[Any], found: Findings, chosen: list[Crossing]) -> None:
+        """Raise if `threshold` has no answer, and warn of what the answer leaves out."""
+        name, xs, failures = self.family.vary, found.scanned, test.sample.gaps
+        span = f"{name} from {xs[0]:.6g} to {xs[-1]:.6g}"
+        gaps = f" Some values had to be left out. {failures[0]}" if failures else ""
+        if self.every:
+            if gaps:
+                warn(f"The search covered {span}.{gaps}")
+        elif not chosen:
+            raise SolverError(f"There is no threshold for {span}: {test.why_none(xs)}{gaps}")
+        elif len(found.crossings) > 1 and test.state is not None:
+            values = ", ".join(f"{each.value:.6g}" for each in found.crossings)
+            warn(
+                f"There are several thresholds, at {name} = {values}, and {chosen[0].value:.6g} "
+                "is returned. Narrow the bracket, or use thresholds to get them all."
+            )
 
-def _outwards(landscape: Landscape[Any], every: bool) -> Findings:
-    """Walk both ways, favouring the side that nears a transition. Then try the other sign."""
-    family, found = landscape.family, Findings([], [])
-    sizes = [abs(x) for x in family.base.params.values() if isinstance(x, float) and x]
-    limits = min(sizes) / landscape.reach, max(sizes) * landscape.reach
-    landscape.sample(family.typical)
-    for start in (family.typical, -family.typical):
-        if not _Walk(landscape, start, start).reaches(start):
-            continue
-        found.scanned.append(start)
-        walks = [_Walk(landscape, start, math.copysign(limit, start)) for limit in limits]
-        going = {walk: iter(walk) for walk in walks}
-        while going and not found.crossings:
-            walk = min(going, key=lambda each: each.cost)
-            if (x := next(going[walk], None)) is None:
-                del going[walk]
-                continue
-            found.scanned = sorted({*found.scanned, x})
-            if not every:
-                found.crossings = list(landscape.crossings(found.scanned))
-        found.failures += [error for walk in walks for error in walk.failures[:1]]
-        if found.crossings:
-            return found
-    whole = _examine(landscape, sorted(found.scanned), every)
-    return replace(whole, failures=found.failures)
+    def _result(
+        self, test: TestFunction[Any], crossing: Crossing, stats: dict[str, float]
+    ) -> Threshold:
+        x, options, family = crossing.value, self.options, self.family
+        problem, nature, error = family.at(x), test.describe(crossing), crossing.error
+        if stats.get("compression_error"):  # two levels can agree better than either is right
+            error += abs(x) * (options.compress or 0.0)
+        subject = f"The threshold {family.vary} = {x:.6g}"
+        check_cutoff(subject, problem, lambda: self._with_longer_tail(crossing, error))
+        xs, size = sorted(test.sample.samples), checked_system(test.family.at(x), options).size
+        return Threshold(
+            value=x,
+            vary=family.vary,
+            error=error,
+            theory=options.theory,
+            state=test.state,
+            stats={"evaluations": len(xs), "equations": size, **stats},
+            provenance=self._provenance(problem),
+            _quantity=test.quantity,
+            _curve=np.array([xs, [test.height(each) for each in xs]]),
+            **nature,
+        )
+
+    def _with_longer_tail(self, crossing: Crossing, error: float) -> float | None:
+        """None if a longer tail leaves a threshold in place, else the nearest one then, or NaN."""
+        longer = self._test_function(self.family.adapted(with_longer_tail))
+        if longer.confirms(crossing, max(NOTICEABLE * abs(crossing.value), _ERRORS_APART * error)):
+            return None
+        with suppress(BsdsymError):
+            # A search for jumps integrates at every step, which is too dear for a warning.
+            if longer.state and (found := longer.search_outward(crossing.value, False).crossings):
+                return found[0].value
+        return math.nan
+
+    def _provenance(self, problem: Problem) -> Provenance:
+        family, options = self.family, self.options
+        settings: dict[str, Any] = {"theory": options.theory, "state": self.state}
+        settings |= {x: getattr(options, x) for x in ("backend", "rtol", "atol", "compress")}
+        settings |= {"rho0": self.rho0, "vary": family.vary, "bracket": family.bracket}
+        if family.moves_network:
+            settings["network"] = "a varying network"
+        if self._seed is not None and family.vary != SEED:
+            settings["rho0"] = recorded_seed(problem, self._seed)
+        return Provenance.of(problem, **settings)

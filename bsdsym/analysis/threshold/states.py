@@ -9,17 +9,27 @@ from bsdsym.analysis.invasion import invasion, pure_state
 from bsdsym.analysis.newton import relax
 from bsdsym.analysis.space import Space
 from bsdsym.analysis.spectrum import Mode, Spectrum, leading_mode
-from bsdsym.analysis.threshold.settings import Settings
 from bsdsym.arrays import Floats
 from bsdsym.errors import InputError, SolverError
+from bsdsym.integrate.accuracy import Tolerance
 from bsdsym.integrate.stepper import Stepper
-from bsdsym.problem import Problem
+from bsdsym.problem import Options, Problem
 from bsdsym.process.checks import shown, suggestion
-from bsdsym.system import System
+from bsdsym.system import System, system_for
 
 DISORDERED = "disordered"
 
-_STATE_ERROR = 1e-11  # what the error of Newton's method does to a growth rate, in the fastest rate
+# Of the fastest rate: what the error of Newton's method in the state does to a growth rate.
+_STATE_ERROR = 1e-11
+# In units of the fastest rate: a time that brings a random start within reach of Newton's method.
+_SETTLING_TIME = 100
+
+
+def checked_system(problem: Problem, options: Options) -> System:
+    """The equations of a problem. Bad tolerances are refused even if nothing is integrated."""
+    system = system_for(problem, options.theory, options.backend)
+    Tolerance.of(system, options.rtol, options.atol)
+    return system
 
 
 def state_names(problem: Problem) -> list[str]:
@@ -63,7 +73,7 @@ def no_state() -> SolverError:
 
 
 @dataclass(frozen=True)
-class Linearised:
+class CriticalMode:
     """A steady state and its leading mode. `absorbing` is the state of every node, if any."""
 
     system: System
@@ -73,16 +83,16 @@ class Linearised:
 
 
 @dataclass
-class Lineariser:
-    """Linearises one problem after another about the state of one name."""
+class ModeFinder:
+    """Finds the leading mode at the state of one name, for one problem after another."""
 
-    settings: Settings
+    options: Options
     state: str
     _spectrum: Spectrum = field(default_factory=Spectrum)
 
-    def __call__(self, problem: Problem) -> Linearised:
+    def __call__(self, problem: Problem) -> CriticalMode:
         """The state and its leading mode."""
-        system = self.settings.system(problem)
+        system = checked_system(problem, self.options)
         if self.state == DISORDERED:
             return self._disordered(system)
         index = state_names(problem).index(self.state)
@@ -93,26 +103,29 @@ class Lineariser:
                 f"all its neighbours are in {name}. Choose another state, or use continuation."
             )
         mode = invasion(system, index)
-        return Linearised(system, pure_state(system, index), mode, index)
+        return CriticalMode(system, pure_state(system, index), mode, index)
 
-    def _disordered(self, system: System) -> Linearised:
+    def _disordered(self, system: System) -> CriticalMode:
         if not system.problem.rates.is_symmetric():
             raise InputError(
                 "There is no disordered state, since the process is not symmetric: that needs two "
                 "states and R(k, m) = F(k, k - m). Choose another state, or use continuation."
             )
+        # The state stays stable among the symmetric states, so it can be found on both sides of
+        # the threshold. Order grows from the antisymmetric perturbations.
         space = Space(system, symmetric=True)
         y = self._settle(space)
         mode = leading_mode(system, y, self._spectrum.subspace(space, -1))
         mode = replace(mode, error=mode.error + _STATE_ERROR * system.fastest)
-        return Linearised(system, y, mode, None)
+        return CriticalMode(system, y, mode, None)
 
     def _settle(self, space: Space) -> Floats:
         """The symmetric steady state. If Newton's method fails, the dynamics bring it nearer."""
         system = space.system
         y = system.start(np.full((2, len(system.problem.classes)), 0.5))
         if (found := relax(space, y)) is None:
-            *_, solver = Stepper(system, y, 100 / space.rate, self.settings.tolerance(system))
+            tolerance = Tolerance.of(system, self.options.rtol, self.options.atol)
+            *_, solver = Stepper(system, y, _SETTLING_TIME / space.rate, tolerance)
             found = relax(space, solver.y)
         if found is not None:
             return found

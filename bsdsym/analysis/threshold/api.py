@@ -3,17 +3,25 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from bsdsym.analysis.threshold import cutoff
-from bsdsym.analysis.threshold.family import family_of
-from bsdsym.analysis.threshold.locate import Locator
+from bsdsym.analysis.cutoff import NOTICEABLE, check_cutoff, with_longer_tail
 from bsdsym.analysis.threshold.result import Threshold
-from bsdsym.analysis.threshold.settings import Settings
-from bsdsym.analysis.threshold.states import Linearised, Lineariser, choose_state, no_state
-from bsdsym.problem import Problem, bind
+from bsdsym.analysis.threshold.search import ThresholdSearch
+from bsdsym.analysis.threshold.states import (
+    CriticalMode,
+    ModeFinder,
+    checked_system,
+    choose_state,
+    no_state,
+)
+from bsdsym.problem import Options, Problem, bind
 from bsdsym.problem.compression import refine
-from bsdsym.problem.family import checked_bracket
+from bsdsym.problem.family import family_of
 from bsdsym.process import Dynamics
 from bsdsym.results import ResultList
+
+# Growth rates on two networks are the same if they differ by less than this many times their
+# errors, plus this share of the fastest rate: near a threshold, a relative test alone would fail.
+_ERRORS_APART, _NEGLIGIBLE_RATE = 10, 1e-8
 
 
 def growth_rate(
@@ -37,7 +45,7 @@ def growth_rate(
         process: A `Process` or a `MultiState`, with rates that do not depend on time.
         network: Any kind of network, or a function that makes one from parameters.
         params: The value of each parameter, by name or symbol.
-        theory: "ame", "pa", "hpa", "mf" or "cascade".
+        theory: "ame", "pa", "hpa", "mf", "cascade", or any other registered theory.
         state: "all_S", "all_I" (or "all_" and any other state's name) or "disordered". "auto"
             takes the disordered state of a symmetric process, and otherwise the absorbing one.
         backend: "auto", "cython", "prebuilt" or "numpy".
@@ -50,25 +58,29 @@ def growth_rate(
         InputError: If the input is bad, or `state` is not a steady state or is ambiguous.
         SolverError: If there is no absorbing or disordered state, or a solver fails.
     """
-    settings = Settings(
-        theory=theory, state=state, backend=backend, rtol=rtol, atol=atol, compress=compress
-    )
+    options = Options(theory=theory, backend=backend, rtol=rtol, atol=atol, compress=compress)
     problem = bind(process, network, params)
     problem.rates.require_constant("growth_rate")
 
-    def run(merged: Problem) -> tuple[Lineariser, Linearised]:
-        system = settings.system(merged)
-        settings.tolerance(system)
-        if (name := choose_state(system, state)) is None:
+    def run(merged: Problem) -> tuple[ModeFinder, CriticalMode]:
+        if (name := choose_state(checked_system(merged, options), state)) is None:
             raise no_state()
-        linearise = Lineariser(settings, name)
-        return linearise, linearise(merged)
+        find = ModeFinder(options, name)
+        return find, find(merged)
 
-    linearise, point = refine(problem, compress, run, lambda ran: ran[1].mode.rate, True).result
-    if problem.degrees.default_cutoff:
-        merged = point.system.problem is not problem
-        cutoff.check_growth_rate(linearise, (linearise(problem) if merged else point).mode, problem)
-    return point.mode.rate if point.mode.vector.any() else 0.0
+    find, point = refine(problem, compress, run, lambda ran: ran[1].mode.rate, True).result
+    rate = point.mode.rate if point.mode.vector.any() else 0.0
+
+    def recompute() -> float | None:
+        own = (point if point.system.problem is problem else find(problem)).mode
+        other = find(with_longer_tail(problem))
+        noise = _ERRORS_APART * (own.error + other.mode.error)
+        noise += _NEGLIGIBLE_RATE * other.system.fastest
+        moves = abs(other.mode.rate - own.rate) > NOTICEABLE * abs(own.rate) + noise
+        return other.mode.rate if moves else None
+
+    check_cutoff(f"The growth rate {rate:.6g}", problem, recompute)
+    return rate
 
 
 def threshold(
@@ -99,7 +111,7 @@ def threshold(
             random seed that takes off.
         bracket: The range (low, high) to search. Without it, the search spreads out from the
             parameter's value in `params`, or from 1, as far as the rates are valid.
-        theory: "ame", "pa", "hpa", "mf" or "cascade".
+        theory: "ame", "pa", "hpa", "mf", "cascade", or any other registered theory.
         state: The state that loses stability, as in `growth_rate`.
         rho0: The seed, as in `solve`. By default it vanishes. With `vary="rho0"` and many states,
             its proportions by state; by default it is all in the second state.
@@ -112,17 +124,9 @@ def threshold(
         InputError: If the input is bad, or the rates are not valid throughout the bracket.
         SolverError: If there is no threshold, or a solver fails.
     """
-    settings = Settings(
-        theory=theory,
-        state=state,
-        rho0=rho0,
-        backend=backend,
-        rtol=rtol,
-        atol=atol,
-        compress=compress,
-    )
-    ends = None if bracket is None else checked_bracket(bracket)
-    return Locator(family_of(process, network, params, vary, ends), settings, ends, False).run()[0]
+    options = Options(theory=theory, backend=backend, rtol=rtol, atol=atol, compress=compress)
+    family = family_of(process, network, params, vary, bracket, "A threshold")
+    return ThresholdSearch(family, options, state, rho0, every=False).run()[0]
 
 
 def thresholds(
@@ -148,7 +152,7 @@ def thresholds(
         params: The value of each other parameter, by name or symbol.
         vary: A parameter of the rates or of the network function, or "rho0".
         bracket: The range (low, high) to search. Without it, many decades are scanned coarsely.
-        theory: "ame", "pa", "hpa", "mf" or "cascade".
+        theory: "ame", "pa", "hpa", "mf", "cascade", or any other registered theory.
         state: The state that loses stability, as in `growth_rate`.
         rho0: The seed, as in `threshold`.
         backend: "auto", "cython", "prebuilt" or "numpy".
@@ -160,15 +164,6 @@ def thresholds(
         InputError: If the input is bad, or the rates are not valid throughout the bracket.
         SolverError: If the process has no state that could lose stability, or a solver fails.
     """
-    settings = Settings(
-        theory=theory,
-        state=state,
-        rho0=rho0,
-        backend=backend,
-        rtol=rtol,
-        atol=atol,
-        compress=compress,
-    )
-    ends = None if bracket is None else checked_bracket(bracket)
-    family = family_of(process, network, params, vary, ends)
-    return ResultList(Locator(family, settings, ends, True).run())
+    options = Options(theory=theory, backend=backend, rtol=rtol, atol=atol, compress=compress)
+    family = family_of(process, network, params, vary, bracket, "A threshold")
+    return ResultList(ThresholdSearch(family, options, state, rho0, every=True).run())
