@@ -25,6 +25,7 @@ FULL_PRECISION = 1e-15
 
 # Brent's method falls back on bisection at a step, which takes this long to a root near 0.
 _MAX_ITERATIONS = 500
+_LEAST_XTOL = 1e-300  # scipy needs a positive absolute tolerance
 # A sample is a dip if a neighbour is this much further from zero. Less is a plateau with noise.
 _DIP_DEPTH = 1.2
 # Of one interval: keeps the grid off round numbers, at which a problem may be degenerate.
@@ -134,13 +135,6 @@ class Scan(Generic[_T]):
                 seen.add(x)
                 yield x
 
-    def towards_edge(self, valid: float, invalid: float, steps: int) -> Iterator[float]:
-        """Bisect for the end of the valid range. Yields the last valid point after each step."""
-        for _ in range(steps):
-            middle = (valid + invalid) / 2
-            valid, invalid = (middle, invalid) if self.exists(middle) else (valid, middle)
-            yield valid
-
     def _usable_end(self, end: float, other: float) -> float:
         """An end of a bracket, or a point just inside if the end itself is singular."""
         for offset in _END_OFFSETS:
@@ -175,9 +169,19 @@ class Scan(Generic[_T]):
             self.gaps.append(error)
             steps = _STEPS_TO_FAILURE
         yield last, _EDGE_COST
-        for inner in self.towards_edge(last, x, steps):
+        for inner in towards_edge(self.exists, last, x, steps):
             yield inner, _EDGE_COST + cost(inner)
             last = inner
+
+
+def towards_edge(
+    valid: Callable[[float], bool], inside: float, outside: float, steps: int
+) -> Iterator[float]:
+    """Bisect for the end of a valid range. Yields the last valid point after each step."""
+    for _ in range(steps):
+        middle = (inside + outside) / 2
+        inside, outside = (middle, outside) if valid(middle) else (inside, middle)
+        yield inside
 
 
 def sign_changes(function: Callable[[_T], float], points: Iterable[_T]) -> Iterator[tuple[_T, _T]]:
@@ -232,7 +236,7 @@ def find_root(
     high: float,
     *,
     rtol: float = FULL_PRECISION,
-    xtol: float = 1e-300,
+    xtol: float = 0.0,
 ) -> float:
     """The zero, or the step across zero, between two points, by Brent's method.
 
@@ -252,7 +256,15 @@ def find_root(
         return y
 
     root, report = brentq(
-        value, low, high, (), xtol, rtol, _MAX_ITERATIONS, full_output=True, disp=False
+        value,
+        low,
+        high,
+        (),
+        xtol or _LEAST_XTOL,
+        rtol,
+        _MAX_ITERATIONS,
+        full_output=True,
+        disp=False,
     )
     if not report.converged:
         raise SolverError(stalled)

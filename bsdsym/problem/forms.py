@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bsdsym.arrays import Floats
+from bsdsym.errors import InputError
 from bsdsym.problem.binding import Problem
 
 _SAME_RATE = 1e-12  # rates that differ by less are one rate, written in two ways
@@ -42,3 +43,14 @@ def threshold_rule(problem: Problem) -> ThresholdRule | str:
             degree = problem.classes.k[cells.owner[cell]]
             return f"{fault} at (k, m) = ({degree}, {cells.counts[1, cell]})"
     return ThresholdRule(top or 1.0, np.add.reduceat(~fires, cells.start[:-1], dtype=float))
+
+
+def require_threshold_rule(problem: Problem) -> ThresholdRule:
+    """The rule of a threshold model. Any other rates are refused on behalf of theory='cascade'."""
+    if isinstance(rule := threshold_rule(problem), str):
+        raise InputError(
+            f"theory='cascade' does not apply to this process: {rule}. It needs R = 0, and an F "
+            "that steps once from 0 to one fixed rate as m grows. Use theory='pa', or for numbers "
+            "theory='ame'."
+        )
+    return rule

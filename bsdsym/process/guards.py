@@ -2,16 +2,22 @@
 
 sympy evaluates as it builds, so `9**9**9` has to be refused before it is built. Text, trees and
 sympy input all go through `build`, one operation at a time.
+
+Work that runs away all the same is stopped by raising `_Stopped` inside it. `limited_work` does so
+after a count of calls, so that whether a rate is accepted never depends on the machine. `within`
+does so after a time, for long derivations, which counting would slow down.
 """
 
+import ctypes
 import inspect
 import itertools
 import math
 import sys
+import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from types import FrameType
-from typing import Any
+from typing import Any, TypeVar
 
 import sympy as sp
 
@@ -36,6 +42,10 @@ MAX_CALLS = 6_000_000
 
 # sympy's work grows exponentially when these are nested, so each counts as several levels.
 _LEVELS = {sp.sinh: 8, sp.cosh: 8, sp.tanh: 8, sp.ITE: 12}
+
+# `within` repeats a stop that was ignored this many times, at this interval in seconds.
+_STOP_ATTEMPTS, _STOP_INTERVAL = 20, 0.1
+_T = TypeVar("_T")
 
 FUNCTIONS: dict[str, Any] = {
     function.__name__: function
@@ -84,7 +94,7 @@ def check_extent(expr: sp.Basic) -> None:
         stack += [(arg, depth + _LEVELS.get(type(node), 1)) for arg in node.args]
 
 
-class _Exhausted(BaseException):
+class _Stopped(BaseException):
     """Not an Exception, so that sympy cannot swallow it."""
 
 
@@ -99,20 +109,55 @@ def limited_work() -> Iterator[None]:
         if next(calls) <= MAX_CALLS or frame.f_code.co_flags & inspect.CO_GENERATOR:
             return
         if frame.f_globals.get("__name__", "").startswith("sympy"):
-            raise _Exhausted
+            raise _Stopped
 
     free = sys.gettrace() is None  # a debugger or a coverage tool keeps its hook
     try:
         if free:
             sys.settrace(count)
         yield
-    except (_Exhausted, RecursionError):
+    except (_Stopped, RecursionError):
         raise InputError(
             "it is nested too deeply, or too intricate, for sympy to handle. Write it more simply."
         ) from None
     finally:
         if free:
             sys.settrace(None)
+
+
+def within(seconds: float, work: Callable[[], _T]) -> _T | None:
+    """The result of `work()`, or None if it takes longer than `seconds`.
+
+    The work runs in a thread of its own, so this needs no signal and serves any caller's thread,
+    which is never interrupted. An error of the work is raised again there.
+    """
+    if seconds <= 0:
+        return None
+    results: list[_T] = []
+    errors: list[Exception] = []
+
+    def run() -> None:
+        with suppress(_Stopped):
+            try:
+                results.append(work())
+            except Exception as error:
+                errors.append(error)
+
+    worker = threading.Thread(target=run, name="bsdsym-formula", daemon=True)
+    worker.start()
+    try:
+        worker.join(min(seconds, threading.TIMEOUT_MAX))
+    finally:
+        # A stop that falls in a finaliser, a closing generator or a bare `except` is ignored.
+        for _ in range(_STOP_ATTEMPTS):
+            if results or errors or not worker.is_alive():
+                break
+            thread = ctypes.c_ulong(worker.ident or 0)
+            ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(_Stopped))
+            worker.join(_STOP_INTERVAL)
+    if errors:
+        raise errors[0]
+    return results[0] if results else None
 
 
 def too_deep() -> InputError:

@@ -2,24 +2,30 @@
 
 An expression is read as a ratio of polynomials in its *generators*: symbols, and whatever else
 is not arithmetic. Sizes are checked before each step, so no step can take long.
+`coefficients` reads an expression as a polynomial in one symbol, and expands nothing else.
 """
 
 import operator
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import reduce
+from functools import lru_cache, reduce
+from itertools import zip_longest
 from typing import Any
 
 import sympy as sp
 from sympy.polys.fields import FracField
 
-from bsdsym.analysis.closed_form.polynomials import size
+# The bounds on a ratio of polynomials, within which sympy factors it in about a second.
+MAX_GENERATORS, MAX_TERMS, MAX_DEGREE = 20, 400, 60
+_MAX_PRODUCTS = 20 * MAX_TERMS  # of terms in one operation, before like terms merge
+MAX_INTEGER = 10**290  # larger coefficients become floats, so that a formula can be stored
+# The bounds of `coefficients`: the degree, and the nodes in the coefficients of one product.
+MAX_POLYNOMIAL_DEGREE, MAX_SIZE = 24, 800
+_FACTORED_GROWTH = 1.5  # factors are easier to read than a sum, unless they are this much longer
+_SHORT_NUMBER = 25  # the nodes up to which a denominator is cleared of radicals
+_SMALL_INTEGER = 10**4  # a larger coefficient came from floats, or makes a cubic's root unreadable
 
-MAX_GENERATORS = 20
-MAX_TERMS = 400
-MAX_DEGREE = 60
-#: Coefficients larger than this become floats.
-MAX_INTEGER = 10**290
+Powers = list[sp.Expr]
 
 
 class _TooLarge(Exception):
@@ -91,7 +97,7 @@ def tidy(expr: sp.Expr) -> sp.Expr:
     if parts is None:
         return expr
     result = parts.expression()
-    return result if size(result) <= 1.5 * size(expr) else expr
+    return result if size(result) <= _FACTORED_GROWTH * size(expr) else expr
 
 
 def branches(expr: sp.Expr) -> list[tuple[sp.Expr, Any]] | None:
@@ -123,13 +129,14 @@ def _radicals(terms: list[sp.Expr]) -> list[sp.Expr] | None:
     """The roots of a linear or quadratic polynomial, or the one real root of a numeric cubic."""
     if len(terms) == 2:
         root = tidy(-terms[1] / terms[0])
-        return [sp.radsimp(root) if root.is_number and size(root) < 25 else root]
+        return [sp.radsimp(root) if root.is_number and size(root) < _SHORT_NUMBER else root]
     if len(terms) == 3:
         a, b, c = terms
         radical = _square_root(tidy(b**2 - 4 * a * c))
         return [tidy((-b + sign * radical) / (2 * a)) for sign in (1, -1)]
-    if len(terms) != 4 or not all(c.is_Integer and abs(c) < 10**4 for c in terms):
+    if len(terms) != 4 or not all(c.is_Integer and abs(c) < _SMALL_INTEGER for c in terms):
         return None
+    # Cardano's formula.
     b, c, d = (term / terms[0] for term in terms[1:])
     middle = b * c / 6 - b**3 / 27 - d / 2
     if (spread := middle**2 + (c / 3 - b**2 / 9) ** 3) <= 0:
@@ -229,7 +236,7 @@ def _fraction(expr: sp.Expr, field: FracField) -> Any:
 
 def _checked(operation: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
     def apply(left: Any, right: Any) -> Any:
-        if _terms(left) * _terms(right) > 20 * MAX_TERMS:
+        if _terms(left) * _terms(right) > _MAX_PRODUCTS:
             raise _TooLarge
         result = operation(left, right)
         degree = max(*result.numer.degrees(), *result.denom.degrees())
@@ -246,8 +253,73 @@ def _terms(fraction: Any) -> int:
 
 def _rounded(polynomial: Any) -> tuple[sp.Expr, sp.Expr]:
     """Split a polynomial that came from floats into a scale and floats of ordinary size."""
-    if polynomial.max_norm() < 10**4:
+    if polynomial.max_norm() < _SMALL_INTEGER:
         return sp.S.One, polynomial.as_expr()
     scale = sp.QQ.to_sympy(polynomial.LC)
     terms = (term.as_coeff_Mul() for term in sp.Add.make_args(polynomial.as_expr() / scale))
     return scale, sp.Add(*((c if c.is_Integer else c.evalf()) * rest for c, rest in terms))
+
+
+def coefficients(expr: sp.Expr, x: sp.Symbol) -> Powers | None:
+    """The coefficients of 1, x, x**2, ..., or None if it is no polynomial of modest size."""
+    if x not in expr.free_symbols:
+        return [expr]
+    if expr == x:
+        return [sp.S.Zero, sp.S.One]
+    if isinstance(expr, sp.Piecewise):
+        return _by_branch(expr, x)
+    operands = _operands(expr)
+    parts = [part for operand in operands if (part := coefficients(operand, x)) is not None]
+    if not parts or len(parts) < len(operands):
+        return None
+    if expr.is_Add:
+        return [sp.Add(*column) for column in zip_longest(*parts, fillvalue=0)]
+    if sum(len(part) - 1 for part in parts) > MAX_POLYNOMIAL_DEGREE:
+        return None
+    result = parts[0]
+    for part in parts[1:]:
+        if len(part) > 1 and len(result) > 1 and sum(map(size, result)) > MAX_SIZE:
+            return None
+        result = product(result, part)
+    return result
+
+
+@lru_cache(maxsize=8192)
+def size(expr: sp.Basic) -> int:
+    """The number of nodes in an expression, found without visiting shared parts twice."""
+    return 1 + sum(map(size, expr.args))
+
+
+def product(left: Powers, right: Powers) -> Powers:
+    """The coefficients of the product of two polynomials."""
+    return [
+        sp.Add(*(a * right[n - i] for i, a in enumerate(left) if 0 <= n - i < len(right)))
+        for n in range(len(left) + len(right) - 1)
+    ]
+
+
+def _operands(expr: sp.Expr) -> tuple[sp.Expr, ...]:
+    """The terms of a sum, or the factors of anything that is a short product."""
+    if expr.is_Add or expr.is_Mul:
+        return tuple(expr.args)
+    if not isinstance(expr, sp.Pow | sp.binomial):
+        return ()
+    base, n = expr.args
+    if not (n.is_Integer and 0 < n <= MAX_POLYNOMIAL_DEGREE):
+        return ()
+    if expr.is_Pow:
+        return (base,) * int(n)
+    return (1 / sp.factorial(n), *(base - i for i in range(n)))
+
+
+def _by_branch(expr: sp.Piecewise, x: sp.Symbol) -> Powers | None:
+    conditions = [condition for _, condition in expr.args]
+    if any(x in condition.free_symbols for condition in conditions):
+        return None
+    parts = [part for value, _ in expr.args if (part := coefficients(value, x)) is not None]
+    if len(parts) < len(conditions):
+        return None
+    return [
+        sp.Piecewise(*zip(column, conditions, strict=True))
+        for column in zip_longest(*parts, fillvalue=0)
+    ]

@@ -9,7 +9,7 @@ import sympy as sp
 
 from bsdsym.analysis.closed_form import evaluation
 from bsdsym.analysis.closed_form.averages import Moment, average, with_moments
-from bsdsym.analysis.closed_form.curve import Curve, concrete, network_names
+from bsdsym.analysis.closed_form.evaluation import MarginFunction, concrete, network_names
 from bsdsym.analysis.closed_form.solving import number
 from bsdsym.network import Degrees, SymbolicDegrees
 from bsdsym.problem.family import checked_bracket
@@ -18,7 +18,7 @@ from bsdsym.process.checks import as_number
 from bsdsym.process.latex import latex, latex_name
 from bsdsym.results import Provenance, Result, result
 
-_LONGEST_LINE = 2000
+_LONGEST_LINE = 2000  # characters of a summary: a written-out sum can fill many screens
 
 
 @result("threshold_formula")
@@ -93,9 +93,9 @@ class ThresholdFormula(Result):
         guess = self._solved(degrees, values)
         spare = network_names(own) - network_names(degrees) - set(process.parameters)
         values = {name: value for name, value in values.items() if name not in spare}
-        curve = Curve(process, degrees, values, self.vary, self.state, self.theory)
+        margin = MarginFunction.of(process, degrees, values, self.vary, self.state, self.theory)
         ends = None if bracket is None else checked_bracket(bracket)
-        return evaluation.threshold_on(curve, guess, ends)
+        return margin.threshold(guess, ends)
 
     def latex(self) -> str:
         """The value, or else the condition and the equations of its unknowns, as LaTeX."""

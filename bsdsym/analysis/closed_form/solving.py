@@ -7,16 +7,20 @@ from dataclasses import dataclass
 import sympy as sp
 
 from bsdsym.analysis.closed_form import algebra
-from bsdsym.analysis.closed_form.averages import ByDegree, average
+from bsdsym.analysis.closed_form.algebra import coefficients, size
+from bsdsym.analysis.closed_form.averages import AnyDegrees, ByDegree, GivenDegrees, average
 from bsdsym.analysis.closed_form.conditions import Condition
-from bsdsym.analysis.closed_form.curve import concrete
-from bsdsym.analysis.closed_form.ensembles import Ensemble, Given
-from bsdsym.analysis.closed_form.polynomials import coefficients, size
-from bsdsym.analysis.closed_form.question import Trial
-from bsdsym.analysis.closed_form.rates import exact
+from bsdsym.analysis.closed_form.evaluation import concrete
+from bsdsym.analysis.closed_form.question import Trial, exact
 from bsdsym.analysis.closed_form.sums import as_positive, written_out
 from bsdsym.network import Degrees
 from bsdsym.process.symbols import k, m, z
+
+_INSIDE = 1e-9  # a fraction nearer to 0 or 1 is the trivial root, with rounding
+_CLEARED_GROWTH = 1.25  # an equation reads better without denominators, unless this much longer
+_LONGEST_EVALUATED = 1000  # a longer sum over m is quicker in the numerical margin
+_DIGITS = 20  # a few beyond double precision, for cancellation
+_REAL = 1e-14  # a smaller relative imaginary part is the rounding of a radical
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,7 @@ def closed_roots(expr: sp.Expr, x: sp.Symbol) -> Roots:
     return Roots(tuple(root for group in found for root in group or ()), None not in found)
 
 
-def eliminated(condition: Condition, network: Ensemble, trials: Sequence[Trial]) -> Condition:
+def eliminated(condition: Condition, network: AnyDegrees, trials: Sequence[Trial]) -> Condition:
     """The condition without its one unknown fraction, if one formula puts that within (0, 1)."""
     if len(condition.unknowns) != 1:
         return condition
@@ -56,7 +60,8 @@ def eliminated(condition: Condition, network: Ensemble, trials: Sequence[Trial])
         root
         for root in roots.values
         if any(
-            1e-9 < number(root, t.values, concrete(t.network, t.values)) < 1 - 1e-9 for t in trials
+            _INSIDE < number(root, t.values, concrete(t.network, t.values)) < 1 - _INSIDE
+            for t in trials
         )
     ]
     if len(inside) != 1 or not roots.complete:
@@ -96,24 +101,24 @@ def simplest(left: sp.Expr, right: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, sp.E
     a, b = (
         algebra.tidy(sign * side.xreplace(parts.generators)) for side in (product - rest, -rest)
     )
-    return (a, b) if size(a - b) <= 1.25 * size(plain[0] - plain[1]) else plain
+    return (a, b) if size(a - b) <= _CLEARED_GROWTH * size(plain[0] - plain[1]) else plain
 
 
 def number(expr: sp.Expr, values: Mapping[str, float], degrees: Degrees | None) -> float:
     """A formula in plain symbols on one network, or NaN if it is not a finite real number."""
-    network = Ensemble() if degrees is None else Given(degrees)
+    network = AnyDegrees() if degrees is None else GivenDegrees(degrees)
     try:
         expr = expr.xreplace({z: network.mean_degree} | exact(values))
         for _ in range(2):  # An unknown that was eliminated leaves averages inside averages.
-            expr = network.explicit(written_out(expr, 1000))
-        value = complex(math.nan if expr.has(sp.Sum, average) else expr.evalf(20))
+            expr = network.explicit(written_out(expr, _LONGEST_EVALUATED))
+        value = complex(math.nan if expr.has(sp.Sum, average) else expr.evalf(_DIGITS))
     except (TypeError, ValueError, ArithmeticError):
         return math.nan
-    real = math.isfinite(abs(value)) and abs(value.imag) <= 1e-14 * abs(value)
+    real = math.isfinite(abs(value)) and abs(value.imag) <= _REAL * abs(value)
     return value.real if real else math.nan
 
 
-def _averaged_again(expr: sp.Expr, network: Ensemble) -> sp.Expr:
+def _averaged_again(expr: sp.Expr, network: AnyDegrees) -> sp.Expr:
     return expr.xreplace({a: network.mean(a.args[0]) for a in expr.atoms(average)})
 
 

@@ -88,3 +88,26 @@ def test_the_displayed_equations_have_the_numerical_threshold_as_a_root(process,
     root = fsolve(lambda v: system(*v), np.array([0.9 * expected, *guesses.values()]), xtol=1e-11)
     assert root[0] == pytest.approx(expected, rel=1e-6)
     assert formula.evaluate(TWO_DEGREES) == pytest.approx(expected, rel=1e-6)
+
+
+def cascade_thresholds(F):
+    """Functions for the lower end of the cascade window, by a formula and numerically."""
+    process, options = bs.Process(F), {"vary": "z", "theory": "cascade"}
+    return (
+        lambda: bs.threshold_formula(process, bs.poisson(z), **options).evaluate(bracket=(0.5, 2)),
+        lambda: bs.threshold(process, bs.poisson, bracket=(0.5, 2), **options).value,
+    )
+
+
+def test_both_accept_a_cascade_whose_one_rate_is_rounded_in_two_ways():
+    formula, numerical = cascade_thresholds("(m > 0.18*k)*exp(m/7)*(1/2)^(m/(7*log(2)))")
+    assert formula() == pytest.approx(numerical(), rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("F", "why"), [("m*(m > 0.18*k)", "neither 0 nor"), ("m == 1", "decreases")]
+)
+def test_both_refuse_what_is_no_cascade_for_the_same_reason(F, why):
+    for compute in cascade_thresholds(F):
+        with pytest.raises(bs.InputError, match=why):
+            compute()

@@ -11,7 +11,8 @@ import sympy as sp
 
 import bsdsym as bs
 from bsdsym import k, m, z
-from bsdsym.analysis.closed_form.deadline import within
+from bsdsym.process.guards import within
+from bsdsym.theory.registry import THEORIES
 
 SIS = bs.processes.sis()
 HOPF = bs.Process.symmetric("(k==19)*(Q + (1-2*Q)*(2*m>k)) + (k==21)*(1-m/k)/10")
@@ -213,3 +214,15 @@ def test_bad_arguments_of_evaluate(derived_for, arguments, why):
     formula = bs.threshold_formula(SIS, derived_for, vary="lam")
     with pytest.raises(bs.InputError, match=why):
         formula.evaluate(*arguments)
+
+
+def test_a_registered_theory_without_closed_forms_is_refused(monkeypatch):
+    monkeypatch.setitem(THEORIES, "mine", THEORIES["mf"])
+    with pytest.raises(bs.InputError, match="'mine' has no closed form.*bs.threshold.*'hpa'"):
+        bs.threshold_formula(SIS, vary="lam", theory="mine")
+
+
+def test_the_cutoff_is_checked_when_the_network_varies_too():
+    formula = bs.threshold_formula(SIS, bs.poisson(z), vary="z", theory="pa")
+    with pytest.warns(bs.BsdsymWarning, match="where the tail"):
+        formula.evaluate(params={"lam": 0.4, "mu": 1}, bracket=(1, 4))
