@@ -8,7 +8,7 @@ import sympy as sp
 
 from bsdsym.arrays import Floats
 from bsdsym.errors import InputError
-from bsdsym.problem.program import Program, derivative
+from bsdsym.problem.program import RateProgram, derivative
 from bsdsym.problem.switches import Switch, TooManyChanges
 from bsdsym.process import symbols
 from bsdsym.process.evaluation.floats import Scope
@@ -22,7 +22,7 @@ _SAME_TIME = 64 * np.finfo(float).eps
 
 
 def find_breaks(
-    program: Program, scope_for: Callable[[frozenset[str]], Scope], t_end: float
+    program: RateProgram, scope_for: Callable[[frozenset[str]], Scope], t_end: float
 ) -> Floats:
     """The sorted breaks in (0, t_end), given the points at which each tree is needed."""
     found = [np.empty(0)]
@@ -46,7 +46,7 @@ def find_breaks(
 
 
 @lru_cache(maxsize=128)
-def _watched(program: Program) -> list[tuple[Node, str]]:
+def _watched(program: RateProgram) -> list[tuple[Node, str]]:
     """Stepwise trees whose changes are breaks, each a "jump", "kink", "peak" or "flank"."""
     watched = []
     for node in dict.fromkeys(node for rate in program.rates for node in rate.walk()):

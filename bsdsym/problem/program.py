@@ -13,8 +13,8 @@ from bsdsym.process.shapes import polynomial_terms
 _STEPS = (sp.sign, sp.Heaviside, sp.floor, sp.ceiling, sp.KroneckerDelta)
 
 
-class Program:
-    """The trees of a process.
+class RateProgram:
+    """The rates of a process as trees that can be evaluated on arrays.
 
     Attributes:
         canonical: The expression of each rate.
@@ -72,10 +72,10 @@ def derivative(expr: sp.Expr, name: str) -> sp.Expr:
     return sp.Add(*(sp.diff(outer, x).xreplace(back) * slope for x, slope in pairs if slope != 0))
 
 
-_shared = lru_cache(maxsize=128)(Program)
+_shared = lru_cache(maxsize=128)(RateProgram)
 
 
 @lru_cache(maxsize=128)
-def program_of(process: Dynamics) -> Program:
+def program_of(process: Dynamics) -> RateProgram:
     """The program of a process, which it shares with all that have the same rates."""
     return _shared(process.canonical, len(process.states))

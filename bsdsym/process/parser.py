@@ -62,13 +62,13 @@ _ARITY = {
 def parse(text: str) -> sp.Expr:
     """The expression that a formula means, in plain symbols and with exact decimals."""
     tree, words = syntax_tree(text)
-    expr = _Reader(words).number(tree, 0)
+    expr = _SyntaxReader(words).number(tree, 0)
     for part in sp.preorder_traversal(expr):  # what sympy has made of it must be allowed too
         guards.check_operation(part)
     return expr
 
 
-class _Reader:
+class _SyntaxReader:
     """Walks a syntax tree, and builds only what is on the allow-list."""
 
     def __init__(self, words: Words) -> None:
