@@ -5,7 +5,7 @@ sympy input all go through `build`, one operation at a time.
 
 Work that runs away all the same is stopped by raising `_Stopped` inside it. `limited_work` does so
 after a count of calls, so that whether a rate is accepted never depends on the machine. `within`
-does so after a time, for long derivations, which counting would slow down.
+does so after a time, for long derivations, which counting would make twice as slow.
 """
 
 import ctypes
@@ -43,6 +43,11 @@ MAX_CALLS = 6_000_000
 # sympy's work grows exponentially when these are nested, so each counts as several levels.
 _LEVELS = {sp.sinh: 8, sp.cosh: 8, sp.tanh: 8, sp.ITE: 12}
 
+# sympy factorises to take an exact root, which is quick only up to this order, numerator of the
+# exponent inside exp(a*log(b)), and number of bits.
+_EXACT_ROOT, _EXACT_POWER, _FACTORISED_BITS = 4, 100, 64
+_SAFE_BITS = 1000  # a fraction of shorter integers is well inside double precision's range
+_LEAST_CONSTANT = 1e-308  # smaller doubles lose digits
 # `within` repeats a stop that was ignored this many times, at this interval in seconds.
 _STOP_ATTEMPTS, _STOP_INTERVAL = 20, 0.1
 _T = TypeVar("_T")
@@ -169,14 +174,14 @@ def check_number(expr: sp.Basic, real: bool = True) -> None:
     """Refuse a constant that double precision cannot hold, or that should be real and is not."""
     if expr.is_Rational and max(abs(expr.p), expr.q).bit_length() > MAX_BITS:
         raise _out_of_range()
-    if expr.is_Rational and max(abs(expr.p), expr.q).bit_length() < 1000:
+    if expr.is_Rational and max(abs(expr.p), expr.q).bit_length() < _SAFE_BITS:
         return
     value = expr.evalf() if real else abs(expr.evalf())
     if not (value.is_Number and value.is_finite):
         raise InputError(
             "it holds a constant that is infinite, undefined or not real, such as 1/0 or sqrt(-1)."
         )
-    if not value.is_zero and not 1e-308 <= abs(float(value)) < math.inf:
+    if not value.is_zero and not _LEAST_CONSTANT <= abs(float(value)) < math.inf:
         raise _out_of_range()
 
 
@@ -215,7 +220,8 @@ def _tamed(function: Callable[..., Any], args: list[Any]) -> list[Any]:
     if function is sp.Pow and len(args) == 2:
         return [args[0], _tamed_exponent(*args)]
     if function is sp.exp and args and args[0].has(sp.log):  # exp(a*log(b)) becomes b**a
-        long = [n for n in args[0].atoms(sp.Rational) if abs(n.p) > 100 or n.q > 4]
+        numbers = args[0].atoms(sp.Rational)
+        long = [n for n in numbers if abs(n.p) > _EXACT_POWER or n.q > _EXACT_ROOT]
         return [args[0].xreplace({n: sp.Float(n) for n in long}), *args[1:]]
     if function in (sp.factorial, sp.binomial, sp.gamma) and all(arg.is_number for arg in args):
         if any(abs(arg) > MAX_EXPONENT for arg in args):
@@ -248,8 +254,9 @@ def _tamed_exponent(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     if not exponent.is_Rational or not any(bits):
         return exponent
     # Exact roots need factorisation, and exact powers need room.
-    exact = exponent.q <= 4 and max(bits) * abs(exponent.p) <= MAX_BITS // 2
-    return exponent if exact and (exponent.q == 1 or max(bits) < 64) else sp.Float(exponent)
+    exact = exponent.q <= _EXACT_ROOT and max(bits) * abs(exponent.p) <= MAX_BITS // 2
+    quick = exponent.q == 1 or max(bits) < _FACTORISED_BITS
+    return exponent if exact and quick else sp.Float(exponent)
 
 
 def _expanded_terms(expr: sp.Expr, power: int = 1) -> int:

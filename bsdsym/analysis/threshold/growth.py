@@ -43,7 +43,8 @@ class _Estimate(NamedTuple):
 class GrowthRate(TestFunction[_Estimate]):
     """The leading growth rate at an absorbing or a disordered state."""
 
-    quantity, reach = "growth rate", 1e10
+    quantity = "growth rate"
+    reach = 1e10  # further out, one rate is lost in the error of the others
     state: str
 
     def __init__(self, family: ParameterFamily, options: Options, state: str) -> None:

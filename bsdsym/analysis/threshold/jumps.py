@@ -45,7 +45,8 @@ class FinalFractions(TestFunction[Floats]):
     others, as in the cascade equations, the limit is found as a root. Otherwise it is integrated.
     """
 
-    quantity, reach = "final fraction", 1e3
+    quantity = "final fraction"
+    reach = 1e3  # each sample may be an integration, which rates further apart make slow
 
     def __init__(self, family: ParameterFamily, options: Options, rho0: Any) -> None:
         super().__init__(family, replace(options, compress=None))  # the family is already merged

@@ -236,3 +236,10 @@ def test_the_summary_and_the_plot_say_what_they_show():
     assert len(window.plot().get_lines()) == 5  # one curve, and a mark and a zero line for each
     found = bs.threshold(P.sis(), bs.regular(3), {"mu": 1}, vary="lam", theory="pa")
     assert "PA, sis on regular(3)" in repr(found)
+
+
+def test_a_table_by_degree_need_not_reach_beyond_the_default_cutoff():
+    network = bs.poisson(3)
+    params = {"mu": dict.fromkeys(network.k.tolist(), 1)}
+    found = bs.threshold(P.sis(), network, params, vary="lam", theory="mf")
+    assert found.value == pytest.approx(1 / 4)
