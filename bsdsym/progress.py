@@ -1,12 +1,26 @@
-"""Progress bars on standard error, which cost nothing when nobody is watching."""
+"""Long work: a warning before it, and progress bars that cost nothing when nobody is watching."""
 
 import sys
 import time
 import warnings
 from typing import Any, Self
 
+from bsdsym.errors import warn
+
 #: Seconds of work after which a bar that was not asked for appears.
 DELAY = 2.0
+
+#: How the warning before long work begins.
+LONG_WORK = "This may take minutes or more: "
+
+_announced: set[str] = set()
+
+
+def warn_of_long_work(reason: str) -> None:
+    """Warn once for each reason, since one analysis integrates the same system many times."""
+    if reason not in _announced:
+        warn(LONG_WORK + reason)
+        _announced.add(reason)
 
 
 class Progress:

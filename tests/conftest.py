@@ -2,6 +2,7 @@
 
 import json
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -29,6 +30,21 @@ settings.load_profile("seeded")
 def reference():
     """Values computed independently of bsdsym."""
     return json.loads((CHECKOUT / "tests" / "reference.json").read_text(encoding="utf-8"))
+
+
+@pytest.fixture
+def no_reductions(monkeypatch):
+    """Make every analysis use the full AME, also where a smaller theory is exact."""
+    from bsdsym.theory.registry import THEORIES
+
+    monkeypatch.setitem(THEORIES, "ame", replace(THEORIES["ame"], reductions=()))
+
+
+@pytest.fixture(params=["reduced", "full"])
+def both_ways(request):
+    """Run a test with the exact reductions, and again without them."""
+    if request.param == "full":
+        request.getfixturevalue("no_reductions")
 
 
 @pytest.fixture(scope="session")

@@ -4,13 +4,12 @@ import os
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from typing import Any
 
+from bsdsym.backends import BACKENDS
 from bsdsym.cli import values
 from bsdsym.cli.parser import group
 from bsdsym.cli.reading import add_reader_arguments, network_from_args
 from bsdsym.errors import InputError
-
-THEORIES = ("ame", "pa", "hpa", "mf", "cascade")
-BACKENDS = ("auto", "cython", "prebuilt", "numpy")
+from bsdsym.theory.registry import THEORIES
 
 _SETTINGS = ("theory", "update", "integrator", "backend", "rtol", "atol", "compress", "progress")
 
@@ -150,10 +149,10 @@ def add_theory(parser: ArgumentParser, default: str | None = "ame") -> None:
     group(parser, "dynamics").add_argument(
         "--theory",
         type=str.lower,
-        choices=THEORIES,
+        choices=tuple(THEORIES),
         default=default,
-        help="master equations, pair approximation, its homogeneous form, mean field, or the "
-        "cascade equations" + (f" (default: {default})" if default else ""),
+        help=", ".join(theory.summary for theory in THEORIES.values()).replace("%", "%%")
+        + (f" (default: {default})" if default else ""),
     )
 
 

@@ -13,10 +13,11 @@ from bsdsym.fitting.forcing import Forcing, NoDerivative, RateForcing, seed_forc
 from bsdsym.fitting.sensitivities import Sensitivities
 from bsdsym.fitting.steps import moves_a_break
 from bsdsym.fitting.unknowns import SEED, Unknown, nested
-from bsdsym.integrate.solve import Request, solve_problem
-from bsdsym.problem import Problem
+from bsdsym.integrate.solve import solve_problem
+from bsdsym.problem import Options, Problem, is_synchronous
 from bsdsym.problem.compression import Coarsen, refine_levels
 from bsdsym.system import System, system_for
+from bsdsym.theory.reductions import exact_reduction
 
 _SENSITIVITY_RTOL = 1e-6
 _DIFFERENCE_RTOL = 1e-11
@@ -36,15 +37,20 @@ class FittedCurve:
     """
 
     def __init__(
-        self, problem: Problem, unknowns: Sequence[Unknown], data: Data, request: Request
+        self,
+        problem: Problem,
+        unknowns: Sequence[Unknown],
+        data: Data,
+        options: Options,
+        rho0: object = None,
     ) -> None:
         self.unknowns, self.data = unknowns, data
-        self._problem, self._request = problem, request
+        self._problem, self._options, self._rho0 = problem, options, rho0
         self.coarsen: Coarsen = lambda problem: problem
         self.by_differences = {
             unknown.label
             for unknown in unknowns
-            if request.update == "synchronous"
+            if is_synchronous(options.update)
             or unknown.name in problem.network_parameters
             or (not unknown.is_seed and moves_a_break(problem, unknown.name))
         }
@@ -56,19 +62,19 @@ class FittedCurve:
 
     def setting(self, x: Floats) -> tuple[Problem, object]:
         """The full problem and the seed."""
-        params, fixed = nested(self.unknowns, self.values(x)), self._request.rho0
+        params, fixed = nested(self.unknowns, self.values(x)), self._rho0
         seed = params.pop(SEED, fixed)
         if isinstance(seed, Mapping) and isinstance(fixed, Mapping) and seed is not fixed:
             rest = self._problem.process.states[0]
             seed = {state: share for state, share in fixed.items() if state != rest} | dict(seed)
         return self._problem.with_params(params), seed
 
-    def merge_for(self, x: Floats, compress: float | None) -> int:
+    def merge_for(self, x: Floats) -> int:
         """Merge degrees as far as the tolerance allows here. Gives the number of cells left.
 
         Unless the network is fitted, its merged form is then kept, so that the curve is smooth.
         """
-        if compress is None:
+        if (compress := self._options.compress) is None:
             return 0
 
         def run(coarsen: Coarsen) -> Floats:
@@ -84,9 +90,9 @@ class FittedCurve:
     def predict(self, x: Floats, rtol: float | None = None) -> Floats:
         """The theory's value for each observation."""
         problem, seed = self.setting(x)
-        request = replace(self._request, rho0=seed, rtol=rtol or self._request.rtol)
+        options = replace(self._options, rtol=rtol or self._options.rtol, compress=None)
         self.counts["solves"] += 1
-        rho = solve_problem(self.coarsen(problem), request).rho
+        rho = solve_problem(self.coarsen(problem), self.data.times, options, seed).rho
         rows = list(rho.values()) if isinstance(rho, Mapping) else [1 - rho, rho]
         return self.data.pick(np.array(rows))
 
@@ -111,7 +117,10 @@ class FittedCurve:
     def _sensitivities(self, x: Floats, chosen: Sequence[int]) -> Floats:
         problem, seed = self.setting(x)
         problem = self.coarsen(problem)
-        new_system = partial(system_for, problem, self._request.theory, self._request.backend)
+        varying = [self.unknowns[i].name for i in chosen if not self.unknowns[i].is_seed]
+        theory = self._options.theory
+        theory = exact_reduction(problem, theory, varying=varying) or theory
+        new_system = partial(system_for, problem, theory, self._options.backend)
         system = new_system()
         start = np.zeros((1 + len(chosen), system.size))
         start[0] = system.start(problem.seed(seed))
@@ -123,8 +132,8 @@ class FittedCurve:
             else:
                 unit = unknown.unit(unknown.guess)
                 forcings.append(RateForcing(system, new_system(), unknown.name, unit))
-        extended = Sensitivities(system, forcings, _SENSITIVITY_RTOL)
-        return self.data.pick(extended.fractions(start, self.data.times))[:, 1:]
+        extended = Sensitivities(system, forcings, start, self.data.times, _SENSITIVITY_RTOL)
+        return self.data.pick(extended.fractions())[:, 1:]
 
     def _move_seed(
         self, system: System, twin: System, seed: object, x: Floats, i: int, row: Floats

@@ -14,8 +14,7 @@ from bsdsym.fitting.result import Fit
 from bsdsym.fitting.search import Optimum, Search, with_natural_bounds
 from bsdsym.fitting.steps import require_slope
 from bsdsym.fitting.unknowns import Unknown, read_unknowns
-from bsdsym.integrate.solve import Request
-from bsdsym.problem import Problem, bind, is_synchronous
+from bsdsym.problem import Options, Problem, bind, is_synchronous
 from bsdsym.problem.parameters import by_name
 from bsdsym.process import Dynamics
 from bsdsym.process.checks import as_number, whole_number
@@ -81,13 +80,20 @@ def fit(
     _check(problem, unknowns, data, rho0)
     max_evaluations = whole_number(max_evaluations, "max_evaluations")
     rtol = _DEFAULT_RTOL if rtol is None else as_number(rtol, "rtol")
-    options: dict[str, Any] = {"theory": theory, "update": update, "backend": backend}
-    options |= {"rtol": rtol, "atol": atol, "progress": False}
-    curve = FittedCurve(problem, unknowns, data, Request(data.times, rho0, **options))
+    options = Options(
+        theory=theory,
+        update=update,
+        backend=backend,
+        rtol=rtol,
+        atol=atol,
+        compress=compress,
+        progress=False,
+    )
+    curve = FittedCurve(problem, unknowns, data, options, rho0)
     with collected(), one_blas_thread, Progress(None, "fit", progress, unit="trial") as bar:
         curve.unknowns = with_natural_bounds(curve)
-        found = _search(curve, lambda: Search(curve, rtol, max_evaluations, bar), compress)
-    return report(curve, found, options | {"compress": compress})
+        found = _search(curve, lambda: Search(curve, rtol, max_evaluations, bar))
+    return report(curve, found, options)
 
 
 def _check(problem: Problem, unknowns: list[Unknown], data: Data, rho0: Any) -> None:
@@ -105,15 +111,13 @@ def _check(problem: Problem, unknowns: list[Unknown], data: Data, rho0: Any) -> 
             require_slope(problem, unknown.name)
 
 
-def _search(
-    curve: FittedCurve, new_search: Callable[[], Search], compress: float | None
-) -> Optimum:
+def _search(curve: FittedCurve, new_search: Callable[[], Search]) -> Optimum:
     """Search on one merged network, and again if the values found call for a finer one."""
     x = np.ones(len(curve.unknowns))
-    cells = curve.merge_for(x, compress)
+    cells = curve.merge_for(x)
     while True:
         found, coarsen = new_search().run(x), curve.coarsen
-        x, needed = found.x, curve.merge_for(found.x, compress)
+        x, needed = found.x, curve.merge_for(found.x)
         if needed <= cells:
             curve.coarsen = coarsen
             return found

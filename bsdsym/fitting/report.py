@@ -14,8 +14,8 @@ from bsdsym.fitting.result import Fit
 from bsdsym.fitting.search import Optimum
 from bsdsym.fitting.steps import jump_near
 from bsdsym.fitting.unknowns import nested
-from bsdsym.integrate import Solution, solve
-from bsdsym.problem import Problem, is_synchronous
+from bsdsym.integrate.solve import solve_problem
+from bsdsym.problem import Options, Problem, is_synchronous
 from bsdsym.results import Provenance
 from bsdsym.sweeps.notices import collected
 
@@ -24,19 +24,20 @@ _SMALL_VALUE = 1e-4  # of its guess: a value below this is as good as 0
 _CLOSE_FIT = 1e-5  # residuals below this share of the data may be the solver's own
 
 
-def report(curve: FittedCurve, found: Optimum, options: Mapping[str, Any]) -> Fit:
-    """The result of a search. `options` are those of `solve`."""
+def report(curve: FittedCurve, found: Optimum, options: Options) -> Fit:
+    """The result of a search."""
     data, unknowns, stats = curve.data, curve.unknowns, _stats(curve, found)
     problem, seed = curve.setting(found.x)
-    process, grid = problem.process, _grid(data, options["update"])
-    solution = _solve(problem, seed, data.times, options)
+    process, grid = problem.process, _grid(data, options.update)
+    solution = solve_problem(problem, data.times, options, seed)
     merging = {name: x for name, x in solution.stats.items() if name == "compression_error"}
-    accuracy = options["rtol"] * abs(data.values).max() + sum(merging.values())
+    reduction = {name: x for name, x in solution.stats.items() if name == "reduced_to"}
+    accuracy = (options.rtol or 0) * abs(data.values).max() + sum(merging.values())
     with collected():  # the rates' own warnings came with the solution
-        smooth = _solve(problem, seed, grid, options).rho
+        smooth = solve_problem(problem, grid, options, seed).rho
         covariance, doubts = _errors(curve, found, accuracy)
         doubts += _cautions(curve, problem, curve.values(found.x), stats)
-    for message in (*doubts, *_mismatch(data, found, stats, options["compress"])):
+    for message in (*doubts, *_mismatch(data, found, stats, options.compress)):
         warn(message)
     settings = dict(solution.provenance.settings) | {
         "guess": nested(unknowns, [unknown.guess for unknown in unknowns]),
@@ -52,7 +53,7 @@ def report(curve: FittedCurve, found: Optimum, options: Mapping[str, Any]) -> Fi
         sigma=None if data.sigma is None else data.as_given(process, data.sigma),
         residuals=data.as_given(process, data.spread(-found.residuals / data.weights)),
         solution=solution,
-        stats=stats | merging,
+        stats=stats | merging | reduction,
         provenance=Provenance.of(problem, **settings),
         _curve_t=grid,
         _curve=smooth,
@@ -116,11 +117,6 @@ def _mismatch(data: Data, found: Optimum, stats: Any, compress: float | None) ->
         message = uncertainty.trend([row[~np.isnan(row)] for row in rows])
     if message:
         yield message
-
-
-def _solve(problem: Problem, seed: Any, times: Floats, options: Mapping[str, Any]) -> Solution:
-    network = problem.network_function or problem.graph or problem.degrees
-    return solve(problem.process, network, problem.given, rho0=seed, t=times, **options)
 
 
 def _grid(data: Data, update: str) -> Floats:

@@ -9,6 +9,7 @@ from bsdsym.arrays import Floats
 from bsdsym.integrate import Solution
 from bsdsym.results import Provenance, Result, result
 from bsdsym.results.series import label_series
+from bsdsym.theory.registry import label_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -61,7 +62,7 @@ class Fit(Result):
     def _summary(self) -> str:
         source, stats, width = self.provenance, self.stats, max(map(len, self.names))
         lines = [
-            f"Fit: {source.settings['theory'].upper()}, {source.process.name or 'your rates'} "
+            f"Fit: {label_of(source.settings['theory'])}, {source.process.name or 'your rates'} "
             f"on {source.network.label}"
         ]
         for name, value, error in zip(*self._table().values(), strict=True):
@@ -81,7 +82,7 @@ class Fit(Result):
         return super()._json() | {"correlation": self.correlation, "solution": solution}
 
     def _draw(self, ax: "Axes", **style: Any) -> None:
-        label = style.pop("label", f"{self.provenance.settings['theory'].upper()} fit")
+        label = style.pop("label", f"{label_of(self.provenance.settings['theory'])} fit")
         named = isinstance(self.rho, Mapping)
         for state in self.rho if named else [None]:
             curve, rho, sigma = (

@@ -1,7 +1,6 @@
 """Forward sensitivities: S' = J S + df/dp, integrated together with the state."""
 
-from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,55 +11,56 @@ from bsdsym.errors import SolverError
 from bsdsym.fitting.forcing import Forcing
 from bsdsym.integrate import BDF
 from bsdsym.integrate.accuracy import Tolerance
+from bsdsym.integrate.stepper import Driver
 from bsdsym.limits import require_memory
 from bsdsym.system import Factorisation, Jacobian, System
 
 _VECTORS_IN_A_STEP = 30
-_NUMBERS_AT_ONCE = 1_000_000
-_MOST_STEPS = 200_000
-_EXPLICIT_STEPS = 8  # after this many, the stiffness is looked at
+_FIRST_STEP = 1e-3  # as a share of the fastest rate's time
 _STIFF = 0.5  # the step times the fastest rate, from which stability is what limits it
 _STEPS_OF_BDF = 50  # what a BDF run costs, in explicit steps
-_ROUNDING = 1e-13
+_GENERAL_SOLVES = 30  # and how many times more, if a solve does not take linear time
+_ROUNDING = 1e-13  # the error of 1 - x, as a share of x
+_UNDERFLOW = 1e-250  # keeps every tolerance a normal number, which can be divided by
 
 
-class Sensitivities:
-    """A system, extended by the derivative of its state by each of several quantities.
-
-    The extended state has the state as its first row and a derivative in each further row.
+class Sensitivities(Driver):
+    """The driver of a system extended by the derivative of its state by several quantities.
 
     Args:
         system: The system.
         forcings: For each quantity, the derivative of the right-hand side; None if that is 0.
+        start: The extended state: the state as its first row, and a derivative in each other.
+        times: The increasing output times.
         rtol: The error allowed in a step, relative to the size of each field.
     """
 
-    def __init__(self, system: System, forcings: Sequence[Forcing | None], rtol: float) -> None:
-        self._system, self._forcings, self._rtol = system, forcings, rtol
-        self._shape = (1 + len(forcings), system.size)
+    _most_steps = 2e5  # a search asks for many gradients
+
+    def __init__(
+        self,
+        system: System,
+        forcings: Sequence[Forcing | None],
+        start: Floats,
+        times: Floats,
+        rtol: float,
+    ) -> None:
+        super().__init__(system, start.ravel(), times[-1])
+        self._forcings, self._shape, self._times, self._rtol = forcings, start.shape, times, rtol
         require_memory(
-            8 * _VECTORS_IN_A_STEP * self._shape[0] * system.size,
+            8 * _VECTORS_IN_A_STEP * start.size,
             f"The derivatives of {system.size:,} equations by {len(forcings)} quantities",
             "Pass compress=1e-5, or use theory='pa' or 'mf'.",
         )
         layout = system.layout
-        self._jacobian = Jacobian(layout)
+        self._jacobian = system.jacobian(0.0, start[0])
         self._groups = np.array([layout.n_sites] * layout.n_fields + [1] * layout.n_link_variables)
         self._group_starts = np.cumsum(self._groups) - self._groups
         self._peaks, self._depth = np.zeros(len(self._groups)), Tolerance.of(system).atol
 
-    def fractions(self, start: Floats, times: Floats) -> Floats:
+    def fractions(self) -> Floats:
         """The fraction in each state and its derivatives, by state, time and row."""
-        found = [self._observe(start[None])] if times[0] == 0 else []
-        wanted, count = times.tolist(), len(found)
-        at_once = max(1, _NUMBERS_AT_ONCE // start.size)
-        for solver in self._steps(start.ravel(), wanted[-1]):
-            passed = bisect_right(wanted, solver.t)
-            if passed > count:
-                dense = solver.dense_output()
-                for first in range(count, passed, at_once):
-                    found.append(self._observe(dense(times[first:passed][:at_once]).T))
-                count = passed
+        found = [self._observe(states) for states in self.states_at(self._times)]
         return np.concatenate(found).transpose(2, 0, 1)
 
     def rhs(self, t: float, flat: Floats) -> Floats:
@@ -70,7 +70,7 @@ class Sensitivities:
         for forcing, row in zip(self._forcings, out[1:], strict=True):
             if forcing is not None:
                 forcing(t, rows[0], row)
-        out[1:] += self._system.jacobian(t, rows[0], self._jacobian).dot(rows[1:].T).T
+        out[1:] += (self._system.jacobian(t, rows[0], self._jacobian) @ rows[1:].T).T
         return out.ravel()
 
     def _observe(self, states: Floats) -> Floats:
@@ -85,38 +85,31 @@ class Sensitivities:
         found[:, 1:] -= totals[-1]
         return np.asarray(found * sizes)
 
-    def _steps(self, y: Floats, end: float) -> Iterator[Any]:
-        """The solver after each step. It stops at each break, and turns implicit if that pays."""
-        system, t, count = self._system, 0.0, 0
-        for stop in (*system.problem.rates.breaks(end).tolist(), end):
-            system.inside = (t + stop) / 2 if system.time_dependent else None
-            solver, implicit, taken = self._solver(DOP853, t, y, stop), False, 0
-            while solver.status == "running":
-                message = solver.step()
-                count, taken = count + 1, taken + 1
-                if solver.status == "failed" or count > _MOST_STEPS:
-                    raise SolverError(
-                        f"The derivatives could not be integrated beyond t = {solver.t:.6g}. "
-                        f"{message or 'They take too many steps.'} Try another guess, or bounds."
-                    )
-                yield solver
-                solver.atol = self._atol(solver.y)
-                if not implicit and taken >= _EXPLICIT_STEPS and self._is_stiff(solver, stop):
-                    solver = self._solver(BDF, solver.t, solver.y, stop, jac=self._blocks)
-                    implicit = True
-            t, y = stop, solver.y
-
-    def _solver(self, method: Any, t: float, y: Floats, stop: float, **options: Any) -> Any:
+    def _new_solver(self, t: float, y: Floats, stop: float) -> Any:
         self._system.set_time(t)
-        step = 1e-3 / max(self._system.fastest, 1 / (stop - t))
+        step = _FIRST_STEP / max(self._system.fastest, 1 / (stop - t))
         step = min(max(step, 100 * np.spacing(t)), stop - t)
         tolerances = {"rtol": self._rtol, "atol": self._atol(y), "first_step": step}
-        return method(self.rhs, t, y, stop, **tolerances, **options)
+        if self.method == "BDF":
+            return BDF(self.rhs, t, y, stop, jac=self._block_jacobian, **tolerances)
+        return DOP853(self.rhs, t, y, stop, **tolerances)
 
-    def _is_stiff(self, solver: Any, stop: float) -> bool:
-        limited = solver.step_size * self._system.fastest > _STIFF
-        cost = _STEPS_OF_BDF * (1 if self._system.layout.linear_time_solves else 30)
-        return bool(limited and stop - solver.t > cost * solver.step_size)
+    def _after_step(self, solver: Any) -> bool:
+        solver.atol = self._atol(solver.y)
+        return False
+
+    def _limited_step(self, solver: Any) -> float | None:
+        return solver.step_size if solver.step_size * self._system.fastest > _STIFF else None
+
+    def _bdf_pays(self, explicit_steps: float) -> bool:
+        factor = 1 if self._system.layout.linear_time_solves else _GENERAL_SOLVES
+        return explicit_steps > _STEPS_OF_BDF * factor
+
+    def _failure(self, t: float, reason: str) -> SolverError:
+        return SolverError(
+            f"The derivatives could not be integrated beyond t = {t:.6g}. {reason} "
+            "Try another guess, or bounds."
+        )
 
     def _atol(self, flat: Floats) -> Floats:
         """Errors count against the size of each field, so a tiny seed is followed closely."""
@@ -124,16 +117,16 @@ class Sensitivities:
         state = sizes[0]
         self._peaks = np.maximum(self._peaks, state)
         state[state == 0] = state[state > 0].min(initial=1.0)
-        floor = self._depth * self._peaks + 1e-250
+        floor = self._depth * self._peaks + _UNDERFLOW
         floor += _ROUNDING * state.max() * self._system.layout.complements
         allowed = 0.1 * self._rtol * np.maximum(sizes, state) + floor
         return np.repeat(allowed, self._groups, axis=1).ravel()
 
-    def _blocks(self, t: float, flat: Floats) -> "_Blocks":
-        return _Blocks(self._system.jacobian(t, flat[: self._shape[1]]), self._shape[0])
+    def _block_jacobian(self, t: float, flat: Floats) -> "_BlockDiagonal":
+        return _BlockDiagonal(self._system.jacobian(t, flat[: self._shape[1]]), self._shape[0])
 
 
-class _Blocks(Jacobian):
+class _BlockDiagonal(Jacobian):
     """The state's Jacobian, once for each row.
 
     What it leaves out lies below the diagonal, and only costs Newton's method one more round.

@@ -1,6 +1,6 @@
 """Integration in time."""
 
-from bsdsym.integrate.hooks import BDF, Radau
+from bsdsym.integrate.scipy_methods import BDF, Radau
 from bsdsym.integrate.solution import Solution
 from bsdsym.integrate.solve import solve
 

@@ -23,7 +23,10 @@ SMALLEST_RTOL = 1e-13
 # then followed much further down.
 _DEFAULT_ATOL = 1e-20
 _DEEP_ATOL = 1e-100
-_ROUNDING = 1e-14
+_ROUNDING = 1e-14  # the error of 1 - x after a step's few dozen operations
+_EMPTY_GROUP = 1e-30  # of the smallest seed: small enough for a product of several seeds to matter
+_UNDERFLOW = 1e-290  # keeps every scale a normal number, which can be divided by
+_FIVE_DIGITS = 1e5
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,9 @@ def _checked(name: str, value: Any, default: float, least: float) -> float:
 
 
 class Gauge:
-    """Says how large an error each group of variables may have. It lasts for a whole solve.
+    """The scales of the error norm: how large an error each group of variables may have.
+
+    A group is a field, or one variable of the links. A gauge lasts for a whole solve.
 
     Attributes:
         vectors: Measures errors strictly.
@@ -73,7 +78,7 @@ class Gauge:
         self.rounding = _ROUNDING if system.layout.complements else 0.0
         self.last = np.array(self._sizes(self.masses(y)))
         self.peaks = self.last.copy()
-        self.unborn = 1e-30 * min(filter(None, self.last.tolist()), default=1.0)
+        self.unborn = _EMPTY_GROUP * min(filter(None, self.last.tolist()), default=1.0)
 
     def masses(self, y: Floats) -> list[float]:
         """The mass of each group in a vector."""
@@ -91,7 +96,7 @@ class Gauge:
         solver's first step, which is short.
         """
         rtol, atol = self.tolerance.rtol, self.tolerance.atol
-        floor = self.rounding * max(masses) + 1e-290
+        floor = self.rounding * max(masses) + _UNDERFLOW
         groups = zip(self._sizes(masses), self.last.tolist(), self.peaks.tolist(), strict=True)
         return [
             math.inf
@@ -104,7 +109,9 @@ class Gauge:
         """Whether some group has shrunk so far that fewer than five of its digits are known."""
         masses = self.masses(y)
         floors = self.tolerance.atol * self.peaks + self.rounding * max(masses)
-        return bool(((self.peaks > 0) & (np.array(self._sizes(masses)) < 1e5 * floors)).any())
+        return bool(
+            ((self.peaks > 0) & (np.array(self._sizes(masses)) < _FIVE_DIGITS * floors)).any()
+        )
 
     def _sizes(self, masses: list[float]) -> list[float]:
         return [min(mass, abs(1 - mass)) for mass in masses] if self.rounding else masses

@@ -12,6 +12,9 @@ from bsdsym.system import System
 
 Outcome = tuple[bool, str | None]
 
+_STRETCH = 1.01  # a step may be this much longer to reach the end, rather than leave a sliver
+_SHORTEST_STEP = 1e-300  # BDF divides by the step
+
 
 class FusedSolver(OdeSolver):  # type: ignore[misc,unused-ignore]
     """A scipy solver that keeps all its vectors as the rows of one array, and reuses them.
@@ -38,9 +41,9 @@ class FusedSolver(OdeSolver):  # type: ignore[misc,unused-ignore]
 
     def end_of(self, h: float) -> float | None:
         """Where a step of about this length ends, or None if it is too short to take."""
-        if self.t + 1.01 * h >= self.t_bound:
+        if self.t + _STRETCH * h >= self.t_bound:
             return float(self.t_bound)
-        return float(self.t + h) if h > 10 * math.ulp(self.t) and h > 1e-300 else None
+        return float(self.t + h) if h > 10 * math.ulp(self.t) and h > _SHORTEST_STEP else None
 
 
 class Interpolant(DenseOutput):  # type: ignore[misc,unused-ignore]

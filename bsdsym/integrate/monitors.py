@@ -1,4 +1,4 @@
-"""Watch a trajectory for what a step's error estimate cannot see: unstable states nearby."""
+"""Monitors of what a step's local error estimate cannot see: unstable states nearby."""
 
 import math
 
@@ -10,9 +10,22 @@ from bsdsym.system import System
 from bsdsym.system.structure import mirror
 
 _STATE_AND_CHANGE = np.array([[1.0, 0.0], [1.0, -1.0]])
-_MORE_THAN_NOISE = 1e4
-_SAMPLE_EVERY, _SAMPLE_GROWTH = 8, 1.4
-_ASYMMETRY = 1e-11
+
+# A move between two samples is measured in units of the tolerance.
+_MORE_THAN_NOISE = 1e4  # a shorter move may be the integrator's own error
+_STANDSTILL = 1e-8  # the least move, so that ratios of speeds stay finite
+_SAMPLE_EVERY, _SAMPLE_GROWTH = 8, 1.4  # sample every few steps, or when t has grown by this factor
+
+_PERTURBATION = 1e-9  # small enough to evolve linearly, and far above rounding
+_CLEAR_GROWTH = 100  # more than the transient growth of a perturbation of a stable state
+_EULER_SHIFTS = 0.7 ** np.arange(-4, 20)  # 1/step, in units of the fastest rate
+
+_EXTINCT = 1e-20  # of its peak: no state counts as gone above ten times this, whatever atol is
+_ROUNDING = 1e-15  # of a number near 1
+
+_SLIGHT_BIAS = 1e-6  # the default tolerance could reverse a smaller bias
+_SYMMETRIC = 1e-13  # a state this near its mirror image differs by rounding alone
+_ASYMMETRY = 1e-11  # project back once rounding has grown to this, well below the tolerance
 
 
 class Amplification:
@@ -48,7 +61,7 @@ class Amplification:
         masses, moved = gauge.vectors.update(rows, _STATE_AND_CHANGE, (-1, -1), 2)
         rows[1], before, self._scales = y, self._scales, gauge.scales(masses)
         tolerances = norm(moved, list(map(max, before, self._scales)))
-        speed, self._t = max(tolerances, 1e-8) / (t - self._t), t
+        speed, self._t = max(tolerances, _STANDSTILL) / (t - self._t), t
         if self._system.time_dependent and self._rates_changed(t):
             self._slowest = math.inf  # the speed may be the rates' doing
             return
@@ -91,10 +104,10 @@ def _could_return(system: System, t: float, y: Floats) -> bool:
     """Whether a little of every state, added to this one, would grow."""
     n_states, n_classes = system.layout.n_states, len(system.problem.classes)
     even = system.random_state(np.full((n_states, n_classes), 1 / n_states))
-    nudge, drift = 1e-9 * (even - y), system.rhs(t, y)
-    limit = 100 * abs(nudge).sum()
-    # Ever longer implicit Euler steps of the nudge, at the rates of this moment.
-    for shift in system.fastest * 0.7 ** np.arange(-4, 20) if system.fastest else ():
+    nudge, drift = _PERTURBATION * (even - y), system.rhs(t, y)
+    limit = _CLEAR_GROWTH * abs(nudge).sum()
+    # Ever longer implicit Euler steps at frozen rates, which cover every time scale at little cost.
+    for shift in system.fastest * _EULER_SHIFTS if system.fastest else ():
         factors = system.jacobian(t, y + nudge).factor(shift)
         nudge += factors.solve(system.rhs(t, y + nudge) - drift)
         if factors.outgrown or not abs(nudge).sum() < limit:
@@ -109,7 +122,7 @@ class Extinction:
     """
 
     def __init__(self, system: System, gauge: Gauge, y: Floats) -> None:
-        self._system, self._floor = system, 10 * min(gauge.tolerance.atol, 1e-20)
+        self._system, self._floor = system, 10 * min(gauge.tolerance.atol, _EXTINCT)
         self._peaks = system.fractions(y)
         self._gone = np.zeros(len(self._peaks), bool)
 
@@ -127,14 +140,15 @@ class Extinction:
             return y
         left = np.outer(~gone / np.count_nonzero(~gone), np.ones(len(problem.classes)))
         kept = self._system.random_state(left) > 0
-        return np.where(kept | (abs(y) > 1e-15), y, 0.0)
+        return np.where(kept | (abs(y) > _ROUNDING), y, 0.0)
 
 
 def barely_biased(system: System, y: Floats) -> bool:
     """Whether symmetric rates start from a bias that is below the default tolerance."""
     if not system.layout.has_mirror:
         return False
-    return 1e-15 < abs(system.fractions(y)[1] - 0.5) < 1e-6 and system.problem.rates.is_symmetric()
+    bias = abs(system.fractions(y)[1] - 0.5)
+    return _ROUNDING < bias < _SLIGHT_BIAS and system.problem.rates.is_symmetric()
 
 
 class Symmetry:
@@ -149,12 +163,12 @@ class Symmetry:
     @classmethod
     def of(cls, system: System, y: Floats) -> "Symmetry | None":
         """A guard, if both the rates and this state are symmetric."""
-        if not system.layout.has_mirror or abs(system.fractions(y)[1] - 0.5) > 1e-15:
+        if not system.layout.has_mirror or abs(system.fractions(y)[1] - 0.5) > _ROUNDING:
             return None
         if not system.problem.rates.is_symmetric():
             return None
         guard = cls(system)
-        return guard if abs(guard.restored(y) - y).max() < 1e-13 else None
+        return guard if abs(guard.restored(y) - y).max() < _SYMMETRIC else None
 
     def restored(self, y: Floats) -> Floats:
         """The nearest symmetric state."""

@@ -8,9 +8,10 @@ import numpy as np
 from bsdsym.arrays import Floats, Ints
 from bsdsym.errors import InputError
 from bsdsym.problem import Cells
-from bsdsym.results import Provenance, Result, result
+from bsdsym.results import Provenance, Result, on_first_use, result
 from bsdsym.results.series import describe_end, draw_series, series_columns
 from bsdsym.system import State
+from bsdsym.theory.registry import label_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,8 +34,10 @@ class Solution(Result):
         edge_labels: The names of those kinds.
         stats: The `backend`, the last `integrator`, the numbers of `equations` and `steps`, and
             those of evaluations of the equations (`nfev`), Jacobians (`njev`) and
-            factorisations (`nlu`).
-        state: Every variable at the last time.
+            factorisations (`nlu`). If a smaller theory was solved, since it gives the same
+            fractions exactly, `reduced_to` names it and the numbers are its own.
+        state: Every variable of the theory asked for, at the last time. After a reduction, the
+            full system is solved when this is first read.
         provenance: What this was computed from.
     """
 
@@ -47,7 +50,7 @@ class Solution(Result):
     edges: Floats
     edge_labels: tuple[str, ...]
     stats: Mapping[str, Any]
-    state: State
+    state: State = on_first_use()
     provenance: Provenance
     _cells: Floats | None = None
 
@@ -87,8 +90,7 @@ class Solution(Result):
 
     @property
     def _theory(self) -> str:
-        name = str(self.provenance.settings["theory"])
-        return name.upper() if len(name) <= 3 else name
+        return label_of(self.provenance.settings["theory"])
 
     @property
     def _discrete(self) -> bool:
@@ -97,11 +99,14 @@ class Solution(Result):
     def _summary(self) -> str:
         stats, source = self.stats, self.provenance
         steps = "synchronous steps" if self._discrete else f"steps of {stats['integrator']}"
+        reduced = (
+            f"reduced exactly to {label_of(stats['reduced_to'])}: " if "reduced_to" in stats else ""
+        )
         return (
             f"Solution: {self._theory}, {source.process.name or 'your rates'} "
             f"on {source.network.label}\n"
             f"  {describe_end(self.t, self.rho)}\n"
-            f"  {stats['equations']:,} equations, {stats['steps']:,} {steps}, "
+            f"  {reduced}{stats['equations']:,} equations, {stats['steps']:,} {steps}, "
             f"{stats['backend']} backend"
         )
 

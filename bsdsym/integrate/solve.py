@@ -1,23 +1,27 @@
 """`solve`: from rates and a network to a trajectory."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
+from bsdsym.arrays import Floats
 from bsdsym.codegen.kernels import scheme_of
 from bsdsym.errors import InputError
 from bsdsym.integrate.accuracy import DEFAULT_RTOL
-from bsdsym.integrate.run import Request, Run, run_solve
 from bsdsym.integrate.solution import Solution
 from bsdsym.integrate.stepper import check_integrator
-from bsdsym.problem import Problem, bind, is_synchronous, output_times
+from bsdsym.integrate.trajectory import SolveRecipe, Trajectory, integrate
+from bsdsym.problem import Options, Problem, bind, is_synchronous, output_times
 from bsdsym.problem.compression import Refined, check_tolerance, refine
 from bsdsym.process import Dynamics
 from bsdsym.results import Provenance
-from bsdsym.system import State
+from bsdsym.system import State, starting_point, system_for
 from bsdsym.system.shares import cells_by_degree, recorded_seed, shares
+from bsdsym.theory.reductions import exact_reduction
+
+_RTOL_OF_COMPRESS = 1 / 300  # so that the integrator's error does not hide that of merging
 
 
 def solve(
@@ -40,6 +44,9 @@ def solve(
 ) -> Solution:
     """Integrate a theory from time 0.
 
+    From a random seed, a smaller theory is solved in its place if that gives the same fractions
+    exactly, as for SIR and threshold models. `.stats["reduced_to"]` then names it.
+
     Args:
         process: The rates.
         network: A degree distribution, or anything that has one.
@@ -59,6 +66,7 @@ def solve(
         backend: "cython", "prebuilt", "numpy" or "auto".
         compress: An absolute tolerance on rho, within which high degrees may be merged.
         keep_states: Whether to keep the distribution of m at each time, for `.s(k)` and `.i(k)`.
+            The full system is then always solved.
         progress: Whether to show a progress bar. By default, on a terminal during long work.
 
     Raises:
@@ -68,54 +76,101 @@ def solve(
     problem = bind(process, network, params)
     check_integrator(integrator)
     times = output_times(t, discrete=is_synchronous(update))
-    options = (theory, update, integrator, rtol, atol, backend, compress, keep_states, progress)
-    return solve_problem(problem, Request(times, rho0, initial, *options))
-
-
-def solve_problem(problem: Problem, request: Request) -> Solution:
-    """Solve a problem that is already bound."""
-    refined = _refined(problem, request)
-    run, states = refined.result, problem.process.states
-    fields = shares(refined.problem, run.record.fractions)
-    if refined.problem is not problem:
-        wide = shares(problem, refined.widen(run.record.fractions))
-        fields |= {"k": wide["k"], "rho_k": wide["rho_k"]}
-    names = ("theory", "update", "integrator", "compress", "initial")
-    settings = {name: getattr(request, name) for name in names} | vars(run.tolerance)
-    return Solution(
-        t=request.times,
-        **fields,
-        edges=run.record.edges,
-        edge_labels=tuple(states[a] + states[b] for a, b in scheme_of(problem.process).pairs),
-        stats=run.stats | refined.stats,
-        state=run.state,
-        provenance=Provenance.of(problem, **settings, rho0=recorded_seed(problem, request.rho0)),
-        _cells=None if run.record.cells is None else cells_by_degree(problem, run.record.cells),
+    options = Options(
+        theory=theory,
+        update=update,
+        integrator=integrator,
+        backend=backend,
+        rtol=rtol,
+        atol=atol,
+        compress=compress,
+        progress=progress,
     )
+    return solve_problem(problem, times, options, rho0, initial, keep_states)
 
 
-def _refined(problem: Problem, request: Request) -> Refined[Run]:
-    """Run the solve on the whole network or, if that is allowed, on merged ones."""
-    if request.compress is None:
-        return Refined(run_solve(problem, request), problem, problem)
-    if request.initial is not None or request.keep_states:
+def solve_problem(
+    problem: Problem,
+    times: Floats,
+    options: Options,
+    rho0: Any = None,
+    initial: State | None = None,
+    keep_states: bool = False,
+) -> Solution:
+    """`solve` for a problem that is already bound."""
+    needs_full_state = initial is not None or keep_states
+    if needs_full_state and options.compress is not None:
         raise InputError(
             "compress= merges classes, so it cannot be combined with initial= or keep_states=. "
             "Leave it out, or write the change of parameters as rates that depend on t."
         )
-    rtol = check_tolerance(request.compress) / 300
-    if request.rtol is None and rtol < DEFAULT_RTOL:
-        request = replace(request, rtol=rtol)
+
+    def run(problem: Problem, options: Options) -> Trajectory:
+        smaller = (
+            None if needs_full_state else exact_reduction(problem, options.theory, options.update)
+        )
+        synchronous = is_synchronous(options.update)
+        system = system_for(
+            problem, smaller or options.theory, options.backend, synchronous=synchronous
+        )
+        y0 = starting_point(system, rho0, initial)
+        found = integrate(system, y0, times, options, keep_states)
+        if smaller is None:
+            return found
+        state = SolveRecipe.of(problem, options, problem.seed(rho0), end=times[-1])
+        return replace(found, state=state, stats=found.stats | {"reduced_to": smaller})
+
+    return _solution(
+        _refined(run, problem, options, rho0, times[-1]), times, options, rho0, initial
+    )
+
+
+def _refined(
+    run: Callable[[Problem, Options], Trajectory],
+    problem: Problem,
+    options: Options,
+    rho0: Any,
+    end: float,
+) -> Refined[Trajectory]:
+    """Run on the whole network or, if `compress` allows, on merged ones."""
+    if options.compress is None:
+        return Refined(run(problem, options), problem, problem)
+    rtol = check_tolerance(options.compress) * _RTOL_OF_COMPRESS
+    if options.rtol is None and rtol < DEFAULT_RTOL:
+        options = replace(options, rtol=rtol)
     times = [0.0]
     if problem.process.time_dependent:
-        end = request.times[-1]
         marks = np.union1d(problem.rates.breaks(end), np.linspace(0, end, 4))
         times = ((marks[1:] + marks[:-1]) / 2).tolist() or times
     return refine(
         problem,
-        request.compress,
-        lambda coarse: run_solve(coarse, request),
-        lambda run: run.record.fractions @ run.state.weight,
-        rho0=request.rho0,
+        options.compress,
+        lambda coarse: run(coarse, options),
+        lambda found: found.record.fractions @ found.record.weight,
+        rho0=rho0,
         times=times,
+    )
+
+
+def _solution(
+    refined: Refined[Trajectory], times: Floats, options: Options, rho0: Any, initial: State | None
+) -> Solution:
+    """The result, on the degrees of the whole network."""
+    problem, found, record = refined.original, refined.result, refined.result.record
+    fields, states = shares(refined.problem, record.fractions), problem.process.states
+    if refined.problem is not problem:
+        wide = shares(problem, refined.widen(record.fractions))
+        fields |= {"k": wide["k"], "rho_k": wide["rho_k"]}
+    names = ("theory", "update", "integrator", "compress")
+    settings = {name: getattr(options, name) for name in names} | {"initial": initial}
+    settings |= vars(found.tolerance) | {"rho0": recorded_seed(problem, rho0)}
+    return Solution(
+        t=times,
+        **fields,
+        edges=record.edges,
+        edge_labels=tuple(states[a] + states[b] for a, b in scheme_of(problem.process).pairs),
+        stats=found.stats | refined.stats,
+        state=cast(State, found.state),  # a recipe becomes a state on first use
+        provenance=Provenance.of(problem, **settings),
+        _cells=None if record.cells is None else cells_by_degree(problem, record.cells),
     )

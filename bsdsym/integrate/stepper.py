@@ -1,33 +1,39 @@
-"""Step a system through time: choose the method, stop at each break, and raise on failure."""
+"""Step equations through time: choose the method, stop at each break, and raise on failure."""
 
+from abc import ABC, abstractmethod
+from bisect import bisect_right
 from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import islice
 from typing import Any
 
 from bsdsym.arrays import Floats
 from bsdsym.errors import InputError, SolverError
 from bsdsym.integrate.accuracy import Gauge, Tolerance
-from bsdsym.integrate.explicit import Explicit
+from bsdsym.integrate.cost import warn_if_long
+from bsdsym.integrate.explicit import RungeKutta
+from bsdsym.integrate.fused import states_at
 from bsdsym.integrate.implicit import Implicit
 from bsdsym.integrate.monitors import Amplification, Extinction, Revival, Symmetry
-from bsdsym.integrate.stock import FollowingLSODA, FollowingRadau
+from bsdsym.integrate.scipy_methods import ScaledLSODA, ScaledRadau
+from bsdsym.progress import Progress
 from bsdsym.system import System
 
 _EXPLICIT = ("DOP853", "RK45", "RK23")
 METHODS: dict[str, Callable[..., Any]] = {
     "BDF": Implicit,
-    "Radau": FollowingRadau,
-    "LSODA": FollowingLSODA,
-    **{name: partial(Explicit, name) for name in _EXPLICIT},
+    "Radau": ScaledRadau,
+    "LSODA": ScaledLSODA,
+    **{name: partial(RungeKutta, name) for name in _EXPLICIT},
 }
 
 _STABLE_STEP = 6.0  # DOP853 is stable up to about this step times the fastest eigenvalue
 _LIMITED_STEP = 3.0  # and accuracy alone never lets that product grow to this
+_LIMITED_STEPS_TO_SWITCH = 3  # one such step can be chance
 _SMALL_SYSTEM = 1000  # a few explicit steps cost nothing, and find the eigenvalue themselves
-_CHECK_EVERY = 20_000
-_MOST_STEPS = 1e8
+_FEWEST_STEPS, _STEPS_OF_BDF = 30, 200  # typical of an explicit run that is not stiff, and of BDF
+_CHECK_PACE_EVERY = 20_000
+_NUMBERS_AT_ONCE = 100_000  # dense output is evaluated in batches that fit the processor's cache
 
 
 def check_integrator(name: Any) -> None:
@@ -37,39 +43,33 @@ def check_integrator(name: Any) -> None:
         raise InputError(f"Unknown integrator {name!r}. Choose one of {names}.")
 
 
-class Stepper:
+class Driver(ABC):
     """An integration from time 0. Iterating over it gives the scipy solver after each step.
 
-    The solver's `y` and `dense_output()` hold until the next step.
+    The solver's `y` and `dense_output()` hold until the next step. A subclass supplies the solvers
+    for its own equations, which are those of `system` or an extension of them.
 
     Attributes:
-        method: The method in use. "auto" starts with DOP853, and changes to BDF once stability
-            rather than accuracy limits the step and the rest would be cheaper that way.
-        amplification: Tells by how much the dynamics have magnified errors.
-        revival: Tells whether a state too rare to follow could have grown again.
+        method: The method in use. "auto" starts each piece between two breaks with DOP853, and
+            changes to BDF once stability rather than accuracy limits the step and the rest would
+            be cheaper that way.
     """
 
-    def __init__(
-        self, system: System, y0: Floats, end: float, tolerance: Tolerance, integrator: str = "auto"
-    ) -> None:
+    _most_steps = 1e8
+
+    def __init__(self, system: System, y0: Floats, end: float, integrator: str = "auto") -> None:
         check_integrator(integrator)
         self._system, self._y0, self._end = system, y0, float(end)
-        self._gauge = Gauge(system, tolerance, y0)
         self._auto = integrator == "auto"
         self.method = "DOP853" if self._auto else integrator
         self._counts = Counter(steps=0, nfev=0, njev=0, nlu=0)
         self._solver: Any = None
         self._checked_at = 0.0
-        self._symmetry = Symmetry.of(system, y0)
-        binary = system.problem.process.two_state
-        self._extinction = None if binary else Extinction(system, self._gauge, y0)
-        self.amplification = Amplification(system, self._gauge, y0)
-        self.revival = Revival(system, self._gauge)
 
     @property
-    def faded(self) -> bool:
-        """Whether some state has become too rare to be known, by the last step."""
-        return self._solver is not None and self._gauge.faded(self._solver.y)
+    def y(self) -> Floats:
+        """The state after the last step."""
+        return self._y0 if self._solver is None else self._solver.y  # type: ignore[no-any-return]
 
     @property
     def stats(self) -> dict[str, Any]:
@@ -85,59 +85,166 @@ class Stepper:
             if stop <= t:
                 continue
             system.inside = (t + stop) / 2 if system.time_dependent else None
-            if self._auto:
-                stiff = self._bdf_pays((stop - t) * self._fastest_decay(t, y) / _STABLE_STEP)
-                self.method = "BDF" if stiff else "DOP853"
-            self.revival.look(t, y)
-            # A group that grows from nothing needs one step of high order before an implicit
-            # method can follow it to a relative tolerance.
-            opening = self.method not in _EXPLICIT and not self._gauge.peaks.all()
+            self.method = "DOP853" if self._auto else self.method
+            self._begin_piece(t, y, stop)
             while t < stop:
-                steps = self._run("DOP853" if opening else self.method, t, y, stop)
-                yield from islice(steps, 1 if opening else None)
-                t, y, opening = self._solver.t, self._solver.y.copy(), False
-                if self._symmetry:
-                    y = self._symmetry.restored(y)
-                if self._extinction:
-                    y = self._extinction.cleared(y)
+                yield from self._run(t, y, stop)
+                t, y = self._solver.t, self._projected(self._solver.y.copy())
 
-    def _run(self, method: str, t: float, y: Floats, stop: float) -> Iterator[Any]:
-        """Step until the end of the piece, or until a fresh start is called for."""
+    def states_at(self, times: Floats, bar: Progress | None = None) -> Iterator[Floats]:
+        """Integrate, and give the states at increasing times, in batches with one to a row."""
+        wanted, at_once = times.tolist(), max(1, _NUMBERS_AT_ONCE // len(self._y0))
+        if done := int(wanted[0] == 0):
+            yield self._y0[None]
+        for solver in self:
+            if (passed := bisect_right(wanted, solver.t)) > done:
+                dense = solver.dense_output()
+                for first in range(done, passed, at_once):
+                    yield states_at(dense, times[first : min(first + at_once, passed)])
+                done = passed
+            if bar is not None:
+                bar.advance_to(solver.t)
+
+    def _run(self, t: float, y: Floats, stop: float) -> Iterator[Any]:
+        """Step with one solver, until the end of the piece or until another is called for."""
         self._counts.update(self._work())
         self._solver = None  # free its memory first
-        options = {"wary": False} if method == "BDF" and self._excluded_modes else {}
-        self._solver = solver = METHODS[method](self._system, t, y, stop, self._gauge, **options)
-        watching, limited = self._auto and method == "DOP853", 0
+        self._solver = solver = self._new_solver(t, y, stop)
+        may_switch, limited = self._auto and self.method == "DOP853", 0
         while solver.status == "running":
-            sampled = self._step(solver)
+            message = solver.step()
+            if solver.status == "failed":
+                raise self._failure(solver.t, message)
+            self._counts["steps"] += 1
+            if self._counts["steps"] % _CHECK_PACE_EVERY == 0:
+                self._check_pace(solver.t)
+            restart = self._after_step(solver)
             yield solver
-            if sampled and self._extinction and self._extinction.happened(solver.y):
+            if restart:
                 return
-            if self._symmetry and self._symmetry.broken(solver.y):
-                return
-            if watching:
-                runge = solver.runge
-                limited = limited + 1 if runge.stiffness > _LIMITED_STEP else max(0, limited - 1)
-                if limited >= 3 and self._bdf_pays((stop - solver.t) / runge.h):
+            if may_switch:
+                h = self._limited_step(solver)
+                limited = limited + 1 if h else max(0, limited - 1)
+                if (
+                    h
+                    and limited >= _LIMITED_STEPS_TO_SWITCH
+                    and self._bdf_pays((stop - solver.t) / h)
+                ):
                     self.method = "BDF"
                     return
 
-    @property
-    def _excluded_modes(self) -> bool:
-        """Whether a mode that might grow is absent for certain: a bias, or an extinct state."""
-        return bool(self._symmetry or ((self._gauge.last == 0) & (self._gauge.peaks > 0)).any())
+    def _work(self) -> dict[str, int]:
+        names = ("nfev", "njev", "nlu") if self._solver else ()
+        return {name: int(getattr(self._solver, name)) for name in names}
 
-    def _step(self, solver: Any) -> bool:
-        """Take a step. Tells whether it is one of those that are looked at more closely."""
-        message = solver.step()
-        if solver.status == "failed":
-            raise self._failure(solver.t, message)
-        self._counts["steps"] += 1
-        if self._counts["steps"] % _CHECK_EVERY == 0:
-            self._check_pace(solver.t)
+    def _check_pace(self, t: float) -> None:
+        gained, self._checked_at = t - self._checked_at, t
+        if (self._end - t) * _CHECK_PACE_EVERY > self._most_steps * gained:
+            raise self._failure(t, f"At this pace it would take over {self._most_steps:.0e} steps.")
+
+    def _begin_piece(self, t: float, y: Floats, stop: float) -> None:  # noqa: B027
+        """Prepare for a piece in which the rates are smooth."""
+
+    def _projected(self, y: Floats) -> Floats:
+        """The state from which the next solver starts."""
+        return y
+
+    @abstractmethod
+    def _new_solver(self, t: float, y: Floats, stop: float) -> Any:
+        """A scipy solver of `method`."""
+
+    @abstractmethod
+    def _after_step(self, solver: Any) -> bool:
+        """Take note of a step. Tells whether a new solver must take over."""
+
+    @abstractmethod
+    def _limited_step(self, solver: Any) -> float | None:
+        """The length of the explicit step if stability is what limits it."""
+
+    @abstractmethod
+    def _bdf_pays(self, explicit_steps: float) -> bool:
+        """Whether this many explicit steps cost more than a run of BDF."""
+
+    @abstractmethod
+    def _failure(self, t: float, reason: str) -> SolverError:
+        """The error to raise, with its remedy."""
+
+
+class Stepper(Driver):
+    """The driver of a system's own equations, with the monitors that keep its errors small.
+
+    Attributes:
+        amplification: Tells by how much the dynamics have magnified errors.
+        revival: Tells whether a state too rare to follow could have grown again.
+    """
+
+    def __init__(
+        self, system: System, y0: Floats, end: float, tolerance: Tolerance, integrator: str = "auto"
+    ) -> None:
+        super().__init__(system, y0, end, integrator)
+        self._gauge = Gauge(system, tolerance, y0)
+        self._opening = False
+        self._symmetry = Symmetry.of(system, y0)
+        two_state = system.problem.process.two_state
+        self._extinction = None if two_state else Extinction(system, self._gauge, y0)
+        self.amplification = Amplification(system, self._gauge, y0)
+        self.revival = Revival(system, self._gauge)
+
+    @property
+    def faded(self) -> bool:
+        """Whether some state has become too rare to be known, by the last step."""
+        return self._solver is not None and self._gauge.faded(self._solver.y)
+
+    def _costs(self, explicit_steps: float) -> tuple[float, float]:
+        """The cost model: the seconds of this many explicit steps, and those of a run of BDF.
+
+        A step costs a fixed time and a time for each equation, here in nanoseconds.
+        """
+        size, general_solver = self._system.size, not self._system.layout.linear_time_solves
+        explicit, implicit = 12_000 + 43 * size, 40_000 + (600 if general_solver else 13) * size
+        return 1e-9 * explicit_steps * explicit, 1e-9 * _STEPS_OF_BDF * implicit
+
+    def _bdf_pays(self, explicit_steps: float) -> bool:
+        explicit, implicit = self._costs(explicit_steps)
+        return explicit > implicit
+
+    def _begin_piece(self, t: float, y: Floats, stop: float) -> None:
+        steps_in_unit_time = self._fastest_decay(t, y) / _STABLE_STEP
+        if self._auto and self._bdf_pays((stop - t) * steps_in_unit_time):
+            self.method = "BDF"
+        if self._system.size >= _SMALL_SYSTEM:
+            steps = max((self._end - t) * steps_in_unit_time, _FEWEST_STEPS)
+            explicit, implicit = self._costs(steps)
+            chosen = explicit if self.method in _EXPLICIT else implicit
+            warn_if_long(self._system, min(explicit, implicit) if self._auto else chosen)
+        self.revival.look(t, y)
+        # A field that grows from nothing needs one step of high order before an implicit method
+        # can follow it to a relative tolerance.
+        self._opening = self.method not in _EXPLICIT and not self._gauge.peaks.all()
+
+    def _new_solver(self, t: float, y: Floats, stop: float) -> Any:
+        method, gauge = "DOP853" if self._opening else self.method, self._gauge
+        # BDF need not guard a growing mode that is absent for certain: a bias, or an extinct state.
+        absent = method == "BDF" and (self._symmetry or (gauge.peaks[gauge.last == 0] > 0).any())
+        options = {"wary": False} if absent else {}
+        return METHODS[method](self._system, t, y, stop, gauge, **options)
+
+    def _after_step(self, solver: Any) -> bool:
         if sampled := self.amplification.sample(solver.t, solver.y):
             self.revival.sample(solver.t, solver.y)
-        return sampled
+        if self._opening:
+            self._opening = False
+            return True
+        if sampled and self._extinction and self._extinction.happened(solver.y):
+            return True
+        return self._symmetry is not None and self._symmetry.broken(solver.y)
+
+    def _projected(self, y: Floats) -> Floats:
+        y = self._symmetry.restored(y) if self._symmetry else y
+        return self._extinction.cleared(y) if self._extinction else y
+
+    def _limited_step(self, solver: Any) -> float | None:
+        return solver.runge.h if solver.runge.stiffness > _LIMITED_STEP else None
 
     def _fastest_decay(self, t: float, y: Floats) -> float:
         """About the largest eigenvalue: a node's own rate, and on cells those of its neighbours."""
@@ -146,24 +253,6 @@ class Stepper:
         if not system.layout.on_cells or system.size < _SMALL_SYSTEM:
             return system.fastest
         return float(system.fastest + system.layout.classes.k[-1] * system.flips(y)[1].max())
-
-    def _bdf_pays(self, explicit_steps: float) -> bool:
-        """Whether this many explicit steps cost more than the 200 or so that BDF takes.
-
-        A step costs a fixed time and a time for each equation, here in nanoseconds.
-        """
-        size, general_solver = self._system.size, not self._system.layout.linear_time_solves
-        implicit = 40_000 + (600 if general_solver else 13) * size
-        return explicit_steps * (12_000 + 43 * size) > 200 * implicit
-
-    def _work(self) -> dict[str, int]:
-        names = ("nfev", "njev", "nlu") if self._solver else ()
-        return {name: int(getattr(self._solver, name)) for name in names}
-
-    def _check_pace(self, t: float) -> None:
-        gained, self._checked_at = t - self._checked_at, t
-        if (self._end - t) * _CHECK_EVERY > _MOST_STEPS * gained:
-            raise self._failure(t, f"At this pace it would take over {_MOST_STEPS:.0e} steps.")
 
     def _failure(self, t: float, reason: str) -> SolverError:
         other = "Radau" if self.method == "BDF" else "BDF"

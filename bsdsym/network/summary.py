@@ -1,5 +1,6 @@
 """What there is to know about a network before anything is solved on it."""
 
+from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
@@ -32,16 +33,14 @@ def facts(network: Degrees | Graph) -> dict[str, Any]:
         "moments": {str(n): degrees.moment(n) for n in (1, 2, 3)},
         "sum_k2": sums[1],
         "dropped": asdict(network.dropped) if isinstance(network, Graph) else None,
-        "equations": equation_counts(degrees),
         "k": degrees.k.tolist(),
         "p": degrees.p.tolist(),
     }
 
 
-def describe(network: Degrees | Graph) -> str:
-    """Return the summary as text."""
+def describe(network: Degrees | Graph, more: Mapping[str, Any]) -> str:
+    """Return the summary as text, with `more` rows at its end."""
     data = facts(network)
-    sizes = ", ".join(f"{theory} {size}" for theory, size in data["equations"].items())
     rows = {
         "network": data["label"],
         "nodes": data["n_nodes"],
@@ -55,7 +54,7 @@ def describe(network: Degrees | Graph) -> str:
         "mean of k^3": f"{data['moments']['3']:.8g}",
         "sum of k^2": data["sum_k2"],
         "dropped": network.dropped if isinstance(network, Graph) else None,
-        "equations": sizes,
+        **more,
     }
     return "\n".join(f"{name:<18}{value}" for name, value in rows.items() if value is not None)
 
@@ -67,13 +66,6 @@ def histogram_csv(network: Degrees | Graph) -> str:
     name, amounts = ("p", degrees.p) if counts is None else ("count", counts)
     rows = zip(degrees.k.tolist(), amounts.tolist(), strict=True)
     return "".join([f"k,{name}\n", *(f"{k},{amount!r}\n" for k, amount in rows)])
-
-
-def equation_counts(degrees: Degrees) -> dict[str, int]:
-    """Return the size of each theory's system, for two states and one type of node."""
-    classes = len(degrees.k)
-    cells = int(degrees.k.sum()) + classes
-    return {"ame": 2 * cells, "pa": 3 * classes, "hpa": classes + 1, "mf": classes, "cascade": 2}
 
 
 def _counts(degrees: Degrees) -> Ints | None:

@@ -2,6 +2,15 @@
 
 from bsdsym.results.base import Result, ResultList, load
 from bsdsym.results.provenance import Provenance
-from bsdsym.results.records import record, result
+from bsdsym.results.records import Recipe, on_first_use, record, result
 
-__all__ = ["Provenance", "Result", "ResultList", "load", "record", "result"]
+__all__ = [
+    "Provenance",
+    "Recipe",
+    "Result",
+    "ResultList",
+    "load",
+    "on_first_use",
+    "record",
+    "result",
+]

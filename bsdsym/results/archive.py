@@ -18,10 +18,12 @@ from bsdsym.limits import require_memory
 from bsdsym.results.files import PathLike, as_path, atomic_write
 
 FORMAT = "bsdsym-result"
-VERSION = 1
+VERSION = 2
 
 #: `MIGRATIONS[n]` turns the document of a version n file into that of version n + 1.
-MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {}
+MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {
+    1: lambda document: document,  # version 2 only adds that a state may be a recipe
+}
 
 _DOCUMENT = "result.json"
 _JSON_EXPANSION = 30  # bytes of Python objects that one byte of JSON can become

@@ -11,7 +11,7 @@ _Class = TypeVar("_Class", bound=type)
 
 # Loading a file imports these packages and no others, whatever names the file holds.
 _HOMES = {
-    "integrate": ("solution",),
+    "integrate": ("solution", "solve_recipe"),
     "system": ("state",),
     "analysis.threshold": ("threshold",),
     "analysis.closed_form": ("threshold_formula",),
@@ -65,6 +65,43 @@ def result(name: str) -> Callable[[_Class], _Class]:
     return record(name)
 
 
+class Recipe:
+    """A record that stands in for a costly value, in a field declared `on_first_use()`."""
+
+    def compute(self) -> Any:
+        """The value."""
+        raise NotImplementedError
+
+
+class _OnFirstUse:
+    """A descriptor that follows a `Recipe` when its field is first read, and keeps the value.
+
+    Saving, pickling and JSON take the recipe, so they cost nothing and do not depend on whether
+    the field has been read.
+    """
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __set__(self, instance: Any, value: Any) -> None:
+        vars(instance)[self._name] = value
+
+    def __get__(self, instance: Any, owner: type) -> Any:
+        if instance is None:
+            raise AttributeError(self._name)  # tells `dataclass` that there is no default
+        value, key = vars(instance)[self._name], f"_computed_{self._name}"
+        if not isinstance(value, Recipe):
+            return value
+        if key not in vars(instance):
+            vars(instance)[key] = value.compute()
+        return vars(instance)[key]
+
+
+def on_first_use() -> Any:
+    """Declare a required field of a record that may be given a `Recipe` in place of its value."""
+    return _OnFirstUse()
+
+
 def stored_name(value: object) -> str | None:
     """The name under which a record is saved, or None if `value` is not a record."""
     return _names.get(type(value))
@@ -81,7 +118,7 @@ def record_class(name: str) -> type | None:
 
 def field_values(value: Any) -> dict[str, Any]:
     """The arguments that would construct this record again."""
-    return {f.name: getattr(value, f.name) for f in dataclasses.fields(value) if f.init}
+    return {f.name: vars(value)[f.name] for f in dataclasses.fields(value) if f.init}
 
 
 def _freezing(then: Callable[[Any], None] | None) -> Callable[[Any], None]:
@@ -94,7 +131,8 @@ def _freezing(then: Callable[[Any], None] | None) -> Callable[[Any], None]:
 
 
 def _getstate(self: Any) -> dict[str, Any]:
-    return {f.name: getattr(self, f.name) for f in dataclasses.fields(self)}
+    names = {f.name for f in dataclasses.fields(self)}
+    return {name: value for name, value in vars(self).items() if name in names}
 
 
 def _setstate(self: Any, state: dict[str, Any]) -> None:

@@ -15,18 +15,14 @@ from bsdsym.simulation.dispatch import choose_workers
 from bsdsym.simulation.driver import carry_out
 from bsdsym.simulation.plan import make_plan
 from bsdsym.simulation.simulation import Simulation, by_state
+from bsdsym.theory.registry import THEORIES, label_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-#: The name, the line and the colour of each theory in plots.
-_LOOKS: dict[str, tuple[str, Any, str]] = {
-    "ame": ("AME", "-", "C0"),
-    "pa": ("PA", "--", "C1"),
-    "hpa": ("homogeneous PA", "-.", "C4"),
-    "mf": ("MF", ":", "C2"),
-    "cascade": ("cascade", (0, (1, 3)), "C3"),
-}
+# The line and the colour of each theory in plots, by its place in the registry.
+_LINES = ("-", "--", "-.", ":", (0, (1, 3)), (0, (6, 2, 1, 2, 1, 2)), (0, (8, 3)))
+_COLOURS = ("C0", "C1", "C4", "C2", "C3", "C5", "C6", "C8", "C9")
 _MARKERS = 25
 _SOLVER_OPTIONS = ("integrator", "backend", "rtol", "atol", "compress")
 
@@ -62,7 +58,8 @@ class Comparison(Result):
         lines = [f"Theory against simulation of {self.simulation._subject()}"]
         lines.append("  largest difference in rho:")
         ranked = sorted(self.errors, key=lambda theory: self.errors[theory])
-        lines += [f"    {theory:<8}{self.errors[theory]:.2g}" for theory in ranked]
+        width = max(8, *(len(theory) + 1 for theory in ranked))
+        lines += [f"    {theory:<{width}}{self.errors[theory]:.2g}" for theory in ranked]
         if np.isfinite(self.noise):
             lines.append(f"  largest standard error of the simulation: {self.noise:.2g}")
         else:
@@ -89,7 +86,8 @@ class Comparison(Result):
             own = {"color": f"C{index}" if state else "black"}
             self.simulation._draw_state(ax, state, **dots | own | style)
         for theory, solution in self.solutions.items():
-            name, line, colour = _LOOKS[theory]
+            name, place = label_of(theory), [*THEORIES, *self.solutions].index(theory)
+            line, colour = _LINES[place % len(_LINES)], _COLOURS[place % len(_COLOURS)]
             look: dict[str, Any] = {"linestyle": line, "color": colour} | style | {"label": name}
             if isinstance(solution.rho, Mapping):
                 for index, rho in enumerate(solution.rho.values()):
@@ -166,11 +164,11 @@ def _checked_names(theories: Any, solver: Mapping[str, Any]) -> list[str]:
                 f"the options that it passes to solve are {', '.join(_SOLVER_OPTIONS)}."
             )
     if theories is None:
-        return list(_LOOKS)
+        return list(THEORIES)
     is_list = isinstance(theories, Iterable) and not isinstance(theories, str)
     names = list(theories) if is_list else [theories]
-    if not names or not all(isinstance(name, str) and name in _LOOKS for name in names):
-        raise InputError(f"theories must name some of {', '.join(_LOOKS)}, not {names!r}.")
+    if not names or not all(isinstance(name, str) and name in THEORIES for name in names):
+        raise InputError(f"theories must name some of {', '.join(THEORIES)}, not {names!r}.")
     return list(dict.fromkeys(names))
 
 

@@ -45,16 +45,20 @@ class Outcome(NamedTuple):
 
 @dataclass(frozen=True)
 class Job:
-    """A measure on a grid. It pickles with the code of the user's functions inside."""
+    """A measure on a grid. It pickles with the code of the user's functions inside.
+
+    It is `remote` in a process that it was sent to.
+    """
 
     measure: Measure
     grid: Grid
+    remote: bool = False
 
     def evaluate(self, number: int) -> Outcome:
         """Compute one point."""
         outer, _here.busy = within_a_point(), True
         try:
-            with collected() as notices:
+            with collected(remote=self.remote) as notices:
                 return Outcome(number, _checked(self.measure(self.grid.point(number))), notices)
         except Exception as error:
             return Outcome(number, None, notices, _reason(error), isinstance(error, _MISTAKES))
@@ -84,7 +88,8 @@ class Job:
 @lru_cache(maxsize=1)
 def unpack(packed: bytes) -> Job:
     """The job that was packed. A worker does this once, however many points it is sent."""
-    job = Job(*pickle.loads(packed))
+    measure, grid = pickle.loads(packed)
+    job = Job(measure, grid, remote=True)
     vars(job)["packed"] = packed
     return job
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bsdsym.errors import InputError, warn
+from bsdsym.progress import LONG_WORK, warn_of_long_work
 from bsdsym.sweeps.grid import Grid, describe
 from bsdsym.sweeps.job import Outcome
 from bsdsym.sweeps.notices import Notice, reissue
@@ -32,7 +33,11 @@ class Ledger:
 
     def add(self, outcome: Outcome) -> None:
         """Take an outcome."""
-        self._outcomes[outcome.number] = outcome
+        urgent = [notice for notice in outcome.notices if notice[1].startswith(LONG_WORK)]
+        for _, message in urgent:
+            warn_of_long_work(message.removeprefix(LONG_WORK))
+        others = [notice for notice in outcome.notices if notice not in urgent]
+        self._outcomes[outcome.number] = outcome._replace(notices=others)
         if outcome.mistake and outcome.number in self._probes:
             probed = [self._outcomes.get(number) for number in self._probes]
             alike = all(other and other.reason == outcome.reason for other in probed)

@@ -8,13 +8,18 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from bsdsym.errors import BsdsymWarning, warn
+from bsdsym.progress import LONG_WORK
 
 Notice = tuple[str, str]
 """The name of a warning's category, and its message."""
 
 
 class _Switchboard:
-    """The filters are global, so the first collector replaces them and the last restores them."""
+    """The filters are global, so the first collector replaces them and the last restores them.
+
+    The warning before long work is of no use after it. It keeps the user's filters, and is shown
+    at once unless the thread works for another process.
+    """
 
     def __init__(self) -> None:
         self.lock, self.own = threading.Lock(), threading.local()
@@ -24,7 +29,8 @@ class _Switchboard:
         with self.lock:
             if not self._users:
                 self._show = warnings.showwarning
-                self._undo.enter_context(warnings.catch_warnings(action="always"))
+                self._undo.enter_context(warnings.catch_warnings())
+                warnings.filterwarnings("always", f"(?!{LONG_WORK})")
                 warnings.showwarning = self._route
             self._users += 1
 
@@ -36,7 +42,7 @@ class _Switchboard:
 
     def _route(self, message: Any, category: type[Warning], *place: Any, **more: Any) -> None:
         notices = getattr(self.own, "notices", None)
-        if notices is None:
+        if notices is None or (not self.own.remote and str(message).startswith(LONG_WORK)):
             self._show(message, category, *place, **more)
         elif (notice := (_family(category), str(message))) not in notices:
             notices.append(notice)
@@ -46,15 +52,20 @@ _switchboard = _Switchboard()
 
 
 @contextmanager
-def collected() -> Iterator[list[Notice]]:
-    """Put this thread's distinct warnings in a list instead of showing them."""
-    outer, notices = getattr(_switchboard.own, "notices", None), list[Notice]()
+def collected(*, remote: bool = False) -> Iterator[list[Notice]]:
+    """Put this thread's distinct warnings in a list instead of showing them.
+
+    Args:
+        remote: Whether the work was sent here by another process, which will show them.
+    """
+    own, notices = _switchboard.own, list[Notice]()
+    outer = getattr(own, "notices", None), getattr(own, "remote", False)
     _switchboard.join()
-    _switchboard.own.notices = notices
+    own.notices, own.remote = notices, remote or outer[1]
     try:
         yield notices
     finally:
-        _switchboard.own.notices = outer
+        own.notices, own.remote = outer
         _switchboard.leave()
 
 

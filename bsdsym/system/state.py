@@ -1,14 +1,19 @@
 """The full state of a theory's variables, from which a solve can go on."""
 
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from bsdsym.arrays import Floats, Ints
 from bsdsym.errors import InputError, warn
-from bsdsym.results import record
-from bsdsym.system.system import System
+from bsdsym.network import Degrees
+from bsdsym.problem import Options, Problem, bind, is_synchronous
+from bsdsym.process import Dynamics
+from bsdsym.results import Recipe, record
+from bsdsym.system.system import System, system_for
 
 
 @record("state")
@@ -48,11 +53,59 @@ class State:
         return f"<State of theory {self.theory!r}: {len(self.y):,} variables>"
 
 
+@record("state_recipe")
+class StateRecipe(Recipe):
+    """How to get a theory's `State`, where a smaller theory has given the fractions.
+
+    An analysis subclasses this as a `record`, defines `compute`, and puts it in a field declared
+    `state: State = on_first_use()`. It holds data only, so it can be saved.
+
+    Attributes:
+        process: The process.
+        degrees: The degrees, after any merging.
+        z: The mean degree, as the rates see it.
+        params: The values of the process's parameters.
+        seed: The fractions at time 0, by state and class.
+        settings: The fields of the `Options`.
+    """
+
+    process: Dynamics
+    degrees: Degrees
+    z: float
+    params: Mapping[str, Any]
+    seed: Floats
+    settings: Mapping[str, Any]
+
+    @classmethod
+    def of(cls, problem: Problem, options: Options, seed: Floats, **more: Any) -> Self:
+        """Note a problem, and the fields `more` of a subclass."""
+        return cls(
+            process=problem.process,
+            degrees=problem.degrees,
+            z=problem.z,
+            params={name: problem.params[name] for name in problem.process.parameters},
+            seed=seed,
+            settings=vars(options) | {"compress": None},
+            **more,
+        )
+
+    def start(self) -> tuple[System, Floats, Options]:
+        """The full system, its variables at time 0, and the options."""
+        options = Options(**self.settings)
+        problem = replace(bind(self.process, self.degrees, self.params), z=self.z)
+        synchronous = is_synchronous(options.update)
+        system = system_for(problem, options.theory, options.backend, synchronous=synchronous)
+        return system, system.start(np.array(self.seed)), options
+
+    def _json(self) -> dict[str, Any]:
+        return {"theory": self.settings["theory"], "y": None, "states": self.process.states}
+
+
 def state_of(system: System, y: Floats, faded: bool = False) -> State:
     """Wrap a copy of a system's variables."""
     classes = system.problem.classes
     return State(
-        theory=system.closure.theory,
+        theory=system.theory,
         y=y.copy(),
         k=classes.k,
         weight=classes.weight,
@@ -103,7 +156,7 @@ def as_variables(system: System, y: Any, name: str = "y") -> Floats:
 
 
 def _check_match(system: System, state: State) -> None:
-    classes, theory = system.problem.classes, system.closure.theory
+    classes, theory = system.problem.classes, system.theory
     if state.theory != theory:
         raise InputError(
             f"initial is a state of theory {state.theory!r}, not {theory!r}. "
@@ -126,7 +179,7 @@ def _take_constants(system: System, initial: Any) -> None:
     constants = initial.constants if isinstance(initial, State) else None
     if constants is None or not np.array_equal(constants[1:], np.asarray(system.constants)[1:]):
         raise InputError(
-            f"theory={system.closure.theory!r} can go on only from its own .state, at the same "
+            f"theory={system.theory!r} can go on only from its own .state, at the same "
             "rates. For a change of rates, use theory='ame'."
         )
     system.set_constants(constants)

@@ -32,11 +32,19 @@ def exact_reduction(
         varying: Parameters by which derivatives will be taken. The reduction must then hold at
             their neighbouring values too.
     """
-    synchronous = is_synchronous(update)
-    for smaller in theory_named(theory).reductions:
+    synchronous, candidates = is_synchronous(update), theory_named(theory).reductions
+    if problem.degrees.k_max == 0:
+        return None  # there is nothing to save, and the fractions of edges are a convention
+    for smaller in candidates:
         if _CONDITIONS[smaller](problem, synchronous, varying):
             return smaller
     return None
+
+
+def applies(problem: Problem, theory: str) -> bool:
+    """Whether a theory can be used for these rates. Some are defined only where they are exact."""
+    condition = _CONDITIONS.get(theory)
+    return condition is not _threshold_model or condition(problem, False, ())
 
 
 def _one_way_linear(problem: Problem, synchronous: bool, varying: Collection[str]) -> bool:

@@ -31,6 +31,11 @@ THEORIES = {
 }
 
 
+def label_of(name: str) -> str:
+    """A theory's name in legends and summaries. A saved result may name one that is not here."""
+    return THEORIES[name].label if name in THEORIES else name
+
+
 def theory_named(name: object) -> Theory:
     """The registry's line for a name."""
     if not isinstance(name, str) or name not in THEORIES:

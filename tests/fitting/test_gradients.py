@@ -7,8 +7,7 @@ import bsdsym as bs
 from bsdsym.fitting import curve as curves
 from bsdsym.fitting.data import read_data
 from bsdsym.fitting.unknowns import read_unknowns
-from bsdsym.integrate.solve import Request
-from bsdsym.problem import bind
+from bsdsym.problem import Options, bind
 
 T = np.linspace(0, 4, 6)
 NET = bs.Degrees({0: 0.1, 1: 0.2, 3: 0.4, 6: 0.3})
@@ -22,7 +21,7 @@ def gradient(process, network, guess, fixed=None, t=T, **options):
     rho = 0 * t if isinstance(process, bs.Process) else dict.fromkeys(process.states, 0 * t)
     problem = bind(process, network, fixed | {n: x for n, x in guess.items() if n != "rho0"})
     data = read_data(process, t, rho, None, False)
-    curve = curves.FittedCurve(problem, unknowns, data, Request(t, **options))
+    curve = curves.FittedCurve(problem, unknowns, data, Options(**options))
     x = np.ones(len(unknowns))
     scales = [u.guess / u.unit(u.guess) for u in unknowns]
     return curve.gradient(x, curve.predict(x)) * scales, curve.by_differences
@@ -99,6 +98,7 @@ def test_node_types():
 
 
 @pytest.mark.parametrize("theory", ["ame", "pa", "mf"])
+@pytest.mark.usefixtures("both_ways")
 def test_many_states(theory):
     guess = {"beta": 0.9, "gamma": 0.5, "rho0": {"I": 0.05}}
     check(SIR, NET, guess, t=T / 4, theory=theory, backend="numpy")

@@ -76,6 +76,7 @@ def test_the_synchronous_pair_approximation_gives_the_published_values(backend):
 
 
 @pytest.mark.parametrize("theory", ["ame", "cascade"])
+@pytest.mark.usefixtures("both_ways")
 def test_threshold_models_follow_the_exact_map(theory):
     rho0, phi, exact = 0.13, 0.13, [0.13]
     for _ in range(25):

@@ -10,6 +10,7 @@ THREE = bs.regular(3)
 
 
 @pytest.mark.parametrize("theory", THEORIES)
+@pytest.mark.usefixtures("both_ways")
 def test_a_tiny_seed_beside_a_large_idle_one_still_spreads(theory):
     si, network = bs.processes.si(lam=1), {0: 0.5, 3: 0.5}
     with pytest.warns(bs.BsdsymWarning, match="near an unstable state"):
@@ -37,6 +38,7 @@ def test_a_lost_state_that_could_return_is_warned_of(theory):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("theory", THEORIES)
+@pytest.mark.usefixtures("both_ways")
 def test_a_lost_state_that_cannot_return_is_not(theory):
     seasonal = bs.solve(bs.Process("m*(1 + sin(t)/2)"), THREE, rho0=0.1, t=60, theory=theory)
     assert seasonal.rho[-1] == pytest.approx(1)
@@ -85,6 +87,7 @@ def test_each_of_ten_thousand_classes_stays_accurate():
 
 
 @pytest.mark.parametrize("theory", ["mf", "hpa"])
+@pytest.mark.usefixtures("both_ways")
 def test_few_equations_do_not_fool_the_error_estimate(theory):
     bootstrap, options = bs.processes.bootstrap(r=2), {"t": 30, "theory": theory}
     for rho0 in [0.03398869028502716, *np.linspace(0.002, 0.3, 25)]:

@@ -42,6 +42,19 @@ def test_every_backend_gives_the_reference(case, theory, backend):
     assert error(solution, case["rho"][theory]) < 1e-6
 
 
+def reducible(case, theory):
+    return theory == "ame" and ("F" not in case or str(case["R"]) == "0")
+
+
+@pytest.mark.usefixtures("no_reductions")
+@pytest.mark.parametrize("backend", ["prebuilt", "numpy", "cython"])
+@pytest.mark.parametrize(("case", "theory"), [item for item in CASES if reducible(*item.values)])
+def test_the_full_ame_gives_the_reference_where_a_reduction_would(case, theory, backend):
+    solution = run(case, theory=theory, backend=backend)
+    assert "reduced_to" not in solution.stats
+    assert error(solution, case["rho"][theory]) < 1e-6
+
+
 def quick(case, theory, integrator):
     """Dense matrices and low orders are tried on the smaller systems only."""
     if theory != "ame" or integrator in ("BDF", "DOP853"):
@@ -65,6 +78,7 @@ def test_every_integrator_gives_the_reference(case, theory, integrator):
 
 @pytest.mark.parametrize("backend", ["prebuilt", "numpy"])
 @pytest.mark.parametrize("case", REFERENCE["cascades"])
+@pytest.mark.usefixtures("both_ways")
 def test_cascade_gives_the_reference_and_equals_the_ame(case, backend):
     assert error(run(case, theory="cascade", backend=backend), case["rho"]) < 1e-6
     two, full = run(case, theory="cascade", t=60, backend=backend), run(case, t=60)
@@ -76,6 +90,7 @@ def test_cascade_gives_the_reference_and_equals_the_ame(case, backend):
 
 @pytest.mark.parametrize("integrator", ["auto", "BDF", "Radau"])
 @pytest.mark.parametrize("case", REFERENCE["cascades"])
+@pytest.mark.usefixtures("both_ways")
 def test_the_ame_runs_through_a_completed_cascade(case, integrator):
     assert run(case, t=1000, integrator=integrator).rho[-1] == pytest.approx(
         case["final"], abs=1e-6
@@ -102,6 +117,7 @@ def test_sis_agrees_with_eon():
 
 
 @pytest.mark.parametrize("theory", ["ame", "pa"])
+@pytest.mark.usefixtures("both_ways")
 def test_sir_agrees_with_the_edge_based_model(theory):
     eon = pytest.importorskip("EoN")
     network, r = bs.power_law(2.5, 2, 9), 0.02

@@ -141,6 +141,7 @@ def test_cascade_refuses_other_processes(rates, reason):
         bs.solve(bs.Process(*rates), bs.regular(3), rho0=0.1, t=1, theory="cascade")
 
 
+@pytest.mark.usefixtures("both_ways")
 def test_cascade_with_a_pace_types_and_seeds_by_degree_equals_the_ame():
     process, params = bs.Process("2.5*(m > theta*k)"), {"theta": bs.Mixture({0.1: 0.3, 0.4: 0.7})}
     options = {"rho0": lambda k, theta: theta / (2 + k), "t": 4}
@@ -256,8 +257,9 @@ def test_a_state_from_elsewhere_is_refused():
 def test_too_many_equations_are_refused_with_a_way_out():
     with pytest.raises(bs.InputError, match="100,029,990 equations.*compress="):
         bs.solve(SIS, bs.power_law(2.5, 3, 10_000), rho0=0.1, t=1)
+    seir = bs.processes.seir(beta=1, sigma=1, gamma=1)
     with pytest.raises(bs.InputError, match="equations.*theory='pa'"):
-        bs.solve(bs.processes.seir(beta=1, sigma=1, gamma=1), {2000: 1}, rho0={"I": 0.1}, t=1)
+        bs.solve(seir, {2000: 1}, rho0={"I": 0.1}, t=1, keep_states=True)
 
 
 def test_an_integration_that_cannot_finish_raises():

@@ -3,8 +3,8 @@ import json
 import pytest
 
 import bsdsym as bs
+from bsdsym.cli.network import equation_counts
 from bsdsym.cli.shell import main
-from bsdsym.network.summary import equation_counts
 
 STAR = "who,when,whom\nhub,9,a\nhub,9,b\nc,9,hub\nd,9,d\n"
 
@@ -54,3 +54,22 @@ def test_equation_counts_are_those_of_the_models(theory):
     degrees = bs.Degrees({0: 1, 2: 1, 5: 1})
     model = bs.Model(bs.processes.watts(), degrees, {"theta": 0.3}, theory=theory, backend="numpy")
     assert equation_counts(degrees)[theory] == model.size
+
+
+@pytest.mark.parametrize(
+    ("flags", "counts", "reductions"),
+    [
+        (["--process", "seir"], {"ame": 80, "pa": 16, "mf": 4}, {"ame": "pa"}),
+        (["--process", "sirs"], {"ame": 30, "pa": 9, "mf": 3}, {}),
+        (["--process", "sirs", "-p", "xi=0"], {"ame": 30}, {"ame": "pa"}),
+        (["--process", "watts"], {"ame": 8, "cascade": 2}, {"ame": "cascade"}),
+        (["--F", "a*m", "--R", "1", "-p", "a=1:0.5,2:0.5"], {"ame": 16, "mf": 2}, {}),
+    ],
+)
+def test_equations_are_counted_for_the_process_given(capsys, flags, counts, reductions):
+    assert main(["network", "--degrees", "regular:3", "--json", *flags]) == 0
+    data = json.loads(capsys.readouterr().out)
+    assert counts.items() <= data["equations"].items() and data["reductions"] == reductions
+    assert ("cascade" in data["equations"]) == ("cascade" in counts)
+    assert main(["network", "--degrees", "regular:3", *flags]) == 0
+    assert ("ame is solved as" in capsys.readouterr().out) == bool(reductions)

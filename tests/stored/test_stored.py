@@ -50,3 +50,14 @@ def test_a_stored_solution_says_where_it_came_from_and_can_go_on():
 def test_a_process_file_of_version_1_opens():
     process = bs.read_process(FOLDER / "process.toml")
     assert (process.rates, dict(process.defaults)) == (SIS.rates, {"mu": 1.4})
+
+
+def test_a_reduced_solution_of_version_2_still_gives_the_full_state():
+    stored = bs.load(FOLDER.with_name("version-2") / "reduced-solution.bsdsym")
+    assert stored.stats["reduced_to"] == "pa"
+    source = stored.provenance
+    options = {"rho0": 0.05, "t": 2, "keep_states": True}
+    full = bs.solve(source.process, source.network, source.params, **options)
+    assert stored.rho == pytest.approx(full.rho, abs=1e-7)
+    assert stored.state.theory == "ame"
+    assert stored.state.y == pytest.approx(full.state.y, abs=1e-7)
