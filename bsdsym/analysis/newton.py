@@ -1,18 +1,30 @@
-"""Newton's method among the physical states, in time linear in the number of equations."""
+"""Newton's method among the physical states, in time linear in the number of equations.
+
+`converge` is the one damped Newton loop, and `pseudo_transient` extends its reach. Both take the
+step as a function, so that a caller can add unknowns and constraints with `bordered`.
+"""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from bsdsym.analysis.space import Space
+from bsdsym.analysis.tolerances import ROUNDING, TINY
 from bsdsym.arrays import Floats
 
-TOLERANCE = 1e-10
-"""The last step of a converged iteration, relative to the share of the rarer state."""
+TOLERANCE = 1e-10  # the last step of a converged iteration, relative to the rarer state
 
-_LEAST_SHIFT = 1e-14  # of the fastest rate: it keeps frozen dynamics solvable
-_ROUNDING = 4e-15
-_MOST_SHRINKING = 0.02
+_LEAST_SHIFT = 1e-14  # of the fastest rate: it keeps the Jacobian of frozen dynamics invertible
+_QUADRATIC = 1e-5  # after a step this short, the ratio of the last two bounds the next
+_MOST_SHRINKING = 0.02  # the share of a probability that one step must leave
+_UNDERSHOOT = 0.97  # a shortened step stops this far towards the bound, which is not linear
+_WHOLE = 0.05  # a step that lost less than this share to the bounds counts as taken whole
+_NEWTON_RANGE = 1e-2  # after an implicit Euler step this short, plain Newton steps are tried
+_LONG_STEP = 0.5  # after one this long, the time step grows more cautiously
+
+Direction = Callable[..., tuple[Floats, bool]]
+"""From a point and a shift (by default 0): the step, and whether the residual is only rounding."""
 
 
 class Linearisation:
@@ -32,18 +44,15 @@ class Linearisation:
             return self._space.confine_changes(rows)
 
     def is_rounding(self, residual: Floats) -> bool:
-        """Whether a value of the right-hand side is no more than the error of computing it."""
-        gross = self._space.norm(self._jacobian.exit_rates() * self._y)
-        return bool(self._space.norm(residual) <= _ROUNDING * gross)
+        """Whether a value of the right-hand side is within the rounding of its gains and losses."""
+        losses = self._space.norm(self._jacobian.exit_rates() * self._y)
+        return bool(self._space.norm(residual) <= 2 * ROUNDING * losses)
 
 
-Direction = Callable[[Floats], tuple[Floats, bool]]
-"""Gives the step to take from a point, and whether the residual there is only rounding."""
-
-
-def newton(space: Space, y: Floats, rounds: int = 30) -> Floats | None:
-    """The steady state that Newton's method reaches from y, or None if it does not converge."""
-    return converge(space, space.confine(y), lambda x: newton_step(space, x), rounds)
+@np.errstate(all="ignore")
+def bordered(step: Floats, response: Floats, row: Floats, target: float | Floats) -> Floats:
+    """The bordering method: add the multiple of `response` that makes row @ step the target."""
+    return np.asarray(step + (target - row @ step) / (row @ response) * response)
 
 
 def newton_step(space: Space, y: Floats, shift: float = 0.0) -> tuple[Floats, bool]:
@@ -52,10 +61,24 @@ def newton_step(space: Space, y: Floats, shift: float = 0.0) -> tuple[Floats, bo
     return linear.solve(residual)[0], linear.is_rounding(residual)
 
 
+def newton(space: Space, y: Floats, rounds: int = 30) -> Floats | None:
+    """The steady state that Newton's method reaches from y, or None if it does not converge."""
+    return converge(space, space.confine(y), partial(newton_step, space), rounds)
+
+
+def relax(space: Space, y: Floats, rounds: int = 100) -> Floats | None:
+    """A steady state near y, by pseudo-transient continuation.
+
+    It converges from much further away than `newton`, and tends to stable states. It does not
+    follow the dynamics closely enough to say where they lead.
+    """
+    return pseudo_transient(space, space.confine(y), partial(newton_step, space), rounds)
+
+
 def converge(
     space: Space, x: Floats, direction: Direction, rounds: int, tolerance: float = TOLERANCE
 ) -> Floats | None:
-    """Iterate, with steps cut short so that no state or kind of edge runs empty.
+    """Newton's method, damped so that no state or kind of edge runs empty.
 
     Args:
         space: The states.
@@ -75,13 +98,12 @@ def converge(
         length = space.norm(step[:size]) / scale + np.abs(step[size:]).sum()
         if is_rounding and not length < last / 4 and last < np.inf:
             break
-        if not np.isfinite(length) or (moved := _advance(space, x, step, totals)) is None:
+        if not np.isfinite(length) or (moved := _damped(space, x, step, totals)) is None:
             if is_rounding:
                 break
             return None
         x, totals, whole = moved
-        # Where the steps shrink fast, the next is known to be within the tolerance.
-        shrinking = length / last if last < np.inf and length < 1e-5 else 1.0
+        shrinking = length / last if last < np.inf and length < _QUADRATIC else 1.0
         if length * min(1.0, 10 * shrinking) < tolerance and whole:
             break
         last = length
@@ -90,10 +112,30 @@ def converge(
     return x if space.is_physical(x[:size]) else None
 
 
-def _advance(
+def pseudo_transient(space: Space, y: Floats, direction: Direction, rounds: int) -> Floats | None:
+    """Take implicit Euler steps, whose time step grows while they stay short, and then converge."""
+    totals = space.totals(y)
+    shift = 4 * space.norm(space.system.rhs(0.0, y)) / max(space.minority(totals), TINY)
+    shift = min(shift, space.rate)
+    for _ in range(rounds):
+        step, is_rounding = direction(y, shift)
+        length = space.norm(step) / (space.minority(totals) + space.negligible)
+        moved = _damped(space, y, step, totals) if np.isfinite(length) else None
+        near = is_rounding or (moved is not None and length < _NEWTON_RANGE)
+        if near and (root := converge(space, y, direction, 12)) is not None:
+            return root
+        if moved is None or not moved[2] or space.norm(step) > 1:
+            shift = 4 * shift + _LEAST_SHIFT * space.rate
+            continue
+        y, totals, _ = moved
+        shift /= 1.5 if length > _LONG_STEP else 4.0
+    return None
+
+
+def _damped(
     space: Space, x: Floats, step: Floats, totals: Floats
 ) -> tuple[Floats, Floats, bool] | None:
-    """The next point, its totals, and whether the step was taken all but whole."""
+    """The next point, its totals, and whether the step was taken whole. None if it is blocked."""
     size, share = space.system.size, 1.0
     slack = space.resolution(totals) + space.floor * space.minority(totals)
     least = np.minimum(_MOST_SHRINKING * totals, totals) - slack
@@ -104,41 +146,10 @@ def _advance(
         short = ~(reached >= least)
         if not short.any():
             moved[:size] = space.conservation.resized(moved[:size], x[:size])
-            cut = space.norm((step - taken)[:size]) > 0.05 * space.norm(step[:size]) + 1e-15
+            lost = space.norm((step - taken)[:size])
+            cut = lost > _WHOLE * space.norm(step[:size]) + ROUNDING / 2
             return moved, reached, share == 1.0 and not cut
         if not (reached < totals)[short].all():
             return None
-        share *= 0.97 * ((totals - least)[short] / (totals - reached)[short]).min()
-    return None
-
-
-def relax(space: Space, y: Floats, rounds: int = 100) -> Floats | None:
-    """A steady state near y, by implicit Euler steps that lengthen into Newton's.
-
-    It converges from much further away than `newton`, and tends to stable states. It does not
-    follow the dynamics closely enough to say where they lead.
-    """
-    return ease(space, space.confine(y), lambda x, shift: newton_step(space, x, shift), rounds)
-
-
-def ease(
-    space: Space, y: Floats, direction: Callable[[Floats, float], tuple[Floats, bool]], rounds: int
-) -> Floats | None:
-    """Take steps with a shift that falls while they stay short, and then converge without it."""
-    totals = space.totals(y)
-    shift = 4 * space.norm(space.system.rhs(0.0, y)) / max(space.minority(totals), 1e-300)
-    shift = min(shift, space.rate)
-    for _ in range(rounds):
-        step, is_rounding = direction(y, shift)
-        length = space.norm(step) / (space.minority(totals) + space.negligible)
-        moved = _advance(space, y, step, totals) if np.isfinite(length) else None
-        if is_rounding or (moved is not None and length < 1e-2):
-            root = converge(space, y, lambda x: direction(x, 0.0), 12)
-            if root is not None:
-                return root
-        if moved is None or not moved[2] or space.norm(step) > 1:
-            shift = 4 * shift + _LEAST_SHIFT * space.rate
-            continue
-        y, totals, _ = moved
-        shift /= 1.5 if length > 0.5 else 4.0
+        share *= _UNDERSHOOT * ((totals - least)[short] / (totals - reached)[short]).min()
     return None

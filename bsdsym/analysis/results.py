@@ -1,15 +1,17 @@
-"""The results of `final_state` and `steady_states`."""
+"""The results of `final_state` and `steady_states`, and what other results share with them."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bsdsym.arrays import Ints
+from bsdsym.arrays import Floats, Ints
 from bsdsym.errors import InputError
+from bsdsym.problem.compression import Refined
 from bsdsym.results import Provenance, Result, result
 from bsdsym.results.series import series_columns
-from bsdsym.system import State, System
+from bsdsym.system import State, System, state_of
+from bsdsym.system.shares import shares
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,8 +25,16 @@ def subject(source: Provenance) -> str:
 
 def system_stats(system: System) -> dict[str, Any]:
     """The backend, and the number of equations that drive something."""
-    size = system.layout.n_equations
-    return {"backend": system.backend, "equations": size}
+    return {"backend": system.backend, "equations": system.layout.n_equations}
+
+
+def state_fields(
+    refined: Refined[Any], system: System, y: Floats, stats: dict[str, Any]
+) -> dict[str, Any]:
+    """The fractions, `state` and `stats` of a result, from variables on perhaps merged degrees."""
+    fractions = refined.widen(np.clip(system.observe(y[None])[0][0], 0.0, 1.0))
+    stats = system_stats(system) | stats | refined.stats
+    return shares(refined.original, fractions) | {"state": state_of(system, y), "stats": stats}
 
 
 def _described(rho: Any) -> str:

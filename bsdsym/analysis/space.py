@@ -1,4 +1,4 @@
-"""The physical states of a system: how to measure them, and what never changes in them."""
+"""The physical states of a system: their norm, their bounds, and what is conserved in them."""
 
 from functools import cached_property
 from typing import Any
@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from bsdsym.analysis.tolerances import EMPTY, INSIGNIFICANT, LAST_DIGIT, TINY
 from bsdsym.arrays import Floats
 from bsdsym.system import System
 from bsdsym.system.constraints import Conservation
 from bsdsym.system.structure import mirror
 
-_ROUNDING = 1e-14  # what is lost in 1 - x
-_LARGEST_TABLE = 2_000_000
+_NEGLIGIBLE = 1e-17  # below the last digit of a fraction of order one
+_NEARLY_ALL = 0.99  # with this share in the first state, no small fraction is stored as 1 - x
+_LARGEST_TABLE = 2_000_000  # on more cells, a polynomial rate is judged by its coefficients
 _mirrors: dict[tuple[str, bytes], tuple[Any, Floats]] = {}
 
 
@@ -25,17 +27,20 @@ class Space:
         rate: The fastest rate.
         weights: How much each variable counts in a distance.
         negligible: A change so small that an iteration may stop, though it heads for zero.
+        floor: The least change that rounding lets a fraction show.
     """
 
-    def __init__(self, system: System, symmetric: bool = False, negligible: float = 1e-17) -> None:
-        self.system, self.symmetric = system, symmetric
-        self.layout = system.layout
+    def __init__(
+        self, system: System, symmetric: bool = False, negligible: float = _NEGLIGIBLE
+    ) -> None:
+        self.system, self.symmetric, self.layout = system, symmetric, system.layout
         self.rate, self.negligible = system.fastest or 1.0, negligible
+        self.floor = EMPTY if self.layout.complements else 0.0
         by_field = [self.layout.weights] * self.layout.n_fields
         self.weights = np.concatenate([*by_field, np.ones(self.layout.n_link_variables)])
 
     def norm(self, change: Floats) -> float:
-        """The probability that a change of the variables moves."""
+        """The probability that a change of the variables moves: a weighted 1-norm."""
         return float(self.weights @ np.abs(change))
 
     def totals(self, y: Floats) -> Floats:
@@ -44,26 +49,21 @@ class Space:
         return np.concatenate([fractions[0] @ self.layout.classes.weight, edges[0]])
 
     def minority(self, totals: Floats) -> float:
-        """The share of the nodes that is outside the commonest state."""
+        """The share of the nodes outside the commonest state: the scale of relative tolerances."""
         return float(sum(sorted(totals[: self.layout.n_states].tolist())[:-1]))
 
     def fractions(self, y: Floats) -> Floats:
         """The fraction of each class (columns) in each state (rows)."""
         return np.clip(self.system.observe(y[None])[0][0], 0.0, 1.0)
 
-    def is_physical(self, y: Floats, slack: float = 1e-7) -> bool:
+    def is_physical(self, y: Floats) -> bool:
         """Whether every probability lies between 0 and 1."""
         fractions, edges = self.system.observe(y[None])
-        return bool(min(y.min(), fractions.min(), edges.min(initial=0.0)) > -slack)
-
-    @property
-    def floor(self) -> float:
-        """The least change that rounding lets a fraction show."""
-        return _ROUNDING if self.layout.complements else 0.0
+        return bool(min(y.min(), fractions.min(), edges.min(initial=0.0)) > -INSIGNIFICANT)
 
     def resolution(self, totals: Floats) -> float:
-        """The least change that matters at a state. Near all-S, nothing small is a complement."""
-        return self.negligible + (self.floor if totals[0] < 0.99 else 0.0)
+        """The least change that matters at a state."""
+        return self.negligible + (self.floor if totals[0] < _NEARLY_ALL else 0.0)
 
     @cached_property
     def frozen(self) -> NDArray[np.bool_]:
@@ -93,22 +93,21 @@ class Space:
     def restrained(self, y: Floats, step: Floats, least: float) -> Floats:
         """The step, cut short in each class where a probability would fall below `least` of itself.
 
-        Beyond their bounds the chances of a class are clipped, which would mislead Newton's method.
+        The equations clip a probability at its bounds, and that kink misleads Newton's method.
         """
         slopes, offsets = self.layout.probabilities
         if not len(slopes):
             return step
-        step, count = step.copy(), self.layout.n_fields * self.layout.n_sites
-        fields, changes = (x[:count].reshape(self.layout.n_fields, -1) for x in (y, step))
-        room = (1 - least) * np.maximum(slopes @ fields + offsets, 0.0) + 4e-16 * offsets + 1e-300
+        step = step.copy()
+        fields, changes = (self.layout.by_field(x[: self.system.size]) for x in (y, step))
+        room = (1 - least) * np.maximum(slopes @ fields + offsets, 0.0) + LAST_DIGIT * offsets
         with np.errstate(over="ignore"):
-            changes /= np.maximum((-slopes @ changes / room).max(axis=0), 1.0)
+            changes /= np.maximum((-slopes @ changes / (room + TINY)).max(axis=0), 1.0)
         return step
 
     def active_row(self, by_class: Floats) -> Floats:
         """The vector whose product with y is the sum of `by_class` times the active fractions."""
-        slopes = self.layout.fraction_slopes[1]
-        row = np.outer(slopes, self.layout.spread(by_class)).ravel()
+        row = np.outer(self.layout.fraction_slopes[1], self.layout.spread(by_class)).ravel()
         return np.concatenate([row, np.zeros(self.layout.n_link_variables)])
 
     def mirrored(self, y: Floats) -> Floats:
@@ -126,6 +125,7 @@ class Space:
 
     @cached_property
     def _mirror(self) -> tuple[Any, Floats]:
+        """The last one is kept, since it is the same at every value of a parameter."""
         key = self.system.theory, self.layout.classes.k.tobytes()
         found = _mirrors.get(key)
         if found is None:
@@ -133,3 +133,8 @@ class Space:
             _mirrors.clear()
             _mirrors[key] = found
         return found
+
+
+def is_symmetric(system: System) -> bool:
+    """Whether the rates and the variables both allow S and I to be swapped."""
+    return system.layout.has_mirror and system.problem.rates.is_symmetric()

@@ -1,10 +1,14 @@
-"""The eigenvalues of a Jacobian that have the largest real parts.
+"""The eigenvalues of the Jacobian at a steady state, by shift-and-invert Arnoldi iteration.
 
-Small systems are solved densely. In a large one, shift-and-invert finds only what lies near its
-shift, and would miss a fast oscillation. So a rational Krylov space over all time scales first
-sketches the right edge of the spectrum, and ARPACK is then sent to each place that matters.
+One shift finds only what lies near it. So `leading_modes` first builds a rational Krylov space,
+with shifts at every time scale, whose Ritz values show the right edge of the spectrum, fast
+oscillations included. It then refines each that could lead, with a shift beside it. Small systems
+are solved densely. `slow_eigenvalues` is the same iteration with the single shift 0.
+
+At an absorbing state there is no Jacobian: see `invasion`.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,23 +16,34 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, splu
+from scipy.sparse.linalg import splu
 
 from bsdsym.analysis.blas import one_blas_thread
 from bsdsym.analysis.newton import Linearisation
 from bsdsym.analysis.space import Space
+from bsdsym.analysis.tolerances import NEUTRAL, NOISE, ROUNDING
 from bsdsym.arrays import Floats
 from bsdsym.errors import SolverError
 from bsdsym.system import Jacobian, System
 from bsdsym.system.structure import invariants, mirror
 
-_DENSE = 130
-_DENSE_AT_NEED = 2500
-_ROUNDING = 8 * np.finfo(float).eps
-_SHIFT_RATIO = 6.0
-_VECTORS_A_SHIFT = 4
-_SKETCH = 24
-_MOST_VISITS = 6
+Vector = NDArray[Any]  # real or complex
+
+_DENSE = 130  # up to this many equations, the whole spectrum costs less than an iteration
+_DENSE_AT_NEED = 2500  # up to this many, it is affordable if the iteration fails
+_REGULARISATION = 1e-13  # lets constraints repeat one another; a second pass removes its effect
+_INVARIANT = 1e-10  # a Krylov vector that orthogonalisation shrinks this much holds nothing new
+_SLOWEST = 1e-7  # of the fastest rate: the slowest time scale that gets a shift of its own
+_SHIFT_RATIO, _VECTORS_A_SHIFT = 6.0, 4  # enough to cover the time scales between two shifts
+_DIMENSION = 24  # of a Krylov space, unless its shifts need more
+_SLOW_DIMENSION = 7  # in a large system, this many solves cost less than a factorisation
+_SPARE_CANDIDATES = 6  # Ritz values may be out of order, so this many more are considered
+_RITZ_DOUBT = 0.1  # the relative error of a Ritz value, if its residual suggests more
+_RESTARTS = 6  # one is the rule, and a cluster of eigenvalues takes a few
+_OFFSETS = (1e-6, 0.05)  # of a shift from its eigenvalue: not singular, and not beside another
+_ACCEPTED = 1e-6  # the largest relative residual of a mode that is reported
+_REAL = 1e-7  # rounding can split a double real eigenvalue by this share of its modulus
+_OFF_ZERO = 0.01  # of the slowest rate: conservation makes the local block singular at shift 0
 
 
 @dataclass(frozen=True)
@@ -42,7 +57,7 @@ class Mode:
     """
 
     value: complex
-    vector: NDArray[Any]
+    vector: Vector
     error: float
 
     @property
@@ -56,13 +71,8 @@ class Mode:
         return float(self.value.imag)
 
 
-_SLACK = 1e-13  # lets constraints repeat one another; a second pass removes its effect
-
-
 class Subspace:
-    """The perturbations that keep a system's invariants.
-
-    It does not depend on the rates, so one serves every parameter value on the same classes.
+    """The perturbations that keep a system's invariants. Others say nothing about stability.
 
     Args:
         system: The system.
@@ -85,10 +95,10 @@ class Subspace:
         self._rows = rows[order].multiply(1 / lengths[order, None]).tocsr()
         self._columns = self._rows.T.tocsr()
         if len(order):
-            gram = self._rows @ self._columns + _SLACK * sparse.identity(len(order))
+            gram = self._rows @ self._columns + _REGULARISATION * sparse.identity(len(order))
             self._gram = splu(gram.tocsc(), "NATURAL", diag_pivot_thresh=0.0)
 
-    def project(self, x: NDArray[Any]) -> NDArray[Any]:
+    def project(self, x: Vector) -> Vector:
         """The part of a vector, or of each column, that lies in the subspace."""
         if np.iscomplexobj(x):
             return self.project(x.real) + 1j * self.project(x.imag)
@@ -102,7 +112,54 @@ class Subspace:
     def basis(self) -> Floats:
         """Orthonormal columns that span the subspace. For small systems only."""
         vectors, lengths, _ = np.linalg.svd(self.project(np.eye(self.size)))
-        return np.asarray(vectors[:, lengths > 0.5])
+        return np.asarray(vectors[:, lengths > 0.5])  # those of a projection are 0 or 1
+
+
+class _Arnoldi:
+    """An orthonormal basis of a Krylov space of (shift*I - J)^-1, and its Hessenberg matrix."""
+
+    def __init__(
+        self, start: Vector, dimension: int, project: Callable[[Vector], Vector] = np.asarray
+    ) -> None:
+        self._rows = np.empty((dimension, len(start)), start.dtype)
+        self._hessenberg = np.zeros((dimension + 1, dimension), start.dtype)
+        self._project, self.size = project, 0
+        self._next, self._length, self._least = start, float(np.linalg.norm(start)), 0.0
+
+    @property
+    def basis(self) -> Vector:
+        """The vectors so far, as columns."""
+        return self._rows[: self.size].T
+
+    def extend(self, inverse: Callable[[Vector], Vector]) -> bool:
+        """Add a vector. False if the space is full or invariant."""
+        if self.size == len(self._rows) or not self._length > self._least:
+            return False
+        self._rows[self.size] = self._next / self._length
+        x, column = inverse(self._rows[self.size]), self._hessenberg[:, self.size]
+        self.size, self._least = self.size + 1, _INVARIANT * float(np.linalg.norm(x))
+        rows = self._rows[: self.size]
+        for _ in range(2):  # one pass of Gram-Schmidt loses orthogonality
+            overlaps = (rows @ x.conj()).conj()
+            x = self._project(x - overlaps @ rows)
+            column[: self.size] += overlaps
+        self._next, self._length = x, float(np.linalg.norm(x))
+        column[self.size] = self._length
+        return True
+
+    def ritz(self) -> tuple[Vector, Vector, Floats]:
+        """With one shift: eigenvalues of the inverse, largest first, coordinates, and residuals.
+
+        Raises:
+            LinAlgError: If a solve was singular.
+        """
+        values, vectors = np.linalg.eig(self._hessenberg[: self.size, : self.size])
+        order = np.argsort(-abs(values))
+        return values[order], vectors[:, order], self._length * abs(vectors[-1, order])
+
+    def improved(self, value: complex, coordinates: Vector) -> Vector:
+        """A Ritz vector after one more step of inverse iteration, which needs no further solve."""
+        return np.asarray(self.basis @ coordinates + coordinates[-1] / value * self._next)
 
 
 def leading_mode(system: System, y: Floats, subspace: Subspace | None = None) -> Mode:
@@ -117,203 +174,136 @@ def leading_modes(
 ) -> list[Mode]:
     """Up to `count` modes at `y`, by falling growth rate. A complex pair counts once.
 
-    Not for an absorbing state, at which the equations have no Jacobian: see `invasion`.
-
     Raises:
         SolverError: If the eigenvalues do not converge.
     """
     jacobian = system.jacobian(0.0, np.ascontiguousarray(y))
     if not jacobian.is_finite():
         raise SolverError("The Jacobian is not finite at this state. Rescale the rates.")
-    search = _Search(jacobian, subspace or Subspace(system), system.fastest)
+    problem = _Eigenproblem(system, jacobian, subspace or Subspace(system))
     try:
-        modes = search.dense(count) if system.size <= _DENSE else search.iterative(count)
-    except ArpackError as error:
+        modes = problem.dense(count) if system.size <= _DENSE else problem.iterative(count)
+    except np.linalg.LinAlgError as error:
         if system.size > _DENSE_AT_NEED:
             raise SolverError(
                 f"The leading eigenvalue of {system.size:,} equations did not converge. "
                 "Pass compress=1e-5 to merge the high degrees."
             ) from error
-        modes = search.dense(count)
+        modes = problem.dense(count)
     return sorted(modes, key=lambda mode: -mode.rate)[:count]
 
 
-class _Search:
+def spectral_scale(system: System, jacobian: Jacobian) -> float:
+    """The fastest rate of any variable. A search for the leading mode starts its shifts there."""
+    return float(max(jacobian.exit_rates().max(), system.fastest))
+
+
+class _Eigenproblem:
     """One Jacobian on one subspace."""
 
-    def __init__(self, jacobian: Jacobian, subspace: Subspace, fastest: float) -> None:
-        self.jacobian, self.subspace = jacobian, subspace
-        exits = jacobian.exit_rates()
-        self.fast = max(exits.max(), fastest) or 1.0
-        self.slow = max(exits[exits > 0].min(initial=self.fast), 1e-7 * self.fast) / 10
+    def __init__(self, system: System, jacobian: Jacobian, subspace: Subspace) -> None:
+        self.jacobian, self.subspace, self.on_cells = jacobian, subspace, system.layout.on_cells
+        self.fast, exits = spectral_scale(system, jacobian) or 1.0, jacobian.exit_rates()
+        self.slow = max(exits[exits > 0].min(initial=self.fast), _SLOWEST * self.fast) / 10
 
-    def apply(self, x: NDArray[Any]) -> Any:
-        """J x."""
-        return self.jacobian @ x
+    def dense(self, count: int) -> list[Mode]:
+        """The leading modes, from the whole spectrum."""
+        return self.rayleigh_ritz(self.subspace.basis, count)
 
-    def mode(self, value: complex, vector: NDArray[Any]) -> Mode:
+    def iterative(self, count: int) -> list[Mode]:
+        """The leading modes, by refining each Ritz pair that could be among them."""
+        found: list[Mode] = []
+        for guess in self.rayleigh_ritz(self.rational_krylov(), count + _SPARE_CANDIDATES):
+            rates = sorted((mode.rate for mode in found), reverse=True)
+            doubt = min(guess.error, _RITZ_DOUBT * abs(guess.value))
+            if len(rates) >= count and guess.rate + doubt < rates[count - 1]:
+                continue
+            mode = self.refined(guess)
+            if all(abs(mode.value - old.value) > 10 * (mode.error + old.error) for old in found):
+                found.append(mode)
+        return found
+
+    def rational_krylov(self) -> Floats:
+        """An orthonormal basis of a Krylov space with shifts at every time scale."""
+        n_shifts = int(np.log(self.fast / self.slow) / np.log(_SHIFT_RATIO)) + 2
+        each, project = max(_VECTORS_A_SHIFT, _DIMENSION // n_shifts), self.subspace.project
+        solver = self.jacobian.factor(self.fast)
+        start = solver.solve(project(np.random.default_rng(0).standard_normal(self.subspace.size)))
+        krylov = _Arnoldi(project(start), n_shifts * each, project)
+        for index, shift in enumerate(np.geomspace(self.fast, self.slow, n_shifts).tolist()):
+            solve = (solver.update(shift) if index else solver).solve
+            if not all(krylov.extend(solve) for _ in range(each - (index == 0))):
+                break
+        krylov.extend(np.zeros_like)  # takes in the last vector, whose image is not needed
+        return krylov.basis
+
+    def rayleigh_ritz(self, basis: Floats, count: int) -> list[Mode]:
+        """The rightmost eigenpairs of J compressed to some orthonormal columns."""
+        values, vectors = np.linalg.eig(basis.T @ (self.jacobian @ basis))
+        order = [i for i in np.argsort(-values.real) if values[i].imag >= 0]
+        return [self.mode(values[i], basis @ vectors[:, i]) for i in order[:count]]
+
+    def refined(self, guess: Mode) -> Mode:
+        """The eigenpair nearest to a guess. Each restart moves the shift closer to it."""
+        for _ in range(_RESTARTS):
+            size = abs(guess.value) + self.slow
+            if guess.error <= NOISE * size + 4 * ROUNDING * self.fast:
+                break
+            shift = guess.value + np.clip(guess.error, _OFFSETS[0] * size, _OFFSETS[1] * size)
+            if abs(shift) < _OFF_ZERO * self.slow:
+                shift += 2 * _OFF_ZERO * self.slow
+            before, guess = guess, self.nearest(shift, guess.vector)
+            if guess.error > before.error / 2 and self.accepts(guess):  # rounding limits it
+                break
+        if not self.accepts(guess):
+            raise np.linalg.LinAlgError("Arnoldi iteration did not converge")
+        return guess
+
+    def accepts(self, mode: Mode) -> bool:
+        """Whether a mode is accurate enough to report."""
+        return mode.error <= _ACCEPTED * (abs(mode.value) + self.slow) + NEUTRAL * self.fast
+
+    def nearest(self, shift: complex, start: Vector) -> Mode:
+        """The mode nearest to a shift, as accurately as one Krylov space can give it."""
+        # Left of 0 the elimination on cells needs pivots, which only the complex solvers use.
+        real = shift.imag == 0 and (shift.real > 0 or not self.on_cells)
+        solver = self.jacobian.factor(float(shift.real) if real else complex(shift))
+        project = self.subspace.project
+        krylov = _Arnoldi(start.real if real else start.astype(complex), _DIMENSION)
+        while krylov.extend(lambda x: project(solver.solve(project(x)))):
+            values, vectors, residuals = krylov.ritz()
+            if residuals[0] <= NOISE * abs(values[0]):
+                break
+        return self.mode(shift - 1 / values[0], krylov.improved(values[0], vectors[:, 0]))
+
+    def mode(self, value: complex, vector: Vector) -> Mode:
         """An eigenpair in standard form, with its residual."""
         vector = vector / vector[abs(vector).argmax()]
         vector = vector / np.linalg.norm(vector)
-        residual = np.linalg.norm(self.subspace.project(self.apply(vector)) - value * vector)
-        error = float(residual + _ROUNDING * self.fast)
-        if abs(value.imag) <= max(10 * error, 1e-7 * abs(value)):
+        residual = np.linalg.norm(self.subspace.project(self.jacobian @ vector) - value * vector)
+        error = float(residual + ROUNDING * self.fast)
+        if abs(value.imag) <= max(10 * error, _REAL * abs(value)):
             return Mode(complex(value.real), vector.real, error)
         if value.imag < 0:
             value, vector = value.conjugate(), vector.conj()
         return Mode(complex(value), vector, error)
 
-    def ritz(self, basis: Floats) -> tuple[NDArray[Any], NDArray[Any]]:
-        """The eigenpairs of J compressed to some orthonormal columns, from the right."""
-        values, vectors = np.linalg.eig(basis.T @ self.apply(basis))
-        order = np.argsort(-values.real)
-        order = order[values[order].imag >= 0]
-        return values[order], vectors[:, order]
-
-    def dense(self, count: int) -> list[Mode]:
-        """The leading modes, from the whole spectrum."""
-        basis = self.subspace.basis
-        values, vectors = self.ritz(basis)
-        return [self.mode(x, basis @ vectors[:, i]) for i, x in enumerate(values[:count])]
-
-    def sketch(self) -> Floats:
-        """An orthonormal basis of a rational Krylov space, with shifts at every time scale."""
-        n_shifts = int(np.log(self.fast / self.slow) / np.log(_SHIFT_RATIO)) + 2
-        each = max(_VECTORS_A_SHIFT, _SKETCH // n_shifts)
-        rows, used = np.empty((n_shifts * each, self.subspace.size)), 0
-        random = np.random.default_rng(0)
-        x = self.subspace.project(random.standard_normal(self.subspace.size))
-        for shift in np.geomspace(self.fast, self.slow, n_shifts):
-            solver = self.jacobian.factor(float(shift))
-            for _ in range(each):
-                x = solver.solve(x)
-                length = np.linalg.norm(x)
-                for _ in range(2):
-                    x = self.subspace.project(x - (rows[:used] @ x) @ rows[:used])
-                if not np.linalg.norm(x) > 1e-11 * length:  # the space is invariant already
-                    return rows[:used].T
-                rows[used] = x = x / np.linalg.norm(x)
-                used += 1
-        return rows.T
-
-    def iterative(self, count: int) -> list[Mode]:
-        """The leading modes, by settling each promising eigenvalue of the sketch."""
-        basis = self.sketch()
-        values, vectors = self.ritz(basis)
-        found: list[Mode] = []
-        for i, value in enumerate(values[: count + _MOST_VISITS]):
-            guess = self.mode(value, basis @ vectors[:, i])
-            rates = sorted((mode.rate for mode in found), reverse=True)
-            doubt = min(guess.error, 0.1 * abs(value))
-            if len(rates) >= count and guess.rate + doubt < rates[count - 1]:
-                continue
-            mode = self.settle(guess)
-            near = (abs(mode.value - old.value) <= 10 * (mode.error + old.error) for old in found)
-            if not any(near):
-                found.append(mode)
-        return found
-
-    def settle(self, guess: Mode) -> Mode:
-        """The eigenpair nearest to a guess. In a cluster, each round moves the shift closer."""
-        for tolerance in (1e-3, 1e-6, 1e-9, 1e-12):
-            size = abs(guess.value) + self.slow
-            if guess.error <= 1e-12 * size + 4 * _ROUNDING * self.fast:
-                break
-            shift = guess.value + np.clip(guess.error, 1e-6 * size, 0.05 * size)
-            if abs(shift) < 0.01 * self.slow:  # A is singular at 0
-                shift += 0.02 * self.slow
-            guess = self.nearest(shift, guess.vector, tolerance)
-        if not guess.error <= 1e-6 * (abs(guess.value) + self.slow) + 1e-11 * self.fast:
-            raise ArpackError(3)
-        return guess
-
-    def nearest(self, shift: complex, start: NDArray[Any], tolerance: float) -> Mode:
-        """The mode nearest to a shift, by ARPACK with the structured solve."""
-        # Left of 0 the elimination needs pivots, which only the complex solvers use.
-        real = shift.imag == 0 and (shift.real > 0 or not self.jacobian.layout.on_cells)
-        solver = self.jacobian.factor(float(shift.real) if real else complex(shift))
-        inverse = LinearOperator(
-            self.jacobian.shape,
-            lambda x: self.subspace.project(solver.solve(self.subspace.project(x))),
-            dtype=float if real else complex,
-        )
-        start = start.real if real else start.astype(complex)
-        values, vectors = eigs(inverse, 1, v0=start, ncv=8, tol=tolerance, maxiter=60)
-        return self.mode(shift - 1 / values[0], vectors[:, 0])
-
-
-_KRYLOV_STEPS = 7
-_NEVER = 1e-12  # of the fastest rate
-
-
-def slow_eigenvalues(space: Space, y: Floats) -> NDArray[Any]:
-    """Estimates of the eigenvalues nearest to zero, by rising modulus.
-
-    A few steps of Arnoldi's method on the inverse Jacobian cost less than one more factorisation
-    in a large system. They resolve the nearest eigenvalues, and only sketch the others.
-    """
-    linear, scale = Linearisation(space, y), np.sqrt(space.weights)
-    start = _disturbance(space, y)
-    basis, products = np.zeros((_KRYLOV_STEPS, len(y))), np.zeros((_KRYLOV_STEPS,) * 2)
-    x, used, length = start * scale, 0, 0.0
-    while used < _KRYLOV_STEPS and (left := np.linalg.norm(x)) > 1e-10 * length:
-        if used:
-            products[used, used - 1] = left
-        basis[used] = x / left
-        x = linear.solve(basis[used] / scale)[0] * scale
-        used, length = used + 1, float(np.linalg.norm(x))
-        for _ in range(2):
-            overlaps = basis[:used] @ x
-            x -= overlaps @ basis[:used]
-            products[:used, used - 1] += overlaps
-    if not np.isfinite(products).all():
-        return np.zeros(1)
-    inverses = np.linalg.eigvals(products[:used, :used])
-    values = -1 / inverses[abs(inverses) > 1e-12 * abs(inverses).max(initial=0.0)]
-    return values[np.argsort(abs(values))]
-
-
-def neutral_share(space: Space, y: Floats) -> float:
-    """The nodes that never return after a random disturbance, relative to the rarer state.
-
-    Unlike an eigenvalue, this is not swayed by a few hubs that have all but frozen.
-    """
-    shift, change = _NEVER * space.rate, _disturbance(space, y)
-    linear = Linearisation(space, y, shift)
-    for _ in range(3):
-        change = shift * linear.solve(change)[0]
-    nodes = space.layout.spread(space.layout.classes.weight)
-    fields = change[: space.layout.n_fields * len(nodes)].reshape(-1, len(nodes))
-    return float(abs(fields).sum(axis=0) @ nodes / space.minority(space.totals(y)))
-
-
-def _disturbance(space: Space, y: Floats) -> Floats:
-    """A random change in proportion to y, which keeps all that is conserved."""
-    held = space.active_row(space.frozen.astype(float)) > 0
-    change = np.random.default_rng(0).standard_normal((1, len(y))) * y * ~held
-    space.conservation.canceller(y)(change)
-    return np.asarray(space.confine_changes(change)[0])
-
 
 class Spectrum:
-    """Finds leading modes. One serves every parameter value on the same classes."""
+    """Finds leading modes among the perturbations that leave the frozen classes' nodes alone.
+
+    It keeps the last few subspaces, which serve every parameter value on the same classes.
+    """
 
     def __init__(self) -> None:
         self._subspaces: dict[tuple[Any, ...], Subspace] = {}
 
-    def modes(self, space: Space, y: Floats, parity: int = 0, count: int = 1) -> list[Mode]:
-        """The leading modes among the disturbances that leave the frozen classes' nodes alone.
-
-        Args:
-            space: The states.
-            y: A steady state.
-            parity: 1 or -1 for only the symmetric or antisymmetric disturbances.
-            count: How many modes, of which a complex pair counts once.
-        """
-        return leading_modes(space.system, y, self.subspace(space, parity), count)
+    def leading(self, space: Space, y: Floats, parity: int = 0) -> complex:
+        """The leading eigenvalue at a steady state: minus infinity where nothing can move."""
+        return leading_mode(space.system, y, self.subspace(space, parity)).value
 
     def subspace(self, space: Space, parity: int) -> Subspace:
-        """Those disturbances. The last few subspaces are kept."""
+        """Those perturbations, of one parity as in `Subspace`."""
         classes = space.layout.classes
         arrays = space.frozen, classes.k, classes.weight
         key = space.system.theory, parity, *(x.tobytes() for x in arrays)
@@ -322,11 +312,6 @@ class Spectrum:
                 self._subspaces.clear()
             self._subspaces[key] = Subspace(space.system, parity, _frozen_rows(space))
         return self._subspaces[key]
-
-    def leading(self, space: Space, y: Floats, parity: int = 0) -> complex:
-        """The leading eigenvalue: minus infinity where nothing can move."""
-        modes = self.modes(space, y, parity)
-        return modes[0].value if modes else complex(-np.inf)
 
 
 def _frozen_rows(space: Space) -> Any:
@@ -338,3 +323,38 @@ def _frozen_rows(space: Space) -> Any:
     columns = np.flatnonzero(marks > 0)
     entries = np.ones(len(columns)), (marks[columns].astype(int) - 1, columns)
     return sparse.csr_array(entries, (int(numbers.max()), len(marks)))
+
+
+def slow_eigenvalues(space: Space, y: Floats) -> Vector:
+    """The eigenvalues by rising modulus: the first accurately, and a few more as estimates."""
+    linear, scale = Linearisation(space, y), np.sqrt(space.weights)
+    krylov = _Arnoldi(_perturbation(space, y) * scale, _SLOW_DIMENSION)
+    while krylov.extend(lambda x: linear.solve(x / scale)[0] * scale):
+        pass
+    try:
+        inverses = krylov.ritz()[0] if krylov.size else np.empty(0)
+    except np.linalg.LinAlgError:
+        return np.zeros(1)
+    return np.asarray(-1 / inverses[abs(inverses) > NOISE * abs(inverses).max(initial=0.0)])
+
+
+def neutral_share(space: Space, y: Floats) -> float:
+    """The nodes that never return after a random perturbation, relative to the rarer state.
+
+    Implicit Euler steps far longer than any decay project it on the neutral modes. Unlike an
+    eigenvalue, the result is not swayed by a few hubs that have all but frozen.
+    """
+    shift, change = NEUTRAL / 10 * space.rate, _perturbation(space, y)
+    linear = Linearisation(space, y, shift)
+    for _ in range(3):
+        change = shift * linear.solve(change)[0]
+    nodes = space.layout.class_sums(abs(change)).sum(axis=0) @ space.layout.classes.weight
+    return float(nodes / space.minority(space.totals(y)))
+
+
+def _perturbation(space: Space, y: Floats) -> Floats:
+    """A random change in proportion to y, which keeps all that is conserved."""
+    held = space.active_row(space.frozen.astype(float)) > 0
+    change = np.random.default_rng(0).standard_normal((1, len(y))) * y * ~held
+    space.conservation.canceller(y)(change)
+    return np.asarray(space.confine_changes(change)[0])

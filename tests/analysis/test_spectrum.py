@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import bsdsym as bs
 from bsdsym.analysis.newton import relax
 from bsdsym.analysis.space import Space
-from bsdsym.analysis.spectrum import Subspace, leading_mode, leading_modes
+from bsdsym.analysis.spectrum import Subspace, leading_mode, leading_modes, slow_eigenvalues
 from bsdsym.problem import bind
 from bsdsym.system import system_for
 from bsdsym.system.structure import invariants, mirror
@@ -77,3 +77,22 @@ def test_the_callers_blas_threads_are_restored():
         assert {
             pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"
         } == {2}
+
+
+@pytest.mark.parametrize("theory", ["ame", "pa", "mf"])
+def test_the_slowest_eigenvalue(theory):
+    system, y = steady(bs.processes.sis(lam=0.25, mu=1), bs.power_law(2.5, 3, 14), {}, theory)
+    expected = min(dense_spectrum(system, y), key=abs)
+    assert slow_eigenvalues(Space(system), y)[0] == pytest.approx(expected, rel=1e-6)
+
+
+def test_a_leading_mode_at_the_edge_of_a_cluster():
+    """In mean field, J is diagonal plus rank one: the eigenvalues solve a secular equation."""
+    network, lam = bs.power_law(2.5, 1, 4000), 0.05
+    system, y = steady(bs.processes.sis(lam=lam, mu=1), network, {}, "mf")
+    k, rho = network.k, system.observe(y[None])[0][0][1]
+    ends = k * network.p / network.mean
+    decay = 1 + lam * k * (ends @ rho)
+    value = leading_modes(system, y, count=2)[1].rate
+    assert -decay[1] < value < -decay[0]
+    assert ends @ (lam * k * (1 - rho) / (value + decay)) == pytest.approx(1, abs=1e-6)

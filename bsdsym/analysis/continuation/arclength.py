@@ -1,18 +1,31 @@
-"""Points on a curve of steady states, and the corrector that finds them."""
+"""Pseudo-arclength continuation of one branch: a tangent predictor and a Newton corrector."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from bsdsym.analysis.continuation.family import Family
-from bsdsym.analysis.newton import Linearisation, converge
+from bsdsym.analysis.continuation.family import DIFFERENCE, SteadyFamily
+from bsdsym.analysis.newton import Linearisation, bordered, converge
 from bsdsym.analysis.space import Space
+from bsdsym.analysis.tolerances import SAME, TINY
 from bsdsym.arrays import Floats
 from bsdsym.errors import SolverError
 from bsdsym.system import System
 
-_TOLERANCE = 1e-9
-_DIFFERENCE = 1e-6  # in position, for the derivative by the parameter
+_DETAIL = 0.2  # the weight in a length of all the variables, beside the fractions of the classes
+_REUSED = (DIFFERENCE / 10, 300 * DIFFERENCE)  # a system this far away serves for a difference
+_OFF_FOLD = (0.0, 1e-7, -1e-6, 1e-5)  # shares of a chord: right on a fold, bordering breaks down
+_LONGEST, _FIRST, _SHORTEST = 0.03, 0.01, 1e-9  # steps, where the bracket has length 1
+_SHARPEST, _GENTLE = np.cos(0.2), np.cos(0.07)  # turns that refuse a step, and lengthen the next
+_MOST_CORRECTION = 0.3  # of the step: a corrector that moves further may have changed branch
+_STRETCH = 1.2  # a step grows by this much to reach an end, rather than leave a sliver
+_APPROACH = 0.7  # the share of the way to another branch that one step may cover
+_LEAST_GAP = 0.02  # a step that leaves less of the gap to another branch has jumped onto it
+_ABSORBED_GAP = 0.6  # a step to an end that leaves less of a tiny gap runs into that state
+_TINY_STEP = 1e-4  # shorter than this, a step is too short to hide folds, and a gap is tiny
+_MOST_LOSS, _LEAST_KEPT = 0.9, 0.05  # the predictor's bounds, on totals and within classes
+_MOST_POINTS = 3000
 
 
 class BranchError(SolverError):
@@ -29,13 +42,13 @@ class Point:
         x: The variables, and after them the position.
         tangent: The unit vector along the branch, or None where the branch meets another.
         kind: The kind of special point that this is, if any.
-        growth: The eigenvalues that are known, by falling real part, for each parity.
+        eigenvalues: Those that are known, by falling real part, for each parity.
     """
 
     x: Floats
     tangent: Floats | None = None
     kind: str | None = None
-    growth: dict[int, list[complex]] = field(default_factory=dict)
+    eigenvalues: dict[int, list[complex]] = field(default_factory=dict)
 
     @property
     def y(self) -> Floats:
@@ -54,37 +67,59 @@ class Point:
         return self.tangent
 
 
-class Curve:
-    """The steady states of a family, or only the symmetric ones.
+class Tracer:
+    """Follows the steady states of a family, or only the symmetric ones.
 
-    Lengths count the position, the active fractions of the classes, and a little of the rest.
+    A *target* is a branch on which others end: an absorbing state, or None for the symmetric one.
     """
 
-    def __init__(self, family: Family, symmetric: bool = False) -> None:
+    def __init__(self, family: SteadyFamily, symmetric: bool = False) -> None:
         self.family, self.symmetric = family, symmetric
-        self.space = space = self.space_at(0.5)
-        self._active = space.active_row(np.ones(len(space.layout.classes))) > 0
-        starts = space.layout.cells.start[:-1] if space.layout.on_cells else None
-        self._starts = np.arange(len(space.layout.classes)) if starts is None else starts
-        self._class_weights = space.layout.weights[self._starts]
+        self.space = self.space_at(0.5)
+        layout = self.space.layout
+        firsts = layout.cells.start[:-1] if layout.on_cells else slice(None)
+        self._class_weights = layout.weights[firsts]
 
     def space_at(self, position: float) -> Space:
         """The states at a position."""
-        setting = self.family.at(position)
-        return setting.centre if self.symmetric else setting.space
+        steady = self.family.at(position)
+        return steady.centre if self.symmetric else steady.space
 
     def dual(self, change: Floats) -> Floats:
         """The row whose product with another change is their inner product."""
-        by_class = np.add.reduceat(change[:-1][self._active], self._starts)
-        row = self.space.active_row(self._class_weights * by_class)
-        return np.append(row + 0.2 * self.space.weights * change[:-1], change[-1])
+        space = self.space
+        by_class = space.layout.fraction_slopes[1] @ space.layout.class_sums(change[:-1])
+        row = space.active_row(self._class_weights * by_class)
+        return np.append(row + _DETAIL * space.weights * change[:-1], change[-1])
 
     def length(self, change: Floats) -> float:
         """The length of a change of the variables and the position."""
         return float(np.sqrt(self.dual(change) @ change))
 
+    def trace(self, start: Point) -> Iterator[Point]:
+        """The points after `start` along its tangent, up to an end of the bracket.
+
+        The steps shorten towards a target, so that the caller can stop there.
+
+        Raises:
+            BranchError: If the branch cannot be followed.
+        """
+        point, length = start, _FIRST
+        for _ in range(_MOST_POINTS):
+            if point.position == float(point.heading[-1] > 0):
+                return
+            length = min([length, *(_APPROACH * way for _, way in self.approaches(point).values())])
+            while (ahead := self._step(point, length)) is None:
+                length /= 2.5
+                if length < _SHORTEST:
+                    raise self.failure(point, "even the shortest step failed")
+            if self.dual(point.heading) @ ahead.heading > _GENTLE:
+                length = min(_LONGEST, 1.7 * length)
+            yield (point := ahead)
+        raise self.failure(point, f"it had not ended after {_MOST_POINTS} points")
+
     def correct(self, guess: Floats, normal: Floats | None = None, rounds: int = 8) -> Point | None:
-        """The point of the curve in the plane through `guess`: by default, at the same position.
+        """The point of a branch in the plane through `guess`: by default, at the same position.
 
         Its tangent points to the side of the plane that `normal` does, or else up the bracket.
         """
@@ -98,39 +133,54 @@ class Curve:
                 return x * np.nan, False
             space = self.space_at(position)
             residual, linear = space.system.rhs(0.0, y), Linearisation(space, y)
-            nudge, other = self._beside(position, visited)
+            offset, other = self._beside(position, visited)
             visited[position] = space.system
-            plain, along = linear.solve(residual, (other.rhs(0.0, y) - residual) / nudge)
+            plain, along = linear.solve(residual, (other.rhs(0.0, y) - residual) / offset)
             step, slope = np.append(plain, 0.0), np.append(along, 1.0)
             if normal is not None:
-                with np.errstate(all="ignore"):
-                    step += normal @ (guess - x - step) / (normal @ slope) * slope
+                step = bordered(step, slope, normal, normal @ (guess - x))
             return step, linear.is_rounding(residual)
 
         if not 0 <= guess[-1] <= 1:
             return None
-        x = converge(self.space_at(float(guess[-1])), guess, direction, rounds, _TOLERANCE)
+        x = converge(self.space_at(float(guess[-1])), guess, direction, rounds, SAME)
         if x is None or not np.isfinite(slope).all() or not 0 <= x[-1] <= 1:
             return None
         sign = 1.0 if normal is None or normal @ slope > 0 else -1.0
         return Point(x, sign * slope / self.length(slope))
 
-    def _beside(self, position: float, visited: dict[float, System]) -> tuple[float, System]:
-        """An offset and the system there, for a difference by the parameter. Old ones may serve."""
-        for other, system in visited.items():
-            if _DIFFERENCE / 10 < abs(other - position) < 300 * _DIFFERENCE:
-                return other - position, system
-        other = position + _DIFFERENCE * (1 if position < 0.5 else -1)
-        visited[other] = self.family.at(other).space.system
-        return other - position, visited[other]
-
     def between(self, first: Point, second: Point, share: float) -> Point:
-        """The point of the curve beside a place on the chord of two neighbours."""
+        """The point of a branch beside a place on the chord of two neighbours."""
         chord = second.x - first.x
-        for nudge in (0.0, 1e-7, -1e-6, 1e-5):  # right on a fold, the elimination breaks down
+        for nudge in _OFF_FOLD:
             if point := self.correct(first.x + (share + nudge) * chord, self.dual(chord), 20):
                 return point
         raise self.failure(first, "Newton's method did not converge between two of its points")
+
+    def gaps(self, x: Floats) -> dict[int | None, Floats]:
+        """The offset from each target."""
+        if self.symmetric:
+            return {}
+        y, rests = x[:-1], self.family.absorbing_at(float(x[-1]))
+        found: dict[int | None, Floats] = {state: y - rest for state, rest in rests.items()}
+        if self.family.middle.symmetric:
+            found[None] = (y - self.space.mirrored(y)) / 2
+        return found
+
+    def approaches(self, point: Point) -> dict[int | None, tuple[float, float]]:
+        """For each target that is coming closer: its distance, and the arclength to it."""
+        found, activity = {}, self.family.middle.activity
+        for target, offset in self.gaps(point.x).items():
+            if target is None:
+                row = self.dual(np.append(offset, 0.0))[:-1]
+                distance = float(np.sqrt(row @ offset))
+                speed = -(row @ point.heading[:-1]) / (distance or 1.0)
+            else:
+                distance = float(abs(activity @ offset))
+                speed = (activity @ point.heading[:-1]) * (1 if target else -1)
+            if speed > 0 and self.space.norm(offset) < 0.5:
+                found[target] = distance, float(distance / speed)
+        return found
 
     def failure(self, point: Point, reason: str) -> BranchError:
         """The error for a branch that cannot be followed."""
@@ -142,3 +192,53 @@ class Curve:
         )
         error.position = point.position
         return error
+
+    def _beside(self, position: float, visited: dict[float, System]) -> tuple[float, System]:
+        """An offset and the system there, for a finite difference by the parameter."""
+        for other, system in visited.items():
+            if _REUSED[0] < abs(other - position) < _REUSED[1]:
+                return other - position, system
+        other = position + DIFFERENCE * (1 if position < 0.5 else -1)
+        visited[other] = self.family.at(other).system
+        return other - position, visited[other]
+
+    def _step(self, point: Point, length: float) -> Point | None:
+        """The next point, or None if it is not safely on the same branch."""
+        tangent, end, norm = point.heading, float(point.heading[-1] > 0), self.space.norm
+        to_end = (end - point.position) / tangent[-1] if tangent[-1] else np.inf
+        lands = to_end < _STRETCH * length
+        length = to_end if lands else length
+        guess, normal = self._predict(point, length), self.dual(tangent)
+        if lands:
+            guess[-1], straight = end, point.y + length * tangent[:-1]
+            for rest in self.family.at(end).absorbing.values():  # some absorb only at the end
+                if norm(straight - rest) / _ABSORBED_GAP < norm(point.y - rest) < _TINY_STEP:
+                    return Point(np.append(rest, end), tangent)
+        if (ahead := self.correct(guess, None if lands else normal, 14)) is None:
+            return None
+        if lands and not end:
+            ahead.tangent = -ahead.heading
+        far = self.length(ahead.x - guess) > _MOST_CORRECTION * length + _SHORTEST / 100
+        if far or normal @ ahead.heading < _SHARPEST:
+            return None
+        before, after = self.gaps(point.x), {} if lands else self.gaps(ahead.x)
+        if any(norm(after[key]) < _LEAST_GAP * norm(before[key]) for key in after.keys() & before):
+            return None
+        return None if length > _TINY_STEP and self._hides_folds(point, ahead) else ahead
+
+    def _predict(self, point: Point, length: float) -> Floats:
+        """Go along the tangent, but let what is running out fall exponentially."""
+        space, guess = self.space_at(point.position), point.x + length * point.heading
+        now, then = space.totals(point.y), space.totals(guess[:-1])
+        loss = float(((now - then) / (abs(now) + space.floor + TINY)).max())
+        step = (guess[:-1] - point.y) * (_MOST_LOSS / max(loss, _MOST_LOSS))
+        guess[:-1] = point.y + space.restrained(point.y, step, _LEAST_KEPT)
+        return guess
+
+    def _hides_folds(self, first: Point, second: Point) -> bool:
+        """Whether the Hermite cubic through two points turns back and forth between them."""
+        a, b = first.heading[-1], second.heading[-1]
+        mean = (second.position - first.position) / self.length(second.x - first.x)
+        share = np.linspace(0, 1, 9)
+        slopes = a + (b - a) * share + (6 * mean - 3 * (a + b)) * share * (1 - share)
+        return bool(a * b > 0 and (slopes * a < 0).any())

@@ -15,6 +15,8 @@ from bsdsym.system import State
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+RHO_DIGITS = 9  # two special points at one value are the same if rho agrees to this many places
+
 _MARKERS = {"fold": "o", "transcritical": "s", "pitchfork": "D", "hopf": "^"}
 
 
@@ -111,7 +113,7 @@ class Diagram(Result):
         def joined(name: str) -> Any:
             return np.concatenate([getattr(branch, name) for branch in self.branches])
 
-        kinds = {(point.value, round(point.rho, 9)): point.kind for point in self.points}
+        kinds = {(point.value, round(point.rho, RHO_DIGITS)): point.kind for point in self.points}
         places = zip(joined("values").tolist(), joined("rho").tolist(), strict=True)
         rest = {name: joined(name) for name in ("rho", "stable", "growth_rate")}
         taken = self.vary in ("branch", "point", *rest)
@@ -119,7 +121,7 @@ class Diagram(Result):
             "branch": np.repeat(range(len(self.branches)), [len(x.rho) for x in self.branches]),
             "value" if taken else self.vary: joined("values"),
             **rest,
-            "point": [kinds.get((value, round(rho, 9)), "") for value, rho in places],
+            "point": [kinds.get((value, round(rho, RHO_DIGITS)), "") for value, rho in places],
         }
 
     def _draw(self, ax: "Axes", **style: Any) -> None:

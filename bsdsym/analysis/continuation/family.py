@@ -1,6 +1,5 @@
-"""A problem as one parameter runs through a bracket, which is mapped to positions from 0 to 1."""
+"""A parameter family as continuation needs it: by position, and with fixed classes."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -9,94 +8,71 @@ from typing import Any
 import numpy as np
 
 from bsdsym.analysis.invasion import invasion_rate
-from bsdsym.analysis.steady_states.setting import Setting
+from bsdsym.analysis.space import Space
+from bsdsym.analysis.steady_states.pinning import SteadyProblem
 from bsdsym.arrays import Floats
 from bsdsym.errors import InputError
 from bsdsym.network import Degrees
-from bsdsym.problem import Problem
+from bsdsym.problem import Options, Problem
+from bsdsym.problem.family import ParameterFamily
 
-_WIDE = 100.0  # a bracket that spans this ratio is followed on a logarithmic scale
+DIFFERENCE = 1e-6  # the step in position for a derivative by the parameter
+
+_PROBES = (0.137, 0.481, 0.853)  # positions at which nothing special holds by accident
+_INSIDE_END = 1e-3  # a position that stands in for an end, which may be singular
+_NETWORKS = 17  # the positions at which the degrees of a varying network are collected
 _ABSENT = 1e-100  # the weight of a degree that occurs only elsewhere in the bracket
-_PROBES = (0.137, 0.481, 0.853)
+_FREEZING = 0.05  # a rate that has fallen to this share explains why a branch was lost
 
 
 @dataclass(frozen=True)
-class Family:
-    """The problems along a bracket, all with the same classes.
+class SteadyFamily:
+    """The problems at positions from 0 to 1 across a bracket, all with the same variables.
 
     Attributes:
-        problem: The problem at some value.
-        vary: The name of the parameter.
-        bracket: Its lowest and highest value.
-        theory: The theory.
-        backend: The backend.
+        parameter: The problems by value, and the bracket.
+        options: The theory and the backend.
         rho0: The seed of the classes that never change.
     """
 
-    problem: Problem
-    vary: str
-    bracket: tuple[float, float]
-    theory: str
-    backend: str
+    parameter: ParameterFamily
+    options: Options
     rho0: Any
-
-    @property
-    def logarithmic(self) -> bool:
-        """Whether positions are even in the logarithm of the value."""
-        return 0 < _WIDE * self.bracket[0] <= self.bracket[1]
-
-    @property
-    def varies_network(self) -> bool:
-        """Whether the parameter is one of the network's."""
-        return self.vary in self.problem.network_parameters
-
-    def value(self, position: float) -> float:
-        """The parameter's value at a position."""
-        low, high = self.bracket
-        if position in (0.0, 1.0):
-            return high if position else low
-        if self.logarithmic:
-            return low * math.pow(high / low, position)
-        return float(low + (high - low) * position)
 
     def where(self, position: float) -> str:
         """A position in words."""
-        return f"{self.vary} = {self.value(position):.6g}"
+        return f"{self.parameter.vary} = {self.parameter.value(position):.6g}"
 
-    def between(self, first: float, last: float) -> "Family":
+    def between(self, first: float, last: float) -> "SteadyFamily":
         """The family on a part of the bracket."""
-        return replace(self, bracket=(self.value(first), self.value(last)))
+        return replace(self, parameter=self.parameter.between(first, last))
 
     def problem_at(self, position: float) -> Problem:
         """The problem at a position, on its own degrees."""
-        return self.problem.with_params({self.vary: self.value(position)})
+        return self.parameter.at(self.parameter.value(position))
 
     @cached_property
-    def at(self) -> Callable[[float], Setting]:
-        """Gives the setting at a position."""
+    def at(self) -> Callable[[float], SteadyProblem]:
+        """Gives the problem at a position. The last few are kept."""
+        symmetric = all(self.problem_at(x).rates.is_symmetric() for x in _PROBES)
 
-        def setting(position: float) -> Setting:
+        def steady(position: float) -> SteadyProblem:
             problem = self._padded(self.problem_at(position))
-            return Setting(problem, self.theory, self.backend, self.rho0, self._mirrors)
+            return SteadyProblem(problem, self.options, self.rho0, symmetric)
 
-        return lru_cache(maxsize=4)(setting)
+        return lru_cache(maxsize=4)(steady)
 
     @cached_property
-    def middle(self) -> Setting:
-        """A setting inside the bracket, for what is the same throughout."""
+    def middle(self) -> SteadyProblem:
+        """A problem inside the bracket, for what is the same throughout."""
         return self.at(_PROBES[1])
-
-    @cached_property
-    def symmetric(self) -> bool:
-        """Whether swapping S and I maps branches to branches."""
-        return self.middle.symmetric
 
     @cached_property
     def absorbing(self) -> tuple[int, ...]:
         """The states that absorb throughout the bracket."""
         return tuple(sorted(set.intersection(*(set(self.at(x).absorbing) for x in _PROBES))))
 
-    def rests(self, position: float) -> dict[int, Floats]:
+    def absorbing_at(self, position: float) -> dict[int, Floats]:
         """The variables of those states. Only the nodes without neighbours make them vary."""
         isolated = self.middle.space.layout.classes.k[0] == 0
         found = (self.at(position) if isolated and self.absorbing else self.middle).absorbing
@@ -104,50 +80,48 @@ class Family:
 
     def invasion(self, position: float, state: int) -> float:
         """The growth rate of a vanishing seed, which a degree that does not occur must not set."""
-        if not self.varies_network:
-            return invasion_rate(self.at(position).space, state)
-        setting = Setting(self.problem_at(position), self.theory, self.backend, self.rho0)
-        return invasion_rate(setting.space, state)
+        if self.parameter.moves_network:
+            return invasion_rate(Space(self.middle.system.like(self.problem_at(position))), state)
+        return invasion_rate(self.at(position).space, state)
 
     def freezes(self, position: float) -> bool:
         """Whether some rates at a position are very much smaller than they are in the middle."""
-        if self.varies_network:
+        if self.parameter.moves_network:
             return False
-        here, middle = (self.at(x).space.system.problem.rates.tables() for x in (position, 0.5))
-        return bool((here < 0.05 * middle).any())
+        here, middle = (self.problem_at(x).rates.tables() for x in (position, 0.5))
+        return bool((here < _FREEZING * middle).any())
 
     def require_smooth(self) -> None:
         """Refuse a parameter that the rates follow only in jumps."""
-        if self.varies_network:
+        if self.parameter.moves_network:
             return
 
         def rates(position: float) -> bytes:
-            return b"".join(x.tobytes() for x in self.at(position).space.system.rate_arrays(0.0))
+            own, tabulated = self.problem_at(position).rates, self.middle.system.reads_table
+            arrays = (own.table(j) if tabulated(j) else own.coefficients(j) for j in (0, 1))
+            return b"".join(array.tobytes() for array in arrays)
 
-        if all(rates(x) == rates(x + 1e-6) for x in _PROBES) and rates(1e-3) != rates(0.999):
-            raise InputError(
-                f"The rates depend on {self.vary!r} only through jumps, so there are no smooth "
-                "branches to follow. Call steady_states at each value, or use sweep."
-            )
-
-    @cached_property
-    def _mirrors(self) -> bool:
-        return all(self.problem_at(x).rates.is_symmetric() for x in _PROBES)
+        flat = all(rates(x) == rates(x + DIFFERENCE) for x in _PROBES)
+        if flat and rates(_INSIDE_END) != rates(1 - _INSIDE_END):
+            raise self._not_smooth("The rates depend on {!r} only through jumps")
 
     @cached_property
     def _degrees(self) -> list[int]:
-        networks = (self.problem_at(x).degrees.k for x in np.linspace(0, 1, 17))
+        networks = (self.problem_at(x).degrees.k for x in np.linspace(0, 1, _NETWORKS))
         return np.unique(np.concatenate(list(networks))).tolist()
 
     def _padded(self, problem: Problem) -> Problem:
         """A varying network gets every degree that occurs in the bracket, so that states match."""
-        if not self.varies_network or problem.degrees.k.tolist() == self._degrees:
+        if not self.parameter.moves_network or problem.degrees.k.tolist() == self._degrees:
             return problem
         weights = dict(zip(problem.degrees.k.tolist(), problem.degrees.p.tolist(), strict=True))
         if not weights.keys() <= set(self._degrees):
-            raise InputError(
-                f"The degrees of the network come and go as {self.vary!r} varies, so there are no "
-                "smooth branches to follow. Call steady_states at each value, or use sweep."
-            )
+            raise self._not_smooth("The degrees of the network come and go as {!r} varies")
         padded = {k: max(weights.get(k, 0.0), _ABSENT) for k in self._degrees}
         return problem.with_degrees(Degrees(padded))
+
+    def _not_smooth(self, reason: str) -> InputError:
+        return InputError(
+            f"{reason.format(self.parameter.vary)}, so there are no smooth branches to follow. "
+            "Call steady_states at each value, or use sweep."
+        )

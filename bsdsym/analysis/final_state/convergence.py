@@ -1,76 +1,110 @@
-"""Decide that a trajectory is bound for one isolated steady state, long before it gets there."""
+"""Tests that a trajectory converges to one isolated steady state, long before it gets there."""
 
-from dataclasses import dataclass
+import math
 
 import numpy as np
 
-from bsdsym.analysis.invasion import absorbing_state, can_linger, invasion_rate
+from bsdsym.analysis.invasion import absorbing_state, invasion_rate, surrounded_rates
 from bsdsym.analysis.newton import converge, newton, newton_step
-from bsdsym.analysis.space import Space
+from bsdsym.analysis.space import Space, is_symmetric
 from bsdsym.analysis.spectrum import Spectrum, slow_eigenvalues
+from bsdsym.analysis.tolerances import ACCURACY, DECAYING, EMPTY, NEUTRAL, NOISE, SAME
 from bsdsym.arrays import Floats
 from bsdsym.errors import SolverError
 
-NEAR = 2e-2
-"""The distance from which a limit may be foreseen, relative to the share of the rarer state."""
+NEAR = 2e-2  # the distance from which a limit may be predicted, relative to the rarer state
 
-_LINEAR = 0.1  # the most that Newton's first step may miss by, relative to its length
-_NEUTRAL = 1e-11  # of the fastest rate: an eigenvalue that cannot be told from zero
-_SECTOR = 0.5  # eigenvalues this well damped need no second look
-_EMPTY = 1e-14
+_LINEAR = 0.1  # a relative error, or amplitude, up to which the linearised equations hold
+_SECTOR = 0.5  # with this damping ratio in the slow eigenvalues, the full spectrum is not needed
+_SLOW_SPEED, _SLOW_RANGE = 1e-4, 2e-3  # a relative speed and a distance that suggest one slow mode
+_ALIGNED = 0.05  # along one mode, the unit velocity and Newton step differ by less
+_SLOW_RATES = (0.2, 4.0)  # its decay rate over speed/distance: 1 at a simple root, more if multiple
+_SPECTRAL_GAP = 300  # all other modes must be this much faster, so that a shift fits in between
+_SNAP = 1e-3  # rounding stops Newton's method this far from a triple root, as at a pitchfork
+_MARGINAL = 1e-13  # of the fastest rate: the rounding of an eigenvalue at a symmetric state
+_FIRST_VERDICT, _LAST_VERDICT = 8, 512  # in cycles, which double between verdicts
+_STEADY_AMPLITUDE = 1e-3  # a limit cycle changes by less than this share between verdicts
 
 
-@dataclass
-class Arrival:
-    """The tests, and what they have learnt about one system.
+class Convergence:
+    """The tests for the trajectories from one start, and what they have learnt.
 
     Attributes:
-        space: The states.
-        held: The active fraction of each class at the start.
-        saddle: The last unstable steady state that the trajectory came close to.
+        saddle: The last unstable steady state that a trajectory came close to.
         continuum: Whether a steady state was found that is not isolated.
     """
 
-    space: Space
-    held: Floats
-    saddle: Floats | None = None
-    continuum: bool = False
-
-    def __post_init__(self) -> None:
-        self.spectrum = Spectrum()
+    def __init__(self, space: Space, start: Floats) -> None:
+        self.space, self.spectrum, self._held = space, Spectrum(), space.fractions(start)[1]
+        self.saddle: Floats | None = None
+        self.continuum, self._two_state = False, space.system.problem.process.two_state
         self._invasion: dict[int, float] = {}
         self._absorbing: dict[int, Floats | None] = {}
 
-    def foresee(self, y: Floats, velocity: Floats) -> Floats | None:
-        """The limit of the trajectory through y, if that is beyond doubt."""
+    def predict(self, y: Floats, velocity: Floats) -> Floats | None:
+        """The limit of the trajectory through y, if Newton's method shows it beyond doubt."""
         space, totals = self.space, self.space.totals(y)
         step, _ = newton_step(space, y)
         length = space.norm(step)
-        if not length < NEAR * 4:
+        if not length < 4 * NEAR:
             return None
-        if (rest := self.absorbed(y, step, velocity)) is not None:
+        if (rest := self._extinction(y, step, velocity)) is not None:
             return rest
-        if shift := self._creeping(y, step, velocity):
-            return self._end_of_creep(y, step, shift)
-        if not length < 2 * NEAR * space.minority(totals) or not self._has_every_state(totals):
+        if shift := self._separating_rate(y, step, velocity):
+            return self._root_on_slow_manifold(y, step, shift)
+        # With many states, one that is all but absent could still invade.
+        complete = self._two_state or totals[: space.layout.n_states].min() > ACCURACY
+        if not (length < 2 * NEAR * space.minority(totals) and complete):
             return None
         root = newton(space, y + step, 6)
-        if root is None or space.norm(root - y - step) > _LINEAR * length + _EMPTY:
+        if root is None or space.norm(root - y - step) > _LINEAR * length + EMPTY:
             return None
         return root if self.attracts(root) else None
 
+    def attracts(self, root: Floats) -> bool:
+        """Whether a steady state is isolated and stable."""
+        space = self.space
+        if self.saddle is not None and space.norm(root - self.saddle) < SAME:
+            return False
+        values = slow_eigenvalues(space, root)
+        if (abs(values) < NEUTRAL * space.rate).any() or space.totals(root).min() < EMPTY:
+            self.continuum = True
+            return False
+        if (values.real < -_SECTOR * abs(values)).all():
+            return True
+        rate = self.spectrum.leading(space, root, int(space.symmetric)).real
+        if rate > NEUTRAL * space.rate:
+            self.saddle = root
+        return rate < -NEUTRAL * space.rate
+
     def absorbing(self, y: Floats) -> tuple[int, Floats | None]:
         """The commoner of two states, and the variables when it has absorbed everything."""
-        if not self.space.system.problem.process.two_state or self.space.symmetric:
+        if not self._two_state or self.space.symmetric:
             return 0, None
         classes = self.space.layout.classes
         state = int((self.space.fractions(y) @ (classes.weight * classes.k)).argmax())
         if state not in self._absorbing:
-            self._absorbing[state] = absorbing_state(self.space, state, self.held)
+            self._absorbing[state] = absorbing_state(self.space, state, self._held)
         return state, self._absorbing[state]
 
-    def absorbed(self, y: Floats, step: Floats, velocity: Floats) -> Floats | None:
-        """The absorbing state, if y is dying out as a vanishing seed does.
+    def snapped(self, root: Floats, before: Floats) -> Floats:
+        """The absorbing or symmetric state, where rounding alone keeps `root` from being it."""
+        space, (_, rest) = self.space, self.absorbing(root)
+        if rest is not None:
+            gap = space.norm(root - rest)
+            if gap < 10 * SAME and gap < _SNAP * space.norm(before - rest):
+                return rest
+        if self.continuum or not is_symmetric(space.system):
+            return root
+        if space.norm(root - space.mirrored(root)) > _SNAP:
+            return root
+        centre = newton(Space(space.system, symmetric=True), root)
+        if centre is None or self.spectrum.leading(space, centre, -1).real > _MARGINAL * space.rate:
+            return root
+        return centre
+
+    def _extinction(self, y: Floats, step: Floats, velocity: Floats) -> Floats | None:
+        """The absorbing state, if y is dying out at the rate of a vanishing seed.
 
         There the equations are homogeneous, so that one step of Newton's method leads to zero.
         """
@@ -80,7 +114,7 @@ class Arrival:
         distance = space.norm(y - rest)
         if space.norm(y + step - rest) > _LINEAR * distance:
             return None
-        if distance > 1e-9 and can_linger(space, 1 - state):
+        if distance > SAME and _can_persist(space, 1 - state):
             return None
         if state not in self._invasion:
             try:
@@ -89,75 +123,116 @@ class Arrival:
                 self._invasion[state] = np.nan
         rate = self._invasion[state]
         decay = (space.weights * np.sign(y - rest)) @ velocity / distance
-        return rest if rate < -_NEUTRAL * space.rate and 3 * rate < decay < rate / 2 else None
+        return rest if rate < -NEUTRAL * space.rate and 3 * rate < decay < rate / 2 else None
 
-    def attracts(self, root: Floats) -> bool:
-        """Whether a steady state is isolated and stable."""
-        space = self.space
-        if self.saddle is not None and space.norm(root - self.saddle) < 1e-9:
-            return False
-        values = slow_eigenvalues(space, root)
-        if (abs(values) < _NEUTRAL * space.rate).any() or space.totals(root).min() < _EMPTY:
-            self.continuum = True
-            return False
-        if (values.real < -_SECTOR * abs(values)).all():
-            return True
-        rate = self.spectrum.leading(space, root, int(space.symmetric)).real
-        if rate > _NEUTRAL * space.rate:
-            self.saddle = root
-        return rate < -_NEUTRAL * space.rate
-
-    def _has_every_state(self, totals: Floats) -> bool:
-        """With many states, one that is all but absent could still invade."""
-        process = self.space.system.problem.process
-        return process.two_state or bool(totals[: len(process.states)].min() > 1e-6)
-
-    def _creeping(self, y: Floats, step: Floats, velocity: Floats) -> float:
+    def _separating_rate(self, y: Floats, step: Floats, velocity: Floats) -> float:
         """If only one mode is left, far slower than the rest, a rate between them. Else 0."""
         space = self.space
         length, speed = space.norm(step), space.norm(velocity)
-        if not (0 < speed < 1e-4 * space.rate * length and length < 2e-3):
+        if not (0 < speed < _SLOW_SPEED * space.rate * length and length < _SLOW_RANGE):
             return 0.0
-        if (
-            not space.system.problem.process.two_state
-            or space.norm(step / length - velocity / speed) > 0.05
-        ):
+        if not self._two_state or space.norm(step / length - velocity / speed) > _ALIGNED:
             return 0.0
-        slowest, *others = slow_eigenvalues(space, y) * length / speed
-        gap = min((-x.real for x in others), default=1e4)
-        alone = -4 < slowest.real < -0.2 and gap > 300
+        slowest, *others = -slow_eigenvalues(space, y).real * length / speed
+        gap = min(others, default=1 / _SLOW_SPEED)
+        alone = _SLOW_RATES[0] < slowest < _SLOW_RATES[1] and gap > _SPECTRAL_GAP
         return float(np.sqrt(gap)) * speed / length if alone else 0.0
 
-    def _end_of_creep(self, y: Floats, step: Floats, shift: float) -> Floats | None:
+    def _root_on_slow_manifold(self, y: Floats, step: Floats, shift: float) -> Floats | None:
         """Along one slow mode, Newton's steps lead to the first root, even a multiple one."""
         space, length = self.space, self.space.norm(step)
         heading = space.weights * np.sign(step)
 
-        def onwards(x: Floats) -> tuple[Floats, bool]:
+        def direction(x: Floats) -> tuple[Floats, bool]:
             settled = x
-            for _ in range(4):  # each step leaves the curved path, so the fast modes go first
+            for _ in range(4):  # each step leaves the curved manifold: implicit Euler returns to it
                 settled = settled + newton_step(space, settled, shift)[0]
             if not space.totals(settled).min() > -space.floor:
                 return x * np.nan, False
             ahead, is_rounding = newton_step(space, settled)
-            overshot = heading @ ahead < -1e-3 * length or space.norm(ahead) > 2 * length
+            overshot = heading @ ahead < -_SNAP * length or space.norm(ahead) > 2 * length
             return settled - x + (np.nan if overshot else 1.0) * ahead, is_rounding
 
-        root = converge(space, y, onwards, 90)
+        root = converge(space, y, direction, 90)
         return None if root is None else self.snapped(root, y)
 
-    def snapped(self, root: Floats, before: Floats) -> Floats:
-        """The absorbing or symmetric state, where rounding alone keeps `root` from being it."""
-        space, (_, rest) = self.space, self.absorbing(root)
-        if rest is not None:
-            gap = space.norm(root - rest)
-            if gap < 1e-8 and gap < 1e-3 * space.norm(before - rest):
-                return rest
-        if not space.layout.has_mirror or not space.system.problem.rates.is_symmetric():
-            return root
-        if self.continuum or space.norm(root - space.mirrored(root)) > 1e-3:
-            return root
-        centre = newton(Space(space.system, symmetric=True), root)
-        if centre is None or self.spectrum.leading(space, centre, -1).real > 1e-13 * space.rate:
-            return root
-        return centre
+
+def _can_persist(space: Space, state: int) -> bool:
+    """Whether some linked nodes might stay in a state for ever, as a cluster or otherwise."""
+    problem = space.system.problem
+    if space.system.reads_table(state) or space.layout.on_cells:
+        slowest = np.minimum.reduceat(problem.rates.table(state), problem.cells.start[:-1])
+    else:  # a table may be too large
+        slowest = surrounded_rates(problem, state)[state]
+    return not slowest[space.layout.classes.k > 0].all()
+
+
+class Oscillation:
+    """Tells a damped oscillation from a lasting one, by the turning points of one fraction."""
+
+    def __init__(self, convergence: Convergence, noise: float) -> None:
+        self._space, self._spectrum, self._noise = convergence.space, convergence.spectrum, noise
+        self._recent: list[tuple[float, float]] = []
+        self._turns: list[tuple[float, float]] = []
+        self._sum: Floats | float = 0.0
+        self._duration, self._due = 0.0, _FIRST_VERDICT
+
+    @property
+    def cycles(self) -> int:
+        """How many full cycles there have been."""
+        return len(self._turns) // 2
+
+    def add(self, t: float, value: float, y: Floats) -> Floats | None:
+        """Note a point. Gives the limit, once the oscillation is known to die out.
+
+        Raises:
+            SolverError: If it lasts.
+        """
+        if self.cycles:
+            step = t - self._recent[-1][0]
+            self._sum, self._duration = self._sum + step * y, self._duration + step
+        self._recent = [*self._recent[-2:], (t, value)]
+        if len(self._recent) == 3:
+            self._look_for_turn()
+        if self.cycles < self._due:
+            return None
+        mean = np.asarray(self._sum / self._duration)
+        self._due, self._sum, self._duration = 2 * self._due, 0.0, 0.0
+        return self._verdict(mean)
+
+    def _look_for_turn(self) -> None:
+        """A turning point is the vertex of the parabola through the last three points."""
+        (t0, x0), (t1, x1), (t2, x2) = self._recent
+        if (x1 - x0) * (x2 - x1) >= 0:
+            return
+        before, after = (x1 - x0) / (t1 - t0), (x2 - x1) / (t2 - t1)
+        bend = (after - before) / (t2 - t0)
+        slope = before + bend * (t1 - t0)
+        top = x1 - slope**2 / (4 * bend)
+        if not self._turns or abs(top - self._turns[-1][1]) > self._noise * abs(top):
+            self._turns.append((t1 - slope / (2 * bend), top))
+
+    def _verdict(self, mean: Floats) -> Floats | None:
+        """Compare the change of amplitude with the eigenvalue at the steady state inside."""
+        space = self._space
+        times, values = np.array(self._turns).T
+        swings, half = abs(np.diff(values)), 2 * (len(values) // 4)
+        change = math.log(swings[-1] / swings[-1 - half])
+        centre, rate = newton(space, mean), math.nan
+        if centre is not None and space.totals(centre).min() > NOISE:
+            rate = self._spectrum.leading(space, centre, int(space.symmetric)).real
+        expected = rate * (times[-1] - times[-1 - half])
+        small = swings[-1] < _LINEAR * space.minority(space.totals(mean))
+        if rate < -DECAYING * space.rate and small and change < expected / 2:
+            return centre
+        settled = abs(change) < _STEADY_AMPLITUDE and not (small and expected < 0)
+        certain = settled or (rate > 0 and change < 0 and self.cycles >= 4 * _FIRST_VERDICT)
+        if not certain and self.cycles < _LAST_VERDICT:
+            return None
+        what = "has no final state" if certain else f"has not settled in {self.cycles} cycles"
+        raise SolverError(
+            f"This seed {what}: it ends in a lasting oscillation, with a period of about "
+            f"{times[-1] - times[-3]:.3g}, in which the fraction in "
+            f"{space.system.problem.process.states[1]} swings between {values[-2:].min():.4g} and "
+            f"{values[-2:].max():.4g}. Use solve to follow it."
+        )

@@ -1,72 +1,191 @@
-"""One integration, watched until its limit is clear."""
+"""The limit of a trajectory, by integrating as loosely as is safe and as tightly as is needed.
 
+A loose integration is enough to choose among attractors, and Newton's method does the rest. It
+is repeated more tightly if the limit depends on the path, or if the path passed close to a saddle.
+"""
+
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bsdsym.analysis.final_state.convergence import NEAR, Arrival
-from bsdsym.analysis.final_state.oscillation import Swings
+from bsdsym.analysis.final_state.convergence import NEAR, Convergence, Oscillation
 from bsdsym.analysis.newton import Linearisation
-from bsdsym.analysis.space import Space
+from bsdsym.analysis.space import Space, is_symmetric
+from bsdsym.analysis.tolerances import (
+    ACCURACY,
+    INSIGNIFICANT,
+    LAST_DIGIT,
+    NEUTRAL,
+    NOISE,
+    ROUNDING,
+    SAME,
+    TINY,
+)
 from bsdsym.arrays import Floats
 from bsdsym.errors import SolverError
 from bsdsym.integrate.accuracy import Tolerance
 from bsdsym.integrate.stepper import Stepper
+from bsdsym.system import System
 from bsdsym.system.structure import cell_fractions
 
-_MOST_STEPS = 60_000
-_STEPS_IN_A_MARCH = 5_000
-_FIRST_STRETCH = 800.0  # in units of the fastest rate; explicit steps may pay this far
-_FOREVER = 1e250
-_LONGEST = 1e15  # in the same units: rounding swamps whatever is slower
-_SLOWED = 1e-10  # of the top speed
+SLOWED = 1e-10  # of the top speed: a slower trajectory may be at rest
+RISING = 1e-3  # a fraction that would grow by this share in as much time again is still rising
+
+_LOOSE = 1e-4  # the rtol that is enough to choose among attractors
+_TIGHTER = (1e-8, 1e-10, 1e-12)  # the rtols of repeated integrations
+_GLOBAL_ERROR = 30  # times rtol: what the errors of all the steps add up to
+_LOOSE_GAIN, _TIGHT_GAIN = 8.0, 30.0  # the amplification of errors that each tolerance can bear
+_DECISIVE = 1e-3  # an amplified error this large may have decided the outcome
+_ROUGH = 1e-4  # a limit that is known only this well is still given, with a warning
+_SLOW_APPROACH = 300  # after this many of its fastest time scales, a path has gathered errors
+_LEAST_BIAS = 1e-5  # a smaller distance from symmetry would be lost in the error of the steps
+_CLEAR_BIAS = 1e-2  # and a smaller one than this in the error of loose steps
+_LOPSIDED = 1e-11  # rounding leaves binomials of high degree this far from symmetric
+_MOVING = 1e-2  # a fraction that may still change by this share of itself has not converged
+_COMMON = 1e-3  # only a fraction above this is seen to drift by rounding
+_SHORT_STEP = 1e-3  # of the time elapsed: a shorter step may change nothing but last digits
+_CLOCK_RESOLUTION = 1e-10  # a step this small beside the time has too few digits: time restarts
+_MOST_STEPS, _STEPS_TO_RESTART = 60_000, 5_000
+_SMALL_SYSTEM, _LARGE_SYSTEM = 5_000, 10_000  # explicit steps may pay; a table costs too much
+# Times, in units of the fastest rate. A short horizon lets the stepper choose explicit steps.
+_SHORT_HORIZON, _LONG_HORIZON = 800.0, 1e250
+_LONGEST = 1e15  # rounding swamps whatever is slower
 
 
 @dataclass(frozen=True)
-class Ending:
-    """How an integration ended.
+class Limit:
+    """Where a trajectory ends.
 
     Attributes:
-        y: The limit, or None if only a tighter tolerance can tell.
-        isolated: Whether it is an isolated steady state, and so as accurate as Newton's method.
-        stretching: How much an error along the way may have grown.
-        lingering: Whether the limit depends on the path, and was approached very slowly.
+        y: The variables.
         steps: The steps taken.
         time: The time reached.
-        error: The error of the limit, if it could not be brought within the tolerance.
+        isolated: Whether it is an isolated steady state, and so as accurate as Newton's method.
+        error: Its error, if that could not be brought within the tolerance.
     """
 
-    y: Floats | None
-    isolated: bool
-    stretching: float
-    lingering: bool
-    steps: int
-    time: float
+    y: Floats
+    steps: int = 0
+    time: float = 0.0
+    isolated: bool = False
     error: float | None = None
 
 
-class Journey:
-    """An integration at one tolerance.
+def limit_of(system: System, y: Floats, tolerance: Tolerance, loose: bool = True) -> Limit:
+    """The limit of the trajectory from y. If `loose`, a looser tolerance may be tried first."""
+    space, bias = reachable_space(system, y)
+    if 0 < bias < _LEAST_BIAS:
+        return _limit_of_slight_bias(space, y, bias, tolerance)
+    if _is_still(space, y):
+        return Limit(y)
+    convergence = Convergence(space, y)
+    limit = _loose_limit(convergence, y, bias, tolerance) if loose else None
+    return limit or _tight_limit(convergence, y, tolerance)
 
-    Args:
-        arrival: The tests for an isolated limit.
-        tolerance: The tolerance of the steps.
-        scouting: Whether it is too loose to trust for anything but the choice among attractors.
+
+def loose_limit(system: System, y: Floats, tolerance: Tolerance) -> Limit | None:
+    """The limit by a loose integration, if it is isolated and no small error could change it."""
+    space, bias = reachable_space(system, y)
+    return None if _is_still(space, y) else _loose_limit(Convergence(space, y), y, bias, tolerance)
+
+
+def reachable_space(system: System, y: Floats) -> tuple[Space, float]:
+    """The states that y can reach, and its bias: the distance from symmetry, if there is one."""
+    space = Space(system)
+    if not is_symmetric(system):
+        return space, 0.0
+    off, on = space.fractions(y)
+    if abs(on @ space.layout.classes.weight - 0.5) > 10 * _CLEAR_BIAS:  # spares making the mirror
+        return space, 1.0
+    bias = space.norm(y - space.mirrored(y))
+    if bias <= 2 * ROUNDING or (bias < _LOPSIDED and (abs(on - off) < 2 * ROUNDING).all()):
+        return Space(system, symmetric=True), 0.0
+    return space, bias
+
+
+def _loose_limit(
+    convergence: Convergence, y: Floats, bias: float, tolerance: Tolerance
+) -> Limit | None:
+    space = convergence.space
+    # What cannot be undone leaves a limit that depends on the path.
+    reversible = space.system.problem.process.two_state and space.moving.any(axis=1).all()
+    if not reversible or 0 < bias < _CLEAR_BIAS:
+        return None
+    relaxation = Relaxation(convergence, replace(tolerance, rtol=_LOOSE), loose=True)
+    limit = relaxation.run(y)
+    return limit if relaxation.gain < _LOOSE_GAIN else None
+
+
+def _tight_limit(convergence: Convergence, y: Floats, tolerance: Tolerance) -> Limit:
+    """Tighten the tolerance until errors along the path are harmless, or two limits agree."""
+    space, wanted = convergence.space, _GLOBAL_ERROR * max(tolerance.rtol, SAME)
+    limit, gain = None, 1.0
+    for rtol in (tolerance.rtol, *(x for x in _TIGHTER if x < tolerance.rtol / 10)):
+        relaxation = Relaxation(convergence, replace(tolerance, rtol=rtol), loose=False)
+        last, last_gain, limit, gain = limit, gain, relaxation.run(y), relaxation.gain
+        gap = math.inf
+        # If the gain changes with the tolerance, errors decided how close the path came to rest.
+        if last and limit and (gain * rtol <= _DECISIVE or 0.5 < gain / last_gain < 2):
+            gap = float(abs(space.totals(limit.y) - space.totals(last.y)).max())
+        if limit:
+            slow = not limit.isolated and relaxation.approach > _SLOW_APPROACH
+            if (gain < _TIGHT_GAIN and not slow) or gap < wanted:
+                return limit
+    if limit and gap < _ROUGH:
+        return replace(limit, error=max(gap, limit.error or 0.0))
+    if limit and gain * rtol < _DECISIVE:
+        return limit
+    raise SolverError(
+        "This seed lies on the border between two outcomes, as closely as can be resolved, so its "
+        "limit cannot be told. Move rho0 by 1e-9 or more, to either side."
+    )
+
+
+def _limit_of_slight_bias(space: Space, y: Floats, bias: float, tolerance: Tolerance) -> Limit:
+    """While a bias is slight it evolves linearly, so a larger one shows where it leads."""
+    factor, centre = _LEAST_BIAS / bias, (y + space.mirrored(y)) / 2
+    change = (y - space.mirrored(y)) / 2
+    space.conservation.canceller(centre)(change[None])
+    start = centre + factor * change
+    limit = _tight_limit(Convergence(space, start), start, tolerance)
+    left = (limit.y - space.mirrored(limit.y)) / 2
+    if limit.isolated or space.norm(left) > 100 * _LEAST_BIAS:
+        return limit
+    return replace(limit, y=limit.y - (1 - 1 / factor) * left)
+
+
+def _is_still(space: Space, y: Floats) -> bool:
+    """Whether the right-hand side at y is zero, but for rounding."""
+    residual = space.system.rhs(0.0, y)
+    if space.norm(residual) > NOISE * space.rate:
+        return False
+    return not residual.any() or Linearisation(space, y).is_rounding(residual)
+
+
+class Relaxation:
+    """One integration at one tolerance, monitored until its limit is clear.
+
+    The distance left to go is estimated as the speed times the age: the time since the top speed.
+
+    Attributes:
+        loose: Whether it can be trusted only for the choice among isolated attractors.
+        gain: How much an error along the way may have grown.
+        approach: For how long much was left to go, in units of the time scale at the top speed.
     """
 
-    def __init__(self, arrival: Arrival, tolerance: Tolerance, scouting: bool) -> None:
-        self.arrival, self.space = arrival, arrival.space
-        self.tolerance, self.scouting = tolerance, scouting
-        self.swings = Swings(arrival, 30 * tolerance.rtol)
-        self.steps, self.time, self.stretching = 0, 0.0, 1.0
-        self._top_speed, self._slowest, self._lingering = 0.0, np.inf, 0.0
-        self._age = 0.0  # the time since the top speed
-        self._tried = (0.0, np.inf)
-        self._quiet, self._checked = 0, 0.0
+    def __init__(self, convergence: Convergence, tolerance: Tolerance, loose: bool) -> None:
+        self.convergence, self.space = convergence, convergence.space
+        self.tolerance, self.loose = tolerance, loose
+        self.oscillation = Oscillation(convergence, _GLOBAL_ERROR * tolerance.rtol)
+        self.steps, self.time, self.gain, self.approach = 0, 0.0, 1.0, 0.0
+        self._top_speed, self._slowest, self._age = 0.0, np.inf, 0.0
+        self._last_prediction = (0.0, np.inf)  # its age and speed
+        self._quiet_steps, self._last_rest_check = 0, 0.0
 
-    def run(self, y: Floats) -> Ending:
-        """Integrate from y.
+    def run(self, y: Floats) -> Limit | None:
+        """The limit from y, or None if only a tighter tolerance can tell.
 
         Raises:
             SolverError: If there is no limit, or it is out of reach.
@@ -75,113 +194,111 @@ class Journey:
         waited = 0.0
         for taken, reached in self._steps(y):
             waited += taken
-            if waited < 1e-3 * self._age and (abs(reached - y) <= 1e-12 * abs(y)).all():
-                continue  # too short a step for its change to show a speed
+            if waited < _SHORT_STEP * self._age and (abs(reached - y) <= NOISE * abs(y)).all():
+                continue
             step, waited = waited, 0.0
             velocity, y = (reached - y) / step, reached
             before, totals = totals, space.totals(y)
-            speed, scale = space.norm(velocity), space.minority(totals) + 1e-290
-            self._note(step, speed, scale)
-            limit = self.swings.add(self.time, totals[1], y)
-            if limit is None and self._worth_a_look(speed, scale):
-                limit = self.arrival.foresee(y, velocity)
-            if limit is not None:
-                return self._ending(limit, True)
+            speed, scale = space.norm(velocity), space.minority(totals) + TINY
+            self._record(step, speed, scale)
+            root = self.oscillation.add(self.time, totals[1], y)
+            if root is None and self._prediction_is_due(speed, scale):
+                root = self.convergence.predict(y, velocity)
+            if root is not None:
+                return Limit(root, self.steps, self.time, isolated=True)
             if self._needs_tighter(y, scale):
-                return self._ending(None, False)
+                return None
             if self._at_rest(y, speed, totals, (totals - before) / step):
-                self.arrival.continuum = True
-                limit = None if self.scouting else self.arrival.snapped(y, start)
-                left = 5 * speed * self._age  # above the tolerance if rounding ended the approach
-                doubtful = limit is y and left > 1e-6 and not space.symmetric
-                if doubtful and left > 1e-2 * scale and scale > space.minority(before):
+                self.convergence.continuum = True
+                if self.loose:
+                    return None
+                root = self.convergence.snapped(y, start)
+                left = 5 * speed * self._age  # above the accuracy if rounding ended the approach
+                doubtful = root is y and left > ACCURACY and not space.symmetric
+                if doubtful and left > _MOVING * scale and scale > space.minority(before):
                     break  # it is still growing, too slowly to follow
-                return replace(self._ending(limit, False), error=left if doubtful else None)
+                return Limit(root, self.steps, self.time, error=left if doubtful else None)
         raise SolverError(
             f"The dynamics had not settled after {self.steps:,} steps, at t = {self.time:.3g}. "
             "Use solve to see what they do, or raise rtol."
         )
 
-    def _ending(self, y: Floats | None, isolated: bool) -> Ending:
-        lingering = not isolated and self._lingering > 300
-        return Ending(y, isolated, self.stretching, lingering, self.steps, self.time)
-
     def _steps(self, y: Floats) -> Iterator[tuple[float, Floats]]:
-        """Each step and the state after it. The clock restarts when it gets too coarse."""
+        """The length of each step, and the state after it."""
         space = self.space
-        small = space.system.size < 5000 or not space.layout.linear_time_solves
+        small = space.system.size < _SMALL_SYSTEM or not space.layout.linear_time_solves
         while self.steps < _MOST_STEPS:
-            brief = (
-                small and self.time < _FIRST_STRETCH / space.rate / 2
-            ) or self.swings.cycles > 2
-            end, last = (_FIRST_STRETCH if brief else _FOREVER) / space.rate, 0.0
-            for count, solver in enumerate(Stepper(space.system, y, end, self.tolerance)):
+            early = small and self.time < _SHORT_HORIZON / space.rate / 2
+            horizon = _SHORT_HORIZON if early or self.oscillation.cycles > 2 else _LONG_HORIZON
+            stepper, last = Stepper(space.system, y, horizon / space.rate, self.tolerance), 0.0
+            for count, solver in enumerate(stepper):
                 step, last, y = solver.t - last, solver.t, solver.y.copy()
                 self.steps, self.time = self.steps + 1, self.time + step
                 confined = space.confine(y)
                 yield step, confined
-                drifted = space.symmetric and space.norm(y - confined) > 1e-9
-                if drifted or step < 1e-10 * last or count > _STEPS_IN_A_MARCH:
+                drifted = space.symmetric and space.norm(y - confined) > SAME
+                if drifted or step < _CLOCK_RESOLUTION * last or count > _STEPS_TO_RESTART:
                     break
             y = space.confine(y)
 
-    def _note(self, step: float, speed: float, scale: float) -> None:
-        """The velocity obeys the equations of an error, so speeding up stretches errors too."""
+    def _record(self, step: float, speed: float, scale: float) -> None:
+        """The velocity obeys the variational equations, so errors grow as much as the speed."""
         self._age += step
         if speed > self._top_speed:
-            self._top_speed, self._age, self._tried, self._checked = speed, step, (0.0, np.inf), 0.0
+            self._top_speed, self._age = speed, step
+            self._last_prediction, self._last_rest_check = (0.0, np.inf), 0.0
         self._slowest = min(self._slowest, speed / scale)
-        self.stretching = max(self.stretching, speed / scale / (self._slowest + 1e-290))
-        if speed * self._age > 1e-4:
-            self._lingering = self._age * self._top_speed
+        self.gain = max(self.gain, speed / scale / (self._slowest + TINY))
+        if speed * self._age > _ROUGH:
+            self.approach = self._age * self._top_speed
 
-    def _worth_a_look(self, speed: float, scale: float) -> bool:
-        """Look once little is left to go, and again when much has changed."""
-        time, tried_speed = self._tried
-        left = speed * self._age
-        if self.arrival.continuum or speed > self._top_speed / 3:
+    def _prediction_is_due(self, speed: float, scale: float) -> bool:
+        """It costs a factorisation: try once little is left, and again when much has changed."""
+        last_age, last_speed = self._last_prediction
+        if self.convergence.continuum or speed > self._top_speed / 3:
             return False
-        if left > 3 * NEAR * min(1.0, 5 * scale + 0.2):
+        if speed * self._age > 3 * NEAR * min(1.0, 5 * scale + 1 / 5):
             return False
-        if speed > tried_speed / 5 and self._age < 4 * time:
+        if speed > last_speed / 5 and self._age < 4 * last_age:
             return False
-        self._tried = self._age, speed
+        self._last_prediction = self._age, speed
         return True
 
     def _needs_tighter(self, y: Floats, scale: float) -> bool:
-        saddle, rtol = self.arrival.saddle, self.tolerance.rtol
+        saddle, rtol = self.convergence.saddle, self.tolerance.rtol
         if saddle is not None and self.space.norm(y - saddle) < 10 * rtol * scale:
             return True
-        return self.scouting and (self.arrival.continuum or self.swings.cycles > 1)
+        return self.loose and (self.convergence.continuum or self.oscillation.cycles > 1)
 
     def _at_rest(self, y: Floats, speed: float, totals: Floats, trends: Floats) -> bool:
-        """Whether next to nothing is left to go, and nothing is on the rise."""
-        space, allowed = self.space, 0.1 * min(self.tolerance.rtol, 1e-6)
-        if speed > _SLOWED * self._top_speed and speed > 1e-11 * space.rate:
-            self._quiet = 0
+        """Whether little was left to go for three steps, or only rounding still moves the state."""
+        space, allowed = self.space, min(self.tolerance.rtol / 10, INSIGNIFICANT)
+        if speed > SLOWED * self._top_speed and speed > NEUTRAL * space.rate:
+            self._quiet_steps = 0
             return False
         scale = space.minority(totals)
         noise = space.resolution(totals) - space.negligible
-        rising = trends * self._age > 1e-3 * totals + noise
+        rising = trends * self._age > RISING * totals + noise
         falling = trends[totals[:2].argmin()] < 0
-        stalled = scale < allowed and speed < 1e-11 * space.rate * scale and falling
-        slowed = speed < _SLOWED * self._top_speed or stalled
-        quiet = slowed and speed * self._age < max(allowed, 1e-11) and not rising.any()
-        self._quiet = self._quiet + 1 if quiet else 0
-        if self._quiet < 3:
-            if self._age < 2 * self._checked or speed > 1e-12 * space.rate:
+        stalled = scale < allowed and speed < NEUTRAL * space.rate * scale and falling
+        slowed = speed < SLOWED * self._top_speed or stalled
+        quiet = slowed and speed * self._age < max(allowed, 10 * NOISE) and not rising.any()
+        self._quiet_steps = self._quiet_steps + 1 if quiet else 0
+        if self._quiet_steps < 3:
+            if self._age < 2 * self._last_rest_check or speed > NOISE * space.rate:
                 return False
-            self._checked = self._age
-            drifting = scale > 1e-3 and speed < min(1e-16 * space.rate, 1e-6 / self.time)
-            moving = abs(trends[:2]) * self._age > 1e-2 * totals[:2] + 1e-9
-            if moving.any() or not (drifting or is_still(space, y)):
+            self._last_rest_check = self._age
+            rounding = min(LAST_DIGIT / 4 * space.rate, ACCURACY / self.time)
+            moving = abs(trends[:2]) * self._age > _MOVING * totals[:2] + SAME
+            if moving.any() or not ((scale > _COMMON and speed < rounding) or _is_still(space, y)):
                 return False
-        return not self._awaits_rare_flips(y, scale)
+        return not self._is_metastable(y, scale)
 
-    def _awaits_rare_flips(self, y: Floats, minority: float) -> bool:
+    def _is_metastable(self, y: Floats, minority: float) -> bool:
         """Whether nodes are held only by rates too small to have acted yet."""
         space, problem = self.space, self.space.system.problem
-        if minority < 1e-7 or (problem.process.all_polynomial and space.system.size > 1e4):
+        untabulated = problem.process.all_polynomial and space.system.size > _LARGE_SYSTEM
+        if minority < INSIGNIFICANT or untabulated:
             return False
         sources = [source for source, _ in problem.process.transitions]
         tables = problem.rates.tables()
@@ -189,7 +306,7 @@ class Journey:
         if not rare.any():
             return False
         masses = cell_fractions(space.system, y)[sources] * rare
-        if masses.sum(axis=0) @ problem.classes.weight[problem.cells.owner] < 1e-7:
+        if masses.sum(axis=0) @ problem.classes.weight[problem.cells.owner] < INSIGNIFICANT:
             return False
         if self.time * space.rate > _LONGEST:
             raise SolverError(
@@ -198,11 +315,3 @@ class Journey:
                 "follow. Make those rates exactly 0 (as at T = 0), or use solve for a finite time."
             )
         return True
-
-
-def is_still(space: Space, y: Floats) -> bool:
-    """Whether the right-hand side at y is zero, but for rounding."""
-    residual = space.system.rhs(0.0, y)
-    if space.norm(residual) > 1e-12 * space.rate:
-        return False
-    return not residual.any() or Linearisation(space, y).is_rounding(residual)
