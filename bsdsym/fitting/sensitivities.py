@@ -70,7 +70,7 @@ class Sensitivities(Driver):
         for forcing, row in zip(self._forcings, out[1:], strict=True):
             if forcing is not None:
                 forcing(t, rows[0], row)
-        out[1:] += (self._system.jacobian(t, rows[0], self._jacobian) @ rows[1:].T).T
+        out[1:] += self._system.jacobian(t, rows[0], self._jacobian).matmat(rows[1:].T).T
         return out.ravel()
 
     def _observe(self, states: Floats) -> Floats:

@@ -62,7 +62,8 @@ class Driver(ABC):
         self._system, self._y0, self._end = system, y0, float(end)
         self._auto = integrator == "auto"
         self.method = "DOP853" if self._auto else integrator
-        self._counts = Counter(steps=0, nfev=0, njev=0, nlu=0)
+        self._counts = Counter(nfev=0, njev=0, nlu=0)
+        self._steps = 0
         self._solver: Any = None
         self._checked_at = 0.0
 
@@ -76,7 +77,7 @@ class Driver(ABC):
         """The method, and how many steps, evaluations and factorisations it has made."""
         counts = Counter(self._counts)
         counts.update(self._work())
-        return {"integrator": self.method, **counts}
+        return {"integrator": self.method, "steps": self._steps, **counts}
 
     def __iter__(self) -> Iterator[Any]:
         system, t, y = self._system, 0.0, self._y0
@@ -115,8 +116,8 @@ class Driver(ABC):
             message = solver.step()
             if solver.status == "failed":
                 raise self._failure(solver.t, message)
-            self._counts["steps"] += 1
-            if self._counts["steps"] % _CHECK_PACE_EVERY == 0:
+            self._steps += 1
+            if self._steps % _CHECK_PACE_EVERY == 0:
                 self._check_pace(solver.t)
             restart = self._after_step(solver)
             yield solver

@@ -2,11 +2,11 @@
 
 from bsdsym.results.base import Result, ResultList, load
 from bsdsym.results.provenance import Provenance
-from bsdsym.results.records import Recipe, on_first_use, record, result
+from bsdsym.results.records import Deferred, on_first_use, record, result
 
 __all__ = [
+    "Deferred",
     "Provenance",
-    "Recipe",
     "Result",
     "ResultList",
     "load",

@@ -65,7 +65,7 @@ def result(name: str) -> Callable[[_Class], _Class]:
     return record(name)
 
 
-class Recipe:
+class Deferred:
     """A record that stands in for a costly value, in a field declared `on_first_use()`."""
 
     def compute(self) -> Any:
@@ -74,9 +74,9 @@ class Recipe:
 
 
 class _OnFirstUse:
-    """A descriptor that follows a `Recipe` when its field is first read, and keeps the value.
+    """A descriptor that computes a `Deferred` when its field is first read, and keeps the value.
 
-    Saving, pickling and JSON take the recipe, so they cost nothing and do not depend on whether
+    Saving, pickling and JSON take the `Deferred`, so they cost nothing and do not depend on whether
     the field has been read.
     """
 
@@ -90,7 +90,7 @@ class _OnFirstUse:
         if instance is None:
             raise AttributeError(self._name)  # tells `dataclass` that there is no default
         value, key = vars(instance)[self._name], f"_computed_{self._name}"
-        if not isinstance(value, Recipe):
+        if not isinstance(value, Deferred):
             return value
         if key not in vars(instance):
             vars(instance)[key] = value.compute()
@@ -98,7 +98,7 @@ class _OnFirstUse:
 
 
 def on_first_use() -> Any:
-    """Declare a required field of a record that may be given a `Recipe` in place of its value."""
+    """Declare a required field of a record that may be given a `Deferred` in place of its value."""
     return _OnFirstUse()
 
 

@@ -12,7 +12,7 @@ from bsdsym.errors import InputError, warn
 from bsdsym.network import Degrees
 from bsdsym.problem import Options, Problem, bind, is_synchronous
 from bsdsym.process import Dynamics
-from bsdsym.results import Recipe, record
+from bsdsym.results import Deferred, record
 from bsdsym.system.system import System, system_for
 
 
@@ -54,7 +54,7 @@ class State:
 
 
 @record("state_recipe")
-class StateRecipe(Recipe):
+class StateRecipe(Deferred):
     """How to get a theory's `State`, where a smaller theory has given the fractions.
 
     An analysis subclasses this as a `record`, defines `compute`, and puts it in a field declared

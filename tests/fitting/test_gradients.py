@@ -92,6 +92,18 @@ def test_coefficients_without_a_derivative_at_degree_zero():
         check(bs.Process("a + c*m/k", 1), NET, guess, theory="mf", backend="numpy")
 
 
+@pytest.mark.parametrize(
+    ("process", "guess"),
+    [
+        (bs.Process("v if m >= 2 else 0"), {"v": 1.3}),
+        (bs.Process("(v if k < 5 else w) if m >= 2 else 0"), {"v": 1.3, "w": 1.3}),
+        (bs.processes.bass(), {"c": 0.1, "d": 0.5}),
+    ],
+)
+def test_rates_with_an_exact_reduction(process, guess):
+    check(process, NET, guess | {"rho0": 0.2})
+
+
 def test_node_types():
     fixed = {"w": bs.Mixture({0.5: 0.4, 2: 0.6}), "mu": lambda k: 1 + k / 10}
     check(bs.Process("c*w*m", "mu"), NET, {"c": 0.6, "rho0": 0.1}, fixed)
