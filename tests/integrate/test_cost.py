@@ -63,3 +63,13 @@ def test_a_sweep_shows_it_at_once():
     with pytest.warns(bs.BsdsymWarning, match="a reason") as caught:
         found = bs.sweep(SIS, NETWORK, over={"lam": [1, 2]}, measure=measure, workers=1)
     assert found.values.tolist() == [1, 1]
+
+
+def test_the_workers_of_a_sweep_give_one_between_them():
+    def measure(process, network, params):
+        warn_of_long_work("a reason")
+        return 0
+
+    with pytest.warns(bs.BsdsymWarning, match="a reason") as caught:
+        bs.sweep(SIS, NETWORK, over={"lam": [1, 2, 3, 4]}, measure=measure, workers=2)
+    assert len(caught) == 1
