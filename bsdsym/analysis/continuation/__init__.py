@@ -112,6 +112,12 @@ def _diagram(whole: SteadyFamily, ends: Bracket, searches: int) -> Diagram:
                 f"The diagram stops at {vary} = {reached:.6g}, short of {wanted:g}, where "
                 "the dynamics freeze or come too close to it. Use final_state there."
             )
+    special, system = tuple(_special_points(refined.result)), family.middle.system
+    if special and not system.layout.has_mirror and system.problem.rates.is_symmetric():
+        warn(
+            f"The rates are symmetric, but theory={options.theory!r} declares no mirror, so a "
+            "pitchfork is reported as a fold and a transcritical point."
+        )
     branches = [_branch(refined, points) for points in refined.result.branches]
     exact = {} if options.compress is None else {"compression_error": 0.0}
     settings = {name: getattr(options, name) for name in ("rtol", "atol", "compress")}
@@ -122,10 +128,10 @@ def _diagram(whole: SteadyFamily, ends: Bracket, searches: int) -> Diagram:
         vary=vary,
         bracket=covered,
         branches=tuple(sorted(branches, key=lambda branch: branch.rho.mean())),
-        points=tuple(_special_points(refined.result)),
-        k=(family.middle.system.problem if moves else problem).degrees.k,
+        points=special,
+        k=(system.problem if moves else problem).degrees.k,
         types=problem.classes.types,
-        stats=system_stats(family.middle.system) | exact | refined.stats,
+        stats=system_stats(system) | exact | refined.stats,
         provenance=Provenance.of(
             problem, theory=options.theory, vary=vary, bracket=ends, **settings
         ),
