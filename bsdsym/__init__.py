@@ -20,7 +20,7 @@ _HOMES = {
         "read_graph",
         "read_degrees",
     ),
-    "theory.printing": ("derive", "Equations"),
+    "theory.printing.equations": ("derive", "Equations"),
     "analysis.closed_form": ("threshold_formula", "ThresholdFormula", "moment", "average"),
     "system": ("Model", "State"),
     "integrate": ("solve", "Solution", "BDF", "Radau"),

@@ -15,7 +15,7 @@ from bsdsym.results import load
 from bsdsym.simulation import Comparison, Simulation, compare, simulate
 from bsdsym.sweeps import Sweep, sweep
 from bsdsym.system import Model, State
-from bsdsym.theory.printing import Equations, derive
+from bsdsym.theory.printing.equations import Equations, derive
 
 __version__: str
 __all__ = [

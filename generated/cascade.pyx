@@ -4,203 +4,151 @@ include "kernel.pxi"
 
 
 cdef hot rhs_pass0(
-    Context* context, input y, output out, input shared, output totals, int part
+    Context* context, input y, output out, input shared, output totals, int chunk
 ) noexcept nogil:
-    cdef Py_ssize_t n_classes = context.n_classes, n_cells = context.n_cells
-    cdef Py_ssize_t n_sites = context.n_sites, group, start, cell, other, index, width, end
-    cdef const double* places = context.places
-    cdef double F, cavity_F, k, mean_F, pace, phi, rho, rho0, weight
-    cdef double chances[2]
-    cdef int given[2]
-    cdef double* spread = context.spread + part*context.widest
+    cdef Py_ssize_t cls, cell, first, stop
+    cdef const double** rates = context.rates
+    cdef double k, m
+    cdef double* spread = context.spreads + chunk*context.widest
     cdef Window window
-    cdef const double* rate0 = context.rates[0]
-    cdef const double* rate1 = context.rates[1]
-    cdef double sum0, node_gain = 0.0
-    cdef double sum1, end_gain = 0.0
-    phi = shared[0]
-    rho = shared[1]
-    for group in range(context.parts[part], context.parts[part + 1]):
-        k = context.degree[group]
-        weight = context.weight[group]
-        rho0 = context.constants[0*n_classes + group]
-        pace = context.constants[1*n_classes + group]
-        sum0 = 0.0
-        sum1 = 0.0
-        mean_F = 0.0
-        chances[0], given[0] = 1.0 - phi, 0
-        chances[1], given[1] = phi, 0
-        window = binomial(context, group, chances, given, spread)
-        for index in range(window.first, window.stop):
-            cell = context.start[group] + index
-            F = rate0[cell]
-            mean_F += spread[index]*(F)
-        cavity_F = 0.0
-        chances[0], given[0] = 1.0 - phi, 1
-        chances[1], given[1] = phi, 0
-        window = binomial(context, group, chances, given, spread)
-        for index in range(window.first, window.stop):
-            cell = context.start[group] + index
-            F = rate0[cell]
-            cavity_F += spread[index]*(F)
-        sum0 += mean_F*(1.0 - rho0) + pace*(-rho + rho0)
-        sum1 += k*(cavity_F*(1.0 - rho0) + pace*(-phi + rho0))
-        node_gain += weight*sum0
-        end_gain += weight*sum1
-    totals[0] = node_gain
+    cdef double weight
+    cdef Py_ssize_t n_classes = context.n_classes
+    cdef Py_ssize_t row
+    cdef const double* degree = <const double*>context.inputs[0]
+    cdef const double* ramp = <const double*>context.inputs[1]
+    cdef const double* phi = y + 1
+    cdef const double* rho = y
+    cdef double end_gain = 0.0
+    cdef double node_gain = 0.0
+    cdef double cavity
+    cdef double mean
+    for cls in range(context.chunks[chunk], context.chunks[chunk + 1]):
+        weight = context.weight[cls]
+        k = degree[cls]
+        window = binomial(k, 1.0 - phi[0], phi[0], 0, 0, spread)
+        mean = 0.0
+        for row in range(window.first, window.stop):
+            cell, m = context.start[cls] + row, ramp[row]
+            mean += spread[row]*rates[0][cell]
+        window = binomial(k, 1.0 - phi[0], phi[0], 1, 0, spread)
+        cavity = 0.0
+        for row in range(window.first, window.stop):
+            cell, m = context.start[cls] + row, ramp[row]
+            cavity += spread[row]*rates[0][cell]
+        node_gain += weight*(mean*(1.0 - context.constants[0*n_classes + cls]) - context.constants[1*n_classes + cls]*rho[0] + context.constants[1*n_classes + cls]*context.constants[0*n_classes + cls])
+        end_gain += weight*(cavity*(1.0 - context.constants[0*n_classes + cls]) + context.constants[1*n_classes + cls]*k*(-phi[0] + context.constants[0*n_classes + cls]))
     totals[1] = end_gain
+    totals[0] = node_gain
 
 
 cdef void rhs(Context* context, const double* y, double* out) noexcept nogil:
-    cdef Py_ssize_t stride = context.n_sites
-    cdef double shared[7]
-    cdef double totals[MAX_PARTS * 7]
-    cdef double end_gain, highest_rate, lowest_rate, node_gain, phi, rho, z
-    z, lowest_rate, highest_rate = context.z, context.lowest_rate, context.highest_rate
-    rho = y[0*context.n_sites + 0]
-    phi = y[0*context.n_sites + 1]
-    shared[0] = phi
-    shared[1] = rho
-    run_pass(rhs_pass0, context, y, out, shared, totals, 2)
-    node_gain = totals[0]
-    end_gain = totals[1]
-    out[0*stride + 0] = node_gain
-    out[0*stride + 1] = ratio(end_gain, z, -INFINITY, INFINITY)
+    cdef double* shared = context.shared
+    cdef double z = context.z
+    cdef double* dphi = out + 1
+    cdef double* drho = out
+    cdef const double* end_gain = shared + 1
+    cdef const double* node_gain = shared
+    run_pass(rhs_pass0, context, y, out, 0, 2)
+    drho[0] = node_gain[0]
+    dphi[0] = ratio(end_gain[0], z, -INFINITY, INFINITY)
 
 
 cdef hot jacobian_pass0(
-    Context* context, input y, output out, input shared, output totals, int part
+    Context* context, input y, output out, input shared, output totals, int chunk
 ) noexcept nogil:
-    cdef Py_ssize_t n_classes = context.n_classes, n_cells = context.n_cells
-    cdef Py_ssize_t n_sites = context.n_sites, group, start, cell, other, index, width, end
-    cdef const double* places = context.places
-    cdef double F, cavity_F, cavity_F_given0, cavity_F_given1, d_cavity_F__phi, d_mean_F__phi, k, mean_F_given0, mean_F_given1, pace, phi, rho0, weight
-    cdef double chances[2]
-    cdef int given[2]
-    cdef double* spread = context.spread + part*context.widest
+    cdef Py_ssize_t cls, cell, first, stop
+    cdef const double** rates = context.rates
+    cdef double k, m
+    cdef double* spread = context.spreads + chunk*context.widest
     cdef Window window
-    cdef const double* rate0 = context.rates[0]
-    cdef const double* rate1 = context.rates[1]
-    cdef double sum0, end_gain = 0.0
-    cdef double sum1, d_node_gain__rho = 0.0
-    cdef double sum2, d_node_gain__phi = 0.0
-    cdef double sum3, d_end_gain__phi = 0.0
-    phi = shared[0]
-    for group in range(context.parts[part], context.parts[part + 1]):
-        k = context.degree[group]
-        weight = context.weight[group]
-        rho0 = context.constants[0*n_classes + group]
-        pace = context.constants[1*n_classes + group]
-        sum0 = 0.0
-        sum1 = 0.0
-        sum2 = 0.0
-        sum3 = 0.0
-        cavity_F = 0.0
-        mean_F_given0 = 0.0
-        chances[0], given[0] = 1.0 - phi, 1
-        chances[1], given[1] = phi, 0
-        window = binomial(context, group, chances, given, spread)
-        for index in range(window.first, window.stop):
-            cell = context.start[group] + index
-            F = rate0[cell]
-            cavity_F += spread[index]*(F)
-            mean_F_given0 += spread[index]*(F)
-        mean_F_given1 = 0.0
-        chances[0], given[0] = 1.0 - phi, 0
-        chances[1], given[1] = phi, 1
-        window = binomial(context, group, chances, given, spread)
-        for index in range(window.first, window.stop):
-            cell = context.start[group] + index
-            F = rate0[cell]
-            mean_F_given1 += spread[index]*(F)
-        d_mean_F__phi = -k*mean_F_given0 + k*mean_F_given1
-        cavity_F_given0 = 0.0
-        chances[0], given[0] = 1.0 - phi, 2
-        chances[1], given[1] = phi, 0
-        window = binomial(context, group, chances, given, spread)
-        for index in range(window.first, window.stop):
-            cell = context.start[group] + index
-            F = rate0[cell]
-            cavity_F_given0 += spread[index]*(F)
-        cavity_F_given1 = 0.0
-        chances[0], given[0] = 1.0 - phi, 1
-        chances[1], given[1] = phi, 1
-        window = binomial(context, group, chances, given, spread)
-        for index in range(window.first, window.stop):
-            cell = context.start[group] + index
-            F = rate0[cell]
-            cavity_F_given1 += spread[index]*(F)
-        d_cavity_F__phi = -cavity_F_given0*(k - 1.0) + cavity_F_given1*(k - 1.0)
-        sum0 += k*(cavity_F*(1.0 - rho0) + pace*(-phi + rho0))
-        sum1 += -pace
-        sum2 += d_mean_F__phi*(1.0 - rho0)
-        sum3 += d_cavity_F__phi*k*(1.0 - rho0) - k*pace
-        end_gain += weight*sum0
-        d_node_gain__rho += weight*sum1
-        d_node_gain__phi += weight*sum2
-        d_end_gain__phi += weight*sum3
+    cdef double weight
+    cdef Py_ssize_t n_classes = context.n_classes
+    cdef const int* places = context.places
+    cdef Py_ssize_t row
+    cdef const double* degree = <const double*>context.inputs[0]
+    cdef const double* ramp = <const double*>context.inputs[1]
+    cdef const double* phi = y + 1
+    cdef double end_gain = 0.0
+    cdef double cavity
+    cdef double cavity_by0
+    cdef double cavity_by1
+    cdef double d_cavity__phi
+    cdef double d_mean__phi
+    cdef double mean_by0
+    cdef double mean_by1
+    for cls in range(context.chunks[chunk], context.chunks[chunk + 1]):
+        weight = context.weight[cls]
+        k = degree[cls]
+        window = binomial(k, 1.0 - phi[0], phi[0], 1, 0, spread)
+        mean_by0 = cavity = 0.0
+        for row in range(window.first, window.stop):
+            cell, m = context.start[cls] + row, ramp[row]
+            mean_by0 += spread[row]*rates[0][cell]
+            cavity += spread[row]*rates[0][cell]
+        window = binomial(k, 1.0 - phi[0], phi[0], 0, 1, spread)
+        mean_by1 = 0.0
+        for row in range(window.first, window.stop):
+            cell, m = context.start[cls] + row, ramp[row]
+            mean_by1 += spread[row]*rates[0][cell]
+        d_mean__phi = -mean_by0 + mean_by1
+        window = binomial(k, 1.0 - phi[0], phi[0], 2, 0, spread)
+        cavity_by0 = 0.0
+        for row in range(window.first, window.stop):
+            cell, m = context.start[cls] + row, ramp[row]
+            cavity_by0 += spread[row]*rates[0][cell]
+        window = binomial(k, 1.0 - phi[0], phi[0], 1, 1, spread)
+        cavity_by1 = 0.0
+        for row in range(window.first, window.stop):
+            cell, m = context.start[cls] + row, ramp[row]
+            cavity_by1 += spread[row]*rates[0][cell]
+        d_cavity__phi = -cavity_by0 + cavity_by1
+        end_gain += weight*(cavity*(1.0 - context.constants[0*n_classes + cls]) + context.constants[1*n_classes + cls]*k*(-phi[0] + context.constants[0*n_classes + cls]))
+        out[places[7]*n_classes + cls] = weight*(d_mean__phi*(1.0 - context.constants[0*n_classes + cls]))
+        out[places[8]*n_classes + cls] = weight*(-context.constants[1*n_classes + cls])
+        out[places[10]*n_classes + cls] = weight*(d_cavity__phi*(1.0 - context.constants[0*n_classes + cls]) - context.constants[1*n_classes + cls]*k)
     totals[0] = end_gain
-    totals[1] = d_node_gain__rho
-    totals[2] = d_node_gain__phi
-    totals[3] = d_end_gain__phi
 
 
 cdef void jacobian(Context* context, const double* y, double* out) noexcept nogil:
-    cdef Py_ssize_t stride = context.n_sites
-    cdef double shared[9]
-    cdef double totals[MAX_PARTS * 9]
-    cdef double d_end_gain__phi, d_node_gain__phi, d_node_gain__rho, end_gain, highest_rate, lowest_rate, phi, rho, z
-    z, lowest_rate, highest_rate = context.z, context.lowest_rate, context.highest_rate
-    rho = y[0*context.n_sites + 0]
-    phi = y[0*context.n_sites + 1]
-    shared[0] = phi
-    run_pass(jacobian_pass0, context, y, out, shared, totals, 4)
-    end_gain = totals[0]
-    d_node_gain__rho = totals[1]
-    d_node_gain__phi = totals[2]
-    d_end_gain__phi = totals[3]
-    out[0*stride + 0] = 1.0
-    out[0*stride + 3] = 1.0
-    out[0*stride + 4] = d_node_gain__rho
-    out[0*stride + 5] = d_node_gain__phi
-    out[0*stride + 7] = d_end_gain__phi*ratio_slope(end_gain, z, -INFINITY, INFINITY)
+    cdef double* shared = context.shared
+    cdef Py_ssize_t n_classes = context.n_classes
+    cdef double z = context.z
+    cdef const int* places = context.places
+    cdef const double* end_gain = shared
+    run_pass(jacobian_pass0, context, y, out, 0, 1)
+    out[places[0]*n_classes + places[9]] = 1.0
+    out[places[0]*n_classes + places[11]] = ratio_slope(end_gain[0], z, -INFINITY, INFINITY)
 
 
 cdef hot observe_pass0(
-    Context* context, input y, output out, input shared, output totals, int part
+    Context* context, input y, output out, input shared, output totals, int chunk
 ) noexcept nogil:
-    cdef Py_ssize_t n_classes = context.n_classes, n_cells = context.n_cells
-    cdef Py_ssize_t n_sites = context.n_sites, group, start, cell, other, index, width, end
-    cdef const double* places = context.places
-    cdef double rho, weight
-    cdef const double* rate0 = context.rates[0]
-    cdef const double* rate1 = context.rates[1]
-    cdef double row0
-    cdef double row1
-    rho = shared[0]
-    for group in range(context.parts[part], context.parts[part + 1]):
-        weight = context.weight[group]
-        row0 = 0.0
-        row1 = 0.0
-        row0 += 1.0 - rho
-        row1 += rho
-        out[0*n_classes + group] = row0
-        out[1*n_classes + group] = row1
+    cdef Py_ssize_t cls, cell, first, stop
+    cdef double k, m
+    cdef double weight
+    cdef Py_ssize_t n_classes = context.n_classes
+    cdef const double* degree = <const double*>context.inputs[0]
+    cdef double* fractions0 = out
+    cdef double* fractions1 = out + n_classes
+    cdef const double* rho = y
+    for cls in range(context.chunks[chunk], context.chunks[chunk + 1]):
+        weight = context.weight[cls]
+        k = degree[cls]
+        fractions0[cls] = 1.0 - rho[0]
+        fractions1[cls] = rho[0]
 
 
 cdef void observe(Context* context, const double* y, double* out) noexcept nogil:
-    cdef Py_ssize_t stride = context.n_classes
-    cdef double shared[5]
-    cdef double totals[MAX_PARTS * 5]
-    cdef double highest_rate, lowest_rate, phi, rho, z
-    z, lowest_rate, highest_rate = context.z, context.lowest_rate, context.highest_rate
-    rho = y[0*context.n_sites + 0]
-    phi = y[0*context.n_sites + 1]
-    shared[0] = rho
-    run_pass(observe_pass0, context, y, out, shared, totals, 0)
+    run_pass(observe_pass0, context, y, out, 0, 0)
 
 
-FUNCTIONS = (<size_t>&rhs, <size_t>&jacobian, <size_t>&observe)
-RANK = 2
-KEPT_ROWS = 0
-SPREADS = 1
+cdef void room(Context* context, const double* y, double* out) noexcept nogil:
+    """Write how long the arrays shared, local and kept must be."""
+    out[0] = max(0, 2, 1, 0)
+    out[1] = max(0, 0, 0, 0)
+    out[2] = max(0, 0, 0, 0)
+
+
+FUNCTIONS = (<size_t>&room, <size_t>&rhs, <size_t>&jacobian, <size_t>&observe)
+INPUTS = "degree ramp"
+MEAN_ORDER = 2

@@ -4,396 +4,318 @@ include "kernel.pxi"
 
 
 cdef hot rhs_pass0(
-    Context* context, input y, output out, input shared, output totals, int part
+    Context* context, input y, output out, input shared, output totals, int chunk
 ) noexcept nogil:
-    cdef Py_ssize_t n_classes = context.n_classes, n_cells = context.n_cells
-    cdef Py_ssize_t n_sites = context.n_sites, group, start, cell, other, index, width, end
-    cdef const double* places = context.places
-    cdef double k, rho, weight
-    cdef const double* rate0 = context.rates[0]
-    cdef const double* rate1 = context.rates[1]
-    cdef double sum0, ends_s = 0.0
-    cdef double sum1, ends_i = 0.0
-    for group in range(context.parts[part], context.parts[part + 1]):
-        k = context.degree[group]
-        weight = context.weight[group]
-        sum0 = 0.0
-        sum1 = 0.0
-        rho = y[0*n_sites + group]
-        sum0 += k*(1.0 - rho)
-        sum1 += k*rho
-        ends_s += weight*sum0
-        ends_i += weight*sum1
-    totals[0] = ends_s
-    totals[1] = ends_i
+    cdef Py_ssize_t cls, cell, first, stop
+    cdef double k, m
+    cdef double weight
+    cdef const double* degree = <const double*>context.inputs[0]
+    cdef const double* rho = y
+    cdef double all_ends = 0.0
+    cdef double ends1 = 0.0
+    for cls in range(context.chunks[chunk], context.chunks[chunk + 1]):
+        weight = context.weight[cls]
+        k = degree[cls]
+        all_ends += weight*(rho[cls]*k + k*(1.0 - rho[cls]))
+        ends1 += weight*(rho[cls]*k)
+    totals[0] = all_ends
+    totals[1] = ends1
 
 
 cdef hot rhs_pass1(
-    Context* context, input y, output out, input shared, output totals, int part
+    Context* context, input y, output out, input shared, output totals, int chunk
 ) noexcept nogil:
-    cdef Py_ssize_t n_classes = context.n_classes, n_cells = context.n_cells
-    cdef Py_ssize_t n_sites = context.n_sites, group, start, cell, other, index, width, end
-    cdef const double* places = context.places
-    cdef double F, R, k, m, mean_F, mean_F_i, mean_F_s, mean_R, mean_R_i, mean_R_s, p, q, rho, weight
-    cdef double chances[2]
-    cdef int given[2]
-    cdef double* spread = context.spread + part*context.widest
+    cdef Py_ssize_t cls, cell, first, stop
+    cdef const double** rates = context.rates
+    cdef double k, m
+    cdef double* spread = context.spreads + chunk*context.widest
     cdef Window window
-    cdef const double* rate0 = context.rates[0]
-    cdef const double* rate1 = context.rates[1]
-    cdef double sum0, edge_gain = 0.0
-    p = shared[0]
-    q = shared[1]
-    for group in range(context.parts[part], context.parts[part + 1]):
-        k = context.degree[group]
-        weight = context.weight[group]
-        sum0 = 0.0
-        rho = y[0*n_sites + group]
-        mean_F = 0.0
-        mean_F_s = 0.0
-        mean_F_i = 0.0
-        chances[0], given[0] = 1.0 - p, 0
-        chances[1], given[1] = p, 0
-        window = binomial(context, group, chances, given, spread)
-        for index in range(window.first, window.stop):
-            cell = context.start[group] + index
-            F = rate0[cell]
-            m = places[index]
-            mean_F += spread[index]*(F)
-            mean_F_s += spread[index]*(F*(k - m))
-            mean_F_i += spread[index]*(F*m)
-        mean_R = 0.0
-        mean_R_s = 0.0
-        mean_R_i = 0.0
-        chances[0], given[0] = 1.0 - q, 0
-        chances[1], given[1] = q, 0
-        window = binomial(context, group, chances, given, spread)
-        for index in range(window.first, window.stop):
-            cell = context.start[group] + index
-            R = rate1[cell]
-            m = places[index]
-            mean_R += spread[index]*(R)
-            mean_R_s += spread[index]*(R*(k - m))
-            mean_R_i += spread[index]*(R*m)
-        sum0 += -mean_F_i*(1.0 - rho) + mean_F_s*(1.0 - rho) + mean_R_i*rho - mean_R_s*rho
-        out[0*n_sites + group] = mean_F*(1.0 - rho) - mean_R*rho
-        edge_gain += weight*sum0
-    totals[0] = edge_gain
+    cdef double weight
+    cdef Py_ssize_t row
+    cdef const double* degree = <const double*>context.inputs[0]
+    cdef const double* ramp = <const double*>context.inputs[1]
+    cdef double* drho = out
+    cdef const double* rho = y
+    cdef double flow0_0_1 = 0.0
+    cdef double flow0_1_0 = 0.0
+    cdef double flow1_0_1 = 0.0
+    cdef double flow1_1_0 = 0.0
+    cdef double p = shared[8]
+    cdef double q = shared[7]
+    cdef double counted0_1_0
+    cdef double counted0_1_1
+    cdef double counted1_0_0
+    cdef double counted1_0_1
+    cdef double mean0_1
+    cdef double mean1_0
+    for cls in range(context.chunks[chunk], context.chunks[chunk + 1]):
+        weight = context.weight[cls]
+        k = degree[cls]
+        window = binomial(k, 1.0 - q, q, 0, 0, spread)
+        mean1_0 = counted1_0_1 = counted1_0_0 = 0.0
+        for row in range(window.first, window.stop):
+            cell, m = context.start[cls] + row, ramp[row]
+            mean1_0 += spread[row]*rates[1][cell]
+            counted1_0_1 += spread[row]*rates[1][cell]*m
+            counted1_0_0 += spread[row]*rates[1][cell]*(k - m)
+        window = binomial(k, 1.0 - p, p, 0, 0, spread)
+        mean0_1 = counted0_1_1 = counted0_1_0 = 0.0
+        for row in range(window.first, window.stop):
+            cell, m = context.start[cls] + row, ramp[row]
+            mean0_1 += spread[row]*rates[0][cell]
+            counted0_1_1 += spread[row]*rates[0][cell]*m
+            counted0_1_0 += spread[row]*rates[0][cell]*(k - m)
+        flow1_0_1 += weight*(counted0_1_1*(1.0 - rho[cls]))
+        flow1_1_0 += weight*(counted1_0_1*rho[cls])
+        flow0_1_0 += weight*(counted1_0_0*rho[cls])
+        flow0_0_1 += weight*(counted0_1_0*(1.0 - rho[cls]))
+        drho[cls] = mean0_1*(1.0 - rho[cls]) - mean1_0*rho[cls]
+    totals[5] = flow0_0_1
+    totals[4] = flow0_1_0
+    totals[2] = flow1_0_1
+    totals[3] = flow1_1_0
 
 
 cdef void rhs(Context* context, const double* y, double* out) noexcept nogil:
-    cdef Py_ssize_t stride = context.n_sites
-    cdef double shared[11]
-    cdef double totals[MAX_PARTS * 11]
-    cdef double all_ends, edge_gain, ends_i, ends_s, highest_rate, lowest_rate, omega, p, q, sigma, z
-    z, lowest_rate, highest_rate = context.z, context.lowest_rate, context.highest_rate
-    sigma = y[1*context.n_sites + 0]
-    run_pass(rhs_pass0, context, y, out, shared, totals, 2)
-    ends_s = totals[0]
-    ends_i = totals[1]
-    all_ends = ends_i + ends_s
-    omega = ratio(ends_i, all_ends, 0.0, 1.0)
-    p = ratio(sigma, 1.0 - omega, 0.0, 1.0)
-    q = ratio(omega - sigma, omega, 0.0, 1.0)
-    shared[0] = p
-    shared[1] = q
-    run_pass(rhs_pass1, context, y, out, shared, totals, 1)
-    edge_gain = totals[0]
-    out[1*stride + 0] = ratio(edge_gain, z, -INFINITY, INFINITY)
+    cdef double* shared = context.shared
+    cdef Py_ssize_t n_classes = context.n_classes
+    cdef double z = context.z
+    cdef const double* all_ends = shared
+    cdef double* dsigma = out + n_classes
+    cdef const double* ends1 = shared + 1
+    cdef const double* flow0_0_1 = shared + 5
+    cdef const double* flow0_1_0 = shared + 4
+    cdef const double* flow1_0_1 = shared + 2
+    cdef const double* flow1_1_0 = shared + 3
+    cdef double* omega = shared + 6
+    cdef double* p = shared + 8
+    cdef double* q = shared + 7
+    cdef const double* sigma = y + n_classes
+    run_pass(rhs_pass0, context, y, out, 0, 2)
+    omega[0] = ratio(ends1[0], all_ends[0], 0.0, 1.0)
+    q[0] = ratio(omega[0] - sigma[0], omega[0], 0.0, 1.0)
+    p[0] = ratio(sigma[0], 1.0 - omega[0], 0.0, 1.0)
+    run_pass(rhs_pass1, context, y, out, 2, 6)
+    dsigma[0] = ratio(flow0_0_1[0], z, -INFINITY, INFINITY) - ratio(flow0_1_0[0], z, -INFINITY, INFINITY) - ratio(flow1_0_1[0], z, -INFINITY, INFINITY) + ratio(flow1_1_0[0], z, -INFINITY, INFINITY)
 
 
 cdef hot jacobian_pass0(
-    Context* context, input y, output out, input shared, output totals, int part
+    Context* context, input y, output out, input shared, output totals, int chunk
 ) noexcept nogil:
-    cdef Py_ssize_t n_classes = context.n_classes, n_cells = context.n_cells
-    cdef Py_ssize_t n_sites = context.n_sites, group, start, cell, other, index, width, end
-    cdef const double* places = context.places
-    cdef double k, rho, weight
-    cdef const double* rate0 = context.rates[0]
-    cdef const double* rate1 = context.rates[1]
-    cdef double sum0, ends_s = 0.0
-    cdef double sum1, ends_i = 0.0
-    for group in range(context.parts[part], context.parts[part + 1]):
-        k = context.degree[group]
-        weight = context.weight[group]
-        sum0 = 0.0
-        sum1 = 0.0
-        rho = y[0*n_sites + group]
-        sum0 += k*(1.0 - rho)
-        sum1 += k*rho
-        ends_s += weight*sum0
-        ends_i += weight*sum1
-    totals[0] = ends_s
-    totals[1] = ends_i
+    cdef Py_ssize_t cls, cell, first, stop
+    cdef double k, m
+    cdef double weight
+    cdef const double* degree = <const double*>context.inputs[0]
+    cdef const double* rho = y
+    cdef double all_ends = 0.0
+    cdef double ends1 = 0.0
+    for cls in range(context.chunks[chunk], context.chunks[chunk + 1]):
+        weight = context.weight[cls]
+        k = degree[cls]
+        all_ends += weight*(rho[cls]*k + k*(1.0 - rho[cls]))
+        ends1 += weight*(rho[cls]*k)
+    totals[0] = all_ends
+    totals[1] = ends1
 
 
 cdef hot jacobian_pass1(
-    Context* context, input y, output out, input shared, output totals, int part
+    Context* context, input y, output out, input shared, output totals, int chunk
 ) noexcept nogil:
-    cdef Py_ssize_t n_classes = context.n_classes, n_cells = context.n_cells
-    cdef Py_ssize_t n_sites = context.n_sites, group, start, cell, other, index, width, end
-    cdef const double* places = context.places
-    cdef double F, R, d_mean_F_i__p, d_mean_F_s__p, d_mean_R_i__q, d_mean_R_s__q, k, m, mean_F, mean_F_given0, mean_F_given1, mean_F_i, mean_F_i_given0, mean_F_i_given1, mean_F_s, mean_F_s_given0, mean_F_s_given1, mean_R, mean_R_given0, mean_R_given1, mean_R_i, mean_R_i_given0, mean_R_i_given1, mean_R_s, mean_R_s_given0, mean_R_s_given1, p, q, rho, weight
-    cdef double chances[2]
-    cdef int given[2]
-    cdef double* spread = context.spread + part*context.widest
+    cdef Py_ssize_t cls, cell, first, stop
+    cdef const double** rates = context.rates
+    cdef double k, m
+    cdef double* spread = context.spreads + chunk*context.widest
     cdef Window window
-    cdef const double* rate0 = context.rates[0]
-    cdef const double* rate1 = context.rates[1]
-    cdef double sum0, edge_gain = 0.0
-    cdef double sum1, d_edge_gain__p = 0.0
-    cdef double sum2, d_edge_gain__q = 0.0
-    p = shared[0]
-    q = shared[1]
-    for group in range(context.parts[part], context.parts[part + 1]):
-        k = context.degree[group]
-        weight = context.weight[group]
-        sum0 = 0.0
-        sum1 = 0.0
-        sum2 = 0.0
-        rho = y[0*n_sites + group]
-        mean_F = 0.0
-        mean_F_s = 0.0
-        mean_F_i = 0.0
-        chances[0], given[0] = 1.0 - p, 0
-        chances[1], given[1] = p, 0
-        window = binomial(context, group, chances, given, spread)
-        for index in range(window.first, window.stop):
-            cell = context.start[group] + index
-            F = rate0[cell]
-            m = places[index]
-            mean_F += spread[index]*(F)
-            mean_F_s += spread[index]*(F*(k - m))
-            mean_F_i += spread[index]*(F*m)
-        mean_R = 0.0
-        mean_R_s = 0.0
-        mean_R_i = 0.0
-        chances[0], given[0] = 1.0 - q, 0
-        chances[1], given[1] = q, 0
-        window = binomial(context, group, chances, given, spread)
-        for index in range(window.first, window.stop):
-            cell = context.start[group] + index
-            R = rate1[cell]
-            m = places[index]
-            mean_R += spread[index]*(R)
-            mean_R_s += spread[index]*(R*(k - m))
-            mean_R_i += spread[index]*(R*m)
-        mean_F_given0 = 0.0
-        mean_F_i_given0 = 0.0
-        mean_F_s_given0 = 0.0
-        chances[0], given[0] = 1.0 - p, 1
-        chances[1], given[1] = p, 0
-        window = binomial(context, group, chances, given, spread)
-        for index in range(window.first, window.stop):
-            cell = context.start[group] + index
-            F = rate0[cell]
-            m = places[index]
-            mean_F_given0 += spread[index]*(F)
-            mean_F_i_given0 += spread[index]*(F*m)
-            mean_F_s_given0 += spread[index]*(F*(k - m))
-        mean_F_given1 = 0.0
-        mean_F_i_given1 = 0.0
-        mean_F_s_given1 = 0.0
-        chances[0], given[0] = 1.0 - p, 0
-        chances[1], given[1] = p, 1
-        window = binomial(context, group, chances, given, spread)
-        for index in range(window.first, window.stop):
-            cell = context.start[group] + index
-            F = rate0[cell]
-            m = places[index]
-            mean_F_given1 += spread[index]*(F)
-            mean_F_i_given1 += spread[index]*(F*m)
-            mean_F_s_given1 += spread[index]*(F*(k - m))
-        d_mean_F_i__p = -k*mean_F_i_given0 + k*mean_F_i_given1
-        d_mean_F_s__p = -k*mean_F_s_given0 + k*mean_F_s_given1
-        mean_R_given0 = 0.0
-        mean_R_i_given0 = 0.0
-        mean_R_s_given0 = 0.0
-        chances[0], given[0] = 1.0 - q, 1
-        chances[1], given[1] = q, 0
-        window = binomial(context, group, chances, given, spread)
-        for index in range(window.first, window.stop):
-            cell = context.start[group] + index
-            R = rate1[cell]
-            m = places[index]
-            mean_R_given0 += spread[index]*(R)
-            mean_R_i_given0 += spread[index]*(R*m)
-            mean_R_s_given0 += spread[index]*(R*(k - m))
-        mean_R_given1 = 0.0
-        mean_R_i_given1 = 0.0
-        mean_R_s_given1 = 0.0
-        chances[0], given[0] = 1.0 - q, 0
-        chances[1], given[1] = q, 1
-        window = binomial(context, group, chances, given, spread)
-        for index in range(window.first, window.stop):
-            cell = context.start[group] + index
-            R = rate1[cell]
-            m = places[index]
-            mean_R_given1 += spread[index]*(R)
-            mean_R_i_given1 += spread[index]*(R*m)
-            mean_R_s_given1 += spread[index]*(R*(k - m))
-        d_mean_R_i__q = -k*mean_R_i_given0 + k*mean_R_i_given1
-        d_mean_R_s__q = -k*mean_R_s_given0 + k*mean_R_s_given1
-        context.kept[0*n_classes + group] = mean_F
-        context.kept[2*n_classes + group] = mean_F_s
-        context.kept[4*n_classes + group] = mean_F_i
-        context.kept[1*n_classes + group] = mean_R
-        context.kept[3*n_classes + group] = mean_R_s
-        context.kept[5*n_classes + group] = mean_R_i
-        context.kept[6*n_classes + group] = mean_F_given0
-        context.kept[7*n_classes + group] = mean_F_given1
-        context.kept[8*n_classes + group] = mean_R_given0
-        context.kept[9*n_classes + group] = mean_R_given1
-        sum0 += -mean_F_i*(1.0 - rho) + mean_F_s*(1.0 - rho) + mean_R_i*rho - mean_R_s*rho
-        sum1 += d_mean_F_i__p*(rho - 1.0) + d_mean_F_s__p*(1.0 - rho)
-        sum2 += d_mean_R_i__q*rho - d_mean_R_s__q*rho
-        edge_gain += weight*sum0
-        d_edge_gain__p += weight*sum1
-        d_edge_gain__q += weight*sum2
-    totals[0] = edge_gain
-    totals[1] = d_edge_gain__p
-    totals[2] = d_edge_gain__q
-
-
-cdef hot jacobian_pass2(
-    Context* context, input y, output out, input shared, output totals, int part
-) noexcept nogil:
-    cdef Py_ssize_t n_classes = context.n_classes, n_cells = context.n_cells
-    cdef Py_ssize_t n_sites = context.n_sites, group, start, cell, other, index, width, end
-    cdef const double* places = context.places
-    cdef double D_p__ends_i, D_p__ends_s, D_q__ends_i, D_q__ends_s, V2_edge_gain, V2_ends_i, V2_ends_s, d_mean_F__p, d_mean_R__q, k, mean_F, mean_F_given0, mean_F_given1, mean_F_i, mean_F_s, mean_R, mean_R_given0, mean_R_given1, mean_R_i, mean_R_s, rho, weight
-    cdef const double* rate0 = context.rates[0]
-    cdef const double* rate1 = context.rates[1]
-    D_p__ends_i = shared[0]
-    D_p__ends_s = shared[1]
-    D_q__ends_i = shared[2]
-    D_q__ends_s = shared[3]
-    V2_edge_gain = shared[4]
-    V2_ends_i = shared[5]
-    V2_ends_s = shared[6]
-    for group in range(context.parts[part], context.parts[part + 1]):
-        k = context.degree[group]
-        weight = context.weight[group]
-        rho = y[0*n_sites + group]
-        mean_F = context.kept[0*n_classes + group]
-        mean_R = context.kept[1*n_classes + group]
-        mean_F_s = context.kept[2*n_classes + group]
-        mean_R_s = context.kept[3*n_classes + group]
-        mean_F_i = context.kept[4*n_classes + group]
-        mean_R_i = context.kept[5*n_classes + group]
-        mean_F_given0 = context.kept[6*n_classes + group]
-        mean_F_given1 = context.kept[7*n_classes + group]
-        mean_R_given0 = context.kept[8*n_classes + group]
-        mean_R_given1 = context.kept[9*n_classes + group]
-        d_mean_F__p = -k*mean_F_given0 + k*mean_F_given1
-        d_mean_R__q = -k*mean_R_given0 + k*mean_R_given1
-        out[0*n_sites + group] = -mean_F - mean_R
-        out[1*n_sites + group] = d_mean_F__p*(1.0 - rho)
-        out[2*n_sites + 1 + group] = -d_mean_R__q*rho
-        out[4*n_sites + 3 + group] = weight*(D_p__ends_i*k - D_p__ends_s*k)
-        out[5*n_sites + 4 + group] = weight*(D_q__ends_i*k - D_q__ends_s*k)
-        out[6*n_sites + 5 + group] = weight*(V2_edge_gain*(mean_F_i - mean_F_s + mean_R_i - mean_R_s) + V2_ends_i*k - V2_ends_s*k)
+    cdef double weight
+    cdef Py_ssize_t n_classes = context.n_classes
+    cdef const int* places = context.places
+    cdef Py_ssize_t row
+    cdef const double* degree = <const double*>context.inputs[0]
+    cdef const double* ramp = <const double*>context.inputs[1]
+    cdef const double* rho = y
+    cdef double flow0_0_1 = 0.0
+    cdef double flow0_1_0 = 0.0
+    cdef double flow1_0_1 = 0.0
+    cdef double flow1_1_0 = 0.0
+    cdef double p = shared[8]
+    cdef double q = shared[7]
+    cdef double counted0_1_0
+    cdef double counted0_1_0_by0
+    cdef double counted0_1_0_by1
+    cdef double counted0_1_1
+    cdef double counted0_1_1_by0
+    cdef double counted0_1_1_by1
+    cdef double counted1_0_0
+    cdef double counted1_0_0_by0
+    cdef double counted1_0_0_by1
+    cdef double counted1_0_1
+    cdef double counted1_0_1_by0
+    cdef double counted1_0_1_by1
+    cdef double d_counted0_1_0__p
+    cdef double d_counted0_1_1__p
+    cdef double d_counted1_0_0__q
+    cdef double d_counted1_0_1__q
+    cdef double d_mean0_1__p
+    cdef double d_mean1_0__q
+    cdef double mean0_1
+    cdef double mean0_1_by0
+    cdef double mean0_1_by1
+    cdef double mean1_0
+    cdef double mean1_0_by0
+    cdef double mean1_0_by1
+    for cls in range(context.chunks[chunk], context.chunks[chunk + 1]):
+        weight = context.weight[cls]
+        k = degree[cls]
+        window = binomial(k, 1.0 - q, q, 0, 0, spread)
+        mean1_0 = counted1_0_1 = counted1_0_0 = 0.0
+        for row in range(window.first, window.stop):
+            cell, m = context.start[cls] + row, ramp[row]
+            mean1_0 += spread[row]*rates[1][cell]
+            counted1_0_1 += spread[row]*rates[1][cell]*m
+            counted1_0_0 += spread[row]*rates[1][cell]*(k - m)
+        window = binomial(k, 1.0 - q, q, 1, 0, spread)
+        mean1_0_by0 = counted1_0_1_by0 = counted1_0_0_by0 = 0.0
+        for row in range(window.first, window.stop):
+            cell, m = context.start[cls] + row, ramp[row]
+            mean1_0_by0 += spread[row]*rates[1][cell]
+            counted1_0_1_by0 += spread[row]*rates[1][cell]*m
+            counted1_0_0_by0 += spread[row]*rates[1][cell]*(k - m)
+        window = binomial(k, 1.0 - q, q, 0, 1, spread)
+        mean1_0_by1 = counted1_0_1_by1 = counted1_0_0_by1 = 0.0
+        for row in range(window.first, window.stop):
+            cell, m = context.start[cls] + row, ramp[row]
+            mean1_0_by1 += spread[row]*rates[1][cell]
+            counted1_0_1_by1 += spread[row]*rates[1][cell]*m
+            counted1_0_0_by1 += spread[row]*rates[1][cell]*(k - m)
+        d_mean1_0__q = -mean1_0_by0 + mean1_0_by1
+        window = binomial(k, 1.0 - p, p, 0, 0, spread)
+        mean0_1 = counted0_1_1 = counted0_1_0 = 0.0
+        for row in range(window.first, window.stop):
+            cell, m = context.start[cls] + row, ramp[row]
+            mean0_1 += spread[row]*rates[0][cell]
+            counted0_1_1 += spread[row]*rates[0][cell]*m
+            counted0_1_0 += spread[row]*rates[0][cell]*(k - m)
+        window = binomial(k, 1.0 - p, p, 1, 0, spread)
+        mean0_1_by0 = counted0_1_1_by0 = counted0_1_0_by0 = 0.0
+        for row in range(window.first, window.stop):
+            cell, m = context.start[cls] + row, ramp[row]
+            mean0_1_by0 += spread[row]*rates[0][cell]
+            counted0_1_1_by0 += spread[row]*rates[0][cell]*m
+            counted0_1_0_by0 += spread[row]*rates[0][cell]*(k - m)
+        window = binomial(k, 1.0 - p, p, 0, 1, spread)
+        mean0_1_by1 = counted0_1_1_by1 = counted0_1_0_by1 = 0.0
+        for row in range(window.first, window.stop):
+            cell, m = context.start[cls] + row, ramp[row]
+            mean0_1_by1 += spread[row]*rates[0][cell]
+            counted0_1_1_by1 += spread[row]*rates[0][cell]*m
+            counted0_1_0_by1 += spread[row]*rates[0][cell]*(k - m)
+        d_mean0_1__p = -mean0_1_by0 + mean0_1_by1
+        d_counted0_1_1__p = -counted0_1_1_by0 + counted0_1_1_by1
+        d_counted1_0_1__q = -counted1_0_1_by0 + counted1_0_1_by1
+        d_counted1_0_0__q = -counted1_0_0_by0 + counted1_0_0_by1
+        d_counted0_1_0__p = -counted0_1_0_by0 + counted0_1_0_by1
+        flow1_0_1 += weight*(counted0_1_1*(1.0 - rho[cls]))
+        flow1_1_0 += weight*(counted1_0_1*rho[cls])
+        flow0_1_0 += weight*(counted1_0_0*rho[cls])
+        flow0_0_1 += weight*(counted0_1_0*(1.0 - rho[cls]))
+        out[places[24]*n_classes + cls] = weight*(k)
+        out[places[31]*n_classes + cls] = d_mean0_1__p*(1.0 - rho[cls])
+        out[places[32]*n_classes + cls] = -d_mean1_0__q*rho[cls]
+        out[places[33]*n_classes + cls] = -mean0_1 - mean1_0
+        out[places[34]*n_classes + cls] = weight*(d_counted0_1_1__p*(1.0 - rho[cls]))
+        out[places[35]*n_classes + cls] = weight*(-counted0_1_1)
+        out[places[36]*n_classes + cls] = weight*(d_counted1_0_1__q*rho[cls])
+        out[places[37]*n_classes + cls] = weight*(counted1_0_1)
+        out[places[38]*n_classes + cls] = weight*(d_counted1_0_0__q*rho[cls])
+        out[places[39]*n_classes + cls] = weight*(counted1_0_0)
+        out[places[40]*n_classes + cls] = weight*(d_counted0_1_0__p*(1.0 - rho[cls]))
+        out[places[41]*n_classes + cls] = weight*(-counted0_1_0)
+    totals[5] = flow0_0_1
+    totals[4] = flow0_1_0
+    totals[2] = flow1_0_1
+    totals[3] = flow1_1_0
 
 
 cdef void jacobian(Context* context, const double* y, double* out) noexcept nogil:
-    cdef Py_ssize_t stride = context.n_sites
-    cdef double shared[27]
-    cdef double totals[MAX_PARTS * 27]
-    cdef double D_edge_gain__ends_i, D_edge_gain__ends_s, D_edge_gain__sigma, D_omega__ends_i, D_omega__ends_s, D_p__ends_i, D_p__ends_s, D_p__sigma, D_q__ends_i, D_q__ends_s, D_q__sigma, V2_edge_gain, V2_ends_i, V2_ends_s, all_ends, d_edge_gain__p, d_edge_gain__q, edge_gain, ends_i, ends_s, highest_rate, lowest_rate, omega, p, q, sigma, z
-    z, lowest_rate, highest_rate = context.z, context.lowest_rate, context.highest_rate
-    sigma = y[1*context.n_sites + 0]
-    run_pass(jacobian_pass0, context, y, out, shared, totals, 2)
-    ends_s = totals[0]
-    ends_i = totals[1]
-    all_ends = ends_i + ends_s
-    omega = ratio(ends_i, all_ends, 0.0, 1.0)
-    p = ratio(sigma, 1.0 - omega, 0.0, 1.0)
-    q = ratio(omega - sigma, omega, 0.0, 1.0)
-    D_omega__ends_s = -ratio(ends_i, all_ends, 0.0, 1.0)*ratio_slope(ends_i, all_ends, 0.0, 1.0)
-    D_p__ends_s = D_omega__ends_s*ratio(sigma, 1.0 - omega, 0.0, 1.0)*ratio_slope(sigma, 1.0 - omega, 0.0, 1.0)
-    D_omega__ends_i = -ratio(ends_i, all_ends, 0.0, 1.0)*ratio_slope(ends_i, all_ends, 0.0, 1.0) + ratio_slope(ends_i, all_ends, 0.0, 1.0)
-    D_p__ends_i = D_omega__ends_i*ratio(sigma, 1.0 - omega, 0.0, 1.0)*ratio_slope(sigma, 1.0 - omega, 0.0, 1.0)
-    D_p__sigma = ratio_slope(sigma, 1.0 - omega, 0.0, 1.0)
-    D_q__ends_s = D_omega__ends_s*(-ratio(omega - sigma, omega, 0.0, 1.0)*ratio_slope(omega - sigma, omega, 0.0, 1.0) + ratio_slope(omega - sigma, omega, 0.0, 1.0))
-    D_q__ends_i = D_omega__ends_i*(-ratio(omega - sigma, omega, 0.0, 1.0)*ratio_slope(omega - sigma, omega, 0.0, 1.0) + ratio_slope(omega - sigma, omega, 0.0, 1.0))
-    D_q__sigma = -ratio_slope(omega - sigma, omega, 0.0, 1.0)
-    shared[0] = p
-    shared[1] = q
-    run_pass(jacobian_pass1, context, y, out, shared, totals, 3)
-    edge_gain = totals[0]
-    d_edge_gain__p = totals[1]
-    d_edge_gain__q = totals[2]
-    D_edge_gain__ends_s = D_p__ends_s*d_edge_gain__p + D_q__ends_s*d_edge_gain__q
-    V2_ends_s = D_edge_gain__ends_s*ratio_slope(edge_gain, z, -INFINITY, INFINITY)
-    D_edge_gain__ends_i = D_p__ends_i*d_edge_gain__p + D_q__ends_i*d_edge_gain__q
-    V2_ends_i = D_edge_gain__ends_i*ratio_slope(edge_gain, z, -INFINITY, INFINITY)
-    V2_edge_gain = ratio_slope(edge_gain, z, -INFINITY, INFINITY)
-    D_edge_gain__sigma = D_p__sigma*d_edge_gain__p + D_q__sigma*d_edge_gain__q
-    shared[0] = D_p__ends_i
-    shared[1] = D_p__ends_s
-    shared[2] = D_q__ends_i
-    shared[3] = D_q__ends_s
-    shared[4] = V2_edge_gain
-    shared[5] = V2_ends_i
-    shared[6] = V2_ends_s
-    run_pass(jacobian_pass2, context, y, out, shared, totals, 0)
-    out[4*stride + 2] = 1.0
-    out[5*stride + 3] = D_p__sigma
-    out[6*stride + 4] = D_q__sigma
-    out[7*stride + 5] = D_edge_gain__sigma*ratio_slope(edge_gain, z, -INFINITY, INFINITY)
+    cdef double* shared = context.shared
+    cdef Py_ssize_t n_classes = context.n_classes
+    cdef double z = context.z
+    cdef const int* places = context.places
+    cdef const double* all_ends = shared
+    cdef const double* ends1 = shared + 1
+    cdef const double* flow0_0_1 = shared + 5
+    cdef const double* flow0_1_0 = shared + 4
+    cdef const double* flow1_0_1 = shared + 2
+    cdef const double* flow1_1_0 = shared + 3
+    cdef double* omega = shared + 6
+    cdef double* p = shared + 8
+    cdef double* q = shared + 7
+    cdef const double* sigma = y + n_classes
+    run_pass(jacobian_pass0, context, y, out, 0, 2)
+    omega[0] = ratio(ends1[0], all_ends[0], 0.0, 1.0)
+    q[0] = ratio(omega[0] - sigma[0], omega[0], 0.0, 1.0)
+    p[0] = ratio(sigma[0], 1.0 - omega[0], 0.0, 1.0)
+    run_pass(jacobian_pass1, context, y, out, 2, 6)
+    out[places[0]*n_classes + places[25]] = -ratio(ends1[0], all_ends[0], 0.0, 1.0)*ratio_slope(ends1[0], all_ends[0], 0.0, 1.0)
+    out[places[0]*n_classes + places[26]] = ratio_slope(ends1[0], all_ends[0], 0.0, 1.0)
+    out[places[0]*n_classes + places[27]] = -ratio(omega[0] - sigma[0], omega[0], 0.0, 1.0)*ratio_slope(omega[0] - sigma[0], omega[0], 0.0, 1.0) + ratio_slope(omega[0] - sigma[0], omega[0], 0.0, 1.0)
+    out[places[0]*n_classes + places[28]] = -ratio_slope(omega[0] - sigma[0], omega[0], 0.0, 1.0)
+    out[places[0]*n_classes + places[29]] = ratio(sigma[0], 1.0 - omega[0], 0.0, 1.0)*ratio_slope(sigma[0], 1.0 - omega[0], 0.0, 1.0)
+    out[places[0]*n_classes + places[30]] = ratio_slope(sigma[0], 1.0 - omega[0], 0.0, 1.0)
+    out[places[0]*n_classes + places[42]] = ratio_slope(flow0_0_1[0], z, -INFINITY, INFINITY)
+    out[places[0]*n_classes + places[43]] = -ratio_slope(flow0_1_0[0], z, -INFINITY, INFINITY)
+    out[places[0]*n_classes + places[44]] = -ratio_slope(flow1_0_1[0], z, -INFINITY, INFINITY)
+    out[places[0]*n_classes + places[45]] = ratio_slope(flow1_1_0[0], z, -INFINITY, INFINITY)
 
 
 cdef hot observe_pass0(
-    Context* context, input y, output out, input shared, output totals, int part
+    Context* context, input y, output out, input shared, output totals, int chunk
 ) noexcept nogil:
-    cdef Py_ssize_t n_classes = context.n_classes, n_cells = context.n_cells
-    cdef Py_ssize_t n_sites = context.n_sites, group, start, cell, other, index, width, end
-    cdef const double* places = context.places
-    cdef double k, rho, weight
-    cdef const double* rate0 = context.rates[0]
-    cdef const double* rate1 = context.rates[1]
-    cdef double sum0, ends_s = 0.0
-    cdef double sum1, ends_i = 0.0
-    cdef double row0
-    cdef double row1
-    for group in range(context.parts[part], context.parts[part + 1]):
-        k = context.degree[group]
-        weight = context.weight[group]
-        sum0 = 0.0
-        sum1 = 0.0
-        row0 = 0.0
-        row1 = 0.0
-        rho = y[0*n_sites + group]
-        sum0 += k*(1.0 - rho)
-        sum1 += k*rho
-        row0 += 1.0 - rho
-        row1 += rho
-        ends_s += weight*sum0
-        ends_i += weight*sum1
-        out[0*n_classes + group] = row0
-        out[1*n_classes + group] = row1
-    totals[0] = ends_s
-    totals[1] = ends_i
+    cdef Py_ssize_t cls, cell, first, stop
+    cdef double k, m
+    cdef double weight
+    cdef Py_ssize_t n_classes = context.n_classes
+    cdef const double* degree = <const double*>context.inputs[0]
+    cdef double* fractions0 = out
+    cdef double* fractions1 = out + n_classes
+    cdef const double* rho = y
+    cdef double all_ends = 0.0
+    cdef double ends1 = 0.0
+    for cls in range(context.chunks[chunk], context.chunks[chunk + 1]):
+        weight = context.weight[cls]
+        k = degree[cls]
+        all_ends += weight*(rho[cls]*k + k*(1.0 - rho[cls]))
+        ends1 += weight*(rho[cls]*k)
+        fractions0[cls] = 1.0 - rho[cls]
+        fractions1[cls] = rho[cls]
+    totals[0] = all_ends
+    totals[1] = ends1
 
 
 cdef void observe(Context* context, const double* y, double* out) noexcept nogil:
-    cdef Py_ssize_t stride = context.n_classes
-    cdef double shared[8]
-    cdef double totals[MAX_PARTS * 8]
-    cdef double all_ends, ends_i, ends_s, highest_rate, lowest_rate, omega, sigma, z
-    z, lowest_rate, highest_rate = context.z, context.lowest_rate, context.highest_rate
-    sigma = y[1*context.n_sites + 0]
-    run_pass(observe_pass0, context, y, out, shared, totals, 2)
-    ends_s = totals[0]
-    ends_i = totals[1]
-    all_ends = ends_i + ends_s
-    omega = ratio(ends_i, all_ends, 0.0, 1.0)
-    out[2*stride + 0] = -omega - sigma + 1.0
-    out[2*stride + 1] = 2.0*sigma
-    out[2*stride + 2] = omega - sigma
+    cdef double* shared = context.shared
+    cdef Py_ssize_t n_classes = context.n_classes
+    cdef const double* all_ends = shared
+    cdef double* edges0 = out + 2*n_classes
+    cdef double* edges1 = out + 2*n_classes + 1
+    cdef double* edges2 = out + 2*n_classes + 2
+    cdef const double* ends1 = shared + 1
+    cdef double* omega = shared + 2
+    cdef const double* sigma = y + n_classes
+    edges1[0] = 2.0*sigma[0]
+    run_pass(observe_pass0, context, y, out, 0, 2)
+    omega[0] = ratio(ends1[0], all_ends[0], 0.0, 1.0)
+    edges0[0] = -omega[0] - sigma[0] + 1.0
+    edges2[0] = omega[0] - sigma[0]
 
 
-FUNCTIONS = (<size_t>&rhs, <size_t>&jacobian, <size_t>&observe)
-RANK = 3
-KEPT_ROWS = 10
-SPREADS = 1
+cdef void room(Context* context, const double* y, double* out) noexcept nogil:
+    """Write how long the arrays shared, local and kept must be."""
+    out[0] = max(0, 9, 9, 3)
+    out[1] = max(0, 0, 0, 0)
+    out[2] = max(0, 0, 0, 0)
+
+
+FUNCTIONS = (<size_t>&room, <size_t>&rhs, <size_t>&jacobian, <size_t>&observe)
+INPUTS = "degree ramp"
+MEAN_ORDER = 1

@@ -4,230 +4,195 @@ include "kernel.pxi"
 
 
 cdef hot rhs_pass0(
-    Context* context, input y, output out, input shared, output totals, int part
+    Context* context, input y, output out, input shared, output totals, int chunk
 ) noexcept nogil:
-    cdef Py_ssize_t n_classes = context.n_classes, n_cells = context.n_cells
-    cdef Py_ssize_t n_sites = context.n_sites, group, start, cell, other, index, width, end
-    cdef const double* places = context.places
-    cdef double k, rho, weight
-    cdef const double* rate0 = context.rates[0]
-    cdef const double* rate1 = context.rates[1]
-    cdef double sum0, ends_s = 0.0
-    cdef double sum1, ends_i = 0.0
-    for group in range(context.parts[part], context.parts[part + 1]):
-        k = context.degree[group]
-        weight = context.weight[group]
-        sum0 = 0.0
-        sum1 = 0.0
-        rho = y[0*n_sites + group]
-        sum0 += k*(1.0 - rho)
-        sum1 += k*rho
-        ends_s += weight*sum0
-        ends_i += weight*sum1
-    totals[0] = ends_s
-    totals[1] = ends_i
+    cdef Py_ssize_t cls, cell, first, stop
+    cdef double k, m
+    cdef double weight
+    cdef const double* degree = <const double*>context.inputs[0]
+    cdef const double* rho = y
+    cdef double all_ends = 0.0
+    cdef double ends1 = 0.0
+    for cls in range(context.chunks[chunk], context.chunks[chunk + 1]):
+        weight = context.weight[cls]
+        k = degree[cls]
+        all_ends += weight*(rho[cls]*k + k*(1.0 - rho[cls]))
+        ends1 += weight*(rho[cls]*k)
+    totals[0] = all_ends
+    totals[1] = ends1
 
 
 cdef hot rhs_pass1(
-    Context* context, input y, output out, input shared, output totals, int part
+    Context* context, input y, output out, input shared, output totals, int chunk
 ) noexcept nogil:
-    cdef Py_ssize_t n_classes = context.n_classes, n_cells = context.n_cells
-    cdef Py_ssize_t n_sites = context.n_sites, group, start, cell, other, index, width, end
-    cdef const double* places = context.places
-    cdef double F, R, mean_F, mean_R, omega, rho, weight
-    cdef double chances[2]
-    cdef int given[2]
-    cdef double* spread = context.spread + part*context.widest
+    cdef Py_ssize_t cls, cell, first, stop
+    cdef const double** rates = context.rates
+    cdef double k, m
+    cdef double* spread = context.spreads + chunk*context.widest
     cdef Window window
-    cdef const double* rate0 = context.rates[0]
-    cdef const double* rate1 = context.rates[1]
-    omega = shared[0]
-    for group in range(context.parts[part], context.parts[part + 1]):
-        weight = context.weight[group]
-        rho = y[0*n_sites + group]
-        mean_F = 0.0
-        mean_R = 0.0
-        chances[0], given[0] = 1.0 - omega, 0
-        chances[1], given[1] = omega, 0
-        window = binomial(context, group, chances, given, spread)
-        for index in range(window.first, window.stop):
-            cell = context.start[group] + index
-            F = rate0[cell]
-            R = rate1[cell]
-            mean_F += spread[index]*(F)
-            mean_R += spread[index]*(R)
-        out[0*n_sites + group] = mean_F*(1.0 - rho) - mean_R*rho
+    cdef double weight
+    cdef Py_ssize_t row
+    cdef const double* degree = <const double*>context.inputs[0]
+    cdef const double* ramp = <const double*>context.inputs[1]
+    cdef double* drho = out
+    cdef const double* rho = y
+    cdef double omega = shared[2]
+    cdef double mean0_1
+    cdef double mean1_0
+    for cls in range(context.chunks[chunk], context.chunks[chunk + 1]):
+        weight = context.weight[cls]
+        k = degree[cls]
+        window = binomial(k, 1.0 - omega, omega, 0, 0, spread)
+        mean1_0 = mean0_1 = 0.0
+        for row in range(window.first, window.stop):
+            cell, m = context.start[cls] + row, ramp[row]
+            mean1_0 += spread[row]*rates[1][cell]
+            mean0_1 += spread[row]*rates[0][cell]
+        drho[cls] = mean0_1*(1.0 - rho[cls]) - mean1_0*rho[cls]
 
 
 cdef void rhs(Context* context, const double* y, double* out) noexcept nogil:
-    cdef Py_ssize_t stride = context.n_sites
-    cdef double shared[7]
-    cdef double totals[MAX_PARTS * 7]
-    cdef double all_ends, ends_i, ends_s, highest_rate, lowest_rate, omega, z
-    z, lowest_rate, highest_rate = context.z, context.lowest_rate, context.highest_rate
-    run_pass(rhs_pass0, context, y, out, shared, totals, 2)
-    ends_s = totals[0]
-    ends_i = totals[1]
-    all_ends = ends_i + ends_s
-    omega = ratio(ends_i, all_ends, 0.0, 1.0)
-    shared[0] = omega
-    run_pass(rhs_pass1, context, y, out, shared, totals, 0)
+    cdef double* shared = context.shared
+    cdef const double* all_ends = shared
+    cdef const double* ends1 = shared + 1
+    cdef double* omega = shared + 2
+    run_pass(rhs_pass0, context, y, out, 0, 2)
+    omega[0] = ratio(ends1[0], all_ends[0], 0.0, 1.0)
+    run_pass(rhs_pass1, context, y, out, 0, 0)
 
 
 cdef hot jacobian_pass0(
-    Context* context, input y, output out, input shared, output totals, int part
+    Context* context, input y, output out, input shared, output totals, int chunk
 ) noexcept nogil:
-    cdef Py_ssize_t n_classes = context.n_classes, n_cells = context.n_cells
-    cdef Py_ssize_t n_sites = context.n_sites, group, start, cell, other, index, width, end
-    cdef const double* places = context.places
-    cdef double k, rho, weight
-    cdef const double* rate0 = context.rates[0]
-    cdef const double* rate1 = context.rates[1]
-    cdef double sum0, ends_s = 0.0
-    cdef double sum1, ends_i = 0.0
-    for group in range(context.parts[part], context.parts[part + 1]):
-        k = context.degree[group]
-        weight = context.weight[group]
-        sum0 = 0.0
-        sum1 = 0.0
-        rho = y[0*n_sites + group]
-        sum0 += k*(1.0 - rho)
-        sum1 += k*rho
-        ends_s += weight*sum0
-        ends_i += weight*sum1
-    totals[0] = ends_s
-    totals[1] = ends_i
+    cdef Py_ssize_t cls, cell, first, stop
+    cdef double k, m
+    cdef double weight
+    cdef const double* degree = <const double*>context.inputs[0]
+    cdef const double* rho = y
+    cdef double all_ends = 0.0
+    cdef double ends1 = 0.0
+    for cls in range(context.chunks[chunk], context.chunks[chunk + 1]):
+        weight = context.weight[cls]
+        k = degree[cls]
+        all_ends += weight*(rho[cls]*k + k*(1.0 - rho[cls]))
+        ends1 += weight*(rho[cls]*k)
+    totals[0] = all_ends
+    totals[1] = ends1
 
 
 cdef hot jacobian_pass1(
-    Context* context, input y, output out, input shared, output totals, int part
+    Context* context, input y, output out, input shared, output totals, int chunk
 ) noexcept nogil:
-    cdef Py_ssize_t n_classes = context.n_classes, n_cells = context.n_cells
-    cdef Py_ssize_t n_sites = context.n_sites, group, start, cell, other, index, width, end
-    cdef const double* places = context.places
-    cdef double D_omega__ends_i, D_omega__ends_s, F, R, d_mean_F__omega, d_mean_R__omega, k, mean_F, mean_F_given0, mean_F_given1, mean_R, mean_R_given0, mean_R_given1, omega, rho, weight
-    cdef double chances[2]
-    cdef int given[2]
-    cdef double* spread = context.spread + part*context.widest
+    cdef Py_ssize_t cls, cell, first, stop
+    cdef const double** rates = context.rates
+    cdef double k, m
+    cdef double* spread = context.spreads + chunk*context.widest
     cdef Window window
-    cdef const double* rate0 = context.rates[0]
-    cdef const double* rate1 = context.rates[1]
-    D_omega__ends_i = shared[0]
-    D_omega__ends_s = shared[1]
-    omega = shared[2]
-    for group in range(context.parts[part], context.parts[part + 1]):
-        k = context.degree[group]
-        weight = context.weight[group]
-        rho = y[0*n_sites + group]
-        mean_F = 0.0
-        mean_R = 0.0
-        chances[0], given[0] = 1.0 - omega, 0
-        chances[1], given[1] = omega, 0
-        window = binomial(context, group, chances, given, spread)
-        for index in range(window.first, window.stop):
-            cell = context.start[group] + index
-            F = rate0[cell]
-            R = rate1[cell]
-            mean_F += spread[index]*(F)
-            mean_R += spread[index]*(R)
-        mean_F_given0 = 0.0
-        mean_R_given0 = 0.0
-        chances[0], given[0] = 1.0 - omega, 1
-        chances[1], given[1] = omega, 0
-        window = binomial(context, group, chances, given, spread)
-        for index in range(window.first, window.stop):
-            cell = context.start[group] + index
-            F = rate0[cell]
-            R = rate1[cell]
-            mean_F_given0 += spread[index]*(F)
-            mean_R_given0 += spread[index]*(R)
-        mean_F_given1 = 0.0
-        mean_R_given1 = 0.0
-        chances[0], given[0] = 1.0 - omega, 0
-        chances[1], given[1] = omega, 1
-        window = binomial(context, group, chances, given, spread)
-        for index in range(window.first, window.stop):
-            cell = context.start[group] + index
-            F = rate0[cell]
-            R = rate1[cell]
-            mean_F_given1 += spread[index]*(F)
-            mean_R_given1 += spread[index]*(R)
-        d_mean_F__omega = -k*mean_F_given0 + k*mean_F_given1
-        d_mean_R__omega = -k*mean_R_given0 + k*mean_R_given1
-        out[0*n_sites + group] = -mean_F - mean_R
-        out[1*n_sites + group] = d_mean_F__omega*(1.0 - rho) - d_mean_R__omega*rho
-        out[2*n_sites + group] = weight*(D_omega__ends_i*k - D_omega__ends_s*k)
+    cdef double weight
+    cdef Py_ssize_t n_classes = context.n_classes
+    cdef const int* places = context.places
+    cdef Py_ssize_t row
+    cdef const double* degree = <const double*>context.inputs[0]
+    cdef const double* ramp = <const double*>context.inputs[1]
+    cdef const double* rho = y
+    cdef double omega = shared[2]
+    cdef double d_mean0_1__omega
+    cdef double d_mean1_0__omega
+    cdef double mean0_1
+    cdef double mean0_1_by0
+    cdef double mean0_1_by1
+    cdef double mean1_0
+    cdef double mean1_0_by0
+    cdef double mean1_0_by1
+    for cls in range(context.chunks[chunk], context.chunks[chunk + 1]):
+        weight = context.weight[cls]
+        k = degree[cls]
+        window = binomial(k, 1.0 - omega, omega, 0, 0, spread)
+        mean1_0 = mean0_1 = 0.0
+        for row in range(window.first, window.stop):
+            cell, m = context.start[cls] + row, ramp[row]
+            mean1_0 += spread[row]*rates[1][cell]
+            mean0_1 += spread[row]*rates[0][cell]
+        window = binomial(k, 1.0 - omega, omega, 1, 0, spread)
+        mean1_0_by0 = mean0_1_by0 = 0.0
+        for row in range(window.first, window.stop):
+            cell, m = context.start[cls] + row, ramp[row]
+            mean1_0_by0 += spread[row]*rates[1][cell]
+            mean0_1_by0 += spread[row]*rates[0][cell]
+        window = binomial(k, 1.0 - omega, omega, 0, 1, spread)
+        mean1_0_by1 = mean0_1_by1 = 0.0
+        for row in range(window.first, window.stop):
+            cell, m = context.start[cls] + row, ramp[row]
+            mean1_0_by1 += spread[row]*rates[1][cell]
+            mean0_1_by1 += spread[row]*rates[0][cell]
+        d_mean1_0__omega = -mean1_0_by0 + mean1_0_by1
+        d_mean0_1__omega = -mean0_1_by0 + mean0_1_by1
+        out[places[7]*n_classes + cls] = weight*(k)
+        out[places[10]*n_classes + cls] = d_mean0_1__omega*(1.0 - rho[cls]) - d_mean1_0__omega*rho[cls]
+        out[places[11]*n_classes + cls] = -mean0_1 - mean1_0
 
 
 cdef void jacobian(Context* context, const double* y, double* out) noexcept nogil:
-    cdef Py_ssize_t stride = context.n_sites
-    cdef double shared[9]
-    cdef double totals[MAX_PARTS * 9]
-    cdef double D_omega__ends_i, D_omega__ends_s, all_ends, ends_i, ends_s, highest_rate, lowest_rate, omega, z
-    z, lowest_rate, highest_rate = context.z, context.lowest_rate, context.highest_rate
-    run_pass(jacobian_pass0, context, y, out, shared, totals, 2)
-    ends_s = totals[0]
-    ends_i = totals[1]
-    all_ends = ends_i + ends_s
-    omega = ratio(ends_i, all_ends, 0.0, 1.0)
-    D_omega__ends_s = -ratio(ends_i, all_ends, 0.0, 1.0)*ratio_slope(ends_i, all_ends, 0.0, 1.0)
-    D_omega__ends_i = -ratio(ends_i, all_ends, 0.0, 1.0)*ratio_slope(ends_i, all_ends, 0.0, 1.0) + ratio_slope(ends_i, all_ends, 0.0, 1.0)
-    shared[0] = D_omega__ends_i
-    shared[1] = D_omega__ends_s
-    shared[2] = omega
-    run_pass(jacobian_pass1, context, y, out, shared, totals, 0)
+    cdef double* shared = context.shared
+    cdef Py_ssize_t n_classes = context.n_classes
+    cdef const int* places = context.places
+    cdef const double* all_ends = shared
+    cdef const double* ends1 = shared + 1
+    cdef double* omega = shared + 2
+    run_pass(jacobian_pass0, context, y, out, 0, 2)
+    omega[0] = ratio(ends1[0], all_ends[0], 0.0, 1.0)
+    run_pass(jacobian_pass1, context, y, out, 0, 0)
+    out[places[0]*n_classes + places[8]] = -ratio(ends1[0], all_ends[0], 0.0, 1.0)*ratio_slope(ends1[0], all_ends[0], 0.0, 1.0)
+    out[places[0]*n_classes + places[9]] = ratio_slope(ends1[0], all_ends[0], 0.0, 1.0)
 
 
 cdef hot observe_pass0(
-    Context* context, input y, output out, input shared, output totals, int part
+    Context* context, input y, output out, input shared, output totals, int chunk
 ) noexcept nogil:
-    cdef Py_ssize_t n_classes = context.n_classes, n_cells = context.n_cells
-    cdef Py_ssize_t n_sites = context.n_sites, group, start, cell, other, index, width, end
-    cdef const double* places = context.places
-    cdef double k, rho, weight
-    cdef const double* rate0 = context.rates[0]
-    cdef const double* rate1 = context.rates[1]
-    cdef double sum0, ends_s = 0.0
-    cdef double sum1, ends_i = 0.0
-    cdef double row0
-    cdef double row1
-    for group in range(context.parts[part], context.parts[part + 1]):
-        k = context.degree[group]
-        weight = context.weight[group]
-        sum0 = 0.0
-        sum1 = 0.0
-        row0 = 0.0
-        row1 = 0.0
-        rho = y[0*n_sites + group]
-        sum0 += k*(1.0 - rho)
-        sum1 += k*rho
-        row0 += 1.0 - rho
-        row1 += rho
-        ends_s += weight*sum0
-        ends_i += weight*sum1
-        out[0*n_classes + group] = row0
-        out[1*n_classes + group] = row1
-    totals[0] = ends_s
-    totals[1] = ends_i
+    cdef Py_ssize_t cls, cell, first, stop
+    cdef double k, m
+    cdef double weight
+    cdef Py_ssize_t n_classes = context.n_classes
+    cdef const double* degree = <const double*>context.inputs[0]
+    cdef double* fractions0 = out
+    cdef double* fractions1 = out + n_classes
+    cdef const double* rho = y
+    cdef double all_ends = 0.0
+    cdef double ends1 = 0.0
+    for cls in range(context.chunks[chunk], context.chunks[chunk + 1]):
+        weight = context.weight[cls]
+        k = degree[cls]
+        all_ends += weight*(rho[cls]*k + k*(1.0 - rho[cls]))
+        ends1 += weight*(rho[cls]*k)
+        fractions0[cls] = 1.0 - rho[cls]
+        fractions1[cls] = rho[cls]
+    totals[0] = all_ends
+    totals[1] = ends1
 
 
 cdef void observe(Context* context, const double* y, double* out) noexcept nogil:
-    cdef Py_ssize_t stride = context.n_classes
-    cdef double shared[7]
-    cdef double totals[MAX_PARTS * 7]
-    cdef double all_ends, ends_i, ends_s, highest_rate, lowest_rate, omega, z
-    z, lowest_rate, highest_rate = context.z, context.lowest_rate, context.highest_rate
-    run_pass(observe_pass0, context, y, out, shared, totals, 2)
-    ends_s = totals[0]
-    ends_i = totals[1]
-    all_ends = ends_i + ends_s
-    omega = ratio(ends_i, all_ends, 0.0, 1.0)
-    out[2*stride + 0] = ((1.0 - omega)*(1.0 - omega))
-    out[2*stride + 1] = omega*(2.0 - 2.0*omega)
-    out[2*stride + 2] = (omega*omega)
+    cdef double* shared = context.shared
+    cdef Py_ssize_t n_classes = context.n_classes
+    cdef const double* all_ends = shared
+    cdef double* edges0 = out + 2*n_classes
+    cdef double* edges1 = out + 2*n_classes + 1
+    cdef double* edges2 = out + 2*n_classes + 2
+    cdef const double* ends1 = shared + 1
+    cdef double* omega = shared + 2
+    run_pass(observe_pass0, context, y, out, 0, 2)
+    omega[0] = ratio(ends1[0], all_ends[0], 0.0, 1.0)
+    edges0[0] = ((1.0 - omega[0])*(1.0 - omega[0]))
+    edges1[0] = 2.0*omega[0]*(1.0 - omega[0])
+    edges2[0] = (omega[0]*omega[0])
 
 
-FUNCTIONS = (<size_t>&rhs, <size_t>&jacobian, <size_t>&observe)
-RANK = 1
-KEPT_ROWS = 0
-SPREADS = 1
+cdef void room(Context* context, const double* y, double* out) noexcept nogil:
+    """Write how long the arrays shared, local and kept must be."""
+    out[0] = max(0, 3, 3, 3)
+    out[1] = max(0, 0, 0, 0)
+    out[2] = max(0, 0, 0, 0)
+
+
+FUNCTIONS = (<size_t>&room, <size_t>&rhs, <size_t>&jacobian, <size_t>&observe)
+INPUTS = "degree ramp"
+MEAN_ORDER = 1

@@ -4,494 +4,463 @@ include "kernel.pxi"
 
 
 cdef hot rhs_pass0(
-    Context* context, input y, output out, input shared, output totals, int part
+    Context* context, input y, output out, input shared, output totals, int chunk
 ) noexcept nogil:
-    cdef Py_ssize_t n_classes = context.n_classes, n_cells = context.n_cells
-    cdef Py_ssize_t n_sites = context.n_sites, group, start, cell, other, index, width, end
-    cdef const double* places = context.places
-    cdef double F, R, k, m, mean_F, mean_F_i, mean_F_s, mean_R, mean_R_i, mean_R_s, p, q, rho, u, v, weight
-    cdef double chances[2]
-    cdef int given[2]
-    cdef double* spread = context.spread + part*context.widest
+    cdef Py_ssize_t cls, cell, first, stop
+    cdef const double** rates = context.rates
+    cdef double k, m
+    cdef double* spread = context.spreads + chunk*context.widest
     cdef Window window
-    cdef const double* rate0 = context.rates[0]
-    cdef const double* rate1 = context.rates[1]
-    cdef double sum0, stubs_ss = 0.0
-    cdef double sum1, stubs_si = 0.0
-    cdef double sum2, stubs_is = 0.0
-    cdef double sum3, stubs_ii = 0.0
-    cdef double sum4, flow_beta_s = 0.0
-    cdef double sum5, flow_gamma_s = 0.0
-    cdef double sum6, flow_beta_i = 0.0
-    cdef double sum7, flow_gamma_i = 0.0
-    for group in range(context.parts[part], context.parts[part + 1]):
-        k = context.degree[group]
-        weight = context.weight[group]
-        sum0 = 0.0
-        sum1 = 0.0
-        sum2 = 0.0
-        sum3 = 0.0
-        sum4 = 0.0
-        sum5 = 0.0
-        sum6 = 0.0
-        sum7 = 0.0
-        rho = y[0*n_sites + group]
-        u = y[1*n_sites + group]
-        v = y[2*n_sites + group]
-        p = ratio(u, 1.0 - rho, 0.0, 1.0)
-        q = ratio(v, rho, 0.0, 1.0)
-        mean_F = 0.0
-        mean_F_s = 0.0
-        mean_F_i = 0.0
-        chances[0], given[0] = 1.0 - p, 0
-        chances[1], given[1] = p, 0
-        window = binomial(context, group, chances, given, spread)
-        for index in range(window.first, window.stop):
-            cell = context.start[group] + index
-            F = rate0[cell]
-            m = places[index]
-            mean_F += spread[index]*(F)
-            mean_F_s += spread[index]*(F*(k - m))
-            mean_F_i += spread[index]*(F*m)
-        mean_R = 0.0
-        mean_R_s = 0.0
-        mean_R_i = 0.0
-        chances[0], given[0] = 1.0 - q, 0
-        chances[1], given[1] = q, 0
-        window = binomial(context, group, chances, given, spread)
-        for index in range(window.first, window.stop):
-            cell = context.start[group] + index
-            R = rate1[cell]
-            m = places[index]
-            mean_R += spread[index]*(R)
-            mean_R_s += spread[index]*(R*(k - m))
-            mean_R_i += spread[index]*(R*m)
-        context.kept[0*n_classes + group] = mean_F
-        context.kept[2*n_classes + group] = mean_F_s
-        context.kept[4*n_classes + group] = mean_F_i
-        context.kept[1*n_classes + group] = mean_R
-        context.kept[3*n_classes + group] = mean_R_s
-        context.kept[5*n_classes + group] = mean_R_i
-        sum0 += k*(-rho - u + 1.0)
-        sum1 += k*u
-        sum2 += k*(rho - v)
-        sum3 += k*v
-        sum4 += mean_F_s*(1.0 - rho)
-        sum5 += mean_R_s*rho
-        sum6 += mean_F_i*(1.0 - rho)
-        sum7 += mean_R_i*rho
-        stubs_ss += weight*sum0
-        stubs_si += weight*sum1
-        stubs_is += weight*sum2
-        stubs_ii += weight*sum3
-        flow_beta_s += weight*sum4
-        flow_gamma_s += weight*sum5
-        flow_beta_i += weight*sum6
-        flow_gamma_i += weight*sum7
-    totals[0] = stubs_ss
-    totals[1] = stubs_si
-    totals[2] = stubs_is
-    totals[3] = stubs_ii
-    totals[4] = flow_beta_s
-    totals[5] = flow_gamma_s
-    totals[6] = flow_beta_i
-    totals[7] = flow_gamma_i
+    cdef double weight
+    cdef Py_ssize_t n_classes = context.n_classes
+    cdef Py_ssize_t row
+    cdef const double* degree = <const double*>context.inputs[0]
+    cdef const double* linked = <const double*>context.inputs[1]
+    cdef const double* ramp = <const double*>context.inputs[3]
+    cdef const double* rho = y
+    cdef const double* u = y + n_classes
+    cdef const double* v = y + 2*n_classes
+    cdef double flow0_0_1 = 0.0
+    cdef double flow0_1_0 = 0.0
+    cdef double flow1_0_1 = 0.0
+    cdef double flow1_1_0 = 0.0
+    cdef double stubs0_0 = 0.0
+    cdef double stubs0_1 = 0.0
+    cdef double stubs1_0 = 0.0
+    cdef double stubs1_1 = 0.0
+    cdef double counted0_1_0
+    cdef double counted0_1_1
+    cdef double counted1_0_0
+    cdef double counted1_0_1
+    cdef double mean0_1
+    cdef double mean1_0
+    cdef double p
+    cdef double q
+    for cls in range(context.chunks[chunk], context.chunks[chunk + 1]):
+        weight = context.weight[cls]
+        k = degree[cls]
+        q = ratio(v[cls], rho[cls], 0.0, 1.0)
+        p = ratio(u[cls], 1.0 - rho[cls], 0.0, 1.0)
+        window = binomial(k, 1.0 - p, p, 0, 0, spread)
+        mean0_1 = counted0_1_1 = counted0_1_0 = 0.0
+        for row in range(window.first, window.stop):
+            cell, m = context.start[cls] + row, ramp[row]
+            mean0_1 += spread[row]*rates[0][cell]
+            counted0_1_1 += spread[row]*rates[0][cell]*m
+            counted0_1_0 += spread[row]*rates[0][cell]*(k - m)
+        window = binomial(k, 1.0 - q, q, 0, 0, spread)
+        mean1_0 = counted1_0_1 = counted1_0_0 = 0.0
+        for row in range(window.first, window.stop):
+            cell, m = context.start[cls] + row, ramp[row]
+            mean1_0 += spread[row]*rates[1][cell]
+            counted1_0_1 += spread[row]*rates[1][cell]*m
+            counted1_0_0 += spread[row]*rates[1][cell]*(k - m)
+        flow0_1_0 += weight*(counted1_0_0*rho[cls])
+        stubs1_0 += weight*(linked[cls]*k*(rho[cls] - v[cls]))
+        flow0_0_1 += weight*(counted0_1_0*(1.0 - rho[cls]))
+        stubs0_0 += weight*(linked[cls]*k*(-rho[cls] - u[cls] + 1.0))
+        flow1_1_0 += weight*(counted1_0_1*rho[cls])
+        stubs1_1 += weight*(v[cls]*k)
+        flow1_0_1 += weight*(counted0_1_1*(1.0 - rho[cls]))
+        stubs0_1 += weight*(u[cls]*k)
+        context.kept[cls*6 + 5] = counted0_1_0
+        context.kept[cls*6 + 2] = counted0_1_1
+        context.kept[cls*6 + 4] = counted1_0_0
+        context.kept[cls*6 + 3] = counted1_0_1
+        context.kept[cls*6 + 1] = mean0_1
+        context.kept[cls*6 + 0] = mean1_0
+    totals[2] = flow0_0_1
+    totals[0] = flow0_1_0
+    totals[6] = flow1_0_1
+    totals[4] = flow1_1_0
+    totals[3] = stubs0_0
+    totals[7] = stubs0_1
+    totals[1] = stubs1_0
+    totals[5] = stubs1_1
 
 
 cdef hot rhs_pass1(
-    Context* context, input y, output out, input shared, output totals, int part
+    Context* context, input y, output out, input shared, output totals, int chunk
 ) noexcept nogil:
-    cdef Py_ssize_t n_classes = context.n_classes, n_cells = context.n_cells
-    cdef Py_ssize_t n_sites = context.n_sites, group, start, cell, other, index, width, end
-    cdef const double* places = context.places
-    cdef double beta_i, beta_s, gamma_i, gamma_s, linked, mean_F, mean_F_i, mean_F_s, mean_R, mean_R_i, mean_R_s, p, per_edge, q, rho, u, v, weight
-    cdef const double* rate0 = context.rates[0]
-    cdef const double* rate1 = context.rates[1]
-    beta_i = shared[0]
-    beta_s = shared[1]
-    gamma_i = shared[2]
-    gamma_s = shared[3]
-    for group in range(context.parts[part], context.parts[part + 1]):
-        weight = context.weight[group]
-        linked = context.degree[group] > 0
-        per_edge = ratio(1.0, context.degree[group], 0.0, 1.0)
-        rho = y[0*n_sites + group]
-        u = y[1*n_sites + group]
-        v = y[2*n_sites + group]
-        mean_F = context.kept[0*n_classes + group]
-        mean_R = context.kept[1*n_classes + group]
-        mean_F_s = context.kept[2*n_classes + group]
-        mean_R_s = context.kept[3*n_classes + group]
-        mean_F_i = context.kept[4*n_classes + group]
-        mean_R_i = context.kept[5*n_classes + group]
-        p = ratio(u, 1.0 - rho, 0.0, 1.0)
-        q = ratio(v, rho, 0.0, 1.0)
-        out[0*n_sites + group] = mean_F*(1.0 - rho) - mean_R*rho
-        out[1*n_sites + group] = linked*(beta_s*(-rho - u + 1.0) - gamma_s*u) + per_edge*(-mean_F_i*(1.0 - rho) + mean_R_i*rho) + per_edge*(beta_i*mean_R_s*rho - beta_s*mean_F_s*(1.0 - rho) - gamma_i*mean_R_i*rho + gamma_s*mean_F_i*(1.0 - rho))
-        out[2*n_sites + group] = linked*(beta_i*(rho - v) - gamma_i*v) + per_edge*(mean_F_i*(1.0 - rho) - mean_R_i*rho) + per_edge*(-beta_i*mean_R_s*rho + beta_s*mean_F_s*(1.0 - rho) + gamma_i*mean_R_i*rho - gamma_s*mean_F_i*(1.0 - rho))
+    cdef Py_ssize_t cls, cell, first, stop
+    cdef double k, m
+    cdef double weight
+    cdef Py_ssize_t n_classes = context.n_classes
+    cdef const double* degree = <const double*>context.inputs[0]
+    cdef const double* linked = <const double*>context.inputs[1]
+    cdef const double* per_edge = <const double*>context.inputs[2]
+    cdef double* drho = out
+    cdef double* du = out + n_classes
+    cdef double* dv = out + 2*n_classes
+    cdef const double* rho = y
+    cdef const double* u = y + n_classes
+    cdef const double* v = y + 2*n_classes
+    cdef double beta_i = shared[11]
+    cdef double beta_s = shared[9]
+    cdef double gamma_i = shared[10]
+    cdef double gamma_s = shared[8]
+    cdef double counted0_1_0
+    cdef double counted0_1_1
+    cdef double counted1_0_0
+    cdef double counted1_0_1
+    cdef double mean0_1
+    cdef double mean1_0
+    cdef double p
+    cdef double q
+    for cls in range(context.chunks[chunk], context.chunks[chunk + 1]):
+        weight = context.weight[cls]
+        k = degree[cls]
+        counted0_1_0 = context.kept[cls*6 + 5]
+        counted0_1_1 = context.kept[cls*6 + 2]
+        counted1_0_0 = context.kept[cls*6 + 4]
+        counted1_0_1 = context.kept[cls*6 + 3]
+        mean0_1 = context.kept[cls*6 + 1]
+        mean1_0 = context.kept[cls*6 + 0]
+        q = ratio(v[cls], rho[cls], 0.0, 1.0)
+        p = ratio(u[cls], 1.0 - rho[cls], 0.0, 1.0)
+        drho[cls] = mean0_1*(1.0 - rho[cls]) - mean1_0*rho[cls]
+        du[cls] = beta_i*counted1_0_0*per_edge[cls]*rho[cls] - beta_s*counted0_1_0*per_edge[cls]*(1.0 - rho[cls]) + beta_s*(linked[cls]*linked[cls])*(-rho[cls] - u[cls] + 1.0) + counted0_1_1*gamma_s*per_edge[cls]*(1.0 - rho[cls]) - counted0_1_1*per_edge[cls]*(1.0 - rho[cls]) - counted1_0_1*gamma_i*per_edge[cls]*rho[cls] + counted1_0_1*per_edge[cls]*rho[cls] - gamma_s*linked[cls]*u[cls]
+        dv[cls] = -beta_i*counted1_0_0*per_edge[cls]*rho[cls] + beta_i*(linked[cls]*linked[cls])*(rho[cls] - v[cls]) + beta_s*counted0_1_0*per_edge[cls]*(1.0 - rho[cls]) - counted0_1_1*gamma_s*per_edge[cls]*(1.0 - rho[cls]) + counted0_1_1*per_edge[cls]*(1.0 - rho[cls]) + counted1_0_1*gamma_i*per_edge[cls]*rho[cls] - counted1_0_1*per_edge[cls]*rho[cls] - gamma_i*linked[cls]*v[cls]
 
 
 cdef void rhs(Context* context, const double* y, double* out) noexcept nogil:
-    cdef Py_ssize_t stride = context.n_sites
-    cdef double shared[15]
-    cdef double totals[MAX_PARTS * 15]
-    cdef double beta_i, beta_s, flow_beta_i, flow_beta_s, flow_gamma_i, flow_gamma_s, gamma_i, gamma_s, highest_rate, lowest_rate, stubs_ii, stubs_is, stubs_si, stubs_ss, z
-    z, lowest_rate, highest_rate = context.z, context.lowest_rate, context.highest_rate
-    run_pass(rhs_pass0, context, y, out, shared, totals, 8)
-    stubs_ss = totals[0]
-    stubs_si = totals[1]
-    stubs_is = totals[2]
-    stubs_ii = totals[3]
-    flow_beta_s = totals[4]
-    flow_gamma_s = totals[5]
-    flow_beta_i = totals[6]
-    flow_gamma_i = totals[7]
-    beta_s = ratio(flow_beta_s, stubs_ss, lowest_rate, highest_rate)
-    gamma_s = ratio(flow_gamma_s, stubs_is, lowest_rate, highest_rate)
-    beta_i = ratio(flow_beta_i, stubs_si, lowest_rate, highest_rate)
-    gamma_i = ratio(flow_gamma_i, stubs_ii, lowest_rate, highest_rate)
-    shared[0] = beta_i
-    shared[1] = beta_s
-    shared[2] = gamma_i
-    shared[3] = gamma_s
-    run_pass(rhs_pass1, context, y, out, shared, totals, 0)
+    cdef double* shared = context.shared
+    cdef double lowest_rate = context.lowest_rate
+    cdef double highest_rate = context.highest_rate
+    cdef double* beta_i = shared + 11
+    cdef double* beta_s = shared + 9
+    cdef const double* flow0_0_1 = shared + 2
+    cdef const double* flow0_1_0 = shared
+    cdef const double* flow1_0_1 = shared + 6
+    cdef const double* flow1_1_0 = shared + 4
+    cdef double* gamma_i = shared + 10
+    cdef double* gamma_s = shared + 8
+    cdef const double* stubs0_0 = shared + 3
+    cdef const double* stubs0_1 = shared + 7
+    cdef const double* stubs1_0 = shared + 1
+    cdef const double* stubs1_1 = shared + 5
+    run_pass(rhs_pass0, context, y, out, 0, 8)
+    gamma_s[0] = ratio(flow0_1_0[0], stubs1_0[0], lowest_rate, highest_rate)
+    beta_s[0] = ratio(flow0_0_1[0], stubs0_0[0], lowest_rate, highest_rate)
+    gamma_i[0] = ratio(flow1_1_0[0], stubs1_1[0], lowest_rate, highest_rate)
+    beta_i[0] = ratio(flow1_0_1[0], stubs0_1[0], lowest_rate, highest_rate)
+    run_pass(rhs_pass1, context, y, out, 0, 0)
 
 
 cdef hot jacobian_pass0(
-    Context* context, input y, output out, input shared, output totals, int part
+    Context* context, input y, output out, input shared, output totals, int chunk
 ) noexcept nogil:
-    cdef Py_ssize_t n_classes = context.n_classes, n_cells = context.n_cells
-    cdef Py_ssize_t n_sites = context.n_sites, group, start, cell, other, index, width, end
-    cdef const double* places = context.places
-    cdef double F, R, k, m, mean_F, mean_F_i, mean_F_s, mean_R, mean_R_i, mean_R_s, p, q, rho, u, v, weight
-    cdef double chances[2]
-    cdef int given[2]
-    cdef double* spread = context.spread + part*context.widest
+    cdef Py_ssize_t cls, cell, first, stop
+    cdef const double** rates = context.rates
+    cdef double k, m
+    cdef double* spread = context.spreads + chunk*context.widest
     cdef Window window
-    cdef const double* rate0 = context.rates[0]
-    cdef const double* rate1 = context.rates[1]
-    cdef double sum0, stubs_ss = 0.0
-    cdef double sum1, stubs_si = 0.0
-    cdef double sum2, stubs_is = 0.0
-    cdef double sum3, stubs_ii = 0.0
-    cdef double sum4, flow_beta_s = 0.0
-    cdef double sum5, flow_gamma_s = 0.0
-    cdef double sum6, flow_beta_i = 0.0
-    cdef double sum7, flow_gamma_i = 0.0
-    for group in range(context.parts[part], context.parts[part + 1]):
-        k = context.degree[group]
-        weight = context.weight[group]
-        sum0 = 0.0
-        sum1 = 0.0
-        sum2 = 0.0
-        sum3 = 0.0
-        sum4 = 0.0
-        sum5 = 0.0
-        sum6 = 0.0
-        sum7 = 0.0
-        rho = y[0*n_sites + group]
-        u = y[1*n_sites + group]
-        v = y[2*n_sites + group]
-        p = ratio(u, 1.0 - rho, 0.0, 1.0)
-        q = ratio(v, rho, 0.0, 1.0)
-        mean_F = 0.0
-        mean_F_s = 0.0
-        mean_F_i = 0.0
-        chances[0], given[0] = 1.0 - p, 0
-        chances[1], given[1] = p, 0
-        window = binomial(context, group, chances, given, spread)
-        for index in range(window.first, window.stop):
-            cell = context.start[group] + index
-            F = rate0[cell]
-            m = places[index]
-            mean_F += spread[index]*(F)
-            mean_F_s += spread[index]*(F*(k - m))
-            mean_F_i += spread[index]*(F*m)
-        mean_R = 0.0
-        mean_R_s = 0.0
-        mean_R_i = 0.0
-        chances[0], given[0] = 1.0 - q, 0
-        chances[1], given[1] = q, 0
-        window = binomial(context, group, chances, given, spread)
-        for index in range(window.first, window.stop):
-            cell = context.start[group] + index
-            R = rate1[cell]
-            m = places[index]
-            mean_R += spread[index]*(R)
-            mean_R_s += spread[index]*(R*(k - m))
-            mean_R_i += spread[index]*(R*m)
-        context.kept[0*n_classes + group] = mean_F
-        context.kept[2*n_classes + group] = mean_F_s
-        context.kept[4*n_classes + group] = mean_F_i
-        context.kept[1*n_classes + group] = mean_R
-        context.kept[3*n_classes + group] = mean_R_s
-        context.kept[5*n_classes + group] = mean_R_i
-        sum0 += k*(-rho - u + 1.0)
-        sum1 += k*u
-        sum2 += k*(rho - v)
-        sum3 += k*v
-        sum4 += mean_F_s*(1.0 - rho)
-        sum5 += mean_R_s*rho
-        sum6 += mean_F_i*(1.0 - rho)
-        sum7 += mean_R_i*rho
-        stubs_ss += weight*sum0
-        stubs_si += weight*sum1
-        stubs_is += weight*sum2
-        stubs_ii += weight*sum3
-        flow_beta_s += weight*sum4
-        flow_gamma_s += weight*sum5
-        flow_beta_i += weight*sum6
-        flow_gamma_i += weight*sum7
-    totals[0] = stubs_ss
-    totals[1] = stubs_si
-    totals[2] = stubs_is
-    totals[3] = stubs_ii
-    totals[4] = flow_beta_s
-    totals[5] = flow_gamma_s
-    totals[6] = flow_beta_i
-    totals[7] = flow_gamma_i
+    cdef double weight
+    cdef Py_ssize_t n_classes = context.n_classes
+    cdef Py_ssize_t row
+    cdef const double* degree = <const double*>context.inputs[0]
+    cdef const double* linked = <const double*>context.inputs[1]
+    cdef const double* ramp = <const double*>context.inputs[3]
+    cdef const double* rho = y
+    cdef const double* u = y + n_classes
+    cdef const double* v = y + 2*n_classes
+    cdef double flow0_0_1 = 0.0
+    cdef double flow0_1_0 = 0.0
+    cdef double flow1_0_1 = 0.0
+    cdef double flow1_1_0 = 0.0
+    cdef double stubs0_0 = 0.0
+    cdef double stubs0_1 = 0.0
+    cdef double stubs1_0 = 0.0
+    cdef double stubs1_1 = 0.0
+    cdef double counted0_1_0
+    cdef double counted0_1_1
+    cdef double counted1_0_0
+    cdef double counted1_0_1
+    cdef double mean0_1
+    cdef double mean1_0
+    cdef double p
+    cdef double q
+    for cls in range(context.chunks[chunk], context.chunks[chunk + 1]):
+        weight = context.weight[cls]
+        k = degree[cls]
+        q = ratio(v[cls], rho[cls], 0.0, 1.0)
+        p = ratio(u[cls], 1.0 - rho[cls], 0.0, 1.0)
+        window = binomial(k, 1.0 - p, p, 0, 0, spread)
+        mean0_1 = counted0_1_1 = counted0_1_0 = 0.0
+        for row in range(window.first, window.stop):
+            cell, m = context.start[cls] + row, ramp[row]
+            mean0_1 += spread[row]*rates[0][cell]
+            counted0_1_1 += spread[row]*rates[0][cell]*m
+            counted0_1_0 += spread[row]*rates[0][cell]*(k - m)
+        window = binomial(k, 1.0 - q, q, 0, 0, spread)
+        mean1_0 = counted1_0_1 = counted1_0_0 = 0.0
+        for row in range(window.first, window.stop):
+            cell, m = context.start[cls] + row, ramp[row]
+            mean1_0 += spread[row]*rates[1][cell]
+            counted1_0_1 += spread[row]*rates[1][cell]*m
+            counted1_0_0 += spread[row]*rates[1][cell]*(k - m)
+        flow0_1_0 += weight*(counted1_0_0*rho[cls])
+        stubs1_0 += weight*(linked[cls]*k*(rho[cls] - v[cls]))
+        flow0_0_1 += weight*(counted0_1_0*(1.0 - rho[cls]))
+        stubs0_0 += weight*(linked[cls]*k*(-rho[cls] - u[cls] + 1.0))
+        flow1_1_0 += weight*(counted1_0_1*rho[cls])
+        stubs1_1 += weight*(v[cls]*k)
+        flow1_0_1 += weight*(counted0_1_1*(1.0 - rho[cls]))
+        stubs0_1 += weight*(u[cls]*k)
+        context.kept[cls*6 + 5] = counted0_1_0
+        context.kept[cls*6 + 2] = counted0_1_1
+        context.kept[cls*6 + 4] = counted1_0_0
+        context.kept[cls*6 + 3] = counted1_0_1
+        context.kept[cls*6 + 1] = mean0_1
+        context.kept[cls*6 + 0] = mean1_0
+    totals[2] = flow0_0_1
+    totals[0] = flow0_1_0
+    totals[6] = flow1_0_1
+    totals[4] = flow1_1_0
+    totals[3] = stubs0_0
+    totals[7] = stubs0_1
+    totals[1] = stubs1_0
+    totals[5] = stubs1_1
 
 
 cdef hot jacobian_pass1(
-    Context* context, input y, output out, input shared, output totals, int part
+    Context* context, input y, output out, input shared, output totals, int chunk
 ) noexcept nogil:
-    cdef Py_ssize_t n_classes = context.n_classes, n_cells = context.n_cells
-    cdef Py_ssize_t n_sites = context.n_sites, group, start, cell, other, index, width, end
-    cdef const double* places = context.places
-    cdef double D_beta_i__flow_beta_i, D_beta_i__stubs_si, D_beta_s__flow_beta_s, D_beta_s__stubs_ss, D_gamma_i__flow_gamma_i, D_gamma_i__stubs_ii, D_gamma_s__flow_gamma_s, D_gamma_s__stubs_is, F, R, beta_i, beta_s, d_mean_F__rho, d_mean_F__u, d_mean_F_i__rho, d_mean_F_i__u, d_mean_F_s__rho, d_mean_F_s__u, d_mean_R__rho, d_mean_R__v, d_mean_R_i__rho, d_mean_R_i__v, d_mean_R_s__rho, d_mean_R_s__v, d_p__rho, d_p__u, d_q__rho, d_q__v, gamma_i, gamma_s, k, linked, m, mean_F, mean_F_given0, mean_F_given1, mean_F_i, mean_F_i_given0, mean_F_i_given1, mean_F_s, mean_F_s_given0, mean_F_s_given1, mean_R, mean_R_given0, mean_R_given1, mean_R_i, mean_R_i_given0, mean_R_i_given1, mean_R_s, mean_R_s_given0, mean_R_s_given1, p, per_edge, q, rho, u, v, weight
-    cdef double chances[2]
-    cdef int given[2]
-    cdef double* spread = context.spread + part*context.widest
+    cdef Py_ssize_t cls, cell, first, stop
+    cdef const double** rates = context.rates
+    cdef double k, m
+    cdef double* spread = context.spreads + chunk*context.widest
     cdef Window window
-    cdef const double* rate0 = context.rates[0]
-    cdef const double* rate1 = context.rates[1]
-    D_beta_i__flow_beta_i = shared[0]
-    D_beta_i__stubs_si = shared[1]
-    D_beta_s__flow_beta_s = shared[2]
-    D_beta_s__stubs_ss = shared[3]
-    D_gamma_i__flow_gamma_i = shared[4]
-    D_gamma_i__stubs_ii = shared[5]
-    D_gamma_s__flow_gamma_s = shared[6]
-    D_gamma_s__stubs_is = shared[7]
-    beta_i = shared[8]
-    beta_s = shared[9]
-    gamma_i = shared[10]
-    gamma_s = shared[11]
-    for group in range(context.parts[part], context.parts[part + 1]):
-        k = context.degree[group]
-        weight = context.weight[group]
-        linked = context.degree[group] > 0
-        per_edge = ratio(1.0, context.degree[group], 0.0, 1.0)
-        rho = y[0*n_sites + group]
-        u = y[1*n_sites + group]
-        v = y[2*n_sites + group]
-        mean_F = context.kept[0*n_classes + group]
-        mean_R = context.kept[1*n_classes + group]
-        mean_F_s = context.kept[2*n_classes + group]
-        mean_R_s = context.kept[3*n_classes + group]
-        mean_F_i = context.kept[4*n_classes + group]
-        mean_R_i = context.kept[5*n_classes + group]
-        p = ratio(u, 1.0 - rho, 0.0, 1.0)
-        q = ratio(v, rho, 0.0, 1.0)
-        d_p__rho = ratio(u, 1.0 - rho, 0.0, 1.0)*ratio_slope(u, 1.0 - rho, 0.0, 1.0)
-        mean_F_given0 = 0.0
-        mean_F_i_given0 = 0.0
-        mean_F_s_given0 = 0.0
-        chances[0], given[0] = 1.0 - p, 1
-        chances[1], given[1] = p, 0
-        window = binomial(context, group, chances, given, spread)
-        for index in range(window.first, window.stop):
-            cell = context.start[group] + index
-            F = rate0[cell]
-            m = places[index]
-            mean_F_given0 += spread[index]*(F)
-            mean_F_i_given0 += spread[index]*(F*m)
-            mean_F_s_given0 += spread[index]*(F*(k - m))
-        mean_F_given1 = 0.0
-        mean_F_i_given1 = 0.0
-        mean_F_s_given1 = 0.0
-        chances[0], given[0] = 1.0 - p, 0
-        chances[1], given[1] = p, 1
-        window = binomial(context, group, chances, given, spread)
-        for index in range(window.first, window.stop):
-            cell = context.start[group] + index
-            F = rate0[cell]
-            m = places[index]
-            mean_F_given1 += spread[index]*(F)
-            mean_F_i_given1 += spread[index]*(F*m)
-            mean_F_s_given1 += spread[index]*(F*(k - m))
-        d_mean_F__rho = -d_p__rho*k*mean_F_given0 + d_p__rho*k*mean_F_given1
-        d_q__rho = -ratio(v, rho, 0.0, 1.0)*ratio_slope(v, rho, 0.0, 1.0)
-        mean_R_given0 = 0.0
-        mean_R_i_given0 = 0.0
-        mean_R_s_given0 = 0.0
-        chances[0], given[0] = 1.0 - q, 1
-        chances[1], given[1] = q, 0
-        window = binomial(context, group, chances, given, spread)
-        for index in range(window.first, window.stop):
-            cell = context.start[group] + index
-            R = rate1[cell]
-            m = places[index]
-            mean_R_given0 += spread[index]*(R)
-            mean_R_i_given0 += spread[index]*(R*m)
-            mean_R_s_given0 += spread[index]*(R*(k - m))
-        mean_R_given1 = 0.0
-        mean_R_i_given1 = 0.0
-        mean_R_s_given1 = 0.0
-        chances[0], given[0] = 1.0 - q, 0
-        chances[1], given[1] = q, 1
-        window = binomial(context, group, chances, given, spread)
-        for index in range(window.first, window.stop):
-            cell = context.start[group] + index
-            R = rate1[cell]
-            m = places[index]
-            mean_R_given1 += spread[index]*(R)
-            mean_R_i_given1 += spread[index]*(R*m)
-            mean_R_s_given1 += spread[index]*(R*(k - m))
-        d_mean_R__rho = -d_q__rho*k*mean_R_given0 + d_q__rho*k*mean_R_given1
-        d_p__u = ratio_slope(u, 1.0 - rho, 0.0, 1.0)
-        d_mean_F__u = -d_p__u*k*mean_F_given0 + d_p__u*k*mean_F_given1
-        d_q__v = ratio_slope(v, rho, 0.0, 1.0)
-        d_mean_R__v = -d_q__v*k*mean_R_given0 + d_q__v*k*mean_R_given1
-        d_mean_F_i__rho = -d_p__rho*k*mean_F_i_given0 + d_p__rho*k*mean_F_i_given1
-        d_mean_F_s__rho = -d_p__rho*k*mean_F_s_given0 + d_p__rho*k*mean_F_s_given1
-        d_mean_R_i__rho = -d_q__rho*k*mean_R_i_given0 + d_q__rho*k*mean_R_i_given1
-        d_mean_R_s__rho = -d_q__rho*k*mean_R_s_given0 + d_q__rho*k*mean_R_s_given1
-        d_mean_F_i__u = -d_p__u*k*mean_F_i_given0 + d_p__u*k*mean_F_i_given1
-        d_mean_F_s__u = -d_p__u*k*mean_F_s_given0 + d_p__u*k*mean_F_s_given1
-        d_mean_R_i__v = -d_q__v*k*mean_R_i_given0 + d_q__v*k*mean_R_i_given1
-        d_mean_R_s__v = -d_q__v*k*mean_R_s_given0 + d_q__v*k*mean_R_s_given1
-        out[0*n_sites + group] = d_mean_F__rho*(1.0 - rho) - d_mean_R__rho*rho - mean_F - mean_R
-        out[1*n_sites + group] = d_mean_F__u*(1.0 - rho)
-        out[2*n_sites + group] = -d_mean_R__v*rho
-        out[3*n_sites + group] = beta_i*d_mean_R_s__rho*per_edge*rho - beta_s*d_mean_F_s__rho*per_edge*(1.0 - rho) - beta_s*linked + d_mean_F_i__rho*(gamma_s*per_edge*(1.0 - rho) + per_edge*(rho - 1.0)) + d_mean_R_i__rho*(-gamma_i*per_edge*rho + per_edge*rho) + per_edge*(mean_F_i + mean_R_i) + per_edge*(beta_i*mean_R_s + beta_s*mean_F_s - gamma_i*mean_R_i - gamma_s*mean_F_i)
-        out[4*n_sites + group] = -beta_s*d_mean_F_s__u*per_edge*(1.0 - rho) + d_mean_F_i__u*(gamma_s*per_edge*(1.0 - rho) + per_edge*(rho - 1.0)) + linked*(-beta_s - gamma_s)
-        out[5*n_sites + group] = beta_i*d_mean_R_s__v*per_edge*rho + d_mean_R_i__v*(-gamma_i*per_edge*rho + per_edge*rho)
-        out[6*n_sites + group] = -beta_i*d_mean_R_s__rho*per_edge*rho + beta_i*linked + beta_s*d_mean_F_s__rho*per_edge*(1.0 - rho) + d_mean_F_i__rho*(-gamma_s*per_edge*(1.0 - rho) + per_edge*(1.0 - rho)) + d_mean_R_i__rho*(gamma_i*per_edge*rho - per_edge*rho) + per_edge*(-mean_F_i - mean_R_i) + per_edge*(-beta_i*mean_R_s - beta_s*mean_F_s + gamma_i*mean_R_i + gamma_s*mean_F_i)
-        out[7*n_sites + group] = beta_s*d_mean_F_s__u*per_edge*(1.0 - rho) + d_mean_F_i__u*(-gamma_s*per_edge*(1.0 - rho) + per_edge*(1.0 - rho))
-        out[8*n_sites + group] = -beta_i*d_mean_R_s__v*per_edge*rho + d_mean_R_i__v*(gamma_i*per_edge*rho - per_edge*rho) + linked*(-beta_i - gamma_i)
-        out[10*n_sites + group] = linked*(-rho - u + 1.0) - mean_F_s*per_edge*(1.0 - rho)
-        out[11*n_sites + group] = mean_F_s*per_edge*(1.0 - rho)
-        out[13*n_sites + group] = -linked*u + mean_F_i*per_edge*(1.0 - rho)
-        out[14*n_sites + group] = -mean_F_i*per_edge*(1.0 - rho)
-        out[16*n_sites + group] = mean_R_s*per_edge*rho
-        out[17*n_sites + group] = linked*(rho - v) - mean_R_s*per_edge*rho
-        out[19*n_sites + group] = -mean_R_i*per_edge*rho
-        out[20*n_sites + group] = -linked*v + mean_R_i*per_edge*rho
-        out[21*n_sites + group] = weight*(D_beta_s__flow_beta_s*(d_mean_F_s__rho*(1.0 - rho) - mean_F_s) - D_beta_s__stubs_ss*k)
-        out[22*n_sites + group] = weight*(D_beta_s__flow_beta_s*d_mean_F_s__u*(1.0 - rho) - D_beta_s__stubs_ss*k)
-        out[24*n_sites + group] = weight*(D_gamma_s__flow_gamma_s*(d_mean_R_s__rho*rho + mean_R_s) + D_gamma_s__stubs_is*k)
-        out[26*n_sites + group] = weight*(D_gamma_s__flow_gamma_s*d_mean_R_s__v*rho - D_gamma_s__stubs_is*k)
-        out[27*n_sites + group] = D_beta_i__flow_beta_i*weight*(d_mean_F_i__rho*(1.0 - rho) - mean_F_i)
-        out[28*n_sites + group] = weight*(D_beta_i__flow_beta_i*d_mean_F_i__u*(1.0 - rho) + D_beta_i__stubs_si*k)
-        out[30*n_sites + group] = D_gamma_i__flow_gamma_i*weight*(d_mean_R_i__rho*rho + mean_R_i)
-        out[32*n_sites + group] = weight*(D_gamma_i__flow_gamma_i*d_mean_R_i__v*rho + D_gamma_i__stubs_ii*k)
+    cdef double weight
+    cdef Py_ssize_t n_classes = context.n_classes
+    cdef const int* places = context.places
+    cdef Py_ssize_t row
+    cdef const double* degree = <const double*>context.inputs[0]
+    cdef const double* linked = <const double*>context.inputs[1]
+    cdef const double* per_edge = <const double*>context.inputs[2]
+    cdef const double* ramp = <const double*>context.inputs[3]
+    cdef const double* rho = y
+    cdef const double* u = y + n_classes
+    cdef const double* v = y + 2*n_classes
+    cdef double beta_i = shared[11]
+    cdef double beta_s = shared[9]
+    cdef double gamma_i = shared[10]
+    cdef double gamma_s = shared[8]
+    cdef double counted0_1_0
+    cdef double counted0_1_0_by0
+    cdef double counted0_1_0_by1
+    cdef double counted0_1_1
+    cdef double counted0_1_1_by0
+    cdef double counted0_1_1_by1
+    cdef double counted1_0_0
+    cdef double counted1_0_0_by0
+    cdef double counted1_0_0_by1
+    cdef double counted1_0_1
+    cdef double counted1_0_1_by0
+    cdef double counted1_0_1_by1
+    cdef double d_counted0_1_0__rho
+    cdef double d_counted0_1_0__u
+    cdef double d_counted0_1_1__rho
+    cdef double d_counted0_1_1__u
+    cdef double d_counted1_0_0__rho
+    cdef double d_counted1_0_0__v
+    cdef double d_counted1_0_1__rho
+    cdef double d_counted1_0_1__v
+    cdef double d_mean0_1__rho
+    cdef double d_mean0_1__u
+    cdef double d_mean1_0__rho
+    cdef double d_mean1_0__v
+    cdef double d_p__rho
+    cdef double d_p__u
+    cdef double d_q__rho
+    cdef double d_q__v
+    cdef double mean0_1
+    cdef double mean0_1_by0
+    cdef double mean0_1_by1
+    cdef double mean1_0
+    cdef double mean1_0_by0
+    cdef double mean1_0_by1
+    cdef double p
+    cdef double q
+    for cls in range(context.chunks[chunk], context.chunks[chunk + 1]):
+        weight = context.weight[cls]
+        k = degree[cls]
+        counted0_1_0 = context.kept[cls*6 + 5]
+        counted0_1_1 = context.kept[cls*6 + 2]
+        counted1_0_0 = context.kept[cls*6 + 4]
+        counted1_0_1 = context.kept[cls*6 + 3]
+        mean0_1 = context.kept[cls*6 + 1]
+        mean1_0 = context.kept[cls*6 + 0]
+        q = ratio(v[cls], rho[cls], 0.0, 1.0)
+        d_q__rho = -ratio(v[cls], rho[cls], 0.0, 1.0)*ratio_slope(v[cls], rho[cls], 0.0, 1.0)
+        d_q__v = ratio_slope(v[cls], rho[cls], 0.0, 1.0)
+        window = binomial(k, 1.0 - q, q, 1, 0, spread)
+        mean1_0_by0 = counted1_0_1_by0 = counted1_0_0_by0 = 0.0
+        for row in range(window.first, window.stop):
+            cell, m = context.start[cls] + row, ramp[row]
+            mean1_0_by0 += spread[row]*rates[1][cell]
+            counted1_0_1_by0 += spread[row]*rates[1][cell]*m
+            counted1_0_0_by0 += spread[row]*rates[1][cell]*(k - m)
+        window = binomial(k, 1.0 - q, q, 0, 1, spread)
+        mean1_0_by1 = counted1_0_1_by1 = counted1_0_0_by1 = 0.0
+        for row in range(window.first, window.stop):
+            cell, m = context.start[cls] + row, ramp[row]
+            mean1_0_by1 += spread[row]*rates[1][cell]
+            counted1_0_1_by1 += spread[row]*rates[1][cell]*m
+            counted1_0_0_by1 += spread[row]*rates[1][cell]*(k - m)
+        d_mean1_0__rho = -d_q__rho*mean1_0_by0 + d_q__rho*mean1_0_by1
+        d_mean1_0__v = -d_q__v*mean1_0_by0 + d_q__v*mean1_0_by1
+        p = ratio(u[cls], 1.0 - rho[cls], 0.0, 1.0)
+        d_p__rho = ratio(u[cls], 1.0 - rho[cls], 0.0, 1.0)*ratio_slope(u[cls], 1.0 - rho[cls], 0.0, 1.0)
+        d_p__u = ratio_slope(u[cls], 1.0 - rho[cls], 0.0, 1.0)
+        window = binomial(k, 1.0 - p, p, 1, 0, spread)
+        mean0_1_by0 = counted0_1_1_by0 = counted0_1_0_by0 = 0.0
+        for row in range(window.first, window.stop):
+            cell, m = context.start[cls] + row, ramp[row]
+            mean0_1_by0 += spread[row]*rates[0][cell]
+            counted0_1_1_by0 += spread[row]*rates[0][cell]*m
+            counted0_1_0_by0 += spread[row]*rates[0][cell]*(k - m)
+        window = binomial(k, 1.0 - p, p, 0, 1, spread)
+        mean0_1_by1 = counted0_1_1_by1 = counted0_1_0_by1 = 0.0
+        for row in range(window.first, window.stop):
+            cell, m = context.start[cls] + row, ramp[row]
+            mean0_1_by1 += spread[row]*rates[0][cell]
+            counted0_1_1_by1 += spread[row]*rates[0][cell]*m
+            counted0_1_0_by1 += spread[row]*rates[0][cell]*(k - m)
+        d_mean0_1__rho = -d_p__rho*mean0_1_by0 + d_p__rho*mean0_1_by1
+        d_mean0_1__u = -d_p__u*mean0_1_by0 + d_p__u*mean0_1_by1
+        d_counted0_1_1__rho = -counted0_1_1_by0*d_p__rho + counted0_1_1_by1*d_p__rho
+        d_counted0_1_1__u = -counted0_1_1_by0*d_p__u + counted0_1_1_by1*d_p__u
+        d_counted1_0_1__rho = -counted1_0_1_by0*d_q__rho + counted1_0_1_by1*d_q__rho
+        d_counted1_0_1__v = -counted1_0_1_by0*d_q__v + counted1_0_1_by1*d_q__v
+        d_counted1_0_0__rho = -counted1_0_0_by0*d_q__rho + counted1_0_0_by1*d_q__rho
+        d_counted1_0_0__v = -counted1_0_0_by0*d_q__v + counted1_0_0_by1*d_q__v
+        d_counted0_1_0__rho = -counted0_1_0_by0*d_p__rho + counted0_1_0_by1*d_p__rho
+        d_counted0_1_0__u = -counted0_1_0_by0*d_p__u + counted0_1_0_by1*d_p__u
+        out[places[41]*n_classes + cls] = d_mean0_1__rho*(1.0 - rho[cls]) - d_mean1_0__rho*rho[cls] - mean0_1 - mean1_0
+        out[places[42]*n_classes + cls] = d_mean0_1__u*(1.0 - rho[cls])
+        out[places[43]*n_classes + cls] = -d_mean1_0__v*rho[cls]
+        out[places[44]*n_classes + cls] = weight*(counted1_0_0 + d_counted1_0_0__rho*rho[cls])
+        out[places[45]*n_classes + cls] = weight*(d_counted1_0_0__v*rho[cls])
+        out[places[46]*n_classes + cls] = weight*(linked[cls]*k)
+        out[places[47]*n_classes + cls] = weight*(-linked[cls]*k)
+        out[places[50]*n_classes + cls] = weight*(-counted0_1_0 + d_counted0_1_0__rho*(1.0 - rho[cls]))
+        out[places[51]*n_classes + cls] = weight*(d_counted0_1_0__u*(1.0 - rho[cls]))
+        out[places[52]*n_classes + cls] = weight*(-linked[cls]*k)
+        out[places[53]*n_classes + cls] = weight*(-linked[cls]*k)
+        out[places[56]*n_classes + cls] = weight*(counted1_0_1 + d_counted1_0_1__rho*rho[cls])
+        out[places[57]*n_classes + cls] = weight*(d_counted1_0_1__v*rho[cls])
+        out[places[58]*n_classes + cls] = weight*(k)
+        out[places[61]*n_classes + cls] = weight*(-counted0_1_1 + d_counted0_1_1__rho*(1.0 - rho[cls]))
+        out[places[62]*n_classes + cls] = weight*(d_counted0_1_1__u*(1.0 - rho[cls]))
+        out[places[63]*n_classes + cls] = weight*(k)
+        out[places[66]*n_classes + cls] = counted1_0_0*per_edge[cls]*rho[cls]
+        out[places[67]*n_classes + cls] = -counted0_1_0*per_edge[cls]*(1.0 - rho[cls]) + (linked[cls]*linked[cls])*(-rho[cls] - u[cls] + 1.0)
+        out[places[68]*n_classes + cls] = beta_i*counted1_0_0*per_edge[cls] + beta_i*d_counted1_0_0__rho*per_edge[cls]*rho[cls] + beta_s*counted0_1_0*per_edge[cls] - beta_s*d_counted0_1_0__rho*per_edge[cls]*(1.0 - rho[cls]) - beta_s*(linked[cls]*linked[cls]) - counted0_1_1*gamma_s*per_edge[cls] + counted0_1_1*per_edge[cls] - counted1_0_1*gamma_i*per_edge[cls] + counted1_0_1*per_edge[cls] + d_counted0_1_1__rho*(gamma_s*per_edge[cls]*(1.0 - rho[cls]) - per_edge[cls]*(1.0 - rho[cls])) + d_counted1_0_1__rho*(-gamma_i*per_edge[cls]*rho[cls] + per_edge[cls]*rho[cls])
+        out[places[69]*n_classes + cls] = -beta_s*d_counted0_1_0__u*per_edge[cls]*(1.0 - rho[cls]) - beta_s*(linked[cls]*linked[cls]) + d_counted0_1_1__u*(gamma_s*per_edge[cls]*(1.0 - rho[cls]) - per_edge[cls]*(1.0 - rho[cls])) - gamma_s*linked[cls]
+        out[places[70]*n_classes + cls] = beta_i*d_counted1_0_0__v*per_edge[cls]*rho[cls] + d_counted1_0_1__v*(-gamma_i*per_edge[cls]*rho[cls] + per_edge[cls]*rho[cls])
+        out[places[71]*n_classes + cls] = -counted1_0_1*per_edge[cls]*rho[cls]
+        out[places[72]*n_classes + cls] = counted0_1_1*per_edge[cls]*(1.0 - rho[cls]) - linked[cls]*u[cls]
+        out[places[73]*n_classes + cls] = -counted1_0_0*per_edge[cls]*rho[cls] + (linked[cls]*linked[cls])*(rho[cls] - v[cls])
+        out[places[74]*n_classes + cls] = counted0_1_0*per_edge[cls]*(1.0 - rho[cls])
+        out[places[75]*n_classes + cls] = -beta_i*counted1_0_0*per_edge[cls] - beta_i*d_counted1_0_0__rho*per_edge[cls]*rho[cls] + beta_i*(linked[cls]*linked[cls]) - beta_s*counted0_1_0*per_edge[cls] + beta_s*d_counted0_1_0__rho*per_edge[cls]*(1.0 - rho[cls]) + counted0_1_1*gamma_s*per_edge[cls] - counted0_1_1*per_edge[cls] + counted1_0_1*gamma_i*per_edge[cls] - counted1_0_1*per_edge[cls] + d_counted0_1_1__rho*(-gamma_s*per_edge[cls]*(1.0 - rho[cls]) + per_edge[cls]*(1.0 - rho[cls])) + d_counted1_0_1__rho*(gamma_i*per_edge[cls]*rho[cls] - per_edge[cls]*rho[cls])
+        out[places[76]*n_classes + cls] = beta_s*d_counted0_1_0__u*per_edge[cls]*(1.0 - rho[cls]) + d_counted0_1_1__u*(-gamma_s*per_edge[cls]*(1.0 - rho[cls]) + per_edge[cls]*(1.0 - rho[cls]))
+        out[places[77]*n_classes + cls] = -beta_i*d_counted1_0_0__v*per_edge[cls]*rho[cls] - beta_i*(linked[cls]*linked[cls]) + d_counted1_0_1__v*(gamma_i*per_edge[cls]*rho[cls] - per_edge[cls]*rho[cls]) - gamma_i*linked[cls]
+        out[places[78]*n_classes + cls] = counted1_0_1*per_edge[cls]*rho[cls] - linked[cls]*v[cls]
+        out[places[79]*n_classes + cls] = -counted0_1_1*per_edge[cls]*(1.0 - rho[cls])
 
 
 cdef void jacobian(Context* context, const double* y, double* out) noexcept nogil:
-    cdef Py_ssize_t stride = context.n_sites
-    cdef double shared[23]
-    cdef double totals[MAX_PARTS * 23]
-    cdef double D_beta_i__flow_beta_i, D_beta_i__stubs_si, D_beta_s__flow_beta_s, D_beta_s__stubs_ss, D_gamma_i__flow_gamma_i, D_gamma_i__stubs_ii, D_gamma_s__flow_gamma_s, D_gamma_s__stubs_is, beta_i, beta_s, flow_beta_i, flow_beta_s, flow_gamma_i, flow_gamma_s, gamma_i, gamma_s, highest_rate, lowest_rate, stubs_ii, stubs_is, stubs_si, stubs_ss, z
-    z, lowest_rate, highest_rate = context.z, context.lowest_rate, context.highest_rate
-    run_pass(jacobian_pass0, context, y, out, shared, totals, 8)
-    stubs_ss = totals[0]
-    stubs_si = totals[1]
-    stubs_is = totals[2]
-    stubs_ii = totals[3]
-    flow_beta_s = totals[4]
-    flow_gamma_s = totals[5]
-    flow_beta_i = totals[6]
-    flow_gamma_i = totals[7]
-    beta_s = ratio(flow_beta_s, stubs_ss, lowest_rate, highest_rate)
-    gamma_s = ratio(flow_gamma_s, stubs_is, lowest_rate, highest_rate)
-    beta_i = ratio(flow_beta_i, stubs_si, lowest_rate, highest_rate)
-    gamma_i = ratio(flow_gamma_i, stubs_ii, lowest_rate, highest_rate)
-    D_beta_s__stubs_ss = -ratio(flow_beta_s, stubs_ss, lowest_rate, highest_rate)*ratio_slope(flow_beta_s, stubs_ss, lowest_rate, highest_rate)
-    D_beta_s__flow_beta_s = ratio_slope(flow_beta_s, stubs_ss, lowest_rate, highest_rate)
-    D_gamma_s__stubs_is = -ratio(flow_gamma_s, stubs_is, lowest_rate, highest_rate)*ratio_slope(flow_gamma_s, stubs_is, lowest_rate, highest_rate)
-    D_gamma_s__flow_gamma_s = ratio_slope(flow_gamma_s, stubs_is, lowest_rate, highest_rate)
-    D_beta_i__stubs_si = -ratio(flow_beta_i, stubs_si, lowest_rate, highest_rate)*ratio_slope(flow_beta_i, stubs_si, lowest_rate, highest_rate)
-    D_beta_i__flow_beta_i = ratio_slope(flow_beta_i, stubs_si, lowest_rate, highest_rate)
-    D_gamma_i__stubs_ii = -ratio(flow_gamma_i, stubs_ii, lowest_rate, highest_rate)*ratio_slope(flow_gamma_i, stubs_ii, lowest_rate, highest_rate)
-    D_gamma_i__flow_gamma_i = ratio_slope(flow_gamma_i, stubs_ii, lowest_rate, highest_rate)
-    shared[0] = D_beta_i__flow_beta_i
-    shared[1] = D_beta_i__stubs_si
-    shared[2] = D_beta_s__flow_beta_s
-    shared[3] = D_beta_s__stubs_ss
-    shared[4] = D_gamma_i__flow_gamma_i
-    shared[5] = D_gamma_i__stubs_ii
-    shared[6] = D_gamma_s__flow_gamma_s
-    shared[7] = D_gamma_s__stubs_is
-    shared[8] = beta_i
-    shared[9] = beta_s
-    shared[10] = gamma_i
-    shared[11] = gamma_s
-    run_pass(jacobian_pass1, context, y, out, shared, totals, 0)
+    cdef double* shared = context.shared
+    cdef Py_ssize_t n_classes = context.n_classes
+    cdef double lowest_rate = context.lowest_rate
+    cdef double highest_rate = context.highest_rate
+    cdef const int* places = context.places
+    cdef double* beta_i = shared + 11
+    cdef double* beta_s = shared + 9
+    cdef const double* flow0_0_1 = shared + 2
+    cdef const double* flow0_1_0 = shared
+    cdef const double* flow1_0_1 = shared + 6
+    cdef const double* flow1_1_0 = shared + 4
+    cdef double* gamma_i = shared + 10
+    cdef double* gamma_s = shared + 8
+    cdef const double* stubs0_0 = shared + 3
+    cdef const double* stubs0_1 = shared + 7
+    cdef const double* stubs1_0 = shared + 1
+    cdef const double* stubs1_1 = shared + 5
+    run_pass(jacobian_pass0, context, y, out, 0, 8)
+    gamma_s[0] = ratio(flow0_1_0[0], stubs1_0[0], lowest_rate, highest_rate)
+    beta_s[0] = ratio(flow0_0_1[0], stubs0_0[0], lowest_rate, highest_rate)
+    gamma_i[0] = ratio(flow1_1_0[0], stubs1_1[0], lowest_rate, highest_rate)
+    beta_i[0] = ratio(flow1_0_1[0], stubs0_1[0], lowest_rate, highest_rate)
+    run_pass(jacobian_pass1, context, y, out, 0, 0)
+    out[places[0]*n_classes + places[48]] = ratio_slope(flow0_1_0[0], stubs1_0[0], lowest_rate, highest_rate)
+    out[places[0]*n_classes + places[49]] = -ratio(flow0_1_0[0], stubs1_0[0], lowest_rate, highest_rate)*ratio_slope(flow0_1_0[0], stubs1_0[0], lowest_rate, highest_rate)
+    out[places[0]*n_classes + places[54]] = ratio_slope(flow0_0_1[0], stubs0_0[0], lowest_rate, highest_rate)
+    out[places[0]*n_classes + places[55]] = -ratio(flow0_0_1[0], stubs0_0[0], lowest_rate, highest_rate)*ratio_slope(flow0_0_1[0], stubs0_0[0], lowest_rate, highest_rate)
+    out[places[0]*n_classes + places[59]] = ratio_slope(flow1_1_0[0], stubs1_1[0], lowest_rate, highest_rate)
+    out[places[0]*n_classes + places[60]] = -ratio(flow1_1_0[0], stubs1_1[0], lowest_rate, highest_rate)*ratio_slope(flow1_1_0[0], stubs1_1[0], lowest_rate, highest_rate)
+    out[places[0]*n_classes + places[64]] = ratio_slope(flow1_0_1[0], stubs0_1[0], lowest_rate, highest_rate)
+    out[places[0]*n_classes + places[65]] = -ratio(flow1_0_1[0], stubs0_1[0], lowest_rate, highest_rate)*ratio_slope(flow1_0_1[0], stubs0_1[0], lowest_rate, highest_rate)
 
 
 cdef hot observe_pass0(
-    Context* context, input y, output out, input shared, output totals, int part
+    Context* context, input y, output out, input shared, output totals, int chunk
 ) noexcept nogil:
-    cdef Py_ssize_t n_classes = context.n_classes, n_cells = context.n_cells
-    cdef Py_ssize_t n_sites = context.n_sites, group, start, cell, other, index, width, end
-    cdef const double* places = context.places
-    cdef double k, rho, u, v, weight
-    cdef const double* rate0 = context.rates[0]
-    cdef const double* rate1 = context.rates[1]
-    cdef double sum0, stubs_ss = 0.0
-    cdef double sum1, stubs_si = 0.0
-    cdef double sum2, stubs_is = 0.0
-    cdef double sum3, stubs_ii = 0.0
-    cdef double row0
-    cdef double row1
-    for group in range(context.parts[part], context.parts[part + 1]):
-        k = context.degree[group]
-        weight = context.weight[group]
-        sum0 = 0.0
-        sum1 = 0.0
-        sum2 = 0.0
-        sum3 = 0.0
-        row0 = 0.0
-        row1 = 0.0
-        rho = y[0*n_sites + group]
-        u = y[1*n_sites + group]
-        v = y[2*n_sites + group]
-        sum0 += k*(-rho - u + 1.0)
-        sum1 += k*u
-        sum2 += k*(rho - v)
-        sum3 += k*v
-        row0 += 1.0 - rho
-        row1 += rho
-        stubs_ss += weight*sum0
-        stubs_si += weight*sum1
-        stubs_is += weight*sum2
-        stubs_ii += weight*sum3
-        out[0*n_classes + group] = row0
-        out[1*n_classes + group] = row1
-    totals[0] = stubs_ss
-    totals[1] = stubs_si
-    totals[2] = stubs_is
-    totals[3] = stubs_ii
+    cdef Py_ssize_t cls, cell, first, stop
+    cdef double k, m
+    cdef double weight
+    cdef Py_ssize_t n_classes = context.n_classes
+    cdef const double* degree = <const double*>context.inputs[0]
+    cdef const double* linked = <const double*>context.inputs[1]
+    cdef double* fractions0 = out
+    cdef double* fractions1 = out + n_classes
+    cdef const double* rho = y
+    cdef const double* u = y + n_classes
+    cdef const double* v = y + 2*n_classes
+    cdef double stubs0_0 = 0.0
+    cdef double stubs0_1 = 0.0
+    cdef double stubs1_0 = 0.0
+    cdef double stubs1_1 = 0.0
+    for cls in range(context.chunks[chunk], context.chunks[chunk + 1]):
+        weight = context.weight[cls]
+        k = degree[cls]
+        stubs1_0 += weight*(linked[cls]*k*(rho[cls] - v[cls]))
+        stubs0_0 += weight*(linked[cls]*k*(-rho[cls] - u[cls] + 1.0))
+        stubs1_1 += weight*(v[cls]*k)
+        stubs0_1 += weight*(u[cls]*k)
+        fractions0[cls] = 1.0 - rho[cls]
+        fractions1[cls] = rho[cls]
+    totals[1] = stubs0_0
+    totals[3] = stubs0_1
+    totals[0] = stubs1_0
+    totals[2] = stubs1_1
 
 
 cdef void observe(Context* context, const double* y, double* out) noexcept nogil:
-    cdef Py_ssize_t stride = context.n_classes
-    cdef double shared[7]
-    cdef double totals[MAX_PARTS * 7]
-    cdef double highest_rate, lowest_rate, stubs_ii, stubs_is, stubs_si, stubs_ss, z
-    z, lowest_rate, highest_rate = context.z, context.lowest_rate, context.highest_rate
-    run_pass(observe_pass0, context, y, out, shared, totals, 4)
-    stubs_ss = totals[0]
-    stubs_si = totals[1]
-    stubs_is = totals[2]
-    stubs_ii = totals[3]
-    out[2*stride + 0] = ratio(stubs_ss, z, -INFINITY, INFINITY)
-    out[2*stride + 1] = ratio(stubs_is + stubs_si, z, -INFINITY, INFINITY)
-    out[2*stride + 2] = ratio(stubs_ii, z, -INFINITY, INFINITY)
+    cdef double* shared = context.shared
+    cdef Py_ssize_t n_classes = context.n_classes
+    cdef double z = context.z
+    cdef double* edges0 = out + 2*n_classes
+    cdef double* edges1 = out + 2*n_classes + 1
+    cdef double* edges2 = out + 2*n_classes + 2
+    cdef const double* stubs0_0 = shared + 1
+    cdef const double* stubs0_1 = shared + 3
+    cdef const double* stubs1_0 = shared
+    cdef const double* stubs1_1 = shared + 2
+    run_pass(observe_pass0, context, y, out, 0, 4)
+    edges0[0] = ratio(stubs0_0[0], z, -INFINITY, INFINITY)
+    edges1[0] = ratio(stubs0_1[0] + stubs1_0[0], z, -INFINITY, INFINITY)
+    edges2[0] = ratio(stubs1_1[0], z, -INFINITY, INFINITY)
 
 
-FUNCTIONS = (<size_t>&rhs, <size_t>&jacobian, <size_t>&observe)
-RANK = 4
-KEPT_ROWS = 6
-SPREADS = 1
+cdef void room(Context* context, const double* y, double* out) noexcept nogil:
+    """Write how long the arrays shared, local and kept must be."""
+    out[0] = max(0, 12, 12, 4)
+    out[1] = max(0, 0, 0, 0)
+    out[2] = max(0, 6, 6, 0)
+
+
+FUNCTIONS = (<size_t>&room, <size_t>&rhs, <size_t>&jacobian, <size_t>&observe)
+INPUTS = "degree linked per_edge ramp"
+MEAN_ORDER = 1

@@ -158,7 +158,6 @@ class _InverseIteration:
         """Renew the Jacobian. Gives the typical rate at which the variables of `v` turn over."""
         self.system.jacobian(0.0, self.rest + _SEED * v, self.jacobian)
         exits = (self.jacobian.exit_rates() * self.live) @ v
-        self.jacobian.equilibrate()
         return float(exits) or self.fast
 
     @np.errstate(all="ignore")

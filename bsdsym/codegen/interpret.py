@@ -1,23 +1,44 @@
-"""Run a closure's programs in NumPy, for machines without a compiler."""
+"""Run a closure's programs in NumPy, for machines without a compiler.
+
+A step is evaluated on a whole array at once: a row for each combination of its indices, and a
+column for each site.
+"""
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache
+from math import prod
 from typing import Any
 
 import numpy as np
 import sympy as sp
+from numpy.typing import NDArray
+from scipy import sparse
 
-from bsdsym.arrays import Floats
-from bsdsym.problem import Problem
-from bsdsym.process.symbols import k
-from bsdsym.theory import steps as vocabulary
-from bsdsym.theory.chances import multinomial
+from bsdsym.arrays import Floats, Ints
+from bsdsym.codegen.inputs import Inputs
+from bsdsym.process.symbols import counts, k
+from bsdsym.theory.ansatz import multinomial
 from bsdsym.theory.closure import Closure
-from bsdsym.theory.jacobian import jacobian_program, present
-from bsdsym.theory.program import Program, flips_program, observe_program, rhs_program
-from bsdsym.theory.steps import Define, Expect
+from bsdsym.theory.indexed import (
+    SETTINGS,
+    Add,
+    Entry,
+    Family,
+    Index,
+    Mean,
+    Program,
+    Site,
+    Slope,
+    each,
+    own_part,
+)
+from bsdsym.theory.jacobian import jacobian_program, partials
+from bsdsym.theory.moments import Shapes, moments
+from bsdsym.theory.scheme import coefficient, rate
 
-Values = dict[sp.Symbol, Any]
+Values = dict[Family, Floats]
+"""Each family as a flat array: entry after entry, with the sites running fastest."""
+
 _EMPTY = 1e-290  # a denominator below this counts as zero, as in the compiled kernels
 
 
@@ -31,117 +52,200 @@ def _ratio_slope(a: Any, b: Any, low: float, high: float) -> Any:
 
 
 @lru_cache(maxsize=4096)
-def _function(expr: sp.Expr) -> Callable[[Values], Any]:
+def _function(expr: sp.Expr) -> tuple[list[sp.Symbol], Callable[..., Any]]:
     """Only a closure's own symbols get here, never the user's text."""
     symbols = sorted(expr.free_symbols, key=str)
-    guards = {"Ratio": _ratio, "RatioSlope": _ratio_slope, "inf": np.inf}
-    function = sp.lambdify(symbols, expr, [guards, "math"], docstring_limit=0)
-    return lambda values: function(*(values[symbol] for symbol in symbols))
-
-
-def evaluate(expr: sp.Expr, values: Values) -> Any:
-    """The value of one of a closure's expressions."""
-    return _function(expr)(values)
+    plain = {symbol: sp.Symbol(f"x{number:03}") for number, symbol in enumerate(symbols)}
+    names = {"Ratio": _ratio, "RatioSlope": _ratio_slope, "Rounded": np.asarray, "inf": np.inf}
+    body = expr.xreplace(plain)
+    return symbols, sp.lambdify(list(plain.values()), body, [names, "math"], docstring_limit=0)
 
 
 class Interpreter:
-    """The NumPy counterpart of the compiled `Engine`."""
+    """The NumPy counterpart of the compiled `Engine`. It can run any program of its closure."""
 
-    def __init__(self, closure: Closure, problem: Problem) -> None:
-        self._closure, self._cells = closure, problem.cells
-        self._n_sites = closure.n_sites(problem)
-        self._programs = rhs_program(closure), observe_program(closure)
-        classes = problem.classes
-        degree = classes.k.astype(float)
-        self._known: Values = {vocabulary.mean_degree: degree @ classes.weight}
-        self._by_cell: Values = self._known if closure.on_cells else {}
-        self._store(
-            (k, vocabulary.weight, vocabulary.linked, vocabulary.per_edge),
-            (degree, classes.weight, 1.0 * (degree > 0), _ratio(1.0, degree, 0.0, 1.0)),
-        )
-        if closure.on_cells or any(isinstance(step, Expect) for step in closure.steps):
-            self._by_cell[k] = degree[self._cells.owner]
-            counts = self._cells.counts[1:].astype(float)
-            self._by_cell.update(zip(closure.scheme.counts[1:], counts, strict=True))
-        moves = closure.scheme.transitions if closure.neighbours else ()
-        self._beside = [self._cells.shifted(b, c) for b, c in moves]
-        self._known.update({present(j): 1.0 * (at >= 0) for j, at in enumerate(self._beside)})
+    def __init__(self, closure: Closure, shapes: Shapes, inputs: Inputs) -> None:
+        self._closure, self._shapes, self._inputs = closure, shapes, inputs
+        self._scheme, self._cells = inputs.scheme, inputs.cells
+        self._n_sites = 1, len(inputs.classes), inputs.cells.count
+        self._settings = dict(zip(SETTINGS, (inputs.z, 0.0, np.inf), strict=True))
+        self._rates: Sequence[Floats] = ()
+        self._constants: Values = {}
+        self._places: dict[tuple[Entry, tuple[Index, ...], Site], Ints] = {}
 
     def set_rates(self, rates: Sequence[Floats], lowest: float, highest: float) -> None:
         """Take each transition's table or coefficients."""
-        closure = self._closure
-        self._known.update({vocabulary.lowest_rate: lowest, vocabulary.highest_rate: highest})
-        for transition, values in enumerate(rates):
-            if closure.inlined(transition):
-                self._store(closure.coefficients[transition] or (), values)
-            else:
-                self._by_cell[closure.scheme.rates[transition]] = values
+        self._rates = rates
+        self._settings |= zip(SETTINGS[1:], (lowest, highest), strict=True)
 
     def set_constants(self, constants: Floats) -> None:
         """Take the closure's constants."""
-        self._store(self._closure.constants, constants)
+        self._constants = dict(zip(self._closure.constants, constants, strict=True))
 
     def rhs(self, y: Floats, out: Floats) -> None:
         """Write the right-hand side."""
-        self.run(self._programs[0], y, out)
-
-    def jacobian(self, y: Floats, out: Floats) -> None:
-        """Write the Jacobian's entries that are not always zero."""
-        self.run(jacobian_program(self._closure)[0], y, out)
+        out[:] = self.run(self._closure.programs["rhs"], y)
 
     def flips(self, y: Floats, out: Floats) -> None:
         """Write the flows and the edge rates."""
-        self.run(flips_program(self._closure), y, out)
+        out[:] = self.run(self._closure.programs["flips"], y)
 
     def observe(self, states: Floats, out: Floats) -> None:
         """Write the observables of each state."""
         for y, row in zip(states, out, strict=True):
-            self.run(self._programs[1], y, row)
+            row[:] = self.run(self._closure.programs["observe"], y)
 
     @np.errstate(all="ignore")
-    def run(self, program: Program, y: Floats, out: Floats) -> None:
-        """Run any program of this closure."""
-        values = self.values(program.needed, y)
-        summed = program.by_class and self._closure.on_cells
-        stride = len(self._cells.start) - 1 if program.by_class else self._n_sites
-        for output in program.outputs:
-            at, value = output.row * stride + output.offset, evaluate(output.expr, values)
-            if output.scalar:
-                out[at] = value
-            else:
-                out[at : at + stride] = self._by_class(value) if summed else value
+    def jacobian(self, y: Floats, out: Floats, places: NDArray[np.intc]) -> None:
+        """Write the slopes, at the places that a `Pattern` gives."""
+        program = jacobian_program(self._closure)
+        values, n_sites = self._values(program, y), self._n_sites[self._closure.site]
+        out[:] = 0.0
+        bands, partial = np.split(out, [places[0] * n_sites])
+        for slope, first, stop in zip(program.slopes, places[1:], places[2:], strict=False):
+            value = self._weighted(slope.row, slope, self._evaluate(slope.expr, slope, values))
+            into = partial[:, None] if slope.site is Site.NETWORK else bands.reshape(-1, n_sites)
+            np.add.at(into, places[first:stop], value)
 
-    def values(self, steps: Sequence[vocabulary.Step], y: Floats) -> Values:
-        """The value of every variable, and of each of these steps."""
-        closure, values = self._closure, dict(self._known)
-        local = len(closure.fields) * self._n_sites
-        fields = y[:local].reshape(len(closure.fields), self._n_sites)
-        values.update(zip(closure.fields + closure.scalars, (*fields, *y[local:]), strict=True))
-        for j, (symbols, at) in enumerate(zip(closure.neighbours, self._beside, strict=True)):
-            values.update(zip(symbols, fields[:, at] * values[present(j)], strict=True))
-        spreads: dict[object, Floats] = {}
-        for step in steps:
-            if isinstance(step, Expect):
-                values[step.symbol] = self._mean(step, values, spreads)
-            elif isinstance(step, Define):
-                values[step.symbol] = evaluate(step.expr, values)
-            else:
-                values[step.symbol] = np.sum(
-                    values[vocabulary.weight] * evaluate(step.expr, values)
+    def run(self, program: Program, y: Floats) -> Floats:
+        """The outputs of a program, one after another."""
+        values = self._values(program, y)
+        return np.concatenate([np.empty(0), *(values[family] for family in program.outputs)])
+
+    @np.errstate(all="ignore")
+    def gradient(self, program: Program, y: Floats) -> Any:
+        """The sparse derivatives of the outputs by the variables. The program has no `Mean`."""
+        values = self._values(program, y)
+        unit = sparse.eye_array(len(y), format="csr")
+        found = {family: unit[span] for family, span in self._spans().items()}
+        for step in program.steps:
+            assert isinstance(step, Add)
+            own = step.target.family
+            total = found.setdefault(own, sparse.csr_array((len(values[own]), len(y))))
+            for entry, expr in partials(step.expr):
+                slope = self._weighted(step.target, step, self._evaluate(expr, step, values))
+                arrays = slope, self._place(step.target, step), self._place(entry, step)
+                data, rows, columns = (x.ravel() for x in np.broadcast_arrays(*arrays))
+                shape = len(values[own]), len(values[entry.family])
+                total = (
+                    total + sparse.csr_array((data, (rows, columns)), shape) @ found[entry.family]
                 )
+            found[own] = total
+        rows = [sparse.csr_array((0, len(y))), *(found[family] for family in program.outputs)]
+        return sparse.vstack(rows, format="csr")
+
+    def _length(self, family: Family) -> int:
+        return self._scheme.size(family) * self._n_sites[family.site]
+
+    def _spans(self) -> dict[Family, slice]:
+        variables = self._closure.variables
+        ends = np.cumsum([0, *map(self._length, variables)]).tolist()
+        return dict(zip(variables, map(slice, ends, ends[1:]), strict=True))
+
+    @np.errstate(all="ignore")
+    def _values(self, program: Program, y: Floats) -> Values:
+        values = self._constants | {family: y[span] for family, span in self._spans().items()}
+        spreads: dict[object, Floats] = {}
+        for step in program.steps:
+            if isinstance(step, Mean):
+                value = self._means(step, values, spreads)
+            else:
+                value = self._weighted(step.target, step, self._evaluate(step.expr, step, values))
+            family, place = step.target.family, self._place(step.target, step)
+            if step.is_total and place.shape[1] == 1:
+                value = value.sum(axis=1, keepdims=True)
+            place, value = (x.ravel() for x in np.broadcast_arrays(place, value))
+            values[family] = values.get(family, 0.0) + np.bincount(
+                place, value, self._length(family)
+            )
         return values
 
-    def _mean(self, step: Expect, values: Values, spreads: dict[object, Floats]) -> Floats:
-        kind = step.chances, step.given
-        if kind not in spreads:
-            chances = np.array([evaluate(chance, values) for chance in step.chances])
-            spreads[kind] = multinomial(self._cells, chances, step.given)
-        return self._by_class(spreads[kind] * evaluate(step.expr, self._by_cell))
+    def _weighted(self, target: Entry, step: Add | Slope, value: Any) -> Any:
+        """What sites add to the network counts by the share of their class."""
+        if target.family.site is Site.NETWORK and step.site is not Site.NETWORK:
+            return np.atleast_2d(value * self._inputs.weight[self._classes(step.site)])
+        return value
 
-    def _by_class(self, values: Floats) -> Floats:
-        return np.add.reduceat(values, self._cells.start[:-1])
+    def _classes(self, site: Site) -> Ints:
+        return self._cells.owner if site is Site.CELL else np.arange(self._n_sites[Site.CLASS])
 
-    def _store(self, symbols: Sequence[sp.Symbol], rows: Any) -> None:
-        """Keep quantities that a class has, spread over its sites."""
-        for symbol, row in zip(symbols, rows, strict=True):
-            self._known[symbol] = row[self._cells.owner] if self._closure.on_cells else row
+    def _place(self, entry: Entry, step: Add | Mean | Slope, *inner: Index) -> Ints:
+        """Where an entry is in its family's array, wherever the step reads or writes it."""
+        key = entry, step.indices + inner, step.site
+        if key not in self._places:
+            at, site = self._scheme.positions(entry, key[1]), entry.family.site
+            if entry.move is not None:
+                moves = self._scheme.number(entry.move, self._scheme.grid(key[1]))
+                at = at * self._n_sites[site] + self._inputs.earlier[moves]
+            elif site is not Site.NETWORK:
+                sites = np.arange(self._n_sites[site]) if site is step.site else self._cells.owner
+                at = at * self._n_sites[site] + sites
+            elif own_part in entry.subscripts and at.shape[1] > 1:
+                at = at[:, self._inputs.part_of[self._classes(step.site)]]
+            self._places[key] = at
+        return self._places[key]
+
+    def _evaluate(self, expr: sp.Expr, step: Add | Mean | Slope, values: Values) -> Any:
+        symbols, function = _function(expr)
+        return function(*(self._read(symbol, step, values) for symbol in symbols))
+
+    def _read(self, symbol: Any, step: Add | Mean | Slope, values: Values) -> Any:
+        if symbol in self._settings:
+            return self._settings[symbol]
+        if symbol == k:
+            return self._inputs.degree[0, self._classes(step.site)]
+        if not isinstance(symbol, Entry):
+            return self._inputs.count[counts(self._scheme.n_states).index(symbol)]
+        family = symbol.family
+        if family == coefficient:
+            transition, shape = (self._scheme.number(s, {}) for s in symbol.subscripts)
+            return self._rates[transition][shape, self._classes(step.site)]
+        if family == rate:
+            transitions = self._scheme.positions(symbol, step.indices)[:, 0]
+            return np.array([self._rates[transition] for transition in transitions])
+        array = values[family] if family in values else self._inputs[family.name].ravel()
+        value = array[self._place(symbol, step)]
+        if symbol.move is None:
+            return value
+        moves = self._scheme.number(symbol.move, self._scheme.grid(step.indices))
+        return value * self._inputs.reachable[moves]
+
+    def _means(self, step: Mean, values: Values, spreads: dict[object, Floats]) -> Floats:
+        scheme, grid = self._scheme, self._scheme.grid(step.indices)
+        shape = -1, len(scheme.slots), self._n_sites[Site.CLASS]
+        if self._closure.scheme is None:
+            (entry,) = step.reads
+            place = self._place(entry, step, each)
+            chances = np.broadcast_to(values[entry.family][place], (len(place), shape[2]))
+        else:
+            listed = (self._evaluate(chance, step, values) for chance in step.chances)
+            chances = np.vstack([row + np.zeros((1, shape[2])) for row in listed])
+        found = []
+        for point, own in enumerate(chances.reshape(shape)):
+            binding = {index: numbers[point] for index, numbers in grid.items()}
+            transition, *by = (int(scheme.number(s, binding)) for s in (step.transition, *step.by))
+            counted = None if step.counted is None else int(scheme.number(step.counted, binding))
+            found.append(self._mean(transition, own, counted, tuple(by), spreads))
+        return np.array(found)
+
+    def _mean(
+        self,
+        transition: int,
+        chances: Floats,
+        counted: int | None,
+        by: tuple[int, ...],
+        spreads: dict[object, Floats],
+    ) -> Floats:
+        values, degree = self._rates[transition], self._inputs.degree
+        if (shapes := self._shapes[transition]) is not None:
+            total = np.zeros(chances.shape[1])
+            for shape, number, factors in moments(self._scheme, shapes, counted, by):
+                drawn = prod(chances[slot] for _, _, slot in factors if slot >= 0)
+                ways = prod(degree[channel] - less for channel, less, _ in factors)
+                total += number * ways * drawn * values[shape]
+            return total
+        key = chances.tobytes(), by
+        if key not in spreads:
+            spreads[key] = multinomial(self._cells, chances, by)
+        terms = spreads[key] * values * (1.0 if counted is None else self._inputs.count[counted])
+        return np.add.reduceat(terms, self._cells.start[:-1])

@@ -1,4 +1,4 @@
-"""Which kernel a problem gets, and loading it."""
+"""Which kernel a closure gets, and loading it."""
 
 from functools import lru_cache
 from types import ModuleType
@@ -6,25 +6,35 @@ from types import ModuleType
 from bsdsym.codegen.compiler import load_extension, load_source, package_folder
 from bsdsym.process import Dynamics
 from bsdsym.theory.closure import Closure
-from bsdsym.theory.closures import FORMS, closure_for
-from bsdsym.theory.scheme import BINARY, Scheme
-from bsdsym.theory.specialise import specialise
+from bsdsym.theory.closures import closure_for
+from bsdsym.theory.moments import closed_shapes, specialise
+from bsdsym.theory.registry import THEORIES
+from bsdsym.theory.scheme import TWO_STATES, Scheme, scheme_of
+
+_MANY_STATES = Scheme(3, ((0, 1), (1, 2)))  # any other scheme gives the same closures
+_FORMS = ("published", "by_class", "synchronous")
 
 
-def scheme_of(process: Dynamics) -> Scheme:
-    """The states and transitions of a process."""
-    return Scheme(len(process.states), tuple(process.transitions))
+def kernel_name(closure: Closure) -> str:
+    """The name of a closure's module."""
+    form = "" if closure.form == "published" else f"_{closure.form}"
+    return f"{closure.theory}{form}{'_indexed' if closure.scheme is None else ''}"
 
 
 def prebuilt_closures() -> list[Closure]:
-    """The closures whose general kernels are kept in `generated/`."""
-    forms = (closure_for(theory, BINARY, form) for form in FORMS for theory in FORMS[form])
-    return list(dict.fromkeys(forms))
+    """The closures on plain networks, whose general kernels are kept in `generated/`."""
+    closures = (
+        closure_for(theory, scheme, form)
+        for theory, line in THEORIES.items()
+        for scheme in (TWO_STATES, _MANY_STATES)[: 1 + line.many_states]
+        for form in _FORMS[: 2 + line.synchronous]
+    )
+    return list(dict.fromkeys(closures))
 
 
 def kernel_source(process: Dynamics, theory: str = "ame") -> str:
     """The Cython source of the kernel that is specialised to a process."""
-    return source_of(specialise(closure_for(theory, scheme_of(process)), process.shapes))
+    return source_of(specialise(closure_for(theory, scheme_of(process)), closed_shapes(process)))
 
 
 def source_of(closure: Closure) -> str:
@@ -41,13 +51,15 @@ def load_kernel(closure: Closure) -> ModuleType:
     Raises:
         BuildError: If it was not built at installation and cannot be compiled.
     """
-    if closure.scheme.binary and not closure.coefficients:
-        return load_extension(f"bsdsym.generated.{closure.name}")
-    return load_source(source_of(closure), closure.name)
+    name, scheme = kernel_name(closure), closure.scheme or _MANY_STATES
+    shipped = (package_folder("generated") / f"{name}.pyx").is_file()
+    if shipped and closure is closure_for(closure.theory, scheme, closure.form):
+        return load_extension(f"bsdsym.generated.{name}")
+    return load_source(source_of(closure), name)
 
 
 def regenerate() -> None:
     """Rewrite the general kernels in `generated/`."""
     for closure in prebuilt_closures():
-        path = package_folder("generated") / f"{closure.name}.pyx"
+        path = package_folder("generated") / f"{kernel_name(closure)}.pyx"
         path.write_text(source_of(closure), encoding="utf-8")

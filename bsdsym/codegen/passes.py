@@ -1,116 +1,161 @@
-"""Order a program into passes over the network.
+"""Order a program into passes over the sites, and their steps into loops.
 
 A total must be complete before anything can use it, so a program takes one pass for each level
-of totals. Site quantities are recomputed in each pass that needs them, except means over
-neighbours, which are costly and are kept.
+of totals. What a class computes is computed again in each pass that needs it, except means, which
+are costly and are kept.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import sympy as sp
 
-from bsdsym.theory.program import Output, Program, global_symbols, steps_behind
-from bsdsym.theory.steps import Define, Expect, Step, Total
+from bsdsym.theory.indexed import (
+    Add,
+    Family,
+    Index,
+    Mean,
+    Program,
+    Site,
+    Slope,
+    Step,
+    site_of,
+    steps_behind,
+)
+
+Statement = Add | Mean | Slope
+
+
+@dataclass(frozen=True)
+class Loop:
+    """Statements that run over the same indices, outermost, and the same sites, innermost."""
+
+    statements: tuple[Statement, ...]
+
+    @property
+    def indices(self) -> tuple[Index, ...]:
+        """The indices."""
+        return self.statements[0].indices
+
+    @property
+    def site(self) -> Site:
+        """The sites."""
+        return self.statements[0].site
+
+    @property
+    def guard(self) -> sp.Expr:
+        """A factor of every statement that no site changes. Where it is 0, the loop is skipped."""
+        if self.site is not Site.CELL or not self.indices:
+            return sp.S.One
+        factors = (sp.Mul.make_args(s.expr) for s in self.statements if not isinstance(s, Mean))
+        common = set.intersection(*map(set, factors))
+        return sp.Mul(*(f for f in common if f.free_symbols and site_of(f) is Site.NETWORK))
 
 
 @dataclass(frozen=True)
 class Pass:
-    """One loop over the sites.
+    """One traversal of the sites.
 
     Attributes:
+        loops: What it does in each class.
         recalled: Means that an earlier pass kept.
-        body: The site's steps. Means with the same probabilities are grouped, to share a loop.
-        kept: Means of this pass that a later one recalls.
-        totals: The totals that this pass adds up.
-        outputs: The rows that it writes.
-        then: The global quantities that follow from those totals.
+        totals: The totals that it adds up.
+        then: The network's quantities that follow from those.
     """
 
-    recalled: tuple[sp.Symbol, ...]
-    body: tuple[Define | tuple[Expect, ...], ...]
-    kept: tuple[sp.Symbol, ...]
-    totals: tuple[Total, ...]
-    outputs: tuple[Output, ...]
-    then: tuple[Define, ...]
-
-    @cached_property
-    def steps(self) -> list[Define | Expect]:
-        """The steps of the body, ungrouped."""
-        return [s for item in self.body for s in (item if isinstance(item, tuple) else (item,))]
-
-    @cached_property
-    def reads(self) -> set[sp.Symbol]:
-        """Every symbol that the loop reads."""
-        mentioned = symbols_in((*self.steps, *self.totals, *self.outputs))
-        return mentioned.union(*(step.inputs for step in self.steps))
+    loops: tuple[Loop, ...]
+    recalled: tuple[Family, ...]
+    totals: tuple[Family, ...]
+    then: tuple[Loop, ...]
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """A program in the order of execution."""
+    """A program in the order of execution.
+
+    Attributes:
+        program: The program.
+        first: The network's quantities that need no total.
+        passes: The passes.
+        last: The slopes of the network's quantities.
+    """
 
     program: Program
-    first: tuple[Define, ...]
+    first: tuple[Loop, ...]
     passes: tuple[Pass, ...]
-    shared: tuple[sp.Symbol, ...]
-    kept: tuple[sp.Symbol, ...]
+    last: tuple[Loop, ...]
 
 
-def symbols_in(items: Iterable[Step | Output]) -> set[sp.Symbol]:
-    """The symbols in the expressions of steps or outputs."""
-    return set().union(*(item.expr.free_symbols for item in items))
+def targets(statements: Iterable[Statement]) -> tuple[Family, ...]:
+    """The families that some statements add to."""
+    return tuple(dict.fromkeys(s.target.family for s in statements if not isinstance(s, Slope)))
 
 
 def schedule(program: Program) -> Schedule:
     """Split a program into passes."""
-    steps, shared = program.needed, global_symbols(program.closure, program.needed)
-    level: dict[sp.Symbol, int] = {}
+    steps = program.steps
+    level: dict[Family, int] = {}
 
-    def level_of(symbols: set[sp.Symbol]) -> int:
-        return max((level.get(symbol, 0) for symbol in symbols), default=0)
+    def needs(statement: Statement) -> int:
+        return max((level.get(entry.family, 0) for entry in statement.reads), default=0)
 
     for step in steps:
-        level[step.symbol] = level_of(step.inputs) + isinstance(step, Total)
+        family = step.target.family
+        level[family] = max(level.get(family, 0), needs(step) + step.is_total)
 
-    def global_steps(at: int) -> tuple[Define, ...]:
-        own = (step for step in steps if step.symbol in shared and level[step.symbol] == at)
-        return tuple(step for step in own if isinstance(step, Define))
+    def at_level(number: int, is_total: bool) -> list[Step]:
+        own = (s for s in steps if s.target.family.site is Site.NETWORK and s.is_total == is_total)
+        return [step for step in own if level[step.target.family] == number]
 
-    rows = tuple(output for output in program.outputs if not output.scalar)
-    writing = max((level_of(output.expr.free_symbols) for output in rows), default=-1)
-    local = tuple(step for step in steps if step.symbol not in shared)
-    means = [step for step in local if isinstance(step, Expect)]
+    on_sites = [step for step in steps if step.target.family.site is not Site.NETWORK]
+    local = [step for step in on_sites if step.target.family not in program.outputs]
+    written: list[Statement] = [step for step in on_sites if step not in local]
+    written += [slope for slope in program.slopes if slope.site is not Site.NETWORK]
+    writing = max(map(needs, written), default=-1)
+    means = [step for step in local if isinstance(step, Mean)]
     done: set[Step] = set()
-    plans = []
-    for at in range(max([writing + 1, *level.values()])):
-        totals = tuple(s for s in steps if isinstance(s, Total) and level[s.symbol] == at + 1)
-        outputs = rows if at == writing else ()
-        wanted = steps_behind(local, [t.expr for t in totals] + [o.expr for o in outputs])
-        recalled = tuple(step.symbol for step in wanted if step in done)
-        body = _grouped([step for step in wanted if step not in done], means)
-        done.update(step for item in body if isinstance(item, tuple) for step in item)
-        plans.append((recalled, body, totals, outputs))
-
-    kept = tuple(mean.symbol for mean in means if any(mean.symbol in plan[0] for plan in plans))
     passes = []
-    for at, (recalled, body, totals, outputs) in enumerate(plans):
-        made = (step.symbol for item in body if isinstance(item, tuple) for step in item)
-        keep = tuple(symbol for symbol in made if symbol in kept)
-        passes.append(Pass(recalled, body, keep, totals, outputs, global_steps(at + 1)))
-    return Schedule(program, global_steps(0), tuple(passes), tuple(sorted(shared, key=str)), kept)
+    for number in range(max([writing + 1, *level.values()])):
+        totals = at_level(number + 1, True)
+        results = [*totals, *(written if number == writing else ())]
+        wanted = steps_behind(local, (e.family for s in results for e in s.reads))
+        body: list[Statement] = []
+        for step in (step for step in wanted if step not in done):
+            # Unrolled means with the same chances share one loop over the cells.
+            alike = [mean for mean in means if mean == step or _share_chances(mean, step)]
+            body += [each for each in alike or [step] if each not in body]
+        recalled = targets(step for step in wanted if step in done)
+        done.update(step for step in body if isinstance(step, Mean))
+        then = _loops(at_level(number + 1, False))
+        passes.append(Pass(_loops(body + results), recalled, targets(totals), then))
+    last = _loops([slope for slope in program.slopes if slope.site is Site.NETWORK])
+    return Schedule(program, _loops(at_level(0, False)), tuple(passes), last)
 
 
-def _grouped(steps: list[Step], means: list[Expect]) -> tuple[Define | tuple[Expect, ...], ...]:
-    """Replace the first mean of each kind by all the program's means of that kind."""
-    body: list[Define | tuple[Expect, ...]] = []
-    for step in steps:
-        if isinstance(step, Define):
-            body.append(step)
-        elif isinstance(step, Expect):
-            kind = (step.chances, step.given)
-            group = tuple(mean for mean in means if (mean.chances, mean.given) == kind)
-            if group not in body:
-                body.append(group)
-    return tuple(body)
+def _share_chances(one: Statement, other: Statement) -> bool:
+    if not (isinstance(one, Mean) and isinstance(other, Mean)) or one.indices or other.indices:
+        return False
+    return (one.chances, one.by) == (other.chances, other.by)
+
+
+def _loops(statements: Sequence[Statement]) -> tuple[Loop, ...]:
+    """Fuse each statement with those before it, where it can run within the same loop."""
+    loops: list[list[Statement]] = []
+    for statement in statements:
+        if loops and _fuses(loops[-1], statement):
+            loops[-1].append(statement)
+        else:
+            loops.append([statement])
+    return tuple(Loop(tuple(loop)) for loop in loops)
+
+
+def _fuses(loop: list[Statement], statement: Statement) -> bool:
+    first = loop[0]
+    if isinstance(first, Mean) or isinstance(statement, Mean):
+        return _share_chances(first, statement)
+    unfinished = targets(loop) if first.indices else ()
+    reads_unfinished = any(entry.family in unfinished for entry in statement.reads)
+    return (first.indices, first.site) == (
+        statement.indices,
+        statement.site,
+    ) and not reads_unfinished

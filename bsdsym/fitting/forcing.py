@@ -48,7 +48,7 @@ class RateForcing:
 
     def _set_rates(self, t: float) -> list[Floats]:
         system, rates = self._system, self._system.problem.rates
-        inlined = [system.closure.inlined(j) for j in range(len(rates.process.rates))]
+        inlined = [not system.reads_table(j) for j in range(len(rates.process.rates))]
         tables = () if all(inlined) else rates.derivative(self._name, t, system.inside)
         slopes = [
             self._unit * (self._coefficient_slopes(j, t) if polynomial else tables[j])
@@ -77,7 +77,7 @@ class RateForcing:
     def _pace_slope(self, slopes: Floats) -> float:
         """A cascade's pace is its largest rate."""
         rates = self._system.problem.rates
-        if self._system.closure.inlined(0):
+        if not self._system.reads_table(0):
             slopes = self._unit * rates.derivative(self._name)[0]
         return float(slopes[rates.table(0).argmax()])
 

@@ -2,12 +2,10 @@
 
 from contextlib import suppress
 
-from bsdsym.codegen.kernels import scheme_of
 from bsdsym.errors import InputError
 from bsdsym.problem import Problem
 from bsdsym.progress import warn_of_long_work
-from bsdsym.system import System
-from bsdsym.theory.closures import closure_for
+from bsdsym.system import System, equation_count
 from bsdsym.theory.reductions import applies, exact_reduction
 from bsdsym.theory.registry import THEORIES
 
@@ -23,7 +21,7 @@ def equation_counts(problem: Problem, *, any_rates: bool = False) -> dict[str, i
     for theory in THEORIES:
         with suppress(InputError):
             if any_rates or applies(problem, theory):
-                counts[theory] = closure_for(theory, scheme_of(problem.process)).size(problem)
+                counts[theory] = equation_count(problem, theory)
     return counts
 
 

@@ -17,7 +17,7 @@ def iterate(system: System, y: Floats, n_steps: int) -> Iterator[Floats]:
         if step == 0 or system.time_dependent:
             system.problem.rates.require_probabilities(step)
         system.set_time(step)
-        y = _move_cells(system, y) if system.closure.on_cells else _add_change(system, step, y)
+        y = _move_cells(system, y) if system.layout.on_cells else _add_change(system, step, y)
         y = symmetry.restored(y) if symmetry else y
         yield y
 
@@ -29,18 +29,18 @@ def _add_change(system: System, step: int, y: Floats) -> Floats:
 
 def _move_cells(system: System, y: Floats) -> Floats:
     """Flip the nodes, then move their neighbours by the edge rates of their state before."""
-    scheme, layout = system.closure.scheme, system.layout
+    scheme, layout = system.layout.scheme, system.layout
     flows, edge_rates = system.flips(y)
     before, after = y.reshape(scheme.n_states, -1), np.zeros((scheme.n_states, layout.n_sites))
     sources, targets = np.array(scheme.transitions).T
-    for state in scheme.states:
+    for state in range(scheme.n_states):
         chances = np.zeros((scheme.n_states, scheme.n_states))
         chances[sources, targets] = edge_rates[state]
         np.fill_diagonal(chances, np.maximum(1 - chances.sum(axis=1), 0.0))
         leaving = flows[sources == state]
         rows = np.vstack([np.maximum(before[state] - leaving.sum(axis=0), 0.0), leaving])
-        if layout.core and scheme.binary:
-            layout.core.transport(rows, chances, layout.cells.start, layout.parts)
+        if layout.core and scheme.chains:
+            layout.core.transport(rows, chances, layout.cells.start, layout.chunks)
         else:
             transport(rows, chances, layout.cells)
         after[[state, *targets[sources == state]]] += rows

@@ -7,7 +7,6 @@ from typing import Any, cast
 import numpy as np
 
 from bsdsym.arrays import Floats
-from bsdsym.codegen.kernels import scheme_of
 from bsdsym.errors import InputError
 from bsdsym.integrate.accuracy import DEFAULT_RTOL
 from bsdsym.integrate.solution import Solution
@@ -20,6 +19,7 @@ from bsdsym.results import Provenance
 from bsdsym.system import State, starting_point, system_for
 from bsdsym.system.shares import cells_by_degree, recorded_seed, shares
 from bsdsym.theory.reductions import exact_reduction
+from bsdsym.theory.scheme import scheme_of
 
 _RTOL_OF_COMPRESS = 1 / 300  # so that the integrator's error does not hide that of merging
 

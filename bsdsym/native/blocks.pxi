@@ -1,4 +1,4 @@
-# Solves with shift*I - A, where A is one small dense block for each class, and 0 for scalars.
+# Solves with shift*I - A, where A is one small dense block for each class.
 
 cdef inline void invert(double* m, int* order, int width) noexcept nogil:
     """Invert a row-major matrix in place, by Gauss-Jordan elimination with row pivoting.
@@ -49,22 +49,22 @@ cdef hot multiply_blocks(
 
 cdef struct Block:
     Py_ssize_t n, size, n_vectors   # classes, the length of a vector, and how many
-    int width, n_parts
+    int width, n_chunks
     const double* a
     double* inverses
-    double* spare                   # for each part
+    double* spare                   # for each chunk
     int* order
     double shift
     bint factoring
     double* vectors
 
 
-cdef void run_blocks(void* data, int part) noexcept nogil:
+cdef void run_blocks(void* data, int chunk) noexcept nogil:
     cdef Block* job = <Block*>data
     cdef int width = job.width, j, length
-    cdef Py_ssize_t n = job.n, first = n * part // job.n_parts, site, index
-    cdef Py_ssize_t stop = n * (part + 1) // job.n_parts
-    cdef double* spare = job.spare + part * width * (width + STRETCH)
+    cdef Py_ssize_t n = job.n, first = n * chunk // job.n_chunks, site, index
+    cdef Py_ssize_t stop = n * (chunk + 1) // job.n_chunks
+    cdef double* spare = job.spare + chunk * width * (width + STRETCH)
     while first < stop:
         length = min(STRETCH, stop - first)
         for site in range(first, first + length if job.factoring else first):
@@ -72,7 +72,7 @@ cdef void run_blocks(void* data, int part) noexcept nogil:
                 spare[j] = -job.a[j * n + site]
             for j in range(width):
                 spare[j * width + j] += job.shift
-            invert(spare, job.order + part * (width + STRETCH), width)
+            invert(spare, job.order + chunk * (width + STRETCH), width)
             for j in range(width * width):
                 job.inverses[j * n + site] = spare[j]
         for index in range(job.n_vectors):
@@ -86,11 +86,11 @@ cdef class Blocks:
     cdef Block job
     cdef object arrays
 
-    def __init__(self, const double[:, ::1] local, int width, int n_parts):
+    def __init__(self, const double[:, ::1] local, int width, int n_chunks):
         cdef double[::1] inverses = np.empty(local.size)
-        cdef double[::1] spare = np.empty(n_parts * width * (width + STRETCH))
-        cdef int[::1] order = np.empty(n_parts * (width + STRETCH), dtype=np.intc)
-        self.job.n, self.job.width, self.job.n_parts = local.shape[1], width, n_parts
+        cdef double[::1] spare = np.empty(n_chunks * width * (width + STRETCH))
+        cdef int[::1] order = np.empty(n_chunks * (width + STRETCH), dtype=np.intc)
+        self.job.n, self.job.width, self.job.n_chunks = local.shape[1], width, n_chunks
         self.job.a, self.job.inverses = &local[0, 0], &inverses[0]
         self.job.spare, self.job.order = &spare[0], &order[0]
         self.arrays = (local, inverses, spare, order)
@@ -105,13 +105,9 @@ cdef class Blocks:
         self.run(vectors, False)
 
     cdef run(self, double[:, ::1] vectors, bint factoring):
-        cdef Py_ssize_t index, scalar
         if vectors.shape[1] < self.job.width * self.job.n:
             raise ValueError("these vectors do not fit the system")
         self.job.vectors, self.job.factoring = &vectors[0, 0], factoring
         self.job.n_vectors, self.job.size = vectors.shape[0], vectors.shape[1]
         with nogil:
-            team_share(run_blocks, &self.job, self.job.n_parts)
-        for index in range(vectors.shape[0]):
-            for scalar in range(self.job.width * self.job.n, vectors.shape[1]):
-                vectors[index, scalar] /= self.job.shift
+            pool_run(run_blocks, &self.job, self.job.n_chunks)

@@ -4,9 +4,9 @@
 # sweep is a recurrence, so two classes run side by side to keep the processor busy.
 
 cdef struct Chain:
-    Py_ssize_t n                # cells
+    Py_ssize_t n, size          # the cells, and the length of a vector
     const int64_t* start
-    const int64_t* parts
+    const int64_t* chunks
     const double* a             # rows: the block by rows, then both lower and both upper entries
     double* pivots              # by cell: the inverse of its 2x2 pivot
     double shift
@@ -55,7 +55,7 @@ cdef inline Two backward(
 
 
 cdef hot factor_pair(Chain* chain, Py_ssize_t first, Py_ssize_t second, Py_ssize_t stop) noexcept nogil:
-    """The classes hold the cells from `first` to `second`, and the no fewer from there to `stop`."""
+    """One class has the cells from `first` to `second`, and the other no fewer up to `stop`."""
     cdef Py_ssize_t n = chain.n, j
     cdef const double* a = chain.a
     cdef double* pivots = chain.pivots
@@ -87,30 +87,34 @@ cdef hot solve_pair(
         two = backward(a, pivots, n, x, second + j, two)
 
 
-cdef void run_chains(void* data, int part) noexcept nogil:
+cdef void run_chains(void* data, int chunk) noexcept nogil:
     cdef Chain* chain = <Chain*>data
-    cdef Py_ssize_t lowest = chain.parts[part], group, first, second, stop, index
-    for group in range(chain.parts[part + 1], lowest, -2):
-        first = chain.start[max(group - 2, lowest)]
-        second, stop = chain.start[group - 1], chain.start[group]
+    cdef Py_ssize_t lowest = chain.chunks[chunk], cls = chain.chunks[chunk + 1]
+    cdef Py_ssize_t first, second, stop, index
+    while cls > lowest:
+        first = chain.start[max(cls - 2, lowest)]
+        second, stop = chain.start[cls - 1], chain.start[cls]
+        if second - first > stop - second:  # the degrees start anew in each part
+            first = second
+        cls -= 1 + (first < second)
         if chain.factoring:
             factor_pair(chain, first, second, stop)
         for index in range(chain.n_vectors):
-            solve_pair(chain, chain.vectors + 2*chain.n*index, first, second, stop)
+            solve_pair(chain, chain.vectors + chain.size*index, first, second, stop)
 
 
 cdef class Chains:
-    """The local solver of the two-state AME. The classes' lengths must not decrease."""
+    """The local solver of the two-state AME."""
 
     cdef Chain chain
-    cdef int n_parts
+    cdef int n_chunks
     cdef object arrays
 
-    def __init__(self, const double[:, ::1] local, const int64_t[::1] start, const int64_t[::1] parts):
+    def __init__(self, const double[:, ::1] local, const int64_t[::1] start, const int64_t[::1] chunks):
         cdef double[::1] pivots = np.empty(4 * local.shape[1])
         self.chain.n, self.chain.a, self.chain.pivots = local.shape[1], &local[0, 0], &pivots[0]
-        self.chain.start, self.chain.parts, self.n_parts = &start[0], &parts[0], len(parts) - 1
-        self.arrays = (local, start, parts, pivots)
+        self.chain.start, self.chain.chunks, self.n_chunks = &start[0], &chunks[0], len(chunks) - 1
+        self.arrays = (local, start, chunks, pivots)
 
     def factor(self, double shift, double[:, ::1] vectors):
         """Factorise at a shift, and solve for each row of `vectors` in place."""
@@ -122,9 +126,9 @@ cdef class Chains:
         self.run(vectors, False)
 
     cdef run(self, double[:, ::1] vectors, bint factoring):
-        if vectors.shape[1] != 2 * self.chain.n:
+        if vectors.shape[1] < 2 * self.chain.n:
             raise ValueError("these vectors do not fit the system")
         self.chain.vectors, self.chain.n_vectors = &vectors[0, 0], vectors.shape[0]
-        self.chain.factoring = factoring
+        self.chain.size, self.chain.factoring = vectors.shape[1], factoring
         with nogil:
-            team_share(run_chains, &self.chain, self.n_parts)
+            pool_run(run_chains, &self.chain, self.n_chunks)

@@ -9,27 +9,34 @@ cdef extern from "hot.h":
     ctypedef double* output "double* BSDSYM_RESTRICT"
 
 cdef enum:
-    MAX_PARTS = 8
+    MAX_CHUNKS = 8
 
-ctypedef void (*Task)(void* data, int part) noexcept nogil
+ctypedef void (*Task)(void* data, int chunk) noexcept nogil
 
 cdef struct Context:
-    Py_ssize_t n_classes, n_cells, n_sites, n_states
-    Py_ssize_t widest              # the most cells that a class has
+    Py_ssize_t n_classes, n_cells
+    Py_ssize_t widest               # the most cells that a class has
+    const int64_t* sizes            # the length of each axis
+    const int64_t* start            # each class's first cell
     double z, lowest_rate, highest_rate
-    const double* degree           # by class
-    const double* weight
+    const double* weight            # by class
     const double* constants
-    const int64_t* start           # each class's first cell
-    const double** rates           # for each transition, a table by cell or coefficients by class
-    const double* places           # with two states: each m as a double, which vectorises best
-    const double* counts           # with more than two states: by state and cell
-    const int64_t* neighbours      # likewise: by transition and cell, or -1
-    const double* log_factorial    # likewise
-    double* kept                   # room for the means that a later pass recalls
-    double* spread                 # room for the probabilities of one class, for each part
-    int n_parts                    # the classes are split into parts, which may run at once
-    const int64_t* parts
-    void (*share)(Task task, void* data, int n_parts) noexcept nogil
+    const double** rates            # for each transition, a table by cell or coefficients by class
+    const void** inputs             # the arrays that the kernel names in INPUTS
+    const int* places               # where the Jacobian's slopes go
+    # Room for the network's quantities; for each chunk's share of the totals, for one class of
+    # each chunk and for its probabilities; and for the means that a later pass recalls.
+    Py_ssize_t n_shared, n_local
+    double* shared
+    double* totals
+    double* local
+    double* spreads
+    double* kept
+    int64_t n_passes                # counts the passes, so that means know what is stale
+    void* means
+    double (*mean)(Context*, int, Py_ssize_t, int, const double*, int, int) noexcept nogil
+    int n_chunks                    # the classes are split into chunks, which may run at once
+    const int64_t* chunks
+    void (*run)(Task task, void* data, int n_chunks) noexcept nogil
 
 ctypedef void (*Function)(Context* context, const double* y, double* out) noexcept nogil

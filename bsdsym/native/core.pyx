@@ -1,29 +1,31 @@
 """The compiled half of a solve: driving kernels, vector work, and block solves."""
 
 cimport cython
-from libc.math cimport INFINITY, fabs, hypot, pow, sqrt
-from libc.stdlib cimport calloc, free
-from libc.string cimport memcpy
+from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
+from libc.math cimport INFINITY, exp, fabs, hypot, log, pow, sqrt
+from libc.string cimport memcpy, memset
 
 import numpy as np
 
 include "context.pxi"
 
-cdef extern from "team.h":
-    void team_hire(int workers)
-    void team_share(Task task, void* data, int n_parts) noexcept nogil
+cdef extern from "thread_pool.h":
+    void pool_resize(int workers)
+    void pool_run(Task task, void* data, int n_chunks) noexcept nogil
 
-PARTS = MAX_PARTS
+CHUNKS = MAX_CHUNKS
 
 
 def use_threads(int count):
     """Let a large system use this many threads, the caller's included."""
-    team_hire(count - 1)
+    pool_resize(count - 1)
 
 
-include "engine.pxi"
 include "vectors.pxi"
-include "runge.pxi"
+include "means.pxi"
+include "engine.pxi"
+include "runge_kutta.pxi"
+include "coupling.pxi"
 include "chains.pxi"
 include "blocks.pxi"
 include "transport.pxi"

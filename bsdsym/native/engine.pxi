@@ -1,76 +1,130 @@
 # A kernel bound to the arrays of one problem.
 
-cdef class Engine:
-    """Calls a kernel's functions without the GIL. It keeps every array that they point into."""
+cdef enum:
+    ROOM, RHS, JACOBIAN, OBSERVE, FLIPS, N_FUNCTIONS
+
+cdef enum:
+    CACHE_LINE = 16  # in doubles; it keeps what the chunks write apart
+
+
+cdef void* address(array) except? NULL:
+    """Where a contiguous array's data lie. The caller keeps the array."""
+    cdef Py_buffer view
+    PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS)
+    cdef void* data = view.buf
+    PyBuffer_Release(&view)
+    return data
+
+
+cdef class Holder:
+    """Keeps the arrays that a compiled object points into."""
+
+    cdef list arrays
+
+    def __cinit__(self):
+        self.arrays = []
+
+    cdef void* hold(self, array) except? NULL:
+        self.arrays.append(array)
+        return address(array)
+
+    cdef void* allocate(self, Py_ssize_t n_bytes) except NULL:
+        return self.hold(np.zeros(n_bytes // sizeof(double) + 1))
+
+
+@cython.final
+cdef class Engine(Holder):
+    """Calls a kernel's functions without the GIL."""
 
     cdef Context context
-    cdef Function functions[4]
+    cdef Means means
+    cdef Function functions[<int>N_FUNCTIONS]
     cdef Py_ssize_t size
-    cdef list arrays, rates
+    cdef list rates
+    cdef object constants
 
-    def __init__(
-        self, kernel, Py_ssize_t size, Py_ssize_t n_sites, int n_states, int n_rates, double z,
-        const double[::1] degree, const double[::1] weight, const int64_t[::1] start,
-        const int64_t[::1] parts,
-    ):
+    def __init__(self, kernel, inputs, Py_ssize_t size, const int64_t[::1] chunks):
+        """`inputs` is a `codegen.inputs.Inputs`."""
         cdef Context* context = &self.context
-        for index, address in enumerate(kernel.FUNCTIONS):
-            self.functions[index] = <Function><size_t>address
-        self.size, self.rates = size, [None] * (n_rates + 1)
-        context.rates = <const double**>calloc(n_rates + 1, sizeof(double*))
-        if context.rates == NULL:
-            raise MemoryError
-        context.n_classes, context.n_cells = len(degree), start[len(degree)]
-        context.n_sites, context.n_states, context.z = n_sites, n_states, z
-        context.widest = start[len(degree)] - start[len(degree) - 1]
-        context.degree, context.weight, context.start = &degree[0], &weight[0], &start[0]
-        context.n_parts, context.parts, context.share = len(parts) - 1, &parts[0], team_share
-        cdef double[::1] kept = np.empty(kernel.KEPT_ROWS * len(degree) + 1)
-        cdef double[::1] spread = np.empty(kernel.SPREADS * context.widest * context.n_parts + 1)
-        reads_cells = n_states == 2 and (kernel.SPREADS or n_sites == context.n_cells)
-        cdef double[::1] places = np.arange(context.widest if reads_cells else 1, dtype=float)
-        context.kept, context.spread, context.places = &kept[0], &spread[0], &places[0]
-        self.arrays = [kernel, degree, weight, start, parts, kept, spread, places]
+        cdef double room[3]
+        cdef Py_ssize_t index
+        for index, function in enumerate(kernel.FUNCTIONS):
+            self.functions[index] = <Function><size_t>function
+        self.size, self.rates = size, [None] * len(inputs.scheme.transitions)
+        context.n_classes, context.z = len(inputs.weight), inputs.z
+        context.weight = <double*>self.hold(inputs.weight)
+        context.sizes = <int64_t*>self.hold(inputs.scheme.lengths)
+        context.n_chunks, context.run = len(chunks) - 1, pool_run
+        context.chunks = <int64_t*>self.hold(chunks)
+        names = kernel.INPUTS.split()
+        self.functions[<int>ROOM](context, NULL, room)
+        context.n_shared = <Py_ssize_t>room[0] + CACHE_LINE
+        context.n_local = <Py_ssize_t>room[1] + CACHE_LINE
+        context.shared = <double*>self.allocate(sizeof(double) * (
+            context.n_shared + context.n_chunks*(context.n_shared + context.n_local)
+            + <Py_ssize_t>room[2]*context.n_classes
+        ))
+        context.totals = context.shared + context.n_shared
+        context.local = context.totals + context.n_chunks*context.n_shared
+        context.kept = context.local + context.n_chunks*context.n_local
+        context.inputs = <const void**>self.allocate(sizeof(void*) * (len(names) + len(self.rates)))
+        context.rates = <const double**>context.inputs + len(names)
+        for index, name in enumerate(names):
+            context.inputs[index] = self.hold(inputs[name])
+        self.arrays.append(kernel)
 
-    def __dealloc__(self):
-        free(self.context.rates)
+    def set_cells(self, start, Py_ssize_t n_spreads):
+        """Lay out the cells, with room for so many sets of probabilities in each chunk."""
+        cdef Context* context = &self.context
+        cdef Py_ssize_t cls
+        context.start = <int64_t*>self.hold(start)
+        context.n_cells, self.means.n_rows = context.start[context.n_classes], n_spreads
+        for cls in range(context.n_classes if n_spreads else 0):
+            context.widest = max(context.widest, context.start[cls + 1] - context.start[cls])
+        n_spreads *= context.n_chunks
+        context.spreads = <double*>self.allocate(sizeof(double) * n_spreads * context.widest)
+        self.means.spreads = <Spread*>self.allocate(sizeof(Spread) * n_spreads)
 
-    def set_cells(
-        self, const double[:, ::1] counts, const int64_t[:, ::1] neighbours,
-        const double[::1] log_factorial,
-    ):
-        """Describe cells that do not lie in simple rows, as with more than two states."""
-        self.context.counts, self.context.neighbours = &counts[0, 0], &neighbours[0, 0]
-        self.context.log_factorial = &log_factorial[0]
-        self.arrays += [counts, neighbours, log_factorial]
+    def set_means(self, inputs, closed, starts, terms):
+        """Give an indexed kernel its means: which rates are polynomials, and their moments."""
+        cdef Means* means = &self.means
+        sizes = inputs.scheme.sizes
+        means.n_slots, means.n_channels = sizes["slot"], sizes["channel"]
+        means.n_transitions, means.degree = sizes["transition"], <double*>self.hold(inputs.degree)
+        means.closed = <unsigned char*>self.hold(closed)
+        means.starts, means.terms = <int64_t*>self.hold(starts), <int64_t*>self.hold(terms)
+        if not closed.all():
+            means.count = <double*>self.hold(inputs.count)
+            means.log_factorial = <double*>self.hold(inputs.log_factorial)
+        self.context.means, self.context.mean = means, mean_of_rate
 
     def set_rates(self, rates, double lowest, double highest):
         """Point at each transition's table or coefficients."""
-        cdef const double[::1] values
+        cdef Py_ssize_t index
         for index, array in enumerate(rates):
-            values = self.rates[index] = array.reshape(-1)
-            self.context.rates[index] = &values[0]
+            self.rates[index] = array
+            self.context.rates[index] = <double*>address(array)
         self.context.lowest_rate, self.context.highest_rate = lowest, highest
 
     def set_constants(self, const double[:, ::1] constants):
         """Point at the closure's constants."""
-        self.rates[len(self.rates) - 1] = constants
-        self.context.constants = &constants[0, 0]
+        self.constants, self.context.constants = constants, &constants[0, 0]
 
     def rhs(self, const double[::1] y, double[::1] out):
         """Write the right-hand side."""
         self.check(out.shape[0])
-        self.call(0, y, &out[0])
+        self.call(RHS, y, &out[0])
 
-    def jacobian(self, const double[::1] y, double[::1] out):
-        """Write the Jacobian's entries that are not always zero."""
-        self.call(1, y, &out[0])
+    def jacobian(self, const double[::1] y, double[::1] out, const int[::1] places):
+        """Write the slopes, or add them if the kernel is indexed."""
+        self.context.places = &places[0]
+        self.call(JACOBIAN, y, &out[0])
 
     def flips(self, const double[::1] y, double[::1] out):
         """Write the flows and the edge rates."""
-        if self.functions[3] == NULL:
-            raise TypeError("this closure has no flows")
-        self.call(3, y, &out[0])
+        if self.functions[<int>FLIPS] == NULL:
+            raise TypeError("only a kernel on cells has flows")
+        self.call(FLIPS, y, &out[0])
 
     def observe(self, const double[:, ::1] states, double[:, ::1] out):
         """Write the observables of each state."""
@@ -78,7 +132,7 @@ cdef class Engine:
         self.check(states.shape[1])
         with nogil:
             for row in range(states.shape[0]):
-                self.functions[2](&self.context, &states[row, 0], &out[row, 0])
+                self.functions[<int>OBSERVE](&self.context, &states[row, 0], &out[row, 0])
 
     cdef call(self, int function, const double[::1] y, double* out):
         self.check(y.shape[0])

@@ -1,8 +1,11 @@
-# The fixed part of every emitted kernel: guarded ratios, probabilities, and running a pass.
+# The fixed part of every emitted kernel: guarded ratios, binomials, and running a pass.
 
-from libc.math cimport INFINITY, exp, log
+from libc.math cimport INFINITY
 
 include "context.pxi"
+
+cdef enum:
+    CELLS_IN_CACHE = 256  # an indexed pass does all its loops on so many cells, and then moves on
 
 
 cdef inline double ratio(double a, double b, double low, double high) noexcept nogil:
@@ -18,17 +21,19 @@ cdef struct Window:
 
 
 cdef inline Window binomial(
-    Context* context, Py_ssize_t group, double* chances, int* given, double* spread
+    double k, double off, double on, int by_off, int by_on, double* spread
 ) noexcept nogil:
-    """Write the probability of each m that matters. The recurrence starts at the mode, so it
-    neither overflows nor underflows, and stops far below the smaller of the two chances."""
-    cdef int n = <int>context.degree[group] - given[0] - given[1]
-    cdef double off = chances[0], on = chances[1]
+    """Write the probability of each m that matters, differentiated by either chance so often.
+
+    The recurrence starts at the mode, so it neither overflows nor underflows, and stops far
+    below the smaller of the two chances.
+    """
+    cdef int n = <int>k - by_off - by_on
     cdef double least = 1e-30 * min(off, on), term, odds, total = 1.0
     if n < 0 or not off + on > 0:
         return Window(0, 0)
     cdef int mode = max(0, min(n, <int>((n + 1) * on))), first = mode, last = mode, j
-    spread += given[1]
+    spread += by_on
     spread[mode] = 1.0
     term, odds = 1.0, on / off
     while last < n and term > least:
@@ -43,62 +48,41 @@ cdef inline Window binomial(
         spread[first] = term
         total += term
     total = 1.0 / total
+    for j in range(by_off + by_on):
+        total *= k - j
     for j in range(first, last + 1):
         spread[j] *= total
-    return Window(first + given[1], last + 1 + given[1])
+    return Window(first + by_on, last + 1 + by_on)
 
 
-cdef inline Window multinomial(
-    Context* context, Py_ssize_t group, double* chances, int* given, double* spread
-) noexcept nogil:
-    """Write the probability of every cell of a class, through logarithms."""
-    cdef Py_ssize_t start = context.start[group], state
-    cdef int width = context.start[group + 1] - start, n = <int>context.degree[group], j, drawn
-    cdef double logarithm
-    for state in range(context.n_states):
-        n -= given[state]
-    if n < 0:
-        return Window(0, 0)
-    for j in range(width):
-        spread[j] = context.log_factorial[n]
-    for state in range(context.n_states):
-        logarithm = log(chances[state]) if chances[state] > 0 else -INFINITY
-        for j in range(width):
-            drawn = <int>context.counts[state * context.n_cells + start + j] - given[state]
-            if drawn < 0:
-                spread[j] = -INFINITY
-            elif drawn > 0:
-                spread[j] += drawn * logarithm - context.log_factorial[drawn]
-    for j in range(width):
-        spread[j] = exp(spread[j])
-    return Window(0, width)
+ctypedef void (*Pass)(Context*, input, output, input, output, int) noexcept nogil
 
-
-ctypedef void (*Loop)(Context*, input, output, input, output, int) noexcept nogil
-
-cdef struct Job:
-    Loop loop
+cdef struct PassJob:
+    Pass function
     Context* context
     const double* y
     double* out
-    const double* shared
-    double* totals
-    int n_totals
+    Py_ssize_t first, stop
 
 
-cdef void run_part(void* data, int part) noexcept nogil:
-    cdef Job* job = <Job*>data
-    job.loop(job.context, job.y, job.out, job.shared, job.totals + part * job.n_totals, part)
+cdef void run_chunk(void* data, int chunk) noexcept nogil:
+    cdef PassJob* job = <PassJob*>data
+    cdef double* totals = job.context.totals + chunk * job.context.n_shared
+    cdef Py_ssize_t j
+    for j in range(job.first, job.stop):
+        totals[j] = 0.0
+    job.function(job.context, job.y, job.out, job.context.shared, totals, chunk)
 
 
 cdef inline void run_pass(
-    Loop loop, Context* context, const double* y, double* out,
-    const double* shared, double* totals, int n_totals,
+    Pass function, Context* context, const double* y, double* out, Py_ssize_t first, Py_ssize_t stop
 ) noexcept nogil:
-    """Run a loop on every part, then add up the parts' totals in a fixed order."""
-    cdef Job job = Job(loop, context, y, out, shared, totals, n_totals)
-    cdef int part, j
-    context.share(run_part, &job, context.n_parts)
-    for part in range(1, context.n_parts):
-        for j in range(n_totals):
-            totals[j] += totals[part * n_totals + j]
+    """Run a pass on every chunk, then add up its totals, `shared[first:stop]`, in a fixed order."""
+    cdef PassJob job = PassJob(function, context, y, out, first, stop)
+    cdef Py_ssize_t chunk, j
+    context.n_passes += 1
+    context.run(run_chunk, &job, context.n_chunks)
+    for j in range(first, stop):
+        context.shared[j] = context.totals[j]
+        for chunk in range(1, context.n_chunks):
+            context.shared[j] += context.totals[chunk * context.n_shared + j]

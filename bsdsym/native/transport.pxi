@@ -5,7 +5,7 @@ cdef struct Transport:
     Py_ssize_t n_cells, widest
     const double* chances
     const int64_t* start
-    const int64_t* parts
+    const int64_t* chunks
     double* spare
 
 
@@ -21,16 +21,16 @@ cdef inline void times_plus(
     target[length] = on*source[length - 1] + factor*other[length]
 
 
-cdef hot run_transport(void* data, int part) noexcept nogil:
+cdef hot run_transport(void* data, int chunk) noexcept nogil:
     cdef Transport* job = <Transport*>data
-    cdef Py_ssize_t group, widest = job.widest, row
-    cdef double* zeros = job.spare + 7 * widest * part
+    cdef Py_ssize_t cls, widest = job.widest, row
+    cdef double* zeros = job.spare + 7 * widest * chunk
     cdef double* old = zeros + widest    # the power of the first mixture, then both sums
     cdef double* new = old + 3 * widest
     cdef double* values
     cdef int degree, j
-    for group in range(job.parts[part], job.parts[part + 1]):
-        values, degree = job.rows + job.start[group], job.start[group + 1] - job.start[group] - 1
+    for cls in range(job.chunks[chunk], job.chunks[chunk + 1]):
+        values, degree = job.rows + job.start[cls], job.start[cls + 1] - job.start[cls] - 1
         old[0], old[widest], old[2 * widest] = 1.0, values[degree], values[job.n_cells + degree]
         for j in range(1, degree + 1):
             times_plus(old, new, j, job.chances, 0.0, zeros)
@@ -46,16 +46,16 @@ cdef hot run_transport(void* data, int part) noexcept nogil:
 
 def transport(
     double[:, ::1] rows, const double[:, ::1] chances, const int64_t[::1] start,
-    const int64_t[::1] parts,
+    const int64_t[::1] chunks,
 ):
     """Move two rows of cell values in place."""
     cdef Py_ssize_t n_cells = start[len(start) - 1], widest = n_cells - start[len(start) - 2]
-    cdef int n_parts = len(parts) - 1
+    cdef int n_chunks = len(chunks) - 1
     if rows.shape[0] != 2 or rows.shape[1] != n_cells:
         raise ValueError("these rows do not fit the cells")
-    cdef double[::1] spare = np.zeros(7 * widest * n_parts)
+    cdef double[::1] spare = np.zeros(7 * widest * n_chunks)
     cdef Transport job = Transport(
-        &rows[0, 0], n_cells, widest, &chances[0, 0], &start[0], &parts[0], &spare[0]
+        &rows[0, 0], n_cells, widest, &chances[0, 0], &start[0], &chunks[0], &spare[0]
     )
     with nogil:
-        team_share(<Task>run_transport, &job, n_parts)
+        pool_run(<Task>run_transport, &job, n_chunks)

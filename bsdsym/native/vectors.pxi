@@ -1,7 +1,7 @@
 # Linear combinations of state vectors, fused: a whole list of them runs on one short stretch
 # of the vectors while it is in the nearest cache, and then on the next.
 
-cdef extern from "lanes.h" nogil:
+cdef extern from "simd.h" nogil:
     void add_up(int n, const double* factors, const double** terms, Py_ssize_t at, int length, double* out)
     double inner_product(const double* x, const double* y, int length)
 
@@ -20,10 +20,9 @@ cdef struct Line:
 cdef struct Sheet:
     Py_ssize_t n_fields, n_sites, n_scalars
     const double* weights
-    int n_parts, n_lines, n_measured
+    int n_chunks, n_lines, n_measured
     Line lines[MAX_LINES]
-    double* masses        # the net, gross and squared sums, by part, measured line and group
-    const double* other   # for inner products
+    double* masses        # the net, gross and squared sums, by chunk, measured line and group
 
 
 cdef hot run_stretch(
@@ -53,45 +52,27 @@ cdef hot run_stretch(
             masses += SUMS * (sheet.n_fields + sheet.n_scalars)
 
 
-cdef void run_sheet(void* data, int part) noexcept nogil:
+cdef void run_sheet(void* data, int chunk) noexcept nogil:
     cdef Sheet* sheet = <Sheet*>data
     cdef Py_ssize_t n_groups = sheet.n_fields + sheet.n_scalars, group, site
-    cdef Py_ssize_t stop = sheet.n_sites * (part + 1) // sheet.n_parts
-    cdef double* masses = sheet.masses + part * SUMS * MAX_LINES * n_groups
+    cdef Py_ssize_t stop = sheet.n_sites * (chunk + 1) // sheet.n_chunks
+    cdef double* masses = sheet.masses + chunk * SUMS * MAX_LINES * n_groups
     cdef double one = 1.0
     for group in range(SUMS * sheet.n_measured * n_groups):
         masses[group] = 0.0
     for group in range(sheet.n_fields):
-        site = sheet.n_sites * part // sheet.n_parts
+        site = sheet.n_sites * chunk // sheet.n_chunks
         while site < stop:
             run_stretch(
                 sheet, group * sheet.n_sites + site, min(STRETCH, stop - site),
                 sheet.weights + site, masses + SUMS * group,
             )
             site += STRETCH
-    for group in range(sheet.n_scalars if part == 0 else 0):
+    for group in range(sheet.n_scalars if chunk == 0 else 0):
         run_stretch(
             sheet, sheet.n_fields * sheet.n_sites + group, 1, &one,
             masses + SUMS * (sheet.n_fields + group),
         )
-
-
-cdef hot run_products(void* data, int part) noexcept nogil:
-    cdef Sheet* sheet = <Sheet*>data
-    cdef Py_ssize_t size = sheet.n_fields * sheet.n_sites + sheet.n_scalars, at
-    cdef Py_ssize_t stop = size * (part + 1) // sheet.n_parts
-    cdef Line* line = &sheet.lines[0]
-    cdef double* totals = sheet.masses + part * MAX_TERMS
-    cdef int index
-    for index in range(line.n_terms):
-        totals[index] = 0.0
-    at = size * part // sheet.n_parts
-    while at < stop:
-        for index in range(line.n_terms):
-            totals[index] += inner_product(
-                line.terms[index] + at, sheet.other + at, min(8 * STRETCH, stop - at)
-            )
-        at += 8 * STRETCH
 
 
 @cython.final
@@ -105,14 +86,14 @@ cdef class Vectors:
 
     def __init__(
         self, int n_fields, const double[::1] weights, double leniency, double dilution,
-        int n_scalars, int n_parts
+        int n_scalars, int n_chunks
     ):
         self.leniency, self.dilution = leniency, dilution
         cdef double[::1] masses = np.empty(
-            n_parts * max(SUMS * MAX_LINES * (n_fields + n_scalars), MAX_TERMS)
+            n_chunks * SUMS * MAX_LINES * (n_fields + n_scalars)
         )
         self.sheet.n_fields, self.sheet.n_sites = n_fields, len(weights)
-        self.sheet.n_scalars, self.sheet.n_parts = n_scalars, n_parts
+        self.sheet.n_scalars, self.sheet.n_chunks = n_scalars, n_chunks
         self.sheet.weights, self.sheet.masses = &weights[0], &masses[0]
         self.size, self.arrays = n_fields * len(weights) + n_scalars, (weights, masses)
 
@@ -142,20 +123,6 @@ cdef class Vectors:
                 self.run(count, 0)
                 first += count
 
-    def products(self, const double[:, ::1] rows, const double[::1] other, double[::1] out):
-        cdef Py_ssize_t index, part
-        cdef Line* line = &self.sheet.lines[0]
-        self.check(rows.shape[1], rows.shape[0], out.shape[0], 0)
-        self.check(other.shape[0], 0, 0, 0)
-        self.sheet.other, line.n_terms = &other[0], rows.shape[0]
-        for index in range(line.n_terms):
-            line.terms[index], out[index] = &rows[index, 0], 0.0
-        with nogil:
-            team_share(<Task>run_products, &self.sheet, self.sheet.n_parts)
-        for part in range(self.sheet.n_parts):
-            for index in range(line.n_terms):
-                out[index] += self.sheet.masses[part * MAX_TERMS + index]
-
     def add(self, const double[:, ::1] rows, const double[::1] factors, double[::1] out):
         cdef Line* line = &self.sheet.lines[0]
         self.check(rows.shape[1], factors.shape[0] + 1, rows.shape[0] + 1, 0)
@@ -182,17 +149,17 @@ cdef class Vectors:
 
     cdef inline void run(self, int n_lines, int n_measured) noexcept nogil:
         self.sheet.n_lines, self.sheet.n_measured = n_lines, n_measured
-        team_share(run_sheet, &self.sheet, self.sheet.n_parts)
+        pool_run(run_sheet, &self.sheet, self.sheet.n_chunks)
 
     cdef double* gather(self, int measured, int n_states) noexcept nogil:
-        """Add up the parts, and leave the mass of each group in each measured line."""
-        cdef Py_ssize_t n_groups = self.sheet.n_fields + self.sheet.n_scalars, part, index
+        """Add up the chunks, and leave the mass of each group in each measured line."""
+        cdef Py_ssize_t n_groups = self.sheet.n_fields + self.sheet.n_scalars, chunk, index
         cdef double* masses = self.sheet.masses
         cdef double* sums
         cdef double outlier
-        for part in range(1, self.sheet.n_parts):
+        for chunk in range(1, self.sheet.n_chunks):
             for index in range(SUMS * measured * n_groups):
-                masses[index] += masses[part * SUMS * MAX_LINES * n_groups + index]
+                masses[index] += masses[chunk * SUMS * MAX_LINES * n_groups + index]
         for index in range(measured * n_groups):
             sums = masses + SUMS * index
             outlier = sqrt(sums[2]) / self.dilution if index >= n_states * n_groups else 0.0

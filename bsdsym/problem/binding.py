@@ -11,6 +11,7 @@ import numpy as np
 from bsdsym.arrays import Floats
 from bsdsym.errors import InputError
 from bsdsym.network import Degrees, Graph, as_degrees, as_graph
+from bsdsym.network.ensemble import Ensemble
 from bsdsym.problem import parameters, seeds
 from bsdsym.problem.cells import Cells, cells_of
 from bsdsym.problem.classes import Classes, make_classes
@@ -33,6 +34,7 @@ class Problem:
         given: The parameters as the user gave them, with the defaults.
         network_function: The function that made the network, if any.
         network_arguments: Its arguments.
+        ensemble: The network's structure, where `degrees` is not all of it.
     """
 
     process: Dynamics
@@ -43,6 +45,7 @@ class Problem:
     given: Mapping[str, Any]
     network_function: Callable[..., Any] | None
     network_arguments: Mapping[str, inspect.Parameter]
+    ensemble: Ensemble | None = None
 
     @property
     def network_parameters(self) -> tuple[str, ...]:
@@ -52,12 +55,12 @@ class Problem:
     @cached_property
     def classes(self) -> Classes:
         """One class for each degree and type of node."""
-        return make_classes(self.degrees, self.params)
+        return make_classes(self.ensemble or Ensemble.of(self.degrees), self.params)
 
     @cached_property
     def cells(self) -> Cells:
         """Every combination of a class and its neighbour counts."""
-        return cells_of(self.classes.k, len(self.process.states))
+        return cells_of(self.classes.degrees, len(self.process.states), self.classes.wiring)
 
     @cached_property
     def rates(self) -> Rates:

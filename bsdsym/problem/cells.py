@@ -1,42 +1,86 @@
-"""Cells: every combination of a class and its neighbour counts."""
+"""Slots and cells: what a node sees in one of its groups, and in all of them."""
 
 import math
 from functools import cached_property, lru_cache
-from typing import Any
+from itertools import combinations_with_replacement, groupby, product
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bsdsym.arrays import Ints, frozen
 from bsdsym.errors import InputError
 from bsdsym.limits import require_memory
+from bsdsym.network.ensemble import PLAIN, Wiring
 
 REMEDY = 'Use compress=, a smaller largest degree, or a smaller theory ("pa" or "mf").'
 
-_KEPT_CELLS = 200_000
+_KEPT_CELLS = 200_000  # the arrays of a larger layout are freed with its problem
+
+
+class Slot(NamedTuple):
+    """One group as a node sees it: the node's channel, and each other member's channel and state.
+
+    On a plain network, slot b is a neighbour in state b.
+    """
+
+    channel: int
+    members: tuple[tuple[int, int], ...]
+
+
+@lru_cache(maxsize=64)
+def slots_of(wiring: Wiring, n_states: int) -> tuple[Slot, ...]:
+    """Every slot, channel after channel."""
+    found = []
+    for channel, others in enumerate(wiring.others):
+        by_role = [
+            combinations_with_replacement(product([role], range(n_states)), len(list(alike)))
+            for role, alike in groupby(others)
+        ]
+        found += [Slot(channel, sum(members, ())) for members in product(*by_role)]
+    return tuple(found)
+
+
+@lru_cache(maxsize=64)
+def neighbours_in(wiring: Wiring, n_states: int) -> Ints:
+    """How many neighbours in each state (columns) each slot (rows) holds."""
+    rows = [
+        np.bincount([state for _, state in members], minlength=n_states)
+        * (channel not in wiring.silent)
+        for channel, members in slots_of(wiring, n_states)
+    ]
+    return frozen(np.array(rows, dtype=np.int64))
 
 
 class Cells:
     """The layout of the cells, class after class.
 
-    Within a class the count of state 1 runs fastest, then that of state 2, and so on. With two
-    states the cell of (class, m) is therefore `start[class] + m`.
+    A cell is a class with a given number of groups in each slot. Those of one channel sum to the
+    class's degree in it, so a class is a product of simplices. The first channel runs fastest, and
+    within a channel the second slot, then the third, and so on. With two states on a plain
+    network, the cell of (class, m) is therefore `start[class] + m`.
 
     Attributes:
-        k: The degree of each class.
+        degrees: The degree of each class (columns) in each channel (rows).
         n_states: The number of states.
+        slots: The slots.
         count: The number of cells, which may be far more than fit in memory.
     """
 
-    def __init__(self, k: Ints, n_states: int) -> None:
-        self.k, self.n_states = k, n_states
-        if n_states == 2:
-            self.count = int(k.sum()) + len(k)
+    def __init__(self, degrees: Ints, n_states: int, wiring: Wiring = PLAIN) -> None:
+        self.degrees, self.n_states, self.wiring = np.atleast_2d(degrees), n_states, wiring
+        self.slots = slots_of(wiring, n_states)
+        self._widths = [len(list(own)) for _, own in groupby(slot.channel for slot in self.slots)]
+        if self._widths == [2]:
+            self.count = int(self.degrees.sum()) + self.degrees.size
         else:
-            self.count = sum(math.comb(n + n_states - 1, n) for n in k.tolist())
-        self._shifted: dict[tuple[int, int], Ints] = {}
+            self.count = sum(
+                math.prod(math.comb(k + n - 1, k) for k, n in zip(own, self._widths, strict=True))
+                for own in self.degrees.T.tolist()
+            )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return cells_of, (self.k, self.n_states)
+        wiring = () if self.wiring is PLAIN else (self.wiring,)
+        return cells_of, (self.degrees, self.n_states, *wiring)
 
     def require_room(self, bytes_a_cell: float) -> None:
         """Refuse to go on if that much memory for each cell is not there."""
@@ -48,71 +92,87 @@ class Cells:
     @cached_property
     def start(self) -> Ints:
         """The first cell of each class, and then the number of cells."""
-        if self.count * self.n_states >= 2**63:
+        if self.count * len(self.slots) >= 2**63:
             raise InputError(
-                f"{self.n_states} states at degrees up to {self.k.max()} have too many "
+                f"{self.n_states} states at degrees up to {self.degrees.max()} have too many "
                 f"combinations of neighbour states to count them. {REMEDY}"
             )
-        start = np.zeros(len(self.k) + 1, np.int64)
-        np.cumsum(_simplex(self.k, self.n_states - 1), out=start[1:])
-        return frozen(start)
+        sizes = (_simplex(k, n - 1) for k, n in zip(self.degrees, self._widths, strict=True))
+        return frozen(np.append(0, np.cumsum(math.prod(sizes))))
 
     @cached_property
     def owner(self) -> Ints:
         """The class of each cell."""
         self.require_room(8)
-        return frozen(np.repeat(np.arange(len(self.k), dtype=np.int64), np.diff(self.start)))
+        return frozen(np.repeat(np.arange(self.degrees.shape[1]), np.diff(self.start)))
+
+    @cached_property
+    def slot_counts(self) -> Ints:
+        """The number of groups in each slot (rows) in each cell (columns)."""
+        self.require_room(8 * (2 * len(self.slots) + 2))
+        waiting = list(self.degrees)
+        rows: list[Ints] = []
+        for width in reversed(self._widths):  # from the slowest slot to the fastest
+            left = waiting.pop()
+            for _ in range(width - 1):
+                sizes = left + 1
+                count = np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+                rows = [count, *(np.repeat(row, sizes) for row in rows)]
+                waiting = [np.repeat(row, sizes) for row in waiting]
+                left = np.repeat(left, sizes) - count
+            rows.insert(0, left)
+        return frozen(np.array(rows, dtype=np.int64))
 
     @cached_property
     def counts(self) -> Ints:
         """The number of neighbours in each state (rows) in each cell (columns)."""
-        self.require_room(8 * (2 * self.n_states + 2))
-        left, rows = self.k, []  # type: Ints, list[Ints]
-        for _ in range(self.n_states - 1):  # from the slowest state to the fastest
-            sizes = left + 1
-            count = np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)
-            rows = [count, *(np.repeat(row, sizes) for row in rows)]
-            left = np.repeat(left, sizes) - count
-        return frozen(np.array([left, *rows], dtype=np.int64))
+        if self.wiring is PLAIN:
+            return self.slot_counts
+        return frozen(neighbours_in(self.wiring, self.n_states).T @ self.slot_counts)
 
     def index(self, owner: Ints, counts: Ints) -> Ints:
-        """The cells that have given classes and counts (one row a state)."""
-        cell, left = self.start[owner], self.k[owner]
-        for state in range(self.n_states - 1, 0, -1):
-            cell = cell + _simplex(left, state) - _simplex(left - counts[state], state)
-            left = left - counts[state]
+        """The cells that have given classes and counts (one row a slot)."""
+        cell, stride, first = self.start[owner], np.ones_like(owner), 0
+        for degrees, width in zip(self.degrees, self._widths, strict=True):
+            left = degrees[owner]
+            size = _simplex(left, width - 1)
+            for slot in range(width - 1, 0, -1):
+                rest = left - counts[first + slot]
+                cell, left = cell + stride * (_simplex(left, slot) - _simplex(rest, slot)), rest
+            stride, first = stride * size, first + width
         return cell
 
     def shifted(self, b: int, c: int) -> Ints:
-        """For each cell, the one with one more neighbour in b and one fewer in c, or -1."""
-        if (b, c) not in self._shifted:
-            self.require_room(8 * (self.n_states + 6))
-            counts = self.counts.copy()
+        """For each cell, the one with one more group in slot b and one fewer in slot c, or -1."""
+        known: dict[tuple[int, int], Ints] = vars(self).setdefault("_shifted", {})
+        if (b, c) not in known:
+            self.require_room(8 * (len(self.slots) + 8))
+            counts = self.slot_counts.copy()
             counts[b] += 1
             counts[c] -= 1
-            cells = np.where(self.counts[c] > 0, self.index(self.owner, counts), -1)
-            self._shifted[b, c] = frozen(cells)
-        return self._shifted[b, c]
+            known[b, c] = frozen(np.where(counts[c] >= 0, self.index(self.owner, counts), -1))
+        return known[b, c]
 
 
 def _simplex(total: Ints, n: int) -> Ints:
     """In how many ways n counts can sum to at most `total`."""
-    ways = total + 1
+    ways = total + 1 if n else np.ones_like(total)
     for i in range(2, n + 1):
         ways = ways * (total + i) // i
     return ways
 
 
-def cells_of(k: Ints, n_states: int) -> Cells:
-    """The cells of classes with degrees k. All but very large layouts are kept for later calls."""
-    cells = _kept(k.astype(np.int64, copy=False).tobytes(), n_states)
+def cells_of(degrees: Ints, n_states: int, wiring: Wiring = PLAIN) -> Cells:
+    """The cells of some classes. All but very large layouts are kept for later calls."""
+    cells = _kept(degrees.astype(np.int64, copy=False).tobytes(), n_states, wiring)
     if cells.count <= _KEPT_CELLS:
         return cells
-    fresh = object.__new__(Cells)  # its arrays go when its problem does
-    vars(fresh).update(vars(cells), _shifted={})
+    fresh = object.__new__(Cells)
+    vars(fresh).update(vars(cells))
     return fresh
 
 
 @lru_cache(maxsize=8)
-def _kept(degrees: bytes, n_states: int) -> Cells:
-    return Cells(np.frombuffer(degrees, np.int64), n_states)
+def _kept(degrees: bytes, n_states: int, wiring: Wiring) -> Cells:
+    by_channel = np.frombuffer(degrees, np.int64).reshape(len(wiring.others), -1)
+    return Cells(by_channel, n_states, wiring)

@@ -1,4 +1,4 @@
-"""Classes of nodes: one for each degree and type."""
+"""Classes of nodes: one for each degree vector and type."""
 
 import math
 from collections.abc import Mapping
@@ -11,7 +11,7 @@ import numpy as np
 from bsdsym.arrays import Floats, Ints, frozen
 from bsdsym.errors import InputError
 from bsdsym.limits import require_memory
-from bsdsym.network import Degrees
+from bsdsym.network.ensemble import Ensemble, Wiring
 from bsdsym.process import Mixture
 
 MAX_TYPES = 100_000
@@ -19,10 +19,13 @@ MAX_TYPES = 100_000
 
 @dataclass(frozen=True, eq=False)
 class Classes:
-    """The classes of a problem, sorted by degree and then by type.
+    """The classes of a problem, in the order of the ensemble's degree vectors and then by type.
 
     Attributes:
-        k: The degree of each class.
+        wiring: The channels and links of the network.
+        degrees: The memberships of each class (columns) in each channel (rows).
+        k: Its number of neighbours.
+        part: The part of the network that it belongs to.
         weight: The fraction of nodes in it.
         type: Its index into `types`.
         types: The values of the mixed parameters in each type; one empty dict without types.
@@ -30,7 +33,10 @@ class Classes:
         type_weight: The fraction of nodes of each type.
     """
 
+    wiring: Wiring
+    degrees: Ints
     k: Ints
+    part: Ints
     weight: Floats
     type: Ints
     types: tuple[dict[str, float], ...]
@@ -48,13 +54,13 @@ class Classes:
 _UNTYPED = frozen(np.ones(1))
 
 
-def make_classes(degrees: Degrees, params: Mapping[str, Any]) -> Classes:
+def make_classes(ensemble: Ensemble, params: Mapping[str, Any]) -> Classes:
     """The classes of a network, split by the types that the mixtures among `params` define."""
     mixtures = {name: value for name, value in params.items() if isinstance(value, Mixture)}
-    n = len(degrees.k)
+    wiring, degrees, k, n = ensemble.wiring, ensemble.degrees, ensemble.k, len(ensemble.p)
     if not mixtures:
         zeros, index = frozen(np.zeros(n, np.int64)), frozen(np.arange(n, dtype=np.int64))
-        return Classes(degrees.k, degrees.p, zeros, ({},), index, _UNTYPED)
+        return Classes(wiring, degrees, k, ensemble.part, ensemble.p, zeros, ({},), index, _UNTYPED)
     types, shares = _types(mixtures)
     require_memory(
         64 * n * len(types),
@@ -62,8 +68,9 @@ def make_classes(degrees: Degrees, params: Mapping[str, Any]) -> Classes:
         "Give the mixtures fewer values.",
     )
     index, kind = map(frozen, np.divmod(np.arange(n * len(types), dtype=np.int64), len(types)))
-    weight = frozen(degrees.p[index] * shares[kind])
-    return Classes(frozen(degrees.k[index]), weight, kind, types, index, shares)
+    weight = frozen(ensemble.p[index] * shares[kind])
+    degrees, k, part = (frozen(x[..., index]) for x in (degrees, k, ensemble.part))
+    return Classes(wiring, degrees, k, part, weight, kind, types, index, shares)
 
 
 def _types(mixtures: Mapping[str, Mixture]) -> tuple[tuple[dict[str, float], ...], Floats]:

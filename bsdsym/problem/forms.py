@@ -48,9 +48,14 @@ def threshold_rule(problem: Problem) -> ThresholdRule | str:
 def require_threshold_rule(problem: Problem) -> ThresholdRule:
     """The rule of a threshold model. Any other rates are refused on behalf of theory='cascade'."""
     if isinstance(rule := threshold_rule(problem), str):
-        raise InputError(
-            f"theory='cascade' does not apply to this process: {rule}. It needs R = 0, and an F "
-            "that steps once from 0 to one fixed rate as m grows. Use theory='pa', or for numbers "
-            "theory='ame'."
-        )
+        raise no_threshold_model(rule)
     return rule
+
+
+def no_threshold_model(reason: str) -> InputError:
+    """That refusal."""
+    return InputError(
+        f"theory='cascade' does not apply to this process: {reason}. It needs R = 0, and an F "
+        "that steps once from 0 to one fixed rate as m grows. Use theory='pa', or for numbers "
+        "theory='ame'."
+    )

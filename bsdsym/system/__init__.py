@@ -1,9 +1,10 @@
 """Closures bound to numbers: right-hand sides, structured Jacobians and states."""
 
+from bsdsym.system.backends import load_backend
 from bsdsym.system.jacobian import Factorisation, Jacobian
 from bsdsym.system.model import Model
 from bsdsym.system.state import State, starting_point, state_of
-from bsdsym.system.system import System, system_for
+from bsdsym.system.system import System, closure_of, equation_count, system_for
 
 __all__ = [
     "Factorisation",
@@ -11,6 +12,9 @@ __all__ = [
     "Model",
     "State",
     "System",
+    "closure_of",
+    "equation_count",
+    "load_backend",
     "starting_point",
     "state_of",
     "system_for",

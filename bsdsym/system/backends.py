@@ -11,7 +11,8 @@ from bsdsym.errors import InputError, warn
 from bsdsym.executors import available_cores
 from bsdsym.problem import Problem
 from bsdsym.theory.closure import Closure
-from bsdsym.theory.specialise import specialise
+from bsdsym.theory.indexed import Site
+from bsdsym.theory.moments import Shapes, closed_shapes, specialise
 
 BACKENDS = ("auto", "cython", "prebuilt", "numpy")
 
@@ -26,10 +27,20 @@ _MOST_THREADS = 4  # beyond this, memory bandwidth is the limit
 
 @dataclass(frozen=True)
 class Backend:
-    """How a closure is run: its form, and the compiled modules unless NumPy does the work."""
+    """How a closure is run.
+
+    Attributes:
+        name: "cython" uses the form of polynomial rates, "prebuilt" reads every rate from a table,
+            and "numpy" is the former without compiled code.
+        closure: The closure, with those polynomials written in if it is unrolled.
+        shapes: The shapes of the rates that are not read from a table.
+        kernel: The compiled closure.
+        core: The compiled solvers.
+    """
 
     name: str
     closure: Closure
+    shapes: Shapes
     kernel: ModuleType | None = None
     core: ModuleType | None = None
 
@@ -47,7 +58,7 @@ def load_backend(name: str, closure: Closure, problem: Problem) -> Backend:
             raise BuildError(f"{error}\nWith backend='auto', no compiler is needed.") from error
     choices = ["cython"] if _specialising_pays(closure, problem) else []
     # Without closed sums, the general kernel would be far slower than NumPy is with them.
-    if closure.scheme.binary and (closure.on_cells or not choices):
+    if closure.scheme and (closure.site is Site.CELL or not choices):
         choices.append("prebuilt")
     for choice in choices:
         try:
@@ -59,22 +70,25 @@ def load_backend(name: str, closure: Closure, problem: Problem) -> Backend:
 
 
 def _specialising_pays(closure: Closure, problem: Problem) -> bool:
-    cells = problem.cells.count
-    if not closure.scheme.binary:
+    if (
+        closure.scheme is None
+    ):  # an indexed kernel takes polynomials as data, and is not compiled again
         return True
+    cells = problem.cells.count
     if cells < _CELLS_TO_FOLLOW_TIME or not any(problem.process.shapes):
         return False
     if problem.process.time_dependent:
         return True
-    return cells >= (_CELLS_TO_INLINE if closure.on_cells else _CELLS_TO_CLOSE_SUMS)
+    return cells >= (_CELLS_TO_INLINE if closure.site is Site.CELL else _CELLS_TO_CLOSE_SUMS)
 
 
 def _load(name: str, closure: Closure, problem: Problem) -> Backend:
-    if name != "prebuilt":
-        closure = specialise(closure, problem.process.shapes)
+    tabulated = name == "prebuilt" or (closure.scheme is None and closure.site is Site.CELL)
+    shapes = (None,) * len(problem.process.rates) if tabulated else closed_shapes(problem.process)
+    closure = specialise(closure, shapes)
     if name == "numpy":
-        return Backend(name, closure)
-    return Backend(name, closure, load_kernel(closure), load_core())
+        return Backend(name, closure, shapes)
+    return Backend(name, closure, shapes, load_kernel(closure), load_core())
 
 
 @cache

@@ -1,47 +1,50 @@
-"""The structured Jacobian J = A + U V, and solves with it in linear time."""
+"""The structured Jacobian: products, shifted solves and constrained solves.
 
+`system/pattern.py` describes its storage, which nothing outside this package sees.
+"""
+
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 from scipy.linalg import get_lapack_funcs
-from scipy.linalg.lapack import dgesv
 from scipy.sparse.linalg import LinearOperator
 
 from bsdsym.arrays import Floats
 from bsdsym.limits import require_memory
 from bsdsym.system.constraints import Conservation
+from bsdsym.system.coupling import Coupling
 from bsdsym.system.layout import Layout
-from bsdsym.system.local import local_solver
-from bsdsym.theory.jacobian import local_rows
+from bsdsym.system.local import local_matrix, local_solver
 
-_MOST_COMPILED_TERMS = 16
+_MOST_COMPILED_TERMS = 16  # of a linear combination
+_SMALLER = "Use integrator='DOP853', pass compress=, or use theory='pa' or 'mf'."
 
 
 class Jacobian(LinearOperator):  # type: ignore[misc,unused-ignore]
-    """The exact Jacobian of a model: a part within each class, plus a few rank-one terms.
+    """The exact Jacobian of a model: a part within each class, plus a part of low rank.
 
     It is a `scipy.sparse.linalg.LinearOperator`, so `J @ v` works and takes linear time.
-
-    Attributes:
-        entries: The entries of A, in the rows that `symbolic.jacobian` describes.
-        responses: The columns of U, as rows.
-        gradients: The rows of V.
     """
 
     def __init__(self, layout: Layout) -> None:
         super().__init__(np.dtype(float), (layout.size, layout.size))
-        self.layout = layout
-        split, rank = local_rows(layout.closure) * layout.n_sites, layout.rank
-        require_memory(
-            8 * (2 * split + 3 * rank * layout.size),
-            f"The Jacobian of {layout.size:,} equations",
-            "Use integrator='DOP853', pass compress=, or use theory='pa' or 'mf'.",
-        )
-        self.buffer = np.zeros(split + 2 * rank * layout.size)
-        self.entries = self.buffer[:split].reshape(-1, layout.n_sites)
-        self.responses, self.gradients = self.buffer[split:].reshape(2, rank, layout.size)
+        self.layout, length = layout, layout.pattern.length(layout.n_sites)
+        require_memory(12 * length, f"The Jacobian of {layout.size:,} equations", _SMALLER)
+        self._buffer = np.zeros(length + 1)[:length]
+        self._local, self._responses, *_ = layout.split_bands(self._buffer)
+        self._coupling = layout.core.Coupling(layout, self._buffer) if layout.core else self._bands
+
+    @cached_property
+    def _bands(self) -> Coupling:
+        return Coupling(self.layout, self._buffer)
+
+    def _evaluate(self, engine: Any, y: Floats) -> None:
+        if self.layout.closure.scheme is None:  # an indexed kernel adds its slopes up
+            self._buffer.fill(0.0)
+        engine.jacobian(y, self._buffer, self.layout.pattern.places)
+        self._coupling.prepare()
 
     def toarray(self) -> Floats:
         """The Jacobian as a dense matrix."""
@@ -50,44 +53,45 @@ class Jacobian(LinearOperator):  # type: ignore[misc,unused-ignore]
             f"A dense Jacobian of {self.shape[0]:,} equations",
             "Use it as an operator, with method=bsdsym.BDF or bsdsym.Radau.",
         )
-        return np.asarray(self.local().toarray() + self.responses.T @ self.gradients)
-
-    def local(self) -> Any:
-        """A, as a sparse matrix."""
-        closure, n_sites = self.layout.closure, self.layout.n_sites
-        fields, sites = range(len(closure.fields)), np.arange(n_sites)
-        places = [(a * n_sites + sites, b * n_sites + sites) for a in fields for b in fields]
-        for move in closure.scheme.transitions if closure.neighbours else ():
-            beside = np.maximum(self.layout.cells.shifted(*move), 0)
-            places += [(a * n_sites + sites, a * n_sites + beside) for a in fields]
-        rows, columns = np.array(places, dtype=np.int64).reshape(-1, 2, n_sites).transpose(1, 0, 2)
-        used = self.entries != 0
-        return sparse.csr_array((self.entries[used], (rows[used], columns[used])), self.shape)
+        return np.ascontiguousarray(self._matmat(np.eye(self.shape[0])))
 
     def is_finite(self) -> bool:
         """Whether every entry is a finite number."""
-        return bool(np.isfinite(self.buffer).all())
+        return bool(np.isfinite(self._buffer).all())
 
     def exit_rates(self) -> Floats:
-        """The rate at which each variable decays by itself: the size of the diagonal of A."""
+        """The rate at which each field decays by itself at each site, and 0 for link variables."""
         rates = np.zeros(self.shape[0])
-        rates[: self._diagonal.size] = abs(self._diagonal).ravel()
+        np.abs(self._diagonal, out=self.layout.by_field(rates))
         return rates
 
     @property
     def _diagonal(self) -> Floats:
-        return self.entries[: self.layout.n_fields**2 : self.layout.n_fields + 1]
+        return self._local[: self.layout.n_fields**2 : self.layout.n_fields + 1]
 
     def split(self) -> tuple[Any, Floats, Floats]:
-        """Copies of A (sparse), U transposed and V."""
-        return self.local(), self.responses.copy(), self.gradients.copy()
+        """J as A + U V: the sparse A, and as dense rows the response and gradient of each coupling."""
+        layout, pattern, bands = self.layout, self.layout.pattern, self._bands
+        totals = np.zeros((pattern.n_network, layout.size))
+        np.fill_diagonal(layout.link_variables(totals), 1.0)
+        for part, sites in enumerate(layout.part_slices):
+            rows = pattern.gradient_row[:, part]
+            layout.by_field(totals)[rows, pattern.gradient_field, sites] = bands.gradients[:, sites]
+        responses = np.empty((pattern.rank, layout.size))
+        self._write_responses(responses)
+        gradients = bands.through_network(totals, bands.partials)
+        return local_matrix(layout, self._local), responses, gradients
 
-    def equilibrate(self) -> None:
-        """Rescale the couplings, and not J, for pivoting where some ratio is of tiny quantities."""
-        for response, gradient in zip(self.responses, self.gradients, strict=True):
-            top = max(gradient.max(), -gradient.min()) or 1.0
-            response *= top
-            gradient /= top
+    def _write_responses(self, rows: NDArray[Any]) -> None:
+        layout, pattern = self.layout, self.layout.pattern
+        rows.fill(0.0)
+        for part, sites in enumerate(layout.part_slices):
+            couplings = pattern.response_coupling[:, part]
+            layout.by_field(rows)[couplings, pattern.response_field, sites] = self._responses[
+                :, sites
+            ]
+        if n_links := layout.n_link_variables:
+            np.fill_diagonal(rows[pattern.rank - n_links : pattern.rank, -n_links:], 1.0)
 
     def factor(self, shift: complex) -> "Factorisation":
         """Factorise shift*I - J."""
@@ -95,74 +99,107 @@ class Jacobian(LinearOperator):  # type: ignore[misc,unused-ignore]
 
     def factor_constrained(
         self, shift: float, conservation: Conservation, y: Floats, rate: float
-    ) -> "Constrained":
-        """Factorise shift*I - J, for changes of the state y that keep every conserved sum."""
-        return Constrained(self, shift, conservation, y, rate)
+    ) -> "Factorisation":
+        """Factorise shift*I - J for changes of y that keep every conserved sum, even at shift 0.
+
+        `rate` is a typical rate of the system.
+        """
+        return _Constrained(self, conservation, y, rate).update(shift)
 
     def _matmat(self, columns: NDArray[Any]) -> Any:
-        layout, rows = self.layout, np.atleast_2d(columns.T)
-        entries = self.entries.reshape(-1, max(layout.n_fields, 1), layout.n_sites)
-        out, fields = (rows @ self.gradients.T) @ self.responses, layout.by_field(rows)
-        if layout.n_fields:
-            local = np.einsum("abs,pbs->pas", entries[: layout.n_fields], fields)
-            for factors, move in zip(
-                entries[layout.n_fields :], layout.closure.scheme.transitions, strict=False
-            ):
-                local += factors * fields.take(layout.cells.shifted(*move), axis=2)
-            layout.by_field(out)[:] += local
+        if np.iscomplexobj(columns):
+            return self._matmat(columns.real) + 1j * self._matmat(columns.imag)
+        layout = self.layout
+        rows = np.ascontiguousarray(np.atleast_2d(columns.T), dtype=float)
+        out, weights = np.empty_like(rows), np.empty((len(rows), layout.pattern.rank))
+        self._coupling.weigh(rows, weights)
+        self._coupling.multiply(rows, weights, out)
+        if n_links := layout.n_link_variables:
+            out[:, -n_links:] = weights[:, -n_links:]
         return out.T.reshape(columns.shape)
 
     def _rmatmat(self, columns: NDArray[Any]) -> Any:
-        return self.local().T @ columns + self.gradients.T @ (self.responses @ columns)
+        local, responses, gradients = self.split()
+        return local.T @ columns + gradients.T @ (responses @ columns)
 
     _matvec, _rmatvec = _matmat, _rmatmat
 
 
 class Factorisation:
-    """Solves with shift*I - J, by block elimination on A and the Woodbury formula.
+    """Solves with shift*I + damping - J, by block elimination on A and the Woodbury formula.
 
     It shares the Jacobian's arrays: after those change, call `update` before solving again. If
     shift*I - A or shift*I - J is singular, the solutions are not finite. The former is singular at
     shift 0 wherever something is conserved within a class.
+
+    Args:
+        jacobian: The Jacobian.
+        real: Whether the shifts will be real.
+        damping: A further decay of each variable.
     """
+
+    _n_extra = 0  # vectors that a subclass has solved for along with U
 
     def __init__(
         self, jacobian: Jacobian, real: bool = True, damping: Floats | None = None
     ) -> None:
-        layout, self._jacobian, self._damping = jacobian.layout, jacobian, damping
+        layout, rank = jacobian.layout, jacobian.layout.pattern.rank
+        what = f"A factorisation of {layout.size:,} equations"
+        require_memory((8 if real else 16) * rank * (layout.size + rank), what, _SMALLER)
+        self._jacobian, self._layout, self._damping = jacobian, layout, damping
         self._dtype = float if real else complex
-        self._local = local_solver(jacobian, real)
-        self._vectors = layout.new_vectors(compiled=real and layout.rank <= _MOST_COMPILED_TERMS)
-        self._solved = np.empty(jacobian.responses.shape, self._dtype)
-        self._small = np.empty((layout.rank, layout.rank), self._dtype)
-        self._weights = np.empty(layout.rank, self._dtype)
+        self._local = local_solver(layout, jacobian._local, real)
+        self._coupling = jacobian._coupling if real else jacobian._bands
+        self._rows = np.empty((rank + self._n_extra, layout.size), self._dtype)
+        self._solved, self._small = self._rows[:rank], np.empty((rank, rank), self._dtype)
         self._lapack = get_lapack_funcs(("gebal", "getrf", "getri"), (self._small,))
 
+    @cached_property
+    def _vectors(self) -> Any:
+        compiled = self._dtype is float and len(self._small) <= _MOST_COMPILED_TERMS
+        return self._layout.new_vectors(compiled=compiled)
+
+    @np.errstate(all="ignore")
     def update(self, shift: complex) -> "Factorisation":
         """Factorise anew, in the same memory."""
-        self._solved[:] = self._jacobian.responses
-        with np.errstate(all="ignore"):
-            diagonal = self._jacobian._diagonal
-            if self._damping is not None:
-                kept = diagonal.copy()
-                diagonal -= self._jacobian.layout.by_field(self._damping)
-            self._local.factor(shift, self._solved)
-            if self._damping is not None:
-                diagonal[:] = kept
-            for column, out in zip(self._solved, self._small, strict=True):
-                self._vectors.products(self._jacobian.gradients, column, out)
-            if len(self._small):
-                self._invert(np.eye(len(self._small)) - self._small.T)
+        self._jacobian._write_responses(self._rows)
+        self._factor_locally(shift)
+        self._finish_locally(self._solved)
+        if len(self._small):
+            self._weigh(self._solved, self._small)
+            self._invert(np.eye(len(self._small)) - self._small.T)
         return self
 
+    def _factor_locally(self, shift: complex) -> None:
+        if self._damping is None:
+            self._link_pivots: Any = shift
+            self._local.factor(shift, self._rows)
+            return
+        diagonal = self._jacobian._diagonal
+        undamped = diagonal.copy()
+        diagonal -= self._layout.by_field(self._damping)
+        self._local.factor(shift, self._rows)
+        diagonal[:] = undamped
+        self._link_pivots = shift + self._layout.link_variables(self._damping)
+
+    def _finish_locally(self, rows: NDArray[Any]) -> None:
+        if n_links := self._layout.n_link_variables:
+            rows[:, -n_links:] /= self._link_pivots
+
+    def _weigh(self, rows: NDArray[Any], out: NDArray[Any]) -> None:
+        self._coupling.weigh(rows, out)
+
     def _invert(self, matrix: NDArray[Any]) -> None:
-        """Balance first: the couplings of a rare state differ from the rest by its rarity."""
+        """Scale first, so that pivoting works: a rare state's couplings differ by its rarity."""
         balance, factor, invert = self._lapack
         self._lu, self._pivots, self._inverse = matrix, np.arange(len(matrix)), matrix * np.nan
         if np.isfinite(matrix).all():
-            matrix, _, _, scales, _ = balance(matrix, scale=1)
+            sizes = np.empty(len(matrix))
+            self._coupling.magnitudes(sizes)
+            matrix, _, _, scales, _ = balance(matrix * (sizes / sizes[:, None]), scale=1)
             self._lu, self._pivots, singular = factor(matrix)
             if not singular:
+                scales *= sizes
                 self._inverse = scales[:, None] * invert(self._lu, self._pivots)[0] / scales
 
     @property
@@ -189,50 +226,62 @@ class Factorisation:
         """The x for which (shift*I - A) x = b."""
         rows = np.array([b])
         self._local.solve(rows)
+        self._finish_locally(rows)
         return np.asarray(rows[0])
 
     def solve_in_place(self, x: NDArray[Any]) -> None:
         """Replace a right-hand side by the solution."""
-        self._local.solve(x[None])
-        if len(self._small):
-            self._vectors.products(self._jacobian.gradients, x, self._weights)
-            self._vectors.add(self._solved, self._inverse @ self._weights, x)
+        self._vectors.add(self._solved, self._weights(x[None])[0], x)
+
+    def solve_rows(self, rows: NDArray[Any]) -> None:
+        """Replace each row by its solution."""
+        rows += self._weights(rows) @ self._solved
+
+    def _weights(self, rows: NDArray[Any]) -> NDArray[Any]:
+        """Solve locally in place, and give the multiples of A^-1 U that remain to be added."""
+        self._local.solve(rows)
+        self._finish_locally(rows)
+        weights = np.empty((len(rows), len(self._small)), self._dtype)
+        self._weigh(rows, weights)
+        return weights @ self._inverse.T if len(self._small) else weights
 
 
-class Constrained:
-    """Solves with shift*I - J, for changes that keep every conserved sum."""
+class _Constrained(Factorisation):
+    """Solves for changes that keep every conserved sum, where J itself is singular.
+
+    The local blocks are regularised by a decay in the largest variable of each conserved sum. A
+    source there, of the strength that keeps the sum, cancels that decay exactly. The link
+    variables get a decay too, which is added back to their couplings.
+    """
+
+    _n_extra = 1
 
     def __init__(
-        self, jacobian: Jacobian, shift: float, conservation: Conservation, y: Floats, rate: float
+        self, jacobian: Jacobian, conservation: Conservation, y: Floats, rate: float
     ) -> None:
-        layout, self._shift, self._rate = jacobian.layout, shift, rate
-        self._local, self._gradients = local_solver(jacobian, True), jacobian.gradients.copy()
-        n_fields, self._n_links = layout.n_fields, layout.n_link_variables
-        diagonal, leaks = jacobian._diagonal, rate * conservation.anchors(y)
-        kept = diagonal.copy()
-        diagonal -= layout.by_field(leaks)
-        if n_fields and not layout.on_cells:
-            idle = ~jacobian.entries.reshape(n_fields, n_fields, -1).any(axis=1)
-            diagonal[idle & (conservation.frozen | (layout.classes.k == 0))] = -rate
-        rows = np.vstack([jacobian.responses, leaks])
-        with np.errstate(all="ignore"):
-            self._local.factor(shift, rows)
-            diagonal[:] = kept
-            self._responses, self._cancel = rows[:-1], conservation.canceller(rows[-1])
-            self._tidy(self._responses)
-            for index in range(-self._n_links, 0):
-                self._gradients[index, index] += rate
-            self._small = np.eye(len(rows) - 1) - self._gradients @ self._responses.T
+        layout, self._sources = jacobian.layout, rate * conservation.anchors(y)
+        damping = self._sources.copy()
+        layout.link_variables(damping)[:] = rate
+        if layout.n_fields and not layout.on_cells:  # pin what nothing can change
+            idle = ~jacobian._local.reshape(layout.n_fields, layout.n_fields, -1).any(axis=1)
+            layout.by_field(damping)[idle & (conservation.frozen | (layout.classes.k == 0))] = rate
+        super().__init__(jacobian, damping=damping)
+        self._conservation = conservation
+        if layout.n_link_variables:
+            # What would change a conserved sum of link variables keeps its decay, along y.
+            along = layout.link_sums * layout.link_variables(y)
+            self._returned = rate * (np.eye(layout.n_link_variables) - along)
 
-    def solve_rows(self, rows: Floats) -> None:
-        """Replace each row by its solution."""
-        self._local.solve(rows)
-        self._tidy(rows)
-        if len(self._small):
-            *_, weights, failed = dgesv(self._small, self._gradients @ rows.T)
-            rows += (np.nan if failed else 1.0) * weights.T @ self._responses
+    def _factor_locally(self, shift: complex) -> None:
+        self._rows[-1] = self._sources
+        super()._factor_locally(shift)
+        self._cancel = self._conservation.canceller(self._rows[-1])
 
-    def _tidy(self, rows: Floats) -> None:
+    def _finish_locally(self, rows: NDArray[Any]) -> None:
         self._cancel(rows)
-        if self._n_links:
-            rows[:, -self._n_links :] *= self._shift / (self._shift + self._rate)
+        super()._finish_locally(rows)
+
+    def _weigh(self, rows: NDArray[Any], out: NDArray[Any]) -> None:
+        super()._weigh(rows, out)
+        if n_links := self._layout.n_link_variables:
+            out[:, -n_links:] += rows[:, -n_links:] @ self._returned

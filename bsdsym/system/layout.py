@@ -1,32 +1,51 @@
 """The arrangement of a closure's variables on one network."""
 
-from functools import cached_property, lru_cache
+from functools import cached_property
+from itertools import pairwise
 from typing import Any, cast
 
 import numpy as np
-import sympy as sp
 
 from bsdsym.arrays import Floats, Ints
+from bsdsym.codegen.inputs import Inputs
 from bsdsym.errors import InputError
 from bsdsym.limits import require_memory
 from bsdsym.problem import Problem
 from bsdsym.system.backends import Backend
+from bsdsym.system.pattern import Pattern, pattern_of
 from bsdsym.system.vectors import Vectors
 from bsdsym.theory.closure import Closure
-from bsdsym.theory.jacobian import jacobian_program
-from bsdsym.theory.steps import Define, Ratio, linked
+from bsdsym.theory.indexed import Site
+from bsdsym.theory.scheme import Scheme, scheme_of
+from bsdsym.theory.unroll import linear_forms
 
 MAX_EQUATIONS = 20_000_000
 _VECTORS_IN_A_SOLVE = 40
-_WORK_TO_SHARE = (
-    30_000  # below this many numbers, handing work to a thread costs more than it saves
-)
-_EVEN_WEIGHT = 0.02
+_WORK_TO_SHARE = 30_000  # with fewer numbers, handing work to a thread costs more than it saves
+_EVEN_WEIGHT = 0.02  # the share of the error's weight that is spread evenly over the classes
+
+
+def scheme_for(problem: Problem) -> Scheme:
+    """The scheme of a problem's process on its network."""
+    return scheme_of(problem.process, problem.classes.wiring)
+
+
+def _counts(closure: Closure, problem: Problem) -> tuple[int, int, int]:
+    """The numbers of fields, sites and link variables."""
+    size = scheme_for(problem).size
+    n_sites = problem.cells.count if closure.site is Site.CELL else len(problem.classes)
+    return sum(map(size, closure.fields)), n_sites, sum(map(size, closure.links))
+
+
+def size_of(closure: Closure, problem: Problem) -> int:
+    """The length of the state vector."""
+    n_fields, n_sites, n_links = _counts(closure, problem)
+    return n_fields * n_sites + n_links
 
 
 def check_size(closure: Closure, problem: Problem) -> None:
     """Refuse a system that is too large, before anything is allocated."""
-    size = closure.size(problem)
+    size = size_of(closure, problem)
     what = f"theory={closure.theory!r} has {size:,} equations on this network"
     remedy = "Pass compress=1e-5 to merge the high degrees, or use theory='pa' or 'mf'."
     if size > MAX_EQUATIONS:
@@ -35,7 +54,7 @@ def check_size(closure: Closure, problem: Problem) -> None:
 
 
 class Layout:
-    """Sizes, weights and the split into parts, shared by a system and its Jacobians.
+    """Sizes, weights and capabilities, shared by a system and its Jacobians.
 
     A state vector holds each field at every site, field after field, and then the variables of
     the links. The attributes are all that an analysis may know of a theory.
@@ -56,63 +75,60 @@ class Layout:
     """
 
     def __init__(self, backend: Backend, problem: Problem) -> None:
-        self.closure, self.kernel, self.core = backend.closure, backend.kernel, backend.core
+        self.closure = closure = backend.closure
+        self.kernel, self.core, self.scheme = backend.kernel, backend.core, scheme_for(problem)
         self.classes, self.cells = problem.classes, problem.cells
-        self.n_sites, self.size = self.closure.n_sites(problem), self.closure.size(problem)
-        closure = self.closure
-        self.n_states, self.n_fields = closure.scheme.n_states, len(closure.fields)
-        self.n_link_variables = len(closure.scalars)
+        self.inputs = Inputs(self.scheme, problem)
+        self.n_states = self.scheme.n_states
+        self.n_fields, self.n_sites, self.n_link_variables = _counts(closure, problem)
+        self._n_local = self.n_fields * self.n_sites
+        self.size = self._n_local + self.n_link_variables
         self.n_equations = self.n_link_variables if closure.passengers else self.size
-        self.on_cells, self.complements = closure.on_cells, closure.complements
-        self.passengers, self.has_mirror = closure.passengers, closure.mirror is not None
-        self.conserves_classes = bool(closure.conserved)
-        self.linear_time_solves = not closure.on_cells or closure.scheme.binary
+        self.on_cells, self.complements = closure.site is Site.CELL, closure.complements
+        self.passengers, self.has_mirror = closure.passengers, bool(closure.mirror)
+        self.conserves_classes = any(family.site is Site.CLASS for family in closure.conserved)
+        self.linear_time_solves = not self.on_cells or self.scheme.chains
+        self.reads_cells = self.on_cells or None in backend.shapes
 
     def by_field(self, vectors: Any) -> Any:
         """A view of the variables on sites, with the last axis split into fields and sites."""
-        local = vectors[..., : self.n_fields * self.n_sites]
-        return local.reshape(*vectors.shape[:-1], self.n_fields, self.n_sites)
+        return vectors[..., : self._n_local].reshape(
+            *vectors.shape[:-1], self.n_fields, self.n_sites
+        )
+
+    def link_variables(self, vectors: Any) -> Any:
+        """A view of the other variables."""
+        return vectors[..., self._n_local :]
 
     def class_sums(self, vectors: Any) -> Any:
         """The sum of each field over each class, in place of the last axis."""
         fields = self.by_field(vectors)
         return np.add.reduceat(fields, self.cells.start[:-1], axis=-1) if self.on_cells else fields
 
+    def spread(self, by_class: Floats) -> Floats:
+        """A value for each site, from one for each class."""
+        return np.repeat(by_class, np.diff(self.cells.start)) if self.on_cells else by_class
+
     @property
     def fraction_slopes(self) -> Floats:
         """What each field (columns) adds to the fraction of its class in each state (rows)."""
-        return _fraction_slopes(self.closure)
+        return linear_forms(self.closure, self.scheme).fractions
 
     @property
     def probabilities(self) -> tuple[Floats, Floats]:
         """What must stay positive within a class, as slopes by each field and offsets."""
-        return _probabilities(self.closure)
+        forms = linear_forms(self.closure, self.scheme)
+        return forms.probabilities, forms.offsets
 
     @property
     def hidden_probabilities(self) -> Floats:
         """Those that vanish at all-S but are no variable, such as rho - v: slopes by field."""
-        return _differences(self.closure)
-
-    @cached_property
-    def rank(self) -> int:
-        """The number of couplings in the Jacobian."""
-        return int(self.kernel.RANK) if self.kernel else jacobian_program(self.closure)[1]
-
-    @cached_property
-    def parts(self) -> Ints:
-        """Where the classes are cut into parts of equal work."""
-        closure, n_classes = self.closure, len(self.classes)
-        by_cell = closure.on_cells or (self.kernel is not None and self.kernel.SPREADS)
-        work = self.cells.start if by_cell else np.arange(n_classes + 1)
-        if self.core is None or work[-1] * max(1, len(closure.fields)) < _WORK_TO_SHARE:
-            return np.array([0, n_classes], dtype=np.int64)
-        cuts = np.searchsorted(work, np.linspace(0, work[-1], self.core.PARTS + 1))
-        return cuts.astype(np.int64)
+        return linear_forms(self.closure, self.scheme).hidden
 
     @property
-    def n_even_parts(self) -> int:
-        """Into how many parts work is cut if it is the same at every site."""
-        return int(self.core.PARTS) if self.core and self.size >= _WORK_TO_SHARE else 1
+    def link_sums(self) -> Floats:
+        """For each two link variables, 1 if they belong to one sum that never changes."""
+        return linear_forms(self.closure, self.scheme).link_sums
 
     @cached_property
     def weights(self) -> Floats:
@@ -126,47 +142,47 @@ class Layout:
         weights = (1 - _EVEN_WEIGHT) / 2 * (nodes + stubs / stubs.sum()) + _EVEN_WEIGHT / len(nodes)
         return self.spread(weights)
 
-    def spread(self, by_class: Floats) -> Floats:
-        """A value for each site, from one for each class."""
-        return np.repeat(by_class, np.diff(self.cells.start)) if self.closure.on_cells else by_class
-
     def new_vectors(self, *, compiled: bool = True, leniency: float = 1.0) -> Vectors:
         """A worker for vectors of this layout. It must not be shared between threads."""
-        dilution = (min(max(leniency, 30), 300) if self.closure.on_cells else 3) * self.n_sites**0.5
-        measure = len(self.closure.fields), self.weights, leniency, dilution
+        dilution = (min(max(leniency, 30), 300) if self.on_cells else 3) * self.n_sites**0.5
+        measure = self.n_fields, self.weights, leniency, dilution
         if self.core is None or not compiled:
             return Vectors(*measure)
-        worker = self.core.Vectors(*measure, len(self.closure.scalars), self.n_even_parts)
-        return cast(Vectors, worker)
+        return cast(Vectors, self.core.Vectors(*measure, self.n_link_variables, self.n_even_chunks))
 
+    @cached_property
+    def chunks(self) -> Ints:
+        """Where the classes are cut into chunks of equal work, for the threads."""
+        n_classes = len(self.classes)
+        work = self.cells.start if self.reads_cells else np.arange(n_classes + 1)
+        if self.core is None or work[-1] * max(1, self.n_fields) < _WORK_TO_SHARE:
+            return np.array([0, n_classes], dtype=np.int64)
+        cuts = np.searchsorted(work, np.linspace(0, work[-1], self.core.CHUNKS + 1))
+        return cuts.astype(np.int64)
 
-@lru_cache(maxsize=128)
-def _probabilities(closure: Closure) -> tuple[Floats, Floats]:
-    """What must stay positive within a class, as slopes by each field and offsets."""
-    forms = [] if closure.on_cells else list(closure.fractions)
-    for step in closure.steps:
-        if isinstance(step, Define) and isinstance(step.expr, Ratio):
-            part, whole = step.expr.args[:2]
-            if step.inputs <= set(closure.fields):
-                forms += [part, whole - part]
-    zero = dict.fromkeys(closure.fields, 0)
-    slopes = [[sp.diff(form, field) for field in closure.fields] for form in forms]
-    return np.array(slopes, float), np.array([[form.subs(zero)] for form in forms], float)
+    @property
+    def n_even_chunks(self) -> int:
+        """Into how many chunks work is cut if it is the same at every site."""
+        return int(self.core.CHUNKS) if self.core and self.size >= _WORK_TO_SHARE else 1
 
+    @cached_property
+    def part_start(self) -> Ints:
+        """The first site of each part of the network, and then the number of sites."""
+        classes = np.searchsorted(self.classes.part, np.arange(self.scheme.sizes["part"] + 1))
+        return (self.cells.start[classes] if self.on_cells else classes).astype(np.int64)
 
-@lru_cache(maxsize=128)
-def _differences(closure: Closure) -> Floats:
-    """Vanishing probabilities that are no variable, such as rho - v: rows of slopes by field."""
-    zero = dict.fromkeys(closure.fields, 0)
-    swapped = (
-        closure.mirror[: len(closure.fields)] if closure.complements and closure.mirror else ()
-    )
-    vanishing = [x.subs(linked, 1) for x in swapped if x.subs(zero) == 0]
-    slopes = [[sp.diff(x, field) for field in closure.fields] for x in vanishing]
-    return np.array(slopes, float).reshape(-1, len(closure.fields))
+    @cached_property
+    def part_slices(self) -> list[slice]:
+        """The sites of each part."""
+        return [slice(*ends) for ends in pairwise(self.part_start.tolist())]
 
+    @cached_property
+    def pattern(self) -> Pattern:
+        """How a Jacobian is stored."""
+        return pattern_of(self.closure, self.scheme)
 
-@lru_cache(maxsize=128)
-def _fraction_slopes(closure: Closure) -> Floats:
-    """What each field (columns) adds to the fraction of its class in each state (rows)."""
-    return np.array([[sp.diff(x, f) for f in closure.fields] for x in closure.fractions], float)
+    def split_bands(self, buffer: Floats) -> list[Floats]:
+        """Views of a Jacobian's bands of A, U, V and the feedbacks, and of the entries of G."""
+        ends = self.pattern.band_ends
+        bands = buffer[: ends[-1] * self.n_sites].reshape(ends[-1], self.n_sites)
+        return [*(bands[first:stop] for first, stop in pairwise(ends)), buffer[bands.size :]]

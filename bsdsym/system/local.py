@@ -3,7 +3,7 @@
 These take real or complex shifts. `native/` has faster ones for real shifts.
 """
 
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,93 +11,101 @@ from scipy import sparse
 from scipy.linalg import get_lapack_funcs
 from scipy.sparse.linalg import splu
 
-if TYPE_CHECKING:
-    from bsdsym.system.jacobian import Jacobian
+from bsdsym.arrays import Floats
+from bsdsym.system.layout import Layout
+
+_WIDEST_COMPILED_BLOCK = 32  # LAPACK's blocked algorithms win beyond this
 
 
 class LocalSolver(Protocol):
-    """Reads A from a Jacobian each time it factorises. A singular matrix gives NaN or infinity."""
+    """Reads the bands of A each time it factorises. A singular matrix gives NaN or infinity."""
 
     def factor(self, shift: Any, vectors: NDArray[Any]) -> None:
-        """Factorise at a shift, and solve for each row of `vectors` in place."""
+        """Factorise at a shift, and solve for the fields of each row of `vectors` in place."""
 
     def solve(self, vectors: NDArray[Any]) -> None:
-        """Solve for each row in place."""
+        """Solve for the fields of each row in place."""
 
 
-def local_solver(jacobian: "Jacobian", real: bool) -> LocalSolver:
-    """The solver that suits the structure of A."""
-    layout = jacobian.layout
-    closure, core = layout.closure, layout.core if real else None
+def local_solver(layout: Layout, bands: Floats, real: bool) -> LocalSolver:
+    """The exact solver that suits the structure of A."""
+    core = layout.core if real else None
     solver: LocalSolver
-    if not closure.on_cells:
-        width = len(closure.fields)
-        if core and width:
-            solver = core.Blocks(jacobian.entries, width, layout.n_even_parts)
+    if not layout.on_cells:
+        if core and 0 < layout.n_fields <= _WIDEST_COMPILED_BLOCK:
+            solver = core.Blocks(bands, layout.n_fields, layout.n_even_chunks)
         else:
-            solver = _Blocks(jacobian)
-    elif not closure.scheme.binary:
-        solver = _Sparse(jacobian)
+            solver = _Blocks(layout, bands)
+    elif not layout.scheme.chains:
+        solver = _Sparse(layout, bands)
     elif core:
-        solver = core.Chains(jacobian.entries, layout.cells.start, layout.parts)
+        solver = core.Chains(bands, layout.cells.start, layout.chunks)
     else:
-        solver = _Banded(jacobian)
+        solver = _Banded(layout, bands)
     return solver
 
 
-class _Blocks:
-    """One dense block for each class, and nothing for the scalars."""
+def local_matrix(layout: Layout, bands: Floats) -> Any:
+    """A as a sparse matrix, with a row and a column for every variable."""
+    n_sites, fields, sites = layout.n_sites, range(layout.n_fields), np.arange(layout.n_sites)
+    places = [(a * n_sites + sites, b * n_sites + sites) for a in fields for b in fields]
+    for earlier in layout.inputs.earlier if layout.on_cells else ():
+        places += [(a * n_sites + sites, a * n_sites + earlier) for a in fields]
+    rows, columns = np.array(places, dtype=np.int64).reshape(-1, 2, n_sites).transpose(1, 0, 2)
+    used = bands != 0
+    return sparse.csr_array((bands[used], (rows[used], columns[used])), (layout.size,) * 2)
 
-    def __init__(self, jacobian: "Jacobian") -> None:
-        width, n_sites = len(jacobian.layout.closure.fields), jacobian.layout.n_sites
-        self._blocks = jacobian.entries.reshape(width, width, n_sites).transpose(2, 0, 1)
+
+class _NumpySolver:
+    def __init__(self, layout: Layout, bands: Floats) -> None:
+        self._layout, self._bands = layout, bands
+
+
+class _Blocks(_NumpySolver):
+    """One dense block for each class."""
 
     def factor(self, shift: Any, vectors: NDArray[Any]) -> None:
-        matrices = shift * np.eye(self._blocks.shape[1]) - self._blocks
+        width, n_sites = self._layout.n_fields, self._layout.n_sites
+        matrices = shift * np.eye(width) - self._bands.T.reshape(n_sites, width, width)
         try:
-            self._inverses, self._shift = np.linalg.inv(matrices), shift
+            self._inverses = np.linalg.inv(matrices)
         except np.linalg.LinAlgError:
-            self._inverses, self._shift = matrices * np.nan, shift
+            self._inverses = matrices * np.nan
         self.solve(vectors)
 
     def solve(self, vectors: NDArray[Any]) -> None:
-        n_sites, width, _ = self._inverses.shape
-        fields = vectors[:, : width * n_sites].reshape(len(vectors), width, n_sites)
-        fields[:] = np.einsum("cab,vbc->vac", self._inverses, fields)
-        vectors[:, width * n_sites :] /= self._shift
+        fields = self._layout.by_field(vectors).T
+        fields[:] = self._inverses @ np.ascontiguousarray(fields)
 
 
-class _Banded:
-    """The two-state AME, which has two bands on either side once s and i are interleaved."""
-
-    def __init__(self, jacobian: "Jacobian") -> None:
-        self._entries = jacobian.entries
+class _Banded(_NumpySolver):
+    """Chains of cells, which have two bands on either side once s and i are interleaved."""
 
     def factor(self, shift: Any, vectors: NDArray[Any]) -> None:
-        (ss, si, is_, ii), below, above = np.split(-self._entries, [4, 6])
-        bands = np.zeros((7, vectors.shape[1]), vectors.dtype, order="F")
+        (ss, si, is_, ii), below, above = np.split(-self._bands, [4, 6])
+        bands = np.zeros((7, 2 * len(ss)), vectors.dtype, order="F")
         bands[2, 2:], bands[6, :-2] = above.T.ravel()[:-2], below.T.ravel()[2:]
         bands[3, 1::2], bands[5, ::2] = si, is_
         bands[4, ::2], bands[4, 1::2] = ss + shift, ii + shift
         factor, self._solve = get_lapack_funcs(("gbtrf", "gbtrs"), (bands,))
-        self._bands, self._pivots, _ = factor(bands, 2, 2, overwrite_ab=True)
+        self._factors, self._pivots, _ = factor(bands, 2, 2, overwrite_ab=True)
         self.solve(vectors)
 
     def solve(self, vectors: NDArray[Any]) -> None:
-        by_cell = vectors.reshape(len(vectors), 2, -1).transpose(0, 2, 1)
-        mixed = by_cell.reshape(len(vectors), -1)
-        solved, _ = self._solve(self._bands, 2, 2, mixed.T, self._pivots)
-        by_cell[:] = solved.T.reshape(by_cell.shape)
+        by_cell = self._layout.by_field(vectors).transpose(0, 2, 1)
+        mixed = by_cell.reshape(len(vectors), 2 * self._layout.n_sites)
+        if len(mixed):
+            by_cell[:] = self._solve(self._factors, 2, 2, mixed.T, self._pivots)[0].T.reshape(
+                by_cell.shape
+            )
 
 
-class _Sparse:
+class _Sparse(_NumpySolver):
     """Any pattern within a class, by a general sparse factorisation."""
 
-    def __init__(self, jacobian: "Jacobian") -> None:
-        self._jacobian = jacobian
-
     def factor(self, shift: Any, vectors: NDArray[Any]) -> None:
-        matrix = shift * sparse.identity(vectors.shape[1]) - self._jacobian.local()
+        self._n = n = self._layout.n_fields * self._layout.n_sites
+        matrix = shift * sparse.identity(n) - local_matrix(self._layout, self._bands)[:n, :n]
         try:
             self._solve = splu(
                 matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, relax=1
@@ -107,4 +115,4 @@ class _Sparse:
         self.solve(vectors)
 
     def solve(self, vectors: NDArray[Any]) -> None:
-        vectors[:] = self._solve(vectors.T).T
+        vectors[:, : self._n] = self._solve(vectors[:, : self._n].T).T

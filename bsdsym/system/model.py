@@ -10,16 +10,16 @@ import sympy as sp
 from numpy.typing import ArrayLike
 
 from bsdsym.arrays import Floats
-from bsdsym.codegen.kernels import scheme_of, source_of
+from bsdsym.codegen.kernels import source_of
 from bsdsym.errors import warn
 from bsdsym.problem import bind
 from bsdsym.process import Dynamics
+from bsdsym.system.backends import load_backend
 from bsdsym.system.jacobian import Jacobian
 from bsdsym.system.shares import by_state
 from bsdsym.system.state import as_variables
-from bsdsym.system.system import System
-from bsdsym.theory.closures import closure_for
-from bsdsym.theory.labels import variables
+from bsdsym.system.system import System, closure_of
+from bsdsym.theory.printing.labels import variables
 
 
 class Model:
@@ -50,8 +50,11 @@ class Model:
         backend: str = "auto",
     ) -> None:
         problem = bind(process, network, params)
-        closure = closure_for(theory, scheme_of(problem.process))
-        self._system, self._asked = System(problem, closure, backend), backend
+        closure = closure_of(problem, theory, "published")
+        self._system, self._asked = (
+            System(problem, load_backend(backend, closure, problem)),
+            backend,
+        )
         self.size, self.theory, self.backend = self._system.size, theory, self._system.backend
         self._lock = threading.Lock()
         self._seed: Floats | None = None
@@ -59,8 +62,14 @@ class Model:
     @cached_property
     def variables(self) -> tuple[sp.Symbol, ...]:
         """The label of each entry of y, as in `derive`."""
-        closure, problem = self._system.closure, self._system.problem
-        return variables(closure, problem.classes, problem.cells, problem.process.symbols)
+        system, problem = self._system, self._system.problem
+        return variables(
+            system.closure,
+            system.layout.scheme,
+            problem.classes,
+            problem.cells,
+            problem.process.symbols,
+        )
 
     @property
     def source(self) -> str:

@@ -5,28 +5,39 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import gammaln
 
 from bsdsym.arrays import Floats
+from bsdsym.codegen.inputs import moment_tables
 from bsdsym.codegen.interpret import Interpreter
-from bsdsym.codegen.kernels import scheme_of
 from bsdsym.errors import InputError
 from bsdsym.problem import Problem
-from bsdsym.system.backends import load_backend
+from bsdsym.system.backends import Backend, load_backend
 from bsdsym.system.jacobian import Jacobian
-from bsdsym.system.layout import Layout, check_size
+from bsdsym.system.layout import Layout, check_size, scheme_for, size_of
 from bsdsym.theory.closure import Closure
 from bsdsym.theory.closures import closure_for
 
 SMALLEST_SEED = 1e-200
 
 
+def closure_of(problem: Problem, theory: str, form: str = "by_class") -> Closure:
+    """The closure of a theory for a problem, if its equations fit in memory."""
+    closure = closure_for(theory, scheme_for(problem), form)
+    check_size(closure, problem)
+    return closure
+
+
 def system_for(
     problem: Problem, theory: str, backend: str = "auto", *, synchronous: bool = False
 ) -> "System":
     """The system of a theory, in the form that follows every class."""
-    form = "synchronous" if synchronous else "by_class"
-    return System(problem, closure_for(theory, scheme_of(problem.process), form), backend)
+    closure = closure_of(problem, theory, "synchronous" if synchronous else "by_class")
+    return System(problem, load_backend(backend, closure, problem))
+
+
+def equation_count(problem: Problem, theory: str) -> int:
+    """How many equations a theory has, however many that is."""
+    return size_of(closure_for(theory, scheme_for(problem)), problem)
 
 
 class System:
@@ -41,26 +52,29 @@ class System:
         constants: The closure's constants, once `start` has set them.
     """
 
-    def __init__(self, problem: Problem, closure: Closure, backend: str = "auto") -> None:
-        check_size(closure, problem)
-        chosen = load_backend(backend, closure, problem)
-        self.problem, self.closure, self.backend = problem, chosen.closure, chosen.name
-        self.layout = Layout(chosen, problem)
-        self.size, self.theory = self.layout.size, closure.theory
-        self.n_observables = closure.scheme.n_states * len(problem.classes) + len(closure.edges)
-        self.time_dependent = problem.process.time_dependent
+    def __init__(self, problem: Problem, backend: Backend) -> None:
+        self.problem, self.closure, self.backend = problem, backend.closure, backend.name
+        self._shapes, self.theory = backend.shapes, backend.closure.theory
+        self.layout = layout = Layout(backend, problem)
+        self.size, self.time_dependent = layout.size, problem.process.time_dependent
+        self._n_fractions = layout.n_states * len(problem.classes)
+        self.n_observables = self._n_fractions + sum(map(layout.scheme.size, self.closure.edges))
         self.inside: float | None = None
         self.constants: Floats | None = None
-        self.engine: Any = self._compiled() if chosen.kernel else self.interpreter
+        self.engine: Any = self._compiled() if backend.kernel else self.interpreter
         self._rates_at: tuple[float, float | None] | None = None
-        if closure.prepare:
-            self.start(np.eye(closure.scheme.n_states, 1).repeat(len(problem.classes), axis=1))
+        if self.closure.prepare:
+            self.start(np.eye(layout.n_states, 1).repeat(len(problem.classes), axis=1))
         self.set_time(0.0)
 
     @cached_property
     def interpreter(self) -> Interpreter:
         """The closure in NumPy. Unless it is the engine, it has no rates."""
-        return Interpreter(self.closure, self.problem)
+        return Interpreter(self.closure, self._shapes, self.layout.inputs)
+
+    def like(self, problem: Problem) -> "System":
+        """The same theory and backend, for another problem."""
+        return system_for(problem, self.theory, self.backend)
 
     def start(self, fractions: Floats) -> Floats:
         """The state of a random seed, from `Problem.seed`. Equations that hold the seed take it."""
@@ -68,19 +82,15 @@ class System:
             raise InputError(f"A seed below {SMALLEST_SEED:g} cannot be followed. Raise rho0.")
         if self.closure.prepare:
             self.set_constants(self.closure.prepare(self.problem, fractions))
-        return self.closure.start(self.problem, fractions)
+        return self.random_state(fractions)
 
     def random_state(self, fractions: Floats) -> Floats:
         """The same state, while equations that hold a seed keep the one they have."""
-        return self.closure.start(self.problem, fractions)
-
-    def like(self, problem: Problem) -> "System":
-        """The same theory and backend, for another problem."""
-        return system_for(problem, self.theory, self.backend)
-
-    def reads_table(self, transition: int) -> bool:
-        """Whether a rate is tabulated on the cells, rather than given as a polynomial."""
-        return not self.closure.inlined(transition)
+        closure = self.closure
+        values = closure.start(self.problem, self.layout.scheme, fractions)
+        if closure.scheme is None:
+            return np.concatenate([values[family] for family in closure.variables], axis=None)
+        return np.concatenate([values[e.family][e.subscripts] for e in closure.origins], axis=None)
 
     def set_constants(self, constants: Floats) -> None:
         """Replace the closure's constants."""
@@ -100,7 +110,7 @@ class System:
         out = Jacobian(self.layout) if out is None else out
         if self.time_dependent:
             self.set_time(t)
-        self.engine.jacobian(y, out.buffer)
+        out._evaluate(self.engine, y)
         return out
 
     def observe(self, states: Floats) -> tuple[Floats, Floats]:
@@ -111,16 +121,21 @@ class System:
 
     def split_observables(self, rows: Floats) -> tuple[Floats, Floats]:
         """Views of the two parts of what the engine observes."""
-        split = self.n_observables - len(self.closure.edges)
-        return rows[:, :split].reshape(len(rows), self.closure.scheme.n_states, -1), rows[:, split:]
+        split = self._n_fractions
+        return rows[:, :split].reshape(len(rows), self.layout.n_states, -1), rows[:, split:]
 
     def flips(self, y: Floats) -> tuple[Floats, Floats]:
-        """The flows by transition and cell, and the edge rates by state and transition."""
-        n_moves, n_sites = len(self.closure.flows), self.layout.n_sites
-        out = np.zeros(n_moves * n_sites + len(self.closure.edge_rates))
-        self.engine.flips(y, out)
-        flows, edge_rates = np.split(out, [n_moves * n_sites])
-        return flows.reshape(n_moves, -1), edge_rates.reshape(-1, n_moves)
+        """The flows by transition and site, and on cells the edge rates by state and move."""
+        layout, engine = self.layout, self.engine
+        if not layout.on_cells:  # only the kernels on cells have this program
+            engine = self.interpreter
+            engine.set_rates(self.rate_arrays((self._rates_at or (0.0,))[0]), 0.0, np.inf)
+        split = len(layout.scheme.transitions) * layout.n_sites
+        out = np.zeros(split + sum(map(layout.scheme.size, self.closure.edge_rates)))
+        engine.flips(y, out)
+        return out[:split].reshape(-1, layout.n_sites), out[split:].reshape(
+            -1, len(layout.scheme.moves)
+        )
 
     def fractions(self, y: Floats) -> Floats:
         """The fraction of all nodes in each state."""
@@ -133,26 +148,28 @@ class System:
             self.engine.set_rates(self.rate_arrays(t), 0.0, 2 * self.fastest)
             self._rates_at = t, self.inside
 
+    def reads_table(self, transition: int) -> bool:
+        """Whether a rate is tabulated on the cells, rather than given as a polynomial."""
+        return self._shapes[transition] is None
+
     def rate_arrays(self, t: float) -> Sequence[Floats]:
         """For each transition, the coefficients of its polynomial or else its table."""
-        rates, transitions = self.problem.rates, range(len(self.closure.scheme.transitions))
-        sources = (
-            rates.coefficients if self.closure.inlined(j) else rates.table for j in transitions
-        )
+        rates = self.problem.rates
+        sources = (rates.table if own is None else rates.coefficients for own in self._shapes)
         return [source(j, t, self.inside) for j, source in enumerate(sources)]
 
     def _compiled(self) -> Any:
-        layout, scheme = self.layout, self.closure.scheme
-        cells, weight, degree = layout.cells, layout.classes.weight, layout.classes.k.astype(float)
+        layout, indexed = self.layout, self.closure.scheme is None
         assert layout.core is not None and layout.kernel is not None
-        sizes = layout.size, layout.n_sites, scheme.n_states, len(scheme.transitions)
-        engine = layout.core.Engine(
-            layout.kernel, *sizes, degree @ weight, degree, weight, cells.start, layout.parts
-        )
-        if not scheme.binary and (self.closure.on_cells or layout.kernel.SPREADS):
-            engine.set_cells(
-                np.ascontiguousarray(cells.counts, dtype=float),
-                np.array([cells.shifted(*move) for move in scheme.transitions], dtype=np.int64),
-                gammaln(np.arange(degree[-1] + 1) + 1),
+        order = layout.kernel.MEAN_ORDER
+        if layout.reads_cells and indexed:
+            layout.cells.require_room(8 * (2 * len(layout.scheme.slots) + len(self._shapes)))
+        engine = layout.core.Engine(layout.kernel, layout.inputs, layout.size, layout.chunks)
+        if layout.reads_cells:
+            engine.set_cells(layout.cells.start, (order >= 0) * (layout.n_states if indexed else 1))
+        if indexed and order >= 0:
+            closed = np.array([own is not None for own in self._shapes])
+            engine.set_means(
+                layout.inputs, closed, *moment_tables(layout.scheme, self._shapes, order)
             )
         return engine

@@ -65,10 +65,6 @@ class Vectors:
         for line, row in zip(factors, out, strict=True):
             row[:] = self._sum(rows, line)
 
-    def products(self, rows: Floats, other: NDArray[Any], out: NDArray[Any]) -> None:
-        """Write the inner product of each row with a vector."""
-        out[:] = rows @ other
-
     def add(self, rows: NDArray[Any], factors: NDArray[Any], out: NDArray[Any]) -> None:
         """Add a combination of the rows to a vector."""
         out += factors @ rows

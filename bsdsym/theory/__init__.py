@@ -1,1 +1,1 @@
-"""The theories in sympy: closures, and their Jacobians."""
+"""The theories in sympy: closures, their Jacobians, and their printed form."""

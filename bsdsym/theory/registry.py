@@ -14,20 +14,28 @@ class Theory:
         label: The theory's name in legends and summaries.
         summary: A few words for the command line's help.
         reductions: Smaller theories that give the same fractions for some rates, cheapest first.
+        synchronous: Whether it has a form for discrete time.
+        many_states: Whether it takes other states than S and I.
     """
 
     module: str
     label: str
     summary: str
     reductions: tuple[str, ...] = ()
+    synchronous: bool = True
+    many_states: bool = True
 
 
 THEORIES = {
     "ame": Theory("bsdsym.theory.closures.ame", "AME", "master equations", ("cascade", "pa")),
     "pa": Theory("bsdsym.theory.closures.pa", "PA", "pair approximation"),
-    "hpa": Theory("bsdsym.theory.closures.hpa", "HPA", "homogeneous pair approximation"),
+    "hpa": Theory(
+        "bsdsym.theory.closures.hpa", "HPA", "homogeneous pair approximation", synchronous=False
+    ),
     "mf": Theory("bsdsym.theory.closures.mf", "MF", "mean field"),
-    "cascade": Theory("bsdsym.theory.closures.cascade", "cascade", "cascade equations"),
+    "cascade": Theory(
+        "bsdsym.theory.closures.cascade", "cascade", "cascade equations", many_states=False
+    ),
 }
 
 

@@ -1,64 +1,302 @@
-"""The states and transitions of a process, without its rates."""
+"""The axes that closures run over, the tables that they read, and the values of both.
 
+The names at the top are a closure's vocabulary. `Scheme` fills them in for one set of transitions
+on one wiring. It knows no rate, so the user's text never reaches a closure or generated code.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from itertools import combinations_with_replacement
+from math import factorial, prod
+from typing import Any, NamedTuple
 
-import sympy as sp
+import numpy as np
+from numpy.typing import NDArray
 
-from bsdsym.process.symbols import counts
+from bsdsym.arrays import Ints
+from bsdsym.network.ensemble import PLAIN, Wiring
+from bsdsym.problem.cells import Slot, neighbours_in, slots_of
+from bsdsym.process import Dynamics
+from bsdsym.theory.indexed import Entry, Family, Index, Lookup, Site, Subscript, own_part
+
+
+def _table(name: str, *axes: str) -> Family:
+    return Family(name, Site.NETWORK, axes, given=True)
+
+
+AXES = (
+    "state",
+    "transition",
+    "channel",
+    "slot",
+    "member",
+    "move",
+    "part",
+    "link",
+    "pair",
+    "identity",
+    "view",
+)
+
+a, b = Index("a", "state"), Index("b", "state")
+j = Index("j", "transition")
+channel = Index("channel", "channel")
+slot = Index("slot", "slot")
+move = Index("move", "move")
+"""One other member of a group makes a transition, which takes the group to another slot."""
+part = Index("part", "part")
+link = Index("link", "link")
+pair = Index("pair", "pair")
+view = Index("view", "view")
+"""One of two members who see the same groups, in an `identity` between their totals."""
+identity = Index("identity", "identity")
+
+# Transitions. Of a transition and its `reverse`, the first `leads` and is `paired`.
+source, target = (Lookup(name, "state", ("transition",)) for name in ("source", "target"))
+reverse = Lookup("reverse", "transition", ("transition",))
+leads, paired = _table("leads", "transition"), _table("paired", "transition")
+
+# Slots. Their members are numbered up to the largest group's, and may not be `present`.
+channel_of = Lookup("channel_of", "channel", ("slot",))
+first_slot = Lookup("first_slot", "slot", ("channel",))
+edge_to = Lookup("edge_to", "slot", ("state",))
+member_channel = Lookup("member_channel", "channel", ("slot", "member"))
+member_state = Lookup("member_state", "state", ("slot", "member"))
+present = _table("present", "slot", "member")
+orderings = _table("orderings", "slot")
+neighbours = _table("neighbours", "slot", "state")
+is_first = _table("is_first", "slot")
+
+# Moves. Any of `movers` members can make one. Such a member sees the slot `seen[a, move]` when
+# our node is in state a. A move without an `opposite` is its own.
+from_slot, to_slot = (Lookup(name, "slot", ("move",)) for name in ("from_slot", "to_slot"))
+flip = Lookup("flip", "transition", ("move",))
+opposite = Lookup("opposite", "move", ("move",))
+seen = Lookup("seen", "slot", ("state", "move"))
+movers = _table("movers", "move")
+
+# Links, and the share of all edge ends that each part has in each channel.
+tail, head = (Lookup(name, "part", ("link",)) for name in ("tail", "head"))
+back = Lookup("back", "link", ("link",))
+mixing = _table("mixing", "link")
+stub_share = _table("stub_share", "part", "channel")
+
+# Kinds of edge, and the identities that come from counting a group through either of two members.
+pair_of = Lookup("pair_of", "pair", ("state", "state"))
+viewer_state = Lookup("viewer_state", "state", ("identity", "view"))
+viewer_slot = Lookup("viewer_slot", "slot", ("identity", "view"))
+viewer_weight = _table("viewer_weight", "identity", "view")
+
+# What a class and a cell have. `linked` is 1 and `per_edge` is 1/degree, but both are 0 at degree 0.
+degree, linked, per_edge = (
+    Family(name, Site.CLASS, ("channel",), given=True) for name in ("degree", "linked", "per_edge")
+)
+count = Family("count", Site.CELL, ("slot",), given=True)
+rate = Family("rate", Site.CELL, ("transition",), given=True)
+coefficient = Family("coefficient", Site.CLASS, ("transition", "shape"), given=True)
+reachable = Family("reachable", Site.CELL, ("move",), given=True)
+"""1 in the cells that a move can lead to, and else 0."""
+
+
+class Move(NamedTuple):
+    """A member of some channel makes a transition, and its group goes from one slot to another."""
+
+    transition: int
+    before: int
+    after: int
+    channel: int
 
 
 @dataclass(frozen=True)
 class Scheme:
-    """All that a closure needs to know of a process.
-
-    It also names things. Names are built from indices, never from the user's text, and are the
-    customary letters when there are two states.
-    """
+    """The states and transitions of a process, on the channels and links of a network."""
 
     n_states: int
     transitions: tuple[tuple[int, int], ...]
-
-    @property
-    def binary(self) -> bool:
-        """Whether this is the two-state scheme of F and R."""
-        return self == BINARY
-
-    @property
-    def states(self) -> range:
-        """The indices of the states."""
-        return range(self.n_states)
+    wiring: Wiring = PLAIN
 
     @property
     def pairs(self) -> tuple[tuple[int, ...], ...]:
         """The kinds of edge, as unordered pairs of states."""
-        return tuple(combinations_with_replacement(self.states, 2))
+        return tuple(combinations_with_replacement(range(self.n_states), 2))
 
     @property
-    def counts(self) -> tuple[sp.Expr, ...]:
-        """The number of neighbours in each state."""
-        return counts(self.n_states)  # type: ignore[no-any-return,unused-ignore]
+    def slots(self) -> tuple[Slot, ...]:
+        """The slots."""
+        return slots_of(self.wiring, self.n_states)
 
     @property
-    def rates(self) -> tuple[sp.Symbol, ...]:
-        """A placeholder for the rate of each transition."""
-        names = ("F", "R") if self.binary else (f"F{b}_{c}" for b, c in self.transitions)
-        return tuple(map(sp.Symbol, names))
+    def chains(self) -> bool:
+        """Whether the cells of a class lie in a row, with the moves up and then down it."""
+        return len(self.slots) == 2 and self.transitions == TWO_STATES.transitions
 
-    def letter(self, state: int) -> str:
-        """The name of the fraction of nodes in a state."""
-        return "si"[state] if self.binary else f"x{state}"
+    @cached_property
+    def moves(self) -> tuple[Move, ...]:
+        """The moves. On a plain network, move j is a neighbour's transition j."""
+        return tuple(
+            Move(number, before, self._swapped(own, (role, old), (role, new)), role)
+            for number, (old, new) in enumerate(self.transitions)
+            for before, own in enumerate(self.slots)
+            for role, state in dict.fromkeys(own.members)
+            if state == old
+        )
 
-    def edge_rate_name(self, state: int, transition: int) -> str:
-        """The name of the rate at which a neighbour of a node in `state` makes a transition."""
-        if self.binary:
-            return f"{('beta', 'gamma')[transition]}_{self.letter(state)}"
-        return "beta{}_{}_{}".format(state, *self.transitions[transition])
+    def _swapped(self, own: Slot, old: Any, new: Any, channel: int | None = None) -> int:
+        """The slot with one member replaced, as seen from a channel."""
+        members = [*own.members, new]
+        members.remove(old)
+        return self.slots.index(
+            Slot(own.channel if channel is None else channel, tuple(sorted(members)))
+        )
 
-    def net_flow(self, flows: list[sp.Expr], state: int) -> sp.Expr:
-        """What a state gains, given the flow along each transition."""
-        signs = ((c == state) - (b == state) for b, c in self.transitions)
-        return sp.Add(*(sign * flow for sign, flow in zip(signs, flows, strict=True)))
+    @cached_property
+    def sizes(self) -> dict[str, int]:
+        """The length of each axis."""
+        tables = self.tables
+        return {
+            "state": self.n_states,
+            "transition": len(self.transitions),
+            "channel": len(self.wiring.others),
+            "slot": len(self.slots),
+            "member": tables["present"].shape[1],
+            "move": len(self.moves),
+            "part": len(self.wiring.mixing),
+            "link": len(tables["tail"]),
+            "pair": len(self.pairs),
+            "identity": len(tables["viewer_slot"]),
+            "view": 2,
+        }
+
+    @cached_property
+    def lengths(self) -> Ints:
+        """The same, in the order of `AXES`."""
+        return np.array([self.sizes[axis] for axis in AXES], np.int64)
+
+    def size(self, family: Family) -> int:
+        """The number of entries that a family has at one site."""
+        return prod(self.sizes[axis] for axis in family.axes)
+
+    def number(self, subscript: Subscript, binding: Mapping[Index, Any]) -> Any:
+        """The value of a subscript, given those of the indices. `own_part` counts as the first."""
+        if isinstance(subscript, Lookup):
+            at = tuple(self.number(inner, binding) for inner in subscript.subscripts)
+            return 0 if subscript == own_part else self.tables[subscript.name][at]
+        return binding[subscript] if isinstance(subscript, Index) else subscript
+
+    def grid(self, indices: tuple[Index, ...]) -> dict[Index, Ints]:
+        """Every combination of the values of some indices, with the last running fastest."""
+        values = np.indices([self.sizes[index.axis] for index in indices])
+        return {index: row.ravel() for index, row in zip(indices, values, strict=True)}
+
+    def positions(self, entry: Entry, indices: tuple[Index, ...]) -> Ints:
+        """Where an entry lies within its family: a row for each point of the `grid`.
+
+        An entry of a site's own part has a column for each part, and any other has one column.
+        """
+        grid = self.grid(indices)
+        at = np.zeros(prod(self.sizes[index.axis] for index in indices), np.int64)
+        for axis, subscript in zip(entry.family.axes, entry.subscripts, strict=True):
+            at = at * self.sizes[axis] + self.number(subscript, grid)
+        n_parts = self.sizes["part"] if own_part in entry.subscripts else 1
+        return at[:, None] + np.arange(n_parts) * (self.size(entry.family) // n_parts)
+
+    @cached_property
+    def tables(self) -> dict[str, NDArray[Any]]:
+        """The values of the tables that do not depend on the degrees, by name."""
+        found = self._transition_tables() | self._slot_tables() | self._move_tables()
+        found |= self._link_tables() | self._identity_tables()
+        return {
+            table.name: np.array(values, np.intc if isinstance(table, Lookup) else float)
+            for table, values in found.items()
+        }
+
+    @cached_property
+    def _reverses(self) -> list[int]:
+        order = {pair: number for number, pair in enumerate(self.transitions)}
+        return [order.get((new, old), number) for (old, new), number in order.items()]
+
+    def _transition_tables(self) -> dict[Any, Any]:
+        lead = np.array(self._reverses) - np.arange(len(self.transitions))
+        states = range(self.n_states)
+        return {
+            source: [old for old, _ in self.transitions],
+            target: [new for _, new in self.transitions],
+            reverse: self._reverses,
+            leads: lead >= 0,
+            paired: lead > 0,
+            pair_of: [[self.pairs.index(tuple(sorted((x, y)))) for y in states] for x in states],
+        }
+
+    def _slot_tables(self) -> dict[Any, Any]:
+        most, channels = max(map(len, self.wiring.others)), [own.channel for own in self.slots]
+        members = np.array(
+            [[*own.members, *[(0, 0)] * (most - len(own.members))] for own in self.slots]
+        ).reshape(len(self.slots), most, 2)
+
+        def arrangements(items: Any) -> int:
+            return prod(map(factorial, Counter(items).values()))
+
+        return {
+            channel_of: channels,
+            edge_to: range(self.n_states),
+            first_slot: [channels.index(own) for own in range(len(self.wiring.others))],
+            is_first: [channels.index(own) == number for number, own in enumerate(channels)],
+            member_channel: members[..., 0],
+            member_state: members[..., 1],
+            present: [np.arange(most) < len(own.members) for own in self.slots],
+            orderings: [
+                arrangements(self.wiring.others[own.channel]) // arrangements(own.members)
+                for own in self.slots
+            ],
+            neighbours: neighbours_in(self.wiring, self.n_states),
+        }
+
+    def _move_tables(self) -> dict[Any, Any]:
+        order = {one: number for number, one in enumerate(self.moves)}
+        acting = [
+            (self.slots[one.before], (one.channel, self.transitions[one.transition][0]))
+            for one in self.moves
+        ]
+        return {
+            flip: [one.transition for one in self.moves],
+            from_slot: [one.before for one in self.moves],
+            to_slot: [one.after for one in self.moves],
+            opposite: [
+                order.get(Move(self._reverses[made], after, before, role), number)
+                for (made, before, after, role), number in order.items()
+            ],
+            movers: [own.members.count(member) for own, member in acting],
+            seen: [
+                [self._swapped(own, member, (own.channel, x), member[0]) for own, member in acting]
+                for x in range(self.n_states)
+            ],
+        }
+
+    def _link_tables(self) -> dict[Any, Any]:
+        tails, heads = np.nonzero(self.wiring.mixing)
+        numbers = np.cumsum(self.wiring.mixing != 0).reshape(self.wiring.mixing.shape) - 1
+        chances = self.wiring.mixing[tails, heads]
+        return {tail: tails, head: heads, back: numbers[heads, tails], mixing: chances}
+
+    def _identity_tables(self) -> dict[Any, Any]:
+        viewers = defaultdict(list)
+        for state in range(self.n_states):
+            for number, own in enumerate(self.slots):
+                group = tuple(sorted([*own.members, (own.channel, state)]))
+                viewers[group].append((state, number, 1 / group.count((own.channel, state))))
+        both = [(first, other) for first, *others in viewers.values() for other in others]
+        states, slots, shares = np.reshape(both, (-1, 2, 3)).transpose(2, 0, 1)
+        return {viewer_state: states, viewer_slot: slots, viewer_weight: shares * [1, -1]}
 
 
-BINARY = Scheme(2, ((0, 1), (1, 0)))
+TWO_STATES = Scheme(2, ((0, 1), (1, 0)))
+"""The scheme of F and R on a plain network."""
+
+_shared = lru_cache(maxsize=128)(lambda scheme: TWO_STATES if scheme == TWO_STATES else scheme)
+
+
+def scheme_of(process: Dynamics, wiring: Wiring = PLAIN) -> Scheme:
+    """The scheme of a process. Equal ones are one object, so their tables are made once."""
+    return _shared(Scheme(len(process.states), process.transitions, wiring))

@@ -6,13 +6,13 @@ import sys
 
 import bsdsym as bs
 from bsdsym.codegen.compiler import package_folder
-from bsdsym.codegen.kernels import kernel_source, prebuilt_closures, source_of
+from bsdsym.codegen.kernels import kernel_name, kernel_source, prebuilt_closures, source_of
 
 
 def test_the_committed_kernels_are_current():
     """If this fails, run `python -m bsdsym.codegen`."""
     found = {path.stem: path.read_text() for path in package_folder("generated").glob("*.pyx")}
-    assert found == {closure.name: source_of(closure) for closure in prebuilt_closures()}
+    assert found == {kernel_name(closure): source_of(closure) for closure in prebuilt_closures()}
 
 
 def test_one_specialised_kernel_serves_every_network_and_parameter():

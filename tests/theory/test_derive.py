@@ -31,10 +31,6 @@ def assert_same_as_compiled(equations, model, y, params):
 @pytest.mark.parametrize("theory", THEORIES)
 @pytest.mark.parametrize(("process", "params", "rho0"), CASES)
 def test_written_out_equations_are_the_compiled_ones(process, params, rho0, theory):
-    if isinstance(process, bs.MultiState) and theory == "hpa":
-        with pytest.raises(bs.InputError, match="F and R only"):
-            bs.derive(process, theory=theory)
-        return
     network = {2: 1} if isinstance(process, bs.MultiState) else {0: 1, 2: 2, 3: 1}
     model = bs.Model(process, network, params, theory=theory, backend="numpy")
     y = model.initial(rho0)

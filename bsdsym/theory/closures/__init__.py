@@ -1,46 +1,31 @@
-"""The theories, one to a file."""
+"""The theories, one to a file. Each has a function `build`, from a `Variant` to a `Closure`."""
 
-from collections.abc import Callable
-from functools import lru_cache
+from dataclasses import replace
+from functools import cache
+from importlib import import_module
 
 from bsdsym.errors import InputError
-from bsdsym.theory.closure import Closure
-from bsdsym.theory.closures import ame, cascade, hpa, mf, pa
-from bsdsym.theory.scheme import Scheme
-
-BUILDERS: dict[str, Callable[[Scheme], Closure]] = {
-    "ame": ame.build,
-    "pa": pa.build,
-    "hpa": hpa.build,
-    "mf": mf.build,
-    "cascade": cascade.build,
-}
-"""Each theory that a user can name."""
-
-FORMS: dict[str, dict[str, Callable[[Scheme], Closure]]] = {
-    "plain": BUILDERS,
-    "by_class": BUILDERS | {"cascade": cascade.build_by_class},
-    "synchronous": {
-        "ame": ame.build,
-        "pa": pa.build_synchronous,
-        "mf": mf.build,
-        "cascade": cascade.build_by_class,
-    },
-}
-"""The theories as published, in forms that follow every class, and in those for discrete time."""
+from bsdsym.theory.closure import Closure, Variant
+from bsdsym.theory.registry import THEORIES, theory_named
+from bsdsym.theory.scheme import TWO_STATES, Scheme
+from bsdsym.theory.unroll import unroll
 
 
-def closure_for(theory: str, scheme: Scheme, form: str = "plain") -> Closure:
-    """The closure of a theory, in one of the `FORMS`."""
-    if not isinstance(theory, str) or theory not in BUILDERS:
-        names = ", ".join(map(repr, BUILDERS))
-        raise InputError(f"Unknown theory {theory!r}. Choose one of {names}, in lower case.")
-    if theory not in FORMS[form]:
-        names = ", ".join(map(repr, FORMS[form]))
+def closure_for(theory: str, scheme: Scheme, form: str = "published") -> Closure:
+    """The closure of a theory, in a form of `Variant`. For F and R it is unrolled."""
+    line, wiring = theory_named(theory), scheme.wiring
+    if form == "synchronous" and not line.synchronous:
+        names = ", ".join(repr(name) for name, other in THEORIES.items() if other.synchronous)
         raise InputError(f"theory={theory!r} has no {form} form. Choose one of {names}.")
-    return _built(FORMS[form][theory], scheme)
+    most = max(map(len, wiring.others))
+    variant = Variant(scheme == TWO_STATES, most, len(wiring.mixing) > 1, form)
+    return _built(theory, line.module, variant)
 
 
-@lru_cache(maxsize=128)
-def _built(builder: Callable[[Scheme], Closure], scheme: Scheme) -> Closure:
-    return builder(scheme)
+@cache
+def _built(theory: str, module: str, variant: Variant) -> Closure:
+    closure: Closure = import_module(module).build(variant)
+    if closure.form != variant.form:  # share one object, and so what is derived from it
+        return _built(theory, module, replace(variant, form=closure.form))
+    closure = replace(closure, theory=theory)
+    return unroll(closure, TWO_STATES) if variant.two_states else closure

@@ -1,38 +1,41 @@
-"""Mean field: every neighbour is drawn from the ends of all edges."""
+"""Mean field: every member of every group is drawn from the ends of all stubs."""
 
 import sympy as sp
 
-from bsdsym.arrays import Floats
-from bsdsym.problem import Problem
-from bsdsym.theory.closure import Closure
-from bsdsym.theory.closures.shared import end_chances, mean_flows, node_fractions, rho
-from bsdsym.theory.scheme import Scheme
-from bsdsym.theory.steps import Steps
+from bsdsym.theory.closure import Closure, Draft, Variant
+from bsdsym.theory.closures import shared
+from bsdsym.theory.indexed import Rounded, Site, each, own_part
+from bsdsym.theory.scheme import (
+    a,
+    channel_of,
+    head,
+    j,
+    link,
+    member_channel,
+    member_state,
+    mixing,
+    orderings,
+    part,
+    present,
+    slot,
+    source,
+    tail,
+)
 
 
-def build(scheme: Scheme) -> Closure:
-    """Derive the mean-field equations."""
-    steps = Steps()
-    fields, x = node_fractions(scheme)
-    omega = end_chances(steps, scheme, x)
-    flows = mean_flows(steps, scheme, x, [omega] * scheme.n_states)
-    kept = scheme.states[-len(fields) :]
-
-    def start(problem: Problem, fractions: Floats) -> Floats:
-        return fractions[kept.start :].flatten()
-
-    return Closure(
-        name="mf",
-        title="Mean-field equations",
-        scheme=scheme,
-        fields=fields,
-        steps=tuple(steps),
-        rhs=tuple(scheme.net_flow(flows, a) for a in kept),
-        fractions=x,
-        edges=tuple((1 + (a != b)) * omega[a] * omega[b] for a, b in scheme.pairs),
-        chances=(omega,) * scheme.n_states,
-        conserved=() if scheme.binary else (sp.Add(*x),),
-        mirror=(1 - rho,) if scheme.binary else None,
-        complements=scheme.binary,
-        start=start,
+def build(variant: Variant) -> Closure:
+    """The chance of a slot is a product over its members, whatever the node's own state."""
+    draft = Draft(variant)
+    x = shared.node_fractions(draft)
+    omega = shared.end_chances(draft, x)
+    members = (
+        present[slot, n] * omega[head[link], member_channel[slot, n], member_state[slot, n]]
+        + Rounded(1 - present[slot, n])
+        for n in range(variant.others)
     )
+    p = draft.define("p", (tail[link], slot), mixing[link] * orderings[slot] * sp.Mul(*members))
+    shared.flip_nodes(draft, x, x[source[j]] * draft.mean("mean", j, p[own_part, each])[j])
+
+    shared.declare_edges_by_chance(draft, part, omega[part, channel_of[slot], a] * p[part, slot])
+    draft.declare("chances", (a, slot), p[own_part, slot], site=Site.CLASS)
+    return draft.closure("Mean-field equations", lambda problem, scheme, fractions: {x: fractions})

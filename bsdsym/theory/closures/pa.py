@@ -1,112 +1,90 @@
-"""The pair approximation: the moments of the AME, closed by independent neighbours.
+"""The pair approximation: the moments of the AME, closed by groups that are independent in a class.
 
 The variables are products such as u = (1 - rho) p and v = rho q, not p and q themselves, so the
 equations stay regular where a state is empty.
 """
 
 import numpy as np
-import sympy as sp
 
 from bsdsym.arrays import Floats
 from bsdsym.problem import Problem
-from bsdsym.process.symbols import k
-from bsdsym.theory.chances import stub_fractions
-from bsdsym.theory.closure import Closure
-from bsdsym.theory.closures.shared import (
-    Table,
-    edge_fractions,
-    edge_rates,
-    mean_flows,
-    rho,
-    stub_totals,
+from bsdsym.theory.ansatz import class_chances, link_chances
+from bsdsym.theory.closure import Closure, Draft, Variant
+from bsdsym.theory.closures import shared
+from bsdsym.theory.indexed import Family, Site, at, each, share
+from bsdsym.theory.scheme import (
+    Scheme,
+    a,
+    channel,
+    channel_of,
+    degree,
+    first_slot,
+    from_slot,
+    is_first,
+    j,
+    linked,
+    move,
+    per_edge,
+    slot,
+    source,
+    target,
+    to_slot,
 )
-from bsdsym.theory.scheme import Scheme
-from bsdsym.theory.steps import Steps, linked, per_edge, share
-
-u, v = sp.symbols("u v")
 
 
-def build(scheme: Scheme) -> Closure:
-    """Derive the PA."""
-    return _derive(scheme, synchronous=False)
+def build(variant: Variant) -> Closure:
+    """u[a, slot] is the chance that a node is in state a, and a given group of it in that slot.
 
-
-def build_synchronous(scheme: Scheme) -> Closure:
-    """Derive the change in one synchronous step, in which both ends of an edge may flip."""
-    return _derive(scheme, synchronous=True)
-
-
-def _derive(scheme: Scheme, synchronous: bool) -> Closure:
-    """`pair[a][b]` is the chance of a node in state a whose given neighbour is in state b."""
-    steps, states = Steps(), scheme.states
-    pair, chances = _two_states(steps) if scheme.binary else _many_states(steps, scheme)
-    x = tuple(sp.Add(*row) for row in pair)
-    flows = mean_flows(steps, scheme, x, chances)
-    counted = [mean_flows(steps, scheme, x, chances, b) for b in states]
-    stubs = stub_totals(steps, scheme, lambda a, b: k * pair[a][b])
-    beta = edge_rates(steps, scheme, counted, stubs)
-
-    def both_flip(j: int, b: int) -> sp.Expr:
-        """What neighbours in state b gain beside nodes that make transition j."""
-        rates = zip(beta[scheme.transitions[j][0]], scheme.transitions, strict=True)
-        return scheme.net_flow([rate * counted[c][j] for rate, (c, _) in rates], b)
-
-    def change(a: int, b: int) -> sp.Expr:
-        moves = [beta[a][j] * pair[a][c] for j, (c, _) in enumerate(scheme.transitions)]
-        # A node without edges is filed under the first state of a neighbour.
-        isolated = (1 - linked) * scheme.net_flow(flows, a) if b == 0 else 0
-        own = per_edge * scheme.net_flow(counted[b], a)
-        if synchronous:
-            own += per_edge * scheme.net_flow([both_flip(j, b) for j in range(len(flows))], a)
-        return own + linked * scheme.net_flow(moves, b) + isolated
-
-    if scheme.binary:
-        fields, rhs = (rho, u, v), (scheme.net_flow(flows, 1), change(0, 1), change(1, 1))
-    else:
-        fields = tuple(pair[a][b] for a in states for b in states)
-        rhs = tuple(change(a, b) for a in states for b in states)
-    return Closure(
-        name="pa_synchronous" if synchronous else "pa",
-        title="Pair approximation",
-        scheme=scheme,
-        fields=fields,
-        steps=tuple(steps),
-        rhs=rhs,
-        fractions=x,
-        edges=edge_fractions(scheme, stubs),
-        chances=tuple(chances),
-        conserved=() if scheme.binary else (sp.Add(*x),),
-        identities=tuple(k * (pair[a][b] - pair[b][a]) for a, b in scheme.pairs if a != b),
-        needs_edges=tuple(pair[a][b] for a in states for b in states[1:]),
-        mirror=(1 - rho, linked * pair[1][0], linked * pair[0][0]) if scheme.binary else None,
-        complements=scheme.binary,
-        start=_start_two if scheme.binary else _start_many,
+    A node without a group in some channel is filed under that channel's first slot.
+    """
+    draft, own = Draft(variant), channel_of[slot]
+    u = draft.variable("u", Site.CLASS, "state", "slot")
+    whole = draft.define("whole", (a, own), u[a, slot])
+    x = draft.define("x", a, whole[a, 0])
+    p = draft.define("p", (a, slot), share(u[a, slot], whole[a, own]))
+    draft.with_two_states(
+        stored={x[1]: "rho", u[0, 1]: "u", u[1, 1]: "v"},
+        implied={x[0]: 1 - x[1]}
+        | {u[s, 0]: linked[0] * (x[s] - u[s, 1]) for s in (0, 1)}
+        | {whole[s, 0]: x[s] for s in (0, 1)}
+        | {p[s, 0]: 1 - p[s, 1] for s in (0, 1)},
+        names={p[0, 1]: "p", p[1, 1]: "q"},
     )
+    flow = x[source[j]] * draft.mean("mean", j, p[source[j], each])[j]
+    counted = x[source[j]] * draft.mean("counted", j, p[source[j], each], slot)[j, slot]
+    stubs = shared.stub_totals(draft, degree[own] * u[a, slot])
+    beta, sigma = shared.edge_rates(draft, counted, stubs)
 
+    shared.flip_nodes(draft, x, flow)
+    jump = {u[source[j], slot]: -1, u[target[j], slot]: 1}
+    draft.event("the node at a stub flips", per_edge[own] * counted, jump)
+    jump = {u[source[j], first_slot[channel]]: -1, u[target[j], first_slot[channel]]: 1}
+    draft.event("a node without a stub flips", (1 - linked[channel]) * flow, jump)
+    before, after = from_slot[move], to_slot[move]
+    moved = linked[channel_of[before]] * beta * u[a, before]
+    draft.event("a neighbour flips", moved, {u[a, before]: -1, u[a, after]: 1})
+    if synchronous := variant.form == "synchronous":
+        # Within one step both ends of an edge may flip, which the two events above count wrongly.
+        both = at(beta, {a: source[j]}) * at(per_edge[own] * counted, {slot: before})
+        jump = {u[source[j], before]: 1, u[source[j], after]: -1}
+        draft.event("both flip", both, jump | {u[target[j], before]: -1, u[target[j], after]: 1})
 
-def _two_states(steps: Steps) -> tuple[Table, list[tuple[sp.Expr, ...]]]:
-    p, q = steps.define("p", share(u, 1 - rho)), steps.define("q", share(v, rho))
-    return [[1 - rho - u, u], [rho - v, v]], [(1 - p, p), (1 - q, q)]
+    shared.declare_fractions(draft, x)
+    shared.declare_edges(draft, stubs)
+    draft.declare("chances", (a, slot), p[a, slot], site=Site.CLASS)
+    unused = (1 - linked[own]) * (1 - is_first[slot]) * u[a, slot]
+    draft.declare("identities", (a, slot), unused, site=Site.CLASS)
+    draft.declare("identities", (a, channel), whole[a, channel] - x[a], site=Site.CLASS)
 
+    def start(problem: Problem, scheme: Scheme, fractions: Floats) -> dict[Family, Floats]:
+        classes, tables = problem.classes, scheme.tables
+        chances = np.where(
+            classes.degrees[tables["channel_of"]] > 0,
+            class_chances(classes, scheme, fractions),
+            tables["is_first"][:, None],
+        )
+        links = {sigma: link_chances(classes, scheme, fractions)} if sigma else {}
+        return {x: fractions, u: fractions[:, None] * chances, **links}
 
-def _many_states(steps: Steps, scheme: Scheme) -> tuple[Table, list[tuple[sp.Expr, ...]]]:
-    pair = [[sp.Symbol(f"u{a}_{b}") for b in scheme.states] for a in scheme.states]
-    chances = [
-        tuple(steps.define(f"p{a}_{b}", share(row[b], sp.Add(*row))) for b in scheme.states)
-        for a, row in enumerate(pair)
-    ]
-    return pair, chances
-
-
-def _pairs(problem: Problem, fractions: Floats) -> Floats:
-    omega = stub_fractions(problem.classes, fractions)
-    chances = np.where(problem.classes.k > 0, omega[:, None], np.eye(len(omega), 1))
-    return np.asarray(fractions[:, None] * chances)
-
-
-def _start_two(problem: Problem, fractions: Floats) -> Floats:
-    return np.concatenate([fractions[1], *_pairs(problem, fractions)[:, 1]])
-
-
-def _start_many(problem: Problem, fractions: Floats) -> Floats:
-    return _pairs(problem, fractions).ravel()
+    form = "synchronous" if synchronous else "published"
+    return draft.closure("Pair approximation", start, form=form)

@@ -10,18 +10,21 @@ import sympy as sp
 
 from bsdsym.errors import InputError
 from bsdsym.network import Degrees
+from bsdsym.network.ensemble import Ensemble
 from bsdsym.problem import Cells
 from bsdsym.problem.classes import make_classes
-from bsdsym.process.symbols import k
-from bsdsym.theory import steps as vocabulary
-from bsdsym.theory.labels import unused, variables
+from bsdsym.process.symbols import k, z
+from bsdsym.theory.indexed import Add, Entry, Mean, Ratio, Site
+from bsdsym.theory.moments import numbers_of
+from bsdsym.theory.printing.labels import unused, variables
 from bsdsym.theory.printing.notation import Change, Line
 from bsdsym.theory.printing.rates import Filling, defined_at
-from bsdsym.theory.program import global_symbols, steps_behind
-from bsdsym.theory.steps import Define, Expect, Ratio, Total
+from bsdsym.theory.scheme import linked, per_edge, rate
 
 MAX_TERMS = 20_000
 MAX_JACOBIAN = 600
+
+_WEIGHT = sp.Dummy()
 
 Values = dict[sp.Symbol, Any]
 
@@ -37,30 +40,34 @@ class Explicit:
 
     def __init__(self, filling: Filling, degrees: Degrees) -> None:
         self._filling, self._closure = filling, filling.closure
-        closure, self._cells = filling.closure, Cells(degrees.k, filling.closure.scheme.n_states)
-        summed = closure.on_cells or any(isinstance(step, Expect) for step in closure.steps)
+        closure, self._cells = filling.closure, Cells(degrees.k, filling.scheme.n_states)
+        self._on_cells, self._k = closure.site is Site.CELL, degrees.k
+        summed = self._on_cells or any(isinstance(step, Mean) for step in filling.steps)
         if (terms := self._cells.count if summed else len(degrees.k)) > MAX_TERMS:
             raise InputError(
                 f"These equations have {terms:,} terms written out; the limit is {MAX_TERMS:,}."
                 " Leave out the network for the general equations, or use Model for numbers."
             )
         taken = filling.process.symbols
-        self.variables = variables(closure, make_classes(degrees, {}), self._cells, taken)
+        classes = make_classes(Ensemble.of(degrees), {})
+        self.variables = variables(closure, filling.scheme, classes, self._cells, taken)
         self.couplings: Values = {}
         self._weights = [_number(p) for p in degrees.p]
         mean = sum(p * int(degree) for p, degree in zip(self._weights, degrees.k, strict=True))
-        self._shared: Values = {vocabulary.mean_degree: mean}
+        self._shared: Values = {z: mean}
         self._shared |= {
             name: value.subs(self._shared) for name, value in filling.constants.items()
         }
-        self._shared |= zip(closure.scalars[::-1], self.variables[::-1], strict=False)
+        self._shared |= zip(
+            (f[()] for f in closure.links[::-1]), self.variables[::-1], strict=False
+        )
         self._sites = list(self._inputs())
-        self._run(steps_behind(closure.steps, closure.rhs))
+        self._run()
         n_fields = len(closure.fields)
         self.compact = [
-            self._at(rhs, site) for rhs in closure.rhs[:n_fields] for site in self._sites
+            self._at(rhs, site) for rhs in filling.rhs[:n_fields] for site in self._sites
         ]
-        self.compact += [self._at(rhs, {}) for rhs in closure.rhs[n_fields:]]
+        self.compact += [self._at(rhs, {}) for rhs in filling.rhs[n_fields:]]
 
     @cached_property
     def inlined(self) -> Values:
@@ -103,32 +110,30 @@ class Explicit:
     def _inputs(self) -> Iterator[Values]:
         """What each site knows at the start."""
         closure, cells = self._closure, self._cells
-        n_sites = cells.count if closure.on_cells else len(cells.k)
+        n_sites = cells.count if self._on_cells else len(self._k)
         fields = [
             self.variables[f * n_sites : (f + 1) * n_sites] for f in range(len(closure.fields))
         ]
-        for group in range(len(cells.k)):
-            known = self._class_values(group)
-            for site in range(*cells.start[group : group + 2]) if closure.on_cells else [group]:
+        for number in range(len(self._k)):
+            known = self._class_values(number)
+            for site in range(*cells.start[number : number + 2]) if self._on_cells else [number]:
                 values = known | {
-                    name: row[site] for name, row in zip(closure.fields, fields, strict=True)
+                    field[()]: row[site] for field, row in zip(closure.fields, fields, strict=True)
                 }
-                for move, beside in zip(
-                    closure.scheme.transitions, closure.neighbours, strict=False
-                ):
-                    other = cells.shifted(*move)[site]
-                    found = (row[other] if other >= 0 else sp.S.Zero for row in fields)
-                    values |= zip(beside, found, strict=True)
-                yield values | (self._cell_values(site) if closure.on_cells else {})
+                for move, pair in enumerate(self._filling.scheme.transitions * self._on_cells):
+                    other = cells.shifted(*pair)[site]
+                    for field, row in zip(closure.fields, fields, strict=True):
+                        values[Entry(field, (), move)] = row[other] if other >= 0 else sp.S.Zero
+                yield values | (self._cell_values(site) if self._on_cells else {})
 
-    def _class_values(self, group: int) -> Values:
-        degree, filling = sp.Integer(self._cells.k[group]), self._filling
-        values = {k: degree, vocabulary.weight: self._weights[group]}
-        values |= {vocabulary.linked: sp.sign(degree), vocabulary.per_edge: degree and 1 / degree}
-        alone = dict.fromkeys((k, *self._closure.scheme.counts[1:]), sp.S.Zero)
-        for rate, coefficients in zip(filling.rates.values(), filling.coefficients, strict=True):
-            defined = degree > 0 or defined_at(rate, alone) is not None
-            for name, expr in coefficients.items():
+    def _class_values(self, number: int) -> Values:
+        degree, filling = sp.Integer(self._k[number]), self._filling
+        values = {k: degree, _WEIGHT: self._weights[number]}
+        values |= {linked[0]: sp.sign(degree), per_edge[0]: degree and 1 / degree}
+        alone = dict.fromkeys((k, *self._filling.counts[1:]), sp.S.Zero)
+        for own, coefficients in zip(filling.rates.values(), filling.coefficients, strict=True):
+            defined = degree > 0 or defined_at(own, alone) is not None
+            for name, expr in (coefficients or {}).items():
                 values[name] = self._rate(expr, {k: degree}) if defined else sp.S.Zero
         return values
 
@@ -136,59 +141,57 @@ class Explicit:
         counts = list(map(sp.Integer, self._cells.counts[:, cell]))
         place = {
             k: sum(counts),
-            **dict(zip(self._closure.scheme.counts[1:], counts[1:], strict=True)),
+            **dict(zip(self._filling.counts[1:], counts[1:], strict=True)),
         }
-        rates = enumerate(self._filling.rates.items())
-        tabled = ((name, rate) for j, (name, rate) in rates if not self._closure.inlined(j))
-        return place | {name: self._rate(rate, place) for name, rate in tabled}
+        rates = zip(self._filling.rates.items(), self._filling.coefficients, strict=True)
+        tabled = (item for item, coefficients in rates if coefficients is None)
+        return place | {name: self._rate(expr, place) for name, expr in tabled}
 
     def _rate(self, expr: sp.Expr, place: Values) -> sp.Expr:
-        value = defined_at(
-            expr, place | {vocabulary.mean_degree: self._shared[vocabulary.mean_degree]}
-        )
+        value = defined_at(expr, place | {z: self._shared[z]})
         return sp.S.Zero if value is None else value.xreplace(self._filling.own_symbols)
 
-    def _run(self, steps: tuple[vocabulary.Step, ...]) -> None:
-        shared = global_symbols(self._closure, steps)
-        for step in steps:
-            if isinstance(step, Total):
-                terms = (
-                    site[vocabulary.weight] * self._at(step.expr, site) for site in self._sites
-                )
-                self._shared[step.symbol] = sp.Add(*terms)
-            elif isinstance(step, Define) and step.symbol in shared:
-                self._shared[step.symbol] = self._named(step)
+    def _run(self) -> None:
+        for step in self._filling.steps:
+            if isinstance(step, Mean):
+                for number, site in enumerate(self._sites):
+                    site[step.target] = self._mean(step, number)
+            elif step.is_total:
+                terms = (site[_WEIGHT] * self._at(step.expr, site) for site in self._sites)
+                self._shared[step.target] = sp.Add(*terms)
+            elif step.site is Site.NETWORK:
+                self._shared[step.target] = self._named(step)
             else:
-                for group, site in enumerate(self._sites):
-                    mean = isinstance(step, Expect)
-                    site[step.symbol] = (
-                        self._mean(step, group) if mean else self._at(step.expr, site)
-                    )
+                for site in self._sites:
+                    site[step.target] = self._at(step.expr, site)
 
-    def _named(self, step: Define) -> sp.Expr:
+    def _named(self, step: Add) -> sp.Expr:
         value = self._at(step.expr, {})
         if value.is_Atom or not isinstance(step.expr, Ratio):
             return value
-        symbol = sp.Symbol(unused(step.symbol.name, self._filling.process.symbols))
+        symbol = sp.Symbol(unused(step.target.name, self._filling.process.symbols))
         self.couplings[symbol] = value
         return symbol
 
-    def _mean(self, step: Any, group: int) -> sp.Expr:
-        chances = [self._at(chance, self._sites[group]) for chance in step.chances]
+    def _mean(self, step: Mean, number: int) -> sp.Expr:
+        transition, counted, by = numbers_of(step)
+        chances = [self._at(chance, self._sites[number]) for chance in step.chances]
         terms = []
-        for cell in range(*self._cells.start[group : group + 2]):
+        for cell in range(*self._cells.start[number : number + 2]):
             counts = self._cells.counts[:, cell].tolist()
-            drawn = [count - step.given.count(state) for state, count in enumerate(counts)]
+            drawn = [count - by.count(state) for state, count in enumerate(counts)]
             if min(drawn) >= 0:
-                ways = factorial(sum(drawn)) // prod(map(factorial, drawn))
-                value = step.expr.xreplace(self._cell_values(cell))
+                ways = factorial(sum(counts)) // prod(map(factorial, drawn))
+                ways *= 1 if counted is None else counts[counted]
+                value = self._cell_values(cell)[rate[transition]]
                 terms.append(sp.Mul(ways, value, *map(sp.Pow, chances, drawn)))
         return sp.Add(*terms)
 
     def _at(self, expr: sp.Expr, site: Values) -> sp.Expr:
         """An expression at a site. Numbers and the user's symbols are never substituted again."""
         if not expr.args:
-            return sp.S(site.get(expr, self._shared.get(expr, expr)))
+            plain = sp.Symbol(expr.name) if isinstance(expr, Entry) else expr
+            return sp.S(site.get(expr, self._shared.get(expr, plain)))
         parts = [
             self._at(part, site)
             for part in (expr.args[:2] if isinstance(expr, Ratio) else expr.args)

@@ -1,22 +1,17 @@
 """The equations of a closure for any network, with indices k and m."""
 
+from collections import defaultdict
+from itertools import chain
+
 import sympy as sp
 
-from bsdsym.process.symbols import k
-from bsdsym.theory.labels import unused
-from bsdsym.theory.printing.notation import At, Change, Line, Mean, Over, Spread
+from bsdsym.process.symbols import k, z
+from bsdsym.theory.indexed import Add, Entry, Mean, Ratio, Site
+from bsdsym.theory.moments import numbers_of
+from bsdsym.theory.printing.labels import unused
+from bsdsym.theory.printing.notation import At, Average, Change, Line, Over, Spread
 from bsdsym.theory.printing.rates import Filling
-from bsdsym.theory.program import global_symbols, steps_behind
-from bsdsym.theory.steps import (
-    Define,
-    Expect,
-    Ratio,
-    Total,
-    all_ends,
-    linked,
-    mean_degree,
-    per_edge,
-)
+from bsdsym.theory.scheme import linked, per_edge, rate
 
 
 class General:
@@ -33,19 +28,18 @@ class General:
         self._filling, self._closure = filling, filling.closure
         closure, process = filling.closure, filling.process
         self.own: list[sp.Symbol] = []
-        self._counts = closure.scheme.counts[1:]
-        if not closure.scheme.binary:
+        self._counts = filling.counts[1:]
+        if not process.two_state:
             self._counts = tuple(sp.Symbol(f"m_{state}") for state in process.states[1:])
-        self._names = dict(zip(closure.scheme.counts[1:], self._counts, strict=True))
+        self._names = dict(zip(filling.counts[1:], self._counts, strict=True))
         self._names |= filling.own_symbols
-        self._shown: dict[sp.Symbol, sp.Expr] = {linked: sp.S.One, per_edge: 1 / k}
+        self._shown: dict[sp.Symbol, sp.Expr] = {linked[0]: sp.S.One, per_edge[0]: 1 / k}
         self._name_inputs()
         definitions = self._name_steps()
-        variables = closure.fields + closure.scalars
         self.lines: list[Line] = [
-            (Change(self._shown[variable]), self._terms(rhs))
-            for variable, rhs in zip(variables, closure.rhs, strict=True)
-        ] + [(self._shown[step.symbol], (self._show(step.expr),)) for step in definitions]
+            (Change(self._shown[variable[()]]), self._terms(rhs))
+            for variable, rhs in zip(closure.variables, filling.rhs, strict=True)
+        ] + [(self._shown[step.target], (self._show(step.expr),)) for step in definitions]
         self.lines = [
             (left.xreplace(self._names), tuple(term.xreplace(self._names) for term in terms))
             for left, terms in self.lines
@@ -57,58 +51,60 @@ class General:
 
     def _name_inputs(self) -> None:
         closure, filling = self._closure, self._filling
-        counts = closure.scheme.counts[1:] if closure.on_cells else ()
-        self._shown |= {field: self._symbol(field, k, *counts) for field in closure.fields}
-        self._shown |= {name: self._symbol(name) for name in closure.scalars + closure.constants}
-        for (b, c), beside in zip(closure.scheme.transitions, closure.neighbours, strict=False):
+        counts = filling.counts[1:] if closure.site is Site.CELL else ()
+        self._shown |= {field[()]: self._symbol(field[()], k, *counts) for field in closure.fields}
+        self._shown |= {f[()]: self._symbol(f[()]) for f in closure.links + closure.constants}
+        for move, (b, c) in enumerate(filling.scheme.transitions if counts else ()):
             moved = [count + ((state == b) - (state == c)) for state, count in enumerate(counts, 1)]
-            for field, symbol in zip(closure.fields, beside, strict=True):
-                self._shown[symbol] = self._symbol(field, k, *moved)
+            for field in closure.fields:
+                self._shown[Entry(field, (), move)] = self._symbol(field[()], k, *moved)
         for part in (filling.rates, filling.constants, *filling.coefficients):
-            self._shown |= part
+            self._shown |= part or {}
 
-    def _name_steps(self) -> list[Define]:
+    def _name_steps(self) -> list[Add]:
         """Give each step its printed form. Returns those that need a line of their own."""
-        closure = self._closure
-        steps = steps_behind(closure.steps, closure.rhs)
-        shared, definitions = global_symbols(closure, steps), []
+        steps, definitions = self._filling.steps, []
+        ratios = [step for step in steps if isinstance(step, Add) and isinstance(step.expr, Ratio)]
+        for step in ratios:
+            indices = () if step.site is Site.NETWORK else (k,)
+            self._shown[step.target] = self._symbol(step.target, *indices)
+        for step in ratios:
+            part, whole = step.expr.args[:2]
+            if getattr(part, "family", None) in self._closure.variables and not whole.has(part):
+                self._shown[part] = self._shown[step.target] * self._show(whole)
+            else:
+                definitions.append(step)
         for step in steps:
-            if isinstance(step, Define) and isinstance(step.expr, Ratio):
-                indices = () if step.symbol in shared else (k,)
-                self._shown[step.symbol] = self._symbol(step.symbol, *indices)
-                part, whole = step.expr.args[:2]
-                if part in closure.fields + closure.scalars and not whole.has(part):
-                    self._shown[part] = self._shown[step.symbol] * self._show(whole)
-                else:
-                    definitions.append(step)
-        for step in steps:
-            if step.symbol == all_ends:
-                self._shown[all_ends] = mean_degree
-            elif isinstance(step, Total):
-                self._shown[step.symbol] = self._total(step.expr)
-            elif isinstance(step, Expect):
-                self._shown[step.symbol] = self._mean(step)
-            elif not isinstance(step.expr, Ratio):
-                self._shown[step.symbol] = self._show(step.expr)
+            if isinstance(step, Mean):
+                self._shown[step.target] = self._mean(step)
+            elif step.target.name == "all_ends":
+                self._shown[step.target] = z
+            elif step not in ratios:
+                self._shown[step.target] = (self._total if step.is_total else self._show)(step.expr)
         return definitions
 
     def _terms(self, rhs: sp.Expr) -> tuple[sp.Expr, ...]:
-        """A node's own flips come first, then those of its neighbours, step by step."""
-        rank = {step.symbol: i for i, step in enumerate(self._closure.steps, 1)}
-
-        def place(term: sp.Expr) -> tuple[int, str]:
-            return max((rank.get(symbol, 0) for symbol in term.free_symbols), default=0), str(term)
-
-        terms = sorted(sp.Add.make_args(rhs.xreplace({linked: sp.S.One})), key=place)
-        return tuple(part for term in terms for part in self._divided(self._show(term)))
+        """A node's own flips come first, then those of its neighbours, with gains before losses."""
+        steps = sorted(self._filling.steps, key=lambda step: step.target.name)
+        rates = [step.target for step in steps if step.target.name.startswith(("beta", "gamma"))]
+        groups: dict[int, list[sp.Expr]] = defaultdict(list)
+        for term in sp.Add.make_args(rhs.xreplace({linked[0]: sp.S.One})):
+            rank = max((n for n, name in enumerate(rates, 1) if term.has(name)), default=0)
+            groups[rank] += self._divided(self._show(term))
+        own = sp.Add(*groups.pop(0, [])).as_ordered_terms()
+        others = (
+            sorted(groups[rank], key=lambda x: x.could_extract_minus_sign())
+            for rank in sorted(groups)
+        )
+        return tuple(chain(own, *others))
 
     @staticmethod
     def _divided(term: sp.Expr) -> list[sp.Expr]:
         """The terms of a sum. One that is divided by a degree is divided term by term."""
-        for divisor in (k, mean_degree):
-            if (term * divisor).is_Add:
-                return [_over(part, divisor) for part in (term * divisor).as_ordered_terms()]
-        return list(term.as_ordered_terms())
+        for divisor in (k, z):
+            if 1 / divisor in sp.Mul.make_args(term):
+                return [_over(part, divisor) for part in sp.Add.make_args(term * divisor)]
+        return list(sp.Add.make_args(term))
 
     def _show(self, expr: sp.Expr) -> sp.Expr:
         if isinstance(expr, Ratio):
@@ -119,22 +115,24 @@ class General:
 
     def _total(self, expr: sp.Expr) -> sp.Expr:
         """An average, with whatever does not depend on the site taken out of it."""
-        counts = self._closure.scheme.counts[1:]
+        counts = self._filling.counts[1:]
         outer, inner = self._show(expr).as_independent(k, *counts, as_Add=False)
-        if self._closure.on_cells:
-            return outer * Mean(Over(inner, *counts))
+        if self._closure.site is Site.CELL:
+            return outer * Average(Over(inner, *counts))
         factor, rest = (k, inner / k) if k in sp.Mul.make_args(inner) else (1, inner)
         fixed, rest = rest.as_independent(k, as_Add=True)
         scale, rest = rest.as_independent(k, as_Add=False)
-        mean = scale * Mean(factor * rest) if scale else 0
-        return outer * (fixed * (mean_degree if factor == k else 1) + mean)
+        mean = scale * Average(factor * rest) if scale else 0
+        return outer * (fixed * (z if factor == k else 1) + mean)
 
-    def _mean(self, step: Expect) -> sp.Expr:
-        counts = self._closure.scheme.counts[1:]
-        drawn = [count - step.given.count(state) for state, count in enumerate(counts, 1)]
+    def _mean(self, step: Mean) -> sp.Expr:
+        transition, counted, by = numbers_of(step)
+        counts = self._filling.counts
+        drawn = [count - by.count(state) for state, count in enumerate(counts)]
         chances = map(self._show, step.chances[1:])
-        spread = Spread(k - len(step.given), sp.Tuple(*drawn), sp.Tuple(*chances))
-        return Over(self._show(step.expr) * spread, *counts)
+        spread = Spread(k - len(by), sp.Tuple(*drawn[1:]), sp.Tuple(*chances))
+        summand = self._shown[rate[transition]] * (1 if counted is None else counts[counted])
+        return sp.Mul(*(k - n for n in range(len(by)))) * Over(summand * spread, *counts[1:])
 
 
 def _over(term: sp.Expr, divisor: sp.Symbol) -> sp.Expr:

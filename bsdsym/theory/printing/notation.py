@@ -15,7 +15,7 @@ Line = tuple[sp.Expr, tuple[sp.Expr, ...]]
 _LINE_WIDTH = 100
 
 
-class Mean(sp.Function):
+class Average(sp.Function):
     """The average over the degree distribution."""
 
 
@@ -49,7 +49,7 @@ class _Text(StrPrinter):
     def _list(self, items: Iterable[sp.Basic]) -> str:
         return ",".join(self._print(item).replace(" ", "") for item in items)
 
-    def _print_Mean(self, expr: Mean) -> str:
+    def _print_Average(self, expr: Average) -> str:
         return f"<{self._print(expr.args[0])}>"
 
     def _print_Over(self, expr: Over) -> str:
@@ -77,7 +77,7 @@ class _Latex(SafeLatexPrinter):
     def _power(self, text: str, exp: str | None) -> str:
         return text if exp is None else f"{{{text}}}^{{{exp}}}"
 
-    def _print_Mean(self, expr: Mean, exp: str | None = None) -> str:
+    def _print_Average(self, expr: Average, exp: str | None = None) -> str:
         return self._power(rf"\left\langle {self._print(expr.args[0])} \right\rangle", exp)
 
     def _print_Over(self, expr: Over) -> str:

@@ -1,18 +1,21 @@
 """The user's rates, as they go into the equations that people read."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import sympy as sp
 
-from bsdsym.codegen.kernels import scheme_of
 from bsdsym.errors import InputError
 from bsdsym.network import Degrees, power_law
 from bsdsym.problem import bind
 from bsdsym.process import Dynamics
-from bsdsym.process.symbols import k, m
+from bsdsym.process.symbols import counts, k, m
 from bsdsym.theory.closures import cascade, closure_for
-from bsdsym.theory.specialise import specialise
+from bsdsym.theory.indexed import Add, Rounded, Step
+from bsdsym.theory.moments import closed_shapes, specialise
+from bsdsym.theory.scheme import coefficient, rate, scheme_of
+from bsdsym.theory.unroll import unroll
 
 _TRIAL_VALUE = 0.375
 
@@ -21,20 +24,32 @@ class Filling:
     """A closure specialised to a process, and what its placeholders stand for.
 
     Attributes:
-        closure: The closure, with polynomial rates written in.
+        scheme: The states and transitions.
+        counts: The number of neighbours in each state.
+        closure: The closure, unrolled, with polynomial rates written in.
+        steps: Its steps that the right-hand side needs.
+        rhs: The right-hand side of each variable.
         rates: The expression for each rate's placeholder.
-        coefficients: For each rate, the expression for each coefficient of its polynomial.
+        coefficients: For each rate, the expression for each coefficient, if it is a polynomial.
     """
 
     def __init__(self, process: Dynamics, theory: str, degrees: Degrees | None) -> None:
         self.process, self._degrees = process, degrees
-        self.closure = closure = specialise(closure_for(theory, scheme_of(process)), process.shapes)
-        self.rates = dict(zip(closure.scheme.rates, process.canonical, strict=True))
+        self.scheme, self.counts = scheme_of(process), counts(len(process.states))
+        closure, shapes = closure_for(theory, self.scheme), closed_shapes(process)
+        self.closure = specialise(
+            closure if closure.scheme else unroll(closure, self.scheme), shapes
+        )
+        program = self.closure.programs["rhs"]
+        steps = {step.target.family: _unrounded(step) for step in program.steps}
+        changes = [steps.pop(family) for family in program.outputs]
+        self.steps, self.rhs = list(steps.values()), [s.expr for s in changes if isinstance(s, Add)]
+        self.rates = {rate[j]: expr for j, expr in enumerate(process.canonical)}
         self.coefficients = [
-            {name: term[0] for name, term in zip(names or (), terms or (), strict=False)}
-            for names, terms in zip(closure.coefficients, process.terms, strict=True)
+            None if own is None else {coefficient[j, n]: x for n, (x, _) in enumerate(terms or ())}
+            for j, (own, terms) in enumerate(zip(shapes, process.terms, strict=True))
         ]
-        self.constants = {cascade.pace: self._pace()} if closure.prepare else {}
+        self.constants = {cascade.pace[()]: self._pace()} if closure.prepare else {}
 
     @cached_property
     def own_symbols(self) -> dict[sp.Symbol, sp.Symbol]:
@@ -49,8 +64,8 @@ class Filling:
         trial = dict.fromkeys(process.parameters, _TRIAL_VALUE) | given
         problem = bind(process, self._degrees or power_law(2, 1, 12), trial)
         found = prepare(problem, problem.seed(0))[self.closure.constants.index(cascade.pace), 0]
-        rate = sp.piecewise_fold(process.canonical[0])
-        branches = [piece.expr for piece in rate.args] if rate.is_Piecewise else [rate]
+        on = sp.piecewise_fold(process.canonical[0])
+        branches = [piece.expr for piece in on.args] if on.is_Piecewise else [on]
         top = next((branch for branch in branches if branch != 0), sp.S.One)
         factor = top.as_independent(k, m, as_Add=False)[0]
         value = factor.subs({sp.Symbol(n): x for n, x in (trial | {"z": problem.z}).items()})
@@ -59,6 +74,12 @@ class Filling:
             if value
             else factor
         )
+
+
+def _unrounded(step: Step) -> Step:
+    if not isinstance(step, Add):
+        return step
+    return replace(step, expr=step.expr.replace(Rounded, lambda inner: inner))
 
 
 def at_numbers(expr: Any, values: dict[sp.Symbol, Any]) -> Any:
@@ -88,9 +109,9 @@ def _or_nan(expr: Any, values: dict[sp.Symbol, Any]) -> Any:
         return sp.nan
 
 
-def defined_at(rate: sp.Expr, values: dict[sp.Symbol, Any]) -> sp.Expr | None:
+def defined_at(expr: sp.Expr, values: dict[sp.Symbol, Any]) -> sp.Expr | None:
     """A rate at given numbers, or None where it is undefined at degree 0."""
-    value = _or_nan(rate, values)
+    value = _or_nan(expr, values)
     if not value.has(sp.nan, sp.zoo):
         return value
     if values[k] == 0:

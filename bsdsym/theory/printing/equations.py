@@ -68,8 +68,12 @@ class Equations(Result):
         """Whether there is a network, and one small enough for each equation to be read."""
         if self.network is None:
             return False
-        closure, k = self._filling.closure, self.network.k.tolist()
-        cells = sum(sp.binomial(degree + closure.scheme.n_states - 1, degree) for degree in k[:999])
+        closure, n_states, k = (
+            self._filling.closure,
+            len(self.process.states),
+            self.network.k.tolist(),
+        )
+        cells = sum(sp.binomial(degree + n_states - 1, degree) for degree in k[:999])
         return bool(cells * max(1, len(closure.fields)) <= _MOST_LINES)
 
     @cached_property
@@ -83,7 +87,7 @@ class Equations(Result):
         text, closure = as_text(self._lines[0]), self._filling.closure
         place = f" on {self.network.label}" if self.network else ""
         notes = []
-        if not closure.scheme.binary:
+        if not self.process.two_state:
             notes.append(
                 "States: "
                 + ", ".join(f"{i} = {s}" for i, s in enumerate(self.process.states))
@@ -92,7 +96,7 @@ class Equations(Result):
         if not self._written_out:
             notes.append("<x> is the average over degrees k, and z the mean degree.")
             if "B(" in text:
-                kind = "binomial" if closure.scheme.binary else "multinomial"
+                kind = "binomial" if self.process.two_state else "multinomial"
                 notes.append(f"B(k,m; p) is the {kind} probability of m among k, and 0 outside.")
         return "\n\n".join(filter(None, (f"{closure.title}{place}", text, "\n".join(notes))))
 

@@ -72,7 +72,7 @@ cdef class Runge:
             self.vectors.read(0, self.rows, &self.stages[index, 0], self.stages.shape[1], h)
             self.vectors.sheet.lines[0].target = stage
             self.vectors.run(1, 0)
-            self.engine.functions[0](&self.engine.context, stage, &self.rows[index + 2, 0])
+            self.engine.functions[<int>RHS](&self.engine.context, stage, &self.rows[index + 2, 0])
         self.evaluations += stop - first
 
     cdef bint judge(self, double h) noexcept nogil:

@@ -1,0 +1,97 @@
+"""The arrays that a closure is given, for either backend."""
+
+from functools import cached_property, lru_cache
+from itertools import product
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import gammaln
+
+from bsdsym.arrays import Floats, Ints
+from bsdsym.problem import Problem
+from bsdsym.theory.moments import Shapes, moments
+from bsdsym.theory.scheme import Scheme
+
+
+class Inputs:
+    """The value of each given family and table, by name. Those of cells are made on first use."""
+
+    def __init__(self, scheme: Scheme, problem: Problem) -> None:
+        self.scheme, self.classes, self.cells = scheme, problem.classes, problem.cells
+        self.weight, self.degree = self.classes.weight, self.classes.degrees.astype(float)
+        self.z = float(self.weight @ self.classes.k)
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        return self.scheme.tables[name] if name in self.scheme.tables else getattr(self, name)
+
+    @cached_property
+    def part_of(self) -> NDArray[np.intc]:
+        """The part of each class."""
+        return self.classes.part.astype(np.intc)
+
+    @cached_property
+    def linked(self) -> Floats:
+        """By channel and class, 1 if it has a membership."""
+        return np.minimum(self.degree, 1.0)
+
+    @cached_property
+    def per_edge(self) -> Floats:
+        """By channel and class, one over the memberships, or 0 if there are none."""
+        return np.asarray(self.linked / np.maximum(self.degree, 1.0))
+
+    @cached_property
+    def stub_share(self) -> Floats:
+        """By part and channel, the stubs over the mean degree. Without edges, the share of nodes."""
+        stubs = self.degree * self.weight / self.z if self.z else 0 * self.degree + self.weight
+        return np.array([np.bincount(self.classes.part, row) for row in stubs]).T.copy()
+
+    @cached_property
+    def count(self) -> Floats:
+        """By slot and cell, the number of groups."""
+        return self.cells.slot_counts.astype(float)
+
+    @cached_property
+    def ramp(self) -> Floats:
+        """0, 1, 2, ... as doubles. In a chain of cells these are m, which vectorises best so."""
+        return np.arange(self.classes.k.max() + 1.0)
+
+    @cached_property
+    def earlier(self) -> NDArray[np.intc]:
+        """By move and cell, the cell from which the move leads here, or itself if none does."""
+        own = np.arange(self.cells.count)
+        found = (self.cells.shifted(move.before, move.after) for move in self.scheme.moves)
+        return np.array([np.where(cells < 0, own, cells) for cells in found], np.intc)
+
+    @cached_property
+    def reachable(self) -> Floats:
+        """By move and cell, 1 if the move can lead here."""
+        return np.minimum(self.count[self.scheme.tables["to_slot"]], 1.0)
+
+    @cached_property
+    def log_factorial(self) -> Floats:
+        """The logarithm of n!, up to the largest degree."""
+        return np.asarray(gammaln(np.arange(self.degree.max() + 1) + 1))
+
+
+@lru_cache(maxsize=32)
+def moment_tables(scheme: Scheme, shapes: Shapes, order: int) -> tuple[Ints, Ints]:
+    """The `moments` of every mean, as `native/means.pxi` reads them.
+
+    Args:
+        scheme: The slots.
+        shapes: Those of the rates.
+        order: The most slots by which a mean is differentiated.
+
+    Returns:
+        Where each mean starts in the second array, by its slots and then its transition, and the
+        terms: each a shape, a number, how many factors it has, and those factors.
+    """
+    slots, starts, terms = (None, *range(len(scheme.slots))), [0], []
+    for *by, counted in product(slots, repeat=order + 1):
+        given = tuple(slot for slot in by if slot is not None)
+        for own in shapes:
+            for shape, number, factors in moments(scheme, own or (), counted, given):
+                terms += [shape, number, len(factors), *(n for factor in factors for n in factor)]
+            starts.append(len(terms))
+    return np.array(starts, np.int64), np.array([*terms, 0], np.int64)

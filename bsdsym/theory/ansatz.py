@@ -1,0 +1,62 @@
+"""Independent neighbours, in numbers: the state of a random seed, and the chances of the cells."""
+
+import numpy as np
+from scipy.special import gammaln
+
+from bsdsym.arrays import Floats
+from bsdsym.problem import Cells, Classes
+from bsdsym.theory.scheme import Scheme
+
+_LOG_OF_ZERO = -1e200  # finite, so that a chance of 0 gives a factor of 1 if it is never drawn
+
+
+def end_chances(classes: Classes, fractions: Floats) -> Floats:
+    """By part, channel and state, the chance that the member at a random stub is in that state."""
+    in_part = classes.weight * (classes.part == np.arange(len(classes.wiring.mixing))[:, None])
+    ends = (in_part[:, None] * classes.degrees) @ fractions.T
+    if not ends.any(axis=2).all():  # where there is no stub, a random node stands in
+        ends = np.where(ends.any(axis=2, keepdims=True), ends, (in_part @ fractions.T)[:, None])
+    return np.asarray(ends / ends.sum(axis=2, keepdims=True))
+
+
+def slot_chances(scheme: Scheme, omega: Floats) -> Floats:
+    """The chance of each slot, when its members are drawn independently from `end_chances`."""
+    tables = scheme.tables
+    members = omega[:, tables["member_channel"], tables["member_state"]] ** tables["present"]
+    return np.asarray(members.prod(axis=2) * tables["orderings"])
+
+
+def class_chances(classes: Classes, scheme: Scheme, fractions: Floats) -> Floats:
+    """The chance of each slot (rows) in each class (columns), for a random seed."""
+    by_part = scheme.wiring.mixing @ slot_chances(scheme, end_chances(classes, fractions))
+    return np.asarray(by_part.T[:, classes.part])
+
+
+def link_chances(classes: Classes, scheme: Scheme, fractions: Floats) -> Floats:
+    """By link, state and slot, the chance that a stub of the link has both, for a random seed."""
+    omega, tables = end_chances(classes, fractions), scheme.tables
+    near = omega[tables["tail"]][:, tables["channel_of"]].swapaxes(1, 2)
+    return np.asarray(near * slot_chances(scheme, omega)[tables["head"], None])
+
+
+def multinomial(cells: Cells, chances: Floats, by: tuple[int, ...] = ()) -> Floats:
+    """The probability of each cell within its class, or a derivative of it.
+
+    Args:
+        cells: The layout.
+        chances: The chance of each slot (rows) in each class (columns).
+        by: The slots by whose chances to differentiate, as in `Mean`.
+    """
+    drawn, owner = cells.slot_counts, cells.owner
+    logs = np.log(chances, out=np.full(chances.shape, _LOG_OF_ZERO), where=chances > 0)
+    log_factorial = gammaln(np.arange(cells.degrees.max() + 1) + 1.0)
+    possible, ways, left = True, 1.0, cells.degrees
+    if by:
+        drawn, left = drawn - np.bincount(by, minlength=len(drawn))[:, None], left.copy()
+        possible, drawn = (drawn >= 0).all(axis=0), np.maximum(drawn, 0)
+        for channel in (cells.slots[slot].channel for slot in by):
+            ways, left[channel] = ways * left[channel], np.maximum(left[channel] - 1, 0)
+    logs = (drawn * logs[:, owner] - log_factorial[drawn]).sum(axis=0)
+    result = np.exp(logs + log_factorial[left].sum(axis=0)[owner]) * possible
+    sums = np.add.reduceat(result, cells.start[:-1])
+    return np.asarray(result * (ways / np.where(sums > 0, sums, 1.0))[owner])
