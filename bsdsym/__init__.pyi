@@ -8,8 +8,9 @@ from bsdsym.analysis.steady_states import SteadyState, steady_states
 from bsdsym.analysis.threshold import Threshold, growth_rate, threshold, thresholds
 from bsdsym.errors import BsdsymError, BsdsymWarning, InputError, SolverError
 from bsdsym.fitting import Fit, fit
-from bsdsym.integrate import BDF, Radau, Solution, solve
+from bsdsym.integrate import BDF, Radau, Solution
 from bsdsym.network import Degrees, Graph, poisson, power_law, read_degrees, read_graph, regular
+from bsdsym.pipeline import solve
 from bsdsym.process import Mixture, MultiState, Process, k, m, read_process, t, z
 from bsdsym.results import load
 from bsdsym.simulation import Comparison, Simulation, compare, simulate

@@ -42,7 +42,7 @@ def run(args: Namespace) -> None:
             f"derive needs numbers in --degrees {args.degrees}. "
             "Leave the network out for equations that hold on any."
         )
-    from bsdsym.theory.printing import derive
+    from bsdsym.theory.printing.equations import derive
 
     equations = derive(process, network, theory=args.theory)
     output.write(equations, args, text=equations.latex() if args.latex else str(equations))

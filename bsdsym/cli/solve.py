@@ -40,7 +40,7 @@ def run(args: Namespace) -> None:
         args = _example(args)
     start, t = start_from(args), options.times_from(args)
     process, network, params = options.problem_from(args)
-    from bsdsym.integrate import solve
+    from bsdsym.pipeline import solve
 
     settings = start | options.settings_from(args)
     output.write(solve(process, network, params, t=t, **settings), args)

@@ -42,9 +42,9 @@ class Inputs:
 
     @cached_property
     def stub_share(self) -> Floats:
-        """By part and channel, the stubs over the mean degree. Without edges, the share of nodes."""
+        """By part and channel, the stubs over the mean degree, or the nodes if that is 0."""
         stubs = self.degree * self.weight / self.z if self.z else 0 * self.degree + self.weight
-        return np.array([np.bincount(self.classes.part, row) for row in stubs]).T.copy()
+        return np.array([np.bincount(self.classes.part, row) for row in stubs], float).T.copy()
 
     @cached_property
     def count(self) -> Floats:

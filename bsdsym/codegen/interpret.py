@@ -131,8 +131,8 @@ class Interpreter:
                     total + sparse.csr_array((data, (rows, columns)), shape) @ found[entry.family]
                 )
             found[own] = total
-        rows = [sparse.csr_array((0, len(y))), *(found[family] for family in program.outputs)]
-        return sparse.vstack(rows, format="csr")
+        blocks = [sparse.csr_array((0, len(y))), *(found[family] for family in program.outputs)]
+        return sparse.vstack(blocks, format="csr")
 
     def _length(self, family: Family) -> int:
         return self._scheme.size(family) * self._n_sites[family.site]
@@ -155,9 +155,8 @@ class Interpreter:
             if step.is_total and place.shape[1] == 1:
                 value = value.sum(axis=1, keepdims=True)
             place, value = (x.ravel() for x in np.broadcast_arrays(place, value))
-            values[family] = values.get(family, 0.0) + np.bincount(
-                place, value, self._length(family)
-            )
+            added: Any = np.bincount(place, value, self._length(family))
+            values[family] = values.get(family, 0.0) + added
         return values
 
     def _weighted(self, target: Entry, step: Add | Slope, value: Any) -> Any:

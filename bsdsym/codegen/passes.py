@@ -122,7 +122,7 @@ def schedule(program: Program) -> Schedule:
         body: list[Statement] = []
         for step in (step for step in wanted if step not in done):
             # Unrolled means with the same chances share one loop over the cells.
-            alike = [mean for mean in means if mean == step or _share_chances(mean, step)]
+            alike: list[Step] = [mean for mean in means if _share_chances(mean, step)]
             body += [each for each in alike or [step] if each not in body]
         recalled = targets(step for step in wanted if step in done)
         done.update(step for step in body if isinstance(step, Mean))

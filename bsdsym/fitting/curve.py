@@ -13,7 +13,7 @@ from bsdsym.fitting.forcing import Forcing, NoDerivative, RateForcing, seed_forc
 from bsdsym.fitting.sensitivities import Sensitivities
 from bsdsym.fitting.steps import moves_a_break
 from bsdsym.fitting.unknowns import SEED, Unknown, nested
-from bsdsym.integrate.solve import solve_problem
+from bsdsym.pipeline import solve_problem
 from bsdsym.problem import Options, Problem, is_synchronous
 from bsdsym.problem.compression import Coarsen, refine_levels
 from bsdsym.system import System, system_for

@@ -14,7 +14,7 @@ from bsdsym.fitting.result import Fit
 from bsdsym.fitting.search import Optimum
 from bsdsym.fitting.steps import jump_near
 from bsdsym.fitting.unknowns import nested
-from bsdsym.integrate.solve import solve_problem
+from bsdsym.pipeline import solve_problem
 from bsdsym.problem import Options, Problem, is_synchronous
 from bsdsym.results import Provenance
 from bsdsym.sweeps.notices import collected

@@ -176,7 +176,7 @@ def _solve_all(
     names: list[str], problem: tuple[Any, Any, Any], options: Mapping[str, Any]
 ) -> tuple[dict[str, Any], dict[str, str]]:
     """The solutions, and the reasons for those that are missing."""
-    from bsdsym.integrate import solve
+    from bsdsym.pipeline import solve
 
     solutions, errors = {}, dict[str, BsdsymError]()
     for name in names:

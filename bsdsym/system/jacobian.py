@@ -70,7 +70,7 @@ class Jacobian(LinearOperator):  # type: ignore[misc,unused-ignore]
         return self._local[: self.layout.n_fields**2 : self.layout.n_fields + 1]
 
     def split(self) -> tuple[Any, Floats, Floats]:
-        """J as A + U V: the sparse A, and as dense rows the response and gradient of each coupling."""
+        """J as A + U V: the sparse A, and dense rows of each coupling's response and gradient."""
         layout, pattern, bands = self.layout, self.layout.pattern, self._bands
         totals = np.zeros((pattern.n_network, layout.size))
         np.fill_diagonal(layout.link_variables(totals), 1.0)

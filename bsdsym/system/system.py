@@ -30,7 +30,7 @@ def closure_of(problem: Problem, theory: str, form: str = "by_class") -> Closure
 def system_for(
     problem: Problem, theory: str, backend: str = "auto", *, synchronous: bool = False
 ) -> "System":
-    """The system of a theory, in the form that follows every class."""
+    """The stages of `pipeline.py` from a problem to its system."""
     closure = closure_of(problem, theory, "synchronous" if synchronous else "by_class")
     return System(problem, load_backend(backend, closure, problem))
 
@@ -90,7 +90,7 @@ class System:
         values = closure.start(self.problem, self.layout.scheme, fractions)
         if closure.scheme is None:
             return np.concatenate([values[family] for family in closure.variables], axis=None)
-        return np.concatenate([values[e.family][e.subscripts] for e in closure.origins], axis=None)
+        return np.concatenate([values[e.family][e.numbers] for e in closure.origins], axis=None)
 
     def set_constants(self, constants: Floats) -> None:
         """Replace the closure's constants."""

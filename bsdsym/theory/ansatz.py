@@ -1,5 +1,7 @@
 """Independent neighbours, in numbers: the state of a random seed, and the chances of the cells."""
 
+from typing import Any
+
 import numpy as np
 from scipy.special import gammaln
 
@@ -50,7 +52,8 @@ def multinomial(cells: Cells, chances: Floats, by: tuple[int, ...] = ()) -> Floa
     drawn, owner = cells.slot_counts, cells.owner
     logs = np.log(chances, out=np.full(chances.shape, _LOG_OF_ZERO), where=chances > 0)
     log_factorial = gammaln(np.arange(cells.degrees.max() + 1) + 1.0)
-    possible, ways, left = True, 1.0, cells.degrees
+    possible: Any = True
+    ways, left = 1.0, cells.degrees
     if by:
         drawn, left = drawn - np.bincount(by, minlength=len(drawn))[:, None], left.copy()
         possible, drawn = (drawn >= 0).all(axis=0), np.maximum(drawn, 0)

@@ -275,6 +275,7 @@ class Draft:
 
     def closure(self, title: str, start: Start, **declared: Any) -> Closure:
         """Finish it."""
+        roles: dict[str, Any] = {role: tuple(own) for role, own in self._declared.items()}
         return Closure(
             title=title,
             fields=tuple(f for f in self._variables if f.site is not Site.NETWORK),
@@ -284,7 +285,7 @@ class Draft:
             start=start,
             implied=self._implied,
             names=self._names,
-            **{role: tuple(families) for role, families in self._declared.items()} | declared,
+            **roles | declared,
         )
 
     def _new(self, name: str, subscripts: Any, site: Site) -> Family:

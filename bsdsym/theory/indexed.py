@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
-from typing import Any, Self, TypeAlias
+from typing import Any, Self, TypeAlias, cast
 
 import sympy as sp
 
@@ -38,7 +38,7 @@ class Index:
 
 @dataclass(frozen=True)
 class Lookup:
-    """A table of positions on an axis, such as the source of each transition, or one entry of it."""
+    """A table of positions on an axis, such as each transition's source, or one entry of it."""
 
     name: str
     axis: str
@@ -96,6 +96,11 @@ class Entry(sp.Symbol):
         entry: Entry = sp.Symbol.__xnew__(cls, name)
         entry.family, entry.subscripts, entry.move = family, subscripts, move
         return entry
+
+    @property
+    def numbers(self) -> tuple[int, ...]:
+        """The subscripts, once all are numbers."""
+        return cast(tuple[int, ...], self.subscripts)
 
     def _hashable_content(self) -> tuple[Any, ...]:
         return self.name, self.family.site, self.family.axes, self.family.given

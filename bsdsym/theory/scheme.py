@@ -89,7 +89,7 @@ viewer_state = Lookup("viewer_state", "state", ("identity", "view"))
 viewer_slot = Lookup("viewer_slot", "slot", ("identity", "view"))
 viewer_weight = _table("viewer_weight", "identity", "view")
 
-# What a class and a cell have. `linked` is 1 and `per_edge` is 1/degree, but both are 0 at degree 0.
+# What a class and a cell have. `linked` is 1 and `per_edge` 1/degree, but both are 0 at degree 0.
 degree, linked, per_edge = (
     Family(name, Site.CLASS, ("channel",), given=True) for name in ("degree", "linked", "per_edge")
 )

@@ -78,9 +78,9 @@ class Expansion:
     def _given(self, entry: Entry) -> sp.Expr:
         family, scheme = entry.family, self._scheme
         if family.name in scheme.tables:
-            return sp.Rational(scheme.tables[family.name][entry.subscripts]).limit_denominator(1000)
+            return sp.Rational(scheme.tables[family.name][entry.numbers]).limit_denominator(1000)
         if family == tables.count:
-            return dict(enumerate(counts(scheme.n_states)))[entry.subscripts[0]]  # type: ignore[index]
+            return counts(scheme.n_states)[entry.numbers[0]]
         return {tables.degree: k, tables.stub_share: sp.S.One}.get(family, entry)
 
     def _defined(self, entry: Entry) -> sp.Expr:
@@ -141,9 +141,8 @@ class Expansion:
 
     def _scalar(self, entry: Entry) -> Family:
         """Names are built from numbers, never from the user's text."""
-        labels = []
-        for axis, number in zip(entry.family.axes, entry.subscripts, strict=True):
-            assert isinstance(number, int)
+        labels: list[int] = []
+        for axis, number in zip(entry.family.axes, entry.numbers, strict=True):
             if axis == "transition":
                 labels += self._scheme.transitions[number]
             elif self._scheme.sizes[axis] > 1:

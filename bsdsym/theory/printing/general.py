@@ -65,15 +65,15 @@ class General:
         """Give each step its printed form. Returns those that need a line of their own."""
         steps, definitions = self._filling.steps, []
         ratios = [step for step in steps if isinstance(step, Add) and isinstance(step.expr, Ratio)]
-        for step in ratios:
-            indices = () if step.site is Site.NETWORK else (k,)
-            self._shown[step.target] = self._symbol(step.target, *indices)
-        for step in ratios:
-            part, whole = step.expr.args[:2]
+        for ratio in ratios:
+            indices = () if ratio.site is Site.NETWORK else (k,)
+            self._shown[ratio.target] = self._symbol(ratio.target, *indices)
+        for ratio in ratios:
+            part, whole = ratio.expr.args[:2]
             if getattr(part, "family", None) in self._closure.variables and not whole.has(part):
-                self._shown[part] = self._shown[step.target] * self._show(whole)
+                self._shown[part] = self._shown[ratio.target] * self._show(whole)
             else:
-                definitions.append(step)
+                definitions.append(ratio)
         for step in steps:
             if isinstance(step, Mean):
                 self._shown[step.target] = self._mean(step)

@@ -1,7 +1,20 @@
-"""`solve`: from rates and a network to a trajectory."""
+"""The whole way from two rates to a trajectory. `solve` and `_trajectory` take each stage in turn.
+
+    rates, network
+      │ bind           problem/     classes, cells and tables of rates
+      │ closure_of     theory/      the equations in sympy, for any rates and any sizes
+      │ load_backend   codegen/     those and their Jacobian, as compiled Cython or in NumPy
+      │ System         system/      the kernel on the problem's numbers
+      │ integrate      integrate/   scipy's solvers, with structured linear solves
+      ▼ Solution       results/     arrays that plot, save and load
+
+An analysis takes the same stages as far as the system, through `system_for`, and then goes to
+`analysis/` in place of `integrate/`.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -16,7 +29,7 @@ from bsdsym.problem import Options, Problem, bind, is_synchronous, output_times
 from bsdsym.problem.compression import Refined, check_tolerance, refine
 from bsdsym.process import Dynamics
 from bsdsym.results import Provenance
-from bsdsym.system import State, starting_point, system_for
+from bsdsym.system import State, System, closure_of, load_backend, starting_point
 from bsdsym.system.shares import cells_by_degree, recorded_seed, shares
 from bsdsym.theory.reductions import exact_reduction
 from bsdsym.theory.scheme import scheme_of
@@ -98,31 +111,38 @@ def solve_problem(
     keep_states: bool = False,
 ) -> Solution:
     """`solve` for a problem that is already bound."""
-    needs_full_state = initial is not None or keep_states
-    if needs_full_state and options.compress is not None:
+    if (initial is not None or keep_states) and options.compress is not None:
         raise InputError(
             "compress= merges classes, so it cannot be combined with initial= or keep_states=. "
             "Leave it out, or write the change of parameters as rates that depend on t."
         )
 
-    def run(problem: Problem, options: Options) -> Trajectory:
-        smaller = (
-            None if needs_full_state else exact_reduction(problem, options.theory, options.update)
-        )
-        synchronous = is_synchronous(options.update)
-        system = system_for(
-            problem, smaller or options.theory, options.backend, synchronous=synchronous
-        )
-        y0 = starting_point(system, rho0, initial)
-        found = integrate(system, y0, times, options, keep_states)
-        if smaller is None:
-            return found
-        state = SolveRecipe.of(problem, options, problem.seed(rho0), end=times[-1])
-        return replace(found, state=state, stats=found.stats | {"reduced_to": smaller})
+    run = partial(_trajectory, times=times, rho0=rho0, initial=initial, keep_states=keep_states)
+    refined = _refined(run, problem, options, rho0, times[-1])
+    return _solution(refined, times, options, rho0, initial)
 
-    return _solution(
-        _refined(run, problem, options, rho0, times[-1]), times, options, rho0, initial
-    )
+
+def _trajectory(
+    problem: Problem,
+    options: Options,
+    times: Floats,
+    rho0: Any,
+    initial: State | None,
+    keep_states: bool,
+) -> Trajectory:
+    may_reduce = initial is None and not keep_states
+    smaller = exact_reduction(problem, options.theory, options.update) if may_reduce else None
+    form = "synchronous" if is_synchronous(options.update) else "by_class"
+
+    closure = closure_of(problem, smaller or options.theory, form)
+    backend = load_backend(options.backend, closure, problem)
+    system = System(problem, backend)
+    found = integrate(system, starting_point(system, rho0, initial), times, options, keep_states)
+
+    if smaller is None:
+        return found
+    state = SolveRecipe.of(problem, options, problem.seed(rho0), end=times[-1])
+    return replace(found, state=state, stats=found.stats | {"reduced_to": smaller})
 
 
 def _refined(
