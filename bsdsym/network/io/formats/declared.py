@@ -7,8 +7,8 @@ import numpy as np
 
 from bsdsym.network.graph import RawEdges
 from bsdsym.network.io.files import TextFile, shown
+from bsdsym.network.io.labels import tidy_labels
 from bsdsym.network.io.tables.numerals import parse_number
-from bsdsym.network.labels import tidy_labels
 
 
 class DeclaredGraph:

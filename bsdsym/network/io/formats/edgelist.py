@@ -10,11 +10,11 @@ from bsdsym.limits import require_memory
 from bsdsym.network.graph import RawEdges
 from bsdsym.network.io import headers
 from bsdsym.network.io.files import option, shown
+from bsdsym.network.io.labels import Numbering, Numbers, ordered_nodes
 from bsdsym.network.io.tables.blocks import Spans
 from bsdsym.network.io.tables.layout import column_key
 from bsdsym.network.io.tables.numerals import is_number
 from bsdsym.network.io.tables.reader import Column, TableReader
-from bsdsym.network.labels import Numbering, Numbers, ordered_nodes
 
 _KONECT = re.compile(r"%\s*(sym|asym|bip)\s+\w+\s*")
 _MISSING = re.compile(r"na|n/a|nan|null|none|-?inf(inity)?|-|\?|#[\w/]+[!?]?", re.I)

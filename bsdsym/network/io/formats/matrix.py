@@ -6,10 +6,10 @@ from bsdsym.arrays import Floats
 from bsdsym.network.convert import from_matrix
 from bsdsym.network.graph import RawEdges
 from bsdsym.network.io.files import option, shown
+from bsdsym.network.io.labels import tidy_labels
 from bsdsym.network.io.tables.cells import Row
 from bsdsym.network.io.tables.numerals import parse_number
 from bsdsym.network.io.tables.reader import TableReader
-from bsdsym.network.labels import tidy_labels
 
 
 def is_matrix(table: TableReader) -> bool:
