@@ -12,6 +12,7 @@ from bsdsym.results import Provenance, Result, result
 from bsdsym.results.series import series_columns
 from bsdsym.system import State, System, state_of
 from bsdsym.system.shares import shares
+from bsdsym.theory.registry import label_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 
 def subject(source: Provenance) -> str:
     """The theory, the process and the network, in a few words."""
-    theory, name = source.settings["theory"].upper(), source.process.name or "your rates"
+    theory, name = label_of(source.settings["theory"]).upper(), source.process.name or "your rates"
     return f"{theory}, {name} on {source.settings.get('network') or source.network.label}"
 
 
@@ -94,7 +95,9 @@ class FinalState(Result):
         return {name: [value] for name, value in series_columns(self.rho).items()}
 
     def _draw(self, ax: "Axes", **style: Any) -> None:
-        _draw_by_degree(ax, self.k, self.rho_k, self.provenance.settings["theory"].upper(), style)
+        _draw_by_degree(
+            ax, self.k, self.rho_k, label_of(self.provenance.settings["theory"]).upper(), style
+        )
 
 
 @result("steady_state")

@@ -11,6 +11,7 @@ from bsdsym.analysis.results import subject
 from bsdsym.arrays import Floats, Ints
 from bsdsym.results import Provenance, Result, record, result
 from bsdsym.system import State
+from bsdsym.theory.registry import label_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -125,7 +126,7 @@ class Diagram(Result):
         }
 
     def _draw(self, ax: "Axes", **style: Any) -> None:
-        label = style.pop("label", self.provenance.settings["theory"].upper())
+        label = style.pop("label", label_of(self.provenance.settings["theory"]).upper())
         known = set(ax.get_legend_handles_labels()[1])
 
         def once(text: str) -> str:

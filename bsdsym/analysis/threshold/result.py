@@ -10,6 +10,7 @@ from bsdsym.analysis.results import subject
 from bsdsym.arrays import Floats
 from bsdsym.results import Provenance, Result, result
 from bsdsym.results.tables import Table
+from bsdsym.theory.registry import label_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -105,7 +106,7 @@ class Threshold(Result):
         # The thresholds of one search share a curve, which is drawn once.
         drawn = (x for x in ax.get_lines() if np.array_equal(x.get_xydata(), self._curve.T))
         if (line := next(drawn, None)) is None:
-            style = {"marker": ".", "label": self.theory.upper()} | style
+            style = {"marker": ".", "label": label_of(self.theory).upper()} | style
             (line,) = ax.plot(*self._curve, **style)
         label = f"{self.vary} = {self.value:.4g}".replace("$", r"\$")
         ax.axvline(self.value, color=line.get_color(), linestyle=":", label=label)
