@@ -11,7 +11,7 @@ from bsdsym.errors import InputError
 from bsdsym.problem.program import RateProgram, derivative
 from bsdsym.problem.switches import Switch, TooManyChanges
 from bsdsym.process import symbols
-from bsdsym.process.evaluation.floats import Scope
+from bsdsym.process.evaluation.floats import RateScope
 from bsdsym.process.evaluation.nodes import Node, Pace, step
 
 _SHAPERS = (sp.exp, sp.tanh, sp.erf, sp.erfc, sp.atan, sp.cosh)
@@ -22,11 +22,11 @@ _SAME_TIME = 64 * np.finfo(float).eps
 
 
 def find_breaks(
-    program: RateProgram, scope_for: Callable[[frozenset[str]], Scope], t_end: float
+    program: RateProgram, scope_for: Callable[[frozenset[str]], RateScope], t_end: float
 ) -> Floats:
     """The sorted breaks in (0, t_end), given the points at which each tree is needed."""
     found = [np.empty(0)]
-    for node, kind in _watched(program):
+    for node, kind in _break_conditions(program):
         switch = Switch(node, scope_for(node.names), _FLANK_CASES if kind == "flank" else None)
         try:
             times, cases = switch.changes(t_end, certain=kind == "jump")
@@ -46,23 +46,23 @@ def find_breaks(
 
 
 @lru_cache(maxsize=128)
-def _watched(program: RateProgram) -> list[tuple[Node, str]]:
+def _break_conditions(program: RateProgram) -> list[tuple[Node, str]]:
     """Stepwise trees whose changes are breaks, each a "jump", "kink", "peak" or "flank"."""
-    watched = []
+    conditions = []
     for node in dict.fromkeys(node for rate in program.rates for node in rate.walk()):
         if not any(arg.pace is Pace.SMOOTH for arg in node.args):
             continue
         if node.op in ("step", "floor"):
-            watched.append((node, "jump"))
+            conditions.append((node, "jump"))
         elif node.op == "abs":
-            watched.append((step(node.args[0], 0, 0, 1), "kink"))
+            conditions.append((step(node.args[0], 0, 0, 1), "kink"))
         elif node.op in ("min", "max"):
             gap = Node("add", node.args[0], Node("neg", node.args[1]))
-            watched.append((step(gap, 0, 0, 1), "kink"))
+            conditions.append((step(gap, 0, 0, 1), "kink"))
     for expr, kind in dict(_landmarks(program.canonical)).items():
         if program.lower(expr).pace is Pace.SMOOTH:
-            watched.append((step(program.lower(expr), 0, 0, 1), kind))
-    return watched
+            conditions.append((step(program.lower(expr), 0, 0, 1), kind))
+    return conditions
 
 
 def _landmarks(rates: tuple[sp.Expr, ...]) -> Iterator[tuple[sp.Expr, str]]:

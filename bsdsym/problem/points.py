@@ -10,7 +10,7 @@ from bsdsym.errors import InputError, warn
 from bsdsym.problem.classes import Classes
 from bsdsym.problem.program import program_of
 from bsdsym.process import Dynamics, Process
-from bsdsym.process.evaluation.floats import NEAR, Scope, evaluate, magnitude, remembered
+from bsdsym.process.evaluation.floats import NEAR, RateScope, evaluate, magnitude, remembered
 from bsdsym.process.evaluation.nodes import Pace
 
 _NUDGE = 1e-13
@@ -52,9 +52,9 @@ class Points:
         values["k"] = source.classes.k.astype(float)[owner]
         for state, name in enumerate(source.program.count_names, 1):
             values[name] = counts[state].astype(float)
-        self.scope = Scope(values)
+        self.scope = RateScope(values)
 
-    def scope_at(self, t: float, inside: float | None) -> Scope:
+    def scope_at(self, t: float, inside: float | None) -> RateScope:
         """The values of the symbols at one time."""
         return self.scope.at(t, inside) if self.source.process.time_dependent else self.scope
 
@@ -73,7 +73,7 @@ class Points:
         value = evaluate(self.source.program.rates[j], self.scope_at(t, inside))
         return ~np.isfinite(value) & (self.scope.values["k"] == 0)
 
-    def _mend(self, j: int, row: Floats, scope: Scope) -> None:
+    def _mend(self, j: int, row: Floats, scope: RateScope) -> None:
         isolated = ~np.isfinite(row) & (scope.values["k"] == 0)
         row[isolated] = 0.0
         if scope.t != scope.inside:  # a break is known only to rounding: sqrt(t - a) if t > a
@@ -120,7 +120,7 @@ class Points:
         values = {n: x[where] if x.ndim else x for n, x in self.scope.values.items()}
         h = 1e-6 * np.where(values[name] == 0, 1.0, abs(values[name]))
         below, here, above = (
-            evaluate(node, Scope(values | {name: values[name] + shift}).at(t, moment.inside))
+            evaluate(node, RateScope(values | {name: values[name] + shift}).at(t, moment.inside))
             for shift in (-h, 0.0, h)
         )
         with np.errstate(all="ignore"):

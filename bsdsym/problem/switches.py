@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from bsdsym.arrays import Floats, Ints
-from bsdsym.process.evaluation.floats import Scope, knowing, remembered
+from bsdsym.process.evaluation.floats import RateScope, knowing, remembered
 from bsdsym.process.evaluation.intervals import Interval, enclose
 from bsdsym.process.evaluation.nodes import Node, Pace
 
@@ -30,7 +30,7 @@ class Switch:
         at_most: If given, keep only so many cases, evenly spread.
     """
 
-    def __init__(self, node: Node, scope: Scope, at_most: int | None = None) -> None:
+    def __init__(self, node: Node, scope: RateScope, at_most: int | None = None) -> None:
         self.node = node
         self._parts = {part: remembered(part, scope) for part in _constant_parts(node)}
         varying = [value for value in self._parts.values() if np.ndim(value)]

@@ -40,7 +40,7 @@ def seed_words(rng: np.random.Generator) -> NDArray[np.uint64]:
 
 
 @dataclass(frozen=True)
-class Wiring:
+class Adjacency:
     """One graph, in compressed sparse rows.
 
     Attributes:
@@ -100,7 +100,7 @@ class RandomGraphs:
         counts[rng.choice(len(even_p), p=even_p / even_p.sum())] += 1
         return counts
 
-    def draw(self, number: int, stop: NDArray[np.uint8]) -> Wiring:
+    def draw(self, number: int, stop: NDArray[np.uint8]) -> Adjacency:
         """One graph, with its nodes in order of degree. It is unfinished if `stop[0]` is set."""
         rng = stream(self.seed, number)
         counts = self._draw_counts(rng)
@@ -110,10 +110,12 @@ class RandomGraphs:
         indices = np.empty(indptr[-1], dtype=np.int32)
         faults = native().wire(seed_words(rng), indptr, indices, np.empty_like(indices), stop)
         degree_index = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
-        return Wiring(indptr, indices, degree_index, faults)
+        return Adjacency(indptr, indices, degree_index, faults)
 
 
-def graph_source(degrees: Degrees, graph: Graph | None, n: Any, seed: int) -> Wiring | RandomGraphs:
+def graph_source(
+    degrees: Degrees, graph: Graph | None, n: Any, seed: int
+) -> Adjacency | RandomGraphs:
     """The graph of every run, or the ensemble that each draws its own from."""
     if graph is None:
         return _ensemble(degrees, n, seed)
@@ -123,7 +125,7 @@ def graph_source(degrees: Degrees, graph: Graph | None, n: Any, seed: int) -> Wi
             "For random graphs with the same degree distribution, give graph.degrees and n."
         )
     index = np.searchsorted(degrees.k, graph.node_degrees).astype(np.int32)
-    return Wiring(graph.indptr, graph.indices, index)
+    return Adjacency(graph.indptr, graph.indices, index)
 
 
 def _ensemble(degrees: Degrees, n: Any, seed: int) -> RandomGraphs:

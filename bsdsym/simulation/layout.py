@@ -21,7 +21,7 @@ _REMEDY = "Lower k_max, or let the rates count fewer of the states."
 
 
 @dataclass(frozen=True)
-class Move:
+class StateChange:
     """A change of state, and what it does to each neighbour.
 
     Attributes:
@@ -54,10 +54,10 @@ class SlotLayout:
     """
 
     state_bits: int
-    moves: tuple[Move, ...]
+    moves: tuple[StateChange, ...]
     rows: tuple[int, ...]
     first: NDArray[np.int32]
-    arrivals: tuple[Move, ...]
+    arrivals: tuple[StateChange, ...]
     columns: Ints
     class_of: NDArray[np.int32]
     class_slot: NDArray[np.uint32]
@@ -79,7 +79,7 @@ class SlotLayout:
 
 
 @dataclass(frozen=True)
-class _Points:
+class _ListedCells:
     """Cells at which `Rates` can be evaluated."""
 
     owner: Ints
@@ -116,7 +116,7 @@ def layout_and_rates(problem: Problem, used_degrees: Mask) -> tuple[SlotLayout, 
         cell_type=classes.type[owner].astype(np.int32),
         occupied=cells.counts > 0,
     )
-    return layout, problem.rates.on(_Points(owner, counts, cells.count))
+    return layout, problem.rates.on(_ListedCells(owner, counts, cells.count))
 
 
 def _columns(process: Dynamics) -> Ints:
@@ -130,12 +130,12 @@ def _columns(process: Dynamics) -> Ints:
     return np.cumsum(counted) * counted
 
 
-def _move(cells: Cells, bits: int, source: int, column: int, target: int) -> Move:
+def _move(cells: Cells, bits: int, source: int, column: int, target: int) -> StateChange:
     if source == column:
-        return Move(target)
+        return StateChange(target)
     if source + column == 1:  # the count of column 1 runs fastest
-        return Move(target, step=int(column - source) << bits)
-    return Move(target, shift=cells.shifted(int(column), int(source)).astype(np.int32))
+        return StateChange(target, step=int(column - source) << bits)
+    return StateChange(target, shift=cells.shifted(int(column), int(source)).astype(np.int32))
 
 
 def _require_room(cells: Cells, process: Dynamics, bits: int) -> None:

@@ -12,7 +12,7 @@ from bsdsym.limits import require_memory
 from bsdsym.problem import Problem, is_synchronous, output_times
 from bsdsym.process.checks import whole_number
 from bsdsym.results import Provenance
-from bsdsym.simulation.graphs import RandomGraphs, Wiring, graph_source
+from bsdsym.simulation.graphs import Adjacency, RandomGraphs, graph_source
 from bsdsym.simulation.layout import layout_and_rates
 from bsdsym.simulation.runs import RunSettings, Start
 from bsdsym.simulation.schedules import schedule_for
@@ -83,7 +83,9 @@ def _number_of_runs(runs: Any, state: NodeStates | None) -> int:
     return count
 
 
-def _source(problem: Problem, state: NodeStates | None, n: Any, seed: int) -> Wiring | RandomGraphs:
+def _source(
+    problem: Problem, state: NodeStates | None, n: Any, seed: int
+) -> Adjacency | RandomGraphs:
     if state is None or state._graph_seed is None:
         return graph_source(problem.degrees, problem.graph, n, seed)
     if n is not None and whole_number(n, "n", 1) != state.nodes.shape[1]:

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bsdsym.arrays import Floats, Ints
-from bsdsym.simulation.graphs import RandomGraphs, Wiring, native, seed_words, stream
+from bsdsym.simulation.graphs import Adjacency, RandomGraphs, native, seed_words, stream
 from bsdsym.simulation.layout import SlotLayout
-from bsdsym.simulation.schedules import Schedule
+from bsdsym.simulation.schedules import RateSchedule
 from bsdsym.simulation.seeding import RandomSeed, Small, draw_types, small_type
 from bsdsym.simulation.states import other_network
 
@@ -32,9 +32,9 @@ class RunSettings:
         progress: The runs done by each batch, fractions included. Only threads write here.
     """
 
-    source: Wiring | RandomGraphs
+    source: Adjacency | RandomGraphs
     layout: SlotLayout
-    schedule: Schedule
+    schedule: RateSchedule
     times: Floats
     synchronous: bool
     type_fractions: Floats
@@ -109,17 +109,17 @@ def run_batch(job: RunSettings, batch: Batch) -> BatchCounts:
 
 def _run(job: RunSettings, number: int, start: Start | None, first: int) -> RunCounts:
     layout, rng = job.layout, stream(job.seed, job.generation, number)
-    wiring = _wiring(job, number if start is None else start.graph)
-    if start is not None and start.checksum not in (None, wiring.checksum):
+    adjacency = _adjacency(job, number if start is None else start.graph)
+    if start is not None and start.checksum not in (None, adjacency.checksum):
         raise other_network()
-    types = _types(job, start, wiring.n, rng)
-    slots, possible = _slots(job, wiring, types, start, rng)
+    types = _types(job, start, adjacency.n, rng)
+    slots, possible = _slots(job, adjacency, types, start, rng)
     tallies = np.zeros((len(job.times), len(job.type_fractions), layout.n_states), dtype=np.int64)
     engine = native().Engine(
         seed_words(rng),
         layout,
-        wiring.indptr,
-        wiring.indices,
+        adjacency.indptr,
+        adjacency.indices,
         slots,
         possible,
         job.times,
@@ -131,7 +131,7 @@ def _run(job: RunSettings, number: int, start: Start | None, first: int) -> RunC
         job.progress[first] = number - first + engine.time / (job.schedule.end or 1.0)
     slots &= (1 << layout.state_bits) - 1
     nodes = slots.astype(small_type(layout.n_states))
-    return RunCounts(tallies, nodes, types, wiring.checksum, engine.events, wiring.faults)
+    return RunCounts(tallies, nodes, types, adjacency.checksum, engine.events, adjacency.faults)
 
 
 def _check_stop(job: RunSettings) -> None:
@@ -139,12 +139,12 @@ def _check_stop(job: RunSettings) -> None:
         raise _StoppedError
 
 
-def _wiring(job: RunSettings, number: int) -> Wiring:
-    if isinstance(job.source, Wiring):
+def _adjacency(job: RunSettings, number: int) -> Adjacency:
+    if isinstance(job.source, Adjacency):
         return job.source
-    wiring = job.source.draw(number, job.stop)
+    adjacency = job.source.draw(number, job.stop)
     _check_stop(job)
-    return wiring
+    return adjacency
 
 
 def _types(job: RunSettings, start: Start | None, n: int, rng: np.random.Generator) -> Small | None:
@@ -157,14 +157,14 @@ def _types(job: RunSettings, start: Start | None, n: int, rng: np.random.Generat
 
 def _slots(
     job: RunSettings,
-    wiring: Wiring,
+    adjacency: Adjacency,
     types: Small | None,
     start: Start | None,
     rng: np.random.Generator,
 ) -> tuple[NDArray[np.uint32], NDArray[np.uint8]]:
     """Each node's slot before its neighbours are counted, and the cells that nodes can reach."""
     layout = job.layout
-    node_class = layout.class_of[wiring.degree_index, 0 if types is None else types]
+    node_class = layout.class_of[adjacency.degree_index, 0 if types is None else types]
     slots = layout.class_slot[node_class]
     if start is not None:
         slots |= start.nodes

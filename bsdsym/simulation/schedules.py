@@ -119,10 +119,10 @@ class Thinned:
         return True
 
 
-Schedule = Constant | Stepped | Thinned
+RateSchedule = Constant | Stepped | Thinned
 
 
-def schedule_for(rates: Rates, end: float, *, synchronous: bool) -> Schedule:
+def schedule_for(rates: Rates, end: float, *, synchronous: bool) -> RateSchedule:
     """The schedule of these rates, which are checked as far as they can be in advance."""
     changing = rates.process.time_dependent
     if synchronous:

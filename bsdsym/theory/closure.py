@@ -104,7 +104,7 @@ def _rounded_product(rate: sp.Expr) -> sp.Expr:
     return Rounded(sp.Mul(*map(Rounded, rate.as_independent(*on_cells, as_Add=False))))
 
 
-Start = Callable[[Problem, Scheme, Floats], Mapping[Family, Floats]]
+SeedFunction = Callable[[Problem, Scheme, Floats], Mapping[Family, Floats]]
 """From the fractions by state and class, the value of each variable, with the sites last."""
 
 
@@ -151,7 +151,7 @@ class Closure:
     events: tuple[Event, ...]
     steps: tuple[Step, ...]
     fractions: tuple[Family, ...]
-    start: Start
+    start: SeedFunction
     edges: tuple[Family, ...] = ()
     flows: tuple[Family, ...] = ()
     edge_rates: tuple[Family, ...] = ()
@@ -273,7 +273,7 @@ class Draft:
             self._implied |= implied or {}
             self._names |= {**(stored or {}), **(names or {})}
 
-    def closure(self, title: str, start: Start, **declared: Any) -> Closure:
+    def closure(self, title: str, start: SeedFunction, **declared: Any) -> Closure:
         """Finish it."""
         roles: dict[str, Any] = {role: tuple(own) for role, own in self._declared.items()}
         return Closure(

@@ -28,7 +28,7 @@ _Falling = Counter[tuple[int, ...]]
 """The factor of each product of falling factorials, which lists each slot once for each order."""
 
 
-class Moment(NamedTuple):
+class MomentTerm(NamedTuple):
     """One term of a mean: `number` times the coefficient of a shape times some factors.
 
     A factor (channel, less, slot) is the degree in the channel minus `less`, times the chance of
@@ -51,7 +51,7 @@ def closed_shapes(process: Dynamics) -> Shapes:
 
 def moments(
     scheme: Scheme, shapes: tuple[sp.Expr, ...], counted: int | None, by: tuple[int, ...]
-) -> list[Moment]:
+) -> list[MomentTerm]:
     """The terms of a `Mean` of a rate with these shapes."""
     found = []
     for row, shape in enumerate(shapes):
@@ -63,7 +63,7 @@ def moments(
             channels = [scheme.slots[slot].channel for slot in (*by, *slots)]
             less = [channels[:at].count(channel) for at, channel in enumerate(channels)]
             factors = zip(channels, less, (-1,) * len(by) + slots, strict=True)
-            found += [Moment(row, number, tuple(factors))] if number else []
+            found += [MomentTerm(row, number, tuple(factors))] if number else []
     return found
 
 

@@ -15,7 +15,7 @@ NEAR = 1e-12
 """A value within this fraction of its magnitude from a step is decided exactly."""
 
 
-class Scope:
+class RateScope:
     """The values of the symbols at some points, and the parts already computed there.
 
     Attributes:
@@ -32,9 +32,9 @@ class Scope:
         self.kept: tuple[dict[Any, Any], ...] = ({}, {})
         self._piece: tuple[Any, dict[Any, Any]] = (None, {})
 
-    def at(self, t: float, inside: float | None = None) -> "Scope":
+    def at(self, t: float, inside: float | None = None) -> "RateScope":
         """The same points at another time, sharing all that has not changed."""
-        other = Scope(self.values, np.float64(t))
+        other = RateScope(self.values, np.float64(t))
         other.inside = np.float64(t if inside is None else inside)
         piece = self._piece
         if piece[0] != other.inside:
@@ -42,11 +42,11 @@ class Scope:
         other.kept = (self.kept[0], piece[1])
         return other
 
-    def deciding(self) -> "Scope":
+    def deciding(self) -> "RateScope":
         """The scope in which the argument of a step is evaluated."""
         if self.t is self.inside:
             return self
-        other = Scope(self.values, self.inside)
+        other = RateScope(self.values, self.inside)
         other.kept = self.kept
         return other
 
@@ -55,23 +55,23 @@ class Scope:
         return self.t if name == "t" else self.values[name]
 
 
-Closure = Callable[[Scope], Any]
+Evaluator = Callable[[RateScope], Any]
 
 
-def evaluate(node: Node, scope: Scope) -> Any:
+def evaluate(node: Node, scope: RateScope) -> Any:
     """The value of a tree: a float or an array, which may be shared and must not be changed."""
-    closure = node.compiled or _compiled(node)
+    evaluator = node.compiled or _compiled(node)
     if not node.args or node.op in ("step", "floor"):
-        return closure(scope)
+        return evaluator(scope)
     try:
         under = "raise" if _fragile(node) else "ignore"
         with np.errstate(over="raise", under=under, divide="ignore", invalid="ignore"):  # type: ignore[arg-type]
-            return closure(scope)
+            return evaluator(scope)
     except FloatingPointError:
         return wide.evaluate(node, lambda leaf: _compiled(leaf)(scope))
 
 
-def remembered(node: Node, scope: Scope) -> Any:
+def remembered(node: Node, scope: RateScope) -> Any:
     """The value of a tree that is not smooth in time, computed once for each piece."""
     # Under a key of its own: the closures must not reuse a value that has overflowed.
     kept, key = scope.kept[node.pace], (node,)
@@ -80,9 +80,9 @@ def remembered(node: Node, scope: Scope) -> Any:
     return kept[key]
 
 
-def knowing(parts: Mapping[Node, Any]) -> Scope:
+def knowing(parts: Mapping[Node, Any]) -> RateScope:
     """A scope that has no symbols, but remembers the values of some constant trees."""
-    scope = Scope({})
+    scope = RateScope({})
     scope.kept[0].update({(node,): value for node, value in parts.items()})
     return scope
 
@@ -97,13 +97,13 @@ def _fragile(node: Node) -> bool:
 _AMPLIFIERS = ("div", "log", "pow")
 
 
-def _compiled(node: Node) -> Closure:
+def _compiled(node: Node) -> Evaluator:
     if node.compiled is None:
         node.compiled = _compile(node)
     return node.compiled
 
 
-def _compile(node: Node) -> Closure:
+def _compile(node: Node) -> Evaluator:
     if node.op == "number":
         constant = np.float64(float(node.value))
         return lambda scope: constant
@@ -146,20 +146,20 @@ def _never_negative(node: Node) -> bool:
     return node.op in ("exp", "abs", "cosh") or (node.op == "number" and node.value >= 0)
 
 
-def _keeping(node: Node, closure: Closure) -> Closure:
-    """A closure that runs once for each piece: for steps, and parts slower than their parent."""
+def _keeping(node: Node, evaluator: Evaluator) -> Evaluator:
+    """An evaluator that runs once a piece: for steps, and parts slower than their parent."""
     pace = node.pace
 
-    def kept_value(scope: Scope) -> Any:
+    def kept_value(scope: RateScope) -> Any:
         kept = scope.kept[pace]
         if node not in kept:
-            kept[node] = closure(scope)
+            kept[node] = evaluator(scope)
         return kept[node]
 
     return kept_value
 
 
-def _chosen(args: list[Closure], scope: Scope) -> Any:
+def _chosen(args: list[Evaluator], scope: RateScope) -> Any:
     """A choice that skips the branches which no point takes."""
     values: list[Any] = []
     for i in range(0, len(args) - 1, 2):
@@ -171,7 +171,7 @@ def _chosen(args: list[Closure], scope: Scope) -> Any:
     return functions.choice(*values, args[-1](scope))
 
 
-def _decided(node: Node, scope: Scope) -> Any:
+def _decided(node: Node, scope: RateScope) -> Any:
     """A step or a floor, with near ties settled in exact arithmetic."""
     (arg,) = node.args
     x = evaluate(arg, scope)
@@ -185,7 +185,7 @@ def _decided(node: Node, scope: Scope) -> Any:
         return _settled(node, scope, value, near & (size < np.inf)) if near.any() else value
 
 
-def _settled(node: Node, scope: Scope, value: Any, near: Any) -> Any:
+def _settled(node: Node, scope: RateScope, value: Any, near: Any) -> Any:
     names = sorted(node.names)
     result = np.array(value, ndmin=1)
     where = np.nonzero(np.broadcast_to(near, result.shape))
@@ -210,7 +210,7 @@ def _exactly(node: Node, point: tuple[float, ...]) -> float | None:
     return exact.decide(node, dict(zip(sorted(node.names), numbers, strict=True)))
 
 
-def magnitude(node: Node, scope: Scope) -> Any:
+def magnitude(node: Node, scope: RateScope) -> Any:
     """A size of which the rounding error of a tree is a small multiple of 1e-16."""
     if node.whole or not node.args or node.op in ("step", "floor", "and", "not"):
         return abs(evaluate(node, scope))

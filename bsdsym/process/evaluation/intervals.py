@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from bsdsym.process.evaluation import functions
-from bsdsym.process.evaluation.floats import Scope, remembered
+from bsdsym.process.evaluation.floats import RateScope, remembered
 from bsdsym.process.evaluation.nodes import Node, Pace
 
 Interval = tuple[Any, Any]
@@ -19,7 +19,9 @@ Interval = tuple[Any, Any]
 _GAMMA_MINIMUM = 0.4616321449683623
 
 
-def enclose(node: Node, scope: Scope, t0: Any, t1: Any, fixed: Pace = Pace.CONSTANT) -> Interval:
+def enclose(
+    node: Node, scope: RateScope, t0: Any, t1: Any, fixed: Pace = Pace.CONSTANT
+) -> Interval:
     """Bounds on a tree for t0 <= t <= t1, with parts up to the pace `fixed` taken from `scope`."""
 
     def bounds(part: Node) -> Interval:
