@@ -132,7 +132,7 @@ def test_users_can_drive_a_model_with_solve_ivp(method, theory, reference):
 
 @pytest.mark.parametrize("method", [bs.BDF, bs.Radau])
 def test_scipy_still_takes_the_structured_solver(method):
-    """If this fails, scipy has changed the attributes that `integrate/scipy_methods.py` replaces."""
+    """If this fails, scipy has changed attributes that `integrate/scipy_methods.py` replaces."""
     model = bs.Model(SIS, bs.power_law(2.5, 3, 150))
     tracemalloc.start()
     solver = method(model.rhs, 0, model.initial(0.01), 1, jac=model.jacobian)
