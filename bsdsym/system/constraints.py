@@ -25,13 +25,11 @@ class Conservation:
 
         That is the sum over the class or, if the class is frozen, over one state of it.
         """
-        n_fields, width = self.layout.n_fields, self.layout.n_sites
-        fields = vectors[:, : n_fields * width].reshape(len(vectors), n_fields, width)
+        sums = self.layout.class_sums(vectors)
         if not self.layout.on_cells:
-            return np.repeat(fields.sum(axis=1, keepdims=True), n_fields, axis=1)
-        sums = np.add.reduceat(fields, self.layout.cells.start[:-1], axis=2)
+            return np.repeat(sums.sum(axis=1, keepdims=True), self.layout.n_fields, axis=1)
         np.copyto(sums, sums.sum(axis=1, keepdims=True), where=self._changing)
-        return sums
+        return np.asarray(sums)
 
     def canceller(self, along: Floats) -> Callable[[Floats], None]:
         """A function that makes the conserved sums of each row zero, in place.
@@ -45,16 +43,14 @@ class Conservation:
 
         def cancel(vectors: Floats) -> None:
             for row, factors in zip(vectors, self.conserved_sums(vectors) / sums, strict=True):
-                change = self._by_variable(factors)
-                change *= along
-                row -= change
+                fields = self.layout.by_field(row)
+                fields -= self._by_site(factors) * self.layout.by_field(along)
 
         return cancel
 
-    def _by_variable(self, by_class: Floats) -> Floats:
-        if self.layout.on_cells:
-            by_class = np.repeat(by_class, self._cells_in_class, axis=1)
-        return by_class.ravel()
+    def _by_site(self, by_class: Floats) -> Floats:
+        on_cells = self.layout.on_cells
+        return np.repeat(by_class, self._cells_in_class, axis=1) if on_cells else by_class
 
     def resized(self, y: Floats, like: Floats) -> Floats:
         """The state scaled to the conserved sums of another, which rounding may have upset."""
@@ -62,20 +58,22 @@ class Conservation:
             return y
         has, wanted = (self.conserved_sums(x[None])[0] for x in (y, like))
         factors = np.divide(wanted, has, out=np.ones_like(has), where=has > 0)
-        return np.asarray(y * self._by_variable(factors))
+        scaled = y.copy()
+        self.layout.by_field(scaled)[:] *= self._by_site(factors)
+        return scaled
 
     def anchors(self, y: Floats) -> Floats:
         """A vector that is 1 at the largest variable of each conserved sum, and else 0."""
         marks = np.zeros(len(y))
         if not self.layout.conserves_classes:
             return marks
-        fields, sites = y.reshape(self.layout.n_fields, -1), np.arange(self.layout.n_sites)
+        fields, sites = self.layout.by_field(y), np.arange(self.layout.n_sites)
         if self.layout.on_cells:
             starts, best = self.layout.cells.start[:-1], fields.max(axis=0)
             tops = np.repeat(np.maximum.reduceat(best, starts), self._cells_in_class)
             sites = np.maximum.reduceat(sites * (best == tops), starts)
-            marks.reshape(fields.shape)[:, sites[self.frozen]] = 1.0
-        marks.reshape(fields.shape)[fields[:, sites].argmax(axis=0), sites] = 1.0
+            self.layout.by_field(marks)[:, sites[self.frozen]] = 1.0
+        self.layout.by_field(marks)[fields[:, sites].argmax(axis=0), sites] = 1.0
         return marks
 
     @cached_property

@@ -11,7 +11,6 @@ REGULAR, UNEQUAL = bs.regular(4), bs.Degrees({2: 0.75, 7: 0.25})
 BRANCHING = UNEQUAL.moment(2) / UNEQUAL.mean - 1
 
 
-@pytest.mark.xfail(raises=ValueError, reason="Conservation takes every variable for a field")
 def test_the_final_size_of_sir_is_that_of_bond_percolation():
     passed = 0.9 / (0.9 + 1)
     escape = brentq(lambda x: 1 - passed + passed * 0.99 * x**3 - x, 0, 1, xtol=1e-14)
@@ -19,7 +18,6 @@ def test_the_final_size_of_sir_is_that_of_bond_percolation():
     assert final.rho["S"] == pytest.approx(0.99 * escape**4, abs=1e-6)
 
 
-@pytest.mark.xfail(raises=ValueError, reason="Conservation takes every variable for a field")
 def test_the_endemic_state_of_sirs_on_a_regular_graph_is_that_of_pa():
     hpa, pa = (
         bs.final_state(SIRS, REGULAR, {"beta": 0.9}, rho0={"I": 0.01}, theory=theory)
