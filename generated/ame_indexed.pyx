@@ -47,6 +47,7 @@ cdef hot_exact rhs_pass1(
 ) noexcept nogil:
     cdef Py_ssize_t cls, cell, first, stop
     cdef const double** rates = context.rates
+    cdef double moved0[<int>CELLS_IN_CACHE]
     cdef double weight
     cdef Py_ssize_t n_cells = context.n_cells
     cdef Py_ssize_t n_state = context.sizes[0]
@@ -89,8 +90,9 @@ cdef hot_exact rhs_pass1(
                     dx[target[j]*n_cells + cell] += leads[j]*(-paired[j]*rates[reverse[j]][cell]*x[source[reverse[j]]*n_cells + cell] + rates[j][cell]*x[source[j]*n_cells + cell])
             for a in range(n_state):
                 for move in range(n_move):
+                    gather(&x[a*n_cells + 0], &earlier[move*n_cells + first], stop - first, moved0)
                     for cell in range(first, stop):
-                        dx[a*n_cells + cell] += (((beta[(own_part*n_slot + seen[a*n_move + move])*n_transition + flip[move]]*movers[move])*((x[a*n_cells + earlier[move*n_cells + cell]]*min(count[to_slot[move]*n_cells + cell], 1.0))*(count[from_slot[move]*n_cells + cell] + 1.0))) - ((beta[(own_part*n_slot + seen[a*n_move + opposite[move]])*n_transition + flip[opposite[move]]]*movers[opposite[move]])*(count[from_slot[opposite[move]]*n_cells + cell]*x[a*n_cells + cell])))
+                        dx[a*n_cells + cell] += (((beta[(own_part*n_slot + seen[a*n_move + move])*n_transition + flip[move]]*movers[move])*((moved0[cell - first]*<double>(count[to_slot[move]*n_cells + cell] > 0))*(count[from_slot[move]*n_cells + cell] + 1.0))) - ((beta[(own_part*n_slot + seen[a*n_move + opposite[move]])*n_transition + flip[opposite[move]]]*movers[opposite[move]])*(count[from_slot[opposite[move]]*n_cells + cell]*x[a*n_cells + cell])))
 
 
 cdef void rhs(Context* context, const double* y, double* out) noexcept nogil:
@@ -160,6 +162,7 @@ cdef hot jacobian_pass1(
 ) noexcept nogil:
     cdef Py_ssize_t cls, cell, first, stop
     cdef const double** rates = context.rates
+    cdef double moved0[<int>CELLS_IN_CACHE]
     cdef double weight
     cdef Py_ssize_t n_cells = context.n_cells
     cdef const int* places = context.places
@@ -207,11 +210,12 @@ cdef hot jacobian_pass1(
                     out[places[places[8] + j]*n_cells + cell] += -leads[j]*paired[j]*rates[reverse[j]][cell]
             for a in range(n_state):
                 for move in range(n_move):
+                    gather(&x[a*n_cells + 0], &earlier[move*n_cells + first], stop - first, moved0)
                     for cell in range(first, stop):
-                        out[places[places[9] + a*n_move + move]*n_cells + cell] += movers[move]*((x[a*n_cells + earlier[move*n_cells + cell]]*min(count[to_slot[move]*n_cells + cell], 1.0))*(count[from_slot[move]*n_cells + cell] + 1.0))
+                        out[places[places[9] + a*n_move + move]*n_cells + cell] += movers[move]*((moved0[cell - first]*<double>(count[to_slot[move]*n_cells + cell] > 0))*(count[from_slot[move]*n_cells + cell] + 1.0))
                         out[places[places[10] + a*n_move + move]*n_cells + cell] += -movers[opposite[move]]*(count[from_slot[opposite[move]]*n_cells + cell]*x[a*n_cells + cell])
                         out[places[places[11] + a*n_move + move]*n_cells + cell] += -count[from_slot[opposite[move]]*n_cells + cell]*(beta[(own_part*n_slot + seen[a*n_move + opposite[move]])*n_transition + flip[opposite[move]]]*movers[opposite[move]])
-                        out[places[places[12] + a*n_move + move]*n_cells + cell] += min(count[to_slot[move]*n_cells + cell], 1.0)*(count[from_slot[move]*n_cells + cell] + 1.0)*(beta[(own_part*n_slot + seen[a*n_move + move])*n_transition + flip[move]]*movers[move])
+                        out[places[places[12] + a*n_move + move]*n_cells + cell] += <double>(count[to_slot[move]*n_cells + cell] > 0)*(count[from_slot[move]*n_cells + cell] + 1.0)*(beta[(own_part*n_slot + seen[a*n_move + move])*n_transition + flip[move]]*movers[move])
 
 
 cdef void jacobian(Context* context, const double* y, double* out) noexcept nogil:

@@ -149,6 +149,7 @@ class Scope:
         self.written = targets(self.statements)
         self.entries = [entry for statement in self.statements for entry in self._used(statement)]
         self.families = sorted({entry.family for entry in self.entries}, key=lambda f: f.name)
+        self.moved = [*dict.fromkeys(entry for entry in self.entries if entry.move is not None)]
         self.code = _Doubles(self).doprint
         self.means = any(isinstance(statement, Mean) for statement in self.statements)
 
@@ -181,7 +182,7 @@ class Scope:
         found = {f.name: "double" for f in self.families if f.given and f not in special}
         for table in (s for s in self.subscripts if isinstance(s, Lookup)):
             found["part_of" if table == own_part else table.name] = "int"
-        if self._closure.scheme is None and any(e.move is not None for e in self.entries):
+        if self._closure.scheme is None and self.moved:
             found["earlier"] = "int"
         if self._closure.scheme and self._pass:
             found["degree"] = "double"
@@ -210,16 +211,26 @@ class Scope:
             return f"context.constants[{self._closure.constants.index(family)}*n_classes + cls]"
         if family == reachable:
             arrived = count[to_slot[entry.subscripts]]
-            return f"reachable{flat}" if unrolled else f"min({self.reference(arrived)}, 1.0)"
+            return f"reachable{flat}" if unrolled else f"<double>({self.reference(arrived)} > 0)"
         if entry.move is not None:
-            cell = f"earlier{entry.move}" if unrolled else f"earlier[{entry.move}*n_cells + cell]"
-            return f"({_at_site(family, flat, cell)}*{self.reference(reachable[entry.move])})"
+            there = _at_site(family, flat, f"earlier{entry.move}")
+            there = there if unrolled else f"moved{self.moved.index(entry)}[cell - first]"
+            return f"({there}*{self.reference(reachable[entry.move])})"
         if self.is_scalar(family):
             return family.name
         on_sites = family.given or self._storage.places[family][0] in ("y", "out")
         if on_sites and family.site is not Site.NETWORK:
             return _at_site(family, flat)
         return f"{family.name}[{flat}]"
+
+    def gathers(self, statements: Iterable[Statement]) -> Iterator[str]:
+        """The calls that copy what some statements read in other cells into contiguous arrays."""
+        read = {entry for statement in statements for entry in statement.reads}
+        for number, entry in enumerate(self.moved):
+            if entry in read:
+                row = _at_site(entry.family, _flat(entry.family.axes, entry.subscripts), "0")
+                cells = f"&earlier[{entry.move}*n_cells + first], stop - first"
+                yield f"gather(&{row}, {cells}, moved{number})"
 
     def place(self, slope: Slope) -> str:
         """Where a slope goes. `system/pattern.py` describes the table of places."""

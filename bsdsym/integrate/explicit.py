@@ -18,7 +18,7 @@ from bsdsym.system import System
 
 _FIRST_STEP = 0.01  # as a share of the fastest rate's time
 
-# The controller, as in `native/runge.pxi`. The bounds on the change of step are scipy's.
+# The controller, as in `native/runge_kutta.pxi`. The bounds on the change of step are scipy's.
 _SAFETY, _LEAST_FACTOR, _MOST_FACTOR = 0.9, 0.2, 10.0
 _MEMORY = 0.04  # the power of the last error, which damps swings at the edge of stability
 _LEAST_REMEMBERED = 1e-4  # so that one lucky step does not hold back the next
@@ -128,7 +128,7 @@ class RungeKutta(FusedSolver):
 
 
 class _Runge:
-    """The stages and the control of the step. `native/runge.pxi` is the compiled form."""
+    """The stages and the control of the step. `native/runge_kutta.pxi` is the compiled form."""
 
     def __init__(self, solver: RungeKutta, tableau: Tableau, h: float) -> None:
         self._system, self._gauge, self._vectors = solver.system, solver.gauge, solver.vectors

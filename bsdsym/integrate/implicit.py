@@ -3,6 +3,9 @@
 The formulas are those of `scipy.integrate.BDF`: the numerical differentiation formulas of orders
 1 to 5, on backward differences. Since a factorisation costs a few steps, the step is changed less
 often, and a Newton iteration that is known to contract fast stops after one round.
+
+Where an exact factorisation fills in, an incomplete one stands in for as long as accuracy keeps the
+steps short. It fails on long steps, and then gives way to the exact one.
 """
 
 import math
@@ -13,7 +16,7 @@ import numpy as np
 from bsdsym.arrays import Floats
 from bsdsym.integrate.accuracy import Gauge, norm
 from bsdsym.integrate.fused import FusedSolver, Interpolant, Outcome
-from bsdsym.system import Factorisation, System
+from bsdsym.system import Factorisation, Incomplete, System
 
 MAX_ORDER = 5
 _KAPPA = np.array([0, -0.1850, -1 / 9, -0.0823, -0.0415, 0])
@@ -34,6 +37,7 @@ _FAST_CONTRACTION, _SLOW_CONTRACTION = 0.02, 0.07
 _WORTHWHILE_GROWTH = 1.2
 _SAFETY = 0.85
 _STEPS_TO_SHOW_GROWTH, _RECHECK_GROWTH = 600, 50
+_STEPS_TO_REPAY_FILL = 1000  # fewer incomplete steps cost less than the exact ones in their place
 
 _FIRST_ROUND = np.array([_UNIT[_Y] + _UNIT[_CORRECTION], _UNIT[_CORRECTION]])
 _NEXT_ROUND = np.array([_UNIT[_Y], _UNIT[_CORRECTION], 0 * _UNIT[0]]) + _UNIT[_UPDATE]
@@ -99,9 +103,10 @@ class Implicit(FusedSolver):
         self.row[1] *= self.h
         self.nfev += 1
         self._jacobian = system.jacobian(t0, self.row[0])
-        self._factorisation = Factorisation(self._jacobian)
+        self._factorisations: dict[bool, Factorisation] = {}
+        self._reach = math.inf if system.layout.incomplete_solves else 0.0  # of incomplete solves
         self._shift: float | None = None
-        self._contraction = 1.0
+        self._contraction, self._at_best = 1.0, 0.0
         self._longest, self._patience = math.inf, _STEPS_TO_SHOW_GROWTH if wary else 0
         self._residual = np.zeros((1, len(_UNIT)))
         self._next_order, self._predicted = 1, False
@@ -124,7 +129,7 @@ class Implicit(FusedSolver):
             solved = self._newton(end, shift)
             if solved is None:
                 self._shift = None
-                self.h *= 0.25 if fresh else 1.0
+                self.h *= 0.25 if fresh and not self._turns_exact() else 1.0
                 continue
             masses, scales, size = solved
             error = _ERROR[self.order] * size
@@ -149,10 +154,20 @@ class Implicit(FusedSolver):
 
     def _factor(self, t: float, shift: float) -> None:
         self.system.jacobian(t, self.row[_Y], self._jacobian)
-        self._factorisation.update(shift)
-        self._shift, self._contraction = shift, 1.0
+        exact = self.h > self._reach
+        if exact not in self._factorisations:
+            self._factorisations[exact] = (Factorisation if exact else Incomplete)(self._jacobian)
+        self._factorisation = self._factorisations[exact].update(shift)
+        self._shift, self._contraction, self._at_best = shift, 1.0, 0.0 if exact else math.inf
         self.njev += 1
         self.nlu += 1
+
+    def _turns_exact(self) -> bool:
+        """After Newton's method has failed: whether steps this long are solved exactly from now."""
+        if self._factorisation.exact or self.t_bound - self.t < _STEPS_TO_REPAY_FILL * self.h:
+            return False
+        self._reach = self.h / 2
+        return True
 
     def _damps_growth(self) -> bool:
         """Whether this step would hide a mode that grows from below the tolerance.
@@ -184,7 +199,8 @@ class Implicit(FusedSolver):
             self._contraction = change / before
             if self._contraction > 0.9:
                 break
-            if self._contraction > _SLOW_CONTRACTION:
+            self._at_best = min(self._at_best, self._contraction)
+            if self._contraction > max(_SLOW_CONTRACTION, 2 * self._at_best):
                 self._shift = None
         return (masses, scales, size) if self._contraction * change < _NEWTON_TOLERANCE else None
 

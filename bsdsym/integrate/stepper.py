@@ -201,8 +201,9 @@ class Stepper(Driver):
 
         A step costs a fixed time and a time for each equation, here in nanoseconds.
         """
-        size, general_solver = self._system.size, not self._system.layout.linear_time_solves
-        explicit, implicit = 12_000 + 43 * size, 40_000 + (600 if general_solver else 13) * size
+        size, layout = self._system.size, self._system.layout
+        solving = 13 if layout.linear_time_solves else 30 if layout.incomplete_solves else 600
+        explicit, implicit = 12_000 + 43 * size, 40_000 + solving * size
         return 1e-9 * explicit_steps * explicit, 1e-9 * _STEPS_OF_BDF * implicit
 
     def _bdf_pays(self, explicit_steps: float) -> bool:

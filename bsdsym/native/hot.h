@@ -18,6 +18,13 @@
 #define BSDSYM_HOT_EXACT BSDSYM_HOT
 #endif
 
+/* The same, with all that it calls inlined. */
+#if defined(__GNUC__)
+#define BSDSYM_HOT_INLINED __attribute__((flatten)) BSDSYM_HOT
+#else
+#define BSDSYM_HOT_INLINED BSDSYM_HOT
+#endif
+
 #define BSDSYM_RESTRICT __restrict
 
 #endif

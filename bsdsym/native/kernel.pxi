@@ -4,6 +4,9 @@ from libc.math cimport INFINITY
 
 include "context.pxi"
 
+cdef extern from "simd.h" nogil:
+    void gather(const double* x, const int* at, int length, double* out)
+
 cdef enum:
     CELLS_IN_CACHE = 256  # an indexed pass does all its loops on so many cells, and then moves on
 

@@ -44,6 +44,16 @@ SIMD_INLINE void add_up(int n_terms, const double *factors, const double **terms
     }
 }
 
+/* out[j] = x[at[j]]. Volatile keeps the places out of vector registers, where they are slow. */
+SIMD_INLINE void gather(const double *x, const volatile int *at, int length, double *out) {
+    int j = 0;
+#if defined(__GNUC__)
+    for (; j + 4 <= length; j += 4)
+        *(simd4 *)(out + j) = (simd4){x[at[j]], x[at[j + 1]], x[at[j + 2]], x[at[j + 3]]};
+#endif
+    for (; j < length; j++) out[j] = x[at[j]];
+}
+
 SIMD_INLINE double inner_product(const double *x, const double *y, int length) {
     double total = 0;
     int j = 0;

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cache
 from types import ModuleType
 
+from bsdsym.backends import BACKENDS
 from bsdsym.codegen.compiler import BuildError, load_extension
 from bsdsym.codegen.kernels import load_kernel
 from bsdsym.errors import InputError, warn
@@ -13,8 +14,6 @@ from bsdsym.problem import Problem
 from bsdsym.theory.closure import Closure
 from bsdsym.theory.indexed import Site
 from bsdsym.theory.moments import Shapes, closed_shapes, specialise
-
-BACKENDS = ("auto", "cython", "prebuilt", "numpy")
 
 # From these numbers of cells on, a specialised kernel repays the seconds it takes to compile:
 # by closing sums over m, by not tabulating rates at each time, and by not reading tables.
@@ -70,9 +69,7 @@ def load_backend(name: str, closure: Closure, problem: Problem) -> Backend:
 
 
 def _specialising_pays(closure: Closure, problem: Problem) -> bool:
-    if (
-        closure.scheme is None
-    ):  # an indexed kernel takes polynomials as data, and is not compiled again
+    if closure.scheme is None:  # an indexed kernel takes polynomials as data, at no cost
         return True
     cells = problem.cells.count
     if cells < _CELLS_TO_FOLLOW_TIME or not any(problem.process.shapes):

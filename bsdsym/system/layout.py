@@ -20,6 +20,7 @@ from bsdsym.theory.scheme import Scheme, scheme_of
 from bsdsym.theory.unroll import linear_forms
 
 MAX_EQUATIONS = 20_000_000
+WIDEST_COMPILED_BLOCK = 32  # LAPACK's blocked algorithms win beyond this
 _VECTORS_IN_A_SOLVE = 40
 _WORK_TO_SHARE = 30_000  # with fewer numbers, handing work to a thread costs more than it saves
 _EVEN_WEIGHT = 0.02  # the share of the error's weight that is spread evenly over the classes
@@ -72,6 +73,7 @@ class Layout:
         has_mirror: Whether swapping the two states is an affine map of the variables.
         conserves_classes: Whether the sum of the fields over each class never changes.
         linear_time_solves: Whether an exact solve with the Jacobian costs a few right-hand sides.
+        incomplete_solves: Whether it costs more, and an approximate one can stand in.
     """
 
     def __init__(self, backend: Backend, problem: Problem) -> None:
@@ -88,6 +90,8 @@ class Layout:
         self.passengers, self.has_mirror = closure.passengers, bool(closure.mirror)
         self.conserves_classes = any(family.site is Site.CLASS for family in closure.conserved)
         self.linear_time_solves = not self.on_cells or self.scheme.chains
+        compiled = self.core is not None and self.n_fields <= WIDEST_COMPILED_BLOCK
+        self.incomplete_solves = compiled and not self.linear_time_solves
         self.reads_cells = self.on_cells or None in backend.shapes
 
     def by_field(self, vectors: Any) -> Any:

@@ -3,7 +3,7 @@
 These take real or complex shifts. `native/` has faster ones for real shifts.
 """
 
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,9 +12,7 @@ from scipy.linalg import get_lapack_funcs
 from scipy.sparse.linalg import splu
 
 from bsdsym.arrays import Floats
-from bsdsym.system.layout import Layout
-
-_WIDEST_COMPILED_BLOCK = 32  # LAPACK's blocked algorithms win beyond this
+from bsdsym.system.layout import WIDEST_COMPILED_BLOCK, Layout
 
 
 class LocalSolver(Protocol):
@@ -27,17 +25,17 @@ class LocalSolver(Protocol):
         """Solve for the fields of each row in place."""
 
 
-def local_solver(layout: Layout, bands: Floats, real: bool) -> LocalSolver:
-    """The exact solver that suits the structure of A."""
+def local_solver(layout: Layout, bands: Floats, real: bool, exact: bool = True) -> LocalSolver:
+    """The solver that suits the structure of A. Only a lattice has one that is not exact."""
     core = layout.core if real else None
     solver: LocalSolver
     if not layout.on_cells:
-        if core and 0 < layout.n_fields <= _WIDEST_COMPILED_BLOCK:
+        if core and 0 < layout.n_fields <= WIDEST_COMPILED_BLOCK:
             solver = core.Blocks(bands, layout.n_fields, layout.n_even_chunks)
         else:
             solver = _Blocks(layout, bands)
     elif not layout.scheme.chains:
-        solver = _Sparse(layout, bands)
+        solver = _Sparse(layout, bands) if exact else cast(Any, core).Lattices(layout, bands)
     elif core:
         solver = core.Chains(bands, layout.cells.start, layout.chunks)
     else:

@@ -80,7 +80,7 @@ def test_the_cascade_jacobian_matches_finite_differences(backend):
 
 
 @pytest.mark.parametrize("backend", ["cython", "numpy"])
-@pytest.mark.parametrize("theory", ["ame", "pa", "mf"])
+@pytest.mark.parametrize("theory", THEORIES)
 def test_jacobians_of_many_states_match_finite_differences(theory, backend):
     process = bs.MultiState(
         {("S", "I"): "m_I^2/4", ("I", "R"): "sqrt(1 + m_S)", ("R", "S"): "(1 + m_R)/3"}

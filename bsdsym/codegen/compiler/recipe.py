@@ -35,7 +35,14 @@ _UNIX_FLAGS = (
     "-fstrict-overflow",
 )
 _REORDERING_FLAGS = ("-fno-signed-zeros", "-fassociative-math")
-_GCC_FLAGS = ("--param", "vect-max-version-for-alias-checks=200")
+_GCC_FLAGS = (
+    "--param=vect-max-version-for-alias-checks=200",
+    # A sum over cells gets four running totals, so that no addition waits for the one before.
+    "-funroll-loops",
+    "-fvariable-expansion-in-unroller",
+    "--param=max-variable-expansions-in-unroller=3",
+    "--param=max-unroll-times=4",
+)
 
 _REFERENCE = re.compile(
     r"""^[ \t]*(?:
