@@ -18,6 +18,7 @@ import bsdsym as bs
 process = {}
 bs.solve(process, bs.poisson(4), rho0={{process.states[1]: 0.01}}, t=20, theory={!r})
 """
+_SIR_FLAGS = "solve --process sir -p beta=0.05 -p gamma=1 --rho0 I=0.01 --t 20"
 _STAGES = [f"I{n}" for n in range(10)]
 _STAGED = {("S", "I0"): "(" + " + ".join(f"m_{stage}" for stage in _STAGES) + ")/2"}
 _STAGED |= dict.fromkeys(zip(_STAGES, [*_STAGES[1:], "R"], strict=True), "10")
@@ -31,8 +32,7 @@ def run() -> Iterator[Figure]:
     code = _FIRST_SOLVE.format(f"bs.MultiState({_STAGED})", "pa")
     yield time_limit("12 stages, PA, whole process, empty cache", _cold("-c", code), 10)
     if BLOGS.exists():
-        flags = ["solve", "--process", "sir", "-p", "beta=0.05", "-p", "gamma=1", "--rho0", "I=0.01", "--t", "20"]
-        cold = _cold("-m", "bsdsym", *flags, "--graph", str(BLOGS))
+        cold = _cold("-m", "bsdsym", *_SIR_FLAGS.split(), "--graph", str(BLOGS))
         yield time_limit("`bsdsym solve`, SIR on the political blogs (k_max = 351)", cold, 3)
     sirs, network = bs.processes.sirs(beta=1, gamma=1, xi=0.5), bs.power_law(2.5, 3, 60)
     solve = partial(bs.solve, sirs, network, rho0={"I": 0.01}, t=20)

@@ -1,7 +1,7 @@
 """Solves with shift*I - J, for J = A + U V: exact, incomplete, and under the conservation laws."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,11 +11,8 @@ from bsdsym.arrays import Floats, Ints
 from bsdsym.limits import require_memory
 from bsdsym.system.constraints import Conservation
 from bsdsym.system.local import local_solver
+from bsdsym.system.storage import SMALLER, JacobianStorage
 
-if TYPE_CHECKING:
-    from bsdsym.system.jacobian import Jacobian
-
-SMALLER = "Use integrator='DOP853', pass compress=, or use theory='pa' or 'mf'."
 _MOST_COMPILED_TERMS = 16  # of a linear combination
 _INERT = 1e-15  # a coupling that moves by less than this share of its terms moves by rounding alone
 
@@ -38,7 +35,7 @@ class Factorisation:
     _kept: Ints | None = None  # the couplings that count, if not all do
 
     def __init__(
-        self, jacobian: "Jacobian", real: bool = True, damping: Floats | None = None
+        self, jacobian: JacobianStorage, real: bool = True, damping: Floats | None = None
     ) -> None:
         layout, rank = jacobian.layout, jacobian.layout.pattern.rank
         self._jacobian, self._layout, self._damping = jacobian, layout, damping
@@ -161,7 +158,7 @@ class Incomplete(Factorisation):
 
     exact = False
 
-    def __init__(self, jacobian: "Jacobian") -> None:
+    def __init__(self, jacobian: JacobianStorage) -> None:
         super().__init__(jacobian)
         self._probe = np.random.default_rng(0).random((1, self._layout.size))
 
@@ -196,7 +193,7 @@ class Constrained(Factorisation):
     _n_extra = 1
 
     def __init__(
-        self, jacobian: "Jacobian", conservation: Conservation, y: Floats, rate: float
+        self, jacobian: JacobianStorage, conservation: Conservation, y: Floats, rate: float
     ) -> None:
         layout, self._sources = jacobian.layout, rate * conservation.anchors(y)
         damping = self._sources.copy()

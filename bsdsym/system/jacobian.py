@@ -1,41 +1,29 @@
-"""The structured Jacobian: its products, and the way to its factorisations.
+"""The structured Jacobian: its products, and the way to its factorisations."""
 
-`system/pattern.py` describes its storage, which nothing outside this package sees.
-"""
-
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator
 
-from bsdsym.arrays import Floats, Ints
+from bsdsym.arrays import Floats
 from bsdsym.limits import require_memory
 from bsdsym.system.constraints import Conservation
-from bsdsym.system.coupling import Coupling
-from bsdsym.system.factorisation import SMALLER, Constrained, Factorisation
+from bsdsym.system.factorisation import Constrained, Factorisation
 from bsdsym.system.layout import Layout
 from bsdsym.system.local import local_matrix
+from bsdsym.system.storage import JacobianStorage
 
 
-class Jacobian(LinearOperator):  # type: ignore[misc,unused-ignore]
+class Jacobian(JacobianStorage, LinearOperator):  # type: ignore[misc,unused-ignore]
     """The exact Jacobian of a model: a part within each class, plus a part of low rank.
 
     It is a `scipy.sparse.linalg.LinearOperator`, so `J @ v` works and takes linear time.
     """
 
     def __init__(self, layout: Layout) -> None:
-        super().__init__(np.dtype(float), (layout.size, layout.size))
-        self.layout, length = layout, layout.pattern.length(layout.n_sites)
-        require_memory(12 * length, f"The Jacobian of {layout.size:,} equations", SMALLER)
-        self._buffer = np.zeros(length + 1)[:length]
-        self._local, self._responses, *_ = layout.split_bands(self._buffer)
-        self._coupling = layout.core.Coupling(layout, self._buffer) if layout.core else self._bands
-
-    @cached_property
-    def _bands(self) -> Coupling:
-        return Coupling(self.layout, self._buffer)
+        LinearOperator.__init__(self, np.dtype(float), (layout.size, layout.size))
+        JacobianStorage.__init__(self, layout)
 
     def _evaluate(self, engine: Any, y: Floats) -> None:
         if self.layout.closure.scheme is None:  # an indexed kernel adds its slopes up
@@ -62,10 +50,6 @@ class Jacobian(LinearOperator):  # type: ignore[misc,unused-ignore]
         np.abs(self._diagonal, out=self.layout.by_field(rates))
         return rates
 
-    @property
-    def _diagonal(self) -> Floats:
-        return self._local[: self.layout.n_fields**2 : self.layout.n_fields + 1]
-
     def split(self) -> tuple[Any, Floats, Floats]:
         """J as A + U V: the sparse A, and dense rows of each coupling's response and gradient."""
         layout, pattern, bands = self.layout, self.layout.pattern, self._bands
@@ -78,22 +62,6 @@ class Jacobian(LinearOperator):  # type: ignore[misc,unused-ignore]
         self._write_responses(responses)
         gradients = bands.through_network(totals, bands.partials)
         return local_matrix(layout, self._local), responses, gradients
-
-    def _write_responses(self, rows: NDArray[Any], couplings: Ints | None = None) -> None:
-        """Write the columns of U as rows: all of them, or those of some couplings."""
-        layout, pattern = self.layout, self.layout.pattern
-        rows.fill(0.0)
-        for part, sites in enumerate(layout.part_slices):
-            bands: Any = slice(None)
-            own = pattern.response_coupling[:, part]
-            if couplings is not None:
-                bands = np.isin(own, couplings)
-                own = np.searchsorted(couplings, own[bands])
-            fields = pattern.response_field[bands]
-            layout.by_field(rows)[own, fields, sites] = self._responses[bands, sites]
-        if n_links := layout.n_link_variables:
-            rank = pattern.rank if couplings is None else len(couplings)
-            np.fill_diagonal(rows[rank - n_links : rank, -n_links:], 1.0)
 
     def factor(self, shift: complex) -> Factorisation:
         """Factorise shift*I - J."""
