@@ -50,6 +50,10 @@ class Jacobian(JacobianStorage, LinearOperator):  # type: ignore[misc,unused-ign
         np.abs(self._diagonal, out=self.layout.by_field(rates))
         return rates
 
+    def local(self) -> Any:
+        """The part within each class, as a sparse matrix."""
+        return local_matrix(self.layout, self._local)
+
     def split(self) -> tuple[Any, Floats, Floats]:
         """J as A + U V: the sparse A, and dense rows of each coupling's response and gradient."""
         layout, pattern, bands = self.layout, self.layout.pattern, self._bands
@@ -61,7 +65,7 @@ class Jacobian(JacobianStorage, LinearOperator):  # type: ignore[misc,unused-ign
         responses = np.empty((pattern.rank, layout.size))
         self._write_responses(responses)
         gradients = bands.through_network(totals, bands.partials)
-        return local_matrix(layout, self._local), responses, gradients
+        return self.local(), responses, gradients
 
     def factor(self, shift: complex) -> Factorisation:
         """Factorise shift*I - J."""
