@@ -11,9 +11,14 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "process": ("Process", "MultiState", "Mixture", "read_process", "k", "m", "z", "t"),
+    "process.layers": ("layer", "groups"),
     "network": (
         "Degrees",
         "Graph",
+        "Groups",
+        "Layers",
+        "Directed",
+        "Weighted",
         "regular",
         "poisson",
         "power_law",

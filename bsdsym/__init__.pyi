@@ -9,9 +9,22 @@ from bsdsym.analysis.threshold import Threshold, growth_rate, threshold, thresho
 from bsdsym.errors import BsdsymError, BsdsymWarning, InputError, SolverError
 from bsdsym.fitting import Fit, fit
 from bsdsym.integrate import BDF, Radau, Solution
-from bsdsym.network import Degrees, Graph, poisson, power_law, read_degrees, read_graph, regular
+from bsdsym.network import (
+    Degrees,
+    Directed,
+    Graph,
+    Groups,
+    Layers,
+    Weighted,
+    poisson,
+    power_law,
+    read_degrees,
+    read_graph,
+    regular,
+)
 from bsdsym.pipeline import solve
 from bsdsym.process import Mixture, MultiState, Process, k, m, read_process, t, z
+from bsdsym.process.layers import groups, layer
 from bsdsym.results import load
 from bsdsym.simulation import Comparison, Simulation, compare, simulate
 from bsdsym.sweeps import Sweep, sweep
@@ -26,11 +39,14 @@ __all__ = [
     "Comparison",
     "Degrees",
     "Diagram",
+    "Directed",
     "Equations",
     "FinalState",
     "Fit",
     "Graph",
+    "Groups",
     "InputError",
+    "Layers",
     "Mixture",
     "Model",
     "MultiState",
@@ -44,14 +60,17 @@ __all__ = [
     "Sweep",
     "Threshold",
     "ThresholdFormula",
+    "Weighted",
     "average",
     "compare",
     "continuation",
     "derive",
     "final_state",
     "fit",
+    "groups",
     "growth_rate",
     "k",
+    "layer",
     "load",
     "m",
     "moment",

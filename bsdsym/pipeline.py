@@ -189,7 +189,7 @@ def _solution(
         **fields,
         edges=record.edges,
         edge_labels=tuple(states[a] + states[b] for a, b in scheme_of(problem.process).pairs),
-        stats=found.stats | refined.stats,
+        stats=found.stats | refined.stats | problem.binning,
         state=cast(State, found.state),  # a recipe becomes a state on first use
         provenance=Provenance.of(problem, **settings),
         _cells=None if record.cells is None else cells_by_degree(problem, record.cells),

@@ -155,16 +155,18 @@ cdef void observe(Context* context, const double* y, double* out) noexcept nogil
     cdef double* edges1 = out + 2*n_classes + 1
     cdef double* edges2 = out + 2*n_classes + 2
     cdef const double* ends = shared
+    cdef double* omega = shared + 1
     cdef const double* phi = y + n_classes + 1
     edges0[0] = ((1.0 - phi[0])*(1.0 - phi[0]))
     run_pass(observe_pass0, context, y, out, 0, 1)
-    edges1[0] = -2.0*((1.0 - phi[0])*(1.0 - phi[0])) - 2.0*ratio(ends[0], z, -INFINITY, INFINITY) + 2.0
-    edges2[0] = ((1.0 - phi[0])*(1.0 - phi[0])) + 2.0*ratio(ends[0], z, -INFINITY, INFINITY) - 1.0
+    omega[0] = ratio(ends[0], z, -INFINITY, INFINITY)
+    edges1[0] = -2.0*omega[0] - 2.0*((1.0 - phi[0])*(1.0 - phi[0])) + 2.0
+    edges2[0] = 2.0*omega[0] + ((1.0 - phi[0])*(1.0 - phi[0])) - 1.0
 
 
 cdef void room(Context* context, const double* y, double* out) noexcept nogil:
     """Write how long the arrays shared, local and kept must be."""
-    out[0] = max(0, 2, 1, 1)
+    out[0] = max(0, 2, 1, 2)
     out[1] = max(0, 0, 0, 0)
     out[2] = max(0, 0, 0, 0)
 

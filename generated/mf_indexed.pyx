@@ -14,7 +14,7 @@ cdef hot rhs_pass0(
     cdef Py_ssize_t n_part = context.sizes[6]
     cdef Py_ssize_t channel, b, own_part, row
     cdef const double* degree = <const double*>context.inputs[1]
-    cdef const int* part_of = <const int*>context.inputs[9]
+    cdef const int* part_of = <const int*>context.inputs[10]
     cdef double* all_ends = totals + n_channel*n_part*n_state
     cdef double* ends = totals
     cdef const double* x = y
@@ -40,7 +40,7 @@ cdef hot rhs_pass1(
     cdef Py_ssize_t n_slot = context.sizes[3]
     cdef Py_ssize_t n_part = context.sizes[6]
     cdef Py_ssize_t own_part, j, row
-    cdef const int* part_of = <const int*>context.inputs[9]
+    cdef const int* part_of = <const int*>context.inputs[10]
     cdef const int* source = <const int*>context.inputs[11]
     cdef const int* target = <const int*>context.inputs[14]
     cdef double* dx = out
@@ -74,8 +74,8 @@ cdef void rhs(Context* context, const double* y, double* out) noexcept nogil:
     cdef const int* member_channel = <const int*>context.inputs[3]
     cdef const int* member_state = <const int*>context.inputs[4]
     cdef const double* mixing = <const double*>context.inputs[5]
-    cdef const double* orderings = <const double*>context.inputs[7]
-    cdef const double* present = <const double*>context.inputs[10]
+    cdef const double* multiplicity = <const double*>context.inputs[6]
+    cdef const double* orderings = <const double*>context.inputs[8]
     cdef const int* tail = <const int*>context.inputs[13]
     cdef const double* all_ends = shared + n_channel*n_part*n_state
     cdef const double* ends = shared
@@ -92,7 +92,7 @@ cdef void rhs(Context* context, const double* y, double* out) noexcept nogil:
                 omega[(part*n_channel + channel)*n_state + b] += ratio(ends[(part*n_channel + channel)*n_state + b], all_ends[part*n_channel + channel], 0.0, 1.0)
     for link in range(n_link):
         for slot in range(n_slot):
-            p[tail[link]*n_slot + slot] += mixing[link]*orderings[slot]*(omega[(head[link]*n_channel + member_channel[slot*n_member + 0])*n_state + member_state[slot*n_member + 0]]*present[slot*n_member + 0] + (1.0 - present[slot*n_member + 0]))
+            p[tail[link]*n_slot + slot] += mixing[link]*orderings[slot]*power(omega[(head[link]*n_channel + member_channel[slot*n_member + 0])*n_state + member_state[slot*n_member + 0]], multiplicity[slot*n_member + 0])
     run_pass(rhs_pass1, context, y, out, 0, 0)
 
 
@@ -107,7 +107,7 @@ cdef hot jacobian_pass0(
     cdef Py_ssize_t n_part = context.sizes[6]
     cdef Py_ssize_t channel, b, own_part, row
     cdef const double* degree = <const double*>context.inputs[1]
-    cdef const int* part_of = <const int*>context.inputs[9]
+    cdef const int* part_of = <const int*>context.inputs[10]
     cdef double* all_ends = totals + n_channel*n_part*n_state
     cdef double* ends = totals
     cdef const double* x = y
@@ -135,7 +135,7 @@ cdef hot jacobian_pass1(
     cdef Py_ssize_t n_part = context.sizes[6]
     cdef Py_ssize_t own_part, j, by0, channel, slot0, b, row
     cdef const double* degree = <const double*>context.inputs[1]
-    cdef const int* part_of = <const int*>context.inputs[9]
+    cdef const int* part_of = <const int*>context.inputs[10]
     cdef const int* source = <const int*>context.inputs[11]
     cdef double* d_mean__p = local + n_slot*n_transition + n_transition
     cdef double* mean = local
@@ -190,8 +190,8 @@ cdef void jacobian(Context* context, const double* y, double* out) noexcept nogi
     cdef const int* member_channel = <const int*>context.inputs[3]
     cdef const int* member_state = <const int*>context.inputs[4]
     cdef const double* mixing = <const double*>context.inputs[5]
-    cdef const double* orderings = <const double*>context.inputs[7]
-    cdef const double* present = <const double*>context.inputs[10]
+    cdef const double* multiplicity = <const double*>context.inputs[6]
+    cdef const double* orderings = <const double*>context.inputs[8]
     cdef const int* tail = <const int*>context.inputs[13]
     cdef const double* all_ends = shared + n_channel*n_part*n_state
     cdef const double* ends = shared
@@ -208,7 +208,7 @@ cdef void jacobian(Context* context, const double* y, double* out) noexcept nogi
                 omega[(part*n_channel + channel)*n_state + b] += ratio(ends[(part*n_channel + channel)*n_state + b], all_ends[part*n_channel + channel], 0.0, 1.0)
     for link in range(n_link):
         for slot in range(n_slot):
-            p[tail[link]*n_slot + slot] += mixing[link]*orderings[slot]*(omega[(head[link]*n_channel + member_channel[slot*n_member + 0])*n_state + member_state[slot*n_member + 0]]*present[slot*n_member + 0] + (1.0 - present[slot*n_member + 0]))
+            p[tail[link]*n_slot + slot] += mixing[link]*orderings[slot]*power(omega[(head[link]*n_channel + member_channel[slot*n_member + 0])*n_state + member_state[slot*n_member + 0]], multiplicity[slot*n_member + 0])
     run_pass(jacobian_pass1, context, y, out, 0, 0)
     for part in range(n_part):
         for channel in range(n_channel):
@@ -217,7 +217,7 @@ cdef void jacobian(Context* context, const double* y, double* out) noexcept nogi
                 out[places[0]*n_classes + places[places[4] + (part*n_channel + channel)*n_state + b]] += ratio_slope(ends[(part*n_channel + channel)*n_state + b], all_ends[part*n_channel + channel], 0.0, 1.0)
     for link in range(n_link):
         for slot in range(n_slot):
-            out[places[0]*n_classes + places[places[5] + link*n_slot + slot]] += mixing[link]*orderings[slot]*present[slot*n_member + 0]
+            out[places[0]*n_classes + places[places[5] + link*n_slot + slot]] += mixing[link]*multiplicity[slot*n_member + 0]*orderings[slot]*power(omega[(head[link]*n_channel + member_channel[slot*n_member + 0])*n_state + member_state[slot*n_member + 0]], multiplicity[slot*n_member + 0] - 1.0)
 
 
 cdef hot observe_pass0(
@@ -231,7 +231,7 @@ cdef hot observe_pass0(
     cdef Py_ssize_t n_part = context.sizes[6]
     cdef Py_ssize_t channel, b, own_part, a, row
     cdef const double* degree = <const double*>context.inputs[1]
-    cdef const int* part_of = <const int*>context.inputs[9]
+    cdef const int* part_of = <const int*>context.inputs[10]
     cdef double* all_ends = totals + n_channel*n_part*n_state
     cdef double* ends = totals
     cdef double* fractions = out
@@ -265,10 +265,10 @@ cdef void observe(Context* context, const double* y, double* out) noexcept nogil
     cdef const int* member_channel = <const int*>context.inputs[3]
     cdef const int* member_state = <const int*>context.inputs[4]
     cdef const double* mixing = <const double*>context.inputs[5]
-    cdef const double* neighbours = <const double*>context.inputs[6]
-    cdef const double* orderings = <const double*>context.inputs[7]
-    cdef const int* pair_of = <const int*>context.inputs[8]
-    cdef const double* present = <const double*>context.inputs[10]
+    cdef const double* multiplicity = <const double*>context.inputs[6]
+    cdef const double* neighbours = <const double*>context.inputs[7]
+    cdef const double* orderings = <const double*>context.inputs[8]
+    cdef const int* pair_of = <const int*>context.inputs[9]
     cdef const double* stub_share = <const double*>context.inputs[12]
     cdef const int* tail = <const int*>context.inputs[13]
     cdef const double* all_ends = shared + n_channel*n_part*n_state
@@ -289,7 +289,7 @@ cdef void observe(Context* context, const double* y, double* out) noexcept nogil
                 omega[(part*n_channel + channel)*n_state + b] += ratio(ends[(part*n_channel + channel)*n_state + b], all_ends[part*n_channel + channel], 0.0, 1.0)
     for link in range(n_link):
         for slot in range(n_slot):
-            p[tail[link]*n_slot + slot] += mixing[link]*orderings[slot]*(omega[(head[link]*n_channel + member_channel[slot*n_member + 0])*n_state + member_state[slot*n_member + 0]]*present[slot*n_member + 0] + (1.0 - present[slot*n_member + 0]))
+            p[tail[link]*n_slot + slot] += mixing[link]*orderings[slot]*power(omega[(head[link]*n_channel + member_channel[slot*n_member + 0])*n_state + member_state[slot*n_member + 0]], multiplicity[slot*n_member + 0])
     for a in range(n_state):
         for b in range(n_state):
             for slot in range(n_slot):
@@ -310,5 +310,5 @@ cdef void room(Context* context, const double* y, double* out) noexcept nogil:
 
 
 FUNCTIONS = (<size_t>&room, <size_t>&rhs, <size_t>&jacobian, <size_t>&observe)
-INPUTS = "channel_of degree head member_channel member_state mixing neighbours orderings pair_of part_of present source stub_share tail target"
+INPUTS = "channel_of degree head member_channel member_state mixing multiplicity neighbours orderings pair_of part_of source stub_share tail target"
 MEAN_ORDER = 1

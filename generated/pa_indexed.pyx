@@ -21,11 +21,10 @@ cdef hot rhs_pass0(
     cdef const int* part_of = <const int*>context.inputs[9]
     cdef const int* source = <const int*>context.inputs[12]
     cdef double* flow = totals + n_part*n_slot*n_state
-    cdef double* p = local + n_channel*n_state + n_state
+    cdef double* p = local + n_channel*n_state
     cdef double* stubs = totals
     cdef const double* u = y
     cdef double* whole = local
-    cdef double* x = local + n_channel*n_state
     cdef double* counted
     for cls in range(context.chunks[chunk], context.chunks[chunk + 1]):
         weight = context.weight[cls]
@@ -35,13 +34,9 @@ cdef hot rhs_pass0(
             p[row] = 0.0
         for row in range(n_channel*n_state):
             whole[row] = 0.0
-        for row in range(n_state):
-            x[row] = 0.0
         for a in range(n_state):
             for slot in range(n_slot):
                 whole[a*n_channel + channel_of[slot]] += u[(a*n_slot + slot)*n_classes + cls]
-        for a in range(n_state):
-            x[a] += whole[a*n_channel + 0]
         for a in range(n_state):
             for slot in range(n_slot):
                 p[a*n_slot + slot] += ratio(u[(a*n_slot + slot)*n_classes + cls], whole[a*n_channel + channel_of[slot]], 0.0, 1.0)
@@ -53,7 +48,7 @@ cdef hot rhs_pass0(
                 stubs[(own_part*n_state + a)*n_slot + slot] += weight*(degree[channel_of[slot]*n_classes + cls]*u[(a*n_slot + slot)*n_classes + cls])
         for slot in range(n_slot):
             for j in range(n_transition):
-                flow[(own_part*n_slot + slot)*n_transition + j] += weight*(counted[j*n_slot + slot]*x[source[j]])
+                flow[(own_part*n_slot + slot)*n_transition + j] += weight*(counted[j*n_slot + slot]*whole[source[j]*n_channel + channel_of[slot]])
 
 
 cdef hot rhs_pass1(
@@ -69,7 +64,7 @@ cdef hot rhs_pass1(
     cdef Py_ssize_t n_slot = context.sizes[3]
     cdef Py_ssize_t n_move = context.sizes[5]
     cdef Py_ssize_t n_part = context.sizes[6]
-    cdef Py_ssize_t a, slot, j, channel, own_part, move, row
+    cdef Py_ssize_t a, slot, j, own_part, move, row
     cdef const int* channel_of = <const int*>context.inputs[0]
     cdef const int* first_slot = <const int*>context.inputs[2]
     cdef const int* flip = <const int*>context.inputs[3]
@@ -84,11 +79,10 @@ cdef hot rhs_pass1(
     cdef const int* to_slot = <const int*>context.inputs[14]
     cdef const double* beta = shared + n_part*n_slot*n_state + n_part*n_slot*n_transition
     cdef double* du = out
-    cdef double* mean = local + n_channel*n_state + n_slot*n_state + n_state
-    cdef double* p = local + n_channel*n_state + n_state
+    cdef double* mean = local + n_channel*n_state + n_slot*n_state
+    cdef double* p = local + n_channel*n_state
     cdef const double* u = y
     cdef double* whole = local
-    cdef double* x = local + n_channel*n_state
     cdef double* counted
     for cls in range(context.chunks[chunk], context.chunks[chunk + 1]):
         weight = context.weight[cls]
@@ -100,15 +94,11 @@ cdef hot rhs_pass1(
             p[row] = 0.0
         for row in range(n_channel*n_state):
             whole[row] = 0.0
-        for row in range(n_state):
-            x[row] = 0.0
         for row in range(n_slot*n_state):
             du[row*n_classes + cls] = 0.0
         for a in range(n_state):
             for slot in range(n_slot):
                 whole[a*n_channel + channel_of[slot]] += u[(a*n_slot + slot)*n_classes + cls]
-        for a in range(n_state):
-            x[a] += whole[a*n_channel + 0]
         for a in range(n_state):
             for slot in range(n_slot):
                 p[a*n_slot + slot] += ratio(u[(a*n_slot + slot)*n_classes + cls], whole[a*n_channel + channel_of[slot]], 0.0, 1.0)
@@ -116,12 +106,10 @@ cdef hot rhs_pass1(
             mean[j] = context.mean(context, chunk, cls, j, &p[source[j]*n_slot + 0], 0, 0)
         for j in range(n_transition):
             for slot in range(n_slot):
-                du[(source[j]*n_slot + slot)*n_classes + cls] += -counted[j*n_slot + slot]*per_edge[channel_of[slot]*n_classes + cls]*x[source[j]]
-                du[(target[j]*n_slot + slot)*n_classes + cls] += counted[j*n_slot + slot]*per_edge[channel_of[slot]*n_classes + cls]*x[source[j]]
-        for j in range(n_transition):
-            for channel in range(n_channel):
-                du[(source[j]*n_slot + first_slot[channel])*n_classes + cls] += -mean[j]*x[source[j]]*(1.0 - linked[channel*n_classes + cls])
-                du[(target[j]*n_slot + first_slot[channel])*n_classes + cls] += mean[j]*x[source[j]]*(1.0 - linked[channel*n_classes + cls])
+                du[(source[j]*n_slot + slot)*n_classes + cls] += -counted[j*n_slot + slot]*per_edge[channel_of[slot]*n_classes + cls]*whole[source[j]*n_channel + channel_of[slot]]
+                du[(target[j]*n_slot + slot)*n_classes + cls] += counted[j*n_slot + slot]*per_edge[channel_of[slot]*n_classes + cls]*whole[source[j]*n_channel + channel_of[slot]]
+                du[(source[j]*n_slot + slot)*n_classes + cls] += -mean[j]*u[(source[j]*n_slot + slot)*n_classes + cls]*(1.0 - linked[channel_of[slot]*n_classes + cls])
+                du[(target[j]*n_slot + first_slot[channel_of[slot]])*n_classes + cls] += mean[j]*u[(source[j]*n_slot + slot)*n_classes + cls]*(1.0 - linked[channel_of[slot]*n_classes + cls])
         for a in range(n_state):
             for move in range(n_move):
                 du[(a*n_slot + from_slot[move])*n_classes + cls] += -beta[(own_part*n_slot + seen[a*n_move + move])*n_transition + flip[move]]*linked[channel_of[from_slot[move]]*n_classes + cls]*movers[move]*u[(a*n_slot + from_slot[move])*n_classes + cls]
@@ -169,11 +157,10 @@ cdef hot jacobian_pass0(
     cdef const int* part_of = <const int*>context.inputs[9]
     cdef const int* source = <const int*>context.inputs[12]
     cdef double* flow = totals + n_part*n_slot*n_state
-    cdef double* p = local + n_channel*n_slot*(n_state*n_state) + n_channel*n_state + n_slot*(n_state*n_state) + n_state
+    cdef double* p = local + n_channel*n_slot*(n_state*n_state) + n_channel*n_state
     cdef double* stubs = totals
     cdef const double* u = y
     cdef double* whole = local
-    cdef double* x = local + n_channel*n_slot*(n_state*n_state) + n_channel*n_state
     cdef double* counted
     for cls in range(context.chunks[chunk], context.chunks[chunk + 1]):
         weight = context.weight[cls]
@@ -183,13 +170,9 @@ cdef hot jacobian_pass0(
             p[row] = 0.0
         for row in range(n_channel*n_state):
             whole[row] = 0.0
-        for row in range(n_state):
-            x[row] = 0.0
         for a in range(n_state):
             for slot in range(n_slot):
                 whole[a*n_channel + channel_of[slot]] += u[(a*n_slot + slot)*n_classes + cls]
-        for a in range(n_state):
-            x[a] += whole[a*n_channel + 0]
         for a in range(n_state):
             for slot in range(n_slot):
                 p[a*n_slot + slot] += ratio(u[(a*n_slot + slot)*n_classes + cls], whole[a*n_channel + channel_of[slot]], 0.0, 1.0)
@@ -201,7 +184,7 @@ cdef hot jacobian_pass0(
                 stubs[(own_part*n_state + a)*n_slot + slot] += weight*(degree[channel_of[slot]*n_classes + cls]*u[(a*n_slot + slot)*n_classes + cls])
         for slot in range(n_slot):
             for j in range(n_transition):
-                flow[(own_part*n_slot + slot)*n_transition + j] += weight*(counted[j*n_slot + slot]*x[source[j]])
+                flow[(own_part*n_slot + slot)*n_transition + j] += weight*(counted[j*n_slot + slot]*whole[source[j]*n_channel + channel_of[slot]])
 
 
 cdef hot jacobian_pass1(
@@ -218,7 +201,7 @@ cdef hot jacobian_pass1(
     cdef Py_ssize_t n_slot = context.sizes[3]
     cdef Py_ssize_t n_move = context.sizes[5]
     cdef Py_ssize_t n_part = context.sizes[6]
-    cdef Py_ssize_t a, slot, state0, slot1, j, by0, channel, move, own_part, row
+    cdef Py_ssize_t a, slot, state0, slot1, j, by0, move, own_part, row
     cdef const int* channel_of = <const int*>context.inputs[0]
     cdef const double* degree = <const double*>context.inputs[1]
     cdef const int* flip = <const int*>context.inputs[3]
@@ -230,18 +213,16 @@ cdef hot jacobian_pass1(
     cdef const int* seen = <const int*>context.inputs[11]
     cdef const int* source = <const int*>context.inputs[12]
     cdef const double* beta = shared + n_part*n_slot*n_state + n_part*n_slot*n_transition
-    cdef double* counted_by = local + n_channel*n_slot*(n_state*n_state) + n_channel*n_state + (n_slot*n_slot)*(n_state*n_state) + n_slot*(n_state*n_state) + n_slot*n_state*n_transition + n_slot*n_state + n_slot*n_transition + n_state + n_transition
-    cdef double* d_counted__u = local + n_channel*n_slot*(n_state*n_state) + n_channel*n_state + (n_slot*n_slot)*(n_state*n_state) + (n_slot*n_slot)*n_transition + n_slot*(n_state*n_state) + n_slot*n_state*n_transition + n_slot*n_state + n_slot*n_transition + n_state + n_transition
-    cdef double* d_mean__u = local + n_channel*n_slot*(n_state*n_state) + n_channel*n_state + (n_slot*n_slot)*(n_state*n_state) + n_slot*(n_state*n_state) + n_slot*n_state + n_slot*n_transition + n_state + n_transition
-    cdef double* d_p__u = local + n_channel*n_slot*(n_state*n_state) + n_channel*n_state + n_slot*(n_state*n_state) + n_slot*n_state + n_state
+    cdef double* counted_by = local + n_channel*n_slot*(n_state*n_state) + n_channel*n_state + (n_slot*n_slot)*(n_state*n_state) + n_slot*n_state*n_transition + n_slot*n_state + n_slot*n_transition + n_transition
+    cdef double* d_counted__u = local + n_channel*n_slot*(n_state*n_state) + n_channel*n_state + (n_slot*n_slot)*(n_state*n_state) + (n_slot*n_slot)*n_transition + n_slot*n_state*n_transition + n_slot*n_state + n_slot*n_transition + n_transition
+    cdef double* d_mean__u = local + n_channel*n_slot*(n_state*n_state) + n_channel*n_state + (n_slot*n_slot)*(n_state*n_state) + n_slot*n_state + n_slot*n_transition + n_transition
+    cdef double* d_p__u = local + n_channel*n_slot*(n_state*n_state) + n_channel*n_state + n_slot*n_state
     cdef double* d_whole__u = local + n_channel*n_state
-    cdef double* d_x__u = local + n_channel*n_slot*(n_state*n_state) + n_channel*n_state + n_state
-    cdef double* mean = local + n_channel*n_slot*(n_state*n_state) + n_channel*n_state + (n_slot*n_slot)*(n_state*n_state) + n_slot*(n_state*n_state) + n_slot*n_state + n_state
-    cdef double* mean_by = local + n_channel*n_slot*(n_state*n_state) + n_channel*n_state + (n_slot*n_slot)*(n_state*n_state) + n_slot*(n_state*n_state) + n_slot*n_state + n_state + n_transition
-    cdef double* p = local + n_channel*n_slot*(n_state*n_state) + n_channel*n_state + n_slot*(n_state*n_state) + n_state
+    cdef double* mean = local + n_channel*n_slot*(n_state*n_state) + n_channel*n_state + (n_slot*n_slot)*(n_state*n_state) + n_slot*n_state
+    cdef double* mean_by = local + n_channel*n_slot*(n_state*n_state) + n_channel*n_state + (n_slot*n_slot)*(n_state*n_state) + n_slot*n_state + n_transition
+    cdef double* p = local + n_channel*n_slot*(n_state*n_state) + n_channel*n_state
     cdef const double* u = y
     cdef double* whole = local
-    cdef double* x = local + n_channel*n_slot*(n_state*n_state) + n_channel*n_state
     cdef double* counted
     for cls in range(context.chunks[chunk], context.chunks[chunk + 1]):
         weight = context.weight[cls]
@@ -257,8 +238,6 @@ cdef hot jacobian_pass1(
             d_p__u[row] = 0.0
         for row in range(n_channel*n_slot*(n_state*n_state)):
             d_whole__u[row] = 0.0
-        for row in range(n_slot*(n_state*n_state)):
-            d_x__u[row] = 0.0
         for row in range(n_transition):
             mean[row] = 0.0
         for row in range(n_slot*n_transition):
@@ -267,18 +246,10 @@ cdef hot jacobian_pass1(
             p[row] = 0.0
         for row in range(n_channel*n_state):
             whole[row] = 0.0
-        for row in range(n_state):
-            x[row] = 0.0
         for a in range(n_state):
             for slot in range(n_slot):
                 whole[a*n_channel + channel_of[slot]] += u[(a*n_slot + slot)*n_classes + cls]
                 d_whole__u[((a*n_channel + channel_of[slot])*n_state + a)*n_slot + slot] += 1.0
-        for a in range(n_state):
-            x[a] += whole[a*n_channel + 0]
-        for a in range(n_state):
-            for state0 in range(n_state):
-                for slot1 in range(n_slot):
-                    d_x__u[(a*n_state + state0)*n_slot + slot1] += d_whole__u[((a*n_channel + 0)*n_state + state0)*n_slot + slot1]
         for a in range(n_state):
             for slot in range(n_slot):
                 p[a*n_slot + slot] += ratio(u[(a*n_slot + slot)*n_classes + cls], whole[a*n_channel + channel_of[slot]], 0.0, 1.0)
@@ -315,25 +286,31 @@ cdef hot jacobian_pass1(
             for j in range(n_transition):
                 for state0 in range(n_state):
                     for slot1 in range(n_slot):
-                        out[places[places[2] + ((slot*n_transition + j)*n_state + state0)*n_slot + slot1]*n_classes + cls] += weight*(counted[j*n_slot + slot]*d_x__u[(source[j]*n_state + state0)*n_slot + slot1] + d_counted__u[((j*n_slot + slot)*n_state + state0)*n_slot + slot1]*x[source[j]])
+                        out[places[places[2] + ((slot*n_transition + j)*n_state + state0)*n_slot + slot1]*n_classes + cls] += weight*(counted[j*n_slot + slot]*d_whole__u[((source[j]*n_channel + channel_of[slot])*n_state + state0)*n_slot + slot1] + d_counted__u[((j*n_slot + slot)*n_state + state0)*n_slot + slot1]*whole[source[j]*n_channel + channel_of[slot]])
         for j in range(n_transition):
             for slot in range(n_slot):
                 for state0 in range(n_state):
                     for slot1 in range(n_slot):
-                        out[places[places[5] + ((j*n_slot + slot)*n_state + state0)*n_slot + slot1]*n_classes + cls] += -counted[j*n_slot + slot]*d_x__u[(source[j]*n_state + state0)*n_slot + slot1]*per_edge[channel_of[slot]*n_classes + cls] - d_counted__u[((j*n_slot + slot)*n_state + state0)*n_slot + slot1]*per_edge[channel_of[slot]*n_classes + cls]*x[source[j]]
-                        out[places[places[6] + ((j*n_slot + slot)*n_state + state0)*n_slot + slot1]*n_classes + cls] += counted[j*n_slot + slot]*d_x__u[(source[j]*n_state + state0)*n_slot + slot1]*per_edge[channel_of[slot]*n_classes + cls] + d_counted__u[((j*n_slot + slot)*n_state + state0)*n_slot + slot1]*per_edge[channel_of[slot]*n_classes + cls]*x[source[j]]
+                        out[places[places[5] + ((j*n_slot + slot)*n_state + state0)*n_slot + slot1]*n_classes + cls] += -counted[j*n_slot + slot]*d_whole__u[((source[j]*n_channel + channel_of[slot])*n_state + state0)*n_slot + slot1]*per_edge[channel_of[slot]*n_classes + cls] - d_counted__u[((j*n_slot + slot)*n_state + state0)*n_slot + slot1]*per_edge[channel_of[slot]*n_classes + cls]*whole[source[j]*n_channel + channel_of[slot]]
+                        out[places[places[6] + ((j*n_slot + slot)*n_state + state0)*n_slot + slot1]*n_classes + cls] += counted[j*n_slot + slot]*d_whole__u[((source[j]*n_channel + channel_of[slot])*n_state + state0)*n_slot + slot1]*per_edge[channel_of[slot]*n_classes + cls] + d_counted__u[((j*n_slot + slot)*n_state + state0)*n_slot + slot1]*per_edge[channel_of[slot]*n_classes + cls]*whole[source[j]*n_channel + channel_of[slot]]
+                        out[places[places[7] + ((j*n_slot + slot)*n_state + state0)*n_slot + slot1]*n_classes + cls] += -d_mean__u[(j*n_state + state0)*n_slot + slot1]*u[(source[j]*n_slot + slot)*n_classes + cls]*(1.0 - linked[channel_of[slot]*n_classes + cls])
         for j in range(n_transition):
-            for channel in range(n_channel):
+            for slot in range(n_slot):
+                out[places[places[8] + j*n_slot + slot]*n_classes + cls] += -mean[j]*(1.0 - linked[channel_of[slot]*n_classes + cls])
+        for j in range(n_transition):
+            for slot in range(n_slot):
                 for state0 in range(n_state):
                     for slot1 in range(n_slot):
-                        out[places[places[7] + ((j*n_channel + channel)*n_state + state0)*n_slot + slot1]*n_classes + cls] += -d_mean__u[(j*n_state + state0)*n_slot + slot1]*x[source[j]]*(1.0 - linked[channel*n_classes + cls]) - d_x__u[(source[j]*n_state + state0)*n_slot + slot1]*mean[j]*(1.0 - linked[channel*n_classes + cls])
-                        out[places[places[8] + ((j*n_channel + channel)*n_state + state0)*n_slot + slot1]*n_classes + cls] += d_mean__u[(j*n_state + state0)*n_slot + slot1]*x[source[j]]*(1.0 - linked[channel*n_classes + cls]) + d_x__u[(source[j]*n_state + state0)*n_slot + slot1]*mean[j]*(1.0 - linked[channel*n_classes + cls])
+                        out[places[places[9] + ((j*n_slot + slot)*n_state + state0)*n_slot + slot1]*n_classes + cls] += d_mean__u[(j*n_state + state0)*n_slot + slot1]*u[(source[j]*n_slot + slot)*n_classes + cls]*(1.0 - linked[channel_of[slot]*n_classes + cls])
+        for j in range(n_transition):
+            for slot in range(n_slot):
+                out[places[places[10] + j*n_slot + slot]*n_classes + cls] += mean[j]*(1.0 - linked[channel_of[slot]*n_classes + cls])
         for a in range(n_state):
             for move in range(n_move):
-                out[places[places[9] + a*n_move + move]*n_classes + cls] += -linked[channel_of[from_slot[move]]*n_classes + cls]*movers[move]*u[(a*n_slot + from_slot[move])*n_classes + cls]
-                out[places[places[10] + a*n_move + move]*n_classes + cls] += -beta[(own_part*n_slot + seen[a*n_move + move])*n_transition + flip[move]]*linked[channel_of[from_slot[move]]*n_classes + cls]*movers[move]
-                out[places[places[11] + a*n_move + move]*n_classes + cls] += linked[channel_of[from_slot[move]]*n_classes + cls]*movers[move]*u[(a*n_slot + from_slot[move])*n_classes + cls]
-                out[places[places[12] + a*n_move + move]*n_classes + cls] += beta[(own_part*n_slot + seen[a*n_move + move])*n_transition + flip[move]]*linked[channel_of[from_slot[move]]*n_classes + cls]*movers[move]
+                out[places[places[11] + a*n_move + move]*n_classes + cls] += -linked[channel_of[from_slot[move]]*n_classes + cls]*movers[move]*u[(a*n_slot + from_slot[move])*n_classes + cls]
+                out[places[places[12] + a*n_move + move]*n_classes + cls] += -beta[(own_part*n_slot + seen[a*n_move + move])*n_transition + flip[move]]*linked[channel_of[from_slot[move]]*n_classes + cls]*movers[move]
+                out[places[places[13] + a*n_move + move]*n_classes + cls] += linked[channel_of[from_slot[move]]*n_classes + cls]*movers[move]*u[(a*n_slot + from_slot[move])*n_classes + cls]
+                out[places[places[14] + a*n_move + move]*n_classes + cls] += beta[(own_part*n_slot + seen[a*n_move + move])*n_transition + flip[move]]*linked[channel_of[from_slot[move]]*n_classes + cls]*movers[move]
 
 
 cdef void jacobian(Context* context, const double* y, double* out) noexcept nogil:
@@ -443,7 +420,7 @@ cdef void room(Context* context, const double* y, double* out) noexcept nogil:
     cdef Py_ssize_t n_part = context.sizes[6]
     cdef Py_ssize_t n_pair = context.sizes[8]
     out[0] = max(0, n_part*n_slot*n_state + 2*n_part*n_slot*n_transition, n_part*n_slot*n_state + 2*n_part*n_slot*n_transition, n_pair + n_part*n_slot*n_state)
-    out[1] = max(0, n_channel*n_state + n_slot*n_state + n_state + n_transition, n_channel*n_slot*(n_state*n_state) + n_channel*n_state + (n_slot*n_slot)*(n_state*n_state) + (n_slot*n_slot)*n_state*n_transition + (n_slot*n_slot)*n_transition + n_slot*(n_state*n_state) + n_slot*n_state*n_transition + n_slot*n_state + n_slot*n_transition + n_state + n_transition, n_channel*n_state + n_state)
+    out[1] = max(0, n_channel*n_state + n_slot*n_state + n_transition, n_channel*n_slot*(n_state*n_state) + n_channel*n_state + (n_slot*n_slot)*(n_state*n_state) + (n_slot*n_slot)*n_state*n_transition + (n_slot*n_slot)*n_transition + n_slot*n_state*n_transition + n_slot*n_state + n_slot*n_transition + n_transition, n_channel*n_state + n_state)
     out[2] = max(0, n_slot*n_transition, n_slot*n_transition, 0)
 
 

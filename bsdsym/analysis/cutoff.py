@@ -15,7 +15,7 @@ _LONGER_TAIL = 1e-18
 
 def with_longer_tail(problem: Problem) -> Problem:
     """The problem with the tail of its degrees cut later."""
-    return problem.with_degrees(problem.degrees.with_tail(_LONGER_TAIL))
+    return problem.with_network(problem.network.with_tail(_LONGER_TAIL))
 
 
 def check_cutoff(subject: str, problem: Problem, recompute: Callable[[], float | None]) -> None:
@@ -27,15 +27,16 @@ def check_cutoff(subject: str, problem: Problem, recompute: Callable[[], float |
         recompute: Works on `with_longer_tail`. It gives None if the answer moves by less than
             `NOTICEABLE`, and otherwise the other answer, or NaN if that is not known.
     """
-    degrees = problem.degrees
+    network = problem.network
     try:
-        other = recompute() if degrees.default_cutoff else None
+        other = recompute() if network.default_cutoff else None
     except BsdsymError:  # the rates need not be defined at degrees that the network lacks
         return
     if other is not None:
+        now, later = (own.ensemble.k.max() for own in (problem, with_longer_tail(problem)))
         warn(
-            f"{subject} depends on where the tail of {degrees.label} was cut: by default at degree "
-            f"{degrees.k_max}, while a cut at {degrees.with_tail(_LONGER_TAIL).k_max} gives "
+            f"{subject} depends on where the tail of {network.label} was cut: by default at degree "
+            f"{now}, while a cut at {later} gives "
             f"{'another value' if math.isnan(other) else f'{other:.6g}'}. The rarest hubs decide "
             "it. Choose the cut yourself, as in poisson(z, k_max=...)."
         )

@@ -13,7 +13,6 @@ that has passed the eigenvalue gives negative fractions, and is taken back.
 
 from dataclasses import replace
 from functools import lru_cache
-from types import SimpleNamespace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,8 +25,6 @@ from bsdsym.analysis.spectrum import Mode, spectral_scale
 from bsdsym.analysis.tolerances import NEUTRAL, NOISE, ROUNDING
 from bsdsym.arrays import Floats
 from bsdsym.errors import SolverError
-from bsdsym.network import Degrees
-from bsdsym.problem import Problem
 from bsdsym.process import Process
 from bsdsym.system import Factorisation, System
 from bsdsym.system.structure import mirror
@@ -67,8 +64,8 @@ def absorbing_state(space: Space, state: int, held: Floats) -> Floats | None:
         state: 0 for off, 1 for on.
         held: The active fraction of each class, of which the frozen ones count.
     """
-    linked = space.layout.classes.k > 0
-    on, off = surrounded_rates(space.system.problem, state)
+    linked = space.layout.classes.contacts > 0
+    on, off = space.system.problem.rates.surrounded(state)
     leaving = off if state else on
     if not linked.any() or leaving[linked].any() or (held != state)[linked & space.frozen].any():
         return None
@@ -76,20 +73,15 @@ def absorbing_state(space: Space, state: int, held: Floats) -> Floats | None:
     return random_state(space, np.where(linked, state, alone))
 
 
-def surrounded_rates(problem: Problem, state: int) -> Floats:
-    """Each rate (rows) in each class (columns) when all neighbours are in one state."""
-    degrees = problem.classes.k
-    counts = np.outer(np.arange(len(problem.process.states)) == state, degrees)
-    cells = SimpleNamespace(count=len(degrees), owner=np.arange(len(degrees)), counts=counts)
-    return problem.rates.on(cells).tables()
-
-
 def invasion_rate(space: Space, state: int) -> float:
     """The growth rate of a vanishing seed among the linked nodes, at an absorbing state."""
-    system, degrees = space.system, space.system.problem.degrees
-    if degrees.k[0] == 0 and (space.frozen.any() or not system.problem.rates.absorbing(state)):
-        linked = Degrees(dict(zip(degrees.k[1:].tolist(), degrees.p[1:], strict=True)))
-        system = system.like(system.problem.with_degrees(linked))
+    system, problem = space.system, space.system.problem
+    if not problem.classes.contacts.all() and (
+        space.frozen.any() or not problem.rates.absorbing(state)
+    ):
+        ensemble = problem.ensemble
+        linked = ensemble.among(ensemble.wiring.contacts @ ensemble.degrees > 0)
+        system = system.like(problem.with_network(problem.network, linked))
     return invasion(system, state).rate
 
 
@@ -118,7 +110,8 @@ class _InverseIteration:
 
     def __init__(self, system: System, state: int) -> None:
         self.system, self.layout, self.rest = system, system.layout, pure_state(system, state)
-        self.live, self.seed = _live_variables(system, self.rest), _seed_direction(system, state)
+        seed = _seed_direction(system, state)
+        self.live, self.seed = _live_variables(system, self.rest, seed), seed
         self.live_sites = self.layout.by_field(self.live).all(axis=0)
         self.jacobian = system.jacobian(0.0, self.rest + _SEED * self.seed)
         self.fast = spectral_scale(system, self.jacobian)
@@ -216,8 +209,8 @@ class _InverseIteration:
     def direction(self, v: Floats) -> Floats:
         """The unit mode, in which the absorbing state loses what the other variables gain."""
         v, layout = v * self.live, self.layout
-        by_class, links = layout.class_sums(v).sum(axis=0), v[layout.n_fields * layout.n_sites :]
-        gains = np.tile(layout.spread(by_class), layout.n_fields), np.full(len(links), links.sum())
+        by_class = layout.field_sums() @ layout.class_sums(v)
+        gains = *map(layout.spread, by_class), layout.link_sums @ layout.link_variables(v)
         v = np.where(self.rest != 0, -np.concatenate(gains), v)
         return np.asarray(v / np.linalg.norm(v))
 
@@ -226,16 +219,31 @@ def _seed_direction(system: System, state: int) -> Floats:
     """The direction of a random seed. It spares the classes in which it would stay for ever."""
     problem = system.problem
     fractions = np.zeros((system.layout.n_states, len(problem.classes)))
-    exits = surrounded_rates(problem, state)
+    exits = problem.rates.surrounded(state)
     for (source, _), rate in zip(problem.process.transitions, exits, strict=True):
         fractions[source, rate > 0] = _SEED
-    fractions[~fractions[:, problem.classes.k > 0].any(axis=1)] = _SEED
+    fractions[~fractions[:, problem.classes.contacts > 0].any(axis=1)] = _SEED
     fractions[state] = 1.0
     direction = system.random_state(fractions) / _SEED
     return np.where((direction > _SECOND_ORDER) & (direction < 1 / _SECOND_ORDER), direction, 0.0)
 
 
-def _live_variables(system: System, rest: Floats) -> NDArray[np.bool_]:
+def _first_order(system: System, rest: Floats, seed: Floats) -> NDArray[np.bool_]:
+    """The variables that a seed fills in proportion to its size, as far as they are near to it.
+
+    A node is seldom in two groups that are both disturbed. Were such cells filled too, a group
+    that has nothing left to pass on would seem able to start again.
+    """
+    filled, scheme = seed > 0, system.layout.scheme
+    for _ in range(len(scheme.moves) + scheme.n_states):
+        change = system.rhs(0.0, rest + _SEED * filled) / _SEED
+        before, filled = filled, filled | ((change > _SECOND_ORDER * system.fastest) & (rest == 0))
+        if np.array_equal(before, filled):
+            break
+    return filled
+
+
+def _live_variables(system: System, rest: Floats, seed: Floats) -> NDArray[np.bool_]:
     """The variables from which the Jacobian near `rest` leads to a change in some fraction.
 
     The others are passive, like the recovered nodes of SIR. Each has a neutral mode, which would
@@ -247,6 +255,8 @@ def _live_variables(system: System, rest: Floats) -> NDArray[np.bool_]:
     generic = random.uniform(1, 2, system.size if layout.on_cells else shape)
     if not layout.on_cells:
         generic = system.random_state(generic / generic.sum(axis=0))
+    elif layout.scheme.distinct_members > 1:
+        generic *= _first_order(system, rest, seed)
     local, responses, gradients = system.jacobian(0.0, rest + _SEED * generic).split()
     blend = layout.fraction_slopes.T @ random.uniform(1, 2, shape)
     probe = np.concatenate([*map(layout.spread, blend), np.zeros(layout.n_link_variables)])

@@ -26,7 +26,10 @@ def subject(source: Provenance) -> str:
 
 def system_stats(system: System) -> dict[str, Any]:
     """The backend, and the number of equations that drive something."""
-    return {"backend": system.backend, "equations": system.layout.n_equations}
+    return {
+        "backend": system.backend,
+        "equations": system.layout.n_equations,
+    } | system.problem.binning
 
 
 def state_fields(

@@ -15,7 +15,7 @@ from bsdsym.system.structure import mirror
 _NEGLIGIBLE = 1e-17  # below the last digit of a fraction of order one
 _NEARLY_ALL = 0.99  # with this share in the first state, no small fraction is stored as 1 - x
 _LARGEST_TABLE = 2_000_000  # on more cells, a polynomial rate is judged by its coefficients
-_mirrors: dict[tuple[str, bytes], tuple[Any, Floats]] = {}
+_mirrors: dict[tuple[str, Any], tuple[Any, Floats]] = {}
 
 
 class Space:
@@ -73,14 +73,13 @@ class Space:
     @cached_property
     def moving(self) -> NDArray[np.bool_]:
         """By transition and class, whether the rate is anywhere above zero."""
-        problem = self.system.problem
-        rates, starts = problem.rates, problem.cells.start[:-1]
-        small = problem.cells.count <= _LARGEST_TABLE
+        problem, rates = self.system.problem, self.layout.rates
+        small = rates.cells.size <= _LARGEST_TABLE
         return np.array(
             [
                 rates.coefficients(j).any(axis=0)
                 if not self.system.reads_table(j) and not small
-                else np.maximum.reduceat(rates.table(j), starts) > 0
+                else np.maximum.reduceat(rates.table(j), rates.cells.start[:-1]) > 0
                 for j in range(len(problem.process.transitions))
             ]
         )
@@ -126,7 +125,7 @@ class Space:
     @cached_property
     def _mirror(self) -> tuple[Any, Floats]:
         """The last one is kept, since it is the same at every value of a parameter."""
-        key = self.system.theory, self.layout.classes.k.tobytes()
+        key = self.system.theory, self.layout.classes.key
         found = _mirrors.get(key)
         if found is None:
             found = mirror(self.system)

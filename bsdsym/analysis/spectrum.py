@@ -305,8 +305,8 @@ class Spectrum:
     def subspace(self, space: Space, parity: int) -> Subspace:
         """Those perturbations, of one parity as in `Subspace`."""
         classes = space.layout.classes
-        arrays = space.frozen, classes.k, classes.weight
-        key = space.system.theory, parity, *(x.tobytes() for x in arrays)
+        arrays = space.frozen, classes.weight
+        key = space.system.theory, parity, classes.key, *(x.tobytes() for x in arrays)
         if key not in self._subspaces:
             if len(self._subspaces) > 3:
                 self._subspaces.clear()

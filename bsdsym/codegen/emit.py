@@ -71,8 +71,8 @@ class _Doubles(_Integers):
         return "-INFINITY"
 
     def _print_Function(self, expr: sp.Function) -> str:
-        name = {"Ratio": "ratio", "RatioSlope": "ratio_slope", "Rounded": ""}[type(expr).__name__]
-        return f"{name}({self.stringify(expr.args, ', ')})"
+        names = {"Ratio": "ratio", "RatioSlope": "ratio_slope", "Power": "power", "Rounded": ""}
+        return f"{names[type(expr).__name__]}({self.stringify(expr.args, ', ')})"
 
 
 def _length(axes: Iterable[str]) -> sp.Expr:
@@ -167,7 +167,11 @@ class Scope:
         used = [s for entry in self.entries for s in (*entry.subscripts, entry.move)]
         for statement in self.statements:
             used += statement.indices
-            used += [statement.transition] if isinstance(statement, Mean) else []
+            used += (
+                [statement.transition, statement.counted, *statement.by]
+                if isinstance(statement, Mean)
+                else []
+            )
         return [*{s.name: s for s in walk(used) if s != each}.values()]
 
     @property

@@ -1,7 +1,6 @@
 """The arrays that a closure is given, for either backend."""
 
 from functools import cached_property, lru_cache
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,8 @@ from scipy.special import gammaln
 
 from bsdsym.arrays import Floats, Ints
 from bsdsym.problem import Problem
-from bsdsym.theory.moments import Shapes, moments
+from bsdsym.problem.readings import Readings
+from bsdsym.theory.moments import Shapes, falling
 from bsdsym.theory.scheme import Scheme
 
 
@@ -19,6 +19,7 @@ class Inputs:
 
     def __init__(self, scheme: Scheme, problem: Problem) -> None:
         self.scheme, self.classes, self.cells = scheme, problem.classes, problem.cells
+        self.readings, self.rates = problem.program.readings, problem.rates
         self.weight, self.degree = self.classes.weight, self.classes.degrees.astype(float)
         self.z = float(self.weight @ self.classes.k)
 
@@ -49,7 +50,7 @@ class Inputs:
     @cached_property
     def count(self) -> Floats:
         """By slot and cell, the number of groups."""
-        return self.cells.slot_counts.astype(float)
+        return self.cells.counts.astype(float)
 
     @cached_property
     def ramp(self) -> Floats:
@@ -75,23 +76,18 @@ class Inputs:
 
 
 @lru_cache(maxsize=32)
-def moment_tables(scheme: Scheme, shapes: Shapes, order: int) -> tuple[Ints, Ints]:
-    """The `moments` of every mean, as `native/means.pxi` reads them.
-
-    Args:
-        scheme: The slots.
-        shapes: Those of the rates.
-        order: The most slots by which a mean is differentiated.
+def moment_tables(readings: Readings, shapes: Shapes) -> tuple[Ints, Ints, Floats]:
+    """The polynomial rates in `falling` factorials, as `native/means.pxi` reads them.
 
     Returns:
-        Where each mean starts in the second array, by its slots and then its transition, and the
-        terms: each a shape, a number, how many factors it has, and those factors.
+        Where each transition's terms start; the terms, each a shape, a place among the numbers,
+        how many slots it has and those slots; and the numbers.
     """
-    slots, starts, terms = (None, *range(len(scheme.slots))), [0], []
-    for *by, counted in product(slots, repeat=order + 1):
-        given = tuple(slot for slot in by if slot is not None)
-        for own in shapes:
-            for shape, number, factors in moments(scheme, own or (), counted, given):
-                terms += [shape, number, len(factors), *(n for factor in factors for n in factor)]
-            starts.append(len(terms))
-    return np.array(starts, np.int64), np.array([*terms, 0], np.int64)
+    starts, terms, numbers = [0], [], list[float]()
+    for own in shapes:
+        for row, shape in enumerate(own or ()):
+            for slots, number in falling(shape, readings).items():
+                terms += [row, len(numbers), len(slots), *slots] if number else []
+                numbers.append(float(number))
+        starts.append(len(terms))
+    return np.array(starts, np.int64), np.array([*terms, 0], np.int64), np.array([*numbers, 0.0])

@@ -16,8 +16,9 @@ from scipy import sparse
 
 from bsdsym.arrays import Floats, Ints
 from bsdsym.codegen.inputs import Inputs
+from bsdsym.problem.sums import Sums
 from bsdsym.process.symbols import counts, k
-from bsdsym.theory.ansatz import multinomial
+from bsdsym.theory.ansatz import spread
 from bsdsym.theory.closure import Closure
 from bsdsym.theory.indexed import (
     SETTINGS,
@@ -57,6 +58,7 @@ def _function(expr: sp.Expr) -> tuple[list[sp.Symbol], Callable[..., Any]]:
     symbols = sorted(expr.free_symbols, key=str)
     plain = {symbol: sp.Symbol(f"x{number:03}") for number, symbol in enumerate(symbols)}
     names = {"Ratio": _ratio, "RatioSlope": _ratio_slope, "Rounded": np.asarray, "inf": np.inf}
+    names["Power"] = lambda base, n: base ** np.maximum(n, 0)
     body = expr.xreplace(plain)
     return symbols, sp.lambdify(list(plain.values()), body, [names, "math"], docstring_limit=0)
 
@@ -238,13 +240,24 @@ class Interpreter:
         values, degree = self._rates[transition], self._inputs.degree
         if (shapes := self._shapes[transition]) is not None:
             total = np.zeros(chances.shape[1])
-            for shape, number, factors in moments(self._scheme, shapes, counted, by):
+            for shape, number, factors in moments(self._inputs.readings, shapes, counted, by):
                 drawn = prod(chances[slot] for _, _, slot in factors if slot >= 0)
                 ways = prod(degree[channel] - less for channel, less, _ in factors)
-                total += number * ways * drawn * values[shape]
+                total += float(number) * ways * drawn * values[shape]
             return total
-        key = chances.tobytes(), by
-        if key not in spreads:
-            spreads[key] = multinomial(self._cells, chances, by)
-        terms = spreads[key] * values * (1.0 if counted is None else self._inputs.count[counted])
-        return np.add.reduceat(terms, self._cells.start[:-1])
+        points = self._inputs.rates.cells
+
+        def given(*slots: int) -> Floats:
+            key = chances.tobytes(), tuple(sorted(slots))
+            if key not in spreads:
+                spreads[key] = spread(points, chances, slots)
+            return spreads[key]
+
+        if counted is None:
+            weights = given(*by)
+        elif isinstance(points, Sums):  # one of the counted groups is among those given, or not
+            weights = chances[counted, points.owner] * given(*by, counted)
+            weights += by.count(counted) * given(*by)
+        else:
+            weights = given(*by) * self._inputs.count[counted]
+        return np.add.reduceat(weights * values, points.start[:-1])

@@ -4,6 +4,8 @@ from functools import lru_cache
 from types import ModuleType
 
 from bsdsym.codegen.compiler import load_extension, load_source, package_folder
+from bsdsym.network.ensemble import Wiring
+from bsdsym.problem.program import program_of
 from bsdsym.process import Dynamics
 from bsdsym.theory.closure import Closure
 from bsdsym.theory.closures import closure_for
@@ -11,30 +13,39 @@ from bsdsym.theory.moments import closed_shapes, specialise
 from bsdsym.theory.registry import THEORIES
 from bsdsym.theory.scheme import TWO_STATES, Scheme, scheme_of
 
-_MANY_STATES = Scheme(3, ((0, 1), (1, 2)))  # any other scheme gives the same closures
+# A network without parts has the closures of one of these, unless a group can hold four states.
+_SHIPPED = (
+    TWO_STATES,
+    Scheme(2, TWO_STATES.transitions, Wiring(((2,), (2,)))),
+    Scheme(2, TWO_STATES.transitions, Wiring(((3,),))),
+    Scheme(3, ((0, 1), (1, 2)), Wiring(((4,),))),
+)
 _FORMS = ("published", "by_class", "synchronous")
 
 
 def kernel_name(closure: Closure) -> str:
     """The name of a closure's module."""
     form = "" if closure.form == "published" else f"_{closure.form}"
-    return f"{closure.theory}{form}{'_indexed' if closure.scheme is None else ''}"
+    indexed = f"_indexed{closure.members if closure.members > 1 else ''}"
+    return f"{closure.theory}{form}{indexed if closure.scheme is None else ''}"
 
 
 def prebuilt_closures() -> list[Closure]:
-    """The closures on plain networks, whose general kernels are kept in `generated/`."""
+    """The closures whose general kernels are kept in `generated/`."""
     closures = (
         closure_for(theory, scheme, form)
         for theory, line in THEORIES.items()
-        for scheme in (TWO_STATES, _MANY_STATES)[: 1 + line.many_states]
-        for form in _FORMS[: 2 + line.synchronous]
+        for scheme in _SHIPPED
+        for form in _FORMS[: 2 + (line.synchronous and scheme.distinct_members == 1)]
+        if line.many_states or scheme.n_states == 2
     )
     return list(dict.fromkeys(closures))
 
 
 def kernel_source(process: Dynamics, theory: str = "ame") -> str:
     """The Cython source of the kernel that is specialised to a process."""
-    return source_of(specialise(closure_for(theory, scheme_of(process)), closed_shapes(process)))
+    shapes = closed_shapes(program_of(process))
+    return source_of(specialise(closure_for(theory, scheme_of(process)), shapes))
 
 
 def source_of(closure: Closure) -> str:
@@ -51,11 +62,15 @@ def load_kernel(closure: Closure) -> ModuleType:
     Raises:
         BuildError: If it was not built at installation and cannot be compiled.
     """
-    name, scheme = kernel_name(closure), closure.scheme or _MANY_STATES
+    name = kernel_name(closure)
     shipped = (package_folder("generated") / f"{name}.pyx").is_file()
-    if shipped and closure is closure_for(closure.theory, scheme, closure.form):
+    if shipped and closure is closure_for(closure.theory, _shipped_for(closure), closure.form):
         return load_extension(f"bsdsym.generated.{name}")
     return load_source(source_of(closure), name)
+
+
+def _shipped_for(closure: Closure) -> Scheme:
+    return closure.scheme or _SHIPPED[min(closure.members, len(_SHIPPED) - 1)]
 
 
 def regenerate() -> None:

@@ -6,8 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from bsdsym.arrays import Floats
-from bsdsym.problem.program import derivative, program_of
-from bsdsym.process import Dynamics
+from bsdsym.problem.program import RateProgram, derivative
 from bsdsym.process.evaluation.floats import evaluate
 from bsdsym.process.evaluation.nodes import Node
 from bsdsym.system import System
@@ -32,7 +31,7 @@ class RateForcing:
     """
 
     def __init__(self, system: System, twin: System, name: str, unit: float) -> None:
-        self._system, self._engine, self._name, self._unit = system, twin.engine, name, unit
+        self._system, self._twin, self._name, self._unit = system, twin, name, unit
         self._moment: tuple[float, float | None] = (0.0, system.inside)
         slopes = self._set_rates(0.0)
         if system.constants is not None and pace in system.closure.constants:
@@ -44,28 +43,28 @@ class RateForcing:
         """Write the derivative."""
         if self._system.time_dependent and self._moment != (t, self._system.inside):
             self._set_rates(t)
-        self._engine.rhs(y, out)
+        self._twin.engine.rhs(y, out)
 
     def _set_rates(self, t: float) -> list[Floats]:
-        system, rates = self._system, self._system.problem.rates
+        system, rates = self._system, self._system.layout.rates
         inlined = [not system.reads_table(j) for j in range(len(rates.process.rates))]
         tables = () if all(inlined) else rates.derivative(self._name, t, system.inside)
         slopes = [
             self._unit * (self._coefficient_slopes(j, t) if polynomial else tables[j])
             for j, polynomial in enumerate(inlined)
         ]
-        self._engine.set_rates(slopes, -np.inf, np.inf)
+        self._twin.use_rates(slopes, -np.inf, np.inf)
         self._moment = t, system.inside
         return slopes
 
     def _coefficient_slopes(self, j: int, t: float) -> Floats:
         """The derivatives of `Rates.coefficients`, which need no table."""
         rates, inside = self._system.problem.rates, self._system.inside
-        nodes, points = _slope_trees(rates.process, j, self._name), rates.vertices(0)
+        nodes, points = _slope_trees(self._system.problem.program, j, self._name), rates.vertices(0)
         slopes = np.empty((len(nodes), len(rates.classes)))
         for row, node in zip(slopes, nodes, strict=True):
             row[:] = evaluate(node, points.scope_at(t, inside))
-        if len(nodes) and rates.classes.k[0] == 0:
+        if len(nodes) and rates.classes.has_degree_zero:
             slopes[:, points.undefined(j, t, inside)] = 0.0
         if (bad := ~np.isfinite(slopes)).any():
             isolated = (rates.coefficients(j, t, inside) == 0) & (rates.classes.k == 0)
@@ -92,6 +91,5 @@ def seed_forcing(system: System, twin: System, step: float) -> Forcing:
 
 
 @lru_cache(maxsize=256)
-def _slope_trees(process: Dynamics, j: int, name: str) -> tuple[Node, ...]:
-    lower = program_of(process).lower
-    return tuple(lower(derivative(coefficient, name)) for coefficient, _ in process.terms[j] or ())
+def _slope_trees(program: RateProgram, j: int, name: str) -> tuple[Node, ...]:
+    return tuple(program.lower(derivative(factor, name)) for factor, _ in program.terms[j] or ())

@@ -6,7 +6,7 @@ import numpy as np
 
 from bsdsym.errors import InputError
 from bsdsym.problem import Problem
-from bsdsym.problem.program import derivative, program_of
+from bsdsym.problem.program import derivative
 from bsdsym.process.evaluation.nodes import Node
 
 _INTERVALS = 8
@@ -24,7 +24,7 @@ def require_slope(problem: Problem, name: str) -> None:
     if not _steps_with(problem, name) or moves_a_break(problem, name):
         return
     if name not in problem.network_parameters and all(
-        derivative(rate, name) == 0 for rate in problem.process.canonical
+        derivative(rate, name) == 0 for rate in problem.program.formulas
     ):
         raise InputError(
             f"{name!r} appears only inside a step of the rates, so rho(t) stays constant and then "
@@ -65,5 +65,5 @@ def jump_near(problem: Problem, name: str, low: float, high: float, t: float) ->
 
 
 def _steps_with(problem: Problem, name: str) -> list[Node]:
-    nodes = (node for rate in program_of(problem.process).rates for node in rate.walk())
+    nodes = (node for rate in problem.program.rates for node in rate.walk())
     return [node for node in nodes if node.op in ("step", "floor") and name in node.names]

@@ -40,9 +40,11 @@ def warn_if_long(system: System, seconds: float) -> None:
     elif smaller:
         cheaper = next(iter(smaller))  # the registry lists the more accurate theories first
         remedy = (
-            f"theory={cheaper!r} has {smaller[cheaper]:,}, and is less accurate. "
-            "Or pass compress=1e-5 to merge the high degrees."
+            f"theory={cheaper!r} has {smaller[cheaper]:,}, and is less accurate."
+            + " Or pass compress=1e-5 to merge the high degrees." * (not problem.structured)
         )
+    elif problem.structured:
+        remedy = "Use fewer layers, sizes or weights, and leave the integrator at 'auto'."
     else:
         remedy = "Pass compress=1e-5 to merge the high degrees, and leave the integrator at 'auto'."
     warn_of_long_work(f"theory={system.theory!r} has {size:,} equations on this network. {remedy}")

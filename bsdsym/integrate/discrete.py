@@ -34,8 +34,8 @@ def _move_cells(system: System, y: Floats) -> Floats:
     before, after = y.reshape(scheme.n_states, -1), np.zeros((scheme.n_states, layout.n_sites))
     sources, targets = np.array(scheme.transitions).T
     for state in range(scheme.n_states):
-        chances = np.zeros((scheme.n_states, scheme.n_states))
-        chances[sources, targets] = edge_rates[state]
+        chances = np.zeros((len(scheme.slots),) * 2)
+        chances[scheme.tables["from_slot"], scheme.tables["to_slot"]] = edge_rates[state]
         np.fill_diagonal(chances, np.maximum(1 - chances.sum(axis=1), 0.0))
         leaving = flows[sources == state]
         rows = np.vstack([np.maximum(before[state] - leaving.sum(axis=0), 0.0), leaving])

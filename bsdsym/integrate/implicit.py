@@ -85,8 +85,8 @@ def _leniency(system: System) -> float:
     """
     if not system.layout.on_cells:
         return 1.0
-    most = 3000.0 if system.problem.process.all_polynomial else 10.0
-    return float(min(max(system.layout.classes.k[-1] / 5, 1.0) ** 1.5, most))
+    most = 3000.0 if system.problem.program.all_polynomial else 10.0
+    return float(min(max(system.layout.classes.degrees.max() / 5, 1.0) ** 1.5, most))
 
 
 class Implicit(FusedSolver):

@@ -254,7 +254,8 @@ class Stepper(Driver):
         system.set_time(t)
         if not system.layout.on_cells or system.size < _SMALL_SYSTEM:
             return system.fastest
-        return float(system.fastest + system.layout.classes.k[-1] * system.flips(y)[1].max())
+        most = system.layout.classes.degrees.sum(axis=0).max()
+        return float(system.fastest + most * system.flips(y)[1].max())
 
     def _failure(self, t: float, reason: str) -> SolverError:
         other = "Radau" if self.method == "BDF" else "BDF"

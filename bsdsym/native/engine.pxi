@@ -78,6 +78,7 @@ cdef class Engine(Holder):
         cdef Context* context = &self.context
         cdef Py_ssize_t cls
         context.start = <int64_t*>self.hold(start)
+        n_spreads += SPARE_ROWS*(n_spreads > 0 and self.context.means != NULL)
         context.n_cells, self.means.n_rows = context.start[context.n_classes], n_spreads
         for cls in range(context.n_classes if n_spreads else 0):
             context.widest = max(context.widest, context.start[cls + 1] - context.start[cls])
@@ -85,15 +86,29 @@ cdef class Engine(Holder):
         context.spreads = <double*>self.allocate(sizeof(double) * n_spreads * context.widest)
         self.means.spreads = <Spread*>self.allocate(sizeof(Spread) * n_spreads)
 
-    def set_means(self, inputs, closed, starts, terms):
-        """Give an indexed kernel its means: which rates are polynomials, and their moments."""
+    def set_means(self, inputs, int order, closed, moments, jumps):
+        """Give an indexed kernel its means, before its cells.
+
+        Args:
+            inputs: As above.
+            order: The most slots by which a mean is differentiated.
+            closed: Which rates are polynomials.
+            moments: Their `moment_tables`.
+            jumps: Those of the sums that the other rates are tabulated on, or None for cells.
+        """
         cdef Means* means = &self.means
         sizes = inputs.scheme.sizes
+        if order >= MOST_GIVEN:
+            raise ValueError("a mean is differentiated too often")
         means.n_slots, means.n_channels = sizes["slot"], sizes["channel"]
-        means.n_transitions, means.degree = sizes["transition"], <double*>self.hold(inputs.degree)
-        means.closed = <unsigned char*>self.hold(closed)
-        means.starts, means.terms = <int64_t*>self.hold(starts), <int64_t*>self.hold(terms)
-        if not closed.all():
+        means.most_given, means.closed = order + 1, <unsigned char*>self.hold(closed)
+        means.channel_of = <int*>self.hold(inputs["channel_of"])
+        means.degree = <double*>self.hold(inputs.degree)
+        means.starts, means.terms = <int64_t*>self.hold(moments[0]), <int64_t*>self.hold(moments[1])
+        means.numbers = <double*>self.hold(moments[2])
+        if jumps is not None:
+            means.jumps = <int64_t*>self.hold(jumps)
+        elif not closed.all():
             means.count = <double*>self.hold(inputs.count)
             means.log_factorial = <double*>self.hold(inputs.log_factorial)
         self.context.means, self.context.mean = means, mean_of_rate

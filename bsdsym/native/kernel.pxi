@@ -1,6 +1,6 @@
 # The fixed part of every emitted kernel: guarded ratios, binomials, and running a pass.
 
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, pow
 
 include "context.pxi"
 
@@ -17,6 +17,10 @@ cdef inline double ratio(double a, double b, double low, double high) noexcept n
 
 cdef inline double ratio_slope(double a, double b, double low, double high) noexcept nogil:
     return 1.0 / b if b > 1e-290 and low <= a / b <= high else 0.0
+
+
+cdef inline double power(double x, double n) noexcept nogil:
+    return pow(x, n) if n > 0 else 1.0
 
 
 cdef struct Window:

@@ -1,23 +1,39 @@
 # The means of an indexed closure, as `theory/indexed.py` defines them.
 #
-# Slots are counted from 1, so that 0 is none. `by` holds several as the digits of one number.
+# A kernel counts slots from 1, so that 0 is none, and its `by` holds several as the digits of one
+# number. A polynomial is averaged by its factorial moments. A table is averaged with the
+# multinomial probabilities of the cells or, if it is on the sums of `problem/sums.py`, with their
+# distribution.
+
+cdef enum:
+    MOST_GIVEN = 8
+    SPARE_ROWS = 2  # of each chunk's rows, for a finished convolution and for the step before it
 
 cdef struct Spread:  # which probabilities a row of `context.spreads` holds
     int64_t n_passes
-    Py_ssize_t cls, by
+    Py_ssize_t cls, by, length
     const double* chances
 
 cdef struct Means:
-    Py_ssize_t n_slots, n_channels, n_transitions, n_rows
+    Py_ssize_t n_slots, n_channels, n_rows
+    int most_given
     const int* channel_of
     const double* degree
     const unsigned char* closed     # by transition, whether the rate is a polynomial
     const int64_t* starts           # as `codegen/inputs.py` lays the moments out
     const int64_t* terms
-    const double* count
+    const double* numbers
+    const double* count             # on cells
     const double* log_factorial
+    const int64_t* jumps            # on sums, and else NULL
     Spread* spreads                 # for each chunk, n_rows of them
     Py_ssize_t oldest[MAX_CHUNKS]
+
+cdef struct Node:  # one of a class, of which some groups are given to be in certain slots
+    Py_ssize_t cls
+    const double* chances
+    int n_given
+    int given[MOST_GIVEN]
 
 
 cdef double mean_of_rate(
@@ -25,57 +41,184 @@ cdef double mean_of_rate(
     int counted, int by,
 ) noexcept nogil:
     cdef Means* means = <Means*>context.means
-    if means.closed[transition]:
-        return closed_mean(context, cls, transition, chances, by*(means.n_slots + 1) + counted)
+    cdef Node node
+    cdef double ways = 1.0, total = 0.0, more
+    cdef int index, repeats = 0, digits = by
+    node.cls, node.chances, node.n_given = cls, chances, 0
+    while digits:
+        ways *= give(context, &node, digits % (means.n_slots + 1) - 1)
+        digits //= means.n_slots + 1
+    if not ways > 0 or (counted and memberships(context, cls, means.channel_of[counted - 1]) == 0):
+        return 0.0
+    if not means.closed[transition] and means.jumps == NULL:
+        return mean_over_cells(context, chunk, cls, transition, chances, counted, by)
+    if not counted:
+        return ways*given_mean(context, chunk, transition, &node)
+    # Each counted group is one of those given, or another that has fallen into that slot.
+    for index in range(node.n_given):
+        repeats += node.given[index] == counted - 1
+    if repeats:
+        total = repeats*given_mean(context, chunk, transition, &node)
+    more = give(context, &node, counted - 1)*chances[counted - 1]
+    if more > 0:
+        total += more*given_mean(context, chunk, transition, &node)
+    return ways*total
+
+
+cdef inline double memberships(Context* context, Py_ssize_t cls, int channel) noexcept nogil:
+    return (<Means*>context.means).degree[channel*context.n_classes + cls]
+
+
+cdef inline double free_groups(Context* context, Node* node, int channel) noexcept nogil:
+    """The memberships in a channel whose slots are not given."""
+    cdef double left = memberships(context, node.cls, channel)
+    cdef int index
+    for index in range(node.n_given):
+        left -= (<Means*>context.means).channel_of[node.given[index]] == channel
+    return left
+
+
+cdef inline double give(Context* context, Node* node, int slot) noexcept nogil:
+    """Put one more group in a slot, and return how many there were to choose from."""
+    cdef double left = free_groups(context, node, (<Means*>context.means).channel_of[slot])
+    node.given[node.n_given] = slot
+    node.n_given += 1
+    return left
+
+
+cdef double given_mean(Context* context, int chunk, int transition, Node* node) noexcept nogil:
+    cdef Means* means = <Means*>context.means
+    if not means.closed[transition]:
+        return mean_over_sums(context, chunk, transition, node)
+    cdef const int64_t* term = means.terms + means.starts[transition]
+    cdef const double* coefficients = context.rates[transition] + node.cls
+    cdef double total = 0.0
+    while term < means.terms + means.starts[transition + 1]:
+        total += means.numbers[term[1]]*coefficients[term[0]*context.n_classes]*factorial_moment(
+            context, node, term + 3, term[2], 0, 0
+        )
+        term += 3 + term[2]
+    return total
+
+
+cdef double factorial_moment(
+    Context* context, Node* node, const int64_t* slots, int n, int taken, int drawn
+) noexcept nogil:
+    """The mean number of ways to pick distinct groups in n slots, which are in order.
+
+    The bits of `taken` are the given groups that were picked already, and `drawn` counts the free
+    ones that were, in the channel of the first slot.
+    """
+    if n == 0:
+        return 1.0
+    cdef const int* channel_of = (<Means*>context.means).channel_of
+    cdef int index, same = n > 1 and channel_of[slots[1]] == channel_of[slots[0]]
+    cdef double total = free_groups(context, node, channel_of[slots[0]]) - drawn
+    total *= node.chances[slots[0]]
+    if n > 1 and total != 0:
+        total *= factorial_moment(context, node, slots + 1, n - 1, taken, same*(drawn + 1))
+    for index in range(node.n_given):
+        if node.given[index] == slots[0] and not taken >> index & 1:
+            total += factorial_moment(
+                context, node, slots + 1, n - 1, taken | 1 << index, same*drawn
+            )
+    return total
+
+
+cdef inline bint holds(
+    Context* context, Py_ssize_t row, Py_ssize_t cls, const double* chances, Py_ssize_t by
+) noexcept nogil:
+    cdef Spread* known = &(<Means*>context.means).spreads[row]
+    if known.n_passes != context.n_passes or known.cls != cls:
+        return False
+    return known.chances == chances and known.by == by
+
+
+cdef Py_ssize_t row_for(
+    Context* context, int chunk, Py_ssize_t cls, const double* chances, int by
+) noexcept nogil:
+    """The row with some probabilities. The latest few are kept, and a new one has no length."""
+    cdef Means* means = <Means*>context.means
+    cdef Py_ssize_t row, kept = means.n_rows - SPARE_ROWS
+    for row in range(chunk*means.n_rows, chunk*means.n_rows + kept):
+        if holds(context, row, cls, chances, by):
+            return row
+    row = chunk*means.n_rows + means.oldest[chunk]
+    means.oldest[chunk] = (means.oldest[chunk] + 1) % kept
+    means.spreads[row] = Spread(context.n_passes, cls, by, 0, chances)
+    return row
+
+
+cdef double mean_over_sums(Context* context, int chunk, int transition, Node* node) noexcept nogil:
+    """Convolve all groups but a few of each channel once. Each mean adds those that it leaves free."""
+    cdef Means* means = <Means*>context.means
+    cdef Py_ssize_t cls = node.cls, most = row_for(context, chunk, cls, node.chances, 0)
+    cdef Py_ssize_t row = (chunk + 1)*means.n_rows - SPARE_ROWS, key = 0, at = context.start[cls]
+    cdef int channel, index, degree, held
+    if means.spreads[most].length == 0:
+        context.spreads[most*context.widest], means.spreads[most].length = 1.0, 1
+        for channel in range(means.n_channels):
+            degree = <int>memberships(context, cls, channel)
+            add_groups(context, node, channel, degree - means.most_given, most, row + 1)
+    for index in range(node.n_given):
+        key = key*(means.n_channels + 1) + means.channel_of[node.given[index]] + 1
+        at += means.jumps[cls*means.n_slots + node.given[index]]
+    cdef double* spread = context.spreads + row*context.widest
+    if not holds(context, row, cls, node.chances, key):
+        means.spreads[row] = means.spreads[most]
+        means.spreads[row].by = key
+        memcpy(spread, context.spreads + most*context.widest, means.spreads[row].length*sizeof(double))
+        for channel in range(means.n_channels):
+            held = max(0, <int>memberships(context, cls, channel) - means.most_given)
+            degree = <int>free_groups(context, node, channel)
+            add_groups(context, node, channel, degree - held, row, row + 1)
+    return inner_product(spread, context.rates[transition] + at, means.spreads[row].length)
+
+
+cdef hot add_groups(
+    Context* context, Node* node, int channel, int copies, Py_ssize_t row, Py_ssize_t spare_row
+) noexcept nogil:
+    """Convolve a row with so many groups of a channel."""
+    cdef Means* means = <Means*>context.means
+    cdef const int64_t* jumps = means.jumps + node.cls*means.n_slots
+    cdef double* spread = context.spreads + row*context.widest
+    cdef double* before = context.spreads + spare_row*context.widest
+    cdef Py_ssize_t length = means.spreads[row].length, reach = 0, place
+    cdef int slot, copy, first = means.n_slots, stop = 0
+    cdef double chance
+    for slot in range(means.n_slots if copies > 0 else 0):
+        if means.channel_of[slot] == channel:
+            first, stop, reach = min(first, slot), slot + 1, max(reach, jumps[slot])
+    for copy in range(copies if reach else 0):
+        memcpy(before, spread, length*sizeof(double))
+        memset(spread, 0, (length + reach)*sizeof(double))
+        for slot in range(first, stop):
+            chance = node.chances[slot]
+            for place in range(length):
+                spread[jumps[slot] + place] += chance*before[place]
+        length += reach
+    means.spreads[row].length = length
+
+
+cdef double mean_over_cells(
+    Context* context, int chunk, Py_ssize_t cls, int transition, const double* chances,
+    int counted, int by,
+) noexcept nogil:
+    cdef Means* means = <Means*>context.means
     cdef Py_ssize_t first = context.start[cls], width = context.start[cls + 1] - first, cell
-    cdef const double* spread = spread_of(context, chunk, cls, chances, by)
+    cdef Py_ssize_t row = row_for(context, chunk, cls, chances, by)
+    cdef double* spread = context.spreads + row*context.widest
     cdef const double* rate = context.rates[transition] + first
     cdef double total = 0.0
+    if means.spreads[row].length == 0:
+        multinomial(context, cls, chances, by, spread)
+        means.spreads[row].length = width
     if not counted:
         return inner_product(spread, rate, width)
     cdef const double* count = means.count + (counted - 1)*context.n_cells + first
     for cell in range(width):
         total += spread[cell]*rate[cell]*count[cell]
     return total
-
-
-cdef inline double closed_mean(
-    Context* context, Py_ssize_t cls, int transition, const double* chances, Py_ssize_t slots
-) noexcept nogil:
-    """A sum of factorial moments."""
-    cdef Means* means = <Means*>context.means
-    cdef const int64_t* span = means.starts + slots*means.n_transitions + transition
-    cdef const int64_t* term = means.terms + span[0]
-    cdef double total = 0.0, product
-    cdef int64_t factor, n_factors
-    while term < means.terms + span[1]:
-        product = term[1]*context.rates[transition][term[0]*context.n_classes + cls]
-        n_factors, term = term[2], term + 3
-        for factor in range(n_factors):
-            product *= means.degree[term[0]*context.n_classes + cls] - term[1]
-            product *= chances[term[2]] if term[2] >= 0 else 1.0
-            term += 3
-        total += product
-    return total
-
-
-cdef const double* spread_of(
-    Context* context, int chunk, Py_ssize_t cls, const double* chances, int by
-) noexcept nogil:
-    """The probabilities of a class's cells. The latest few are kept, since means share them."""
-    cdef Means* means = <Means*>context.means
-    cdef Py_ssize_t row
-    cdef Spread* known
-    for row in range(chunk*means.n_rows, (chunk + 1)*means.n_rows):
-        known = &means.spreads[row]
-        if known.n_passes == context.n_passes and known.cls == cls:
-            if known.chances == chances and known.by == by:
-                return context.spreads + row*context.widest
-    row = chunk*means.n_rows + means.oldest[chunk]
-    means.oldest[chunk] = (means.oldest[chunk] + 1) % means.n_rows
-    means.spreads[row] = Spread(context.n_passes, cls, by, chances)
-    multinomial(context, cls, chances, by, context.spreads + row*context.widest)
-    return context.spreads + row*context.widest
 
 
 cdef void multinomial(
@@ -88,10 +231,12 @@ cdef void multinomial(
     cdef double logarithm = 0.0
     cdef int given, digits, drawn
     for slot in range(means.n_channels):
-        logarithm += means.log_factorial[<int>means.degree[slot*context.n_classes + cls]]
+        logarithm += means.log_factorial[<int>memberships(context, cls, slot)]
     for cell in range(width):
         spread[cell] = logarithm
     for slot in range(means.n_slots):
+        if memberships(context, cls, means.channel_of[slot]) == 0:
+            continue
         given, digits = 0, by
         while digits:
             given += digits % (means.n_slots + 1) == slot + 1

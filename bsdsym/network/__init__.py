@@ -3,10 +3,12 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from bsdsym.network.convert import as_degrees, as_graph
+from bsdsym.network.convert import as_degrees, as_graph, as_network
 from bsdsym.network.degrees import Degrees
 from bsdsym.network.distributions import SymbolicDegrees, poisson, power_law, regular
 from bsdsym.network.graph import Graph
+from bsdsym.network.layers import Directed, Groups, Layers, Weighted
+from bsdsym.network.random_network import RandomNetwork
 
 if TYPE_CHECKING:
     from bsdsym.network.io.degree_files import read_degrees
@@ -14,10 +16,16 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Degrees",
+    "Directed",
     "Graph",
+    "Groups",
+    "Layers",
+    "RandomNetwork",
     "SymbolicDegrees",
+    "Weighted",
     "as_degrees",
     "as_graph",
+    "as_network",
     "poisson",
     "power_law",
     "read_degrees",

@@ -1,6 +1,7 @@
 """Checks on the numbers that describe a network, and the limits on their size."""
 
 import math
+import numbers
 import reprlib
 from typing import Any
 
@@ -32,6 +33,20 @@ def degree(value: Any, what: str) -> int:
     if number > MAX_DEGREE:
         raise InputError(f"{what} is {number:.15g}, above the limit of {MAX_DEGREE:,}.")
     return int(number)
+
+
+def layer_name(value: Any) -> str:
+    """Return the name of a layer as text. A whole number stands for its digits."""
+    if isinstance(value, numbers.Real) and not isinstance(value, bool) and value % 1 == 0:
+        return str(int(float(value)))
+    if not isinstance(value, str) or not value:
+        raise InputError(f"A layer is named by text or a whole number, not {reprlib.repr(value)}.")
+    if value in ("out", "weight"):
+        raise InputError(
+            f"A layer cannot be called {value!r}, since m[{value}] has a meaning of its own in "
+            "rates. Rename it."
+        )
+    return str(value)
 
 
 def require_node_count(count: int, where: str) -> None:

@@ -15,13 +15,14 @@ from bsdsym.network import checks
 from bsdsym.network.degrees import Degrees, from_weights
 from bsdsym.network.distributions import DEFAULT_TAIL, SymbolicDegrees, degree_range, kept_by
 from bsdsym.network.graph import Graph, RawEdges, number_nodes, simplified
+from bsdsym.network.random_network import RandomNetwork
 
 _LONGEST_TAIL = 2**21
 
 
 def as_graph(network: Any) -> Graph | None:
     """Return the concrete graph that `network` is, or None if it is a distribution."""
-    if isinstance(network, Degrees | SymbolicDegrees):
+    if isinstance(network, Degrees | SymbolicDegrees | RandomNetwork):
         return None
     if isinstance(network, Graph):
         return network
@@ -37,8 +38,14 @@ def as_graph(network: Any) -> Graph | None:
 
 
 def as_degrees(network: Any) -> Degrees:
-    """Return the degree distribution of anything that stands for a network."""
-    if isinstance(network, Degrees):
+    """Return the distribution of the total degree of anything that stands for a network."""
+    found = as_network(network)
+    return found if isinstance(found, Degrees) else found.degrees
+
+
+def as_network(network: Any) -> Degrees | RandomNetwork:
+    """Return the random network that anything stands for."""
+    if isinstance(network, Degrees | RandomNetwork):
         return network
     if isinstance(network, SymbolicDegrees):
         raise InputError(
@@ -149,7 +156,8 @@ def _not_a_network(value: object) -> str:
         )
     else:
         remedy = (
-            "Give a Degrees such as bs.poisson(5), a Graph, a networkx or igraph graph, a sparse "
-            "adjacency matrix, a dict {degree: weight} or a discrete scipy.stats distribution."
+            "Give a Degrees such as bs.poisson(5), Layers, a Graph, a networkx or igraph graph, a "
+            "sparse adjacency matrix, a dict {degree: weight} or a discrete scipy.stats "
+            "distribution."
         )
     return f"{reprlib.repr(value)} is not a network. {remedy}"

@@ -1,4 +1,4 @@
-"""Random networks with structure: what a node counts, and who is wired to whom.
+"""Random networks as the theories see them: what a node counts, and who is wired to whom.
 
 A network is a random union of groups. A *kind* of group has members in one or more *roles*, and a
 *channel* is a kind and a role. Nodes are gathered into *parts*, and a *link* is an ordered pair of
@@ -6,42 +6,74 @@ parts that edges join. A degree distribution is the simplest case: one kind with
 one role, one part, and one link.
 """
 
-from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Self
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from bsdsym.arrays import Floats, Ints, frozen
 from bsdsym.network.degrees import Degrees
 
-EDGE = (2,)
-"""The kind of an undirected edge."""
+
+class Kind(NamedTuple):
+    """A kind of group. A directed one has two channels: incoming edges, and then outgoing ones."""
+
+    layer: str = ""
+    size: int = 2
+    directed: bool = False
+    weight: float = 1.0
+
+    @property
+    def roles(self) -> tuple[int, ...]:
+        """The number of members in each role."""
+        return (1, 1) if self.directed else (self.size,)
+
+
+Kinds = tuple[Kind, ...]
+
+EDGES: Kinds = (Kind(),)
+"""The one kind that a configuration model has."""
 
 
 @dataclass(frozen=True, eq=False)
 class Wiring:
-    """The channels and links of an ensemble, without its degrees.
+    """The channels and links of an ensemble, without its degrees, layers and weights.
 
     Attributes:
-        kinds: For each kind of group, the number of members in each role.
+        roles: For each kind of group, the number of members in each role.
         silent: The channels whose other members are not neighbours, such as outgoing edges.
         mixing: `mixing[p, q]` is the chance that an edge from part p leads to part q.
     """
 
-    kinds: tuple[tuple[int, ...], ...] = (EDGE,)
+    roles: tuple[tuple[int, ...], ...] = ((2,),)
     silent: frozenset[int] = frozenset()
     mixing: Floats = field(default_factory=lambda: frozen(np.ones((1, 1))))
 
     def __post_init__(self) -> None:
-        if len(self.mixing) > 1 and self.kinds != (EDGE,):
+        if len(self.mixing) > 1 and not self.one_channel:
             raise ValueError("One mixing matrix describes one kind of edge.")
+
+    @cached_property
+    def _key(self) -> tuple[Any, ...]:
+        return self.roles, self.silent, self.mixing.tobytes()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Wiring) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    @cached_property
+    def one_channel(self) -> bool:
+        """Whether all groups are undirected edges of one kind, so that a slot is a state."""
+        return self.roles == ((2,),)
 
     @cached_property
     def others(self) -> tuple[tuple[int, ...], ...]:
         """For each channel, the channel of each other member of the group."""
         found: list[tuple[int, ...]] = []
-        for sizes in self.kinds:
+        for sizes in self.roles:
             members = [len(found) + role for role, size in enumerate(sizes) for _ in range(size)]
             for channel in range(len(found), len(found) + len(sizes)):
                 at = members.index(channel)
@@ -49,14 +81,32 @@ class Wiring:
         return tuple(found)
 
     @cached_property
+    def contacts(self) -> Ints:
+        """How many other members one membership of each channel brings."""
+        return frozen(np.array(list(map(len, self.others)), dtype=np.int64))
+
+    @cached_property
     def neighbours(self) -> Ints:
-        """How many neighbours one membership of each channel brings."""
-        sizes = [len(own) * (channel not in self.silent) for channel, own in enumerate(self.others)]
-        return frozen(np.array(sizes, dtype=np.int64))
+        """How many of those are neighbours."""
+        heard = [channel not in self.silent for channel in range(len(self.others))]
+        return frozen(self.contacts * heard)
 
 
 PLAIN = Wiring()
 """The wiring of a configuration model."""
+
+
+def channel_kinds(kinds: Kinds) -> Ints:
+    """The position in `kinds` of each channel's kind."""
+    return np.repeat(np.arange(len(kinds)), [len(kind.roles) for kind in kinds])
+
+
+@lru_cache(maxsize=64)
+def wiring_of(kinds: Kinds) -> Wiring:
+    """The wiring of some kinds of group, with one part."""
+    outgoing = np.flatnonzero(np.diff(channel_kinds(kinds)) == 0) + 1
+    wiring = Wiring(tuple(kind.roles for kind in kinds), frozenset(outgoing.tolist()))
+    return PLAIN if wiring == PLAIN else wiring
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,21 +118,61 @@ class Ensemble:
         degrees: The number of memberships in each channel (rows) for each vector (columns).
         p: The share of the nodes that has each vector.
         part: The part of each vector, in increasing order.
+        kinds: The layer and the weight of each of the wiring's kinds.
     """
 
     wiring: Wiring
     degrees: Ints
     p: Floats
     part: Ints
+    kinds: Kinds = EDGES
 
     @classmethod
     def of(cls, degrees: Degrees) -> Self:
         """The configuration model with a degree distribution."""
         return cls(PLAIN, degrees.k[None], degrees.p, frozen(np.zeros(len(degrees.k), np.int64)))
 
-    @property
+    @classmethod
+    def of_vectors(cls, kinds: Kinds, degrees: Ints, p: Floats) -> Self:
+        """One part with these distinct degree vectors, put in order of their neighbours."""
+        wiring = wiring_of(kinds)
+        order = np.lexsort((*degrees, wiring.neighbours @ degrees))
+        degrees, part = np.ascontiguousarray(degrees[:, order]), np.zeros(len(p), np.int64)
+        return cls(wiring, frozen(degrees), frozen(p[order]), frozen(part), kinds)
+
+    @cached_property
     def k(self) -> Ints:
         """The number of neighbours for each vector."""
-        if self.wiring is PLAIN:
+        if self.wiring.one_channel:
             return np.asarray(self.degrees[0])
         return frozen(self.wiring.neighbours @ self.degrees)
+
+    @cached_property
+    def total_degrees(self) -> Ints:
+        """The distinct numbers of neighbours, increasing."""
+        k = self.k
+        return k if (k[1:] > k[:-1]).all() else frozen(np.unique(k))
+
+    def by_degree(self, values: Floats) -> Floats:
+        """The mean of values by vector (the last axis) among the nodes of each total degree."""
+        if np.array_equal(self.total_degrees, self.k):
+            return values
+        order = np.argsort(self.k, kind="stable")
+        firsts, p = np.searchsorted(self.k[order], self.total_degrees), self.p[order]
+        sums = np.add.reduceat(values[..., order] * p, firsts, axis=-1)
+        return np.asarray(sums / np.add.reduceat(p, firsts))
+
+    def among(self, chosen: Any) -> Self:
+        """The ensemble of those nodes whose vectors a mask chooses."""
+        degrees, p = np.ascontiguousarray(self.degrees[:, chosen]), self.p[chosen]
+        return replace(self, degrees=degrees, p=p / p.sum(), part=self.part[chosen])
+
+    def without_empty_kinds(self) -> Self:
+        """Leave out the kinds that nobody belongs to, whose variables nothing would determine."""
+        owner = channel_kinds(self.kinds)
+        used = np.bincount(owner, self.degrees.any(axis=1)) > 0
+        kinds = tuple(kind for kind, keep in zip(self.kinds, used, strict=True) if keep)
+        degrees = self.degrees[used[owner]]
+        if all(kind.size == 1 for kind in kinds):  # the closures need some slot with a member
+            kinds, degrees = kinds + EDGES, np.vstack([degrees, np.zeros_like(self.part)])
+        return self if kinds == self.kinds else self.of_vectors(kinds, degrees, self.p)

@@ -9,15 +9,20 @@ from typing import Any
 import numpy as np
 
 from bsdsym.arrays import Floats
-from bsdsym.errors import InputError
-from bsdsym.network import Degrees, Graph, as_degrees, as_graph
+from bsdsym.errors import InputError, warn
+from bsdsym.network import Degrees, Graph, RandomNetwork, as_degrees, as_graph, as_network
+from bsdsym.network.degrees import from_weights
 from bsdsym.network.ensemble import Ensemble
 from bsdsym.problem import parameters, seeds
 from bsdsym.problem.cells import Cells, cells_of
 from bsdsym.problem.classes import Classes, make_classes
+from bsdsym.problem.program import RateProgram, program_of
 from bsdsym.problem.rates import Rates
+from bsdsym.problem.readings import check_selectors
+from bsdsym.problem.sums import fewest_points
 from bsdsym.process import Dynamics, Mixture
 from bsdsym.process.checks import as_number, shown
+from bsdsym.process.group_sums import WEIGHT
 from bsdsym.process.mixture import as_value
 
 
@@ -27,25 +32,61 @@ class Problem:
 
     Attributes:
         process: The process.
-        degrees: The degree distribution.
+        network: The random network, or the one that the graph stands for.
         graph: The concrete graph, if the network is one.
         z: The mean degree, as the rates see it.
         params: For each parameter a float, a `Mixture` or a table `{degree: value}`.
         given: The parameters as the user gave them, with the defaults.
         network_function: The function that made the network, if any.
         network_arguments: Its arguments.
-        ensemble: The network's structure, where `degrees` is not all of it.
+        stand_in: An ensemble that the theories take in place of the network's own.
     """
 
     process: Dynamics
-    degrees: Degrees
+    network: Degrees | RandomNetwork
     graph: Graph | None
     z: float
     params: Mapping[str, Any]
     given: Mapping[str, Any]
     network_function: Callable[..., Any] | None
     network_arguments: Mapping[str, inspect.Parameter]
-    ensemble: Ensemble | None = None
+    stand_in: Ensemble | None = None
+
+    @property
+    def structured(self) -> bool:
+        """Whether there is more to the network than a degree distribution."""
+        return not isinstance(self.network, Degrees)
+
+    @cached_property
+    def degrees(self) -> Degrees:
+        """The distribution of the total degree."""
+        if self.stand_in is None:
+            return as_degrees(self.network)
+        k, position = np.unique(self.stand_in.k, return_inverse=True)
+        return from_weights(
+            k, np.bincount(position, self.stand_in.p).astype(float), self.network.label
+        )
+
+    @cached_property
+    def ensemble(self) -> Ensemble:
+        """The distribution of degree vectors that the theories are solved on."""
+        network = self.network
+        if self.stand_in or isinstance(network, Degrees):
+            return self.stand_in or Ensemble.of(self.degrees)
+        if self.binning and not all(pool.weights.chosen for pool in network.pools if pool.weights):
+            warn(
+                f"The theories hold the many weights of {network.label} in a few bins, which keep "
+                f"their mean and are off by {network.weight_error:.1%} (root mean square). Choose "
+                "the number with bins=, in Weighted or structure. simulate has the exact weights."
+            )
+        return network.ensemble
+
+    @property
+    def binning(self) -> dict[str, float]:
+        """For the `stats` of a result: the error of the weights, if the rates read binned ones."""
+        read = any(WEIGHT in total.selectors for total in self.process.group_sums)
+        error = getattr(self.network, "weight_error", 0.0) if read else 0.0
+        return {"weight_error": error} if error else {}
 
     @property
     def network_parameters(self) -> tuple[str, ...]:
@@ -54,8 +95,8 @@ class Problem:
 
     @cached_property
     def classes(self) -> Classes:
-        """One class for each degree and type of node."""
-        return make_classes(self.ensemble or Ensemble.of(self.degrees), self.params)
+        """One class for each degree vector and type of node."""
+        return make_classes(self.ensemble, self.params)
 
     @cached_property
     def cells(self) -> Cells:
@@ -63,10 +104,26 @@ class Problem:
         return cells_of(self.classes.degrees, len(self.process.states), self.classes.wiring)
 
     @cached_property
+    def program(self) -> RateProgram:
+        """The rates as formulas in what they read on this network."""
+        return program_of(self.process, self.classes.kinds)
+
+    @cached_property
     def rates(self) -> Rates:
-        """The rates as numbers."""
+        """The rates as numbers, on as few points as tell them apart."""
+        for total in self.program.readings.undefined_alone:
+            warn(
+                f"In a group with no other member, the term of {total} is undefined, so it counts "
+                "as 0. To choose otherwise, write '... if k > 0 else ...' inside the sum."
+            )
         values = {name: self._by_class(name) for name in self.process.parameters}
-        return Rates(self.process, self.classes, self.cells, values | {"z": np.float64(self.z)})
+        points = fewest_points(self.program.readings, self.cells)
+        return Rates(self.process, self.classes, points, values | {"z": np.float64(self.z)})
+
+    @cached_property
+    def cell_rates(self) -> Rates:
+        """The same, with tables on all cells."""
+        return self.rates if self.rates.cells is self.cells else self.rates.on(self.cells)
 
     def _by_class(self, name: str) -> Any:
         value = self.params[name]
@@ -74,7 +131,7 @@ class Problem:
             return np.float64(value)
         if isinstance(value, Mixture):
             return self.classes.column(name)
-        return np.array(list(value.values()))[self.classes.degree_index]
+        return np.array(list(value.values()))[np.searchsorted(self.degrees.k, self.classes.k)]
 
     def with_params(self, params: Mapping[Any, Any]) -> "Problem":
         """The problem with other values for some parameters, and the network that they give."""
@@ -88,14 +145,20 @@ class Problem:
 
     def with_degrees(self, degrees: Degrees) -> "Problem":
         """The problem on other classes. `z` inside the rates keeps its value."""
-        return replace(self, degrees=degrees, graph=None, params=_values(self.given, degrees))
+        assert not self.structured, "degrees are not all there is to this network"
+        return self.with_network(degrees)
+
+    def with_network(self, network: Degrees | RandomNetwork, stand_in: Any = None) -> "Problem":
+        """The same, for a network with the same layers, and perhaps an ensemble in its place."""
+        other = replace(self, network=network, stand_in=stand_in, graph=None)
+        return replace(other, params=_values(self.given, other.degrees))
 
     def seed(self, rho0: Any) -> Floats:
         """The fraction of each class (columns) that starts in each state (rows)."""
         return seeds.seed(self.process, self.classes, rho0)
 
     def __repr__(self) -> str:
-        return f"<Problem: {self.process!r} on {self.degrees.label} with {shown(self.params)}>"
+        return f"<Problem: {self.process!r} on {self.network.label} with {shown(self.params)}>"
 
 
 def bind(process: Dynamics, network: Any, params: Mapping[Any, Any] | None = None) -> Problem:
@@ -123,9 +186,11 @@ def bind(process: Dynamics, network: Any, params: Mapping[Any, Any] | None = Non
             as_number(given[name], f"The parameter {name!r} of the network")
         network = parameters.call(function, arguments, given)
     graph = None if isinstance(network, Degrees) else as_graph(network)
-    degrees = as_degrees(network) if graph is None else graph.degrees
-    values = _values(given, degrees)
-    return Problem(process, degrees, graph, degrees.mean, values, given, function, arguments)
+    random = as_network(graph or network)
+    if process.group_sums:
+        check_selectors(process, random)
+    values = _values(given, as_degrees(random))
+    return Problem(process, random, graph, random.mean, values, given, function, arguments)
 
 
 def _values(given: Mapping[str, Any], degrees: Degrees) -> dict[str, Any]:

@@ -18,7 +18,9 @@ def bound_rate(points: Points, j: int, t0: float, t1: float) -> tuple[Floats, Fl
     scope = points.scope.at(inside)
     lower = points.rate(j, inside, inside)
     upper = lower.copy()
-    skipped = points.undefined(j, inside, inside) if points.source.classes.k[0] == 0 else False
+    skipped = (
+        points.undefined(j, inside, inside) if points.source.classes.has_degree_zero else False
+    )
     stack = [(np.float64(t0), np.float64(t1))]
     for _ in range(_MAX_HALVINGS):
         a, b = stack.pop()

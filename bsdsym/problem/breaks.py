@@ -59,7 +59,7 @@ def _break_conditions(program: RateProgram) -> list[tuple[Node, str]]:
         elif node.op in ("min", "max"):
             gap = Node("add", node.args[0], Node("neg", node.args[1]))
             conditions.append((step(gap, 0, 0, 1), "kink"))
-    for expr, kind in dict(_landmarks(program.canonical)).items():
+    for expr, kind in dict(_landmarks(program.formulas)).items():
         if program.lower(expr).pace is Pace.SMOOTH:
             conditions.append((step(program.lower(expr), 0, 0, 1), kind))
     return conditions

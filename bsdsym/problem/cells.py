@@ -1,6 +1,7 @@
 """Slots and cells: what a node sees in one of its groups, and in all of them."""
 
 import math
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import combinations_with_replacement, groupby, product
 from typing import Any, NamedTuple
@@ -13,6 +14,13 @@ from bsdsym.limits import require_memory
 from bsdsym.network.ensemble import PLAIN, Wiring
 
 REMEDY = 'Use compress=, a smaller largest degree, or a smaller theory ("pa" or "mf").'
+STRUCTURED_REMEDY = (
+    "Use theory='pa' or 'mf', fewer layers, sizes or weights (bins=), a smaller largest degree, or "
+    "simulate."
+)
+
+MAX_SLOTS = 3000
+MAX_GROUP = 1000  # the orderings of a larger group's members overflow
 
 _KEPT_CELLS = 200_000  # the arrays of a larger layout are freed with its problem
 
@@ -30,6 +38,14 @@ class Slot(NamedTuple):
 @lru_cache(maxsize=64)
 def slots_of(wiring: Wiring, n_states: int) -> tuple[Slot, ...]:
     """Every slot, channel after channel."""
+    sizes = [sum(roles) for roles in wiring.roles for _ in roles]
+    count = sum(math.comb(size + n_states - 2, n_states - 1) for size in sizes)
+    if max(sizes) > MAX_GROUP or (count > MAX_SLOTS and not wiring.one_channel):
+        raise InputError(
+            f"This network is too large for the theories: its groups have up to {max(sizes):,} "
+            f"members, who can be in {count:,} combinations of states. The limits are "
+            f"{MAX_GROUP:,} and {MAX_SLOTS:,}. Use smaller groups or fewer kinds, or simulate."
+        )
     found = []
     for channel, others in enumerate(wiring.others):
         by_role = [
@@ -49,6 +65,37 @@ def neighbours_in(wiring: Wiring, n_states: int) -> Ints:
         for channel, members in slots_of(wiring, n_states)
     ]
     return frozen(np.array(rows, dtype=np.int64))
+
+
+def require_table(count: int, bytes_each: float, structured: bool) -> None:
+    """Refuse a table for which there is not enough memory."""
+    number = f"{count:,}" if count < 10**15 else f"{count:.3g}"
+    what = f"A table of {number} combinations of degree and neighbour states"
+    require_memory(bytes_each * count, what, STRUCTURED_REMEDY if structured else REMEDY)
+
+
+@lru_cache(maxsize=64)
+def relabelled_slots(wiring: Wiring, order: tuple[int, ...]) -> Ints:
+    """What each slot turns into when every member in state a takes the state `order[a]`."""
+    slots = slots_of(wiring, len(order))
+    number = {slot: at for at, slot in enumerate(slots)}
+    moved = (tuple(sorted((role, order[a]) for role, a in slot.members)) for slot in slots)
+    return frozen(
+        np.array([number[Slot(s.channel, own)] for s, own in zip(slots, moved, strict=True)])
+    )
+
+
+@dataclass(frozen=True)
+class ListedCells:
+    """Some cells, by their classes and the number of groups in each slot (rows)."""
+
+    owner: Ints
+    counts: Ints
+
+    @property
+    def count(self) -> int:
+        """How many there are."""
+        return len(self.owner)
 
 
 class Cells:
@@ -79,15 +126,16 @@ class Cells:
             )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        wiring = () if self.wiring is PLAIN else (self.wiring,)
-        return cells_of, (self.degrees, self.n_states, *wiring)
+        return cells_of, (self.degrees, self.n_states, self.wiring)
+
+    @property
+    def size(self) -> int:
+        """How large a table is. `Sums` has this too, and may have fewer points."""
+        return self.count
 
     def require_room(self, bytes_a_cell: float) -> None:
         """Refuse to go on if that much memory for each cell is not there."""
-        count = min(self.count, 10**200)
-        number = f"{count:,}" if count < 10**15 else f"{count:.3g}"
-        what = f"A table of {number} combinations of degree and neighbour states"
-        require_memory(bytes_a_cell * count, what, REMEDY)
+        require_table(min(self.count, 10**200), bytes_a_cell, not self.wiring.one_channel)
 
     @cached_property
     def start(self) -> Ints:
@@ -95,7 +143,8 @@ class Cells:
         if self.count * len(self.slots) >= 2**63:
             raise InputError(
                 f"{self.n_states} states at degrees up to {self.degrees.max()} have too many "
-                f"combinations of neighbour states to count them. {REMEDY}"
+                "combinations of neighbour states to count them. "
+                f"{REMEDY if self.wiring.one_channel else STRUCTURED_REMEDY}"
             )
         sizes = (_simplex(k, n - 1) for k, n in zip(self.degrees, self._widths, strict=True))
         return frozen(np.append(0, np.cumsum(math.prod(sizes))))
@@ -107,8 +156,11 @@ class Cells:
         return frozen(np.repeat(np.arange(self.degrees.shape[1]), np.diff(self.start)))
 
     @cached_property
-    def slot_counts(self) -> Ints:
-        """The number of groups in each slot (rows) in each cell (columns)."""
+    def counts(self) -> Ints:
+        """The number of groups in each slot (rows) in each cell (columns).
+
+        On a plain network these are the neighbours in each state.
+        """
         self.require_room(8 * (2 * len(self.slots) + 2))
         waiting = list(self.degrees)
         rows: list[Ints] = []
@@ -122,13 +174,6 @@ class Cells:
                 left = np.repeat(left, sizes) - count
             rows.insert(0, left)
         return frozen(np.array(rows, dtype=np.int64))
-
-    @cached_property
-    def counts(self) -> Ints:
-        """The number of neighbours in each state (rows) in each cell (columns)."""
-        if self.wiring is PLAIN:
-            return self.slot_counts
-        return frozen(neighbours_in(self.wiring, self.n_states).T @ self.slot_counts)
 
     def index(self, owner: Ints, counts: Ints) -> Ints:
         """The cells that have given classes and counts (one row a slot)."""
@@ -147,7 +192,7 @@ class Cells:
         known: dict[tuple[int, int], Ints] = vars(self).setdefault("_shifted", {})
         if (b, c) not in known:
             self.require_room(8 * (len(self.slots) + 8))
-            counts = self.slot_counts.copy()
+            counts = self.counts.copy()
             counts[b] += 1
             counts[c] -= 1
             known[b, c] = frozen(np.where(counts[c] >= 0, self.index(self.owner, counts), -1))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 from bsdsym.arrays import Floats, Ints, frozen
 from bsdsym.errors import InputError
 from bsdsym.limits import require_memory
-from bsdsym.network.ensemble import Ensemble, Wiring
+from bsdsym.network.ensemble import Ensemble, Kinds, Wiring
 from bsdsym.process import Mixture
 
 MAX_TYPES = 100_000
@@ -23,17 +24,19 @@ class Classes:
 
     Attributes:
         wiring: The channels and links of the network.
+        kinds: The layer and the weight of each kind of group.
         degrees: The memberships of each class (columns) in each channel (rows).
         k: Its number of neighbours.
         part: The part of the network that it belongs to.
         weight: The fraction of nodes in it.
         type: Its index into `types`.
         types: The values of the mixed parameters in each type; one empty dict without types.
-        degree_index: Its index into the degrees of the network.
+        degree_index: Its index into the degree vectors of the network.
         type_weight: The fraction of nodes of each type.
     """
 
     wiring: Wiring
+    kinds: Kinds
     degrees: Ints
     k: Ints
     part: Ints
@@ -45,6 +48,21 @@ class Classes:
 
     def __len__(self) -> int:
         return len(self.k)
+
+    @cached_property
+    def contacts(self) -> Ints:
+        """The number of nodes that each class shares a group with, in either direction."""
+        return self.k if self.wiring.one_channel else self.wiring.contacts @ self.degrees
+
+    @cached_property
+    def has_degree_zero(self) -> bool:
+        """Whether some class has no neighbour."""
+        return not self.k.all()
+
+    @cached_property
+    def key(self) -> tuple[Any, ...]:
+        """It is equal for classes that have the same cells."""
+        return self.wiring, self.degrees.tobytes()
 
     def column(self, name: str) -> Floats:
         """The value of a mixed parameter in each class."""
@@ -60,7 +78,8 @@ def make_classes(ensemble: Ensemble, params: Mapping[str, Any]) -> Classes:
     wiring, degrees, k, n = ensemble.wiring, ensemble.degrees, ensemble.k, len(ensemble.p)
     if not mixtures:
         zeros, index = frozen(np.zeros(n, np.int64)), frozen(np.arange(n, dtype=np.int64))
-        return Classes(wiring, degrees, k, ensemble.part, ensemble.p, zeros, ({},), index, _UNTYPED)
+        untyped: Any = zeros, ({},), index, _UNTYPED
+        return Classes(wiring, ensemble.kinds, degrees, k, ensemble.part, ensemble.p, *untyped)
     types, shares = _types(mixtures)
     require_memory(
         64 * n * len(types),
@@ -69,8 +88,8 @@ def make_classes(ensemble: Ensemble, params: Mapping[str, Any]) -> Classes:
     )
     index, kind = map(frozen, np.divmod(np.arange(n * len(types), dtype=np.int64), len(types)))
     weight = frozen(ensemble.p[index] * shares[kind])
-    degrees, k, part = (frozen(x[..., index]) for x in (degrees, k, ensemble.part))
-    return Classes(wiring, degrees, k, part, weight, kind, types, index, shares)
+    degrees, k, part = (frozen(x.take(index, axis=-1)) for x in (degrees, k, ensemble.part))
+    return Classes(wiring, ensemble.kinds, degrees, k, part, weight, kind, types, index, shares)
 
 
 def _types(mixtures: Mapping[str, Mixture]) -> tuple[tuple[dict[str, float], ...], Floats]:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from bsdsym.arrays import Floats
 from bsdsym.errors import InputError, SolverError
 from bsdsym.problem import Problem
+from bsdsym.problem.cells import STRUCTURED_REMEDY
 from bsdsym.problem.merging import merge, probes
 
 _T = TypeVar("_T")
@@ -69,6 +70,12 @@ class _Level:
         return coarse
 
     def _coarsen(self, problem: Problem, number: int) -> Problem:
+        if problem.structured:
+            raise InputError(
+                "compress= merges neighbouring degrees of one distribution, and a node of this "
+                "network has a degree for each layer, size and weight. Leave it out. To make the "
+                f"system smaller: {STRUCTURED_REMEDY}"
+            )
         if problem not in self.known:
             self.known.clear()
             self.known[problem] = probes(problem, self.rho0, self.times)
@@ -79,7 +86,7 @@ class _Level:
 
 
 def _has_steps(problem: Problem) -> bool:
-    return not problem.process.all_polynomial
+    return not problem.program.all_polynomial
 
 
 def refine(

@@ -16,7 +16,8 @@ class ThresholdRule(NamedTuple):
 
     Attributes:
         pace: That rate.
-        trigger: For each class, the least m at which it applies; k + 1 if it never does.
+        trigger: For each class, the least m at which it applies; k + 1 if it never does. With
+            several channels, a number that tells one rule from another.
     """
 
     pace: float
@@ -29,20 +30,30 @@ def threshold_rule(problem: Problem) -> ThresholdRule | str:
         return "it has other states than S and I"
     if problem.process.time_dependent:
         return "its rates depend on t"
-    cells = problem.cells
-    on, off = problem.rates.tables()
+    wiring = problem.classes.wiring
+    if wiring.contacts.max() > 1:
+        return "the network has groups of more than two, whose members are not independent"
+    rates, firsts = problem.rates, problem.program.readings.first_slots
+    cells, (on, off) = rates.cells, rates.tables()
     top, fires = on.max(), on > 0
+    falls = np.zeros(len(on), bool)
+    for slot in firsts[wiring.contacts > 0].tolist():
+        before = cells.shifted(slot, slot + 1)
+        falls |= (before >= 0) & fires[before] & ~fires
     faults = {
         "R is not 0": off > 0,
         f"F is neither 0 nor its largest value, {top:g},": fires & (on < top * (1 - _SAME_RATE)),
-        "F decreases in m": np.roll(fires, 1) & ~fires & (cells.counts[1] > 0),
+        "F decreases in m": falls,
     }
     for fault, where in faults.items():
         if where.any():
             cell = int(where.argmax())
             degree = problem.classes.k[cells.owner[cell]]
+            if not wiring.one_channel:
+                return f"{fault} somewhere at k = {degree}"
             return f"{fault} at (k, m) = ({degree}, {cells.counts[1, cell]})"
-    return ThresholdRule(top or 1.0, np.add.reduceat(~fires, cells.start[:-1], dtype=float))
+    marks = 1.0 if wiring.one_channel else np.sqrt(np.arange(2, len(on) + 2))
+    return ThresholdRule(top or 1.0, np.add.reduceat(~fires * marks, cells.start[:-1]))
 
 
 def require_threshold_rule(problem: Problem) -> ThresholdRule:
@@ -56,6 +67,6 @@ def no_threshold_model(reason: str) -> InputError:
     """That refusal."""
     return InputError(
         f"theory='cascade' does not apply to this process: {reason}. It needs R = 0, and an F "
-        "that steps once from 0 to one fixed rate as m grows. Use theory='pa', or for numbers "
-        "theory='ame'."
+        "that steps once from 0 to one fixed rate as m grows, on a network of edges. Use "
+        "theory='pa', or for numbers theory='ame'."
     )

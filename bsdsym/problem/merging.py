@@ -6,7 +6,6 @@ and `merge` must average those functions as the original does.
 """
 
 from collections.abc import Iterator, Sequence
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from bsdsym.arrays import Floats, Ints
 from bsdsym.network import Degrees
 from bsdsym.network.degrees import from_probabilities
 from bsdsym.problem import Problem
-from bsdsym.problem.cells import Cells
+from bsdsym.problem.cells import Cells, ListedCells
 
 # Beyond this many cells, a step in m moves by too little from one degree to the next to matter.
 _MOST_CELLS = 20_000_000
@@ -98,10 +97,10 @@ def probes(problem: Problem, rho0: Any, times: Sequence[float]) -> Floats:
     found = [] if rho0 is None else [_varying(problem, list(problem.seed(rho0)))]
     for t in times:
         rows = []
-        for transition, shapes in enumerate(problem.process.shapes):
+        for transition, shapes in enumerate(problem.program.shapes):
             if shapes is not None:
                 rows += list(problem.rates.coefficients(transition, t))
-        if not problem.process.all_polynomial:
+        if not problem.program.all_polynomial:
             rows += [*_near_corners(problem, t), *_over_cells(problem, t)]
         found.append(_varying(problem, rows))
     return np.concatenate(found)
@@ -116,7 +115,7 @@ def _varying(problem: Problem, rows: list[Floats]) -> Floats:
 
 
 def _tables(problem: Problem, owner: Ints, counts: Ints, t: float) -> Floats:
-    return problem.rates.on(SimpleNamespace(owner=owner, counts=counts, count=len(owner))).tables(t)
+    return problem.rates.on(ListedCells(owner, counts)).tables(t)
 
 
 def _near_corners(problem: Problem, t: float) -> Iterator[Floats]:

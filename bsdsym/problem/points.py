@@ -1,17 +1,20 @@
 """The checked rates at a set of cells."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NoReturn
 
 import numpy as np
+import sympy as sp
 
 from bsdsym.arrays import Floats, Ints
 from bsdsym.errors import InputError, warn
 from bsdsym.problem.classes import Classes
 from bsdsym.problem.program import program_of
-from bsdsym.process import Dynamics, Process
+from bsdsym.problem.sums import Sums
+from bsdsym.process import Dynamics, Process, symbols
 from bsdsym.process.evaluation.floats import NEAR, RateScope, evaluate, magnitude, remembered
 from bsdsym.process.evaluation.nodes import Pace
+from bsdsym.process.group_sums import GroupSum
 
 _NUDGE = 1e-13
 
@@ -24,13 +27,24 @@ class Source:
         program: Its trees.
         classes: The classes.
         values: For z and each parameter, a NumPy float or an array over the classes.
+        degrees: For k and each other reading that is fixed in a class, an array over the classes.
         warned: The rates that were reported as undefined at degree 0.
     """
 
     def __init__(self, process: Dynamics, classes: Classes, values: Mapping[str, Any]) -> None:
         self.process, self.classes, self.values = process, classes, values
-        self.program = program_of(process)
+        self.program = program_of(process, classes.kinds)
+        readings = self.program.readings
+        names = (degree.name for degree in readings.degrees)
+        self.degrees = dict(zip(names, readings.degrees_at(classes.degrees), strict=True))
         self.warned: set[int] = set()
+
+    def points(self, cells: Any) -> "Points":
+        """The points of `Sums`, or of any cells that have `owner` and `counts`."""
+        readings = self.program.readings
+        if isinstance(cells, Sums):
+            return Points(self, cells.owner, list(map(cells.read, readings.count_steps)))
+        return Points(self, cells.owner, readings.counts_at(cells.counts))
 
     def warn_of_degree_zero(self, j: int) -> None:
         """Say once that a rate counts as 0 at degree 0."""
@@ -44,15 +58,13 @@ class Source:
 
 
 class Points:
-    """Some cells, given by their classes and their counts (one row a state)."""
+    """Some cells, given by their classes and by the values of the readings that vary in those."""
 
-    def __init__(self, source: Source, owner: Ints, counts: Ints) -> None:
-        self.source, self.owner, self.counts = source, owner, counts
-        values = {name: x[owner] if x.ndim else x for name, x in source.values.items()}
-        values["k"] = source.classes.k.astype(float)[owner]
-        for state, name in enumerate(source.program.count_names, 1):
-            values[name] = counts[state].astype(float)
-        self.scope = RateScope(values)
+    def __init__(self, source: Source, owner: Ints, counts: Sequence[Any]) -> None:
+        self.source, self.owner = source, owner
+        by_class = {**source.values, **source.degrees}
+        values = {name: x[owner] if x.ndim else x for name, x in by_class.items()}
+        self.scope = RateScope(values | dict(zip(source.program.count_names, counts, strict=True)))
 
     def scope_at(self, t: float, inside: float | None) -> RateScope:
         """The values of the symbols at one time."""
@@ -83,7 +95,10 @@ class Points:
         if not np.isfinite(row).all():
             i = int(np.argmin(np.isfinite(row)))
             cause = "undefined (NaN)" if np.isnan(row[i]) else "infinite"
-            self.refuse(j, i, scope.t, f"is {cause}", "Rates must be finite and not negative.")
+            remedy = "Rates must be finite and not negative."
+            if not all(scope.values[name][i] for name in self.source.degrees):
+                remedy += " Guard a ratio, as in 'm[work]/k[work] if k[work] > 0 else 0'."
+            self.refuse(j, i, scope.t, f"is {cause}", remedy)
         if row.min() < 0:
             with np.errstate(all="ignore"):
                 size = np.nan_to_num(magnitude(self.source.program.rates[j], scope), posinf=0.0)
@@ -98,13 +113,7 @@ class Points:
     def refuse(self, j: int, i: int, t: float, fault: str, remedy: str) -> NoReturn:
         """Raise an error that says what is wrong with rate j at cell i."""
         process, names = self.source.process, self.source.program.rates[j].names
-        counts = self.counts[:, i].tolist()
-        if isinstance(process, Process):
-            place = [f"k = {sum(counts)}", f"m = {counts[1]}"]
-        else:
-            by_state = zip(process.states, counts, strict=True)
-            place = [f"k = {sum(counts)}", *(f"m_{state} = {n}" for state, n in by_state)]
-        place += [f"t = {t:.9g}"] if "t" in names else []
+        place = self._place(i) + ([f"t = {t:.9g}"] if "t" in names else [])
         given = {n: x[self.owner[i]] if x.ndim else x for n, x in self.source.values.items()}
         values = ", ".join(f"{name} = {x:.9g}" for name, x in given.items() if name in names)
         formula = str(process.rates[j])
@@ -113,6 +122,19 @@ class Points:
             f"The rate {process.labels[j]} = {formula} {fault} at {', '.join(place)}"
             f"{f' (with {values})' if values else ''}. {remedy}"
         )
+
+    def _place(self, i: int) -> list[str]:
+        """The degree and the counts at a cell, under the names that the user knows."""
+        process, readings = self.source.process, self.source.program.readings
+        values = {name: self.scope.values[name.name][i] for name in readings.steps}
+        names = [f"m_{state}" for state in process.states]
+        by_state = dict(zip(symbols.counts(len(names)), map(sp.Symbol, names), strict=True))
+        shown = {symbols.m: symbols.m} if isinstance(process, Process) else by_state
+        known = [(name, x) for x, name in shown.items() if x.free_symbols <= values.keys()]
+        for total, multiple in readings.origins.items():
+            known.append((GroupSum(total.body.xreplace(shown), total.selectors), multiple))
+        pairs = [(symbols.k, symbols.k), *known]
+        return [f"{name} = {float(x.xreplace(values)):.12g}" for name, x in pairs]
 
     def difference(self, j: int, name: str, where: Any, t: float, inside: float | None) -> Floats:
         """A derivative by differences, at cells where its formula gives 0*log(0) or 0/0."""

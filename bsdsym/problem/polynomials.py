@@ -6,6 +6,7 @@ import numpy as np
 import sympy as sp
 
 from bsdsym.arrays import Floats, Ints
+from bsdsym.problem.readings import Readings
 from bsdsym.process import symbols
 from bsdsym.process.evaluation.nodes import Lowering
 from bsdsym.process.shapes import Terms
@@ -20,9 +21,9 @@ class Polynomial:
         positive_shapes: Whether no shape is ever negative.
     """
 
-    def __init__(self, terms: Terms, n_states: int, lower: Lowering) -> None:
+    def __init__(self, terms: Terms, readings: Readings, lower: Lowering) -> None:
         self.coefficients = tuple(lower(coefficient) for coefficient, _ in terms)
-        self._counts = symbols.counts(n_states)[1:]
+        self._counts, self._steps = readings.counts, readings.steps
         self._shapes = [shape for _, shape in terms]
         self.degree = max(map(self._degree, self._shapes), default=0)
         self.positive_shapes = all(map(self._never_negative, self._shapes))
@@ -35,11 +36,14 @@ class Polynomial:
         return (max if shape.is_Add else sum)(map(self._degree, shape.args))
 
     def _never_negative(self, shape: sp.Expr) -> bool:
-        """Whether each factor is a square, or a sum of counts (k being the sum of them all)."""
-        whole = {symbols.k: sp.Add(symbols.k, *self._counts)}
+        """Whether each factor is a square, or a sum to which no group adds less than nothing."""
         for base, exponent in (factor.as_base_exp() for factor in sp.Mul.make_args(shape)):
-            terms = [term.as_coeff_Mul() for term in sp.Add.make_args(base.xreplace(whole))]
-            if exponent % 2 and not all(number > 0 and rest.is_Atom for number, rest in terms):
+            terms = base.as_coefficients_dict()
+            constant, linear = terms.pop(1, 0), terms.keys() <= self._steps.keys()
+            if exponent % 2 and not (linear and constant >= 0):
+                return False
+            steps = (int(n) * np.array(self._steps[x]) for x, n in terms.items())
+            if exponent % 2 and np.min(sum(steps)) < 0:
                 return False
         return True
 

@@ -4,50 +4,70 @@ from functools import cached_property, lru_cache
 
 import sympy as sp
 
+from bsdsym.network.ensemble import EDGES, Kinds
 from bsdsym.problem.polynomials import Polynomial
-from bsdsym.process import Dynamics, symbols
+from bsdsym.problem.readings import resolve
+from bsdsym.process import Dynamics
 from bsdsym.process.binary import reflected
 from bsdsym.process.evaluation.nodes import Lowering, Node
-from bsdsym.process.shapes import polynomial_terms
+from bsdsym.process.shapes import Terms, polynomial_terms
 
 _STEPS = (sp.sign, sp.Heaviside, sp.floor, sp.ceiling, sp.KroneckerDelta)
 
 
 class RateProgram:
-    """The rates of a process as trees that can be evaluated on arrays.
+    """The rates of a process on some kinds of group, as trees that can be evaluated on arrays.
 
     Attributes:
-        canonical: The expression of each rate.
-        lower: Turns further expressions in its symbols into trees.
+        formulas: The expression of each rate, in its readings.
+        readings: What those stand for.
+        lower: Turns further expressions in the same symbols into trees.
         rates: The tree of each rate.
-        count_names: The symbols that count the neighbours in states 1, 2, ...
+        count_names: The names of the readings that vary within a class.
     """
 
-    def __init__(self, canonical: tuple[sp.Expr, ...], n_states: int) -> None:
-        self.canonical, self._n_states = canonical, n_states
-        self.lower = Lowering(n_states)
-        self.rates = tuple(map(self.lower, canonical))
-        self.count_names = tuple(count.name for count in symbols.counts(n_states)[1:])
+    def __init__(self, canonical: tuple[sp.Expr, ...], n_states: int, kinds: Kinds) -> None:
+        self._canonical = canonical
+        self.formulas, self.readings = resolve(canonical, n_states, kinds)
+        self.lower = Lowering(self.readings.whole)
+        self.rates = tuple(map(self.lower, self.formulas))
+        self.count_names = tuple(count.name for count in self.readings.counts)
         self._derivatives: dict[str, tuple[Node, ...]] = {}
+
+    @cached_property
+    def terms(self) -> tuple[Terms | None, ...]:
+        """For each rate that is a polynomial in the counts, its pairs (coefficient, shape)."""
+        counts, degrees = self.readings.counts, self.readings.degrees
+        return tuple(polynomial_terms(rate, counts, degrees) for rate in self.formulas)
+
+    @cached_property
+    def shapes(self) -> tuple[tuple[sp.Expr, ...] | None, ...]:
+        """For each polynomial rate, the integer polynomials that it is a combination of."""
+        return tuple(None if own is None else tuple(x for _, x in own) for own in self.terms)
+
+    @property
+    def all_polynomial(self) -> bool:
+        """Whether every rate is a polynomial in the counts, and so has no step in them."""
+        return None not in self.terms
 
     @cached_property
     def polynomials(self) -> tuple[Polynomial | None, ...]:
         """Each rate as a polynomial in the counts, if it is one."""
         return tuple(
-            None if terms is None else Polynomial(terms, self._n_states, self.lower)
-            for terms in (polynomial_terms(rate, self._n_states) for rate in self.canonical)
+            None if own is None else Polynomial(own, self.readings, self.lower)
+            for own in self.terms
         )
 
     @cached_property
     def symmetric(self) -> bool:
         """Whether R is F with k - m for m, whatever the parameters."""
-        F, R = self.canonical
+        F, R = self._canonical
         return bool(reflected(F, {}) == R or reflected(R, {}) == F)
 
     def derivatives(self, name: str) -> tuple[Node, ...]:
         """The trees of the derivatives of the rates by one symbol."""
         if name not in self._derivatives:
-            exprs = [derivative(rate, name) for rate in self.canonical]
+            exprs = [derivative(rate, name) for rate in self.formulas]
             self._derivatives[name] = tuple(map(self.lower, exprs))
         return self._derivatives[name]
 
@@ -76,6 +96,6 @@ _shared = lru_cache(maxsize=128)(RateProgram)
 
 
 @lru_cache(maxsize=128)
-def program_of(process: Dynamics) -> RateProgram:
+def program_of(process: Dynamics, kinds: Kinds = EDGES) -> RateProgram:
     """The program of a process, which it shares with all that have the same rates."""
-    return _shared(process.canonical, len(process.states))
+    return _shared(process.canonical, len(process.states), kinds)

@@ -7,9 +7,10 @@ import numpy as np
 
 from bsdsym.arrays import Floats, Ints, frozen
 from bsdsym.errors import InputError
-from bsdsym.problem.cells import Cells
+from bsdsym.problem.cells import Cells, ListedCells, relabelled_slots
 from bsdsym.problem.classes import Classes
 from bsdsym.problem.points import Points, Source
+from bsdsym.problem.sums import Sums
 from bsdsym.process import Dynamics
 from bsdsym.process.evaluation.floats import evaluate, remembered
 from bsdsym.process.evaluation.nodes import Pace
@@ -24,15 +25,19 @@ class Rates:
     Wherever a method takes `inside`, that is a time strictly within the current piece between
     two breaks. Every step in t is decided there, so the ends of a piece give one-sided limits.
     Arrays that do not depend on time are shared between calls, and are read-only.
+
+    Attributes:
+        cells: Where the tables are: on `Cells`, or on the `Sums` that stand for them.
     """
 
     def __init__(
-        self, process: Dynamics, classes: Classes, cells: Cells, values: Mapping[str, Any]
+        self, process: Dynamics, classes: Classes, cells: Any, values: Mapping[str, Any]
     ) -> None:
         self.process, self.classes, self.cells = process, classes, cells
         self._source = Source(process, classes, values)
         self._program = self._source.program
         self._kept: dict[Any, Any] = {}
+        self._small = not isinstance(cells, Sums) and cells.count <= _SMALL_TABLE
 
     def __reduce__(self) -> tuple[Any, ...]:
         arguments = (self.process, self.classes, self.cells, self._source.values)
@@ -51,27 +56,56 @@ class Rates:
         """All cells. A large set is kept only if it will be needed at other times."""
         points: Points | None = self._kept.get("points")
         if points is None:
-            if self.cells.count > _SMALL_TABLE and isinstance(self.cells, Cells):
-                self.cells.require_room(8 * (len(self.process.rates) + 2 * self.cells.n_states + 8))
-            points = Points(self._source, self.cells.owner, self.cells.counts)
-            if self.process.time_dependent or self.cells.count <= _SMALL_TABLE:
+            if not self._small and isinstance(self.cells, Cells | Sums):
+                words = len(self.process.rates) + 2 * len(self.process.states) + 8
+                self.cells.require_room(8 * words)
+            points = self._source.points(self.cells)
+            if self.process.time_dependent or self._small:
                 self._kept["points"] = points
         return points
 
     def vertices(self, state: int) -> Points:
         """In each class, the cell whose neighbours are all in one state."""
         if ("vertex", state) not in self._kept:
-            counts = np.zeros((len(self.process.states), len(self.classes)), np.int64)
-            counts[state] = self.classes.k
-            owner = np.arange(len(self.classes))
-            self._kept["vertex", state] = Points(self._source, owner, counts)
+            slots = self._program.readings.slots
+            pure = [at for at, own in enumerate(slots) if all(a == state for _, a in own.members)]
+            self._kept["vertex", state] = self._source.points(self._corners(np.array([pure])))
         points: Points = self._kept["vertex", state]
         return points
+
+    def surrounded(self, state: int) -> Floats:
+        """Each rate (rows) in each class (columns) when all neighbours are in one state."""
+        points = self.vertices(state)
+        return np.array([points.rate(j, 0.0, None) for j in range(len(self._program.rates))])
+
+    def _corners(self, chosen: Ints) -> ListedCells:
+        """Cells with all groups of a channel in one slot, given by corner, channel and class."""
+        classes = np.arange(len(self.classes))
+        counts = np.zeros((len(self._program.readings.slots), len(chosen), len(classes)), np.int64)
+        for corner, slots in enumerate(chosen):
+            counts[slots.reshape(len(slots), -1), corner, classes] = self.classes.degrees
+        return ListedCells(np.tile(classes, len(chosen)), counts.reshape(len(counts), -1))
+
+    def _spanning(self) -> ListedCells:
+        """Corners that determine a linear rate: for each slot, its channel moved there wholly."""
+        readings = self._program.readings
+        chosen = np.tile(readings.first_slots, (len(readings.slots), 1))
+        chosen[np.arange(len(chosen)), readings.channel_of] = np.arange(len(chosen))
+        return self._corners(chosen)
+
+    def _linear_extremes(self, j: int, t: float, inside: float | None) -> Points:
+        """A linear rate is least, or largest, where each channel has the slot that makes it so."""
+        if "spanning" not in self._kept:
+            self._kept["spanning"] = self._source.points(self._spanning())
+        firsts = self._program.readings.first_slots
+        rates = self._kept["spanning"].rate(j, t, inside).reshape(-1, len(self.classes))
+        chosen = [[x.argmin(axis=0), x.argmax(axis=0)] for x in np.split(rates, firsts[1:])]
+        return self._source.points(self._corners(np.swapaxes(chosen, 0, 1) + firsts[:, None]))
 
     def _along(self, m: Ints) -> Points:
         """With two states, the cells with given m (one column a class)."""
         owner = np.tile(np.arange(len(self.classes)), len(m))
-        return Points(self._source, owner, np.array([(self.classes.k - m).ravel(), m.ravel()]))
+        return Points(self._source, owner, [m.ravel().astype(float)])
 
     def tables(self, t: float = 0.0, inside: float | None = None) -> Floats:
         """Every rate (rows) at every cell (columns)."""
@@ -103,7 +137,9 @@ class Rates:
     def value(self, j: int, cell: int, t: float = 0.0, inside: float | None = None) -> float:
         """One rate at one cell."""
         part = slice(cell, cell + 1)
-        points = Points(self._source, self.cells.owner[part], self.cells.counts[:, part])
+        points = self._source.points(
+            ListedCells(self.cells.owner[part], self.cells.counts[:, part])
+        )
         return float(points.rate(j, t, inside)[0])
 
     def coefficients(self, j: int, t: float = 0.0, inside: float | None = None) -> Floats:
@@ -133,17 +169,19 @@ class Rates:
         values = np.empty((len(polynomial.coefficients), len(self.classes)))
         for i, node in enumerate(polynomial.coefficients):
             values[i] = (evaluate if node.pace is Pace.SMOOTH else remembered)(node, scope)
-        if self.classes.k[0] == 0 and (undefined := points.undefined(j, t, inside)).any():
+        if self.classes.has_degree_zero and (undefined := points.undefined(j, t, inside)).any():
             points.rate(j, t, inside)  # warns, or raises if other degrees are at fault too
             values[:, undefined] = 0.0
         return values
 
     def _extremes(self, j: int, t: float, inside: float | None) -> list[Points]:
         """Cells among which a rate takes its largest and its smallest value in every class."""
-        polynomial = self._program.polynomials[j] if self.cells.count > _SMALL_TABLE else None
-        n_states = len(self.process.states)
-        if polynomial is None or (polynomial.degree > 1 and n_states > 2):
+        polynomial = None if self._small else self._program.polynomials[j]
+        n_states, one_channel = len(self.process.states), self.classes.wiring.one_channel
+        if polynomial is None or (polynomial.degree > 1 and not (one_channel and n_states == 2)):
             return [self._everywhere()]
+        if not one_channel:
+            return [self._linear_extremes(j, t, inside) if polynomial.degree else self.vertices(0)]
         vertices = [self.vertices(state) for state in range(n_states)]
         if polynomial.degree <= 1:
             return vertices
@@ -152,7 +190,7 @@ class Rates:
 
     def largest(self, t: float = 0.0, inside: float | None = None) -> float:
         """The largest of all rates. Polynomial rates need no table."""
-        if "tables" in self._kept or self.cells.count <= _SMALL_TABLE:
+        if "tables" in self._kept or self._small:
             return float(self.tables(t, inside).max())
         top = 0.0
         for j, polynomial in enumerate(self._program.polynomials):
@@ -215,19 +253,32 @@ class Rates:
             return False
         if self._program.symmetric or self.process.time_dependent:
             return self._program.symmetric
-        k, polynomials = self.classes.k, self._program.polynomials
-        if self.cells.count > _SMALL_TABLE and None not in polynomials:
-            n = 1 + max(polynomial.degree for polynomial in polynomials if polynomial)
-            m = np.arange(n + 1)[:, None] * k // n  # enough points to fix a polynomial
-            points = self._along(m)
-            F, R = self._along(k - m).rate(0, 0.0, None), points.rate(1, 0.0, None)
-            owner = points.owner
-        else:
-            owner, (F, R) = self.cells.owner, self.tables()
-            F = F[self.cells.start[owner] + self.cells.counts[0]]
-        scale = np.zeros(len(k))
+        if (pair := self._with_mirror_images()) is None:
+            return False
+        F, R, owner = pair[1].rate(0, 0.0, None), pair[0].rate(1, 0.0, None), pair[0].owner
+        scale = np.zeros(len(self.classes))
         np.maximum.at(scale, owner, F)
         return bool((abs(F - R) <= 1e-13 * F + 4e-15 * scale[owner]).all())
+
+    def _with_mirror_images(self) -> tuple[Points, Points] | None:
+        """Points that determine the rates, and those with the two states swapped.
+
+        There are none if the swapped readings depend on more than the readings do.
+        """
+        wiring, source = self.classes.wiring, self._source
+        degree = max(np.inf if own is None else own.degree for own in self._program.polynomials)
+        if not self._small and degree < np.inf and wiring.one_channel:
+            m = np.arange(int(degree) + 2)[:, None] * self.classes.k // (int(degree) + 1)
+            return self._along(m), self._along(self.classes.k - m)
+        swap, linear = relabelled_slots(wiring, (1, 0)), degree <= 1 and not self._small
+        cells = self._spanning() if linear else self.cells
+        points = source.points(cells) if linear else self._everywhere()
+        if not isinstance(cells, Sums):
+            return points, source.points(ListedCells(cells.owner, cells.counts[swap]))
+        values = list(map(cells.read, self._program.readings.count_steps[:, swap]))
+        if any(own is None for own in values):
+            return None
+        return points, Points(source, cells.owner, values)
 
     def absorbing(self, state: int) -> bool:
         """Whether a node in a state, with all its neighbours in it, never leaves it."""

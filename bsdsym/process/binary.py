@@ -9,13 +9,15 @@ import sympy as sp
 from bsdsym.process import symbols
 from bsdsym.process.checks import with_exact_steps
 from bsdsym.process.dynamics import Dynamics, Rate, as_rate, blaming, own_symbols
+from bsdsym.process.group_sums import GroupSum, group_sums
 
 
 class Process(Dynamics):
     """A process in which each node is S (off) or I (on).
 
     In the rates, `k` is a node's degree, `m` the number of its neighbours in I, `z` the mean
-    degree and `t` the time. They are matched by name. Every other symbol is a parameter.
+    degree and `t` the time. They are matched by name. Every other symbol is a parameter. On a
+    network with structure, rates may also read `m[layer]`, `m[weight]`, `m[out]` and `groups(...)`.
 
     Args:
         F: The rate from S to I: a sympy expression, a number or text.
@@ -85,8 +87,14 @@ def reflected(rate: sp.Expr, own: Mapping[str, sp.Symbol]) -> sp.Expr:
     """A rate with k - m in the place of m."""
     k = own.get("k", symbols.k)
     with blaming("with k - m for m", rate):
+        rate = with_exact_steps(rate)
         flipped = {m: k - m for m in rate.free_symbols if m.name == "m"}
-        rate = with_exact_steps(rate).xreplace(flipped)
+        for total in group_sums(rate):
+            if getattr(total.body, "name", None) == "m":
+                flipped[total] = GroupSum(k, total.selectors) - total
+            else:
+                flipped[total] = GroupSum(reflected(total.body, own), total.selectors)
+        rate = rate.xreplace(flipped)
         untidy = [r for r in rate.atoms(sp.Rel) if r.lhs.has(k) and r.rhs.has(k)]
         return rate.xreplace({r: _tidied(r) for r in untidy if not r.has(sp.Float)})
 

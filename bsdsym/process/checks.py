@@ -12,6 +12,7 @@ from typing import Any
 import sympy as sp
 
 from bsdsym.errors import InputError
+from bsdsym.process.group_sums import with_bodies
 
 _SHORT = reprlib.Repr()
 _SHORT.maxstring = _SHORT.maxother = 80
@@ -73,6 +74,7 @@ def with_exact_steps(expr: sp.Expr) -> sp.Expr:
     def exact(part: sp.Expr) -> sp.Expr:
         return sp.Mul(sp.Rational(intended(float(part.args[0]), 4)), *part.args[1:])
 
+    expr = with_bodies(expr, with_exact_steps)
     steps = expr.atoms(sp.sign, sp.Heaviside, sp.floor, sp.ceiling, sp.Rel, sp.Mod, sp.frac)
     scaled = {part for step in steps for part in step.atoms(sp.Mul) if part.args[0].is_Float}
     return expr.xreplace({part: exact(part) for part in scaled})

@@ -13,9 +13,9 @@ import sympy as sp
 from bsdsym.errors import InputError
 from bsdsym.process import guards, symbols
 from bsdsym.process.checks import as_name, as_number, intended, shown, suggestion, with_exact_steps
+from bsdsym.process.group_sums import GroupSum, group_sums, symbols_in
 from bsdsym.process.mixture import Value, as_value
 from bsdsym.process.parser import parse
-from bsdsym.process.shapes import Terms, polynomial_terms
 
 Rate: TypeAlias = sp.Basic | str | float
 """How a rate may be given."""
@@ -106,7 +106,7 @@ class Dynamics:
             rates=tuple(rates.values()),
             canonical=tuple(canonical),
             parameters=tuple(sorted(own.keys() - reserved.keys())),
-            time_dependent=any(rate.has(symbols.t) for rate in canonical),
+            time_dependent=symbols.t in symbols_in(*canonical),
             _symbols={name: sp.Symbol(name) for name in reserved} | own,
         )
 
@@ -137,26 +137,14 @@ class Dynamics:
         return MappingProxyType(self._defaults)
 
     @cached_property
-    def terms(self) -> tuple[Terms | None, ...]:
-        """For each rate that is a polynomial in the counts, its pairs (coefficient, shape)."""
-        return tuple(polynomial_terms(rate, len(self.states)) for rate in self.canonical)
-
-    @cached_property
-    def shapes(self) -> tuple[tuple[sp.Expr, ...] | None, ...]:
-        """For each polynomial rate, the integer polynomials that it is a combination of."""
-        return tuple(
-            None if terms is None else tuple(shape for _, shape in terms) for terms in self.terms
-        )
+    def group_sums(self) -> list[GroupSum]:
+        """The sums over groups in the canonical rates, such as `m[work]`."""
+        return group_sums(*self.canonical)
 
     @property
     def two_state(self) -> bool:
         """Whether there are two states, with the rate F of turning on and then R of turning off."""
         return len(self.states) == 2 and self.transitions == ((0, 1), (1, 0))
-
-    @property
-    def all_polynomial(self) -> bool:
-        """Whether every rate is a polynomial in the counts, and so has no step in them."""
-        return None not in self.shapes
 
     def with_defaults(self, defaults: Mapping[Any, Any]) -> Self:
         """The same process with more defaults, or other ones.
@@ -201,6 +189,5 @@ class Dynamics:
 
 def own_symbols(*rates: sp.Expr) -> dict[str, sp.Symbol]:
     """The symbols of some rates by name. Of two with one name, the one that assumes more."""
-    found = set().union(*(rate.free_symbols for rate in rates))
-    ordered = sorted(found, key=lambda s: (s.name, len(s.assumptions0), sp.srepr(s)))
+    ordered = sorted(symbols_in(*rates), key=lambda s: (s.name, len(s.assumptions0), sp.srepr(s)))
     return {symbol.name: symbol for symbol in ordered}

@@ -22,6 +22,7 @@ from typing import Any, TypeVar
 import sympy as sp
 
 from bsdsym.errors import InputError
+from bsdsym.process.group_sums import GroupSum
 
 MAX_LENGTH = 20_000
 """Characters in the text of one rate."""
@@ -88,7 +89,8 @@ def check_extent(expr: sp.Basic) -> None:
     stack, size = [(expr, 0)], 0
     while stack:
         node, depth = stack.pop()
-        size += len(node.args)
+        args = (node.body,) if isinstance(node, GroupSum) else node.args
+        size += len(args)
         if size > MAX_SIZE:
             raise InputError(
                 f"it has more than {MAX_SIZE} terms. Give values that vary with degree as a "
@@ -96,7 +98,7 @@ def check_extent(expr: sp.Basic) -> None:
             )
         if depth > MAX_DEPTH:
             raise too_deep()
-        stack += [(arg, depth + _LEVELS.get(type(node), 1)) for arg in node.args]
+        stack += [(arg, depth + _LEVELS.get(type(node), 1)) for arg in args]
 
 
 class _Stopped(BaseException):
@@ -284,6 +286,8 @@ def check_operation(expr: sp.Basic) -> None:
 
 def rebuild(expr: sp.Basic, rename: Mapping[str, sp.Expr]) -> Any:
     """Check a sympy expression, and replace each symbol by `rename[name]` or a plain symbol."""
+    if isinstance(expr, GroupSum):
+        return GroupSum(rebuild(expr.body, rename), expr.selectors)
     if isinstance(expr, sp.Symbol):
         return rename[expr.name] if expr.name in rename else sp.Symbol(expr.name)
     check_operation(expr)

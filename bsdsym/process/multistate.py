@@ -15,7 +15,8 @@ class MultiState(Dynamics):
     """A process with any number of states.
 
     In the rates, `m_X` is the number of a node's neighbours in state X, `k` its degree, `z` the
-    mean degree and `t` the time. Every other symbol is a parameter.
+    mean degree and `t` the time. Every other symbol is a parameter. On a network with structure,
+    rates may also read `m_X[layer]`, `m_X[weight]`, `m_X[out]` and `groups(...)`.
 
     Args:
         rates: The rate of each transition, as `{(from, to): rate}`. A rate is a sympy

@@ -9,8 +9,9 @@ import sympy as sp
 from bsdsym.errors import InputError
 from bsdsym.process import guards
 from bsdsym.process.checks import suggestion
+from bsdsym.process.group_sums import GroupSum
 from bsdsym.process.guards import build, indicator, is_condition
-from bsdsym.process.tokens import Words, syntax_tree
+from bsdsym.process.tokens import Selection, Words, syntax_tree
 
 
 def _divide(a: sp.Expr, b: sp.Expr) -> sp.Expr:
@@ -62,8 +63,12 @@ _ARITY = {
 def parse(text: str) -> sp.Expr:
     """The expression that a formula means, in plain symbols and with exact decimals."""
     tree, words = syntax_tree(text)
-    expr = _SyntaxReader(words).number(tree, 0)
-    for part in sp.preorder_traversal(expr):  # what sympy has made of it must be allowed too
+    return _allowed(_SyntaxReader(words).number(tree, 0))
+
+
+def _allowed(expr: sp.Expr) -> sp.Expr:
+    """What sympy has made of a formula must be on the allow-list too."""
+    for part in sp.preorder_traversal(expr):
         guards.check_operation(part)
     return expr
 
@@ -98,6 +103,10 @@ class _SyntaxReader:
 
     def _read_name(self, node: ast.Name, depth: int) -> Any:
         word = self.words[node.id]
+        if isinstance(word, Selection):
+            if word.name == "groups":
+                raise InputError("groups[...] needs something to sum, as in groups[home](m == k).")
+            return GroupSum(sp.Symbol(word.name), word.selectors)
         if not isinstance(word, str):
             return word
         return sp.pi if word in ("pi", "π") else sp.Symbol(word)
@@ -153,6 +162,11 @@ class _SyntaxReader:
 
     def _read_call(self, node: ast.Call, depth: int) -> Any:
         name = self.words[node.func.id] if isinstance(node.func, ast.Name) else None
+        summed = Selection(name, ()) if isinstance(name, str) else name
+        if isinstance(summed, Selection) and summed.name == "groups":
+            if len(node.args) != 1 or node.keywords:
+                raise InputError(f"groups cannot take {len(node.args)} arguments.")
+            return GroupSum(_allowed(self.number(node.args[0], depth)), summed.selectors)
         if not isinstance(name, str) or node.keywords:
             raise InputError("it is not a formula: write products with *, as in 2*(k - m).")
         if name == "Piecewise":
@@ -162,7 +176,7 @@ class _SyntaxReader:
         if name not in _CALLS:
             raise InputError(
                 f"{name!r} is not a function that can be compiled.{suggestion(name, _CALLS)} "
-                f"For a product write {name}*(...). The functions are sqrt, Piecewise, "
+                f"For a product write {name}*(...). The functions are sqrt, Piecewise, groups, "
                 f"{', '.join(guards.FUNCTIONS)}."
             )
         if len(node.args) not in _ARITY.get(_CALLS[name], range(1, 2)):

@@ -1,7 +1,7 @@
 """Write a rate that is polynomial in the neighbour counts as a sum of coefficient times shape.
 
-A shape is a factored integer polynomial in k and the counts, so it is exactly 0 where it should
-be. A coefficient is free of the counts.
+A shape is a factored integer polynomial in the degrees and the counts, so it is exactly 0 where it
+should be. A coefficient is free of the counts.
 """
 
 from collections import defaultdict
@@ -11,13 +11,13 @@ from functools import lru_cache
 import sympy as sp
 
 from bsdsym.process.checks import intended
-from bsdsym.process.symbols import counts, k
 
 MAX_DEGREE = 16
 MAX_TERMS = 32
 
 Terms = tuple[tuple[sp.Expr, sp.Expr], ...]
 """Pairs (coefficient, shape)."""
+Symbols = tuple[sp.Expr, ...]
 
 
 class _NotPolynomial(Exception):
@@ -25,18 +25,19 @@ class _NotPolynomial(Exception):
 
 
 @lru_cache(maxsize=256)
-def polynomial_terms(rate: sp.Expr, n_states: int) -> Terms | None:
+def polynomial_terms(rate: sp.Expr, counts: Symbols, degrees: Symbols) -> Terms | None:
     """The terms of a canonical rate, or None if it is not a polynomial in the counts."""
     try:
-        terms = _Splitter(counts(n_states)[1:]).split(rate)
+        terms = _Splitter(counts, degrees).split(rate)
     except _NotPolynomial:
         return None
     return tuple(sorted(terms, key=lambda term: sp.default_sort_key(term[1])))
 
 
 class _Splitter:
-    def __init__(self, variables: tuple[sp.Expr, ...]) -> None:
-        self.counts = variables
+    def __init__(self, counts: Symbols, degrees: Symbols) -> None:
+        self.counts, self.degrees = counts, degrees
+        self.most_terms = max(MAX_TERMS, len(counts) + 1)  # a linear rate is never too large
 
     def split(self, expr: sp.Expr) -> Terms:
         if not expr.has(*self.counts):
@@ -61,7 +62,7 @@ class _Splitter:
         merged = defaultdict(list)
         for coefficient, shape in terms:
             merged[shape].append(coefficient)
-        if len(merged) > MAX_TERMS or any(_degree(shape) > MAX_DEGREE for shape in merged):
+        if len(merged) > self.most_terms or any(_degree(shape) > MAX_DEGREE for shape in merged):
             raise _NotPolynomial
         sums = ((sp.Add(*parts), shape) for shape, parts in merged.items())
         return tuple(term for term in sums if term[0] != 0)
@@ -88,28 +89,32 @@ class _Splitter:
         )
 
     def _sum(self, terms: list[tuple[sp.Expr, sp.Expr]]) -> Terms:
-        """Join terms that differ only by numbers and powers of k: d - d*m/k is d/k * (k - m)."""
+        """Join terms that differ only by numbers and degrees: d - d*m/k is d/k * (k - m)."""
         groups = defaultdict(list)
         for coefficient, shape in terms:
             number, rest = coefficient.as_coeff_Mul()
-            power = rest.as_powers_dict().get(k, sp.S.Zero)
-            power = power if sp.S(power).is_Integer and abs(power) <= MAX_DEGREE else 0
+            found = (sp.S(rest.as_powers_dict().get(k, 0)) for k in self.degrees)
+            powers = tuple(int(n) if n.is_Integer and abs(n) <= MAX_DEGREE else 0 for n in found)
             exact = sp.Rational(intended(float(number), 4)) if number.is_Float else number
-            groups[rest / k**power].append((exact, power, shape))
+            groups[rest / self._monomial(powers)].append((exact, powers, shape))
         return self._collect(
             term for rest, group in groups.items() for term in self._join(rest, group)
         )
 
-    def _join(self, rest: sp.Expr, group: list[tuple[sp.Expr, int, sp.Expr]]) -> Terms:
-        lowest = min(power for _, power, _ in group)
-        total = sp.Add(*(number * k ** (power - lowest) * shape for number, power, shape in group))
+    def _monomial(self, powers: Iterable[int]) -> sp.Expr:
+        return sp.Mul(*map(sp.Pow, self.degrees, powers))
+
+    def _join(self, rest: sp.Expr, group: list[tuple[sp.Expr, tuple[int, ...], sp.Expr]]) -> Terms:
+        lowest = self._monomial(map(min, zip(*(powers for _, powers, _ in group), strict=True)))
+        terms = [(number * self._monomial(powers), shape) for number, powers, shape in group]
+        total = sp.Add(*(factor / lowest * shape for factor, shape in terms))
         if len(group) > 1 and _degree(total) <= MAX_DEGREE and len(total.free_symbols) <= 5:
             number, factors = sp.factor_list(total)
             free = [f**n for f, n in factors if not f.has(*self.counts)]
             shape = sp.Mul(*(f**n for f, n in factors if f.has(*self.counts)))
             if all(abs(n) < 2**31 for n in shape.atoms(sp.Integer)):
-                return ((sp.Mul(number, rest, k**lowest, *free), shape),)
-        return tuple((number * k**power * rest, shape) for number, power, shape in group)
+                return ((sp.Mul(number, rest, lowest, *free), shape),)
+        return tuple((factor * rest, shape) for factor, shape in terms)
 
 
 def _order(exponent: sp.Expr) -> int:

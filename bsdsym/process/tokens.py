@@ -7,15 +7,18 @@ its exact value, and only operators from a fixed list reach Python's parser.
 import ast
 import re
 from fractions import Fraction
+from typing import NamedTuple
 
 import sympy as sp
 
 from bsdsym.errors import InputError
 from bsdsym.process import guards
+from bsdsym.process.group_sums import SELECTOR, read_selectors, takes_brackets
 
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE](?P<exponent>[-+]?[0-9]+))?)"
     r"|(?P<name>[^\W\d]\w*)"
+    rf"(?:\s*\[\s*(?P<selectors>{SELECTOR}(?:\s*,\s*{SELECTOR})*)\s*\])?"
     r"|(?P<operator>\*\*|//|[<>=!]=|[-+*/%^<>(),&|~−×·≤≥≠])"
     r"|(?P<other>\S)"
 )
@@ -24,11 +27,19 @@ _SPELLINGS = {"^": "**", "−": "-", "×": "*", "·": "*", "≤": "<=", "≥": "
 _HINTS = {
     "=": " Compare with ==.",
     "!": " Write factorial(x), or not.",
-    "[": " Use round brackets.",
+    "[": " Use round brackets. Square ones name a layer, as in m[work].",
 }
 
-Words = dict[str, str | sp.Rational]
-"""What each placeholder stands for: a name or a number."""
+
+class Selection(NamedTuple):
+    """A name with square brackets after it."""
+
+    name: str
+    selectors: tuple[str, ...]
+
+
+Words = dict[str, str | Selection | sp.Rational]
+"""What each placeholder stands for."""
 
 
 def syntax_tree(text: str) -> tuple[ast.expr, Words]:
@@ -57,7 +68,12 @@ def _tokens(text: str) -> tuple[list[str], Words]:
     tokens: list[str] = []
     words: Words = {}
     for match in _TOKEN.finditer(text):
-        word, where = match.group(), f"character {match.start() + 1}"
+        word, where = match["name"] or match.group(), f"character {match.start() + 1}"
+        if match["selectors"] and not (word == "groups" or takes_brackets(word)):
+            raise InputError(
+                f"it is not a formula: '[' after {word[:20]!r} ({where}) is not allowed."
+                f"{_HINTS['[']}"
+            )
         if match["other"] or (match["name"] and not word.isidentifier()):
             hint = _HINTS.get(word, "")
             raise InputError(f"it is not a formula: {word[:20]!r} ({where}) is not allowed.{hint}")
@@ -70,7 +86,10 @@ def _tokens(text: str) -> tuple[list[str], Words]:
                 "Write products with *, as in 2*m."
             )
         tokens.append(f"_{len(words)}")
-        words[tokens[-1]] = word if match["name"] else _number(word, match["exponent"])
+        if match["selectors"]:
+            words[tokens[-1]] = Selection(word, read_selectors(match["selectors"]))
+        else:
+            words[tokens[-1]] = word if match["name"] else _number(word, match["exponent"])
     return tokens, words
 
 

@@ -14,6 +14,7 @@ from bsdsym.process import guards
 from bsdsym.process.binary import Process
 from bsdsym.process.checks import as_number, shown
 from bsdsym.process.dynamics import Dynamics
+from bsdsym.process.group_sums import GroupSum
 from bsdsym.process.mixture import Mixture, Value, mixture_from_data, mixture_to_data
 from bsdsym.process.multistate import MultiState
 
@@ -56,6 +57,8 @@ def to_tree(expr: sp.Basic) -> Any:
         return int(expr.p) if expr.q == 1 else ["Rational", int(expr.p), int(expr.q)]
     if expr.is_Float:
         return ["Float", float(expr)]
+    if isinstance(expr, GroupSum):
+        return ["GroupSum", to_tree(expr.body), *expr.selectors]
     if isinstance(expr, sp.Symbol):
         given = getattr(expr, "_assumptions_orig", expr.assumptions0)
         facts = {key: value for key, value in given.items() if key != "commutative"}
@@ -110,6 +113,8 @@ def _read(data: Any) -> Any:
             return sp.Symbol(name, **_assumptions(facts))
         case ["Dummy", str(name), dict(facts), int(index)]:
             return sp.Dummy(name, dummy_index=index, **_assumptions(facts))
+        case ["GroupSum", body, *words] if all(isinstance(word, str) and word for word in words):
+            return GroupSum(_read(body), words)
         case ["Function", str(name), *args]:
             return sp.Function(name)(*map(_read, args))
         case [str(name)] if name in _CONSTANTS:

@@ -13,13 +13,15 @@ import sympy as sp
 from numpy.typing import NDArray
 
 from bsdsym.errors import InputError
-from bsdsym.network import Degrees
+from bsdsym.network import Degrees, Directed, Groups, Layers, RandomNetwork, Weighted
 from bsdsym.process import Dynamics, Mixture, trees
 from bsdsym.process.mixture import mixture_from_data, mixture_to_data
 from bsdsym.results.records import field_values, record_class, stored_name
 
 #: The kinds of NumPy array that are stored as they are: numbers and text, never objects.
 ARRAY_KINDS = "biufcU"
+
+_NETWORKS = {cls.__name__: cls for cls in (RandomNetwork, Groups, Layers, Directed, Weighted)}
 
 
 class Encoder:
@@ -52,6 +54,8 @@ class Encoder:
             return {"process": trees.process_to_data(value)}
         if isinstance(value, Degrees):
             return {"degrees": self._each((value.k, value.p, value.label))}
+        if isinstance(value, RandomNetwork):
+            return {"network": self._each((type(value).__name__, value.to_data(), value.label))}
         if isinstance(value, Mixture):
             return {"mixture": mixture_to_data(value)}
         if isinstance(value, sp.MatrixBase):
@@ -106,6 +110,7 @@ class Decoder:
             "list": self._each,
             "matrix": self._matrix,
             "mixture": mixture_from_data,
+            "network": self._network,
             "objects": self._objects,
             "process": trees.process_from_data,
             "record": self._record,
@@ -131,6 +136,10 @@ class Decoder:
     def _degrees(self, content: list[Any]) -> Degrees:
         k, p, label = self._each(content)
         return Degrees(dict(zip(k.tolist(), p.tolist(), strict=True)), label=label)
+
+    def _network(self, content: list[Any]) -> RandomNetwork:
+        name, data, label = self._each(content)
+        return _NETWORKS[name].from_data(data, label)
 
     def _matrix(self, content: list[Any]) -> sp.ImmutableMatrix:
         rows, columns, items = content

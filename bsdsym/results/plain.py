@@ -38,11 +38,13 @@ def public_fields(value: Any) -> dict[str, Any]:
 
 
 def _describe(value: Any) -> Any:
-    from bsdsym.network import Degrees
+    from bsdsym.network import Degrees, RandomNetwork
     from bsdsym.process import Dynamics, Mixture, Process
 
     if isinstance(value, Degrees):
         return {"label": value.label, "k": value.k, "p": value.p}
+    if isinstance(value, RandomNetwork):
+        return _describe(value.degrees) | {"layers": value.layers, "clustering": value.clustering}
     if isinstance(value, Mixture):
         return {"values": value.values, "fractions": value.fractions}
     if isinstance(value, Process):

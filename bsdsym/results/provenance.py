@@ -17,7 +17,7 @@ class Provenance:
 
     Attributes:
         process: The process, with its rates.
-        network: The degree distribution.
+        network: The degree distribution, or the random network with groups and layers.
         graph: The `label`, `n_nodes` and `n_edges` of the graph, if the network was one.
         params: The value of each parameter. A function of degree is the table it gave.
         settings: The theory, the tolerances and the analysis's other options.
@@ -40,7 +40,7 @@ class Provenance:
         graph = problem.graph
         return cls(
             process=problem.process,
-            network=problem.degrees,
+            network=problem.network,
             graph=None if graph is None else _describe_graph(graph),
             params=dict(problem.params),
             settings={name: _without_code(value) for name, value in settings.items()},

@@ -148,7 +148,7 @@ def compare(
     )
     pool = choose_workers(plan, workers, executor)
     # The theories go first, so that a mistake in their options costs no simulation.
-    converted = network if problem.network_parameters else problem.graph or problem.degrees
+    converted = network if problem.network_parameters else problem.graph or problem.network
     options = {"rho0": rho0, "t": plan.job.times, "update": update, "progress": progress, **solver}
     solutions, skipped = _solve_all(names, (process, converted, params), options)
     simulation = carry_out(plan, pool, progress)

@@ -13,7 +13,9 @@ from bsdsym.arrays import Ints
 from bsdsym.errors import InputError
 from bsdsym.limits import require_memory
 from bsdsym.problem import Cells, Problem, Rates
+from bsdsym.problem.cells import ListedCells
 from bsdsym.process import Dynamics
+from bsdsym.process.group_sums import symbols_in
 
 Mask = NDArray[np.bool_]
 
@@ -78,15 +80,6 @@ class SlotLayout:
         return bool((possible[leaving] & cells).any())
 
 
-@dataclass(frozen=True)
-class _ListedCells:
-    """Cells at which `Rates` can be evaluated."""
-
-    owner: Ints
-    counts: Ints
-    count: int
-
-
 def layout_and_rates(problem: Problem, used_degrees: Mask) -> tuple[SlotLayout, Rates]:
     """The layout for the classes of some degrees, and the rates on its cells."""
     process, classes = problem.process, problem.classes
@@ -116,12 +109,12 @@ def layout_and_rates(problem: Problem, used_degrees: Mask) -> tuple[SlotLayout, 
         cell_type=classes.type[owner].astype(np.int32),
         occupied=cells.counts > 0,
     )
-    return layout, problem.rates.on(_ListedCells(owner, counts, cells.count))
+    return layout, problem.rates.on(ListedCells(owner, counts))
 
 
 def _columns(process: Dynamics) -> Ints:
     """The column that counts each state."""
-    read = {symbol.name for rate in process.rates for symbol in rate.free_symbols}
+    read = {symbol.name for symbol in symbols_in(*process.rates)}
     counted = np.array([f"m_{state}" in read for state in process.states])
     if len(counted) == 2 or counted.all():
         return np.arange(len(counted))

@@ -45,6 +45,8 @@ def make_plan(
             "Say how the runs start with either rho0 (a fraction of the nodes) or initial (seed "
             "nodes, or the .state of an earlier simulation), and not with both."
         )
+    if problem.structured:
+        raise InputError("The simulator takes plain networks only.")
     synchronous = is_synchronous(update)
     seed = secrets.randbits(53) if seed is None else whole_number(seed, "seed", 0)
     state = None if initial is None else starting_states(initial, problem)

@@ -7,7 +7,7 @@ from typing import Any
 
 import bsdsym
 from bsdsym.errors import InputError
-from bsdsym.network import Degrees, as_degrees, as_graph
+from bsdsym.network import Degrees, as_graph, as_network
 from bsdsym.problem import parameters
 from bsdsym.process import Dynamics
 from bsdsym.process.checks import as_name, shown, suggestion
@@ -151,8 +151,8 @@ def _converted(network: Any, keep_graph: bool) -> Any:
     """Read a network once, so that workers are sent no more of it than they need."""
     graph = None if isinstance(network, Degrees) else as_graph(network)
     if graph is None:
-        return as_degrees(network)
-    return graph if keep_graph else graph.degrees
+        return as_network(network)
+    return graph if keep_graph else as_network(graph)
 
 
 def _check_analysis(

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bsdsym.errors import InputError
-from bsdsym.network import Degrees, Graph
+from bsdsym.network import Degrees, Graph, RandomNetwork, as_degrees, as_network
 from bsdsym.problem.parameters import tabulated
 from bsdsym.process import Dynamics, Mixture
 from bsdsym.process.checks import shown
@@ -96,13 +96,14 @@ def sweep(
 def _provenance(measure: Measure) -> Provenance:
     """A network that varies, or that only the user's function reads, is recorded by name."""
     network = measure.network
-    degrees = network.degrees if isinstance(network, Graph) else network
+    random = as_network(network) if isinstance(network, Graph) else network
     settings = {name: _storable(value) for name, value in measure.options.items()}
-    if not isinstance(degrees, Degrees):
+    if not isinstance(random, Degrees | RandomNetwork):
         name = "varying networks" if is_function(network) else type(network).__name__
-        degrees, settings["network"] = None, getattr(network, "spec", name)
+        random, settings["network"] = None, getattr(network, "spec", name)
+    degrees = None if random is None else as_degrees(random)
     params = {name: _tabulated(value, degrees) for name, value in measure.params.items()}
-    return Provenance(process=measure.process, network=degrees, params=params, settings=settings)
+    return Provenance(process=measure.process, network=random, params=params, settings=settings)
 
 
 def _tabulated(value: Any, degrees: Degrees | None) -> Any:

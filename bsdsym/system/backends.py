@@ -72,7 +72,7 @@ def _specialising_pays(closure: Closure, problem: Problem) -> bool:
     if closure.scheme is None:  # an indexed kernel takes polynomials as data, at no cost
         return True
     cells = problem.cells.count
-    if cells < _CELLS_TO_FOLLOW_TIME or not any(problem.process.shapes):
+    if cells < _CELLS_TO_FOLLOW_TIME or not any(problem.program.shapes):
         return False
     if problem.process.time_dependent:
         return True
@@ -81,7 +81,7 @@ def _specialising_pays(closure: Closure, problem: Problem) -> bool:
 
 def _load(name: str, closure: Closure, problem: Problem) -> Backend:
     tabulated = name == "prebuilt" or (closure.scheme is None and closure.site is Site.CELL)
-    shapes = (None,) * len(problem.process.rates) if tabulated else closed_shapes(problem.process)
+    shapes = (None,) * len(problem.process.rates) if tabulated else closed_shapes(problem.program)
     closure = specialise(closure, shapes)
     if name == "numpy":
         return Backend(name, closure, shapes)

@@ -23,11 +23,12 @@ class Conservation:
     def conserved_sums(self, vectors: Floats) -> Floats:
         """For each row, by field and class: the sum that the dynamics conserve there.
 
-        That is the sum over the class or, if the class is frozen, over one state of it.
+        That is the sum over the class, or over the fields of one channel of it. If the class is
+        frozen, it is the part of that in one state.
         """
         sums = self.layout.class_sums(vectors)
         if not self.layout.on_cells:
-            return np.repeat(sums.sum(axis=1, keepdims=True), self.layout.n_fields, axis=1)
+            return np.asarray(np.where(self.frozen, *(own @ sums for own in self._field_sums)))
         np.copyto(sums, sums.sum(axis=1, keepdims=True), where=self._changing)
         return np.asarray(sums)
 
@@ -63,18 +64,32 @@ class Conservation:
         return scaled
 
     def anchors(self, y: Floats) -> Floats:
-        """A vector that is 1 at the largest variable of each conserved sum, and else 0."""
+        """On cells, 1 at the largest variable of each conserved sum, and else 0."""
         marks = np.zeros(len(y))
-        if not self.layout.conserves_classes:
+        if not (self.layout.conserves_classes and self.layout.on_cells):
             return marks
         fields, sites = self.layout.by_field(y), np.arange(self.layout.n_sites)
-        if self.layout.on_cells:
-            starts, best = self.layout.cells.start[:-1], fields.max(axis=0)
-            tops = np.repeat(np.maximum.reduceat(best, starts), self._cells_in_class)
-            sites = np.maximum.reduceat(sites * (best == tops), starts)
-            self.layout.by_field(marks)[:, sites[self.frozen]] = 1.0
+        starts, best = self.layout.cells.start[:-1], fields.max(axis=0)
+        tops = np.repeat(np.maximum.reduceat(best, starts), self._cells_in_class)
+        sites = np.maximum.reduceat(sites * (best == tops), starts)
+        self.layout.by_field(marks)[:, sites[self.frozen]] = 1.0
         self.layout.by_field(marks)[fields[:, sites].argmax(axis=0), sites] = 1.0
         return marks
+
+    def deflation(self, y: Floats) -> Floats:
+        """On classes, blocks that carry each conserved sum into its largest field.
+
+        Such a block is 0 on changes that keep the sums, and added to a singular one makes it
+        regular. The shape is field, field, class.
+        """
+        together = np.where(self.frozen, *(own[..., None] for own in self._field_sums))
+        fields = self.layout.by_field(y)
+        largest = np.where(together > 0, fields, -np.inf).argmax(axis=1)
+        return np.asarray(together * (largest == np.arange(len(fields))[:, None])[:, None])
+
+    @cached_property
+    def _field_sums(self) -> tuple[Floats, Floats]:
+        return self.layout.field_sums(frozen=True), self.layout.field_sums()
 
     @cached_property
     def _changing(self) -> NDArray[np.bool_]:

@@ -185,9 +185,10 @@ class Incomplete(Factorisation):
 class Constrained(Factorisation):
     """Solves for changes that keep every conserved sum, where J itself is singular.
 
-    The local blocks are regularised by a decay in the largest variable of each conserved sum. A
-    source there, of the strength that keeps the sum, cancels that decay exactly. The link
-    variables get a decay too, which is added back to their couplings.
+    On cells, the local blocks are regularised by a decay in the largest variable of each conserved
+    sum. A source there, of the strength that keeps the sum, cancels that decay exactly. The dense
+    blocks of classes are deflated instead, since one may hold several sums. The link variables get
+    a decay too, which is added back to their couplings.
     """
 
     _n_extra = 1
@@ -200,9 +201,12 @@ class Constrained(Factorisation):
         layout.link_variables(damping)[:] = rate
         if layout.n_fields and not layout.on_cells:  # pin what nothing can change
             idle = ~jacobian._local.reshape(layout.n_fields, layout.n_fields, -1).any(axis=1)
-            layout.by_field(damping)[idle & (conservation.frozen | (layout.classes.k == 0))] = rate
+            stubless = ~layout.classes.degrees.all(axis=0)
+            layout.by_field(damping)[idle & (conservation.frozen | stubless)] = rate
         super().__init__(jacobian, damping=damping)
-        self._conservation = conservation
+        self._conservation, self._y, self._deflation = conservation, y, None
+        if layout.conserves_classes and not layout.on_cells:
+            self._deflation = rate * conservation.deflation(y).reshape(jacobian._local.shape)
         if layout.n_link_variables:
             # What would change a conserved sum of link variables keeps its decay, along y.
             along = layout.link_sums * layout.link_variables(y)
@@ -210,8 +214,16 @@ class Constrained(Factorisation):
 
     def _factor_locally(self, shift: complex) -> None:
         self._rows[-1] = self._sources
+        if self._deflation is None:
+            super()._factor_locally(shift)
+            self._cancel = self._conservation.canceller(self._rows[-1])
+            return
+        blocks = self._jacobian._local
+        original = blocks.copy()
+        blocks -= self._deflation
         super()._factor_locally(shift)
-        self._cancel = self._conservation.canceller(self._rows[-1])
+        blocks[:] = original
+        self._cancel = self._conservation.canceller(self._y)
 
     def _finish_locally(self, rows: NDArray[Any]) -> None:
         self._cancel(rows)

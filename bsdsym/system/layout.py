@@ -11,12 +11,14 @@ from bsdsym.codegen.inputs import Inputs
 from bsdsym.errors import InputError
 from bsdsym.limits import require_memory
 from bsdsym.problem import Problem
+from bsdsym.problem.cells import STRUCTURED_REMEDY
+from bsdsym.problem.sums import Sums
 from bsdsym.system.backends import Backend
 from bsdsym.system.pattern import Pattern, pattern_of
 from bsdsym.system.vectors import Vectors
 from bsdsym.theory.closure import Closure
 from bsdsym.theory.indexed import Site
-from bsdsym.theory.scheme import Scheme, scheme_of
+from bsdsym.theory.scheme import TWO_STATES, Scheme, scheme_of
 from bsdsym.theory.unroll import linear_forms
 
 MAX_EQUATIONS = 20_000_000
@@ -49,6 +51,7 @@ def check_size(closure: Closure, problem: Problem) -> None:
     size = size_of(closure, problem)
     what = f"theory={closure.theory!r} has {size:,} equations on this network"
     remedy = "Pass compress=1e-5 to merge the high degrees, or use theory='pa' or 'mf'."
+    remedy = STRUCTURED_REMEDY if problem.structured else remedy
     if size > MAX_EQUATIONS:
         raise InputError(f"{what}, and the limit is {MAX_EQUATIONS:,}. {remedy}")
     require_memory(8 * _VECTORS_IN_A_SOLVE * size, f"{what}, and so", remedy)
@@ -71,9 +74,11 @@ class Layout:
             to rounding.
         passengers: Whether the fields merely follow the link variables, and drive nothing.
         has_mirror: Whether swapping the two states is an affine map of the variables.
-        conserves_classes: Whether the sum of the fields over each class never changes.
+        conserves_classes: Whether some sums of the fields over each class never change.
         linear_time_solves: Whether an exact solve with the Jacobian costs a few right-hand sides.
         incomplete_solves: Whether it costs more, and an approximate one can stand in.
+        rates: The rates, with tables on the points that this theory averages over.
+        sums: Those points, unless they are the cells.
     """
 
     def __init__(self, backend: Backend, problem: Problem) -> None:
@@ -87,12 +92,15 @@ class Layout:
         self.size = self._n_local + self.n_link_variables
         self.n_equations = self.n_link_variables if closure.passengers else self.size
         self.on_cells, self.complements = closure.site is Site.CELL, closure.complements
-        self.passengers, self.has_mirror = closure.passengers, bool(closure.mirror)
+        self.passengers = closure.passengers
+        self.has_mirror = closure.symmetric and self.scheme.transitions == TWO_STATES.transitions
         self.conserves_classes = any(family.site is Site.CLASS for family in closure.conserved)
         self.linear_time_solves = not self.on_cells or self.scheme.chains
         compiled = self.core is not None and self.n_fields <= WIDEST_COMPILED_BLOCK
         self.incomplete_solves = compiled and not self.linear_time_solves
         self.reads_cells = self.on_cells or None in backend.shapes
+        self.rates = problem.cell_rates if self.on_cells else problem.rates
+        self.sums = self.rates.cells if isinstance(self.rates.cells, Sums) else None
 
     def by_field(self, vectors: Any) -> Any:
         """A view of the variables on sites, with the last axis split into fields and sites."""
@@ -134,6 +142,11 @@ class Layout:
         """For each two link variables, 1 if they belong to one sum that never changes."""
         return linear_forms(self.closure, self.scheme).link_sums
 
+    def field_sums(self, frozen: bool = False) -> Floats:
+        """The same for the fields of a class. In a `frozen` one, each state has its own sums."""
+        forms = linear_forms(self.closure, self.scheme)
+        return forms.field_sums * forms.same_state if frozen else forms.field_sums
+
     @cached_property
     def weights(self) -> Floats:
         """How much an error at each site counts. The weights of the classes sum to one.
@@ -142,7 +155,7 @@ class Layout:
         that the rarest class is computed well too.
         """
         nodes = self.classes.weight
-        stubs = nodes * (self.classes.k + 1e-9)
+        stubs = nodes * (self.classes.contacts + 1e-9)
         weights = (1 - _EVEN_WEIGHT) / 2 * (nodes + stubs / stubs.sum()) + _EVEN_WEIGHT / len(nodes)
         return self.spread(weights)
 
@@ -154,11 +167,16 @@ class Layout:
             return Vectors(*measure)
         return cast(Vectors, self.core.Vectors(*measure, self.n_link_variables, self.n_even_chunks))
 
+    @property
+    def table_start(self) -> Ints:
+        """Where each class starts in the tables that a kernel reads."""
+        return self.sums.box_start if self.sums else self.cells.start
+
     @cached_property
     def chunks(self) -> Ints:
         """Where the classes are cut into chunks of equal work, for the threads."""
         n_classes = len(self.classes)
-        work = self.cells.start if self.reads_cells else np.arange(n_classes + 1)
+        work = self.table_start if self.reads_cells else np.arange(n_classes + 1)
         if self.core is None or work[-1] * max(1, self.n_fields) < _WORK_TO_SHARE:
             return np.array([0, n_classes], dtype=np.int64)
         cuts = np.searchsorted(work, np.linspace(0, work[-1], self.core.CHUNKS + 1))

@@ -6,7 +6,7 @@ import numpy as np
 
 from bsdsym.arrays import Floats
 from bsdsym.problem import Problem
-from bsdsym.problem.cells import cells_of
+from bsdsym.problem.cells import cells_of, neighbours_in
 from bsdsym.process import Process
 
 
@@ -25,32 +25,32 @@ def shares(problem: Problem, fractions: Floats) -> dict[str, Any]:
         problem: Whose classes these are.
         fractions: By state and class, after any leading axes such as time.
     """
-    classes, degrees = problem.classes, problem.degrees
+    classes, ensemble = problem.classes, problem.ensemble
     split = np.moveaxis(fractions, -2, 0)
-    split = split.reshape(*split.shape[:-1], len(degrees.k), len(classes.types))
-    by_degree = split @ classes.type_weight if len(classes.types) > 1 else split[..., 0]
-    by_type = np.minimum(split.swapaxes(-1, -2) @ degrees.p, 1.0)
+    split = split.reshape(*split.shape[:-1], len(ensemble.p), len(classes.types))
+    by_vector = split @ classes.type_weight if len(classes.types) > 1 else split[..., 0]
+    by_type = np.minimum(split.swapaxes(-1, -2) @ ensemble.p, 1.0)
     total = np.minimum(by_type @ classes.type_weight, 1.0)
     return {
         "rho": by_state(problem, total if total.ndim > 1 else total.tolist()),
-        "k": degrees.k,
-        "rho_k": by_state(problem, by_degree),
+        "k": ensemble.total_degrees,
+        "rho_k": by_state(problem, ensemble.by_degree(by_vector)),
         "types": classes.types,
         "rho_type": by_state(problem, by_type),
     }
 
 
 def cells_by_degree(problem: Problem, values: Floats) -> Floats:
-    """Average values over the types of each degree. The last axis runs over cells."""
-    classes, cells = problem.classes, problem.cells
-    if len(classes.types) == 1:
+    """From values by cell (the last axis) to those by total degree and neighbours in each state."""
+    classes, cells, k = problem.classes, problem.cells, problem.ensemble.total_degrees
+    if classes.wiring.one_channel and len(classes) == len(k):
         return values
-    merged = cells_of(problem.degrees.k, cells.n_states)
-    out = np.zeros((*values.shape[:-1], merged.count))
-    for index, (degree, kind) in enumerate(zip(classes.degree_index, classes.type, strict=True)):
-        own = values[..., cells.start[index] : cells.start[index + 1]]
-        out[..., merged.start[degree] : merged.start[degree + 1]] += classes.type_weight[kind] * own
-    return out
+    merged, degree = cells_of(k, cells.n_states), np.searchsorted(k, classes.k)
+    counts = neighbours_in(classes.wiring, cells.n_states).T @ cells.counts
+    share = (classes.weight / np.bincount(degree, classes.weight)[degree])[cells.owner]
+    place, rows = merged.index(degree[cells.owner], counts), values.reshape(-1, cells.count)
+    summed = [np.bincount(place, share * row, merged.count) for row in rows]
+    return np.reshape(summed, (*values.shape[:-1], merged.count))
 
 
 def recorded_seed(problem: Problem, rho0: Any) -> Any:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import starmap
 from typing import Any, Self
 
 import numpy as np
@@ -9,8 +10,8 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from bsdsym.arrays import Floats, Ints
 from bsdsym.errors import InputError, warn
-from bsdsym.network import Degrees
-from bsdsym.problem import Options, Problem, bind, is_synchronous
+from bsdsym.network import Degrees, RandomNetwork
+from bsdsym.problem import Classes, Options, Problem, bind, is_synchronous
 from bsdsym.process import Dynamics
 from bsdsym.results import Deferred, record
 from bsdsym.system.system import System, system_for
@@ -30,6 +31,7 @@ class State:
         constants: What else the equations hold for each class: for a cascade, the seed and rule.
         states: The names of the process's states.
         faded: Whether one of them had become too rare for the solve to follow.
+        memberships: With several channels, the degree of each class (columns) in each (rows).
     """
 
     theory: str
@@ -39,6 +41,7 @@ class State:
     constants: Floats | None = None
     states: tuple[str, ...] = ("S", "I")
     faded: bool = False
+    memberships: Ints | None = None
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Any:
         return np.array(self.y, dtype=dtype, copy=copy)
@@ -62,7 +65,7 @@ class StateRecipe(Deferred):
 
     Attributes:
         process: The process.
-        degrees: The degrees, after any merging.
+        degrees: The network, after any merging.
         z: The mean degree, as the rates see it.
         params: The values of the process's parameters.
         seed: The fractions at time 0, by state and class.
@@ -70,7 +73,7 @@ class StateRecipe(Deferred):
     """
 
     process: Dynamics
-    degrees: Degrees
+    degrees: Degrees | RandomNetwork
     z: float
     params: Mapping[str, Any]
     seed: Floats
@@ -81,7 +84,7 @@ class StateRecipe(Deferred):
         """Note a problem, and the fields `more` of a subclass."""
         return cls(
             process=problem.process,
-            degrees=problem.degrees,
+            degrees=problem.network,
             z=problem.z,
             params={name: problem.params[name] for name in problem.process.parameters},
             seed=seed,
@@ -112,7 +115,12 @@ def state_of(system: System, y: Floats, faded: bool = False) -> State:
         constants=system.constants,
         states=system.problem.process.states,
         faded=faded,
+        memberships=_memberships(classes),
     )
+
+
+def _memberships(classes: Classes) -> Ints | None:
+    return None if classes.wiring.one_channel else classes.degrees
 
 
 def starting_point(system: System, rho0: Any, initial: State | ArrayLike | None) -> Floats:
@@ -167,7 +175,8 @@ def _check_match(system: System, state: State) -> None:
             f"initial has the states {', '.join(state.states)}, not {', '.join(states)}."
             " Give both processes the same states in the same order, with states=."
         )
-    if not (np.array_equal(state.k, classes.k) and np.allclose(state.weight, classes.weight)):
+    pairs: Any = (state.k, classes.k), (state.memberships, _memberships(classes))
+    if not (all(starmap(np.array_equal, pairs)) and np.allclose(state.weight, classes.weight)):
         raise InputError(
             "initial is a state on other degrees or node types. "
             "Use the network, mixtures and compress= that it came from, or start from rho0."

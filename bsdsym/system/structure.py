@@ -3,11 +3,15 @@
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from bsdsym.arrays import Floats
+from bsdsym.arrays import Floats, Ints
 from bsdsym.errors import InputError
+from bsdsym.problem.cells import relabelled_slots
+from bsdsym.system.layout import Layout
 from bsdsym.system.system import System
-from bsdsym.theory.ansatz import multinomial
+from bsdsym.theory.ansatz import spread
+from bsdsym.theory.indexed import Site
 
 
 def invariants(system: System) -> Any:
@@ -28,6 +32,10 @@ def mirror(system: System) -> tuple[Any, Floats]:
     closure, layout = system.closure, system.layout
     if not layout.has_mirror:
         raise InputError(f"theory={closure.theory!r} cannot swap the states of this process.")
+    if closure.scheme is None:
+        return sparse.eye_array(layout.size, format="csr")[relabelled(layout, (1, 0))], np.zeros(
+            layout.size
+        )
     order = np.arange(layout.size)
     if layout.on_cells:
         layout.by_field(order)[:] += layout.cells.counts[0] - layout.cells.counts[1]
@@ -36,14 +44,44 @@ def mirror(system: System) -> tuple[Any, Floats]:
     return matrix[order], system.interpreter.run(program, origin)[order]
 
 
-def cell_fractions(system: System, y: Floats) -> Floats:
-    """For each state and cell, the fraction of the cell's class that is there."""
-    closure, layout, cells = system.closure, system.layout, system.layout.cells
+def relabelled(layout: Layout, order: tuple[int, ...]) -> Ints:
+    """Where each variable of an indexed closure goes when state a is called `order[a]`."""
+    scheme, cells, slots = (
+        layout.scheme,
+        layout.cells,
+        relabelled_slots(layout.scheme.wiring, order),
+    )
+    unlinked = layout.classes.degrees[scheme.tables["channel_of"]] == 0
+    found, first = [], 0
+    for family in layout.closure.variables:
+        shape = [scheme.sizes[axis] for axis in family.axes]
+        shape.append(1 if family.site is Site.NETWORK else layout.n_sites)
+        places = list(np.indices(shape, sparse=True))
+        for at, axis in enumerate(family.axes):
+            own = places[at]
+            places[at] = {"state": np.array(order), "slot": slots}.get(axis, np.arange(own.size))[
+                own
+            ]
+            if axis == "slot" and family.site is Site.CLASS:
+                places[at] = np.where(unlinked[own, places[-1]], own, places[at])
+        if family.site is Site.CELL:
+            places[-1] = cells.index(cells.owner, cells.counts[np.argsort(slots)])
+        found.append(first + np.ravel_multi_index(places, shape).ravel())
+        first += len(found[-1])
+    return np.concatenate(found)
+
+
+def cell_fractions(system: System, y: Floats, cells: Any = None) -> Floats:
+    """For each state and cell, the fraction of the cell's class that is there.
+
+    In place of the cells, `cells` may be the points of the layout's rates.
+    """
+    closure, layout, cells = system.closure, system.layout, cells or system.layout.cells
     if layout.on_cells:
         return np.asarray(layout.by_field(y))
     if not closure.chances:
         raise InputError(f"{closure.title} do not follow m. For keep_states, use theory='ame'.")
     chances = system.interpreter.run(closure.program("chances", *closure.chances), y)
     by_state = chances.reshape(layout.n_states, -1, len(layout.classes))
-    spreads = [multinomial(cells, own) for own in by_state]
+    spreads = [spread(cells, own) for own in by_state]
     return np.asarray(system.observe(y[None])[0][0][:, cells.owner] * spreads)

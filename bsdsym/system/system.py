@@ -23,6 +23,15 @@ SMALLEST_SEED = 1e-200
 def closure_of(problem: Problem, theory: str, form: str = "by_class") -> Closure:
     """The closure of a theory for a problem, if its equations fit in memory."""
     closure = closure_for(theory, scheme_for(problem), form)
+    if (
+        form == "synchronous"
+        and problem.classes.wiring.contacts.max() > 1
+        and closure.follows_moves
+    ):
+        raise InputError(
+            f"theory={theory!r} has no synchronous form on groups of more than two, where several "
+            "members may flip in one step. Use theory='mf', or simulate."
+        )
     check_size(closure, problem)
     return closure
 
@@ -145,8 +154,15 @@ class System:
         """Give the engine the rates at a time."""
         if self._rates_at != (t, self.inside):
             self.fastest = float(self.problem.rates.largest(t, self.inside))
-            self.engine.set_rates(self.rate_arrays(t), 0.0, 2 * self.fastest)
+            self.use_rates(self.rate_arrays(t), 0.0, 2 * self.fastest)
             self._rates_at = t, self.inside
+
+    def use_rates(self, arrays: Sequence[Floats], lowest: float, highest: float) -> None:
+        """Give the engine some `rate_arrays`, and bounds on every mean of them."""
+        if self.layout.sums and self.layout.kernel:
+            boxed = self.layout.sums.boxed
+            arrays = [boxed(own) if self.reads_table(j) else own for j, own in enumerate(arrays)]
+        self.engine.set_rates(arrays, lowest, highest)
 
     def reads_table(self, transition: int) -> bool:
         """Whether a rate is tabulated on the cells, rather than given as a polynomial."""
@@ -154,7 +170,7 @@ class System:
 
     def rate_arrays(self, t: float) -> Sequence[Floats]:
         """For each transition, the coefficients of its polynomial or else its table."""
-        rates = self.problem.rates
+        rates = self.layout.rates
         sources = (rates.table if own is None else rates.coefficients for own in self._shapes)
         return [source(j, t, self.inside) for j, source in enumerate(sources)]
 
@@ -163,13 +179,14 @@ class System:
         assert layout.core is not None and layout.kernel is not None
         order = layout.kernel.MEAN_ORDER
         if layout.reads_cells and indexed:
-            layout.cells.require_room(8 * (2 * len(layout.scheme.slots) + len(self._shapes)))
+            counts = 8 if layout.sums else 2 * len(layout.scheme.slots)
+            layout.rates.cells.require_room(8 * (counts + len(self._shapes)))
         engine = layout.core.Engine(layout.kernel, layout.inputs, layout.size, layout.chunks)
-        if layout.reads_cells:
-            engine.set_cells(layout.cells.start, (order >= 0) * (layout.n_states if indexed else 1))
         if indexed and order >= 0:
             closed = np.array([own is not None for own in self._shapes])
-            engine.set_means(
-                layout.inputs, closed, *moment_tables(layout.scheme, self._shapes, order)
-            )
+            moments = moment_tables(layout.inputs.readings, self._shapes)
+            jumps = layout.sums.jumps if layout.sums and layout.reads_cells else None
+            engine.set_means(layout.inputs, order, closed, moments, jumps)
+        if layout.reads_cells:
+            engine.set_cells(layout.table_start, (order >= 0) * (layout.n_states if indexed else 1))
         return engine

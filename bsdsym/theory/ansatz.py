@@ -7,6 +7,7 @@ from scipy.special import gammaln
 
 from bsdsym.arrays import Floats
 from bsdsym.problem import Cells, Classes
+from bsdsym.problem.sums import Sums
 from bsdsym.theory.scheme import Scheme
 
 _LOG_OF_ZERO = -1e200  # finite, so that a chance of 0 gives a factor of 1 if it is never drawn
@@ -24,7 +25,7 @@ def end_chances(classes: Classes, fractions: Floats) -> Floats:
 def slot_chances(scheme: Scheme, omega: Floats) -> Floats:
     """The chance of each slot, when its members are drawn independently from `end_chances`."""
     tables = scheme.tables
-    members = omega[:, tables["member_channel"], tables["member_state"]] ** tables["present"]
+    members = omega[:, tables["member_channel"], tables["member_state"]] ** tables["multiplicity"]
     return np.asarray(members.prod(axis=2) * tables["orderings"])
 
 
@@ -41,6 +42,32 @@ def link_chances(classes: Classes, scheme: Scheme, fractions: Floats) -> Floats:
     return np.asarray(near * slot_chances(scheme, omega)[tables["head"], None])
 
 
+def spread(points: Cells | Sums, chances: Floats, by: tuple[int, ...] = ()) -> Floats:
+    """`multinomial`, or on sums the same thing added up over the cells of each point."""
+    if isinstance(points, Sums):
+        return convolution(points, chances, by)
+    return multinomial(points, chances, by)
+
+
+def convolution(sums: Sums, chances: Floats, by: tuple[int, ...] = ()) -> Floats:
+    """The probability of each point within its class, or a derivative, one group at a time."""
+    channel_of, starts, jumps = sums.readings.channel_of, sums.box_start, sums.jumps
+    left, ways, first = sums.degrees.copy(), np.ones(len(jumps)), starts[:-1].copy()
+    for slot in by:
+        ways *= np.maximum(left[channel_of[slot]], 0)
+        first += jumps[:, slot] * (ways > 0)
+        left[channel_of[slot]] -= 1
+    found, owner = np.zeros(starts[-1]), np.repeat(np.arange(len(jumps)), np.diff(starts))
+    found[first] = ways
+    for channel, remaining in enumerate(left):
+        for done in range(remaining.max()):
+            at = np.flatnonzero((remaining > done)[owner] & (found != 0))
+            before, own, found[at] = found[at], owner[at], 0.0
+            for slot in np.flatnonzero(channel_of == channel).tolist():
+                found[at + jumps[own, slot]] += before * chances[slot, own]
+    return np.asarray(found[sums.place])
+
+
 def multinomial(cells: Cells, chances: Floats, by: tuple[int, ...] = ()) -> Floats:
     """The probability of each cell within its class, or a derivative of it.
 
@@ -49,7 +76,7 @@ def multinomial(cells: Cells, chances: Floats, by: tuple[int, ...] = ()) -> Floa
         chances: The chance of each slot (rows) in each class (columns).
         by: The slots by whose chances to differentiate, as in `Mean`.
     """
-    drawn, owner = cells.slot_counts, cells.owner
+    drawn, owner = cells.counts, cells.owner
     logs = np.log(chances, out=np.full(chances.shape, _LOG_OF_ZERO), where=chances > 0)
     log_factorial = gammaln(np.arange(cells.degrees.max() + 1) + 1.0)
     possible: Any = True

@@ -27,6 +27,7 @@ from bsdsym.theory.indexed import (
     own_part,
     site_of,
     steps_behind,
+    walk,
 )
 from bsdsym.theory.scheme import (
     Scheme,
@@ -48,14 +49,14 @@ class Variant:
 
     Attributes:
         two_states: Whether it will be unrolled for the rates F and R on a plain network.
-        others: The most other members that a group has.
+        members: The most states that the other members of one group can be in.
         parts: Whether the network has several parts.
         form: "published" for the equations as they are printed, "by_class" if they must also
             follow every class, or "synchronous" for their change in one step of discrete time.
     """
 
     two_states: bool = False
-    others: int = 1
+    members: int = 1
     parts: bool = False
     form: str = "published"
 
@@ -126,17 +127,20 @@ class Closure:
         flows: By site, the flow along each transition.
         edge_rates: On cells, by state and move, the rate at which a group makes it.
         chances: By class, state and slot, the chance of the slot, if groups are independent.
-        conserved: Sums of variables, over a class or a link, that never change.
+        conserved: Sums of variables, over a class or a link, that never change. No variable is in
+            two of them.
         identities: Other quantities that are the same on all physical states.
         constants: What each class has, fixed during a solve.
         prepare: Checks that the theory applies, and gives those from the fractions of the seed.
         passengers: Whether the fields merely follow the link variables, and drive nothing.
-        symmetric: Whether relabelling the states relabels the variables.
+        symmetric: Whether relabelling the states relabels the variables. A class that has no
+            group in a channel keeps that channel's slots as they are.
         form: The form of `Variant` that it was written for, if that changed anything.
         stored: With two states, the entries that are variables, if others follow from them.
         implied: With two states, expressions that replace the definitions of some entries.
         names: With two states, the customary letters.
         theory: The name by which users ask for it, which the registry gives.
+        members: That of the `Variant` that it was written for, if it changed anything.
         scheme: What it was unrolled for, if it was. Its families then have no axes.
         origins: If so, the entry that each variable stands for.
         mirror: With two states, each variable after the states are swapped, in the variables
@@ -167,6 +171,7 @@ class Closure:
     implied: Mapping[Entry, sp.Expr] = field(default_factory=dict)
     names: Mapping[Entry, str] = field(default_factory=dict)
     theory: str = ""
+    members: int = 1
     scheme: Scheme | None = None
     origins: tuple[Entry, ...] = ()
     mirror: tuple[Family, ...] = ()
@@ -181,6 +186,11 @@ class Closure:
     def site(self) -> Site:
         """The set that the fields live on."""
         return max((family.site for family in self.fields), default=Site.CLASS)
+
+    @property
+    def follows_moves(self) -> bool:
+        """Whether it follows the flips of a node's neighbours, one at a time."""
+        return any(move in indices_of(event.rate) for event in self.events)
 
     def program(self, name: str, *outputs: Family) -> Program:
         """The program that writes some families."""
@@ -247,7 +257,7 @@ class Draft:
         by: tuple[Subscript, ...] = (),
     ) -> Family:
         """Name a `Mean`. Its axes are those of the indices among the transition and the slots."""
-        indices = tuple(s for s in (transition, *by, counted) if isinstance(s, Index))
+        indices = tuple(s for s in walk((transition, *by, counted)) if isinstance(s, Index))
         family = self._new(name, indices, Site.CLASS)
         self._steps.append(Mean(family[indices], transition, (chances,), counted, by, indices))
         return family

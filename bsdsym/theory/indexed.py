@@ -296,6 +296,20 @@ class RatioSlope(sp.Function):
     nargs = 4
 
 
+class Power(sp.Function):
+    """`Power(x, n)` is x**n for a whole n from a table. Its derivative is finite where x is 0."""
+
+    @classmethod
+    def eval(cls, base: sp.Expr, n: sp.Expr) -> sp.Expr | None:
+        """A known exponent makes it an ordinary power."""
+        return base ** max(n, 0) if n.is_Number else None
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        """A negative exponent counts as 0, and arises only beside a factor of 0."""
+        base, n = self.args
+        return n * Power(base, n - 1) if argindex == 1 else sp.S.Zero
+
+
 class Rounded(sp.Function):
     """Parentheses that sympy keeps, so that one expression gives the same bits in two places."""
 
@@ -319,6 +333,6 @@ def mean_rate(flow: sp.Expr, mass: sp.Expr) -> sp.Expr:
     return Ratio(flow, mass, lowest_rate, highest_rate)
 
 
-def per_stub(total: sp.Expr) -> sp.Expr:
-    """A total divided by the mean degree, and 0 on a network without edges."""
-    return Ratio(total, z, -sp.oo, sp.oo)
+def per_stub(total: sp.Expr, share: sp.Expr = sp.S.One) -> sp.Expr:
+    """A total divided by the mean degree, or by a share of it, and 0 where there are no edges."""
+    return Ratio(total, z * share, -sp.oo, sp.oo)

@@ -5,26 +5,30 @@ such a product is a falling factorial of the degree times a product of chances. 
 cells is needed. An unrolled closure has these written in, and an indexed one reads them as data.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import replace
+from fractions import Fraction
 from functools import lru_cache
+from math import comb
 from typing import NamedTuple
 
 import sympy as sp
 
-from bsdsym.process import Dynamics
-from bsdsym.process.symbols import counts, k
+from bsdsym.problem.program import RateProgram
+from bsdsym.problem.readings import Readings, plain_readings
+from bsdsym.process.symbols import k
 from bsdsym.theory.closure import Closure
 from bsdsym.theory.indexed import Add, Mean, Step
-from bsdsym.theory.scheme import Scheme, coefficient, neighbours, rate
+from bsdsym.theory.scheme import coefficient, rate
 
 Shapes = tuple[tuple[sp.Expr, ...] | None, ...]
 """For each rate, the integer polynomials that it combines, or None if it is read from a table."""
 
 MAX_DEGREE = 8
 """Above this degree a closed sum is longer, and less accurate, than the sum itself."""
+_MOST_TERMS = 2000  # with the many slots of several channels, a convolution is quicker beyond this
 
-_Falling = Counter[tuple[int, ...]]
+_Falling = defaultdict[tuple[int, ...], Fraction]
 """The factor of each product of falling factorials, which lists each slot once for each order."""
 
 
@@ -36,31 +40,36 @@ class MomentTerm(NamedTuple):
     """
 
     shape: int
-    number: int
+    number: Fraction
     factors: tuple[tuple[int, int, int], ...]
 
 
 @lru_cache(maxsize=128)
-def closed_shapes(process: Dynamics) -> Shapes:
+def closed_shapes(program: RateProgram) -> Shapes:
     """The shapes of those rates that are worth treating as polynomials."""
-    return tuple(
-        None if own is None or any(sp.total_degree(shape) > MAX_DEGREE for shape in own) else own
-        for own in process.shapes
-    )
+    readings = program.readings
+
+    def is_closed(shape: sp.Expr) -> bool:
+        degree = int(sp.total_degree(shape))
+        few = degree <= 1 or comb(len(readings.slots) + degree, degree) <= _MOST_TERMS
+        return degree <= MAX_DEGREE and (few or len(readings.first_slots) == 1)
+
+    return tuple(own if own is None or all(map(is_closed, own)) else None for own in program.shapes)
 
 
+@lru_cache(maxsize=16384)
 def moments(
-    scheme: Scheme, shapes: tuple[sp.Expr, ...], counted: int | None, by: tuple[int, ...]
+    readings: Readings, shapes: tuple[sp.Expr, ...], counted: int | None, by: tuple[int, ...]
 ) -> list[MomentTerm]:
     """The terms of a `Mean` of a rate with these shapes."""
     found = []
     for row, shape in enumerate(shapes):
-        terms = _falling(shape, scheme)
+        terms = falling(shape, readings)
         terms = terms if counted is None else _times_count(terms, counted)
         for slot in by:
             terms = _one_more(terms, slot)
         for slots, number in terms.items():
-            channels = [scheme.slots[slot].channel for slot in (*by, *slots)]
+            channels = [readings.slots[slot].channel for slot in (*by, *slots)]
             less = [channels[:at].count(channel) for at, channel in enumerate(channels)]
             factors = zip(channels, less, (-1,) * len(by) + slots, strict=True)
             found += [MomentTerm(row, number, tuple(factors))] if number else []
@@ -68,26 +77,31 @@ def moments(
 
 
 @lru_cache(maxsize=1024)
-def _falling(shape: sp.Expr, scheme: Scheme) -> _Falling:
-    """The degree is written as the sum of the counts, so that k - m turns into one chance.
+def falling(shape: sp.Expr, readings: Readings) -> _Falling:
+    """A shape in falling factorials of the numbers of groups in each slot.
 
-    The mean then vanishes exactly where the polynomial does.
+    A degree is written as a sum of those too, so that k - m turns into one chance. The mean then
+    vanishes exactly where the polynomial does.
     """
-    slots = [sp.Dummy() for _ in scheme.slots]
-    by_state = sp.Matrix(scheme.tables[neighbours.name].astype(int)).T * sp.Matrix(slots)
-    free = dict(zip(counts(scheme.n_states)[1:], by_state[1:], strict=True))
-    total: _Falling = Counter()
-    for powers, number in sp.Poly(shape.xreplace({k: sum(by_state), **free}), *slots).terms():
-        terms: _Falling = Counter({(): int(number)})
+    slots = [sp.Dummy() for _ in readings.slots]
+    sums = {
+        name: sp.Add(*(sp.Rational(step) * slot for step, slot in zip(own, slots, strict=True)))
+        for name, own in readings.steps.items()
+    }
+    total: _Falling = defaultdict(Fraction)
+    for powers, number in sp.ring(slots, sp.QQ)[0](shape.xreplace(sums)).terms():
+        terms: _Falling = defaultdict(Fraction)
+        terms[()] = Fraction(int(number.numerator), int(number.denominator))
         for slot in Counter(dict(enumerate(powers))).elements():
             terms = _times_count(terms, slot)
-        total.update(terms)
+        for slots_drawn, factor in terms.items():
+            total[slots_drawn] += factor
     return total
 
 
 def _times_count(terms: _Falling, slot: int) -> _Falling:
     """Multiply by a count: n (n)_r = (n)_(r+1) + r (n)_r."""
-    result: _Falling = Counter()
+    result: _Falling = defaultdict(Fraction)
     for slots, number in terms.items():
         result[tuple(sorted((*slots, slot)))] += number
         result[slots] += number * slots.count(slot)
@@ -123,10 +137,10 @@ def specialise(closure: Closure, shapes: Shapes) -> Closure:
         if (own := shapes[transition]) is None:
             return step
         by_shape = [sp.S.Zero] * len(own)
-        for row, number, factors in moments(scheme, own, counted, by):
+        for row, number, factors in moments(plain_readings(scheme.n_states), own, counted, by):
             degrees = (k - less for _, less, _ in factors)
             chances = (step.chances[slot] for _, _, slot in factors if slot >= 0)
-            by_shape[row] += sp.Mul(number, *degrees, *chances)
+            by_shape[row] += sp.Mul(sp.Rational(number), *degrees, *chances)
         terms = (coefficient[transition, row] * mean for row, mean in enumerate(by_shape))
         return Add(step.target, sp.Add(*terms))
 

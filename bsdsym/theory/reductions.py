@@ -14,7 +14,7 @@ import sympy as sp
 
 from bsdsym.problem import Problem, is_synchronous
 from bsdsym.problem.forms import threshold_rule
-from bsdsym.process import Dynamics, symbols
+from bsdsym.problem.program import RateProgram
 from bsdsym.theory.registry import theory_named
 
 _SAME_SLOPE = 1e-12  # relative slopes that differ by less are one slope, written in two ways
@@ -50,11 +50,13 @@ def applies(problem: Problem, theory: str) -> bool:
 def _one_way_linear(problem: Problem, synchronous: bool, varying: Collection[str]) -> bool:
     """Whether only states that nothing enters have exits that read neighbours, and linearly.
 
-    A linear rate removes nodes by one factor for each neighbour, so the neighbours of those that
+    A linear rate removes nodes by one factor for each group, so the groups of those that
     remain stay independent, as the pair approximation assumes. The other states need only their
     mean counts, which it follows. A synchronous step removes 1 - F, which is no such product.
     """
-    if synchronous:
+    classes, cells = problem.classes, problem.cells
+    # With one large group a node, the pair approximation has more variables than the AME.
+    if synchronous or (problem.structured and cells.count < len(classes) * len(cells.slots)):
         return False
     rates = _live_rates(problem, varying)
     entered = {rate.target for rate in rates}
@@ -66,7 +68,7 @@ def _threshold_model(problem: Problem, synchronous: bool, varying: Collection[st
     # A polynomial is no step, and its network may be far too large to tabulate.
     if any(rate.source != 0 or rate.polynomial for rate in _live_rates(problem, varying)):
         return False
-    if problem.process.all_polynomial or isinstance(threshold_rule(problem), str):
+    if problem.program.all_polynomial or isinstance(threshold_rule(problem), str):
         return False
     return all(_only_scales_rates(problem, name) for name in varying)
 
@@ -86,7 +88,7 @@ _CONDITIONS: dict[str, Callable[[Problem, bool, Collection[str]], bool]] = {
 
 
 class _RateForm(NamedTuple):
-    """How the rate of a transition depends on the counts, and which parameters multiply it."""
+    """How the rate of a transition depends on the counts, and which symbols multiply it."""
 
     source: int
     target: int
@@ -100,25 +102,29 @@ def _live_rates(problem: Problem, varying: Collection[str]) -> list[_RateForm]:
     """The transitions that are not switched off by a parameter that stays 0."""
     return [
         rate
-        for rate in _rate_forms(problem.process)
-        if not any(problem.params[name] == 0 and name not in varying for name in rate.factors)
+        for rate in _rate_forms(problem.program, problem.process.transitions)
+        if not any(_stays_zero(problem, name, varying) for name in rate.factors)
     ]
 
 
+def _stays_zero(problem: Problem, name: str, varying: Collection[str]) -> bool:
+    return name in problem.process.parameters and problem.params[name] == 0 and name not in varying
+
+
 @lru_cache(maxsize=128)
-def _rate_forms(process: Dynamics) -> tuple[_RateForm, ...]:
-    counts = symbols.counts(len(process.states))[1:]
+def _rate_forms(
+    program: RateProgram, transitions: tuple[tuple[int, int], ...]
+) -> tuple[_RateForm, ...]:
+    counts = program.readings.counts
     return tuple(
         _RateForm(
             *move,
             reads_counts=rate.has(*counts),
             polynomial=shapes is not None,
             linear=shapes is not None and all(_is_linear(shape, counts) for shape in shapes),
-            factors=tuple(p for p in process.parameters if sp.Symbol(p) in sp.Mul.make_args(rate)),
+            factors=tuple(factor.name for factor in sp.Mul.make_args(rate) if factor.is_Symbol),
         )
-        for move, rate, shapes in zip(
-            process.transitions, process.canonical, process.shapes, strict=True
-        )
+        for move, rate, shapes in zip(transitions, program.formulas, program.shapes, strict=True)
         if not rate.is_zero
     )
 

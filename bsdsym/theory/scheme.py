@@ -58,13 +58,13 @@ source, target = (Lookup(name, "state", ("transition",)) for name in ("source", 
 reverse = Lookup("reverse", "transition", ("transition",))
 leads, paired = _table("leads", "transition"), _table("paired", "transition")
 
-# Slots. Their members are numbered up to the largest group's, and may not be `present`.
+# Slots. Members with one channel and state count as one `member`, with a `multiplicity`.
 channel_of = Lookup("channel_of", "channel", ("slot",))
 first_slot = Lookup("first_slot", "slot", ("channel",))
 edge_to = Lookup("edge_to", "slot", ("state",))
 member_channel = Lookup("member_channel", "channel", ("slot", "member"))
 member_state = Lookup("member_state", "state", ("slot", "member"))
-present = _table("present", "slot", "member")
+multiplicity = _table("multiplicity", "slot", "member")
 orderings = _table("orderings", "slot")
 neighbours = _table("neighbours", "slot", "state")
 is_first = _table("is_first", "slot")
@@ -130,7 +130,12 @@ class Scheme:
     @property
     def chains(self) -> bool:
         """Whether the cells of a class lie in a row, with the moves up and then down it."""
-        return len(self.slots) == 2 and self.transitions == TWO_STATES.transitions
+        return self.wiring.one_channel and self.transitions == TWO_STATES.transitions
+
+    @property
+    def distinct_members(self) -> int:
+        """The most states that the other members of one group can be in."""
+        return min(int(self.wiring.contacts.max()), self.n_states)
 
     @cached_property
     def moves(self) -> tuple[Move, ...]:
@@ -147,9 +152,12 @@ class Scheme:
         """The slot with one member replaced, as seen from a channel."""
         members = [*own.members, new]
         members.remove(old)
-        return self.slots.index(
-            Slot(own.channel if channel is None else channel, tuple(sorted(members)))
-        )
+        channel = own.channel if channel is None else channel
+        return self._slot_numbers[Slot(channel, tuple(sorted(members)))]
+
+    @cached_property
+    def _slot_numbers(self) -> dict[Slot, int]:
+        return {own: number for number, own in enumerate(self.slots)}
 
     @cached_property
     def sizes(self) -> dict[str, int]:
@@ -160,7 +168,7 @@ class Scheme:
             "transition": len(self.transitions),
             "channel": len(self.wiring.others),
             "slot": len(self.slots),
-            "member": tables["present"].shape[1],
+            "member": tables["multiplicity"].shape[1],
             "move": len(self.moves),
             "part": len(self.wiring.mixing),
             "link": len(tables["tail"]),
@@ -230,10 +238,11 @@ class Scheme:
         }
 
     def _slot_tables(self) -> dict[Any, Any]:
-        most, channels = max(map(len, self.wiring.others)), [own.channel for own in self.slots]
-        members = np.array(
-            [[*own.members, *[(0, 0)] * (most - len(own.members))] for own in self.slots]
-        ).reshape(len(self.slots), most, 2)
+        channels, distinct = [own.channel for own in self.slots], self.distinct_members
+        members = np.zeros((len(self.slots), distinct, 3), np.int64)
+        for rows, own in zip(members, self.slots, strict=True):
+            for row, (member, times) in zip(rows, Counter(own.members).items(), strict=False):
+                row[:] = *member, times
 
         def arrangements(items: Any) -> int:
             return prod(map(factorial, Counter(items).values()))
@@ -245,7 +254,7 @@ class Scheme:
             is_first: [channels.index(own) == number for number, own in enumerate(channels)],
             member_channel: members[..., 0],
             member_state: members[..., 1],
-            present: [np.arange(most) < len(own.members) for own in self.slots],
+            multiplicity: members[..., 2],
             orderings: [
                 arrangements(self.wiring.others[own.channel]) // arrangements(own.members)
                 for own in self.slots

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -79,6 +79,8 @@ class Expansion:
         family, scheme = entry.family, self._scheme
         if family.name in scheme.tables:
             return sp.Rational(scheme.tables[family.name][entry.numbers]).limit_denominator(1000)
+        if not scheme.wiring.one_channel:
+            return entry
         if family == tables.count:
             return counts(scheme.n_states)[entry.numbers[0]]
         return {tables.degree: k, tables.stub_share: sp.S.One}.get(family, entry)
@@ -153,7 +155,7 @@ class Expansion:
 
 @lru_cache(maxsize=128)
 def unroll(closure: Closure, scheme: Scheme) -> Closure:
-    """The closure without indices, on a plain network."""
+    """The closure without indices."""
     expansion = Expansion(closure, scheme)
     origins = sorted(expansion.variables, key=lambda entry: entry.family.site is Site.NETWORK)
     variables = [expansion.variables[entry] for entry in origins]
@@ -206,6 +208,8 @@ class LinearForms(NamedTuple):
         offsets: The values of those where the fields are 0, as a column.
         hidden: Those that vanish at all-S but are no variable, such as rho - v.
         link_sums: For each two link variables, 1 if they belong to one conserved sum.
+        field_sums: The same for fields.
+        same_state: For each two fields, whether they are about nodes in one state.
     """
 
     fractions: Floats
@@ -213,6 +217,8 @@ class LinearForms(NamedTuple):
     offsets: Floats
     hidden: Floats
     link_sums: Floats
+    field_sums: Floats
+    same_state: Any
 
 
 @lru_cache(maxsize=128)
@@ -243,6 +249,14 @@ def linear_forms(closure: Closure, scheme: Scheme) -> LinearForms:
     swapped = rows(values(closure.mirror[: len(fields)] if closure.complements else ()))
     probabilities, offsets = np.split(rows(positive), [-1], axis=1)
     links = [f[()] for f in expansion.variables.values() if f.site is Site.NETWORK]
-    sums = rows(values(closure.conserved), links)[:, :-1]
+    sums = (rows(values(closure.conserved), own)[:, :-1] for own in (links, fields))
     hidden = swapped[swapped[:, -1] == 0, :-1]
-    return LinearForms(rows(fractions)[:, :-1], probabilities, offsets, hidden, sums.T @ sums)
+    stored = [
+        e for e in closure.origins or expansion.variables if e.family.site is not Site.NETWORK
+    ]
+    states = np.array(
+        [dict(zip(e.family.axes, e.numbers, strict=True)).get("state") for e in stored]
+    )
+    link_sums, field_sums = (own.T @ own for own in sums)
+    together = link_sums, field_sums, states == states[:, None]
+    return LinearForms(rows(fractions)[:, :-1], probabilities, offsets, hidden, *together)

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import bsdsym as bs
 from bsdsym.problem import bind
+from bsdsym.problem.program import program_of
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -110,7 +111,7 @@ def test_an_undefined_rate_is_0_as_a_whole_at_degree_0(F):
     found = rates(F, "a", [0, 2], a=1)
     with pytest.warns(bs.BsdsymWarning, match="F is undefined at degree 0.*if k > 0") as caught:
         assert found.tables()[:, 0].tolist() == [0, 1]
-        if found.process.shapes[0] is not None:
+        if program_of(found.process).shapes[0] is not None:
             assert not found.coefficients(0)[:, 0].any()
     assert len(caught) == 1
     assert found.derivative("a")[:, 0].tolist() == [0, 1]

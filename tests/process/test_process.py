@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 import bsdsym as bs
 from bsdsym.problem import bind
+from bsdsym.problem.program import program_of
 from bsdsym.process import guards
 from bsdsym.process.symbols import counts
 
@@ -117,7 +118,7 @@ def test_a_default_must_be_a_parameter():
     ],
 )
 def test_shapes_vanish_exactly(rate, shapes):
-    assert bs.Process(rate).shapes[0] == shapes
+    assert program_of(bs.Process(rate)).shapes[0] == shapes
 
 
 POLYNOMIALS = st.recursive(
@@ -130,9 +131,11 @@ POLYNOMIALS = st.recursive(
 @given(POLYNOMIALS)
 def test_terms_add_up_to_the_rate(text):
     process = bs.Process(text)
-    if process.terms[0] is not None:
-        assert sp.expand(sum(c * shape for c, shape in process.terms[0]) - process.F) == 0
-        for coefficient, shape in process.terms[0]:
+    if program_of(process).terms[0] is not None:
+        assert (
+            sp.expand(sum(c * shape for c, shape in program_of(process).terms[0]) - process.F) == 0
+        )
+        for coefficient, shape in program_of(process).terms[0]:
             assert not coefficient.has(m)
             assert sp.Poly(shape, k, m).domain.is_ZZ
 

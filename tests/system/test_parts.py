@@ -24,7 +24,7 @@ def test_sis_where_low_degrees_link_to_high_ones(theory, backend):
     degrees = bs.Degrees({2: 5, 10: 1})
     wiring = Wiring(mixing=np.array([[0.04, 0.96], [0.96, 0.04]]))
     ensemble = Ensemble(wiring, degrees.k[None], degrees.p, np.arange(2))
-    problem = replace(bind(bs.Process("0.36*m", 1), degrees), ensemble=ensemble)
+    problem = replace(bind(bs.Process("0.36*m", 1), degrees), stand_in=ensemble)
     options = Options(theory=theory, backend=backend)
     found = solve_problem(problem, np.array([1.0, 3, 8]), options, 0.05)
     assert found.rho == pytest.approx(RHO[theory], abs=1e-6)

@@ -14,11 +14,12 @@ from bsdsym.analysis.closed_form.averages import MOMENT_NAME
 from bsdsym.analysis.closed_form.conditions import THEORIES
 from bsdsym.analysis.closed_form.evaluation import bound, concrete, network_names, without_isolated
 from bsdsym.errors import InputError, SolverError
-from bsdsym.network import Degrees, SymbolicDegrees, as_degrees
+from bsdsym.network import Degrees, RandomNetwork, SymbolicDegrees, as_network
 from bsdsym.problem.family import SEED, require_parameter
 from bsdsym.problem.parameters import by_name
 from bsdsym.process import MultiState, Process, guards
 from bsdsym.process.checks import as_name, as_number, intended, shown
+from bsdsym.process.group_sums import group_sums
 from bsdsym.process.symbols import k, m
 from bsdsym.theory import registry
 
@@ -148,6 +149,11 @@ def _check_process(process: Any) -> None:
             "Rates that depend on t have no steady state, and so no threshold. Replace t by a "
             "parameter for the threshold at a fixed time, or follow the dynamics with bs.solve."
         )
+    for total in group_sums(*process.rates):
+        raise InputError(
+            f"Closed forms are derived for rates in k and m, and these read {total}. Use "
+            "threshold, which gives the number."
+        )
     for name in filter(MOMENT_NAME.fullmatch, process.parameters):
         raise InputError(f"A parameter is called {name!r}, which is a moment. Rename it.")
 
@@ -162,7 +168,12 @@ def _network(network: Any) -> Degrees | SymbolicDegrees | None:
             "A formula needs the network itself, not a function that makes one. To vary the "
             "degree, pass bs.poisson(bs.z) or bs.regular(bs.z), with vary='z'."
         )
-    degrees = None if network is None else as_degrees(network)
+    degrees = None if network is None else as_network(network)
+    if isinstance(degrees, RandomNetwork):
+        raise InputError(
+            f"Closed forms are derived for one degree distribution, and {degrees.label} has "
+            "groups, layers, directions or weights. Use threshold, which gives the number."
+        )
     if degrees is not None and degrees.k_max == 0:
         raise InputError("The network has no edges, and so no threshold.")
     return degrees

@@ -129,7 +129,7 @@ def _mean_of_polynomial(powers: Powers, p: sp.Expr) -> sp.Expr:
 
 def rate_sums(problem: Problem, transition: int) -> "TableSums | PolynomialSums":
     """The quickest way to sum one rate of a problem."""
-    shapes = problem.process.shapes[transition]
+    shapes = problem.program.shapes[transition]
     if shapes is None or problem.cells.count <= _LARGE_TABLE:
         return TableSums(problem, transition)
     if any(sp.degree(shape, m) > _CLOSED_DEGREE for shape in shapes):
@@ -165,7 +165,7 @@ class PolynomialSums:
 
     def __init__(self, problem: Problem, transition: int) -> None:
         self._k = problem.classes.k.astype(float)
-        self._shapes = problem.process.shapes[transition] or ()
+        self._shapes = problem.program.shapes[transition] or ()
         self._scales = problem.rates.coefficients(transition)
         self._powers = [self._combined([_summed(s, n) for s in self._shapes]) for n in range(3)]
         self.is_zero = not self._scales.any()

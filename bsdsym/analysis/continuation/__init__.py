@@ -22,6 +22,7 @@ from bsdsym.analysis.tolerances import TINY
 from bsdsym.arrays import Floats
 from bsdsym.errors import InputError, warn
 from bsdsym.integrate.accuracy import Tolerance
+from bsdsym.network.vectors import positions_among
 from bsdsym.problem import Options, Problem
 from bsdsym.problem.compression import Refined, check_tolerance, refine
 from bsdsym.problem.family import SEED, Bracket, ParameterFamily, checked_bracket, family_of
@@ -129,7 +130,7 @@ def _diagram(whole: SteadyFamily, ends: Bracket, searches: int) -> Diagram:
         bracket=covered,
         branches=tuple(sorted(branches, key=lambda branch: branch.rho.mean())),
         points=special,
-        k=(system.problem if moves else problem).degrees.k,
+        k=(system.problem if moves else problem).ensemble.total_degrees,
         types=problem.classes.types,
         stats=system_stats(system) | exact | refined.stats,
         provenance=Provenance.of(
@@ -154,27 +155,24 @@ def _branch(refined: Refined[BranchSearch], points: list[Point]) -> Branch:
     """A branch on the user's degrees. It starts at the end with the lower value."""
     family, classes = refined.result.family, refined.original.classes
     points = points if points[0].position <= points[-1].position else points[::-1]
-    fractions, weights = [], []
+    fractions, ensembles = [], []
     for point in points:
         moves = family.parameter.moves_network
         steady = family.at(point.position) if moves else family.middle
         fractions.append(steady.space.fractions(steady.reported(point.y))[1])
-        weights.append((steady.system.problem.classes if moves else classes).weight)
-    shape = len(points), -1, len(classes.types)
-    active, nodes = refined.widen(np.array(fractions)).reshape(shape), np.reshape(weights, shape)
-
-    def mean(*axes: int) -> Floats:
-        return np.asarray((active * nodes).sum(axis=axes) / nodes.sum(axis=axes))
-
+        ensembles.append((steady.system.problem if moves else refined.original).ensemble)
+    active = refined.widen(np.array(fractions)).reshape(len(points), -1, len(classes.types))
+    pairs = list(zip(ensembles, active, strict=True))
+    by_type = np.array([ensemble.p @ own / ensemble.p.sum() for ensemble, own in pairs])
     growth = np.array([max(value.real for value in _eigenvalues(point)) for point in points])
     growth[[point.kind is not None for point in points] & (growth < 0)] = 0.0
     return Branch(
         values=np.array([family.parameter.value(point.position) for point in points]),
-        rho=mean(1, 2),
+        rho=by_type @ classes.type_weight,
         stable=growth < 0,
         growth_rate=growth,
-        rho_k=mean(2),
-        rho_type=mean(1),
+        rho_k=np.array([ensemble.by_degree(own @ classes.type_weight) for ensemble, own in pairs]),
+        rho_type=by_type,
     )
 
 
@@ -208,7 +206,10 @@ def _unpadded_state(family: SteadyFamily, position: float, y: Floats) -> State:
     if not family.parameter.moves_network:
         return state_of(padded, y)
     system, layout = padded.like(family.problem_at(position)), padded.layout
-    kept = np.ones(len(y), bool)
-    occurs = np.isin(layout.classes.k, system.problem.degrees.k)
+    own, kept = system.layout.classes, np.ones(len(y), bool)
+    vectors = padded.problem.ensemble.degrees
+    if own.wiring != layout.classes.wiring or positions_among(own.degrees, vectors).min() < 0:
+        return state_of(padded, y)  # a layer is empty here, or a negligible class has no variables
+    occurs = positions_among(layout.classes.degrees, system.problem.ensemble.degrees) >= 0
     layout.by_field(kept)[:] = layout.spread(occurs.astype(float)) > 0
     return state_of(system, y[kept])

@@ -10,9 +10,11 @@ import numpy as np
 from bsdsym.analysis.invasion import invasion_rate
 from bsdsym.analysis.space import Space
 from bsdsym.analysis.steady_states.pinning import SteadyProblem
-from bsdsym.arrays import Floats
+from bsdsym.arrays import Floats, Ints
 from bsdsym.errors import InputError
 from bsdsym.network import Degrees
+from bsdsym.network.ensemble import Ensemble
+from bsdsym.network.vectors import distinct_columns, positions_among
 from bsdsym.problem import Options, Problem
 from bsdsym.problem.family import ParameterFamily
 
@@ -22,7 +24,9 @@ _PROBES = (0.137, 0.481, 0.853)  # positions at which nothing special holds by a
 _INSIDE_END = 1e-3  # a position that stands in for an end, which may be singular
 _NETWORKS = 17  # the positions at which the degrees of a varying network are collected
 _ABSENT = 1e-100  # the weight of a degree that occurs only elsewhere in the bracket
+_NEGLIGIBLE = 1e-9  # a share of the nodes that the default cut of a joint tail may or may not keep
 _FREEZING = 0.05  # a rate that has fallen to this share explains why a branch was lost
+_LARGEST_TABLE = 20_000_000  # beyond this many cells, only the corners of a class are looked at
 
 
 @dataclass(frozen=True)
@@ -74,7 +78,7 @@ class SteadyFamily:
 
     def absorbing_at(self, position: float) -> dict[int, Floats]:
         """The variables of those states. Only the nodes without neighbours make them vary."""
-        isolated = self.middle.space.layout.classes.k[0] == 0
+        isolated = not self.middle.space.layout.classes.contacts.all()
         found = (self.at(position) if isolated and self.absorbing else self.middle).absorbing
         return {state: found[state] for state in self.absorbing if state in found}
 
@@ -88,8 +92,12 @@ class SteadyFamily:
         """Whether some rates at a position are very much smaller than they are in the middle."""
         if self.parameter.moves_network:
             return False
-        here, middle = (self.problem_at(x).rates.tables() for x in (position, 0.5))
-        return bool((here < _FREEZING * middle).any())
+        here, middle = (self.problem_at(x).rates for x in (position, 0.5))
+        if here.cells.size > _LARGEST_TABLE:
+            return any(
+                (here.surrounded(a) < _FREEZING * middle.surrounded(a)).any() for a in (0, 1)
+            )
+        return bool((here.tables() < _FREEZING * middle.tables()).any())
 
     def require_smooth(self) -> None:
         """Refuse a parameter that the rates follow only in jumps."""
@@ -106,22 +114,33 @@ class SteadyFamily:
             raise self._not_smooth("The rates depend on {!r} only through jumps")
 
     @cached_property
-    def _degrees(self) -> list[int]:
-        networks = (self.problem_at(x).degrees.k for x in np.linspace(0, 1, _NETWORKS))
-        return np.unique(np.concatenate(list(networks))).tolist()
+    def _vectors(self) -> Ints:
+        """Every degree vector that occurs in the bracket."""
+        networks = [_whole_ensemble(self.problem_at(x)) for x in np.linspace(0, 1, _NETWORKS)]
+        if len({network.wiring for network in networks}) > 1:
+            raise self._not_smooth("The kinds of group in the network change as {!r} varies")
+        return distinct_columns(np.hstack([network.degrees for network in networks]))[0]
 
     def _padded(self, problem: Problem) -> Problem:
         """A varying network gets every degree that occurs in the bracket, so that states match."""
-        if not self.parameter.moves_network or problem.degrees.k.tolist() == self._degrees:
+        if not self.parameter.moves_network:
             return problem
-        weights = dict(zip(problem.degrees.k.tolist(), problem.degrees.p.tolist(), strict=True))
-        if not weights.keys() <= set(self._degrees):
+        own, vectors = _whole_ensemble(problem), self._vectors
+        position = positions_among(own.degrees, vectors)
+        if own.p[position < 0].sum() > _NEGLIGIBLE * problem.structured:
             raise self._not_smooth("The degrees of the network come and go as {!r} varies")
-        padded = {k: max(weights.get(k, 0.0), _ABSENT) for k in self._degrees}
-        return problem.with_degrees(Degrees(padded))
+        p = np.full(vectors.shape[1], _ABSENT)
+        p[position[position >= 0]] = np.maximum(own.p[position >= 0], _ABSENT)
+        padded = Ensemble.of_vectors(own.kinds, vectors, p / p.sum())
+        return problem.with_network(problem.network, padded.without_empty_kinds())
 
     def _not_smooth(self, reason: str) -> InputError:
         return InputError(
             f"{reason.format(self.parameter.vary)}, so there are no smooth branches to follow. "
             "Call steady_states at each value, or use sweep."
         )
+
+
+def _whole_ensemble(problem: Problem) -> Ensemble:
+    network = problem.network
+    return problem.ensemble if isinstance(network, Degrees) else network.whole_ensemble

@@ -29,9 +29,9 @@ _AGREEMENT = 1e-2  # between merged networks and the whole one, relative to the 
 
 def coarse_start(system: System, rho0: Any, y: Floats, tolerance: Tolerance) -> Limit | None:
     """The limit from the seed y, or None if the whole system has to be integrated."""
-    layout, process = system.layout, system.problem.process
-    chain = layout.on_cells and system.size == 2 * layout.n_sites  # what `_lifted` builds
-    if system.size < _LARGE or not (chain and process.two_state and process.all_polynomial):
+    layout, problem = system.layout, system.problem
+    chain = layout.on_cells and layout.scheme.chains  # what `_lifted` builds
+    if system.size < _LARGE or problem.structured or not (chain and problem.program.all_polynomial):
         return None
 
     def run(coarse: Problem) -> tuple[System, Limit]:

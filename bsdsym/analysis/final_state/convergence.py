@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bsdsym.analysis.invasion import absorbing_state, invasion_rate, surrounded_rates
+from bsdsym.analysis.invasion import absorbing_state, invasion_rate
 from bsdsym.analysis.newton import converge, newton, newton_step
 from bsdsym.analysis.space import Space, is_symmetric
 from bsdsym.analysis.spectrum import Spectrum, slow_eigenvalues
@@ -82,7 +82,7 @@ class Convergence:
         if not self._two_state or self.space.symmetric:
             return 0, None
         classes = self.space.layout.classes
-        state = int((self.space.fractions(y) @ (classes.weight * classes.k)).argmax())
+        state = int((self.space.fractions(y) @ (classes.weight * classes.contacts)).argmax())
         if state not in self._absorbing:
             self._absorbing[state] = absorbing_state(self.space, state, self._held)
         return state, self._absorbing[state]
@@ -159,12 +159,12 @@ class Convergence:
 
 def _can_persist(space: Space, state: int) -> bool:
     """Whether some linked nodes might stay in a state for ever, as a cluster or otherwise."""
-    problem = space.system.problem
+    rates = space.layout.rates
     if space.system.reads_table(state) or space.layout.on_cells:
-        slowest = np.minimum.reduceat(problem.rates.table(state), problem.cells.start[:-1])
+        slowest = np.minimum.reduceat(rates.table(state), rates.cells.start[:-1])
     else:  # a table may be too large
-        slowest = surrounded_rates(problem, state)[state]
-    return not slowest[space.layout.classes.k > 0].all()
+        slowest = rates.surrounded(state)[state]
+    return not slowest[space.layout.classes.contacts > 0].all()
 
 
 class Oscillation:

@@ -49,6 +49,7 @@ _SHORT_STEP = 1e-3  # of the time elapsed: a shorter step may change nothing but
 _CLOCK_RESOLUTION = 1e-10  # a step this small beside the time has too few digits: time restarts
 _MOST_STEPS, _STEPS_TO_RESTART = 60_000, 5_000
 _SMALL_SYSTEM, _LARGE_SYSTEM = 5_000, 10_000  # explicit steps may pay; a table costs too much
+_LARGE_TABLE = 20_000_000  # and so it does for a small system with this many cells
 # Times, in units of the fastest rate. A short horizon lets the stepper choose explicit steps.
 _SHORT_HORIZON, _LONG_HORIZON = 800.0, 1e250
 _LONGEST = 1e15  # rounding swamps whatever is slower
@@ -297,16 +298,18 @@ class Relaxation:
     def _is_metastable(self, y: Floats, minority: float) -> bool:
         """Whether nodes are held only by rates too small to have acted yet."""
         space, problem = self.space, self.space.system.problem
-        untabulated = problem.process.all_polynomial and space.system.size > _LARGE_SYSTEM
+        rates = space.layout.rates
+        large = space.system.size > _LARGE_SYSTEM or rates.cells.size > _LARGE_TABLE
+        untabulated = problem.program.all_polynomial and large
         if minority < INSIGNIFICANT or untabulated:
             return False
         sources = [source for source, _ in problem.process.transitions]
-        tables = problem.rates.tables()
+        tables = rates.tables()
         rare = (tables > 0) & (tables * self.time < 1)
         if not rare.any():
             return False
-        masses = cell_fractions(space.system, y)[sources] * rare
-        if masses.sum(axis=0) @ problem.classes.weight[problem.cells.owner] < INSIGNIFICANT:
+        masses = cell_fractions(space.system, y, rates.cells)[sources] * rare
+        if masses.sum(axis=0) @ problem.classes.weight[rates.cells.owner] < INSIGNIFICANT:
             return False
         if self.time * space.rate > _LONGEST:
             raise SolverError(

@@ -64,7 +64,9 @@ class SteadyProblem:
     @cached_property
     def symmetric(self) -> bool:
         """Whether swapping S and I maps steady states to steady states."""
-        lopsided = (self._asked != 0.5) & self.space.frozen & (self.space.layout.classes.k > 0)
+        lopsided = (
+            (self._asked != 0.5) & self.space.frozen & (self.space.layout.classes.contacts > 0)
+        )
         return self._symmetric_rates and self.space.layout.has_mirror and not lopsided.any()
 
     @cached_property
@@ -87,7 +89,7 @@ class SteadyProblem:
     def activity(self) -> Floats:
         """The row that gives the active share of the edge ends of the classes that can change."""
         classes = self.space.layout.classes
-        ends = classes.weight * classes.k * ~self.space.frozen
+        ends = classes.weight * classes.contacts * ~self.space.frozen
         return self.space.active_row(ends / (ends.sum() or 1.0))
 
     def seed(self, active: float, held: Floats | None = None) -> Floats:

@@ -96,7 +96,7 @@ class GrowthRate(TestFunction[_Estimate]):
                 break
             error *= _WIDENING
         jump = abs(self.height(above) - self.height(below))
-        can_step = self.family.moves_network or not self.family.base.process.all_polynomial
+        can_step = self.family.moves_network or not self.family.base.program.all_polynomial
         if can_step and jump > rise * max(_STEP_SLOPE * error / width, _STEP_SHARE):
             return Crossing(root, float(error), jump=jump)
         if error == 2 * xtol and _WORST_RESOLUTION * abs(root) < error < abs(root):

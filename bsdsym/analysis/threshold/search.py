@@ -142,7 +142,7 @@ class ThresholdSearch:
             error=error,
             theory=options.theory,
             state=test.state,
-            stats={"evaluations": len(xs), "equations": size, **stats},
+            stats={"evaluations": len(xs), "equations": size, **stats, **problem.binning},
             provenance=self._provenance(problem),
             _quantity=test.quantity,
             _curve=np.array([xs, [test.height(each) for each in xs]]),

@@ -1,7 +1,7 @@
 """The small tree on which every evaluator works, and its construction from sympy."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from enum import IntEnum
 from fractions import Fraction
 from functools import reduce
@@ -11,7 +11,7 @@ from typing import Any
 import sympy as sp
 
 from bsdsym.process.checks import intended
-from bsdsym.process.symbols import counts, t
+from bsdsym.process.symbols import t
 
 _COUNT_BITS = 24
 _EXACT_BITS = 53
@@ -141,8 +141,8 @@ _STEPS = {
 class Lowering:
     """Turns the canonical expressions of one process into nodes, and shares equal parts."""
 
-    def __init__(self, n_states: int) -> None:
-        self._whole = {"k", *(count.name for count in counts(n_states)[1:])}
+    def __init__(self, whole: Iterable[str]) -> None:
+        self._whole = set(whole)  # the symbols whose values are whole numbers
         self._done: dict[sp.Basic, Node] = {}
 
     def __call__(self, expr: sp.Basic) -> Node:

@@ -17,15 +17,23 @@ def closure_for(theory: str, scheme: Scheme, form: str = "published") -> Closure
     if form == "synchronous" and not line.synchronous:
         names = ", ".join(repr(name) for name, other in THEORIES.items() if other.synchronous)
         raise InputError(f"theory={theory!r} has no {form} form. Choose one of {names}.")
-    most = max(map(len, wiring.others))
-    variant = Variant(scheme == TWO_STATES, most, len(wiring.mixing) > 1, form)
+    if not line.many_states and scheme.transitions != TWO_STATES.transitions:
+        raise InputError(
+            f"theory={theory!r} does not apply to this process: it has other states than S and I. "
+            "Use theory='pa', or for numbers theory='ame'."
+        )
+    variant = Variant(scheme == TWO_STATES, scheme.distinct_members, len(wiring.mixing) > 1, form)
     return _built(theory, line.module, variant)
 
 
 @cache
 def _built(theory: str, module: str, variant: Variant) -> Closure:
-    closure: Closure = import_module(module).build(variant)
-    if closure.form != variant.form:  # share one object, and so what is derived from it
+    """Variants that give the same closure share one object, and so what is derived from it."""
+    build = import_module(module).build
+    closure: Closure = build(variant)
+    if closure.form != variant.form:
         return _built(theory, module, replace(variant, form=closure.form))
-    closure = replace(closure, theory=theory)
+    if variant.members > 1 and closure.steps == build(replace(variant, members=1)).steps:
+        return _built(theory, module, replace(variant, members=1))
+    closure = replace(closure, theory=theory, members=variant.members)
     return unroll(closure, TWO_STATES) if variant.two_states else closure

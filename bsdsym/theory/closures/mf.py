@@ -4,7 +4,7 @@ import sympy as sp
 
 from bsdsym.theory.closure import Closure, Draft, Variant
 from bsdsym.theory.closures import shared
-from bsdsym.theory.indexed import Rounded, Site, each, own_part
+from bsdsym.theory.indexed import Power, Site, each, own_part
 from bsdsym.theory.scheme import (
     a,
     channel_of,
@@ -14,9 +14,9 @@ from bsdsym.theory.scheme import (
     member_channel,
     member_state,
     mixing,
+    multiplicity,
     orderings,
     part,
-    present,
     slot,
     source,
     tail,
@@ -29,9 +29,10 @@ def build(variant: Variant) -> Closure:
     x = shared.node_fractions(draft)
     omega = shared.end_chances(draft, x)
     members = (
-        present[slot, n] * omega[head[link], member_channel[slot, n], member_state[slot, n]]
-        + Rounded(1 - present[slot, n])
-        for n in range(variant.others)
+        Power(
+            omega[head[link], member_channel[slot, n], member_state[slot, n]], multiplicity[slot, n]
+        )
+        for n in range(variant.members)
     )
     p = draft.define("p", (tail[link], slot), mixing[link] * orderings[slot] * sp.Mul(*members))
     shared.flip_nodes(draft, x, x[source[j]] * draft.mean("mean", j, p[own_part, each])[j])

@@ -50,16 +50,19 @@ def build(variant: Variant) -> Closure:
         | {p[s, 0]: 1 - p[s, 1] for s in (0, 1)},
         names={p[0, 1]: "p", p[1, 1]: "q"},
     )
-    flow = x[source[j]] * draft.mean("mean", j, p[source[j], each])[j]
-    counted = x[source[j]] * draft.mean("counted", j, p[source[j], each], slot)[j, slot]
+    mean = draft.mean("mean", j, p[source[j], each])[j]
+    # Each channel flows in proportion to its own sum, so that a difference between sums decays.
+    counted = whole[source[j], own] * draft.mean("counted", j, p[source[j], each], slot)[j, slot]
     stubs = shared.stub_totals(draft, degree[own] * u[a, slot])
     beta, sigma = shared.edge_rates(draft, counted, stubs)
 
-    shared.flip_nodes(draft, x, flow)
+    shared.flip_nodes(draft, x, x[source[j]] * mean)
     jump = {u[source[j], slot]: -1, u[target[j], slot]: 1}
     draft.event("the node at a stub flips", per_edge[own] * counted, jump)
-    jump = {u[source[j], first_slot[channel]]: -1, u[target[j], first_slot[channel]]: 1}
-    draft.event("a node without a stub flips", (1 - linked[channel]) * flow, jump)
+    if not variant.two_states:  # those store no first slot
+        jump = {u[source[j], slot]: -1, u[target[j], first_slot[own]]: 1}
+        flow = (1 - linked[own]) * u[source[j], slot] * mean
+        draft.event("a node without a stub flips", flow, jump)
     before, after = from_slot[move], to_slot[move]
     moved = linked[channel_of[before]] * beta * u[a, before]
     draft.event("a neighbour flips", moved, {u[a, before]: -1, u[a, after]: 1})
@@ -69,7 +72,8 @@ def build(variant: Variant) -> Closure:
         jump = {u[source[j], before]: 1, u[source[j], after]: -1}
         draft.event("both flip", both, jump | {u[target[j], before]: -1, u[target[j], after]: 1})
 
-    shared.declare_fractions(draft, x)
+    draft.declare("fractions", a, x[a], site=Site.CLASS)
+    draft.declare("conserved", own, u[a, slot], site=Site.CLASS)
     shared.declare_edges(draft, stubs)
     draft.declare("chances", (a, slot), p[a, slot], site=Site.CLASS)
     unused = (1 - linked[own]) * (1 - is_first[slot]) * u[a, slot]

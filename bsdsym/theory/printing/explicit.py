@@ -13,12 +13,13 @@ from bsdsym.network import Degrees
 from bsdsym.network.ensemble import Ensemble
 from bsdsym.problem import Cells
 from bsdsym.problem.classes import make_classes
+from bsdsym.process.substitution import defined_at
 from bsdsym.process.symbols import k, z
 from bsdsym.theory.indexed import Add, Entry, Mean, Ratio, Site
 from bsdsym.theory.moments import numbers_of
 from bsdsym.theory.printing.labels import unused, variables
 from bsdsym.theory.printing.notation import Change, Line
-from bsdsym.theory.printing.rates import Filling, defined_at
+from bsdsym.theory.printing.rates import Filling
 from bsdsym.theory.scheme import linked, per_edge, rate
 
 MAX_TERMS = 20_000

@@ -2,13 +2,12 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import sympy as sp
 
-from bsdsym.errors import InputError
 from bsdsym.network import Degrees, power_law
 from bsdsym.problem import bind
+from bsdsym.problem.program import program_of
 from bsdsym.process import Dynamics
 from bsdsym.process.symbols import counts, k, m
 from bsdsym.theory.closures import cascade, closure_for
@@ -36,7 +35,8 @@ class Filling:
     def __init__(self, process: Dynamics, theory: str, degrees: Degrees | None) -> None:
         self.process, self._degrees = process, degrees
         self.scheme, self.counts = scheme_of(process), counts(len(process.states))
-        closure, shapes = closure_for(theory, self.scheme), closed_shapes(process)
+        own = program_of(process)
+        closure, shapes = closure_for(theory, self.scheme), closed_shapes(own)
         self.closure = specialise(
             closure if closure.scheme else unroll(closure, self.scheme), shapes
         )
@@ -44,10 +44,10 @@ class Filling:
         steps = {step.target.family: _unrounded(step) for step in program.steps}
         changes = [steps.pop(family) for family in program.outputs]
         self.steps, self.rhs = list(steps.values()), [s.expr for s in changes if isinstance(s, Add)]
-        self.rates = {rate[j]: expr for j, expr in enumerate(process.canonical)}
+        self.rates = {rate[j]: expr for j, expr in enumerate(own.formulas)}
         self.coefficients = [
-            None if own is None else {coefficient[j, n]: x for n, (x, _) in enumerate(terms or ())}
-            for j, (own, terms) in enumerate(zip(shapes, process.terms, strict=True))
+            None if kept is None else {coefficient[j, n]: x for n, (x, _) in enumerate(terms or ())}
+            for j, (kept, terms) in enumerate(zip(shapes, own.terms, strict=True))
         ]
         self.constants = {cascade.pace[()]: self._pace()} if closure.prepare else {}
 
@@ -64,7 +64,7 @@ class Filling:
         trial = dict.fromkeys(process.parameters, _TRIAL_VALUE) | given
         problem = bind(process, self._degrees or power_law(2, 1, 12), trial)
         found = prepare(problem, problem.seed(0))[self.closure.constants.index(cascade.pace), 0]
-        on = sp.piecewise_fold(process.canonical[0])
+        on = sp.piecewise_fold(self.rates[rate[0]])
         branches = [piece.expr for piece in on.args] if on.is_Piecewise else [on]
         top = next((branch for branch in branches if branch != 0), sp.S.One)
         factor = top.as_independent(k, m, as_Add=False)[0]
@@ -80,41 +80,3 @@ def _unrounded(step: Step) -> Step:
     if not isinstance(step, Add):
         return step
     return replace(step, expr=step.expr.replace(Rounded, lambda inner: inner))
-
-
-def at_numbers(expr: Any, values: dict[sp.Symbol, Any]) -> Any:
-    """Put numbers into a rate exactly. A branch that is not taken may be undefined there."""
-    if isinstance(expr, sp.Piecewise):
-        pieces = []
-        for value, condition in expr.args:
-            if (holds := at_numbers(condition, values)) is not sp.false:
-                pieces.append((at_numbers(value, values), holds))
-            if holds is sp.true:
-                break
-        return sp.Piecewise(*pieces) if pieces else sp.nan
-    if isinstance(expr, sp.Float):
-        return sp.Rational(repr(float(expr)))
-    if isinstance(expr, sp.And | sp.Or):
-        parts = [_or_nan(part, values) for part in expr.args]
-        return expr.zero if expr.zero in parts else expr.func(*parts)
-    if not expr.args:
-        return values.get(expr, expr)
-    return expr.func(*(at_numbers(part, values) for part in expr.args))
-
-
-def _or_nan(expr: Any, values: dict[sp.Symbol, Any]) -> Any:
-    try:
-        return at_numbers(expr, values)
-    except (TypeError, ValueError):  # sympy refuses to compare what is undefined
-        return sp.nan
-
-
-def defined_at(expr: sp.Expr, values: dict[sp.Symbol, Any]) -> sp.Expr | None:
-    """A rate at given numbers, or None where it is undefined at degree 0."""
-    value = _or_nan(expr, values)
-    if not value.has(sp.nan, sp.zoo):
-        return value
-    if values[k] == 0:
-        return None
-    place = ", ".join(f"{symbol} = {number}" for symbol, number in values.items())
-    raise InputError(f"A rate is undefined at {place}. Guard it, as in 'a if k > 1 else 0'.")

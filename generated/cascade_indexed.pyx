@@ -1,0 +1,187 @@
+# Cascade equations, emitted by bsdsym. Do not edit: change the closure or the template.
+
+include "kernel.pxi"
+
+
+cdef hot rhs_pass0(
+    Context* context, input y, output out, input shared, output totals, int chunk
+) noexcept nogil:
+    cdef Py_ssize_t cls, cell, first, stop
+    cdef double* local = context.local + chunk*context.n_local
+    cdef double weight
+    cdef Py_ssize_t n_classes = context.n_classes
+    cdef Py_ssize_t n_channel = context.sizes[2]
+    cdef Py_ssize_t channel, row
+    cdef const double* degree = <const double*>context.inputs[0]
+    cdef const int* first_slot = <const int*>context.inputs[1]
+    cdef double* cavity = local + 1
+    cdef double* end_gain = totals + 1
+    cdef double* mean = local
+    cdef double* node_gain = totals
+    cdef const double* p = shared + n_channel + 1
+    cdef const double* phi = y + 1
+    cdef const double* rho = y
+    for cls in range(context.chunks[chunk], context.chunks[chunk + 1]):
+        weight = context.weight[cls]
+        for row in range(n_channel):
+            cavity[row] = 0.0
+        for row in range(1):
+            mean[row] = 0.0
+        mean[0] = context.mean(context, chunk, cls, 0, &p[0], 0, 0)
+        for channel in range(n_channel):
+            cavity[channel] = context.mean(context, chunk, cls, 0, &p[0], 0, first_slot[channel] + 1)
+        node_gain[0] += weight*(mean[0]*(1.0 - context.constants[0*n_classes + cls]) - context.constants[1*n_classes + cls]*rho[0] + context.constants[1*n_classes + cls]*context.constants[0*n_classes + cls])
+        for channel in range(n_channel):
+            end_gain[channel] += weight*(cavity[channel]*(1.0 - context.constants[0*n_classes + cls]) + degree[channel*n_classes + cls]*context.constants[1*n_classes + cls]*(-phi[channel] + context.constants[0*n_classes + cls]))
+
+
+cdef void rhs(Context* context, const double* y, double* out) noexcept nogil:
+    cdef double* shared = context.shared
+    cdef double z = context.z
+    cdef Py_ssize_t n_channel = context.sizes[2]
+    cdef Py_ssize_t n_slot = context.sizes[3]
+    cdef Py_ssize_t n_member = context.sizes[4]
+    cdef Py_ssize_t slot, channel, row
+    cdef const double* is_first = <const double*>context.inputs[2]
+    cdef const int* member_channel = <const int*>context.inputs[3]
+    cdef const double* multiplicity = <const double*>context.inputs[4]
+    cdef const double* stub_share = <const double*>context.inputs[5]
+    cdef double* dphi = out + 1
+    cdef double* drho = out
+    cdef const double* end_gain = shared + 1
+    cdef const double* node_gain = shared
+    cdef double* p = shared + n_channel + 1
+    cdef const double* phi = y + 1
+    for row in range(n_channel):
+        dphi[row] = 0.0
+    for row in range(1):
+        drho[row] = 0.0
+    for row in range(n_slot):
+        p[row] = 0.0
+    for slot in range(n_slot):
+        p[slot] += is_first[slot]*(-multiplicity[slot*n_member + 0]*phi[member_channel[slot*n_member + 0]] + 1.0) + phi[member_channel[slot*n_member + 0]]*(1.0 - is_first[slot])
+    run_pass(rhs_pass0, context, y, out, 0, n_channel + 1)
+    drho[0] += node_gain[0]
+    for channel in range(n_channel):
+        dphi[channel] += ratio(end_gain[channel], stub_share[0*n_channel + channel]*z, -INFINITY, INFINITY)
+
+
+cdef hot jacobian_pass0(
+    Context* context, input y, output out, input shared, output totals, int chunk
+) noexcept nogil:
+    cdef Py_ssize_t cls, cell, first, stop
+    cdef double* local = context.local + chunk*context.n_local
+    cdef double weight
+    cdef Py_ssize_t n_classes = context.n_classes
+    cdef const int* places = context.places
+    cdef Py_ssize_t n_channel = context.sizes[2]
+    cdef Py_ssize_t n_slot = context.sizes[3]
+    cdef Py_ssize_t by0, channel, by1, slot0, row
+    cdef const double* degree = <const double*>context.inputs[0]
+    cdef const int* first_slot = <const int*>context.inputs[1]
+    cdef double* cavity = local + 2*n_slot
+    cdef double* cavity_by = local + n_channel + 2*n_slot
+    cdef double* d_cavity__p = local + n_channel*n_slot + n_channel + 2*n_slot
+    cdef double* d_mean__p = local + n_slot
+    cdef double* end_gain = totals
+    cdef double* mean_by = local
+    cdef const double* p = shared + n_channel
+    cdef const double* phi = y + 1
+    for cls in range(context.chunks[chunk], context.chunks[chunk + 1]):
+        weight = context.weight[cls]
+        for row in range(n_channel):
+            cavity[row] = 0.0
+        for row in range(n_channel*n_slot):
+            cavity_by[row] = 0.0
+        for row in range(n_channel*n_slot):
+            d_cavity__p[row] = 0.0
+        for row in range(n_slot):
+            d_mean__p[row] = 0.0
+        for row in range(n_slot):
+            mean_by[row] = 0.0
+        for by0 in range(n_slot):
+            mean_by[by0] = context.mean(context, chunk, cls, 0, &p[0], 0, by0 + 1)
+        for by0 in range(n_slot):
+            d_mean__p[by0] += mean_by[by0]
+        for channel in range(n_channel):
+            cavity[channel] = context.mean(context, chunk, cls, 0, &p[0], 0, first_slot[channel] + 1)
+        for channel in range(n_channel):
+            for by1 in range(n_slot):
+                cavity_by[channel*n_slot + by1] = context.mean(context, chunk, cls, 0, &p[0], 0, (first_slot[channel] + 1)*(n_slot + 1) + by1 + 1)
+        for channel in range(n_channel):
+            for by1 in range(n_slot):
+                d_cavity__p[channel*n_slot + by1] += cavity_by[channel*n_slot + by1]
+        for channel in range(n_channel):
+            end_gain[channel] += weight*(cavity[channel]*(1.0 - context.constants[0*n_classes + cls]) + degree[channel*n_classes + cls]*context.constants[1*n_classes + cls]*(-phi[channel] + context.constants[0*n_classes + cls]))
+        for slot0 in range(n_slot):
+            out[places[places[2] + slot0]*n_classes + cls] += weight*(d_mean__p[slot0]*(1.0 - context.constants[0*n_classes + cls]))
+        out[places[places[3] + 0]*n_classes + cls] += weight*(-context.constants[1*n_classes + cls])
+        for channel in range(n_channel):
+            for slot0 in range(n_slot):
+                out[places[places[4] + channel*n_slot + slot0]*n_classes + cls] += weight*(d_cavity__p[channel*n_slot + slot0]*(1.0 - context.constants[0*n_classes + cls]))
+        for channel in range(n_channel):
+            out[places[places[5] + channel]*n_classes + cls] += weight*(-degree[channel*n_classes + cls]*context.constants[1*n_classes + cls])
+
+
+cdef void jacobian(Context* context, const double* y, double* out) noexcept nogil:
+    cdef double* shared = context.shared
+    cdef Py_ssize_t n_classes = context.n_classes
+    cdef double z = context.z
+    cdef const int* places = context.places
+    cdef Py_ssize_t n_channel = context.sizes[2]
+    cdef Py_ssize_t n_slot = context.sizes[3]
+    cdef Py_ssize_t n_member = context.sizes[4]
+    cdef Py_ssize_t slot, channel, row
+    cdef const double* is_first = <const double*>context.inputs[2]
+    cdef const int* member_channel = <const int*>context.inputs[3]
+    cdef const double* multiplicity = <const double*>context.inputs[4]
+    cdef const double* stub_share = <const double*>context.inputs[5]
+    cdef const double* end_gain = shared
+    cdef double* p = shared + n_channel
+    cdef const double* phi = y + 1
+    for row in range(n_slot):
+        p[row] = 0.0
+    for slot in range(n_slot):
+        p[slot] += is_first[slot]*(-multiplicity[slot*n_member + 0]*phi[member_channel[slot*n_member + 0]] + 1.0) + phi[member_channel[slot*n_member + 0]]*(1.0 - is_first[slot])
+    run_pass(jacobian_pass0, context, y, out, 0, n_channel)
+    for slot in range(n_slot):
+        out[places[0]*n_classes + places[places[1] + slot]] += -is_first[slot]*multiplicity[slot*n_member + 0] - is_first[slot] + 1.0
+    out[places[0]*n_classes + places[places[6] + 0]] += 1.0
+    for channel in range(n_channel):
+        out[places[0]*n_classes + places[places[7] + channel]] += ratio_slope(end_gain[channel], stub_share[0*n_channel + channel]*z, -INFINITY, INFINITY)
+
+
+cdef hot observe_pass0(
+    Context* context, input y, output out, input shared, output totals, int chunk
+) noexcept nogil:
+    cdef Py_ssize_t cls, cell, first, stop
+    cdef double weight
+    cdef Py_ssize_t n_classes = context.n_classes
+    cdef Py_ssize_t n_state = context.sizes[0]
+    cdef Py_ssize_t row
+    cdef double* fractions = out
+    cdef const double* rho = y
+    for cls in range(context.chunks[chunk], context.chunks[chunk + 1]):
+        weight = context.weight[cls]
+        for row in range(n_state):
+            fractions[row*n_classes + cls] = 0.0
+        fractions[cls] += 1.0 - rho[0]
+        fractions[1*n_classes + cls] += rho[0]
+
+
+cdef void observe(Context* context, const double* y, double* out) noexcept nogil:
+    run_pass(observe_pass0, context, y, out, 0, 0)
+
+
+cdef void room(Context* context, const double* y, double* out) noexcept nogil:
+    """Write how long the arrays shared, local and kept must be."""
+    cdef Py_ssize_t n_channel = context.sizes[2]
+    cdef Py_ssize_t n_slot = context.sizes[3]
+    out[0] = max(0, n_channel + n_slot + 1, n_channel + n_slot, 0)
+    out[1] = max(0, n_channel + 1, 2*n_channel*n_slot + n_channel + 2*n_slot, 0)
+    out[2] = max(0, 0, 0, 0)
+
+
+FUNCTIONS = (<size_t>&room, <size_t>&rhs, <size_t>&jacobian, <size_t>&observe)
+INPUTS = "degree first_slot is_first member_channel multiplicity stub_share"
+MEAN_ORDER = 2
