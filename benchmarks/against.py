@@ -20,7 +20,7 @@ from functools import partial
 from pathlib import Path
 
 HERE = Path(__file__).resolve().parents[1]
-_SECONDS, _TURNS = 4.0, range(3, 200)  # for each case
+_SECONDS, _TURNS = 8.0, range(3, 400)  # for each case
 
 
 def cases() -> dict[str, Callable[[], object]]:

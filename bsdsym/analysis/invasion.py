@@ -262,16 +262,18 @@ def _live_variables(system: System, rest: Floats, seed: Floats) -> NDArray[np.bo
     probe = np.concatenate([*map(layout.spread, blend), np.zeros(layout.n_link_variables)])
 
     # The local part and the couplings are judged apart, since at a threshold they may cancel.
-    change = abs(probe @ local) + abs(responses @ probe) @ abs(gradients)
-    gross = abs(probe) @ abs(local) + (abs(responses) @ abs(probe)) @ abs(gradients)
+    change, pushes = abs(probe @ local), abs(responses @ probe)
+    local, responses, gradients, probe = map(abs, (local, responses, gradients, probe))
+    change, gross = change + pushes @ gradients, probe @ local + (responses @ probe) @ gradients
     direct = change > NOISE * gross + least
 
-    tops = [abs(rows).max(axis=1, keepdims=True) for rows in (responses, gradients)]
+    tops = [rows.max(axis=1, keepdims=True) for rows in (responses, gradients)]
     felt = tops[0] * tops[1] > least
-    moved = sparse.csr_array(felt & (abs(responses) > _SECOND_ORDER * tops[0]))
-    read = sparse.csr_array(np.vstack([abs(gradients) > _SECOND_ORDER * tops[1], direct]))
+    moved = sparse.csr_array(felt & (responses > _SECOND_ORDER * tops[0]))
+    read = sparse.csr_array(np.vstack([gradients > _SECOND_ORDER * tops[1], direct]))
+    nothing = sparse.csr_array((read.shape[0], moved.shape[0]), dtype=bool)
     # Edges lead from an effect to its causes. The nodes: variables, couplings, and the probe.
-    graph = sparse.block_array([[abs(local) > least, moved.T], [read, None]]).tocsr()
+    graph = sparse.block_array([[local > least, moved.T.tocsr()], [read, nothing]], format="csr")
     graph.resize(graph.shape[0], graph.shape[0])
     reached = np.zeros(graph.shape[0], bool)
     reached[breadth_first_order(graph, len(reached) - 1, return_predecessors=False)] = True

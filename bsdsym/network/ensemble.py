@@ -59,10 +59,10 @@ class Wiring:
         return self.roles, self.silent, self.mixing.tobytes()
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Wiring) and self._key == other._key
+        return self is other or (isinstance(other, Wiring) and self._key == other._key)
 
     def __hash__(self) -> int:
-        return hash(self._key)
+        return hash(self.roles)
 
     @cached_property
     def one_channel(self) -> bool:
@@ -128,6 +128,7 @@ class Ensemble:
     kinds: Kinds = EDGES
 
     @classmethod
+    @lru_cache(maxsize=4)
     def of(cls, degrees: Degrees) -> Self:
         """The configuration model with a degree distribution."""
         return cls(PLAIN, degrees.k[None], degrees.p, frozen(np.zeros(len(degrees.k), np.int64)))
@@ -155,7 +156,7 @@ class Ensemble:
 
     def by_degree(self, values: Floats) -> Floats:
         """The mean of values by vector (the last axis) among the nodes of each total degree."""
-        if np.array_equal(self.total_degrees, self.k):
+        if self.total_degrees is self.k:
             return values
         order = np.argsort(self.k, kind="stable")
         firsts, p = np.searchsorted(self.k[order], self.total_degrees), self.p[order]

@@ -25,6 +25,8 @@ from bsdsym.process.checks import as_number, shown
 from bsdsym.process.group_sums import WEIGHT
 from bsdsym.process.mixture import as_value
 
+_OF_CLASSES = {"degrees", "ensemble", "classes", "cells", "program"}
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Problem:
@@ -141,7 +143,11 @@ class Problem:
             return bind(self.process, self.network_function, given)
         parameters.check_names(self.process, self.network_arguments, given)
         values = {**self.params, **_values(changes, self.degrees)}
-        return replace(self, given=given, params=values)
+        other = replace(self, given=given, params=values)
+        changed = (own[name] for own in (values, self.params) for name in changes.keys() & own)
+        if not any(isinstance(value, Mixture) for value in changed):  # the classes stay the same
+            vars(other).update({name: vars(self)[name] for name in _OF_CLASSES & vars(self).keys()})
+        return other
 
     def with_degrees(self, degrees: Degrees) -> "Problem":
         """The problem on other classes. `z` inside the rates keeps its value."""

@@ -150,10 +150,15 @@ class Cells:
         return frozen(np.append(0, np.cumsum(math.prod(sizes))))
 
     @cached_property
+    def widths(self) -> Ints:
+        """The number of cells in each class."""
+        return frozen(np.diff(self.start))
+
+    @cached_property
     def owner(self) -> Ints:
         """The class of each cell."""
         self.require_room(8)
-        return frozen(np.repeat(np.arange(self.degrees.shape[1]), np.diff(self.start)))
+        return frozen(np.repeat(np.arange(self.degrees.shape[1]), self.widths))
 
     @cached_property
     def counts(self) -> Ints:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import product
 from typing import Any
 
@@ -55,6 +55,13 @@ class Classes:
         return self.k if self.wiring.one_channel else self.wiring.contacts @ self.degrees
 
     @cached_property
+    def stubs(self) -> Floats:
+        """By part, channel and class, the stubs a node. With none, the nodes stand in."""
+        nodes = self.weight * (self.part == np.arange(len(self.wiring.mixing))[:, None, None])
+        stubs = nodes * self.degrees
+        return frozen(np.where(stubs.any(axis=2, keepdims=True), stubs, nodes))
+
+    @cached_property
     def has_degree_zero(self) -> bool:
         """Whether some class has no neighbour."""
         return not self.k.all()
@@ -69,17 +76,12 @@ class Classes:
         return np.array([values[name] for values in self.types])[self.type]
 
 
-_UNTYPED = frozen(np.ones(1))
-
-
 def make_classes(ensemble: Ensemble, params: Mapping[str, Any]) -> Classes:
     """The classes of a network, split by the types that the mixtures among `params` define."""
     mixtures = {name: value for name, value in params.items() if isinstance(value, Mixture)}
-    wiring, degrees, k, n = ensemble.wiring, ensemble.degrees, ensemble.k, len(ensemble.p)
     if not mixtures:
-        zeros, index = frozen(np.zeros(n, np.int64)), frozen(np.arange(n, dtype=np.int64))
-        untyped: Any = zeros, ({},), index, _UNTYPED
-        return Classes(wiring, ensemble.kinds, degrees, k, ensemble.part, ensemble.p, *untyped)
+        return _untyped(ensemble)
+    wiring, degrees, k, n = ensemble.wiring, ensemble.degrees, ensemble.k, len(ensemble.p)
     types, shares = _types(mixtures)
     require_memory(
         64 * n * len(types),
@@ -90,6 +92,13 @@ def make_classes(ensemble: Ensemble, params: Mapping[str, Any]) -> Classes:
     weight = frozen(ensemble.p[index] * shares[kind])
     degrees, k, part = (frozen(x.take(index, axis=-1)) for x in (degrees, k, ensemble.part))
     return Classes(wiring, ensemble.kinds, degrees, k, part, weight, kind, types, index, shares)
+
+
+@lru_cache(maxsize=4)
+def _untyped(ensemble: Ensemble) -> Classes:
+    own, index = ensemble, frozen(np.arange(len(ensemble.p), dtype=np.int64))
+    one_type: Any = frozen(np.zeros_like(index)), ({},), index, frozen(np.ones(1))
+    return Classes(own.wiring, own.kinds, own.degrees, own.k, own.part, own.p, *one_type)
 
 
 def _types(mixtures: Mapping[str, Mixture]) -> tuple[tuple[dict[str, float], ...], Floats]:

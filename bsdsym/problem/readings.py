@@ -87,7 +87,7 @@ class Readings:
 
 def _dot(steps: Floats, rows: Ints) -> Floats:
     """Summed in order, so that m[weight] equals k[weight] exactly where all neighbours are on."""
-    terms = [steps[at] * rows[at] for at in np.flatnonzero(steps)]
+    terms = [step * rows[at] for at, step in enumerate(steps.tolist()) if step]
     return sum(terms[1:], terms[0]) if terms else np.zeros(rows.shape[1])
 
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from bsdsym.arrays import Floats, Ints
+from bsdsym.arrays import Floats
 from bsdsym.system.layout import Layout
 
 
@@ -18,10 +18,10 @@ class Conservation:
     """
 
     def __init__(self, layout: Layout, frozen: NDArray[np.bool_]) -> None:
-        self.layout, self.frozen = layout, frozen
+        self.layout, self.frozen, self._any_frozen = layout, frozen, frozen.any()
 
     def conserved_sums(self, vectors: Floats) -> Floats:
-        """For each row, by field and class: the sum that the dynamics conserve there.
+        """For each row, by field (or for all at once) and class: the sum that is conserved there.
 
         That is the sum over the class, or over the fields of one channel of it. If the class is
         frozen, it is the part of that in one state.
@@ -29,8 +29,8 @@ class Conservation:
         sums = self.layout.class_sums(vectors)
         if not self.layout.on_cells:
             return np.asarray(np.where(self.frozen, *(own @ sums for own in self._field_sums)))
-        np.copyto(sums, sums.sum(axis=1, keepdims=True), where=self._changing)
-        return np.asarray(sums)
+        whole = sums.sum(axis=1, keepdims=True)
+        return np.asarray(np.where(self.frozen, sums, whole) if self._any_frozen else whole)
 
     def canceller(self, along: Floats) -> Callable[[Floats], None]:
         """A function that makes the conserved sums of each row zero, in place.
@@ -41,17 +41,14 @@ class Conservation:
             return lambda vectors: None
         sums = self.conserved_sums(along[None])[0]
         sums[sums == 0] = np.inf
+        layout, parts = self.layout, self.layout.by_field(along)
 
         def cancel(vectors: Floats) -> None:
-            for row, factors in zip(vectors, self.conserved_sums(vectors) / sums, strict=True):
-                fields = self.layout.by_field(row)
-                fields -= self._by_site(factors) * self.layout.by_field(along)
+            factors = self.conserved_sums(vectors) / sums
+            for fields, own in zip(layout.by_field(vectors), factors, strict=True):
+                fields -= layout.spread(own) * parts
 
         return cancel
-
-    def _by_site(self, by_class: Floats) -> Floats:
-        on_cells = self.layout.on_cells
-        return np.repeat(by_class, self._cells_in_class, axis=1) if on_cells else by_class
 
     def resized(self, y: Floats, like: Floats) -> Floats:
         """The state scaled to the conserved sums of another, which rounding may have upset."""
@@ -60,7 +57,7 @@ class Conservation:
         has, wanted = (self.conserved_sums(x[None])[0] for x in (y, like))
         factors = np.divide(wanted, has, out=np.ones_like(has), where=has > 0)
         scaled = y.copy()
-        self.layout.by_field(scaled)[:] *= self._by_site(factors)
+        self.layout.by_field(scaled)[:] *= self.layout.spread(factors)
         return scaled
 
     def anchors(self, y: Floats) -> Floats:
@@ -70,9 +67,10 @@ class Conservation:
             return marks
         fields, sites = self.layout.by_field(y), np.arange(self.layout.n_sites)
         starts, best = self.layout.cells.start[:-1], fields.max(axis=0)
-        tops = np.repeat(np.maximum.reduceat(best, starts), self._cells_in_class)
+        tops = self.layout.spread(np.maximum.reduceat(best, starts))
         sites = np.maximum.reduceat(sites * (best == tops), starts)
-        self.layout.by_field(marks)[:, sites[self.frozen]] = 1.0
+        if self._any_frozen:
+            self.layout.by_field(marks)[:, sites[self.frozen]] = 1.0
         self.layout.by_field(marks)[fields[:, sites].argmax(axis=0), sites] = 1.0
         return marks
 
@@ -90,11 +88,3 @@ class Conservation:
     @cached_property
     def _field_sums(self) -> tuple[Floats, Floats]:
         return self.layout.field_sums(frozen=True), self.layout.field_sums()
-
-    @cached_property
-    def _changing(self) -> NDArray[np.bool_]:
-        return ~self.frozen
-
-    @cached_property
-    def _cells_in_class(self) -> Ints:
-        return np.diff(self.layout.cells.start)

@@ -88,7 +88,7 @@ class Layout:
         self.inputs = Inputs(self.scheme, problem)
         self.n_states = self.scheme.n_states
         self.n_fields, self.n_sites, self.n_link_variables = _counts(closure, problem)
-        self._n_local = self.n_fields * self.n_sites
+        self._n_local, self._shape = self.n_fields * self.n_sites, (self.n_fields, self.n_sites)
         self.size = self._n_local + self.n_link_variables
         self.n_equations = self.n_link_variables if closure.passengers else self.size
         self.on_cells, self.complements = closure.site is Site.CELL, closure.complements
@@ -104,9 +104,8 @@ class Layout:
 
     def by_field(self, vectors: Any) -> Any:
         """A view of the variables on sites, with the last axis split into fields and sites."""
-        return vectors[..., : self._n_local].reshape(
-            *vectors.shape[:-1], self.n_fields, self.n_sites
-        )
+        fields = vectors[..., : self._n_local] if self.n_link_variables else vectors
+        return fields.reshape(vectors.shape[:-1] + self._shape)
 
     def link_variables(self, vectors: Any) -> Any:
         """A view of the other variables."""
@@ -118,8 +117,8 @@ class Layout:
         return np.add.reduceat(fields, self.cells.start[:-1], axis=-1) if self.on_cells else fields
 
     def spread(self, by_class: Floats) -> Floats:
-        """A value for each site, from one for each class."""
-        return np.repeat(by_class, np.diff(self.cells.start)) if self.on_cells else by_class
+        """A value for each site, from one for each class (the last axis)."""
+        return by_class.repeat(self.cells.widths, axis=-1) if self.on_cells else by_class
 
     @property
     def fraction_slopes(self) -> Floats:

@@ -45,11 +45,14 @@ def local_solver(layout: Layout, bands: Floats, real: bool, exact: bool = True) 
 
 def local_matrix(layout: Layout, bands: Floats) -> Any:
     """A as a sparse matrix, with a row and a column for every variable."""
-    n_sites, fields, sites = layout.n_sites, range(layout.n_fields), np.arange(layout.n_sites)
-    places = [(a * n_sites + sites, b * n_sites + sites) for a in fields for b in fields]
+    n_sites, fields = layout.n_sites, range(layout.n_fields)
+    sites = np.arange(n_sites, dtype=np.int32)
+    places = [(a, b, sites) for a in fields for b in fields]
     for earlier in layout.inputs.earlier if layout.on_cells else ():
-        places += [(a * n_sites + sites, a * n_sites + earlier) for a in fields]
-    rows, columns = np.array(places, dtype=np.int64).reshape(-1, 2, n_sites).transpose(1, 0, 2)
+        places += [(a, a, earlier) for a in fields]
+    rows, columns = np.empty((2, *bands.shape), np.int32)
+    for band, (a, b, others) in enumerate(places):
+        rows[band], columns[band] = a * n_sites + sites, b * n_sites + others
     used = bands != 0
     return sparse.csr_array((bands[used], (rows[used], columns[used])), (layout.size,) * 2)
 

@@ -15,10 +15,7 @@ _LOG_OF_ZERO = -1e200  # finite, so that a chance of 0 gives a factor of 1 if it
 
 def end_chances(classes: Classes, fractions: Floats) -> Floats:
     """By part, channel and state, the chance that the member at a random stub is in that state."""
-    in_part = classes.weight * (classes.part == np.arange(len(classes.wiring.mixing))[:, None])
-    ends = (in_part[:, None] * classes.degrees) @ fractions.T
-    if not ends.any(axis=2).all():  # where there is no stub, a random node stands in
-        ends = np.where(ends.any(axis=2, keepdims=True), ends, (in_part @ fractions.T)[:, None])
+    ends = classes.stubs @ fractions.T
     return np.asarray(ends / ends.sum(axis=2, keepdims=True))
 
 

@@ -303,9 +303,12 @@ class Scheme:
 TWO_STATES = Scheme(2, ((0, 1), (1, 0)))
 """The scheme of F and R on a plain network."""
 
-_shared = lru_cache(maxsize=128)(lambda scheme: TWO_STATES if scheme == TWO_STATES else scheme)
+
+@lru_cache(maxsize=128)
+def _shared(*fields: Any) -> Scheme:
+    return TWO_STATES if Scheme(*fields) == TWO_STATES else Scheme(*fields)
 
 
 def scheme_of(process: Dynamics, wiring: Wiring = PLAIN) -> Scheme:
     """The scheme of a process. Equal ones are one object, so their tables are made once."""
-    return _shared(Scheme(len(process.states), process.transitions, wiring))
+    return _shared(len(process.states), process.transitions, wiring)
