@@ -73,7 +73,7 @@ class Space:
     @cached_property
     def moving(self) -> NDArray[np.bool_]:
         """By transition and class, whether the rate is anywhere above zero."""
-        problem, rates = self.system.problem, self.layout.rates
+        problem, rates = self.system.problem, self.system.rates
         small = rates.cells.size <= _LARGEST_TABLE
         return np.array(
             [

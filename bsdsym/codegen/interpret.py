@@ -245,7 +245,7 @@ class Interpreter:
                 ways = prod(degree[channel] - less for channel, less, _ in factors)
                 total += float(number) * ways * drawn * values[shape]
             return total
-        points = self._inputs.rates.cells
+        points = self._inputs.points
 
         def given(*slots: int) -> Floats:
             key = chances.tobytes(), tuple(sorted(slots))

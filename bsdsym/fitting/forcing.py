@@ -46,7 +46,7 @@ class RateForcing:
         self._twin.engine.rhs(y, out)
 
     def _set_rates(self, t: float) -> list[Floats]:
-        system, rates = self._system, self._system.layout.rates
+        system, rates = self._system, self._system.rates
         inlined = [not system.reads_table(j) for j in range(len(rates.process.rates))]
         tables = () if all(inlined) else rates.derivative(self._name, t, system.inside)
         slopes = [

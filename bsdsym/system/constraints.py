@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 from bsdsym.arrays import Floats
 from bsdsym.system.layout import Layout
 
+_IN_CACHE = 20_000  # numbers that a temporary array may hold
+
 
 class Conservation:
     """The conserved sums of one layout.
@@ -42,11 +44,12 @@ class Conservation:
         sums = self.conserved_sums(along[None])[0]
         sums[sums == 0] = np.inf
         layout, parts = self.layout, self.layout.by_field(along)
+        at_once = 1 + _IN_CACHE // layout.size
 
         def cancel(vectors: Floats) -> None:
-            factors = self.conserved_sums(vectors) / sums
-            for fields, own in zip(layout.by_field(vectors), factors, strict=True):
-                fields -= layout.spread(own) * parts
+            factors, fields = self.conserved_sums(vectors) / sums, layout.by_field(vectors)
+            for rows in (slice(row, row + at_once) for row in range(0, len(fields), at_once)):
+                fields[rows] -= layout.spread(factors[rows]) * parts
 
         return cancel
 

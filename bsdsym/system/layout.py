@@ -1,6 +1,6 @@
 """The arrangement of a closure's variables on one network."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from typing import Any, cast
 
@@ -9,7 +9,7 @@ import numpy as np
 from bsdsym.arrays import Floats, Ints
 from bsdsym.codegen.inputs import Inputs
 from bsdsym.errors import InputError
-from bsdsym.limits import require_memory
+from bsdsym.limits import SMALL_REQUEST, require_memory
 from bsdsym.problem import Problem
 from bsdsym.problem.cells import STRUCTURED_REMEDY
 from bsdsym.problem.sums import Sums
@@ -25,6 +25,8 @@ MAX_EQUATIONS = 20_000_000
 WIDEST_COMPILED_BLOCK = 32  # LAPACK's blocked algorithms win beyond this
 _VECTORS_IN_A_SOLVE = 40
 _WORK_TO_SHARE = 30_000  # with fewer numbers, handing work to a thread costs more than it saves
+_KEPT_CELLS = 20_000  # on more, making a layout is a small part of any use of it
+_KEPT_LAYOUTS = 16
 _EVEN_WEIGHT = 0.02  # the share of the error's weight that is spread evenly over the classes
 
 
@@ -35,9 +37,14 @@ def scheme_for(problem: Problem) -> Scheme:
 
 def _counts(closure: Closure, problem: Problem) -> tuple[int, int, int]:
     """The numbers of fields, sites and link variables."""
-    size = scheme_for(problem).size
+    n_fields, n_links = _entries(closure, scheme_for(problem))
     n_sites = problem.cells.count if closure.site is Site.CELL else len(problem.classes)
-    return sum(map(size, closure.fields)), n_sites, sum(map(size, closure.links))
+    return n_fields, n_sites, n_links
+
+
+@lru_cache(maxsize=128)
+def _entries(closure: Closure, scheme: Scheme) -> tuple[int, int]:
+    return sum(map(scheme.size, closure.fields)), sum(map(scheme.size, closure.links))
 
 
 def size_of(closure: Closure, problem: Problem) -> int:
@@ -48,7 +55,8 @@ def size_of(closure: Closure, problem: Problem) -> int:
 
 def check_size(closure: Closure, problem: Problem) -> None:
     """Refuse a system that is too large, before anything is allocated."""
-    size = size_of(closure, problem)
+    if (size := size_of(closure, problem)) * 8 * _VECTORS_IN_A_SOLVE < SMALL_REQUEST:
+        return
     what = f"theory={closure.theory!r} has {size:,} equations on this network"
     remedy = "Pass compress=1e-5 to merge the high degrees, or use theory='pa' or 'mf'."
     remedy = STRUCTURED_REMEDY if problem.structured else remedy
@@ -77,7 +85,7 @@ class Layout:
         conserves_classes: Whether some sums of the fields over each class never change.
         linear_time_solves: Whether an exact solve with the Jacobian costs a few right-hand sides.
         incomplete_solves: Whether it costs more, and an approximate one can stand in.
-        rates: The rates, with tables on the points that this theory averages over.
+        points: Where this theory needs tables of the rates.
         sums: Those points, unless they are the cells.
     """
 
@@ -99,8 +107,8 @@ class Layout:
         compiled = self.core is not None and self.n_fields <= WIDEST_COMPILED_BLOCK
         self.incomplete_solves = compiled and not self.linear_time_solves
         self.reads_cells = self.on_cells or None in backend.shapes
-        self.rates = problem.cell_rates if self.on_cells else problem.rates
-        self.sums = self.rates.cells if isinstance(self.rates.cells, Sums) else None
+        self.points = problem.cells if self.on_cells else problem.rates.cells
+        self.sums = self.points if isinstance(self.points, Sums) else None
 
     def by_field(self, vectors: Any) -> Any:
         """A view of the variables on sites, with the last axis split into fields and sites."""
@@ -207,3 +215,24 @@ class Layout:
         ends = self.pattern.band_ends
         bands = buffer[: ends[-1] * self.n_sites].reshape(ends[-1], self.n_sites)
         return [*(bands[first:stop] for first, stop in pairwise(ends)), buffer[bands.size :]]
+
+
+_layouts: dict[Any, Layout] = {}
+
+
+def layout_of(backend: Backend, problem: Problem) -> Layout:
+    """The layout of a problem. Small ones are kept, since searches ask for one at every step."""
+    if problem.cells.count > _KEPT_CELLS:
+        return Layout(backend, problem)
+    key = (
+        backend,
+        problem.classes,
+        problem.program,
+        problem.rates.cells,
+        problem.process.transitions,
+    )
+    if (found := _layouts.get(key)) is None:
+        if len(_layouts) >= _KEPT_LAYOUTS:
+            _layouts.clear()
+        found = _layouts[key] = Layout(backend, problem)
+    return found

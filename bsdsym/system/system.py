@@ -13,7 +13,7 @@ from bsdsym.errors import InputError
 from bsdsym.problem import Problem
 from bsdsym.system.backends import Backend, load_backend
 from bsdsym.system.jacobian import Jacobian
-from bsdsym.system.layout import Layout, check_size, scheme_for, size_of
+from bsdsym.system.layout import check_size, layout_of, scheme_for, size_of
 from bsdsym.theory.closure import Closure
 from bsdsym.theory.closures import closure_for
 
@@ -55,6 +55,7 @@ class System:
     It is cheap to make, and must not be shared between threads.
 
     Attributes:
+        rates: The rates, with their tables on the layout's points.
         inside: For rates with steps in time, a time within the piece being integrated. The steps
             are decided there, so that the rates are smooth up to both ends of the piece.
         fastest: An upper bound of the rates at the time last set.
@@ -64,7 +65,8 @@ class System:
     def __init__(self, problem: Problem, backend: Backend) -> None:
         self.problem, self.closure, self.backend = problem, backend.closure, backend.name
         self._shapes, self.theory = backend.shapes, backend.closure.theory
-        self.layout = layout = Layout(backend, problem)
+        self.layout = layout = layout_of(backend, problem)
+        self.rates = problem.cell_rates if layout.on_cells else problem.rates
         self.size, self.time_dependent = layout.size, problem.process.time_dependent
         self._n_fractions = layout.n_states * len(problem.classes)
         self.n_observables = self._n_fractions + sum(map(layout.scheme.size, self.closure.edges))
@@ -170,7 +172,7 @@ class System:
 
     def rate_arrays(self, t: float) -> Sequence[Floats]:
         """For each transition, the coefficients of its polynomial or else its table."""
-        rates = self.layout.rates
+        rates = self.rates
         sources = (rates.table if own is None else rates.coefficients for own in self._shapes)
         return [source(j, t, self.inside) for j, source in enumerate(sources)]
 
@@ -180,7 +182,7 @@ class System:
         order = layout.kernel.MEAN_ORDER
         if layout.reads_cells and indexed:
             counts = 8 if layout.sums else 2 * len(layout.scheme.slots)
-            layout.rates.cells.require_room(8 * (counts + len(self._shapes)))
+            layout.points.require_room(8 * (counts + len(self._shapes)))
         engine = layout.core.Engine(layout.kernel, layout.inputs, layout.size, layout.chunks)
         if indexed and order >= 0:
             closed = np.array([own is not None for own in self._shapes])

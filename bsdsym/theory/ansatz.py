@@ -22,6 +22,8 @@ def end_chances(classes: Classes, fractions: Floats) -> Floats:
 def slot_chances(scheme: Scheme, omega: Floats) -> Floats:
     """The chance of each slot, when its members are drawn independently from `end_chances`."""
     tables = scheme.tables
+    if scheme.wiring.one_channel:
+        return omega[:, 0]
     members = omega[:, tables["member_channel"], tables["member_state"]] ** tables["multiplicity"]
     return np.asarray(members.prod(axis=2) * tables["orderings"])
 

@@ -159,7 +159,7 @@ class Convergence:
 
 def _can_persist(space: Space, state: int) -> bool:
     """Whether some linked nodes might stay in a state for ever, as a cluster or otherwise."""
-    rates = space.layout.rates
+    rates = space.system.rates
     if space.system.reads_table(state) or space.layout.on_cells:
         slowest = np.minimum.reduceat(rates.table(state), rates.cells.start[:-1])
     else:  # a table may be too large

@@ -298,7 +298,7 @@ class Relaxation:
     def _is_metastable(self, y: Floats, minority: float) -> bool:
         """Whether nodes are held only by rates too small to have acted yet."""
         space, problem = self.space, self.space.system.problem
-        rates = space.layout.rates
+        rates = space.system.rates
         large = space.system.size > _LARGE_SYSTEM or rates.cells.size > _LARGE_TABLE
         untabulated = problem.program.all_polynomial and large
         if minority < INSIGNIFICANT or untabulated:
