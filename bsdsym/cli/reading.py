@@ -37,7 +37,7 @@ def network_from_args(args: Namespace) -> Any:
     if "columns" in given:
         given["columns"] = [_column(word.strip()) for word in given["columns"].split(",")]
     if source == "graph":
-        from bsdsym.network.io.graph_files import read_graph
+        from bsdsym.network.readers import read_graph
 
         return read_graph(args.graph, **given)
     from bsdsym.network.spec import degrees_from_spec

@@ -12,7 +12,7 @@ from bsdsym.network.random_network import RandomNetwork
 
 if TYPE_CHECKING:
     from bsdsym.network.io.degree_files import read_degrees
-    from bsdsym.network.io.graph_files import read_graph
+    from bsdsym.network.readers import read_graph
 
 __all__ = [
     "Degrees",
@@ -33,7 +33,7 @@ __all__ = [
     "regular",
 ]
 
-_READERS = {"read_degrees": "io.degree_files", "read_graph": "io.graph_files"}
+_READERS = {"read_degrees": "io.degree_files", "read_graph": "readers"}
 
 
 def __getattr__(name: str) -> object:

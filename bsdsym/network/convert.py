@@ -2,9 +2,7 @@
 
 import os
 import reprlib
-import sys
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -14,7 +12,8 @@ from bsdsym.errors import InputError
 from bsdsym.network import checks
 from bsdsym.network.degrees import Degrees, from_weights
 from bsdsym.network.distributions import DEFAULT_TAIL, SymbolicDegrees, degree_range, kept_by
-from bsdsym.network.graph import Graph, RawEdges, number_nodes, simplified
+from bsdsym.network.graph import Graph
+from bsdsym.network.objects import is_a, library_name
 from bsdsym.network.random_network import RandomNetwork
 
 _LONGEST_TAIL = 2**21
@@ -26,12 +25,8 @@ def as_graph(network: Any) -> Graph | None:
         return None
     if isinstance(network, Graph):
         return network
-    if _is_a(network, "networkx", "Graph"):
-        return simplified(_from_networkx(network), str(network.name or "networkx graph"))
-    if _is_a(network, "igraph", "Graph"):
-        return simplified(_from_igraph(network), "igraph graph")
-    if _is_a(network, "scipy.sparse", "sparray") or _is_a(network, "scipy.sparse", "spmatrix"):
-        return simplified(_from_sparse(network), "sparse matrix")
+    if library_name(network):
+        return Graph(network)
     if isinstance(network, Mapping) or _is_scipy_distribution(network):
         return None
     raise InputError(_not_a_network(network))
@@ -54,57 +49,15 @@ def as_network(network: Any) -> Degrees | RandomNetwork:
         )
     graph = as_graph(network)
     if graph is not None:
-        return graph.degrees
+        return graph.random_network
     if isinstance(network, Mapping):
         return Degrees(network)
     return _from_scipy(network, DEFAULT_TAIL)
 
 
-def from_matrix(rows: Any, columns: Any, values: Any, labels: Any) -> RawEdges:
-    """Read the non-zero entries of an adjacency matrix. A mirrored pair is one edge."""
-    weighted = bool(np.any((values != 1) & (rows != columns)))
-    n = len(labels)
-    rows, columns = rows.astype(np.int64), columns.astype(np.int64)
-    if np.array_equal(np.sort(rows * n + columns), np.sort(columns * n + rows)):
-        upper = rows <= columns
-        return RawEdges(rows[upper], columns[upper], labels, weighted=weighted)
-    return RawEdges(rows, columns, labels, directed=True, weighted=weighted)
-
-
-def _is_a(value: object, module: str, name: str) -> bool:
-    kind = getattr(sys.modules.get(module), name, None)
-    return kind is not None and isinstance(value, kind)
-
-
-def _from_networkx(graph: Any) -> RawEdges:
-    weighted = any(weight != 1 for _, _, weight in graph.edges(data="weight", default=1))
-    raw = number_nodes(graph.edges(), graph)
-    return replace(raw, directed=graph.is_directed(), weighted=weighted)
-
-
-def _from_igraph(graph: Any) -> RawEdges:
-    ends = np.array(graph.get_edgelist(), dtype=np.int32).reshape(-1, 2)
-    names = tuple(graph.vs["name"]) if "name" in graph.vs.attributes() else ()
-    labels = names if len(set(names)) == graph.vcount() else range(graph.vcount())
-    weighted = graph.is_weighted() and any(weight != 1 for weight in graph.es["weight"])
-    return RawEdges(ends[:, 0], ends[:, 1], labels, graph.is_directed(), weighted)
-
-
-def _from_sparse(matrix: Any) -> RawEdges:
-    if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
-        raise InputError(f"An adjacency matrix must be square, but this one is {matrix.shape}.")
-    checks.require_node_count(matrix.shape[0], "The adjacency matrix")
-    entries = matrix.tocoo(copy=True)
-    entries.sum_duplicates()
-    entries.eliminate_zeros()
-    if np.isnan(entries.data).any():
-        raise InputError("The adjacency matrix holds NaN. Use 0 where there is no edge.")
-    return from_matrix(entries.row, entries.col, entries.data, range(matrix.shape[0]))
-
-
 def _is_scipy_distribution(value: object) -> bool:
-    return type(value).__module__.startswith("scipy.stats") or any(
-        _is_a(value, "scipy.stats", name) for name in ("rv_discrete", "rv_continuous")
+    return type(value).__module__.startswith("scipy.stats") or is_a(
+        value, "scipy.stats", "rv_discrete", "rv_continuous"
     )
 
 
@@ -149,6 +102,10 @@ def _scipy_label(distribution: Any) -> str:
 def _not_a_network(value: object) -> str:
     if isinstance(value, str | os.PathLike):
         remedy = "Read a file with bs.read_graph(path) or bs.read_degrees(path)."
+    elif is_a(value, "pandas", "DataFrame"):
+        remedy = "If it lists edges, give bs.Graph(table)."
+    elif is_a(value, "xgi", "Hypergraph", "DiHypergraph"):
+        remedy = "Give bs.Graph.from_groups(hypergraph)."
     elif isinstance(value, list | tuple | np.ndarray):
         remedy = (
             "Say what it holds: bs.Degrees.from_sequence(degrees), bs.Graph(edges), or "

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from bsdsym.arrays import Floats
+from bsdsym.arrays import Floats, Ints
 from bsdsym.network.random_network import Pool, RandomNetwork
 from bsdsym.network.vectors import Joint
 from bsdsym.network.weights import Weights
@@ -32,6 +32,16 @@ class GroupTable:
     def size(self) -> int:
         """The number of members in each group."""
         return int(self.members.shape[1])
+
+    def neighbours(self, n_nodes: int) -> Ints:
+        """What the table adds to each node's k: the other members, or the incoming edges."""
+        heard = self.members[:, 1] if self.directed else self.members.ravel()
+        return np.bincount(heard, minlength=n_nodes) * (self.size - 1)
+
+    def is_simple(self) -> bool:
+        """Whether sorted rows are edges with no repeat, direction, weight or layer."""
+        plain = self.size == 2 and not (self.layer or self.directed) and self.weights is None
+        return plain and bool(np.diff(self.members, axis=0).any(axis=1).all())
 
 
 def random_network_of(

@@ -18,7 +18,8 @@ class Provenance:
     Attributes:
         process: The process, with its rates.
         network: The degree distribution, or the random network with groups and layers.
-        graph: The `label`, `n_nodes` and `n_edges` of the graph, if the network was one.
+        graph: The `label`, `n_nodes` and `n_edges` of the graph, if the network was one. Unless
+            it was simple and undirected, also its `n_groups`, `layers`, `directed` and `weighted`.
         params: The value of each parameter. A function of degree is the table it gave.
         settings: The theory, the tolerances and the analysis's other options.
         version: The version of bsdsym.
@@ -48,7 +49,8 @@ class Provenance:
 
 
 def _describe_graph(graph: Any) -> dict[str, Any]:
-    return {"label": graph.label, "n_nodes": graph.n_nodes, "n_edges": graph.n_edges}
+    more = ("n_groups", "layers", "directed", "weighted") if graph.tables else ()
+    return {name: getattr(graph, name) for name in ("label", "n_nodes", "n_edges", *more)}
 
 
 def _without_code(value: Any) -> Any:

@@ -81,7 +81,9 @@ class _Describer:
         if isinstance(value, RandomNetwork):
             return ["random network", self.read(value.to_data())]
         if isinstance(value, Graph):
-            return [self.read(value.indptr), self.read(value.indices), list(map(str, value.labels))]
+            # Stores hold the digests of simple undirected graphs without their attributes.
+            attributes = [self.read(value.attributes)] if value.tables else []
+            return [*map(self.read, value.to_data()), list(map(str, value.labels)), *attributes]
         if isinstance(value, sp.Basic | complex | bytes | range) or hasattr(value, "__fspath__"):
             return [str(value)]
         if type(value).__module__.startswith(("networkx", "igraph", "scipy.sp", "scipy.stats")):

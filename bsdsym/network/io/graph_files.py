@@ -1,13 +1,12 @@
-"""Read a graph from a file in any of the formats in which networks are published."""
+"""List the edges of a file in any of the formats in which networks are published."""
 
-import os
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 from bsdsym.errors import InputError
-from bsdsym.network.graph import Graph, RawEdges, simplified
-from bsdsym.network.io.files import PathLike, TextFile, open_text
+from bsdsym.network.io.files import TextFile
 from bsdsym.network.io.formats.edgelist import is_header, read_adjacency_list, read_edge_list
 from bsdsym.network.io.formats.gml import read_gml
 from bsdsym.network.io.formats.markup import read_markup
@@ -15,9 +14,10 @@ from bsdsym.network.io.formats.matrix import is_matrix, read_matrix
 from bsdsym.network.io.formats.matrix_market import BANNER, read_matrix_market
 from bsdsym.network.io.formats.pajek import read_pajek
 from bsdsym.network.io.tables import TableOptions, TableReader
-from bsdsym.network.io.tables.reader import Column, listed_columns, recogniser
+from bsdsym.network.io.tables.reader import listed_columns, recogniser
+from bsdsym.network.listing import Keep, RawEdges
 
-_READERS: dict[str, Callable[[TextFile], RawEdges]] = {
+_READERS: dict[str, Callable[[TextFile, Keep], RawEdges]] = {
     "mtx": read_matrix_market,
     "gml": read_gml,
     "graphml": read_markup,
@@ -46,66 +46,35 @@ _FOREIGN = (
 )
 
 
-def read_graph(
-    path: PathLike,
-    format: str | None = None,
-    *,
-    columns: Sequence[Column] | None = None,
-    header: bool | None = None,
-    delimiter: str | None = None,
-    comments: str | None = None,
-    skip_rows: int | None = None,
-    encoding: str | None = None,
-    member: str | None = None,
-) -> Graph:
-    """Read a simple undirected graph.
-
-    Directions are dropped, repeated edges merged, self-loops removed (their nodes stay) and
-    weights ignored, and one warning says which of these happened. Whatever is not given is
-    worked out from the file. Where that would be a guess, the error names the option to set.
-
-    Args:
-        path: The file. It may be packed with gzip, bzip2, xz, zip or tar.
-        format: "edgelist", "adjlist", "matrix", "mtx", "gml", "graphml", "gexf" or "pajek".
-        columns: The two columns of an edge list that hold the nodes, as names in any letter
-            case or as positions from 0.
-        header: Whether the first row of a table names its columns.
-        delimiter: The character between cells, or "tab" or "space".
-        comments: The characters that start a comment line in a table. By default "#%".
-        skip_rows: How many lines to ignore at the top of a table.
-        encoding: The text encoding. UTF-8, UTF-16, UTF-32 and Latin-1 need not be named.
-        member: The file to read from an archive that holds several.
-
-    Raises:
-        InputError: If the file cannot be read, or could be read in two ways.
-    """
-    options = TableOptions(header, delimiter, None, comments, skip_rows)
-    chosen, wanted = _named_format(format), listed_columns(columns)
-    with open_text(path, encoding, member) as file:
-        chosen = chosen or detected_format(file)
-        if wanted is not None and chosen not in (None, "edgelist"):
-            raise file.error(f"columns applies to edge lists, but the format is {chosen}.")
-        if chosen in _READERS and options != TableOptions():
-            raise file.error(
-                "header, delimiter, comments and skip_rows apply to tables, but the format is "
-                f"{chosen}. Leave them out, or set format= (--format)."
-            )
-        raw = (
-            _READERS[chosen](file) if chosen in _READERS else _table(file, chosen, options, wanted)
-        )
-    return simplified(raw, os.path.basename(file.name))
-
-
-def _table(
-    file: TextFile, format: str | None, options: TableOptions, columns: Sequence[Column] | None
+def read_edges(
+    file: TextFile, format: str | None, options: TableOptions, columns: Any, keep: Keep
 ) -> RawEdges:
-    if format == "adjlist":
+    """List the edges of a file, in the format that is named or else in the one that it has."""
+    chosen, wanted = _named_format(format) or detected_format(file), listed_columns(columns)
+    if wanted is not None and chosen not in (None, "edgelist"):
+        raise file.error(f"columns applies to edge lists, but the format is {chosen}.")
+    if chosen in _READERS:
+        if options != TableOptions():
+            raise file.error(
+                "header, delimiter, decimal, comments and skip_rows apply to tables, but the "
+                f"format is {chosen}. Leave them out, or set format= (--format)."
+            )
+        return _READERS[chosen](file, keep)
+    if chosen == "adjlist":
+        if keep.values:
+            raise file.error(
+                "an adjacency list has no weights or layers. Leave out weight= and layer= "
+                "(--weight, --layer), or save the graph as an edge list."
+            )
         plain = replace(options, header=bool(options.header))
         return read_adjacency_list(TableReader(file, plain, titles=False))
-    table = TableReader(file, options, recogniser(columns, is_header))
-    if format == "matrix" or (format is None and columns is None and is_matrix(table)):
-        return read_matrix(table)
-    return read_edge_list(table, columns)
+    named = [*(wanted or ()), keep.weight, keep.layer]
+    table = TableReader(
+        file, options, recogniser([c for c in named if isinstance(c, str)], is_header)
+    )
+    if chosen == "matrix" or (chosen is None and wanted is None and is_matrix(table)):
+        return read_matrix(table, keep)
+    return read_edge_list(table, wanted, keep)
 
 
 def _named_format(format: str | None) -> str | None:
@@ -128,6 +97,8 @@ def detected_format(file: TextFile) -> str | None:
             return name
     for name, signature in _FOREIGN:
         if signature.match(start):
+            if name == "JSON" and re.search(r'"(incidences|network-type)"', head):
+                raise file.error("this is a hypergraph in HIF. Use read_groups (--groups).")
             raise file.error(
                 f"this looks like {name}, which is not read. Load it with networkx or igraph "
                 f"and pass that graph, or convert it to one of: {', '.join(FORMATS)}."

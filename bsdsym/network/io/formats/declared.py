@@ -2,49 +2,64 @@
 
 from array import array
 from collections.abc import Hashable, Sequence
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
-from bsdsym.network.graph import RawEdges
 from bsdsym.network.io.files import TextFile, shown
 from bsdsym.network.io.labels import tidy_labels
 from bsdsym.network.io.tables.numerals import parse_number
+from bsdsym.network.listing import Keep, RawEdges, by_attribute, kept_attributes
+
+Fields = dict[str, Any]
 
 
 class DeclaredGraph:
-    """Nodes and edges in any order. An edge must end at nodes that are declared somewhere."""
+    """Nodes and edges in any order. An edge must end at nodes that are declared somewhere.
 
-    def __init__(self, file: TextFile) -> None:
+    Attributes:
+        directed: Whether an edge has a direction, unless it says otherwise itself.
+        usual_weight: The weight of an edge that gives none, if the format has a rule for that.
+    """
+
+    def __init__(self, file: TextFile, keep: Keep) -> None:
         self.directed = False
-        self._file = file
+        self.usual_weight: float | None = None
+        self._file, self._keep = file, keep
         self._weighted = False
         self._position: dict[str, int] = {}
-        self._names: dict[str, str | None] = {}
+        self._nodes: dict[str, tuple[str | None, Fields]] = {}
         self._undeclared: dict[str, int] = {}
-        self._ends = array("i")
+        self._ends, self._lines, self._directions = array("i"), array("q"), array("b")
+        self._records: list[Fields] = []
 
-    def add_node(self, identifier: str | None, name: str | None, line: int) -> None:
+    def add_node(self, identifier: str | None, name: str | None, fields: Fields, line: int) -> None:
         """Declare a node. Names become the labels if every node has its own."""
         if identifier is None:
             raise self._file.error("a node has no id.", line)
-        if identifier in self._names:
+        if identifier in self._nodes:
             raise self._file.error(f"the node {shown(identifier)} is declared twice.", line)
-        self._names[identifier] = name
+        self._nodes[identifier] = name, fields
         self._position.setdefault(identifier, len(self._position))
         self._undeclared.pop(identifier, None)
 
-    def add_edge(self, source: str | None, target: str | None, line: int) -> None:
-        """Add an edge between two node ids."""
-        for end in (source, target):
+    def add_edge(self, fields: Fields, line: int, directed: bool | None = None) -> None:
+        """Add an edge between the node ids that are its fields "source" and "target"."""
+        for end in (fields.pop("source", None), fields.pop("target", None)):
             if end is None:
                 raise self._file.error("an edge needs a source and a target.", line)
             if end not in self._position:
                 self._position[end] = len(self._position)
                 self._undeclared[end] = line
             self._ends.append(self._position[end])
+        self._directions.append(-1 if directed is None else directed)
+        if self._keep.values:
+            self._records.append(fields)
+            self._lines.append(line)
 
-    def add_weight(self, text: str | None) -> None:
-        """Note the weight of an edge, if it has one."""
+    def note_weight(self, text: str | None) -> None:
+        """Note that the file has weights, if this one is not 1."""
         if text is not None and not self._weighted:
             self._weighted = parse_number(text) != 1
 
@@ -53,11 +68,35 @@ class DeclaredGraph:
         for identifier, line in self._undeclared.items():
             message = f"an edge ends at {shown(identifier)}, which is not declared as a node."
             raise self._file.error(message, line)
-        identifiers = list(self._position)
-        names = [self._names[identifier] for identifier in identifiers]
-        ends = np.array(self._ends, dtype=np.int32)
-        labels = distinct_labels(names) or distinct_labels(identifiers) or tuple(identifiers)
-        return RawEdges(ends[0::2], ends[1::2], labels, self.directed, self._weighted)
+        file, identifiers = self._file, list(self._position)
+        nodes = [self._nodes[identifier] for identifier in identifiers]
+        labels = distinct_labels([name for name, _ in nodes]) or distinct_labels(identifiers)
+        ends, stated = np.array(self._ends, dtype=np.int32), np.array(self._directions)
+        values = kept_attributes(
+            self._records,
+            self._keep,
+            file.name,
+            lambda i: file.where(self._lines[i]),
+            self.usual_weight,
+        )
+        return RawEdges(
+            ends[0::2],
+            ends[1::2],
+            mutual=np.where(stated < 0, not self.directed, stated == 0),
+            labels=labels or tuple(identifiers),
+            directed=self.directed or bool(np.any(stated > 0)),
+            weighted=self._weighted,
+            attributes=by_attribute([fields for _, fields in nodes]),
+            **values,
+        )
+
+
+def typed(text: str) -> Any:
+    """The integer or float that a program wrote as `text`, or else the text."""
+    for kind in (int, float) if len(text) < 100 and "_" not in text else ():
+        with suppress(ValueError):
+            return kind(text)
+    return text
 
 
 def distinct_labels(names: Sequence[str | None]) -> tuple[Hashable, ...]:

@@ -2,19 +2,25 @@
 
 import re
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bsdsym.errors import InputError, warn
 from bsdsym.limits import require_memory
-from bsdsym.network.graph import RawEdges
 from bsdsym.network.io import headers
+from bsdsym.network.io.edge_columns import EdgeColumns, edge_columns
+from bsdsym.network.io.edge_values import column_values, dict_values, ends_in_dicts
 from bsdsym.network.io.files import option, shown
 from bsdsym.network.io.labels import Numbering, Numbers, ordered_nodes
 from bsdsym.network.io.tables.blocks import Spans
 from bsdsym.network.io.tables.layout import column_key
 from bsdsym.network.io.tables.numerals import is_number
 from bsdsym.network.io.tables.reader import Column, TableReader
+from bsdsym.network.io.tables.table import TextTable
+from bsdsym.network.listing import PLAIN, Keep, RawEdges
 
 _KONECT = re.compile(r"%\s*(sym|asym|bip)\s+\w+\s*")
 _MISSING = re.compile(r"na|n/a|nan|null|none|-?inf(inity)?|-|\?|#[\w/]+[!?]?", re.I)
@@ -28,25 +34,40 @@ def is_header(keys: Sequence[str]) -> bool:
     return headers.edge_columns(keys) is not None or headers.is_histogram(keys)
 
 
-def read_edge_list(table: TableReader, columns: Sequence[Column] | None) -> RawEdges:
+def read_edge_list(table: TableReader, columns: Sequence[Column] | None, keep: Keep) -> RawEdges:
     """Read one edge a row. Naming the `columns` turns off the checks on what they hold."""
     preamble = table.layout.preamble
     konect = _KONECT.fullmatch(preamble[0]) if preamble else None
     kind = konect[1] if konect else None
-    wanted = _chosen(table, columns) if columns is not None else _guessed(table, bool(konect))
-    ends, texts = _numbered(table, wanted, ragged=columns is not None or bool(konect))
+    if konect and keep.weight is True and table.width > 2:
+        keep = replace(keep, weight=2)
+    in_dicts = keep.values and table.width == 2 and ends_in_dicts(table)
+    check = partial(_check_guess, table, bool(konect))
+    chosen = edge_columns(table, columns, PLAIN if in_dicts else keep, check)
+    wanted, ragged = chosen.ends, columns is not None or bool(konect)
+    ends, texts = _numbered(table, wanted, ragged)
     _require_labels(table, wanted, texts)
     ends, labels = ordered_nodes(ends, texts)
     if isinstance(labels[0], str):
-        _check_comments(table)
+        check_comments(table)
         _check_header(table, ends, labels, wanted)
         if columns is None:
             _check_strays(table, ends, labels, wanted)
-        _warn_of_lookalikes(table, labels)
+        warn_of_lookalikes(table, labels)
     if kind == "bip":
         ends, labels = _two_sided(ends, labels)
-    directed = kind == "asym" or _says_directed(table)
-    return RawEdges(ends[0::2], ends[1::2], labels, directed, _has_weights(table, wanted))
+    values = (
+        dict_values(table, keep) if in_dicts else column_values(table, chosen.weight, chosen.layer)
+    )
+    return RawEdges(
+        ends[0::2],
+        ends[1::2],
+        mutual=keep.directed and (kind == "sym" or _undirected_rows(table)),
+        labels=labels,
+        directed=kind == "asym" or _says_directed(table),
+        weighted=_has_weights(table, chosen),
+        **values,
+    )
 
 
 def read_adjacency_list(table: TableReader) -> RawEdges:
@@ -64,28 +85,19 @@ def read_adjacency_list(table: TableReader) -> RawEdges:
     parts.append(numbering.add(Spans.of(cells)))
     nodes, labels = ordered_nodes(np.concatenate(parts), numbering.texts())
     starts = np.cumsum(sizes) - sizes
-    return RawEdges(np.repeat(nodes[starts], np.array(sizes) - 1), np.delete(nodes, starts), labels)
+    return RawEdges(
+        np.repeat(nodes[starts], np.array(sizes) - 1), np.delete(nodes, starts), labels=labels
+    )
 
 
-def _chosen(table: TableReader, columns: Sequence[Column]) -> tuple[int, int]:
-    positions = [table.position(column) for column in columns]
-    if len(positions) != 2 or positions[0] == positions[1]:
-        raise InputError(f"columns must be two different columns, not {tuple(columns)!r}.")
-    return positions[0], positions[1]
-
-
-def _guessed(table: TableReader, konect: bool) -> tuple[int, int]:
-    keys = [column_key(name) for name in table.names or [""] * table.width]
-    if named := headers.edge_columns(keys):
-        return named
+def _check_guess(table: TableReader, konect: bool, free: list[int]) -> None:
+    """Refuse to take the first two `free` columns for the nodes where they seem not to be."""
+    keys = [column_key(name) for name in table.names or ()]
     if headers.is_histogram(keys) or (table.width == 2 and headers.matching(headers.DEGREE, keys)):
         raise table.file.error(
             "the header is that of a table of degrees. Read it with read_degrees (--degrees), or "
             f"if it does list edges, say {option('columns', (0, 1))}."
         )
-    free = list(range(table.width))
-    if table.names is not None and (table.width > 2 or "" in keys or "weight" in keys):
-        free = [j for j in free if not headers.ATTRIBUTE.fullmatch(keys[j])]
     if len(free) < 2:
         first = table.layout.sample[0]
         raise table.file.error(
@@ -94,18 +106,18 @@ def _guessed(table: TableReader, konect: bool) -> tuple[int, int]:
             "degree sequence is read by read_degrees (--degrees).",
             first.line,
         )
-    if table.names is None and not konect and _starts_with_times(table):
+    if table.names is None and not konect and len(free) > 2 and _starts_with_times(table, free):
         raise table.file.error(
             "the first column looks like times or row numbers, and the next two like nodes. Say "
-            f"{option('columns', (1, 2))} if so, and {option('columns', (0, 1))} if not."
+            f"{option('columns', tuple(free[1:3]))} if so, and "
+            f"{option('columns', tuple(free[:2]))} if not."
         )
-    return free[0], free[1]
 
 
-def _starts_with_times(table: TableReader) -> bool:
+def _starts_with_times(table: TableReader, free: list[int]) -> bool:
     """Tell whether the second column shares values with the third and none with the first."""
-    rows = [row.cells for row in table.layout.sample if len(row.cells) > 2]
-    first, second, third = ({cells[j] for cells in rows} for j in range(3))
+    rows = [row.cells for row in table.layout.sample if len(row.cells) > free[2]]
+    first, second, third = ({cells[j] for cells in rows} for j in free[:3])
     shared = len(second & third)
     return shared > 1 and 5 * shared >= len(second | third) and first.isdisjoint(second | third)
 
@@ -145,7 +157,7 @@ def _error_at(
     return table.file.error(message)
 
 
-def _check_comments(table: TableReader) -> None:
+def check_comments(table: TableReader) -> None:
     """Among text labels, "#tag" may be a label and not a comment."""
     if table.options.comments is not None:
         return
@@ -220,7 +232,7 @@ def _check_strays(
             )
 
 
-def _warn_of_lookalikes(table: TableReader, labels: Sequence[Hashable]) -> None:
+def warn_of_lookalikes(table: TableReader, labels: Sequence[Hashable]) -> None:
     """In a file small enough to have been typed, "Bob", "bob" and "Bob." may be one node."""
     seen: dict[str, Hashable] = {}
     for label in labels if len(labels) <= _MOST_TYPED_LABELS else ():
@@ -250,10 +262,16 @@ def _says_directed(table: TableReader) -> bool:
     return any("".join(r.cells[j : j + 1]).lower() == "directed" for r in table.layout.sample)
 
 
-def _has_weights(table: TableReader, wanted: tuple[int, int]) -> bool:
-    keys = [column_key(name) for name in table.names or ()]
-    harmless = {*wanted, *(j for j, key in enumerate(keys) if key in ("", "id", "type", "label"))}
-    rows = table.layout.sample
-    if any(cell and j not in harmless for row in rows for j, cell in enumerate(row.cells)):
+def _undirected_rows(table: TableReader) -> bool | NDArray[np.bool_]:
+    """Which rows of a Gephi table have the type "Undirected"."""
+    if (j := table.find("type")) is None:
+        return False
+    return np.array([cell.lower() == "undirected" for cell in TextTable(table, [j], True).texts(j)])
+
+
+def _has_weights(table: TableReader, chosen: EdgeColumns) -> bool:
+    rows = [row.cells for row in table.layout.sample]
+    unread = chosen.unread(table.names, max(map(len, rows)))
+    if any(cell for cells in rows for j in unread for cell in cells[j : j + 1]):
         return True
     return "{'weight':" in table.file.head()

@@ -4,23 +4,26 @@ import html
 import re
 from collections.abc import Iterator
 
-from bsdsym.network.graph import RawEdges
 from bsdsym.network.io.files import TextFile, shown
-from bsdsym.network.io.formats.declared import DeclaredGraph
+from bsdsym.network.io.formats.declared import DeclaredGraph, typed
+from bsdsym.network.listing import Keep, RawEdges
 
 _TOKEN = re.compile(r'\n|#.*|"[^"]*+"?|[\[\]]|[^\s\[\]"]+')
 _KEY = re.compile(r"[^\W\d]\S*")
+_OWN_KEYS = ("id", "label", "source", "target", "weight", "value")
 _LONGEST_STRING = 2**24
 
 
-def read_gml(file: TextFile) -> RawEdges:
+def read_gml(file: TextFile, keep: Keep) -> RawEdges:
     """Read the one graph of a GML file."""
-    graph, graphs = DeclaredGraph(file), 0
+    graph, graphs = DeclaredGraph(file, keep), 0
     path: list[str] = []
     fields: dict[str, str] = {}
     start = 0
     for line, key, value in _pairs(file):
         inside = path[:1] == ["graph"]
+        # Keys are read in any letter case, but attributes keep theirs.
+        key = key.lower() if len(path) != 2 or key.lower() in _OWN_KEYS else key
         if value == "[":
             path.append(key)
             graphs += len(path) == 1 and key == "graph"
@@ -33,7 +36,7 @@ def read_gml(file: TextFile) -> RawEdges:
                 _add(graph, path[1], fields, start)
             path.pop()
         elif len(path) == 2:
-            fields[key] = value.strip('"')
+            fields[key] = value
         elif inside and len(path) == 1 and key == "directed":
             graph.directed = value.strip('"') != "0"
         if graphs > 1:
@@ -47,13 +50,18 @@ def read_gml(file: TextFile) -> RawEdges:
 
 def _add(graph: DeclaredGraph, kind: str, fields: dict[str, str], line: int) -> None:
     if kind == "node":
-        label = fields.get("label")
-        if label and not re.search(r"&#\w{10}", label):
-            label = html.unescape(label)
-        graph.add_node(fields.get("id"), label, line)
+        identifier = fields.pop("id").strip('"') if "id" in fields else None
+        values = {key: _text(v) if v[0] == '"' else typed(v) for key, v in fields.items()}
+        graph.add_node(identifier, _text(fields.get("label", "")), values, line)
     elif kind == "edge":
-        graph.add_edge(fields.get("source"), fields.get("target"), line)
-        graph.add_weight(fields.get("weight", fields.get("value")))
+        texts = {k: v.strip('"') if k in _OWN_KEYS else _text(v) for k, v in fields.items()}
+        graph.add_edge(texts, line)
+        graph.note_weight(texts.get("weight", texts.get("value")))
+
+
+def _text(value: str) -> str:
+    text = value.strip('"')
+    return text if "&" not in text or re.search(r"&#\w{10}", text) else html.unescape(text)
 
 
 def _pairs(file: TextFile) -> Iterator[tuple[int, str, str]]:
@@ -68,7 +76,7 @@ def _pairs(file: TextFile) -> Iterator[tuple[int, str, str]]:
         elif token == "]":
             yield line, "", token
         elif _KEY.match(token):
-            key = token.lower()
+            key = token
         else:
             raise file.error(f"expected a GML key, but found {shown(token)}.", line)
     if key is not None:

@@ -3,13 +3,12 @@
 import numpy as np
 
 from bsdsym.arrays import Floats
-from bsdsym.network.convert import from_matrix
-from bsdsym.network.graph import RawEdges
 from bsdsym.network.io.files import option, shown
 from bsdsym.network.io.labels import tidy_labels
 from bsdsym.network.io.tables.cells import Row
 from bsdsym.network.io.tables.numerals import parse_number
 from bsdsym.network.io.tables.reader import TableReader
+from bsdsym.network.listing import Keep, RawEdges, from_matrix
 
 
 def is_matrix(table: TableReader) -> bool:
@@ -41,8 +40,9 @@ def is_square(table: TableReader) -> bool:
     )
 
 
-def read_matrix(table: TableReader) -> RawEdges:
+def read_matrix(table: TableReader, keep: Keep) -> RawEdges:
     """Read a row for each node. Any entry but 0 is an edge."""
+    keep.require_own_weights(f"{table.name}, an adjacency matrix,")
     skip = int(_has_row_labels(table))
     names = _column_labels(table) if skip else table.names
     n = table.width if names is None else len(names)
@@ -52,6 +52,8 @@ def read_matrix(table: TableReader) -> RawEdges:
             message = f"row {shown(row.cells[0])} does not match column {shown(names[i])}."
             raise table.file.error(message, row.line)
         entries = _entries(table, Row(row.line, row.cells[skip:]), n, blanks=bool(skip))
+        if keep.weight is not None:
+            _require_one_reading(table, row, skip)
         found = np.flatnonzero(entries)
         rows.append(np.full(len(found), i))
         columns.append(found)
@@ -61,7 +63,9 @@ def read_matrix(table: TableReader) -> RawEdges:
     labels = range(n) if names is None else tuple(tidy_labels(list(names)))
     if len(set(labels)) < n:
         raise table.file.error("two columns of the matrix have the same label.")
-    return from_matrix(np.hstack(rows), np.hstack(columns), np.hstack(values), labels)
+    return from_matrix(
+        np.hstack(rows), np.hstack(columns), np.hstack(values), labels, keep, table.name
+    )
 
 
 def _column_labels(table: TableReader) -> tuple[str, ...]:
@@ -80,13 +84,24 @@ def _entries(table: TableReader, row: Row, n: int, blanks: bool) -> Floats:
     cells = row.cells + [""] * (n - len(row.cells)) if blanks else row.cells
     if len(cells) != n:
         raise table.file.error(f"the matrix has {n} columns, but this row {len(cells)}.", row.line)
-    values = {cell: _value(cell) if cell else 0.0 for cell in dict.fromkeys(cells)}
+    values = {
+        cell: _value(cell, table.options.decimal) if cell else 0.0 for cell in dict.fromkeys(cells)
+    }
     for cell, value in values.items():
         if value is None:
             raise table.file.error(f"{shown(cell)} is not a number.", row.line)
     return np.fromiter(map(values.__getitem__, cells), np.float64, n)
 
 
-def _value(cell: str) -> float | None:
-    value = parse_number(cell)
-    return parse_number(cell, ",") if value is None else value
+def _require_one_reading(table: TableReader, row: Row, skip: int) -> None:
+    """As a weight, "1,250" may be a little over one or over a thousand."""
+    if table.options.decimal is None:
+        for cell in (cell for cell in row.cells[skip:] if "," in cell):
+            if None not in (parse_number(cell), parse_number(cell, ",")):
+                choices = " or ".join(option("decimal", mark) for mark in ".,")
+                raise table.file.error(f"{shown(cell)} has two readings. Say {choices}.", row.line)
+
+
+def _value(cell: str, decimal: str | None = None) -> float | None:
+    value = parse_number(cell, decimal or ".")
+    return parse_number(cell, ",") if value is None and decimal is None else value

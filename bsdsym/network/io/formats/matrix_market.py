@@ -6,34 +6,42 @@ import numpy as np
 
 from bsdsym.arrays import Floats
 from bsdsym.network.checks import require_node_count
-from bsdsym.network.convert import from_matrix
-from bsdsym.network.graph import RawEdges
 from bsdsym.network.io.files import TextFile, option
 from bsdsym.network.io.tables import TableOptions, TableReader
 from bsdsym.network.io.tables.blocks import Block, SplitBlock
+from bsdsym.network.listing import Keep, RawEdges, checked_weights, from_matrix
 
 BANNER = re.compile(r"\s*%+\s*MatrixMarket(.*)", re.I)
 _SIZE = re.compile(r"\s*%*\s*(\d{1,30})\s+(\d{1,30})(?:\s+(\d{1,30}))?\s*", re.ASCII)
 _AS_EDGES = f"If the file is a plain list of edges, say {option('format', 'edgelist')}."
 
 
-def read_matrix_market(file: TextFile) -> RawEdges:
+def read_matrix_market(file: TextFile, keep: Keep) -> RawEdges:
     """Read a square matrix. Nodes are labelled from 1, and a stored 0 is no edge."""
     banner = BANNER.match(file.head())
     words = banner[1].lower().split() if banner else []
     symmetric = any(word in words for word in ("symmetric", "skew-symmetric", "hermitian"))
+    keep.require_own_weights(f"{file.name}, a Matrix Market file,", 2)
+    if keep.weight is not None and (kinds := {"pattern", "complex", "skew-symmetric"} & {*words}):
+        raise file.error(f"a {min(kinds)} matrix has no weights. Leave out weight= (--weight).")
     line, n, count = _size(file, dense="array" in words)
     if "array" in words:
         rows, columns, values = _dense(file, line, n or 0, words)
     else:
-        rows, columns, values = _sparse(file, line, n, count, "pattern" in words)
+        rows, columns, values = _sparse(file, line, n, count, "pattern" in words, keep)
     labels = range(1, (n or int(max(rows.max(initial=-1), columns.max(initial=-1))) + 1) + 1)
     require_node_count(len(labels), file.name)
     kept = values != 0
     rows, columns, values = rows[kept].astype(int), columns[kept].astype(int), values[kept]
     if symmetric:
-        return RawEdges(rows, columns, labels, weighted=bool(np.any(values != 1)))
-    return from_matrix(rows, columns, values, labels)
+        weights = None
+        if keep.weight is not None:
+            weights = checked_weights(
+                values, lambda i: f"{file.name}, row {rows[i] + 1}, column {columns[i] + 1}"
+            )
+        weighted = bool(np.any(values != 1))
+        return RawEdges(rows, columns, True, labels=labels, weighted=weighted, weights=weights)
+    return from_matrix(rows, columns, values, labels, keep, file.name)
 
 
 def _size(file: TextFile, dense: bool) -> tuple[int, int | None, int | None]:
@@ -59,7 +67,7 @@ def _size(file: TextFile, dense: bool) -> tuple[int, int | None, int | None]:
 
 
 def _sparse(
-    file: TextFile, skip: int, n: int | None, count: int | None, pattern: bool
+    file: TextFile, skip: int, n: int | None, count: int | None, pattern: bool, keep: Keep
 ) -> tuple[Floats, Floats, Floats]:
     parts = [np.empty((3, 0))]
     if count != 0 or _has_rows(file, skip):
@@ -67,10 +75,15 @@ def _sparse(
         wanted = range(2 if pattern else min(max(table.width, 2), 4))
         if table.width < 2:
             raise file.error("an entry needs a row and a column.", table.layout.sample[0].line)
+        if keep.weight is not None and table.width != 3:
+            raise file.error(
+                f"entries with weights have 3 cells, and these have {table.width}. Leave out "
+                f"weight= (--weight). {_AS_EDGES}"
+            )
         for block in table.blocks(wanted):
             entries = _numbers(file, block)
             _check_indices(file, block, entries[:2], n)
-            values = np.abs(entries[2:]).sum(axis=0) if len(entries) > 2 else entries[0] ** 0
+            values = _values(entries[2:]) if len(entries) > 2 else entries[0] ** 0
             parts.append(np.vstack([entries[:2] - 1, values]))
     rows, columns, values = np.hstack(parts)
     if count is not None and count != len(rows):
@@ -85,11 +98,16 @@ def _dense(file: TextFile, skip: int, n: int, words: list[str]) -> tuple[Floats,
     count = (n - gap) * (n - gap + 1) // 2 if triangle else n * n
     table = _table(file, skip, count)
     blocks = table.blocks(range(table.width))
-    values = np.hstack([np.abs(_numbers(file, block)).sum(axis=0) for block in blocks])
+    values = np.hstack([_values(_numbers(file, block)) for block in blocks])
     if len(values) != count:
         raise _miscounted(file, count, len(values))
     columns, rows = np.triu_indices(n, gap) if triangle else np.divmod(np.arange(count), n)
     return rows.astype(float), columns.astype(float), values
+
+
+def _values(parts: Floats) -> Floats:
+    """Real entries as they are. Of complex ones, it only matters which are 0."""
+    return np.asarray(parts[0] if len(parts) == 1 else np.abs(parts).sum(axis=0))
 
 
 def _has_rows(file: TextFile, skip: int) -> bool:

@@ -2,17 +2,20 @@
 
 import re
 from array import array
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from bsdsym.network.checks import require_node_count
-from bsdsym.network.convert import from_matrix
-from bsdsym.network.graph import RawEdges
 from bsdsym.network.io.files import TextFile, shown
-from bsdsym.network.io.formats.declared import distinct_labels
+from bsdsym.network.io.formats.declared import distinct_labels, typed
 from bsdsym.network.io.tables.numerals import parse_number
+from bsdsym.network.listing import PLAIN, Keep, RawEdges, from_matrix, kept_values
 
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
+_RELATION = re.compile(r':\s*(\d+)\s*"?([^"]*)')
+_LINK_OPTIONS = {"w", "c", "p", "s", "a", "ap", "l", "lp", "lr", "lphi", "lc", "la", "fos", "font"}
 _LINKS = ("edges", "arcs", "edgeslist", "arcslist", "matrix")
 # Sections of a project file that say nothing about links. Each has a *Vertices of its own.
 _OTHERS = ("partition", "vector", "permutation", "cluster", "hierarchy")
@@ -21,14 +24,20 @@ _OTHERS = ("partition", "vector", "permutation", "cluster", "hierarchy")
 class _Network:
     """The network read so far."""
 
-    def __init__(self, file: TextFile) -> None:
-        self.file, self.line = file, 0
+    def __init__(self, file: TextFile, keep: Keep) -> None:
+        self.file, self.keep, self.line = file, keep, 0
         self.section = "network"
         self.n = self.first_mode = self.cells = 0
         self.names: dict[int, str] = {}
         self.by_name: dict[str, int] = {}
         self.ends = array("i")
-        self.directed = self.weighted = self.mirrored = False
+        self.directed = self.weighted = self.mirrored = self.has_values = False
+        self.relation: str | None = None
+        self.relations: dict[str, str] = {}
+        # Unless the graph is plain, each link's line, weight and relation, and if it is mutual.
+        self.details: list[tuple[int, Any, str | None, bool]] = []
+        self.attributes: dict[str, list[Any]] = {}
+        self.values: list[Any] = []
 
     def start(self, section: str, arguments: list[str]) -> None:
         self.finish_matrix()
@@ -41,19 +50,34 @@ class _Network:
         elif section not in (*_LINKS, *_OTHERS, "network"):
             raise self.error(f"{shown('*' + section)} is not a section of a Pajek network.")
         self.section, self.cells = section, 0
+        rest = " ".join(arguments)
+        if section in _LINKS:
+            found = _RELATION.match(rest)
+            self.relation = found[1] if found else None
+            if found and found[2]:
+                self.relations[found[1]] = found[2]
+        elif section in ("partition", "vector"):
+            name = re.sub(r"\.(clu|vec)$", "", rest.strip('"')) or section
+            name += f" {len(self.attributes) + 1}" * (name in self.attributes)
+            self.values = self.attributes[name] = []
 
     def add(self, words: list[str]) -> None:
         if self.section == "vertices":
             self._add_vertex(words)
         elif self.section == "matrix":
             self._add_entries(words)
+        elif self.section in ("partition", "vector"):
+            self.values += map(typed, words)
         elif self.section in _LINKS:
             listed = self.section.endswith("list")
             if len(words) < 2 and not listed:
                 raise self.error("a link needs two vertices.")
             source = self._vertex(words[0])
+            # A link has the weight 1, unless a value comes before its options such as "c Red".
+            valued = not listed and len(words) > 2 and words[2].lower() not in _LINK_OPTIONS
+            self.has_values |= valued
             for word in words[1:] if listed else words[1:2]:
-                self.ends.extend((source, self._vertex(word)))
+                self._link(source, self._vertex(word), words[2] if valued else 1)
             self.directed |= self.section.startswith("arcs")
             if not listed and len(words) > 2 and not self.weighted:
                 self.weighted = parse_number(words[2]) not in (1, None)
@@ -65,6 +89,14 @@ class _Network:
 
     def error(self, message: str) -> Exception:
         return self.file.error(message, self.line)
+
+    def _link(self, source: int, target: int, weight: Any) -> None:
+        self.ends.extend((source, target))
+        if self.keep != PLAIN:
+            mutual = self.section.startswith("edges") or (
+                self.section == "matrix" and not self.mirrored
+            )
+            self.details.append((self.line, weight, self.relation, mutual))
 
     def _declare(self, arguments: list[str]) -> None:
         if self.n:
@@ -96,27 +128,28 @@ class _Network:
 
     def _add_entries(self, words: list[str]) -> None:
         rows, columns = self._shape()
-        self.mirrored = not self.first_mode
+        self.mirrored, self.has_values = not self.first_mode, True
         for word in words:
             value = 0 if word == "0" else parse_number(word)
             if value is None or self.cells >= rows * columns:
                 raise self.error(f"{shown(word)} is not an entry of a {rows} by {columns} matrix.")
             if value:
-                self.ends.extend((self.cells // columns, self.first_mode + self.cells % columns))
+                self._link(self.cells // columns, self.first_mode + self.cells % columns, value)
                 self.weighted |= value != 1
             self.cells += 1
 
 
-def read_pajek(file: TextFile) -> RawEdges:
+def read_pajek(file: TextFile, keep: Keep) -> RawEdges:
     """Read the one network of a Pajek file. Nodes without distinct names count from 1."""
-    network = _Network(file)
+    replace(keep, layer=None).require_own_weights(f"{file.name}, a Pajek file,", 2)
+    network = _Network(file, keep)
     for network.line, line in file.lines():
         words = [a or b for a, b in _WORD.findall(line)] if '"' in line else line.split()
         if not words or line.lstrip().startswith(("%", "#", "```")):
             continue
         if line.lstrip().startswith("*"):
-            section, *arguments = line.lstrip()[1:].split() or [""]
-            network.start(section.lower().partition(":")[0], arguments)
+            section, *arguments = re.sub(r"^(\w+):", r"\1 :", line.lstrip()[1:]).split() or [""]
+            network.start(section.lower(), arguments)
         else:
             network.add(words)
     network.finish_matrix()
@@ -125,8 +158,42 @@ def read_pajek(file: TextFile) -> RawEdges:
     n, names, ends = network.n, network.names, np.array(network.ends, dtype=np.int32)
     named = distinct_labels([names[i] for i in range(n)]) if len(names) == n else ()
     labels, sources, targets = named or range(1, n + 1), ends[0::2], ends[1::2]
-    if network.mirrored:
-        raw = from_matrix(sources, targets, np.ones(len(sources)), labels)
+    if network.mirrored and keep == PLAIN:
+        raw = from_matrix(sources, targets, np.ones(len(sources)), labels, keep, file.name)
         sources, targets = raw.sources.astype(np.int32), raw.targets.astype(np.int32)
         network.directed |= raw.directed
-    return RawEdges(sources, targets, labels, network.directed, network.weighted)
+    return RawEdges(
+        sources,
+        targets,
+        labels=labels,
+        directed=network.directed,
+        weighted=network.weighted,
+        attributes={name: own for name, own in network.attributes.items() if len(own) == n},
+        **_details(network, keep),
+    )
+
+
+def _details(network: _Network, keep: Keep) -> dict[str, Any]:
+    """Which links are mutual, and their weights and layers. A layer is one of Pajek's relations."""
+    if not network.details:
+        return {}
+    file = network.file
+    lines, weights, relations, mutual = zip(*network.details, strict=True)
+    if keep.weight is not None and not network.has_values:
+        raise file.error(
+            "no link has a value, so there are no weights. Leave out weight= (--weight)."
+        )
+    layers = None
+    if keep.layer is not None:
+        if not any(relations) or (
+            keep.layer is not True and keep.layer not in ("layer", "relation")
+        ):
+            raise file.error(
+                'the layers of a Pajek file are its relations, as in *Edges :1 "work". If it has '
+                "them, say layer=True (--layer alone). If not, leave that out."
+            )
+        layers = [network.relations.get(number, number) for number in relations]
+    values = kept_values(
+        None if keep.weight is None else weights, layers, lambda i: file.where(lines[i])
+    )
+    return {"mutual": np.array(mutual), **values}

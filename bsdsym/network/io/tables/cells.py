@@ -12,7 +12,7 @@ from bsdsym.network.io.tables.options import WHITESPACE
 _END = "\0"
 _WORD = re.compile(r""""((?:[^"]|"")*+)"(?!\S)|'([^']*+)'(?!\S)|(\S+)""")
 # The attributes that networkx writes after an edge, and a remark after a row of numbers.
-_ATTRIBUTES = re.compile(r"[ \t]\{(?:['\"].{0,5000})?\}[ \t]*$", re.M)
+ATTRIBUTES = re.compile(r"[ \t]\{(?:['\"].{0,5000})?\}[ \t]*$", re.M)
 _REMARK = re.compile(r"^([ \t]*+\d[\d \t,;.eE+-]*+)(?<=[ \t])#(?![A-Z/]+[!?0A]).*$", re.M)
 
 
@@ -30,7 +30,7 @@ class OpenQuoteError(Exception):
 def without_remarks(text: str, comments: str) -> str:
     """Remove what follows the cells of a row, and keep every line in its place."""
     if "}" in text:
-        text = _ATTRIBUTES.sub("", text)
+        text = ATTRIBUTES.sub("", text)
     if "#" in comments and "#" in text:
         text = _REMARK.sub(r"\1", text)
     return text

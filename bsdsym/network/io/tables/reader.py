@@ -64,7 +64,7 @@ class Columns:
         if not isinstance(choices[0], str):
             raise InputError(
                 f"{self.name} has {self.width} column{'s' * (self.width != 1)}, and the one asked "
-                "for is not among them. Positions count from 0 in Python, from 1 in --columns."
+                "for is not among them. Positions count from 0 in Python, from 1 in flags."
             )
         have = (
             f"Its columns are {', '.join(map(shown, self.names[:20]))}."

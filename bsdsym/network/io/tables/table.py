@@ -46,7 +46,13 @@ class TextTable(Columns):
     def __len__(self) -> int:
         return len(self.lines)
 
-    def numbers(self, *choices: Column, counts: bool = False, gaps: bool = False) -> Floats:
+    def texts(self, column: Column) -> list[str]:
+        """Return the cells of a column, without the white space around them."""
+        return [cell.strip() for cell in self._cells[self.position(column)]]
+
+    def numbers(
+        self, *choices: Column, counts: bool = False, gaps: bool = False, remedy: str = ""
+    ) -> Floats:
         """Return a column of finite numbers.
 
         Args:
@@ -54,6 +60,7 @@ class TextTable(Columns):
                 read, and names come before positions.
             counts: Whether whole numbers are expected, which makes "7.840" ambiguous.
             gaps: Whether a cell that is empty, or says "NA" or the like, is read as NaN.
+            remedy: What to say after a cell that is not a number.
         """
         j = self.position(*choices)
         texts = dict.fromkeys(self._cells[j])
@@ -62,14 +69,17 @@ class TextTable(Columns):
         for text, value in values.items():
             if value is None:
                 what = f"{shown(text.strip())} is not a number" if text.strip() else "no value"
-                raise self.error(self._cells[j].index(text), j, f"{what}.")
+                raise self.error(self._cells[j].index(text), j, f"{what}. {remedy}".strip())
         return np.fromiter(map(values.__getitem__, self._cells[j]), np.float64, len(self))
 
     def error(self, row: int, column: int, message: str) -> InputError:
         """Make an error that names the file, the line of a row, and a column."""
+        return InputError(f"{self.where(row, column)}: {message}")
+
+    def where(self, row: int, column: int) -> str:
+        """Name the file, the line of a row, and a column."""
         name = self.names[column] if self.names else ""
-        place = f"line {self.lines[row]}, column {shown(name) if name else column + 1}"
-        return InputError(f"{self.name}, {place}: {message}")
+        return f"{self.name}, line {self.lines[row]}, column {shown(name) if name else column + 1}"
 
     def _values(self, j: int, texts: list[str], counts: bool) -> _Values:
         """Read distinct cells of a column, with the one decimal mark that fits them all."""

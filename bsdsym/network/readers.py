@@ -1,0 +1,66 @@
+"""Read a graph or a hypergraph from a file."""
+
+import os
+from collections.abc import Sequence
+from typing import Any
+
+from bsdsym.network.graph import Graph, graph_of
+from bsdsym.network.io.files import PathLike, open_text
+from bsdsym.network.io.graph_files import read_edges
+from bsdsym.network.io.tables import TableOptions
+from bsdsym.network.io.tables.reader import Column
+from bsdsym.network.listing import Keep
+
+
+def read_graph(
+    path: PathLike,
+    format: str | None = None,
+    *,
+    directed: bool = False,
+    weight: Column | None = None,
+    layer: Column | None = None,
+    repeats: str | None = None,
+    attributes: Any = None,
+    columns: Sequence[Column] | None = None,
+    header: bool | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    comments: str | None = None,
+    skip_rows: int | None = None,
+    encoding: str | None = None,
+    member: str | None = None,
+) -> Graph:
+    """Read a graph, which is simple and undirected unless it is asked to keep more.
+
+    Directions are dropped, repeated edges merged, self-loops removed (their nodes stay) and
+    weights ignored, and one warning says which of these happened. Whatever is not given is
+    worked out from the file. Where that would be a guess, the error names the option to set.
+
+    Args:
+        path: The file. It may be packed with gzip, bzip2, xz, zip or tar.
+        format: "edgelist", "adjlist", "matrix", "mtx", "gml", "graphml", "gexf" or "pajek".
+        directed: Whether each edge goes from its first node to its second, or from row to column.
+        weight: The name or position of the column of weights, or an attribute of the edges. True
+            takes the one called "weight", the only one there is, or the format's own.
+        layer: The same for the layer of each edge.
+        repeats: The weight of an edge that is listed several times, as in `Graph`. With "count"
+            it is the number of rows.
+        attributes: A table of nodes: a path, a DataFrame, or a dict {attribute: {node: value}}.
+        columns: The two columns of an edge list that hold the nodes, as names in any letter
+            case or as positions from 0.
+        header: Whether the first row of a table names its columns.
+        delimiter: The character between cells, or "tab" or "space".
+        decimal: The decimal mark of the weights in a table, "." or ",".
+        comments: The characters that start a comment line in a table. By default "#%".
+        skip_rows: How many lines to ignore at the top of a table.
+        encoding: The text encoding. UTF-8, UTF-16, UTF-32 and Latin-1 need not be named.
+        member: The file to read from an archive that holds several.
+
+    Raises:
+        InputError: If the file cannot be read, or could be read in two ways.
+    """
+    options = TableOptions(header, delimiter, decimal, comments, skip_rows)
+    keep = Keep(directed, weight, layer, repeats)
+    with open_text(path, encoding, member) as file:
+        raw = read_edges(file, format, options, columns, keep)
+    return graph_of(raw, os.path.basename(file.name), keep, attributes)
