@@ -20,7 +20,10 @@ from bsdsym.network import (
     power_law,
     read_degrees,
     read_graph,
+    read_groups,
+    read_network,
     regular,
+    structure,
 )
 from bsdsym.pipeline import solve
 from bsdsym.process import Mixture, MultiState, Process, k, m, read_process, t, z
@@ -79,11 +82,14 @@ __all__ = [
     "processes",
     "read_degrees",
     "read_graph",
+    "read_groups",
+    "read_network",
     "read_process",
     "regular",
     "simulate",
     "solve",
     "steady_states",
+    "structure",
     "sweep",
     "t",
     "threshold",

@@ -39,7 +39,7 @@ def run(args: Namespace) -> None:
         return
     if callable(network):
         raise InputError(
-            f"derive needs numbers in --degrees {args.degrees}. "
+            f"derive needs numbers in {args.degrees or args.network}. "
             "Leave the network out for equations that hold on any."
         )
     from bsdsym.theory.printing.equations import derive

@@ -7,7 +7,7 @@ from typing import Any
 
 from bsdsym.cli import options, output
 from bsdsym.cli.parser import group
-from bsdsym.cli.reading import network_from_args
+from bsdsym.cli.reading import source_of
 from bsdsym.errors import InputError
 from bsdsym.theory.registry import THEORIES
 
@@ -15,6 +15,8 @@ HELP = "summarise a network: its size, its moments, what was dropped, and its eq
 EXAMPLES = (
     "bsdsym network --graph contacts.csv",
     "bsdsym network --graph contacts.csv --columns person1,person2 --histogram --out degrees.csv",
+    "bsdsym network --graph flights.csv --directed --weight seats --layer airline",
+    "bsdsym network --graph contacts.csv --structure cliques --clique-size 4",
     "bsdsym network --degrees powerlaw:2.5:3:1000 --json",
     "bsdsym network --graph contacts.csv --process seir",
 )
@@ -34,21 +36,21 @@ def run(args: Namespace) -> None:
     """Write the summary."""
     from bsdsym.network import summary
 
-    if args.file is not None and (args.graph is not None or args.degrees is not None):
-        raise InputError("Give one network: a file, --graph or --degrees.")
+    if args.file is not None and source_of(args):
+        raise InputError("Give one network: a file, --graph, --groups, --degrees or --network.")
     if args.json and args.histogram:
         raise InputError("Give --json or --histogram. The JSON holds the histogram too.")
     process = options.process_from(args) if options.names_process(args) else None
-    if args.params and process is None:
-        raise InputError("-p goes with a process. Add --process NAME, --F and --R, or --rate.")
     graph = args.graph if args.file is None else args.file
-    network = network_from_args(Namespace(**{**vars(args), "graph": graph}))
-    if network is None:
-        raise InputError("Give a network: --degrees (such as poisson:5) or --graph FILE.")
+    network = options.network_from(Namespace(**{**vars(args), "graph": graph}))
+    params = options.params_from(args)
+    if callable(network):
+        network, params = _member(network, params, process)
+    if params and process is None:
+        raise InputError("-p goes with a process. Add --process NAME, --F and --R, or --rate.")
     if args.histogram:
         output.write_text(summary.histogram_csv(network), args)
         return
-    params = options.params_from(args)
     counts, smaller = (
         equation_counts(network, process, params),
         _reductions(network, process, params),
@@ -59,10 +61,22 @@ def run(args: Namespace) -> None:
         return
     rows = {
         "process": None if process is None else process.name or "your rates",
-        "equations": ", ".join(f"{theory} {size}" for theory, size in counts.items()),
+        "equations": ", ".join(f"{theory} {size}" for theory, size in counts.items())
+        or "too many for any theory: use simulate",
         "exact reduction": ", ".join(f"{a} is solved as {b}" for a, b in smaller.items()) or None,
     }
     output.write_text(summary.describe(network, rows), args)
+
+
+def _member(family: Any, params: dict[str, Any], process: Any) -> tuple[Any, dict[str, Any]]:
+    """The network at the values of its parameters, and the values that the process reads."""
+    for name in family.parameters:
+        if not isinstance(params.get(name), float):
+            raise InputError(
+                f"{family.spec} has the parameter {name}. Give it with -p {name}=NUMBER."
+            )
+    own = set(family.parameters).difference(process.parameters if process else ())
+    return family.at(params), {name: value for name, value in params.items() if name not in own}
 
 
 def equation_counts(network: Any, process: Any = None, params: Any = None) -> dict[str, int]:
@@ -71,7 +85,10 @@ def equation_counts(network: Any, process: Any = None, params: Any = None) -> di
     from bsdsym.process import Process
 
     problem = _bound(process or Process("F", "R"), network, params)
-    return cost.equation_counts(problem, any_rates=process is None)
+    counts = cost.equation_counts(problem, any_rates=process is None)
+    if any(size > 2 for pool in getattr(problem.network, "pools", ()) for size, _ in pool.sizes):
+        counts.pop("cascade", None)  # no rates have those equations on larger groups
+    return counts
 
 
 def _reductions(network: Any, process: Any, params: Any) -> dict[str, str]:

@@ -88,7 +88,7 @@ def params_from(args: Namespace) -> dict[str, Any]:
 
 
 def add_network(parser: ArgumentParser) -> None:
-    """Add --degrees, --graph and the flags that say how to read a file."""
+    """Add the flags that name a network, and those that say how to read a file."""
     add = group(parser, "network").add_mutually_exclusive_group().add_argument
     add(
         "--degrees",
@@ -97,22 +97,25 @@ def add_network(parser: ArgumentParser) -> None:
         "A name in place of a number, as in poisson:z, is a parameter",
     )
     add("--graph", metavar="FILE", help="an edge list, or another file that holds a graph")
+    add("--groups", metavar="FILE", help="a hypergraph: HIF, or one group a line")
+    add("--network", metavar="FILE", help="a TOML file with groups, layers, directions or weights")
     add_reader_arguments(parser)
 
 
 def network_from(args: Namespace, *, required: bool = True, symbolic: bool = False) -> Any:
-    """A `Graph`, a `Degrees`, a function of parameters, or None if none is given or required.
+    """A network, a function of parameters, or None if none is given or required.
 
     With `symbolic`, regular:z and poisson:z keep their degree as a symbol.
     """
-    from bsdsym.cli.family import NetworkFamily
+    from bsdsym.cli.family import with_symbols
 
-    if args.degrees is not None and (family := NetworkFamily.named_in(args.degrees)):
-        return family.symbolic() if symbolic else family
     network = network_from_args(args)
     if network is None and required:
-        raise InputError("Give a network: --degrees (such as poisson:5) or --graph FILE.")
-    return network
+        raise InputError(
+            "Give a network: --degrees (such as poisson:5), or a file with --graph, --groups or "
+            "--network."
+        )
+    return with_symbols(network) if symbolic else network
 
 
 def add_seed(parser: ArgumentParser, note: str = "") -> None:

@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from bsdsym.cli.parser import group
+from bsdsym.cli.reading import SOURCES
 from bsdsym.errors import InputError
 
 if TYPE_CHECKING:
     from bsdsym.results import Result
 
 _OUTPUTS = ("out", "save", "plot")
-_INPUTS = ("graph", "degrees", "process", "data", "file", "initial", "store")
+_INPUTS = (*SOURCES, "attributes", "process", "data", "file", "initial", "store")
 
 
 def add_output(parser: ArgumentParser, *, plot: bool = True, save: bool = True) -> None:

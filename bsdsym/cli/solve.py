@@ -5,6 +5,7 @@ from typing import Any
 
 from bsdsym.cli import options, output
 from bsdsym.cli.parser import group
+from bsdsym.cli.reading import source_of
 from bsdsym.errors import InputError
 
 HELP = "integrate a theory's equations, and print rho(t)"
@@ -36,7 +37,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     """Solve, and write the solution."""
-    if not (options.names_process(args) or args.degrees or args.graph or args.initial):
+    if not (options.names_process(args) or source_of(args) or args.initial):
         args = _example(args)
     start, t = start_from(args), options.times_from(args)
     process, network, params = options.problem_from(args)

@@ -12,7 +12,9 @@ from bsdsym.network.random_network import RandomNetwork
 
 if TYPE_CHECKING:
     from bsdsym.network.io.degree_files import read_degrees
-    from bsdsym.network.readers import read_graph
+    from bsdsym.network.network_files import read_network
+    from bsdsym.network.readers import read_graph, read_groups
+    from bsdsym.network.structures import structure
 
 __all__ = [
     "Degrees",
@@ -30,13 +32,22 @@ __all__ = [
     "power_law",
     "read_degrees",
     "read_graph",
+    "read_groups",
+    "read_network",
     "regular",
+    "structure",
 ]
 
-_READERS = {"read_degrees": "io.degree_files", "read_graph": "readers"}
+_ON_FIRST_USE = {
+    "read_degrees": "io.degree_files",
+    "read_graph": "readers",
+    "read_groups": "readers",
+    "read_network": "network_files",
+    "structure": "structures",
+}
 
 
 def __getattr__(name: str) -> object:
-    if name not in _READERS:
+    if name not in _ON_FIRST_USE:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_READERS[name]}"), name)
+    return getattr(import_module(f"{__name__}.{_ON_FIRST_USE[name]}"), name)

@@ -7,6 +7,7 @@ from typing import Any
 from bsdsym.network.graph import Graph, graph_of
 from bsdsym.network.io.files import PathLike, open_text
 from bsdsym.network.io.graph_files import read_edges
+from bsdsym.network.io.group_files import read_members
 from bsdsym.network.io.tables import TableOptions
 from bsdsym.network.io.tables.reader import Column
 from bsdsym.network.listing import Keep
@@ -63,4 +64,47 @@ def read_graph(
     keep = Keep(directed, weight, layer, repeats)
     with open_text(path, encoding, member) as file:
         raw = read_edges(file, format, options, columns, keep)
+    return graph_of(raw, os.path.basename(file.name), keep, attributes)
+
+
+def read_groups(
+    path: PathLike,
+    format: str | None = None,
+    *,
+    weight: Column | None = None,
+    layer: Column | None = None,
+    attributes: Any = None,
+    columns: Sequence[Column] | None = None,
+    header: bool | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    comments: str | None = None,
+    skip_rows: int | None = None,
+    encoding: str | None = None,
+    member: str | None = None,
+) -> Graph:
+    """Read a hypergraph. Groups that repeat, and groups of one, are kept.
+
+    Args:
+        path: The file. It may be packed with gzip, bzip2, xz, zip or tar.
+        format: "hif", or "lines" for one group a line.
+        weight: The attribute of HIF's edges, or the column, that holds the weight of each group.
+        layer: The same for the layer of each group.
+        attributes: A table of nodes: a path, a DataFrame, or a dict {attribute: {node: value}}.
+        columns: For a table with one membership a row, the columns of the group and of the node.
+        header: Whether the first row of a table names its columns.
+        delimiter: The character between cells, or "tab" or "space".
+        decimal: The decimal mark of the weights in a table, "." or ",".
+        comments: The characters that start a comment line in a table. By default "#%".
+        skip_rows: How many lines to ignore at the top of a table.
+        encoding: The text encoding. UTF-8, UTF-16, UTF-32 and Latin-1 need not be named.
+        member: The file to read from an archive that holds several.
+
+    Raises:
+        InputError: If the file cannot be read, or could be read in two ways.
+    """
+    options = TableOptions(header, delimiter, decimal, comments, skip_rows)
+    keep = Keep(weight=weight, layer=layer)
+    with open_text(path, encoding, member) as file:
+        raw = read_members(file, format, options, columns, keep)
     return graph_of(raw, os.path.basename(file.name), keep, attributes)

@@ -7,12 +7,15 @@ from typing import Any
 import numpy as np
 
 from bsdsym.arrays import Ints
-from bsdsym.network.convert import as_degrees
+from bsdsym.network.convert import as_degrees, as_network
 from bsdsym.network.degrees import Degrees
 from bsdsym.network.graph import Graph
+from bsdsym.network.random_network import Pool, RandomNetwork
+
+Network = Degrees | RandomNetwork | Graph
 
 
-def facts(network: Degrees | Graph) -> dict[str, Any]:
+def facts(network: Network) -> dict[str, Any]:
     """Return the summary as plain data. What a distribution does not say is None."""
     degrees = as_degrees(network)
     counts = _counts(degrees)
@@ -22,7 +25,7 @@ def facts(network: Degrees | Graph) -> dict[str, Any]:
         else sum(int(c) * int(k) ** n for k, c in zip(degrees.k, counts, strict=True))
         for n in (1, 2)
     ]
-    return {
+    data = {
         "label": degrees.label,
         "n_nodes": degrees.n_nodes,
         "n_edges": None if sums[0] is None or sums[0] % 2 else sums[0] // 2,
@@ -36,9 +39,77 @@ def facts(network: Degrees | Graph) -> dict[str, Any]:
         "k": degrees.k.tolist(),
         "p": degrees.p.tolist(),
     }
+    if isinstance(random := as_network(network), RandomNetwork):
+        data |= _structure(random)
+    if isinstance(network, Graph):
+        data["attributes"] = list(network.attributes)
+        counted = ("n_edges", "n_groups", "edges_by_layer", "groups_by_size")
+        data |= {name: getattr(network, name) for name in counted if network.tables}
+    return data
 
 
-def describe(network: Degrees | Graph, more: Mapping[str, Any]) -> str:
+def _structure(network: RandomNetwork) -> dict[str, Any]:
+    """The layers, and the range and the mean of the weights among the memberships."""
+    means = zip(network.row_means.tolist(), network.row_pools, strict=True)
+    pools = [(mean, pool) for mean, (pool, outgoing) in means if not outgoing]
+    layers = dict.fromkeys(pool.layer for pool in network.pools)
+    return {
+        "layers": [_layer(name, [p for p in pools if p[1].layer == name]) for name in layers],
+        "clustering": network.clustering,
+        "weight_error": network.weight_error,
+    }
+
+
+def _layer(name: str, pools: list[tuple[float, Pool]]) -> dict[str, Any]:
+    memberships: dict[int, float] = {}
+    for mean, pool in pools:
+        for size, share in pool.sizes:
+            memberships[size] = memberships.get(size, 0.0) + mean * share
+    weighted = [(mean, pool.weights) for mean, pool in pools if pool.weights and mean]
+    weights = None
+    if weighted:
+        values = np.concatenate([own.values for _, own in weighted])
+        shares = np.concatenate([mean * own.shares for mean, own in weighted])
+        weights = {
+            "min": float(values.min()),
+            "max": float(values.max()),
+            "mean": float(np.average(values, weights=shares)),
+            "distinct": len(np.unique(values)),
+        }
+    return {
+        "name": name,
+        "directed": pools[0][1].directed,
+        "mean": sum((size - 1) * mean for size, mean in memberships.items()),
+        "memberships": memberships,
+        "weights": weights,
+    }
+
+
+def _structure_rows(data: Mapping[str, Any]) -> dict[str, Any]:
+    rows, grouped = dict[str, Any](), False
+    for layer in data.get("layers", ()):
+        sizes, weights = list(layer["memberships"]), layer["weights"]
+        grouped |= max(sizes) > 2
+        kind = "edges" if sizes == [2] else f"groups of {', '.join(map(str, sizes))}"
+        if sizes == [2] and layer["name"] in data.get("edges_by_layer", ()):
+            kind = f"edges ({data['edges_by_layer'][layer['name']]})"
+        text = f"{'directed ' * layer['directed']}{kind}, mean degree {layer['mean']:.6g}"
+        if weights:
+            text += ", weights {min:g} to {max:g} ({distinct} distinct, mean {mean:.6g})".format(
+                **weights
+            )
+        rows[f"layer {layer['name']}" if layer["name"] else "structure"] = text
+    if set(by_size := data.get("groups_by_size", {})) - {2}:
+        rows["groups"] = data["n_groups"]
+        rows["groups by size"] = ", ".join(f"{size}: {n}" for size, n in by_size.items())
+    if grouped:
+        rows["clustering"] = f"{data['clustering']:.6g}"
+    if error := data.get("weight_error"):
+        rows["error of the bins"] = f"{error:.1%} of the weights (root mean square)"
+    return rows | {"node attributes": ", ".join(data.get("attributes", ())) or None}
+
+
+def describe(network: Network, more: Mapping[str, Any]) -> str:
     """Return the summary as text, with `more` rows at its end."""
     data = facts(network)
     rows = {
@@ -53,13 +124,14 @@ def describe(network: Degrees | Graph, more: Mapping[str, Any]) -> str:
         "mean of k^2": f"{data['moments']['2']:.8g}",
         "mean of k^3": f"{data['moments']['3']:.8g}",
         "sum of k^2": data["sum_k2"],
+        **_structure_rows(data),
         "dropped": network.dropped if isinstance(network, Graph) else None,
         **more,
     }
-    return "\n".join(f"{name:<18}{value}" for name, value in rows.items() if value is not None)
+    return "\n".join(f"{name:<17} {value}" for name, value in rows.items() if value is not None)
 
 
-def histogram_csv(network: Degrees | Graph) -> str:
+def histogram_csv(network: Network) -> str:
     """Return the degrees with their counts, or their probabilities, as `read_degrees` reads."""
     degrees = as_degrees(network)
     counts = _counts(degrees)

@@ -41,3 +41,17 @@ def edges():
         }
 
     return edges
+
+
+@pytest.fixture(scope="session")
+def contents():
+    """The weight of each edge or group of a graph, by its layer and its members."""
+
+    def contents(graph):
+        return {
+            (layer or "", *group): weight
+            for layer in graph.layers or [None]
+            for group, weight in zip(graph.groups(layer), graph.weights(layer), strict=True)
+        }
+
+    return contents

@@ -61,3 +61,13 @@ def test_a_reduced_solution_of_version_2_still_gives_the_full_state():
     assert stored.rho == pytest.approx(full.rho, abs=1e-7)
     assert stored.state.theory == "ame"
     assert stored.state.y == pytest.approx(full.state.y, abs=1e-7)
+
+
+def test_a_network_file_of_version_1_opens():
+    layers = {
+        "home": bs.Groups({1: 0.3, 2: 0.3, 4: 0.4}),
+        "work": bs.Weighted(bs.poisson(2, k_max=8), {1: 0.75, 2.5: 0.25}),
+        "follows": bs.Directed(bs.regular(1), {0: 0.5, 2: 0.5}),
+    }
+    network = bs.read_network(FOLDER / "network.toml")
+    assert (network, network.label) == (bs.Layers(layers), "town")

@@ -14,6 +14,11 @@ _TARGET = re.compile(
     f"|followee){_SUFFIX}|(?:{_NODE}(?:id)?|v|name)[2bj](?:id)?"
 )
 
+_GROUP = re.compile(
+    "(?:group|household|hh|family|class|team|(?:hyper)?edge|simplex)(?:id|name|no)?"
+)
+MEMBER = re.compile(f"(?:{_NODE}|member|source|target|from|to)s?(?:id|name)?[0-9]*")
+
 DEGREE = re.compile("(?:node|total)?(?:k|deg|degrees?)k?")
 COUNT = re.compile(
     "(?:node)?counts?|nk?|nodes|vertices|(?:n|no|num|number)(?:of)?(?:nodes|vertices)?"
@@ -45,6 +50,11 @@ def edge_columns(keys: Sequence[str]) -> tuple[int, int] | None:
             [j for j in side if keys[j] not in ("start", "end")] for side in (sources, targets)
         )
     return (sources[0], targets[0]) if sources and targets else None
+
+
+def names_groups(keys: Sequence[str]) -> bool:
+    """Tell whether a header has a column for the name of a group."""
+    return bool(matching(_GROUP, keys))
 
 
 def is_histogram(keys: Sequence[str]) -> bool:

@@ -6,7 +6,7 @@ The hash table here is probed for a whole block of labels at once, and compares 
 
 import re
 import unicodedata
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from contextlib import suppress
 from decimal import Decimal
 from functools import reduce
@@ -14,6 +14,7 @@ from functools import reduce
 import numpy as np
 from numpy.typing import NDArray
 
+from bsdsym.arrays import Ints
 from bsdsym.network.io.tables.blocks import Spans
 
 Numbers = NDArray[np.int32]
@@ -168,6 +169,20 @@ def ordered_nodes(ends: Numbers, texts: list[str]) -> tuple[Numbers, Sequence[Ha
     merged: dict[Hashable, int] = {}
     position[order] = [merged.setdefault(label, len(merged)) for label in in_order]
     return position.take(ends), tuple(merged)
+
+
+def numbered_rows(rows: Iterable[list[str]]) -> tuple[Numbers, Ints, Sequence[Hashable]]:
+    """The nodes of rows of any length, one after another, the length of each, and the labels."""
+    numbering, parts, sizes, cells = Numbering(), [], [], list[str]()
+    for row in rows:
+        sizes.append(len(row))
+        cells += row
+        if len(cells) > 2**16:
+            parts.append(numbering.add(Spans.of(cells)))
+            cells = []
+    nodes = np.concatenate([*parts, numbering.add(Spans.of(cells))])
+    nodes, labels = ordered_nodes(nodes, numbering.texts()) if len(nodes) else (nodes, ())
+    return nodes, np.array(sizes, np.int64), labels
 
 
 def _narrow(match: re.Match[str]) -> str:

@@ -1,7 +1,7 @@
 """Edge lists and adjacency lists."""
 
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -14,8 +14,7 @@ from bsdsym.network.io import headers
 from bsdsym.network.io.edge_columns import EdgeColumns, edge_columns
 from bsdsym.network.io.edge_values import column_values, dict_values, ends_in_dicts
 from bsdsym.network.io.files import option, shown
-from bsdsym.network.io.labels import Numbering, Numbers, ordered_nodes
-from bsdsym.network.io.tables.blocks import Spans
+from bsdsym.network.io.labels import Numbering, Numbers, numbered_rows, ordered_nodes
 from bsdsym.network.io.tables.layout import column_key
 from bsdsym.network.io.tables.numerals import is_number
 from bsdsym.network.io.tables.reader import Column, TableReader
@@ -23,7 +22,7 @@ from bsdsym.network.io.tables.table import TextTable
 from bsdsym.network.listing import PLAIN, Keep, RawEdges
 
 _KONECT = re.compile(r"%\s*(sym|asym|bip)\s+\w+\s*")
-_MISSING = re.compile(r"na|n/a|nan|null|none|-?inf(inity)?|-|\?|#[\w/]+[!?]?", re.I)
+MISSING = re.compile(r"na|n/a|nan|null|none|-?inf(inity)?|-|\?|#[\w/]+[!?]?", re.I)
 _BYTES_AN_EDGE = 64
 _MOST_TYPED_LABELS = 10**5
 _NO_HEADER = option("header", False)
@@ -72,22 +71,16 @@ def read_edge_list(table: TableReader, columns: Sequence[Column] | None, keep: K
 
 def read_adjacency_list(table: TableReader) -> RawEdges:
     """Read rows that each hold a node and then its neighbours."""
-    numbering, parts, sizes, cells = Numbering(), [], [], list[str]()
-    for row in table.rows():
-        if not row.cells[0]:
-            raise table.file.error("the first cell, which names the node, is empty.", row.line)
-        found = [row.cells[0].removesuffix(":"), *filter(None, row.cells[1:])]
-        sizes.append(len(found))
-        cells += found
-        if len(cells) > 2**16:
-            parts.append(numbering.add(Spans.of(cells)))
-            cells = []
-    parts.append(numbering.add(Spans.of(cells)))
-    nodes, labels = ordered_nodes(np.concatenate(parts), numbering.texts())
+
+    def rows() -> Iterator[list[str]]:
+        for line, (node, *others) in table.rows():
+            if not node:
+                raise table.file.error("the first cell, which names the node, is empty.", line)
+            yield [node.removesuffix(":"), *filter(None, others)]
+
+    nodes, sizes, labels = numbered_rows(rows())
     starts = np.cumsum(sizes) - sizes
-    return RawEdges(
-        np.repeat(nodes[starts], np.array(sizes) - 1), np.delete(nodes, starts), labels=labels
-    )
+    return RawEdges(np.repeat(nodes[starts], sizes - 1), np.delete(nodes, starts), labels=labels)
 
 
 def _check_guess(table: TableReader, konect: bool, free: list[int]) -> None:
@@ -221,7 +214,7 @@ def _check_strays(
                 return
     for position in strays if len(labels) - len(strays) > 2 else ():
         label, rows = str(labels[position]), np.flatnonzero(ends == position) // 2
-        if _MISSING.fullmatch(label) or (len(rows) == 1 and rows[0] in (0, len(ends) // 2 - 1)):
+        if MISSING.fullmatch(label) or (len(rows) == 1 and rows[0] in (0, len(ends) // 2 - 1)):
             raise _error_at(
                 table,
                 wanted,

@@ -1,0 +1,75 @@
+"""The Hypergraph Interchange Format: JSON that lists which node is in which group."""
+
+import json
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+
+from bsdsym.network.io.files import TextFile, shown
+from bsdsym.network.listing import Keep, RawGroups, by_attribute, kept_attributes
+
+
+def read_hif(file: TextFile, keep: Keep) -> RawGroups:
+    """Read nodes and groups in the order in which they are declared, or else first appear."""
+    document = _document(file)
+    nodes, groups = _declared(file, document, "node"), _declared(file, document, "edge")
+    position = {node: i for i, node in enumerate(nodes)}
+    members: dict[Hashable, list[int]] = {group: [] for group in groups}
+    incidences = _entries(file, document, "incidences", "edge", "node")
+    for entry in incidences:
+        node = position.setdefault(entry["node"], len(position))
+        members.setdefault(entry["edge"], []).append(node)
+    names = list(members)
+    records = [groups.get(name, {}) for name in names]
+
+    def where(i: int) -> str:
+        return f"{file.name}, group {names[i]!r}"
+
+    return RawGroups(
+        np.array([node for group in members.values() for node in group], np.int32),
+        np.array(list(map(len, members.values())), np.int64),
+        labels=tuple(position),
+        directed=document.get("network-type") == "directed",
+        weighted=any(record.get("weight", 1) != 1 for record in records),
+        attributes=by_attribute([nodes.get(node, {}) for node in position]),
+        **kept_attributes(records, keep, file.name, where),
+    )
+
+
+def _document(file: TextFile) -> dict[str, Any]:
+    try:
+        document = json.loads("".join(file.chunks()))
+    except json.JSONDecodeError as error:
+        raise file.error(f"the JSON is damaged or cut short: {error.msg}.", error.lineno) from None
+    except (RecursionError, ValueError):
+        raise file.error("the JSON is nested too deeply, or has too long a number.") from None
+    if not isinstance(document, dict) or "incidences" not in document:
+        raise file.error(
+            'this JSON is not HIF, which has a list "incidences". If it lists groups in another '
+            "way, load it with json and pass them to Graph.from_groups."
+        )
+    return document
+
+
+def _entries(file: TextFile, document: dict[str, Any], name: str, *keys: str) -> list[Any]:
+    entries = document.get(name, [])
+    for entry in entries if isinstance(entries, list) else [None]:
+        if not isinstance(entry, dict) or not all(type(entry.get(k)) in (str, int) for k in keys):
+            raise file.error(
+                f'"{name}" must list objects with {" and ".join(map(json.dumps, keys))} as text '
+                f"or a whole number, but it has {shown(json.dumps(entry or entries))}."
+            )
+    return list(entries)
+
+
+def _declared(file: TextFile, document: dict[str, Any], kind: str) -> dict[Hashable, Any]:
+    """The attributes of each node or group, among them its weight."""
+    found: dict[Hashable, Any] = {}
+    for entry in _entries(file, document, f"{kind}s", kind):
+        attributes = entry.get("attrs") or {}
+        if not isinstance(attributes, dict):
+            raise file.error(f'the "attrs" of {shown(entry[kind])} must be an object.')
+        weight = {"weight": entry["weight"]} if "weight" in entry else {}
+        found.setdefault(entry[kind], {}).update(attributes | weight)
+    return found

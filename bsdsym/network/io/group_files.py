@@ -1,0 +1,153 @@
+"""List the groups of a file: HIF, one group a line, or one membership a line."""
+
+import re
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from bsdsym.errors import InputError
+from bsdsym.network.io import headers
+from bsdsym.network.io.edge_columns import value_columns
+from bsdsym.network.io.edge_values import column_values
+from bsdsym.network.io.files import TextFile, option, shown
+from bsdsym.network.io.formats.edgelist import MISSING, check_comments, warn_of_lookalikes
+from bsdsym.network.io.formats.hif import read_hif
+from bsdsym.network.io.graph_files import detected_format
+from bsdsym.network.io.labels import numbered_rows, tidy_labels
+from bsdsym.network.io.tables import TableOptions, TableReader, TextTable
+from bsdsym.network.io.tables.cells import is_comment
+from bsdsym.network.io.tables.layout import column_key
+from bsdsym.network.io.tables.numerals import is_number
+from bsdsym.network.io.tables.options import WHITESPACE
+from bsdsym.network.io.tables.reader import Column, listed_columns, recogniser
+from bsdsym.network.listing import Keep, Layering, RawGroups
+
+FORMATS = ("hif", "lines")
+_JSON = re.compile(r'\s*(\{\s*["}]|\[\s*[\[{])')
+
+
+def read_members(
+    file: TextFile, format: str | None, options: TableOptions, columns: Any, keep: Keep
+) -> RawGroups:
+    """List the groups of a file, in the format that is named or else in the one that it has."""
+    if format is not None and (format := str(format).lower()) not in FORMATS:
+        raise InputError(f"Unknown format {format!r} of groups. Choose from {', '.join(FORMATS)}.")
+    if format == "hif" or (format is None and (_JSON.match(file.head()) or file.suffix == ".json")):
+        if options != TableOptions() or columns is not None:
+            raise file.error("this is HIF, so leave out the options that apply to tables.")
+        return read_hif(file, keep)
+    if format is None and (other := detected_format(file)) not in (None, "adjlist"):
+        raise file.error(f"this is a graph, in the format {other}. Use read_graph (--graph).")
+    keep = replace(keep, weight="weight") if keep.weight is True else keep
+    if (wanted := listed_columns(columns)) is not None:
+        table = TableReader(file, options, recogniser(wanted, headers.names_groups))
+        return _memberships(table, wanted, keep)
+    return _lines(_line_reader(file, options, keep), keep)
+
+
+def _line_reader(file: TextFile, options: TableOptions, keep: Keep) -> TableReader:
+    """Rows differ in length, so neither titles nor a header can be told by their shape."""
+    named = isinstance(keep.weight, str) or isinstance(keep.layer, str)
+    header = named or keep.layer is True
+    stated = replace(options, header=header if options.header is None else options.header)
+    table = TableReader(file, stated, titles=False)
+    if options.delimiter is None and table.layout.delimiter == WHITESPACE:
+        # Groups of one have no delimiter, and may be most of the lines.
+        lines = islice(file.lines(), table.layout.sample[0].line - 1, 10**4)
+        text = "\n".join(line for _, line in lines if not is_comment(line, table.layout.comments))
+        if keep.weight is not None:
+            text = re.sub(r"(?<!\S)\d+,\d+(?=[ \t]\w)|(?<=\w[ \t])\d+,\d+(?!\S)", "", text)
+        if marks := [mark for mark in ";,|" if mark in text]:
+            table = TableReader(file, replace(stated, delimiter=marks[0]), titles=False)
+    table.options = options
+    return table
+
+
+def _lines(table: TableReader, keep: Keep) -> RawGroups:
+    weight, layer = value_columns(table, keep)
+    _refuse_other_tables(table)
+    rows = (
+        [cell for j, cell in enumerate(row.cells) if cell and j != weight and j != layer]
+        for row in table.rows()
+    )
+    members, sizes, labels = numbered_rows(rows)
+    if not len(members):
+        raise table.file.error("no row has a member beside its weight and layer.")
+    if isinstance(labels[0], str):
+        check_comments(table)
+        _refuse_strays(table, labels)
+        warn_of_lookalikes(table, labels)
+    return RawGroups(members, sizes, labels=labels, **column_values(table, weight, layer))
+
+
+def _refuse_other_tables(table: TableReader) -> None:
+    first = table.layout.sample[0]
+    cells = list(table.names or first.cells)
+    keys = list(map(column_key, cells))
+    if table.options.header is False:
+        return
+    if len(keys) > 1 and headers.names_groups(keys):
+        raise table.file.error(
+            f"{shown(table.layout.delimiter.join(cells))} has a column that names groups. If each "
+            f"row is one membership, name the group's and the node's, as in "
+            f"{option('columns', (0, 1))}. If each row is a group, remove that column."
+        )
+    if table.names is None and all(map(headers.MEMBER.fullmatch, keys)):
+        others = {cell for row in table.layout.sample[1:] for cell in row.cells}
+        if not any(headers.MEMBER.fullmatch(column_key(cell)) for cell in others):
+            raise table.file.error(
+                f"is {shown(table.layout.delimiter.join(cells))} a header or a group? Say "
+                f"{option('header', True)} or {option('header', False)}.",
+                first.line,
+            )
+
+
+def _refuse_strays(table: TableReader, labels: Sequence[Hashable]) -> None:
+    """Among numbered nodes, "NA" is a gap, and words in the first or last rows are a caption."""
+    words = {str(label) for label in labels if not is_number(str(label))}
+    if table.options.header is False or len(words) == len(labels):
+        return
+    rows = [(row, not words.isdisjoint(row.cells)) for row in table.rows()]
+    numeric = [i for i, (_, wordy) in enumerate(rows) if not wordy]
+    inner = (row.cells for row, _ in rows[numeric[0] : numeric[-1]]) if numeric else [words]
+    if any(c in words and not MISSING.fullmatch(c) for cells in inner for c in cells):
+        return
+    for row in (row for row, wordy in rows if wordy and 2 * len(numeric) >= len(rows)):
+        raise table.file.error(
+            f"the nodes are numbers, but {shown(next(c for c in row.cells if c in words))} is not. "
+            f"Remove it, or at the top say {option('header', True)} or skip_rows= (--skip-rows). "
+            f"If it is a node, say {option('header', False)}.",
+            row.line,
+        )
+
+
+def _memberships(reader: TableReader, columns: Sequence[Column], keep: Keep) -> RawGroups:
+    """Each row names a group and one of its members."""
+    wanted = [reader.position(column) for column in columns]
+    if len(wanted) != 2 or wanted[0] == wanted[1]:
+        raise InputError(f"columns must be the group's and the node's, not {tuple(columns)!r}.")
+    weight, layer = value_columns(reader, keep)
+    table = TextTable(reader, wanted, ragged=True)
+    names, nodes = map(table.texts, wanted)
+    for j, cells in zip(wanted, (names, nodes), strict=True):
+        if "" in cells:
+            raise table.error(cells.index(""), j, "no value. Fill it in or remove the row.")
+    values = column_values(reader, weight, layer)
+    layers = values.get("layers") or Layering(np.zeros(len(names), np.int64), ())
+    # Each layer may number its groups afresh.
+    number: dict[Any, int] = {}
+    keys = zip(layers.codes.tolist(), tidy_labels(names), strict=True)
+    groups = np.array([number.setdefault(key, len(number)) for key in keys])
+    firsts = np.unique(groups, return_index=True)[1]
+    if weight is not None:
+        for row in np.flatnonzero(values["weights"] != values["weights"][firsts][groups]).tolist():
+            raise table.error(row, weight, "an earlier row gave this group another weight.")
+        values["weights"] = values["weights"][firsts]
+    if layer is not None:
+        values["layers"] = Layering(layers.codes[firsts], layers.names)
+    members, _, labels = numbered_rows([nodes])
+    in_order = members[groups.argsort(kind="stable")]
+    return RawGroups(in_order, np.bincount(groups), labels=labels, **values)
