@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, reduce
 from types import MappingProxyType
 from typing import Any
 
@@ -290,7 +290,7 @@ def _assembled(
     """Wrap either an adjacency or some tables."""
     graph = object.__new__(Graph)
     if tables:
-        node_degrees = np.sum([table.neighbours(len(labels)) for table in tables], axis=0)
+        node_degrees = reduce(np.add, (table.neighbours(len(labels)) for table in tables))
         n_edges = sum(len(table.members) for table in tables if table.size == 2)
     else:
         node_degrees, n_edges = np.diff(indptr), len(indices) // 2

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bsdsym.arrays import Floats, Ints
+from bsdsym.limits import require_memory
 from bsdsym.network.random_network import Pool, RandomNetwork
 from bsdsym.network.vectors import Joint
 from bsdsym.network.weights import Weights
@@ -54,6 +55,9 @@ def random_network_of(
             pools.append(Pool(table.layer, ((table.size, 1.0),), table.directed, weights))
             ends = members.T[::-1] if table.directed else [members.ravel()]
             rows += [np.bincount(nodes, minlength=n_nodes) for nodes in ends]
+            if len(rows) % 64 < len(ends):
+                what = f"{label}, with over {len(rows) - 1} layers, sizes and weights,"
+                require_memory(32 * len(rows) * n_nodes, what, "Merge some of its layers.")
     return RandomNetwork.assembled(pools, [Joint.counted(np.array(rows))], label)
 
 

@@ -2,6 +2,7 @@ import gzip
 import io
 import zipfile
 from contextlib import suppress
+from functools import partial
 
 import pytest
 from hypothesis import given, settings
@@ -52,6 +53,7 @@ OPTIONS = {
     "encoding": st.sampled_from(["utf-8", "utf-16", "latin-1", "utf-7"]),
 }
 COLUMNS = st.lists(st.integers(-1, 3) | st.sampled_from(["k", "source", "a", ""]), max_size=3)
+VALUES = st.sampled_from([None, None, True, 0, 2, "weight"])
 
 
 @st.composite
@@ -83,6 +85,20 @@ def test_read_graph_gives_a_simple_graph_or_an_input_error(path, edges, content,
         graph = bs.read_graph(path, **options)
         assert len(set(graph.labels)) == graph.n_nodes > 0
         assert [len(edge) for edge in edges(graph)] == [2] * graph.n_edges
+
+
+@settings(max_examples=300)
+@given(files(), st.sampled_from(["undirected", "directed", "groups"]), VALUES, VALUES)
+def test_keeping_more_gives_a_sound_graph_or_an_input_error(path, content, kind, weight, layer):
+    path.write_bytes(content)
+    read = (
+        bs.read_groups if kind == "groups" else partial(bs.read_graph, directed=kind == "directed")
+    )
+    with suppress(bs.InputError):
+        graph = read(path, weight=weight, layer=layer)
+        assert all(len(set(group)) == len(group) for group in graph.groups())
+        assert len(graph.weights()) == graph.n_groups and (graph.weights() >= 0).all()
+        assert bs.structure(graph, "degrees").mean == pytest.approx(graph.degrees.mean)
 
 
 @settings(max_examples=400)

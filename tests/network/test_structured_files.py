@@ -110,6 +110,10 @@ def test_defaults_and_mixed_directions(read, contents):
     assert read("1 2 3\n2 3\n", format="adjlist", directed=True).node_degrees.tolist() == [0, 1, 2]
 
 
+def test_a_layer_that_is_not_kept_is_not_taken_for_nodes(read, contents):
+    assert contents(read("layer,u,v,w\n7,1,2,3\n8,1,2,4\n", weight="w")) == {("", 1, 2): 7}
+
+
 def test_partitions_are_attributes(read):
     text = "*Vertices 2\n*Edges\n1 2\n*Partition sex.clu\n*Vertices 2\n2\n1\n*Vector age\n"
     graph = read(text + "*Vertices 2\n0.5\n9\n")
@@ -217,11 +221,26 @@ def test_hif(write, contents):
         ("2 a b\n-1 b c\n", {"weight": 0}, "line 2.*negative"),
         ("g,n,w\n1,a,1\n1,b,2\n", {"columns": ("g", "n"), "weight": "w"}, "another weight"),
         ("*Vertices 2\n*Edges\n1 2\n", {}, "read_graph"),
+        ("home,who\n1,a\nNA,b\n2,c\n", {"columns": ("home", "who")}, "line 3.*no value"),
     ],
 )
 def test_bad_files_of_groups(write, text, options, message):
     with pytest.raises(bs.InputError, match=message):
         bs.read_groups(write(text), **options)
+
+
+@pytest.mark.parametrize(
+    ("reader", "text", "options", "message"),
+    [
+        (bs.read_groups, "Our teams\n\nann,bo\ncy,dee\n", {}, "line 1.*title"),
+        (bs.read_groups, "chair,clerk\nann,bo\nbo,cy,ann\n", {}, "line 1.*header"),
+        (bs.read_groups, "home,person\nx,a\nNA,b\n", {"columns": (0, 1)}, "'NA' was read as a"),
+        (bs.read_graph, "1 2 work\n2 3 Work\n", {"layer": 2}, "different layers"),
+    ],
+)
+def test_doubtful_files_are_read_with_a_warning(write, reader, text, options, message):
+    with pytest.warns(bs.BsdsymWarning, match=message):
+        reader(write(text), **options)
 
 
 PUBLISHED = {

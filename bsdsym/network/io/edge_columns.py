@@ -8,7 +8,7 @@ from bsdsym.network.io import headers
 from bsdsym.network.io.files import option
 from bsdsym.network.io.tables.layout import column_key
 from bsdsym.network.io.tables.reader import Column, Columns, listed_columns
-from bsdsym.network.listing import Keep
+from bsdsym.network.listing import PLAIN, Keep
 
 
 class EdgeColumns(NamedTuple):
@@ -52,6 +52,8 @@ def edge_columns(
         free = [j for j in range(table.width) if j not in (weight, layer)]
         if table.names is not None and (table.width > 2 or "" in keys or "weight" in keys):
             free = [j for j in free if not headers.ATTRIBUTE.fullmatch(keys[j])]
+        if keep != PLAIN and len(free) > 2:
+            free = [j for j in free if keys[j] not in ("layer", "layerid")]
         check(free)
         ends = free[:2]
         # In "layer, node, node, weight", naming only the weight leaves three columns for two ends.

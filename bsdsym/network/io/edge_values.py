@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from bsdsym.network.io.labels import tidy_labels
+from bsdsym.network.io.labels import tidy_labels, warn_of_lookalikes
 from bsdsym.network.io.tables import TableReader, TextTable
 from bsdsym.network.io.tables.cells import ATTRIBUTES
 from bsdsym.network.listing import (
@@ -31,6 +31,7 @@ def column_values(reader: TableReader, weight: int | None, layer: int | None) ->
     if layer is not None:
         names = _tidy(table.texts(layer))
         found["layers"] = checked_layers(names, lambda row: table.where(row, layer))
+        warn_of_lookalikes(table.name, found["layers"].names, "layers")
     return found
 
 

@@ -8,15 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from bsdsym.errors import InputError
+from bsdsym.arrays import Ints
+from bsdsym.errors import InputError, warn
 from bsdsym.network.io import headers
 from bsdsym.network.io.edge_columns import value_columns
 from bsdsym.network.io.edge_values import column_values
 from bsdsym.network.io.files import TextFile, option, shown
-from bsdsym.network.io.formats.edgelist import MISSING, check_comments, warn_of_lookalikes
+from bsdsym.network.io.formats.edgelist import MISSING, check_comments
 from bsdsym.network.io.formats.hif import read_hif
 from bsdsym.network.io.graph_files import detected_format
-from bsdsym.network.io.labels import numbered_rows, tidy_labels
+from bsdsym.network.io.labels import Numbers, numbered_rows, tidy_labels, warn_of_lookalikes
 from bsdsym.network.io.tables import TableOptions, TableReader, TextTable
 from bsdsym.network.io.tables.cells import is_comment
 from bsdsym.network.io.tables.layout import column_key
@@ -43,9 +44,14 @@ def read_members(
         raise file.error(f"this is a graph, in the format {other}. Use read_graph (--graph).")
     keep = replace(keep, weight="weight") if keep.weight is True else keep
     if (wanted := listed_columns(columns)) is not None:
-        table = TableReader(file, options, recogniser(wanted, headers.names_groups))
+        table = TableReader(file, options, recogniser(wanted, _is_header))
         return _memberships(table, wanted, keep)
     return _lines(_line_reader(file, options, keep), keep)
+
+
+def _is_header(keys: Sequence[str]) -> bool:
+    plain = [key for key in keys if key.isalpha()]  # "person1" may well be a node
+    return headers.names_groups(keys) or bool(headers.matching(headers.MEMBER, plain))
 
 
 def _line_reader(file: TextFile, options: TableOptions, keep: Keep) -> TableReader:
@@ -79,7 +85,8 @@ def _lines(table: TableReader, keep: Keep) -> RawGroups:
     if isinstance(labels[0], str):
         check_comments(table)
         _refuse_strays(table, labels)
-        warn_of_lookalikes(table, labels)
+        _warn_of_title(table, members, sizes)
+        warn_of_lookalikes(table.name, labels)
     return RawGroups(members, sizes, labels=labels, **column_values(table, weight, layer))
 
 
@@ -124,6 +131,33 @@ def _refuse_strays(table: TableReader, labels: Sequence[Hashable]) -> None:
         )
 
 
+def _warn_of_title(table: TableReader, members: Numbers, sizes: Ints) -> None:
+    """Text cannot be told from a member, but a title or a header is unlike the rows below it."""
+    if table.options.header is not None or table.names is not None or len(sizes) < 3:
+        return
+    first, second = table.layout.sample[:2]
+    shared = np.bincount(members)[members] > 1
+    set_apart = second.line > first.line + 1 or (sizes[0] == 1 and 1 not in sizes[1:])
+    if not shared[: sizes[0]].any() and (set_apart or shared.mean() > 0.5):
+        warn(
+            f"{table.file.where(first.line)}: {shown(table.layout.delimiter.join(first.cells))} "
+            "was read as a group, but it is in no other. If it is a title or a header, say "
+            f"{option('header', True)}, and if not, {option('header', False)}."
+        )
+
+
+def _require_names(table: TextTable, column: int) -> list[str]:
+    """The cells of a column. Rows with a gap such as "NA" must not pass for one group or node."""
+    cells = table.texts(column)
+    distinct = dict.fromkeys(cells)
+    gaps = [cell for cell in distinct if not cell or MISSING.fullmatch(cell)]
+    if gaps and ("" in gaps or sum(map(is_number, distinct)) + len(gaps) == len(distinct)):
+        raise table.error(cells.index(gaps[0]), column, "no value. Fill it in or remove the row.")
+    if gaps:
+        warn(f"{table.where(cells.index(gaps[0]), column)}: {shown(gaps[0])} was read as a name.")
+    return cells
+
+
 def _memberships(reader: TableReader, columns: Sequence[Column], keep: Keep) -> RawGroups:
     """Each row names a group and one of its members."""
     wanted = [reader.position(column) for column in columns]
@@ -131,10 +165,7 @@ def _memberships(reader: TableReader, columns: Sequence[Column], keep: Keep) -> 
         raise InputError(f"columns must be the group's and the node's, not {tuple(columns)!r}.")
     weight, layer = value_columns(reader, keep)
     table = TextTable(reader, wanted, ragged=True)
-    names, nodes = map(table.texts, wanted)
-    for j, cells in zip(wanted, (names, nodes), strict=True):
-        if "" in cells:
-            raise table.error(cells.index(""), j, "no value. Fill it in or remove the row.")
+    names, nodes = (_require_names(table, j) for j in wanted)
     values = column_values(reader, weight, layer)
     layers = values.get("layers") or Layering(np.zeros(len(names), np.int64), ())
     # Each layer may number its groups afresh.

@@ -15,6 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bsdsym.arrays import Ints
+from bsdsym.errors import warn
+from bsdsym.network.io.files import shown
 from bsdsym.network.io.tables.blocks import Spans
 
 Numbers = NDArray[np.int32]
@@ -22,6 +24,7 @@ _Words = NDArray[np.uint64]
 
 _MAX_WORDS = 8
 _ALIAS = 8
+_MOST_TYPED_LABELS = 10**5
 _MASKS = np.array([2 ** (8 * n) - 1 for n in range(9)], dtype=np.uint64)
 _ODD = np.uint64(0x9E3779B97F4A7C15)
 _FULL_WIDTH = re.compile("[\uff01-\uff5e]+")
@@ -183,6 +186,19 @@ def numbered_rows(rows: Iterable[list[str]]) -> tuple[Numbers, Ints, Sequence[Ha
     nodes = np.concatenate([*parts, numbering.add(Spans.of(cells))])
     nodes, labels = ordered_nodes(nodes, numbering.texts()) if len(nodes) else (nodes, ())
     return nodes, np.array(sizes, np.int64), labels
+
+
+def warn_of_lookalikes(name: str, labels: Sequence[Hashable], what: str = "nodes") -> None:
+    """In a file small enough to have been typed, "Bob", "bob" and "Bob." may be one node."""
+    seen: dict[str, Hashable] = {}
+    for label in labels if len(labels) <= _MOST_TYPED_LABELS else ():
+        other = seen.setdefault(str(label).casefold().removesuffix("."), label)
+        if other != label:
+            warn(
+                f"In {name}, labels such as {shown(other)} and {shown(label)} differ only in "
+                f"letter case or a final point. They were kept as different {what}."
+            )
+            return
 
 
 def _narrow(match: re.Match[str]) -> str:

@@ -8,13 +8,19 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from bsdsym.errors import InputError, warn
+from bsdsym.errors import InputError
 from bsdsym.limits import require_memory
 from bsdsym.network.io import headers
 from bsdsym.network.io.edge_columns import EdgeColumns, edge_columns
 from bsdsym.network.io.edge_values import column_values, dict_values, ends_in_dicts
 from bsdsym.network.io.files import option, shown
-from bsdsym.network.io.labels import Numbering, Numbers, numbered_rows, ordered_nodes
+from bsdsym.network.io.labels import (
+    Numbering,
+    Numbers,
+    numbered_rows,
+    ordered_nodes,
+    warn_of_lookalikes,
+)
 from bsdsym.network.io.tables.layout import column_key
 from bsdsym.network.io.tables.numerals import is_number
 from bsdsym.network.io.tables.reader import Column, TableReader
@@ -24,7 +30,6 @@ from bsdsym.network.listing import PLAIN, Keep, RawEdges
 _KONECT = re.compile(r"%\s*(sym|asym|bip)\s+\w+\s*")
 MISSING = re.compile(r"na|n/a|nan|null|none|-?inf(inity)?|-|\?|#[\w/]+[!?]?", re.I)
 _BYTES_AN_EDGE = 64
-_MOST_TYPED_LABELS = 10**5
 _NO_HEADER = option("header", False)
 
 
@@ -52,7 +57,7 @@ def read_edge_list(table: TableReader, columns: Sequence[Column] | None, keep: K
         _check_header(table, ends, labels, wanted)
         if columns is None:
             _check_strays(table, ends, labels, wanted)
-        warn_of_lookalikes(table, labels)
+        warn_of_lookalikes(table.name, labels)
     if kind == "bip":
         ends, labels = _two_sided(ends, labels)
     values = (
@@ -223,19 +228,6 @@ def _check_strays(
                 f"top, say {option('header', True)}). If it is a node, say "
                 f"{option('columns', wanted)}.",
             )
-
-
-def warn_of_lookalikes(table: TableReader, labels: Sequence[Hashable]) -> None:
-    """In a file small enough to have been typed, "Bob", "bob" and "Bob." may be one node."""
-    seen: dict[str, Hashable] = {}
-    for label in labels if len(labels) <= _MOST_TYPED_LABELS else ():
-        other = seen.setdefault(str(label).casefold().removesuffix("."), label)
-        if other != label:
-            warn(
-                f"In {table.name}, labels such as {shown(other)} and {shown(label)} differ only in "
-                "letter case or a final point. They were kept as different nodes."
-            )
-            return
 
 
 def _two_sided(ends: Numbers, labels: Sequence[Hashable]) -> tuple[Numbers, tuple[str, ...]]:

@@ -39,7 +39,7 @@ def read_hif(file: TextFile, keep: Keep) -> RawGroups:
 
 def _document(file: TextFile) -> dict[str, Any]:
     try:
-        document = json.loads("".join(file.chunks()))
+        document = json.loads("".join(file.chunks()), parse_float=_number)
     except json.JSONDecodeError as error:
         raise file.error(f"the JSON is damaged or cut short: {error.msg}.", error.lineno) from None
     except (RecursionError, ValueError):
@@ -50,6 +50,12 @@ def _document(file: TextFile) -> dict[str, Any]:
             "way, load it with json and pass them to Graph.from_groups."
         )
     return document
+
+
+def _number(text: str) -> float:
+    """Some programs write the id 3 as 3.0."""
+    number = float(text)
+    return int(number) if number.is_integer() and abs(number) < 2**53 else number
 
 
 def _entries(file: TextFile, document: dict[str, Any], name: str, *keys: str) -> list[Any]:
