@@ -41,48 +41,51 @@ def run() -> Iterator[Figure]:
     yield memory_limit("Simulation, N = 10⁷, z = 5, graph included", peak_memory(_huge), 2e9)
 
 
-def _events_a_second(process: Any, network: Any, params: Any = None, **options: Any) -> float:
+def events_a_second(process: Any, network: Any, params: Any = None, **options: Any) -> float:
+    """The speed of one whole call to `simulate`, on one thread."""
     simulate = partial(bs.simulate, process, network, params, seed=1, workers=1, **options)
     return simulate().stats["events"] / best_of(simulate, repeat=3, budget=3)
 
 
-def _rate(events: float) -> str:
+def per_second(events: float) -> str:
+    """A number of events a second, with its unit."""
     return f"{events / 1e6:.3g} million/s"
 
 
-def _beside(case: str, ours: float, peer: str, theirs: float, at_least: float) -> Figure:
-    ratio, text = ours / theirs, f"{peer}: {_rate(theirs)}"
-    return Figure(case, _rate(ours), text, ratio, f"≥ {at_least:g}×", ratio >= at_least)
+def beside(case: str, ours: float, peer: str, theirs: float, at_least: float) -> Figure:
+    """Our events a second beside a peer's, with the ratio aimed at."""
+    ratio, text = ours / theirs, f"{peer}: {per_second(theirs)}"
+    return Figure(case, per_second(ours), text, ratio, f"≥ {at_least:g}×", ratio >= at_least)
 
 
 def _beside_eon(graph: nx.Graph) -> Figure:
     case = "Simulated SIS events, N = 10⁵, z = 5"
-    ours = _events_a_second(bs.processes.sis(), _converted(graph), SIS, rho0=0.45, t=50)
+    ours = events_a_second(bs.processes.sis(), _converted(graph), SIS, rho0=0.45, t=50)
     if find_spec("EoN") is None:
-        return Figure(case, _rate(ours), "EoN is not installed")
+        return Figure(case, per_second(ours), "EoN is not installed")
     import EoN
 
     began = time.perf_counter()
     times, *_ = EoN.fast_SIS(graph, SIS["lam"], SIS["mu"], rho=0.45, tmax=5)
     theirs = (len(times) - 1) / (time.perf_counter() - began)
-    return _beside(case, ours, "EoN fast_SIS", theirs, at_least=30)
+    return beside(case, ours, "EoN fast_SIS", theirs, at_least=30)
 
 
 def _beside_graph_tool(
     name: str, graph: nx.Graph, model: str, params: dict[str, float], *, rho0: float, t: float
 ) -> Figure:
     case, process = f"Simulated flips, {name}, N = 10⁵, z = 5", getattr(bs.processes, model)()
-    ours = _events_a_second(process, _converted(graph), params, rho0=rho0, t=t)
+    ours = events_a_second(process, _converted(graph), params, rho0=rho0, t=t)
     python = os.environ.get("BSDSYM_GRAPH_TOOL_PYTHON")
     if not python and find_spec("graph_tool") is None:
-        return Figure(case, _rate(ours), "graph-tool is absent: set BSDSYM_GRAPH_TOOL_PYTHON")
+        return Figure(case, per_second(ours), "graph-tool is absent: set BSDSYM_GRAPH_TOOL_PYTHON")
     with tempfile.TemporaryDirectory() as folder:
         edges = str(Path(folder, "edges.npy"))
         np.save(edges, np.array(graph.edges))
         task = {"edges": edges, "n": N, "model": model, "params": params, "rho0": rho0}
         command = [python or sys.executable, Path(__file__).with_name("graph_tool_peer.py")]
         theirs = float(subprocess.check_output(command, input=json.dumps(task), text=True))
-    return _beside(case, ours, "graph-tool", theirs, at_least=1)
+    return beside(case, ours, "graph-tool", theirs, at_least=1)
 
 
 def _converted(graph: nx.Graph) -> Any:
@@ -100,15 +103,15 @@ def _scaling() -> Iterator[Figure]:
     """The cost of an event as the graph grows, as rates spread, and as they change with time."""
     sis, z5, start = bs.processes.sis(), bs.poisson(5), {"rho0": 0.45}
     for power in (4, 6):
-        rate = _events_a_second(sis, z5, SIS, **start, n=10**power, t=2e7 / 10**power)
-        yield Figure(f"Simulated SIS events, N = {10**power:,}, graph included", _rate(rate))
+        rate = events_a_second(sis, z5, SIS, **start, n=10**power, t=2e7 / 10**power)
+        yield Figure(f"Simulated SIS events, N = {10**power:,}, graph included", per_second(rate))
     for orders in (3, 30):
         spread = bs.Process(f"10**({orders}*(m/k - 1))", "0.1*(m < k)")
-        rate = _events_a_second(spread, bs.regular(10), rho0=0.9, n=N, t=100)
-        yield Figure(f"Simulated events, rates over {orders} orders of magnitude", _rate(rate))
+        rate = events_a_second(spread, bs.regular(10), rho0=0.9, n=N, t=100)
+        yield Figure(f"Simulated events, rates over {orders} orders of magnitude", per_second(rate))
     seasonal = bs.Process("lam*m*(1 + sin(t)/2)", "mu")
-    rate = _events_a_second(seasonal, z5, SIS, **start, n=N, t=50)
-    yield Figure("Simulated events, seasonal SIS, N = 10⁵", _rate(rate))
+    rate = events_a_second(seasonal, z5, SIS, **start, n=N, t=50)
+    yield Figure("Simulated events, seasonal SIS, N = 10⁵", per_second(rate))
 
 
 def _huge() -> None:

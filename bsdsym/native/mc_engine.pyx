@@ -13,9 +13,12 @@ cdef extern from "mc_random.h" nogil:
         uint64_t s[4]
 
 
+include "mc_structure.pxi"
+
+
 cdef extern from "mc_state.h" nogil:
     enum:
-        MC_REACHED, MC_PAUSED, MC_UNDECIDED, MC_FROZEN, MC_NO_MEMORY, MC_LEVELS
+        MC_REACHED, MC_PAUSED, MC_UNDECIDED, MC_FROZEN, MC_LEVELS
 
     ctypedef struct mc_transition:
         uint32_t target
@@ -41,9 +44,10 @@ cdef extern from "mc_state.h" nogil:
         mc_transition *transitions
         mc_group *groups
         double *total
+        mc_formulas *formulas
         int64_t *tally
         int64_t events, work
-        int grouped
+        int grouped, halted
         int32_t open_transition
         double time, open_mark
 
@@ -56,6 +60,7 @@ cdef extern from "mc_samplers.h" nogil:
     int mc_advance(mc_run *run, double until, int64_t work_limit)
     int mc_advance_steps(mc_run *run, double until, int64_t work_limit)
     void mc_free_groups(mc_run *run)
+    void mc_refresh_all(mc_run *run)
 
 
 cdef extern from "mc_wiring.h" nogil:
@@ -123,6 +128,7 @@ cdef class Engine:
         times: The output times.
         tallies: Receives the number of nodes, by output time and by (type, state) flattened.
         synchronous: Whether time passes in steps.
+        rates: On a network with structure, the `NodeRates` that take the place of tables.
     """
 
     # What `advance` returns if it stops short of the time that was asked for.
@@ -131,6 +137,7 @@ cdef class Engine:
 
     cdef mc_run run
     cdef object layout
+    cdef NodeRates rates
     cdef tuple borrowed, tables
     cdef const double[::1] times
     cdef int64_t[:, ::1] tallies
@@ -148,6 +155,7 @@ cdef class Engine:
         const double[::1] times,
         int64_t[:, ::1] tallies,
         bint synchronous,
+        NodeRates rates=None,
     ):
         cdef mc_run *run = &self.run
         cdef const int32_t[::1] first = layout.first, cell_type = layout.cell_type
@@ -162,13 +170,16 @@ cdef class Engine:
         run.indptr, run.indices, run.slot = &indptr[0], &indices[0], &slot[0]
         run.first, run.cell_type, run.possible = &first[0], &cell_type[0], &possible[0]
         run.place = &place[0]
+        if rates is not None:
+            self.rates, run.formulas = rates, &rates.formulas
+            run.formulas.synchronous = synchronous
         self.allocate_all()
         self.count_neighbours()
 
     cdef int allocate_all(self) except -1:
         cdef mc_run *run = &self.run
         cdef size_t n_slots = <size_t>run.n_cells << run.state_bits
-        run.total = <double *>allocate(n_slots, sizeof(double))
+        run.total = <double *>allocate(run.n if run.formulas else n_slots, sizeof(double))
         run.level = <uint16_t *>allocate(n_slots, sizeof(uint16_t))
         run.groups = <mc_group *>allocate(MC_LEVELS, sizeof(mc_group))
         run.tally = <int64_t *>allocate(self.tallies.shape[1], sizeof(int64_t))
@@ -216,6 +227,29 @@ cdef class Engine:
             self.run.transitions[j].lower = NULL if lower is None else &lower[row, 0]
         mc_total_rates(&self.run)
 
+    def set_window(self, double start, double stop, int64_t patience=1):
+        """Use the formulas at one time, or their bounds over a window of time.
+
+        `advance` then returns UNDECIDED once `patience` candidates have needed their exact rate.
+        """
+        cdef mc_formulas *f = &self.rates.formulas
+        f.start, f.stop, f.undecided, f.patience = start, stop, 0, patience
+        with nogil:
+            mc_refresh_all(&self.run)
+        self.check()
+
+    @property
+    def undecided(self):
+        """How many candidates in this window have needed their exact rate."""
+        return self.rates.formulas.undecided
+
+    cdef int check(self) except -1:
+        if self.rates is not None:
+            self.rates.check()
+        if self.run.halted:
+            raise MemoryError
+        return 0
+
     def advance(self, double until):
         """Go towards a time, recording each output time on the way, and return a status."""
         cdef int status = MC_REACHED
@@ -230,8 +264,7 @@ cdef class Engine:
                 self.recorded += 1
             else:
                 status = self.go(until, limit, status)
-        if status == MC_NO_MEMORY:
-            raise MemoryError
+        self.check()
         return status
 
     cdef int go(self, double until, int64_t limit, int status) noexcept nogil:

@@ -5,11 +5,14 @@
  * nanoseconds, so it wins while a fair share of them is accepted. The grouped one
  * (composition-rejection) proposes a node at no more than twice its own rate, whatever the rates
  * are. The process has no memory, so changing samplers on the evidence of the past is exact.
+ *
+ * `summed` says whether the rates come from formulas or from tables. It is a constant wherever a
+ * function is inlined, so that neither pays for the other.
  */
 #ifndef BSDSYM_MC_SAMPLERS_H
 #define BSDSYM_MC_SAMPLERS_H
 
-#include "mc_state.h"
+#include "mc_summed.h"
 
 #define MC_BLOCK 128       /* uniform candidates that are drawn, and prefetched, together */
 #define MC_FORESEEN 16     /* the same for the grouped sampler */
@@ -18,6 +21,15 @@
 #define MC_SPARSE 28       /* take to the groups below one event in this many candidates */
 #define MC_DENSE 10        /* leave them above one event in this many */
 #define MC_HEADROOM 1.25   /* on the bounds of groups, if the rates change with time */
+
+MC_INLINE int mc_happens(mc_run *run, uint32_t node, double mark, int grouped, const int summed) {
+    return summed ? mc_accept_summed(run, node, mark, grouped) : mc_accept(run, node, mark, grouped);
+}
+
+/* Where the total rate of a node stands. */
+MC_INLINE uint32_t mc_entry(const uint32_t *slots, uint32_t node, const int summed) {
+    return summed ? node : slots[node];
+}
 
 /* Give each slot the level of its binary exponent, and each level its largest rate. */
 static void mc_assign_levels(mc_run *run) {
@@ -49,14 +61,19 @@ static void mc_free_groups(mc_run *run) {
 
 static void mc_begin_epoch(mc_run *run) { run->epoch_attempts = 0, run->epoch_start = run->events; }
 
-static void mc_build_groups(mc_run *run) {
-    mc_free_groups(run);
+static void mc_group_by_slot(mc_run *run) {
     mc_assign_levels(run);
     run->top = run->n_groups;
     for (uint32_t node = 0; node < run->n; node++) {
         const uint32_t level = run->level[run->slot[node]];
         if (level != MC_IDLE) mc_join(run, node, level);
     }
+}
+
+static void mc_build_groups(mc_run *run) {
+    mc_free_groups(run);
+    if (run->formulas) mc_group_by_octave(run);
+    else mc_group_by_slot(run);
     run->grouped = 1;
     run->work += run->n;
     mc_begin_epoch(run);
@@ -110,13 +127,13 @@ typedef struct {
 } mc_draws;
 
 /* Draw them, and fetch the nodes that they would choose as things stand. This decides nothing. */
-MC_INLINE void mc_foresee(mc_run *run, mc_draws *draws, double rate) {
+MC_INLINE void mc_foresee(mc_run *run, mc_draws *draws, double rate, const int summed) {
     const uint32_t *members[MC_FORESEEN];
     uint32_t nodes[MC_FORESEEN];
     int size = 0;
     for (int i = 0; i < MC_FORESEEN; i++)
         draws->group[i] = mc_uniform(&run->random), draws->member[i] = mc_bits(&run->random);
-    if (run->n < MC_CACHED_NODES) return;
+    if (run->n < (summed ? MC_CACHED_NODES / 8 : MC_CACHED_NODES)) return;
     for (int i = 0; i < MC_FORESEEN; i++) {
         const mc_group *group = mc_group_at(run, rate * draws->group[i]);
         const uint32_t place = group ? mc_place_in(group, draws->member[i]) : 0;
@@ -129,18 +146,19 @@ MC_INLINE void mc_foresee(mc_run *run, mc_draws *draws, double rate) {
         MC_PREFETCH(run->indptr + nodes[i]);
         MC_PREFETCH(run->slot + nodes[i]);
         MC_PREFETCH(run->place + nodes[i]);
+        if (summed) MC_PREFETCH(run->total + nodes[i]);
     }
-    mc_fetch_around(run, nodes, size, 1);
+    if (summed) mc_fetch_links(run, nodes, size, 1);
+    else mc_fetch_around(run, nodes, size, 1);
 }
 
-static int mc_sample_grouped(mc_run *run, double until, int64_t work_limit) {
-    const double dense = run->ceiling * run->n / MC_DENSE;
+MC_INLINE int mc_sample_grouped(mc_run *run, double until, int64_t work_limit, const int summed) {
     const int64_t patience = run->n / 8 + run->n_cells / 8 + 256; /* pays for regrouping later */
     mc_draws draws;
-    for (int i = 0; run->work < work_limit && !run->out_of_memory; i = (i + 1) % MC_FORESEEN) {
+    for (int i = 0; run->work < work_limit && !run->halted; i = (i + 1) % MC_FORESEEN) {
         if (run->active == 0) return MC_FROZEN;
         const double rate = mc_candidate_rate(run);
-        if (rate > dense && run->events - run->epoch_start > patience) {
+        if (run->events - run->epoch_start > patience && rate > run->ceiling * run->n / MC_DENSE) {
             mc_free_groups(run);
             mc_begin_epoch(run);
             break;
@@ -149,15 +167,15 @@ static int mc_sample_grouped(mc_run *run, double until, int64_t work_limit) {
         if (!(time < until)) return MC_REACHED;
         run->time = time;
         run->work += 16;
-        if (i == 0) mc_foresee(run, &draws, rate);
+        if (i == 0) mc_foresee(run, &draws, rate, summed);
         const mc_group *group = mc_group_at(run, rate * draws.group[i]);
         if (!group) continue;
         uint32_t place = mc_place_in(group, draws.member[i]);
         if (place >= group->count) place = mc_below(&run->random, group->count);
         const uint32_t node = group->members[place];
         const double mark = group->bound * mc_uniform(&run->random);
-        if (mark < run->total[run->slot[node]] && !mc_accept(run, node, mark, 1))
-            return MC_UNDECIDED;
+        if (mark >= run->total[mc_entry(run->slot, node, summed)]) continue;
+        if (!mc_happens(run, node, mark, 1, summed)) return MC_UNDECIDED;
     }
     return MC_PAUSED;
 }
@@ -165,7 +183,7 @@ static int mc_sample_grouped(mc_run *run, double until, int64_t work_limit) {
 /* Try `size` uniform candidates. Returns how many came before an undecided one, or `size`.
  * One random word gives a node (53 bits) and the leading 11 bits of its mark, which are enough to
  * reject most candidates. */
-MC_INLINE int mc_try_block(mc_run *run, int size) {
+MC_INLINE int mc_try_block(mc_run *run, int size, const int summed) {
     uint32_t nodes[MC_BLOCK], likely[MC_BLOCK], n = run->n;
     double marks[MC_BLOCK];
     const uint32_t *slots = run->slot;
@@ -175,34 +193,35 @@ MC_INLINE int mc_try_block(mc_run *run, int size) {
         const uint64_t bits = mc_bits(&random);
         nodes[i] = mc_scale(bits & ~(uint64_t)2047, n);
         marks[i] = grain * (int32_t)(bits & 2047);
-        MC_PREFETCH(slots + nodes[i]);
+        MC_PREFETCH(summed ? (const void *)(total + nodes[i]) : slots + nodes[i]);
     }
     run->random = random;
     if (n >= MC_CACHED_NODES / 16) {
         int n_likely = 0; /* those that would fire as things stand; this decides nothing */
         for (int i = 0; i < size; i++) {
             likely[n_likely] = nodes[i];
-            n_likely += marks[i] < total[slots[nodes[i]]];
+            n_likely += marks[i] < total[mc_entry(slots, nodes[i], summed)];
         }
-        mc_fetch_around(run, likely, n_likely, 0);
+        if (summed) mc_fetch_links(run, likely, n_likely, 0);
+        else mc_fetch_around(run, likely, n_likely, 0);
     }
     for (int i = 0; i < size; i++) {
-        const double rate = total[slots[nodes[i]]];
+        const double rate = total[mc_entry(slots, nodes[i], summed)];
         if (marks[i] >= rate) continue;
         const double mark = marks[i] + grain * mc_uniform(&run->random);
-        if (mark < rate && !mc_accept(run, nodes[i], mark, 0)) return i;
+        if (mark < rate && !mc_happens(run, nodes[i], mark, 0, summed)) return i;
     }
     return size;
 }
 
 /* One stretch of time. Only the number of its candidates is drawn, not the time of each. */
-static int mc_sample_uniform(mc_run *run, double until) {
+MC_INLINE int mc_sample_uniform(mc_run *run, double until, const int summed) {
     const double rate = run->ceiling * run->n, left = until - run->time;
     const double span = rate * left > MC_STRETCH ? MC_STRETCH / rate : left;
     const int64_t count = mc_poisson(&run->random, rate * span);
     for (int64_t done = 0; done < count; done += MC_BLOCK) {
         const int size = count - done < MC_BLOCK ? (int)(count - done) : MC_BLOCK;
-        const int tried = mc_try_block(run, size);
+        const int tried = mc_try_block(run, size, summed);
         run->work += tried, run->epoch_attempts += tried;
         if (tried < size) {
             run->time += span * mc_order_statistic(&run->random, done + tried + 1, count);
@@ -221,40 +240,65 @@ static void mc_review(mc_run *run) {
     mc_begin_epoch(run);
 }
 
+static int mc_sample_tabulated(mc_run *run, double until, int64_t work_limit) {
+    return run->grouped ? mc_sample_grouped(run, until, work_limit, 0)
+                        : mc_sample_uniform(run, until, 0);
+}
+
+/* Formulas can decide a candidate that the bounds left open, without a return to Python. */
+static int mc_sample_summed(mc_run *run, double until, int64_t work_limit) {
+    const int status = run->grouped ? mc_sample_grouped(run, until, work_limit, 1)
+                                    : mc_sample_uniform(run, until, 1);
+    if (status != MC_UNDECIDED) return status;
+    mc_decide(run);
+    return run->formulas->undecided < run->formulas->patience ? MC_PAUSED : MC_UNDECIDED;
+}
+
 /* Advance in continuous time, to `until` if the status is MC_REACHED or MC_FROZEN. */
 static int mc_advance(mc_run *run, double until, int64_t work_limit) {
     int status = run->time < until ? MC_PAUSED : MC_REACHED;
     if (run->ceiling == 0.0) status = MC_FROZEN;
-    while (status == MC_PAUSED && run->work < work_limit && !run->out_of_memory) {
+    while (status == MC_PAUSED && run->work < work_limit && !run->halted) {
         if (!run->grouped) mc_review(run);
-        if (run->out_of_memory) break;
-        status = run->grouped ? mc_sample_grouped(run, until, work_limit)
-                              : mc_sample_uniform(run, until);
+        if (run->halted) break;
+        status = (run->formulas ? mc_sample_summed : mc_sample_tabulated)(run, until, work_limit);
     }
     if (status == MC_REACHED || status == MC_FROZEN) run->time = until;
-    return run->out_of_memory ? MC_NO_MEMORY : status;
+    return run->halted ? MC_HALTED : status;
 }
 
-/* Advance in whole steps, in which all nodes decide before any moves. The tables hold
- * probabilities, and `place` holds each node's decision: 0, or 1 + its transition. */
+/* One step, in which all nodes decide before any moves. The rates are probabilities, and `place`
+ * holds each node's decision: 0, or 1 + its transition. Returns whether any node could move. */
+MC_INLINE int mc_step(mc_run *run, const int summed) {
+    int frozen = 1;
+    if (summed) mc_refresh_stale(run, 0);
+    for (uint32_t node = 0; node < run->n; node++) {
+        const uint32_t entry = mc_entry(run->slot, node, summed);
+        double mark = mc_uniform(&run->random), sure;
+        frozen &= run->total[entry] == 0.0;
+        run->place[node] = 0;
+        if (mark < run->total[entry])
+            run->place[node] = 1 + (uint32_t)(summed ? mc_choose_summed(run, node, &mark, &sure)
+                                                     : mc_choose(run, entry, &mark) - run->transitions);
+    }
+    for (uint32_t node = 0; node < run->n; node++) {
+        if (!run->place[node]) continue;
+        if (summed) mc_change(run, node, run->transitions + run->place[node] - 1);
+        else mc_fire(run, node, run->transitions + run->place[node] - 1, 0);
+    }
+    return !frozen;
+}
+
+/* Advance in whole steps. */
 static int mc_advance_steps(mc_run *run, double until, int64_t work_limit) {
     while (run->time < until) {
         if (run->work >= work_limit) return MC_PAUSED;
-        int frozen = 1;
-        for (uint32_t node = 0; node < run->n; node++) {
-            const uint32_t slot = run->slot[node];
-            double mark = mc_uniform(&run->random);
-            frozen &= run->total[slot] == 0.0;
-            run->place[node] = 0;
-            if (mark < run->total[slot])
-                run->place[node] = 1 + (uint32_t)(mc_choose(run, slot, &mark) - run->transitions);
-        }
-        if (frozen) {
+        const int moving = run->formulas ? mc_step(run, 1) : mc_step(run, 0);
+        if (run->halted) return MC_HALTED;
+        if (!moving) {
             run->time = until;
             return MC_FROZEN;
         }
-        for (uint32_t node = 0; node < run->n; node++)
-            if (run->place[node]) mc_fire(run, node, run->transitions + run->place[node] - 1, 0);
         run->work += run->n;
         run->time += 1.0;
     }

@@ -2,6 +2,7 @@
  *
  * A node is one number, its slot: (cell << state_bits) | state, where the cell is its class and
  * its neighbour counts, as in the tables of rates. Everything else is looked up by slot.
+ * On a network with structure the cell only stands for the node's parameters: see mc_summed.h.
  */
 #ifndef BSDSYM_MC_STATE_H
 #define BSDSYM_MC_STATE_H
@@ -9,9 +10,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "mc_random.h"
+#include "mc_formulas.h"
 
-enum { MC_REACHED, MC_PAUSED, MC_UNDECIDED, MC_FROZEN, MC_NO_MEMORY };
+enum { MC_REACHED, MC_PAUSED, MC_UNDECIDED, MC_FROZEN, MC_HALTED };
 
 #define MC_LEVELS 2200 /* more than the binary exponents of a double */
 #define MC_IDLE 0xffff /* the level of a slot that cannot be left */
@@ -45,6 +46,7 @@ typedef struct {
     const uint8_t *possible;    /* by cell: whether the graph has a node of that class */
     double *total;              /* by slot: the sum of `upper` over its transitions */
     double ceiling;             /* the largest possible total */
+    mc_formulas *formulas;      /* NULL, or what computes the rates in place of tables */
 
     int grouped; /* whether the fields of this paragraph are up to date */
     uint16_t *level; /* by slot: its group, the fastest first */
@@ -56,7 +58,7 @@ typedef struct {
     int64_t *tally; /* nodes by type and state */
     int64_t events, work;
     int64_t epoch_attempts, epoch_start; /* since the sampler was last reviewed */
-    int out_of_memory;
+    int halted; /* memory ran out, or a rate was not valid */
 
     /* The candidate that the bounds could not decide: it happens if its rate exceeds `mark`. */
     uint32_t open_node;
@@ -74,7 +76,7 @@ static int mc_resize(mc_group *group, uint32_t capacity) {
 MC_INLINE void mc_join(mc_run *run, uint32_t node, uint32_t level) {
     mc_group *group = run->groups + level;
     if (group->count == group->capacity && !mc_resize(group, group->count / 2 * 3 + 64)) {
-        run->out_of_memory = 1;
+        run->halted = 1;
         return;
     }
     run->place[node] = group->count;
@@ -95,7 +97,7 @@ MC_INLINE void mc_leave(mc_run *run, uint32_t node, uint32_t level) {
 MC_INLINE void mc_set_slot(mc_run *run, uint32_t node, uint32_t slot, const int grouped) {
     if (grouped) {
         uint32_t from = run->level[run->slot[node]], to = run->level[slot];
-        if (from != to && !run->out_of_memory) {
+        if (from != to && !run->halted) {
             if (from != MC_IDLE) mc_leave(run, node, from);
             if (to != MC_IDLE) mc_join(run, node, to);
         }
@@ -107,19 +109,25 @@ MC_INLINE uint32_t mc_shifted(const int32_t *shift, uint32_t slot, uint32_t bits
     return ((uint32_t)shift[slot >> bits] << bits) | (slot & ((1u << bits) - 1));
 }
 
-/* Make a node take a transition. `grouped` is a constant wherever this is inlined. */
-MC_INLINE void mc_fire(mc_run *run, uint32_t node, const mc_transition *move, const int grouped) {
-    const uint32_t bits = run->state_bits, slot = run->slot[node], cell = slot >> bits;
-    const int32_t *next = run->indices + run->indptr[node];
-    const int32_t *end = run->indices + run->indptr[node + 1];
-    const int32_t step = move->step;
-    uint32_t *slots = run->slot;
+/* Count a transition out of a slot, and return the slot that it leads to. */
+MC_INLINE uint32_t mc_count_event(mc_run *run, uint32_t slot, const mc_transition *move) {
+    const uint32_t bits = run->state_bits, cell = slot >> bits;
     int64_t *tally = run->tally + (size_t)run->cell_type[cell] * run->n_states;
     tally[slot - (cell << bits)]--;
     tally[move->target]++;
     run->events++;
+    return (cell << bits) | move->target;
+}
+
+/* Make a node take a transition. `grouped` is a constant wherever this is inlined. */
+MC_INLINE void mc_fire(mc_run *run, uint32_t node, const mc_transition *move, const int grouped) {
+    const uint32_t bits = run->state_bits;
+    const int32_t *next = run->indices + run->indptr[node];
+    const int32_t *end = run->indices + run->indptr[node + 1];
+    const int32_t step = move->step;
+    uint32_t *slots = run->slot;
     run->work += end - next;
-    mc_set_slot(run, node, (cell << bits) | move->target, grouped);
+    mc_set_slot(run, node, mc_count_event(run, slots[node], move), grouped);
     if (move->shift) {
         for (; next < end; next++)
             mc_set_slot(run, *next, mc_shifted(move->shift, slots[*next], bits), grouped);

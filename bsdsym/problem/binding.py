@@ -113,14 +113,15 @@ class Problem:
     @cached_property
     def rates(self) -> Rates:
         """The rates as numbers, on as few points as tell them apart."""
-        for total in self.program.readings.undefined_alone:
-            warn(
-                f"In a group with no other member, the term of {total} is undefined, so it counts "
-                "as 0. To choose otherwise, write '... if k > 0 else ...' inside the sum."
-            )
-        values = {name: self._by_class(name) for name in self.process.parameters}
+        self.program.readings.warn_of_undefined()
         points = fewest_points(self.program.readings, self.cells)
-        return Rates(self.process, self.classes, points, values | {"z": np.float64(self.z)})
+        return Rates(self.process, self.classes, points, self.values)
+
+    @property
+    def values(self) -> dict[str, Any]:
+        """For z and each parameter of the rates, a NumPy float or an array over the classes."""
+        values = {name: self._by_class(name) for name in self.process.parameters}
+        return values | {"z": np.float64(self.z)}
 
     @cached_property
     def cell_rates(self) -> Rates:

@@ -12,19 +12,19 @@ _MAX_HALVINGS = 2000
 _FOR_EVER = np.float64(1e100)
 
 
-def bound_rate(points: Points, j: int, t0: float, t1: float) -> tuple[Floats, Floats]:
-    """Finite bounds on a rate at some cells, over part of one piece."""
+def bound_rate(
+    points: Points, j: int, t0: float, t1: float, fixed: Pace = Pace.STEPWISE
+) -> tuple[Floats, Floats]:
+    """Finite bounds on a rate at some cells, while its parts up to the pace `fixed` stay put."""
     node, inside = points.source.program.rates[j], (t0 + t1) / 2
     scope = points.scope.at(inside)
     lower = points.rate(j, inside, inside)
     upper = lower.copy()
-    skipped = (
-        points.undefined(j, inside, inside) if points.source.classes.has_degree_zero else False
-    )
+    skipped = points.undefined(j, inside, inside) if points.source.has_degree_zero else False
     stack = [(np.float64(t0), np.float64(t1))]
     for _ in range(_MAX_HALVINGS):
         a, b = stack.pop()
-        low, high = enclose(node, scope, a, b, Pace.STEPWISE)
+        low, high = enclose(node, scope, a, b, fixed)
         if skipped is not False:
             low, high = np.where(skipped, 0.0, low), np.where(skipped, 0.0, high)
         if np.isfinite(high).all():

@@ -22,12 +22,14 @@ _SAME_TIME = 64 * np.finfo(float).eps
 
 
 def find_breaks(
-    program: RateProgram, scope_for: Callable[[frozenset[str]], RateScope], t_end: float
+    program: RateProgram, scope_for: Callable[[frozenset[str]], RateScope | None], t_end: float
 ) -> Floats:
-    """The sorted breaks in (0, t_end), given the points at which each tree is needed."""
+    """The sorted breaks in (0, t_end), given the points at which each tree is needed, if any."""
     found = [np.empty(0)]
     for node, kind in _break_conditions(program):
-        switch = Switch(node, scope_for(node.names), _FLANK_CASES if kind == "flank" else None)
+        if (scope := scope_for(node.names)) is None:
+            continue
+        switch = Switch(node, scope, _FLANK_CASES if kind == "flank" else None)
         try:
             times, cases = switch.changes(t_end, certain=kind == "jump")
         except TooManyChanges:

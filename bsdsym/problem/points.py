@@ -1,7 +1,9 @@
 """The checked rates at a set of cells."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NoReturn
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NoReturn, Self
 
 import numpy as np
 import sympy as sp
@@ -9,7 +11,7 @@ import sympy as sp
 from bsdsym.arrays import Floats, Ints
 from bsdsym.errors import InputError, warn
 from bsdsym.problem.classes import Classes
-from bsdsym.problem.program import program_of
+from bsdsym.problem.program import RateProgram, program_of
 from bsdsym.problem.sums import Sums
 from bsdsym.process import Dynamics, Process, symbols
 from bsdsym.process.evaluation.floats import NEAR, RateScope, evaluate, magnitude, remembered
@@ -19,25 +21,36 @@ from bsdsym.process.group_sums import GroupSum
 _NUDGE = 1e-13
 
 
+@dataclass(eq=False)
 class Source:
-    """What rates are computed from: the trees, the classes and the values of the parameters.
+    """What rates are computed from: the trees, and the values that are fixed in each class.
 
     Attributes:
         process: The process.
         program: Its trees.
-        classes: The classes.
         values: For z and each parameter, a NumPy float or an array over the classes.
         degrees: For k and each other reading that is fixed in a class, an array over the classes.
         warned: The rates that were reported as undefined at degree 0.
     """
 
-    def __init__(self, process: Dynamics, classes: Classes, values: Mapping[str, Any]) -> None:
-        self.process, self.classes, self.values = process, classes, values
-        self.program = program_of(process, classes.kinds)
-        readings = self.program.readings
-        names = (degree.name for degree in readings.degrees)
-        self.degrees = dict(zip(names, readings.degrees_at(classes.degrees), strict=True))
-        self.warned: set[int] = set()
+    process: Dynamics
+    program: RateProgram
+    values: Mapping[str, Any]
+    degrees: Mapping[str, Floats]
+    warned: set[int] = field(default_factory=set)
+
+    @classmethod
+    def of(cls, process: Dynamics, classes: Classes, values: Mapping[str, Any]) -> Self:
+        """The source for the classes of a problem."""
+        program = program_of(process, classes.kinds)
+        names = (degree.name for degree in program.readings.degrees)
+        degrees = zip(names, program.readings.degrees_at(classes.degrees), strict=True)
+        return cls(process, program, values, dict(degrees))
+
+    @cached_property
+    def has_degree_zero(self) -> bool:
+        """Whether some class has no neighbour."""
+        return not self.degrees["k"].all()
 
     def points(self, cells: Any) -> "Points":
         """The points of `Sums`, or of any cells that have `owner` and `counts`."""
@@ -85,6 +98,19 @@ class Points:
         value = evaluate(self.source.program.rates[j], self.scope_at(t, inside))
         return ~np.isfinite(value) & (self.scope.values["k"] == 0)
 
+    def require_probabilities(self, leaving: Sequence[int], t: float) -> None:
+        """Refuse the rates out of one state if they cannot be the probabilities of one step."""
+        total = np.sum([self.rate(j, t, None) for j in leaving], axis=0)
+        for i in np.flatnonzero(total > 1 + 1e-12)[:1]:
+            process = self.source.process
+            state = process.states[process.transitions[leaving[0]][0]]
+            others = f"plus the other rates out of {state} " * (len(leaving) > 1)
+            remedy = (
+                "With synchronous updates the rates are probabilities, and cannot be above 1. For "
+                "independent chances write 1 - (1 - p)^m."
+            )
+            self.refuse(leaving[0], i, t, f"{others}is {total[i]:.6g}", remedy)
+
     def _mend(self, j: int, row: Floats, scope: RateScope) -> None:
         isolated = ~np.isfinite(row) & (scope.values["k"] == 0)
         row[isolated] = 0.0
@@ -126,7 +152,9 @@ class Points:
     def _place(self, i: int) -> list[str]:
         """The degree and the counts at a cell, under the names that the user knows."""
         process, readings = self.source.process, self.source.program.readings
-        values = {name: self.scope.values[name.name][i] for name in readings.steps}
+        values = {
+            name: self.scope.values[name.name][i] for name in readings.counts + readings.degrees
+        }
         names = [f"m_{state}" for state in process.states]
         by_state = dict(zip(symbols.counts(len(names)), map(sp.Symbol, names), strict=True))
         shown = {symbols.m: symbols.m} if isinstance(process, Process) else by_state

@@ -6,7 +6,7 @@ import sympy as sp
 
 from bsdsym.network.ensemble import EDGES, Kinds
 from bsdsym.problem.polynomials import Polynomial
-from bsdsym.problem.readings import resolve
+from bsdsym.problem.readings import Readings, resolve
 from bsdsym.process import Dynamics
 from bsdsym.process.binary import reflected
 from bsdsym.process.evaluation.nodes import Lowering, Node
@@ -26,9 +26,10 @@ class RateProgram:
         count_names: The names of the readings that vary within a class.
     """
 
-    def __init__(self, canonical: tuple[sp.Expr, ...], n_states: int, kinds: Kinds) -> None:
-        self._canonical = canonical
-        self.formulas, self.readings = resolve(canonical, n_states, kinds)
+    def __init__(
+        self, canonical: tuple[sp.Expr, ...], formulas: tuple[sp.Expr, ...], readings: Readings
+    ) -> None:
+        self._canonical, self.formulas, self.readings = canonical, formulas, readings
         self.lower = Lowering(self.readings.whole)
         self.rates = tuple(map(self.lower, self.formulas))
         self.count_names = tuple(count.name for count in self.readings.counts)
@@ -92,7 +93,9 @@ def derivative(expr: sp.Expr, name: str) -> sp.Expr:
     return sp.Add(*(sp.diff(outer, x).xreplace(back) * slope for x, slope in pairs if slope != 0))
 
 
-_shared = lru_cache(maxsize=128)(RateProgram)
+@lru_cache(maxsize=128)
+def _shared(canonical: tuple[sp.Expr, ...], n_states: int, kinds: Kinds) -> RateProgram:
+    return RateProgram(canonical, *resolve(canonical, n_states, kinds))
 
 
 @lru_cache(maxsize=128)

@@ -34,7 +34,7 @@ class Rates:
         self, process: Dynamics, classes: Classes, cells: Any, values: Mapping[str, Any]
     ) -> None:
         self.process, self.classes, self.cells = process, classes, cells
-        self._source = Source(process, classes, values)
+        self._source = Source.of(process, classes, values)
         self._program = self._source.program
         self._kept: dict[Any, Any] = {}
         self._small = not isinstance(cells, Sums) and cells.count <= _SMALL_TABLE
@@ -297,16 +297,9 @@ class Rates:
 
     def require_probabilities(self, t: float = 0.0) -> None:
         """Refuse rates that cannot be the probabilities of one synchronous step."""
-        for state, name in enumerate(self.process.states):
+        for state in range(len(self.process.states)):
             leaving = [j for j, pair in enumerate(self.process.transitions) if pair[0] == state]
             several = len(leaving) > 1
             for j in leaving[:1]:
                 for points in [self._everywhere()] if several else self._extremes(j, t, None):
-                    total = np.sum([points.rate(each, t, None) for each in leaving], axis=0)
-                    for i in np.flatnonzero(total > 1 + 1e-12)[:1]:
-                        others = f"plus the other rates out of {name} " * several
-                        remedy = (
-                            "With synchronous updates the rates are probabilities, and cannot be "
-                            "above 1. For independent chances write 1 - (1 - p)^m."
-                        )
-                        points.refuse(j, i, t, f"{others}is {total[i]:.6g}", remedy)
+                    points.require_probabilities(leaving, t)

@@ -17,7 +17,7 @@ import numpy as np
 import sympy as sp
 
 from bsdsym.arrays import Floats, Ints
-from bsdsym.errors import InputError
+from bsdsym.errors import InputError, warn
 from bsdsym.network.ensemble import PLAIN, Kind, Kinds, channel_kinds, wiring_of
 from bsdsym.problem.cells import Slot, neighbours_in, slots_of
 from bsdsym.process import Dynamics, symbols
@@ -39,7 +39,8 @@ class Readings:
         slots: The slots.
         counts: The readings that vary within a class.
         degrees: Those that do not, with k first.
-        steps: The steps of each.
+        whole: The names of those that are whole numbers.
+        steps: The steps of each. The simulator's own readings have no slots, and so no steps.
         origins: The sums that the rates hold, if they are a number times one reading.
         undefined_alone: The sums with a term that is undefined in a group of one, and counts as 0.
     """
@@ -47,14 +48,18 @@ class Readings:
     slots: tuple[Slot, ...]
     counts: tuple[sp.Symbol, ...]
     degrees: tuple[sp.Symbol, ...]
+    whole: frozenset[str]
     steps: Mapping[sp.Symbol, Steps]
     origins: Mapping[GroupSum, sp.Expr] = field(default_factory=dict)
     undefined_alone: tuple[GroupSum, ...] = ()
 
-    @cached_property
-    def whole(self) -> frozenset[str]:
-        """The names of the readings that are whole numbers."""
-        return frozenset(s.name for s, own in self.steps.items() if all(x % 1 == 0 for x in own))
+    def warn_of_undefined(self) -> None:
+        """Say which terms count as 0 in a group of one."""
+        for total in self.undefined_alone:
+            warn(
+                f"In a group with no other member, the term of {total} is undefined, so it counts "
+                "as 0. To choose otherwise, write '... if k > 0 else ...' inside the sum."
+            )
 
     @cached_property
     def channel_of(self) -> Ints:
@@ -96,9 +101,12 @@ def plain_readings(n_states: int) -> Readings:
     """Those of one kind of edge: k, and the neighbours in each state but the first."""
     counts = symbols.counts(n_states)[1:]
     steps = dict(zip(counts, map(tuple, np.eye(n_states, dtype=int)[1:].tolist()), strict=True))
-    return Readings(
-        slots_of(PLAIN, n_states), counts, (symbols.k,), steps | {symbols.k: (1,) * n_states}
-    )
+    steps[symbols.k] = (1,) * n_states
+    return Readings(slots_of(PLAIN, n_states), counts, (symbols.k,), _whole(steps), steps)
+
+
+def _whole(steps: Mapping[sp.Symbol, Steps]) -> frozenset[str]:
+    return frozenset(s.name for s, own in steps.items() if all(x % 1 == 0 for x in own))
 
 
 def check_selectors(process: Dynamics, network: Any) -> None:
@@ -165,7 +173,7 @@ class _Resolver:
         counts = tuple(name for name in steps if name not in degrees)
         origins = {total: x for total, x in sums.items() if x.as_coeff_Mul()[1] in steps}
         alone = tuple(self.undefined_alone)
-        return rates, Readings(self.slots, counts, degrees, steps, origins, alone)
+        return rates, Readings(self.slots, counts, degrees, _whole(steps), steps, origins, alone)
 
     def _is_degree(self, steps: Steps) -> bool:
         pairs = {(slot.channel, step) for slot, step in zip(self.slots, steps, strict=True)}

@@ -119,16 +119,16 @@ def compare(
 ) -> Comparison:
     """Measure how far each theory is from an exact simulation.
 
-    On a graph, the theories see only its degree distribution, so their errors show whether they
-    can be trusted on that graph.
+    On a graph, the theories see only its degrees, by any layer, size and weight, so their errors
+    show whether they can be trusted on that graph.
 
     Args:
         process: A `Process` or a `MultiState`.
-        network: A graph, or a degree distribution.
+        network: A graph, a degree distribution, `Groups`, `Layers`, `Directed` or `Weighted`.
         params: The value of each parameter, by name or symbol.
         rho0: The seed, as in `solve` and `simulate`.
         t: The end time, or the increasing times wanted.
-        n: The number of nodes. A distribution needs it, and a graph refuses it.
+        n: The number of nodes. A random network needs it, and a graph refuses it.
         runs: The number of independent runs.
         seed: A whole number that fixes the result.
         theories: The names of the theories to try. By default, all of them.

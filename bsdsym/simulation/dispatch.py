@@ -14,6 +14,7 @@ from bsdsym.progress import Progress
 from bsdsym.simulation.graphs import RandomGraphs, native
 from bsdsym.simulation.plan import Plan
 from bsdsym.simulation.runs import Batch, RunSettings, run_batch
+from bsdsym.simulation.summed import SummedRates
 from bsdsym.simulation.tally import Tally
 
 _BATCHES_A_THREAD = 32
@@ -92,6 +93,8 @@ def _run_bytes(job: RunSettings) -> float:
     graph = (
         source.n * (16 + 8 * float(source.p @ source.k)) if isinstance(source, RandomGraphs) else 0
     )
+    if isinstance(job.schedule, SummedRates):
+        graph = job.schedule.run_bytes
     pooled = job.random_seed is not None and job.random_seed.fractions.shape[1] > 1
     tallies = 24.0 * len(job.times) * len(job.type_fractions) * layout.n_states
     slots = 11.0 * (len(layout.cell_type) << layout.state_bits)

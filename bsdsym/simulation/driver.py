@@ -7,8 +7,11 @@ from bsdsym.errors import warn
 from bsdsym.problem import bind
 from bsdsym.process import Dynamics
 from bsdsym.simulation.dispatch import Workers, choose_workers
+from bsdsym.simulation.ensembles import RandomGroups
 from bsdsym.simulation.plan import Plan, make_plan
 from bsdsym.simulation.simulation import Simulation
+
+_NEGLIGIBLE = 0.01  # the share of the stubs that may be left out without a warning
 
 
 def simulate(
@@ -31,13 +34,13 @@ def simulate(
 
     Args:
         process: A `Process` or a `MultiState`.
-        network: A graph, on which every run takes place, or a degree distribution, from which
-            each run draws a fresh configuration-model graph.
+        network: A graph, on which every run takes place, or a degree distribution, `Groups`,
+            `Layers`, `Directed` or `Weighted`, from which each run draws a fresh random graph.
         params: The value of each parameter, by name or symbol.
         rho0: The fraction of nodes that start in state I, in any form that `solve` takes. A
             number seeds round(rho0 * n) nodes, chosen at random in each run.
         t: The end time, or the increasing times wanted.
-        n: The number of nodes. A distribution needs it, and a graph refuses it.
+        n: The number of nodes. A random network needs it, and a graph refuses it.
         runs: The number of independent runs: by default 1, or as many as `initial` holds.
         seed: A whole number that fixes the result, whatever `workers` and `executor` are. By
             default one is drawn, and kept in `.stats["seed"]`.
@@ -69,10 +72,18 @@ def carry_out(plan: Plan, pool: Workers, progress: bool | None) -> Simulation:
             "and stayed in: these degrees are too large for a simple graph. Raise n or lower k_max."
         )
     stats = {"events": tally.events, "runs": plan.runs, "n": tally.n, "seed": plan.job.seed}
+    if isinstance(source := plan.job.source, RandomGroups):
+        stats["spare_stubs"] = tally.spare
+        if (lost := tally.spare / plan.runs) > _NEGLIGIBLE * source.stubs:
+            warn(
+                f"{lost:.3g} of about {source.stubs:.3g} memberships a graph did not fit into "
+                "whole groups or edges, and were left out. Raise n, or choose one that the sizes "
+                "divide."
+            )
     return Simulation(
         t=plan.job.times,
         **tally.averages(),
-        types=plan.problem.classes.types,
+        types=plan.types,
         state=tally.state(),
         stats=stats | {"multi_edges": tally.faults},
         provenance=plan.provenance,

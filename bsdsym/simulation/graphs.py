@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache, cached_property
 from types import ModuleType
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,12 +48,14 @@ class Adjacency:
         indices: The neighbours.
         degree_index: For each node, the position of its degree in the distribution.
         faults: The loops and repeated edges that could not be rewired.
+        spare: The stubs that were left out, which is none.
     """
 
     indptr: Ints
     indices: NDArray[np.int32]
     degree_index: NDArray[np.int32]
     faults: int = 0
+    spare: ClassVar[int] = 0
 
     @property
     def n(self) -> int:
@@ -104,7 +106,7 @@ class RandomGraphs:
         """One graph, with its nodes in order of degree. It is unfinished if `stop[0]` is set."""
         rng = stream(self.seed, number)
         counts = self._draw_counts(rng)
-        _require_stubs(int(counts @ self.k), self.n)
+        require_stubs(int(counts @ self.k), self.n)
         indptr = np.zeros(self.n + 1, dtype=np.int64)
         np.cumsum(np.repeat(self.k, counts), out=indptr[1:])
         indices = np.empty(indptr[-1], dtype=np.int32)
@@ -119,22 +121,36 @@ def graph_source(
     """The graph of every run, or the ensemble that each draws its own from."""
     if graph is None:
         return _ensemble(degrees, n, seed)
+    refuse_n(graph, n)
+    return Adjacency(graph.indptr, graph.indices, degree_positions(degrees, graph.node_degrees))
+
+
+def degree_positions(degrees: Degrees, node_degrees: Ints) -> NDArray[np.int32]:
+    """Where the degree of each node stands in a distribution."""
+    return np.searchsorted(degrees.k[:-1], node_degrees).astype(np.int32)
+
+
+def refuse_n(graph: Graph, n: Any) -> None:
+    """Refuse a number of nodes that was given with a graph."""
     if n is not None:
         raise InputError(
             f"The graph fixes the number of nodes ({graph.n_nodes:,}), so leave out n. "
             "For random graphs with the same degree distribution, give graph.degrees and n."
         )
-    index = np.searchsorted(degrees.k, graph.node_degrees).astype(np.int32)
-    return Adjacency(graph.indptr, graph.indices, index)
+
+
+def required_n(n: Any, network: str) -> int:
+    """The checked number of nodes of a random graph."""
+    if n is None:
+        raise InputError(
+            f"To simulate on {network}, give the number of nodes, such as n=100000 "
+            "(--n 100000 on the command line)."
+        )
+    return whole_number(n, "n", 1)
 
 
 def _ensemble(degrees: Degrees, n: Any, seed: int) -> RandomGraphs:
-    if n is None:
-        raise InputError(
-            "To simulate on a degree distribution, give the number of nodes, such as n=100000 "
-            "(--n 100000 on the command line)."
-        )
-    n = whole_number(n, "n", 1)
+    n = required_n(n, "a degree distribution")
     if degrees.k_max >= n:
         raise InputError(
             f"A graph of n = {n:,} nodes cannot have a node of degree {degrees.k_max:,}, the "
@@ -145,11 +161,12 @@ def _ensemble(degrees: Degrees, n: Any, seed: int) -> RandomGraphs:
             f"n = {n:,} nodes of odd degree have an odd number of stubs, which cannot be paired "
             "into edges. Choose an even n."
         )
-    _require_stubs(min(n, MAX_COUNT + 1) * degrees.mean, n)
+    require_stubs(min(n, MAX_COUNT + 1) * degrees.mean, n)
     return RandomGraphs(degrees.k, degrees.p / degrees.p.sum(), n, seed)
 
 
-def _require_stubs(stubs: float, n: int) -> None:
+def require_stubs(stubs: float, n: int) -> None:
+    """Refuse a random graph that 32 bits cannot number."""
     if max(stubs, n) > MAX_COUNT:
         raise InputError(
             f"A graph of n = {n:,} nodes is more than the simulator can hold in memory: it "

@@ -4,7 +4,7 @@ The engine only counts what some rate reads. States that no rate counts share on
 needs k + 1 cells a class, as a binary process does, and not about k^3 / 6.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -92,24 +92,37 @@ def layout_and_rates(problem: Problem, used_degrees: Mask) -> tuple[SlotLayout, 
     counts[np.unique(columns, return_index=True)[1]] = cells.counts
     owner = used[cells.owner]
     size = np.bincount(owner, minlength=len(classes))
-    class_of = np.zeros((len(used_degrees), len(classes.types)), dtype=np.int32)
-    class_of[classes.degree_index, classes.type] = np.arange(len(classes))
-    rows = tuple(sorted(range(len(process.transitions)), key=lambda j: process.transitions[j][0]))
-    pairs = [process.transitions[j] for j in rows]
-    layout = SlotLayout(
-        state_bits=bits,
+    bare = bare_layout(problem, np.cumsum(size) - size, owner)
+    pairs = [process.transitions[j] for j in bare.rows]
+    layout = replace(
+        bare,
         moves=tuple(_move(cells, bits, columns[a], columns[b], b) for a, b in pairs),
-        rows=rows,
-        first=np.searchsorted([a for a, _ in pairs], np.arange(n_states + 1)).astype(np.int32),
         arrivals=tuple(_move(cells, bits, 0, columns[b], b) for b in range(n_states)),
         columns=columns,
-        class_of=class_of,
-        class_slot=((np.cumsum(size) - size) << bits).astype(np.uint32),
-        class_size=size,
-        cell_type=classes.type[owner].astype(np.int32),
         occupied=cells.counts > 0,
     )
     return layout, problem.rates.on(ListedCells(owner, counts))
+
+
+def bare_layout(problem: Problem, class_cell: Ints, owner: Ints) -> SlotLayout:
+    """A layout whose slots count no neighbours, from each class's cell and each cell's class."""
+    process, classes, n_states = problem.process, problem.classes, len(problem.process.states)
+    bits = (n_states - 1).bit_length()
+    rows = tuple(sorted(range(len(process.transitions)), key=lambda j: process.transitions[j][0]))
+    sources, targets = zip(*(process.transitions[j] for j in rows), strict=True)
+    return SlotLayout(
+        state_bits=bits,
+        moves=tuple(map(StateChange, targets)),
+        rows=rows,
+        first=np.searchsorted(sources, np.arange(n_states + 1)).astype(np.int32),
+        arrivals=tuple(map(StateChange, range(n_states))),
+        columns=np.zeros(n_states, dtype=np.int64),
+        class_of=np.arange(len(classes), dtype=np.int32).reshape(-1, len(classes.types)),
+        class_slot=(class_cell << bits).astype(np.uint32),
+        class_size=np.bincount(owner, minlength=len(classes)),
+        cell_type=classes.type[owner].astype(np.int32),
+        occupied=np.ones((1, len(owner)), dtype=bool),
+    )
 
 
 def _columns(process: Dynamics) -> Ints:

@@ -7,11 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bsdsym.arrays import Floats, Ints
+from bsdsym.simulation.ensembles import GroupedGraph, RandomGroups
 from bsdsym.simulation.graphs import Adjacency, RandomGraphs, native, seed_words, stream
-from bsdsym.simulation.layout import SlotLayout
+from bsdsym.simulation.layout import Mask, SlotLayout
 from bsdsym.simulation.schedules import RateSchedule
 from bsdsym.simulation.seeding import RandomSeed, Small, draw_types, small_type
 from bsdsym.simulation.states import other_network
+from bsdsym.simulation.summed import SummedRates
+
+GraphSource = Adjacency | RandomGraphs | GroupedGraph | RandomGroups
 
 
 @dataclass(frozen=True)
@@ -32,9 +36,9 @@ class RunSettings:
         progress: The runs done by each batch, fractions included. Only threads write here.
     """
 
-    source: Adjacency | RandomGraphs
+    source: GraphSource
     layout: SlotLayout
-    schedule: RateSchedule
+    schedule: RateSchedule | SummedRates
     times: Floats
     synchronous: bool
     type_fractions: Floats
@@ -65,14 +69,19 @@ class Batch:
 
 @dataclass(frozen=True)
 class RunCounts:
-    """What one run leaves: `tallies` counts its nodes by time, type and state."""
+    """What one run leaves: `tallies` counts its nodes by time, type and state.
+
+    `alive` says by time whether the run could go on, if the tables of rates cannot tell that.
+    """
 
     tallies: Ints
     nodes: Small
     types: Small | None
+    alive: Mask | None
     checksum: int
     events: int
     faults: int
+    spare: int
 
 
 @dataclass(frozen=True)
@@ -83,9 +92,11 @@ class BatchCounts:
     by_type: Ints
     nodes: list[Small]
     types: list[Small | None]
+    alive: list[Mask | None]
     checksums: list[int]
     events: int
     faults: int
+    spare: int
 
 
 class _StoppedError(Exception):
@@ -94,44 +105,55 @@ class _StoppedError(Exception):
 
 def run_batch(job: RunSettings, batch: Batch) -> BatchCounts:
     """Carry out the runs. Each draws from streams of its own, so batching changes nothing."""
-    counts, nodes, types, checksums = [], [], [], []
+    counts, nodes, types, alive, checksums = [], [], [], [], []
     by_type: Any = 0
-    events = faults = 0
+    events = faults = spare = 0
     for done, number in enumerate(batch.runs):
         run = _run(job, number, batch.starts[done] if batch.starts else None, batch.runs.start)
         counts.append(run.tallies.sum(axis=1))
         nodes.append(run.nodes)
         types.append(run.types)
+        alive.append(run.alive)
         checksums.append(run.checksum)
+        spare += run.spare
         by_type, events, faults = by_type + run.tallies, events + run.events, faults + run.faults
-    return BatchCounts(counts, by_type, nodes, types, checksums, events, faults)
+    return BatchCounts(counts, by_type, nodes, types, alive, checksums, events, faults, spare)
 
 
 def _run(job: RunSettings, number: int, start: Start | None, first: int) -> RunCounts:
     layout, rng = job.layout, stream(job.seed, job.generation, number)
-    adjacency = _adjacency(job, number if start is None else start.graph)
-    if start is not None and start.checksum not in (None, adjacency.checksum):
+    graph = _graph(job, number if start is None else start.graph)
+    if start is not None and start.checksum not in (None, graph.checksum):
         raise other_network()
-    types = _types(job, start, adjacency.n, rng)
-    slots, possible = _slots(job, adjacency, types, start, rng)
+    types = _types(job, start, graph.n, rng)
+    slots, possible = _slots(job, graph, types, start, rng)
     tallies = np.zeros((len(job.times), len(job.type_fractions), layout.n_states), dtype=np.int64)
+    summed = None
+    if isinstance(job.schedule, SummedRates):
+        summed = job.schedule.on(graph, slots)
+    links = summed.links if summed else graph
     engine = native().Engine(
         seed_words(rng),
         layout,
-        adjacency.indptr,
-        adjacency.indices,
+        links.indptr,
+        links.indices,
         slots,
         possible,
         job.times,
         tallies.reshape(len(job.times), -1),
         job.synchronous,
+        summed and summed.rates,
     )
-    for _ in job.schedule.drive(engine):
+    rates: Any = summed or job.schedule
+    for _ in rates.drive(engine):
         _check_stop(job)
         job.progress[first] = number - first + engine.time / (job.schedule.end or 1.0)
+    alive = summed.alive(tallies.sum(axis=1)) if summed else None
     slots &= (1 << layout.state_bits) - 1
     nodes = slots.astype(small_type(layout.n_states))
-    return RunCounts(tallies, nodes, types, adjacency.checksum, engine.events, adjacency.faults)
+    return RunCounts(
+        tallies, nodes, types, alive, graph.checksum, engine.events, graph.faults, graph.spare
+    )
 
 
 def _check_stop(job: RunSettings) -> None:
@@ -139,12 +161,12 @@ def _check_stop(job: RunSettings) -> None:
         raise _StoppedError
 
 
-def _adjacency(job: RunSettings, number: int) -> Adjacency:
-    if isinstance(job.source, Adjacency):
+def _graph(job: RunSettings, number: int) -> Any:
+    if isinstance(job.source, Adjacency | GroupedGraph):
         return job.source
-    adjacency = job.source.draw(number, job.stop)
+    graph = job.source.draw(number, job.stop)
     _check_stop(job)
-    return adjacency
+    return graph
 
 
 def _types(job: RunSettings, start: Start | None, n: int, rng: np.random.Generator) -> Small | None:
@@ -157,14 +179,14 @@ def _types(job: RunSettings, start: Start | None, n: int, rng: np.random.Generat
 
 def _slots(
     job: RunSettings,
-    adjacency: Adjacency,
+    graph: Adjacency | GroupedGraph,
     types: Small | None,
     start: Start | None,
     rng: np.random.Generator,
 ) -> tuple[NDArray[np.uint32], NDArray[np.uint8]]:
     """Each node's slot before its neighbours are counted, and the cells that nodes can reach."""
     layout = job.layout
-    node_class = layout.class_of[adjacency.degree_index, 0 if types is None else types]
+    node_class = layout.class_of[graph.degree_index, 0 if types is None else types]
     slots = layout.class_slot[node_class]
     if start is not None:
         slots |= start.nodes

@@ -1,8 +1,9 @@
 """Taking a run to its end: which tables of rates the engine holds, and when."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -30,7 +31,7 @@ class Constant:
     def drive(self, engine: Any) -> Iterator[None]:
         """Advance the engine to the end, yielding whenever the run could be stopped."""
         engine.set_rates(self.tables)
-        yield from _reach(engine, self.end)
+        yield from reach(engine, self.end)
 
     def possible(self) -> Any:
         """Whether each transition can ever happen in each cell."""
@@ -46,10 +47,10 @@ class Stepped:
 
     def drive(self, engine: Any) -> Iterator[None]:
         """Advance the engine to the end, yielding whenever the run could be stopped."""
-        yield from _reach(engine, 0.0)
+        yield from reach(engine, 0.0)
         for step in range(int(self.end)):
             engine.set_rates(self.rates.tables(float(step)))
-            yield from _reach(engine, step + 1.0)
+            yield from reach(engine, step + 1.0)
 
     def possible(self) -> Any:
         """Whether each transition can ever happen in each cell."""
@@ -78,19 +79,20 @@ class Thinned:
 
     def drive(self, engine: Any) -> Iterator[None]:
         """Advance the engine to the end, yielding whenever the run could be stopped."""
-        yield from _reach(engine, 0.0)
+        yield from reach(engine, 0.0)
         for start, stop in pairwise(self.edges):
-            width = stop - start
-            while (now := engine.time) < stop:
-                until, lower, upper = self._window(now, min(now + width, stop))
-                engine.set_rates(upper, lower)
-                undecided = 0
-                while engine.time < until and undecided < 4 * _UNDECIDED:
-                    undecided += self._advance(engine, until, (start + stop) / 2)
-                    yield
-                # The number left undecided goes as the square of the width.
-                width = (engine.time - now) * math.sqrt(_UNDECIDED / (undecided + 1))
-        yield from _reach(engine, self.end)
+            window = partial(self._cross, engine, (start + stop) / 2)
+            yield from in_windows(engine, stop, window, _UNDECIDED)
+        yield from reach(engine, self.end)
+
+    def _cross(self, engine: Any, inside: float, until: float) -> Generator[None, None, int]:
+        until, lower, upper = self._window(engine.time, until)
+        engine.set_rates(upper, lower)
+        undecided = 0
+        while engine.time < until and undecided < 4 * _UNDECIDED:
+            undecided += self._advance(engine, until, inside)
+            yield
+        return undecided
 
     def possible(self) -> Any:
         """Whether each transition can ever happen in each cell."""
@@ -106,7 +108,7 @@ class Thinned:
             until = max(until, least)
             lower, upper = self.rates.bounds(now, until)
             if upper.max() <= LARGEST_RATE or until == least:
-                return until, lower, _moderate(upper)
+                return until, lower, moderate(upper)
             until = min(now + (until - now) / 4, math.nextafter(until, 0))
 
     def _advance(self, engine: Any, until: float, inside: float) -> bool:
@@ -117,6 +119,20 @@ class Thinned:
         if mark < self.rates.value(row, cell, engine.time, inside):
             engine.accept()
         return True
+
+
+def in_windows(
+    engine: Any, stop: float, cross: Callable[[float], Generator[None, None, int]], aim: int
+) -> Iterator[None]:
+    """Advance to `stop` in windows of time that each leave about `aim` candidates undecided.
+
+    `cross` takes the engine towards the end of one window, and returns how many it left.
+    """
+    width = stop - engine.time
+    while (now := engine.time) < stop:
+        undecided = yield from cross(max(min(now + width, stop), math.nextafter(now, math.inf)))
+        # The number left undecided goes as the square of the width.
+        width = (engine.time - now) * math.sqrt(aim / (undecided + 1))
 
 
 RateSchedule = Constant | Stepped | Thinned
@@ -130,15 +146,22 @@ def schedule_for(rates: Rates, end: float, *, synchronous: bool) -> RateSchedule
             rates.require_probabilities(float(step))
         return Stepped(rates, end) if changing else Constant(rates.tables(), end)
     if not changing:
-        return Constant(_moderate(rates.tables()), end)
+        return Constant(moderate(rates.tables()), end)
     edges = (0.0, *map(float, rates.breaks(end)), end)
-    for start, stop in pairwise(edges):
-        for time in np.linspace(start, stop, max(3, _CHECKED_TIMES // (len(edges) - 1))):
-            rates.tables(float(time), (start + stop) / 2)
+    for time, inside in checked_times(edges):
+        rates.tables(time, inside)
     return Thinned(rates, edges)
 
 
-def _moderate(tables: Floats) -> Floats:
+def checked_times(edges: tuple[float, ...]) -> Iterator[tuple[float, float]]:
+    """The times at which changing rates are tried in advance, each with one inside its piece."""
+    for start, stop in pairwise(edges):
+        for time in np.linspace(start, stop, max(3, _CHECKED_TIMES // (len(edges) - 1))):
+            yield float(time), (start + stop) / 2
+
+
+def moderate(tables: Floats) -> Floats:
+    """Some rates, unless one is too large."""
     if tables.max() > LARGEST_RATE:
         raise InputError(
             f"A rate of {tables.max():g} is too large to simulate. Rescale time, or cap the rate."
@@ -146,7 +169,8 @@ def _moderate(tables: Floats) -> Floats:
     return tables
 
 
-def _reach(engine: Any, time: float) -> Iterator[None]:
+def reach(engine: Any, time: float) -> Iterator[None]:
+    """Advance the engine to a time, yielding whenever the run could be stopped."""
     while engine.advance(time) == engine.PAUSED:
         yield
     yield

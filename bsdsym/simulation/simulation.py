@@ -43,7 +43,8 @@ class Simulation(Result):
         rho_type: The fraction of the nodes of each type that are in state I, by time and type.
         state: The last state of every node, which `simulate` takes as `initial=`.
         stats: The numbers of `events`, `runs` and nodes `n`, the `seed`, and the loops and
-            repeated edges that stayed in the random graphs (`multi_edges`).
+            repeated edges that stayed in the random graphs (`multi_edges`). Random networks with
+            structure add the memberships that fitted in no group (`spare_stubs`).
         provenance: What was simulated.
     """
 

@@ -40,25 +40,27 @@ class NodeStates:
         return f"<NodeStates: {', '.join(self.names)} on {n:,} nodes, runs: {runs:,}>"
 
 
-def starting_states(initial: Any, problem: Problem) -> NodeStates:
-    """What `initial=` means, checked against the problem."""
+def starting_states(initial: Any, problem: Problem, graph: Graph | None) -> NodeStates:
+    """What `initial=` means, checked against the problem and the graph, if there is one."""
     if isinstance(initial, NodeStates):
-        _check_fit(initial, problem)
+        _check_fit(initial, problem, graph)
         return initial
     if isinstance(initial, str | bytes) or not isinstance(initial, Iterable):
         raise InputError(
             "initial must be a list of node labels or the .state of an earlier simulation, not "
             f"{reprlib.repr(initial)}. The state of a theory has no nodes: use rho0 instead."
         )
-    if problem.graph is None:
-        raise InputError("Seed nodes need a graph. On a degree distribution, give rho0.")
+    if graph is None:
+        raise InputError(
+            "Seed nodes need a graph. On a degree distribution or ensemble, give rho0."
+        )
     names = problem.process.states
-    nodes = np.zeros((1, problem.graph.n_nodes), dtype=small_type(len(names)))
-    taken = np.zeros(problem.graph.n_nodes, dtype=bool)
+    nodes = np.zeros((1, graph.n_nodes), dtype=small_type(len(names)))
+    taken = np.zeros(graph.n_nodes, dtype=bool)
     for name, labels in _labels_by_state(initial, names).items():
-        chosen = _positions(labels, problem.graph)
+        chosen = _positions(labels, graph)
         if taken[chosen].any():
-            label = problem.graph.labels[chosen[int(np.argmax(taken[chosen]))]]
+            label = graph.labels[chosen[int(np.argmax(taken[chosen]))]]
             raise InputError(f"initial puts the node {label!r} in two states.")
         nodes[0, chosen], taken[chosen] = names.index(name), True
     return NodeStates(names=names, nodes=nodes)
@@ -94,7 +96,7 @@ def _positions(labels: Iterable[Any], graph: Graph) -> list[int]:
     return positions
 
 
-def _check_fit(state: NodeStates, problem: Problem) -> None:
+def _check_fit(state: NodeStates, problem: Problem, graph: Graph | None) -> None:
     if state.names != problem.process.states:
         raise InputError(
             f"initial has the states {', '.join(state.names)}, "
@@ -102,7 +104,6 @@ def _check_fit(state: NodeStates, problem: Problem) -> None:
         )
     if state.nodes.ndim != 2 or not _all_below(state.nodes, len(state.names)):
         raise InputError("initial is damaged: its nodes are not states, by run and node.")
-    graph = problem.graph
     if (graph is None) == (state._graph_seed is None) or (
         graph is not None and graph.n_nodes != state.nodes.shape[1]
     ):

@@ -7,11 +7,13 @@ from numpy.typing import NDArray
 
 from bsdsym.arrays import Floats, frozen
 from bsdsym.process import Process
+from bsdsym.simulation.ensembles import RandomGroups
 from bsdsym.simulation.graphs import RandomGraphs
 from bsdsym.simulation.plan import Plan
 from bsdsym.simulation.runs import BatchCounts
 from bsdsym.simulation.seeding import small_type
 from bsdsym.simulation.states import NodeStates
+from bsdsym.simulation.summed import SummedRates
 
 
 class Tally:
@@ -27,7 +29,8 @@ class Tally:
         self.nodes = np.empty((runs, self.n), dtype=small_type(n_states))
         self.types = np.empty((runs, self.n), dtype=small_type(n_types)) if n_types > 1 else None
         self.checksums = [0] * runs
-        self.events = self.faults = 0
+        self.alive: list[Any] = [None] * runs
+        self.events = self.faults = self.spare = 0
 
     def add(self, runs: range, outcome: BatchCounts) -> None:
         """Take in a batch."""
@@ -35,10 +38,11 @@ class Tally:
         self.counts[rows], self.nodes[rows] = outcome.counts, outcome.nodes
         if self.types is not None:
             self.types[rows] = outcome.types
-        self.checksums[rows] = outcome.checksums
+        self.checksums[rows], self.alive[rows] = outcome.checksums, outcome.alive
         self.by_type += outcome.by_type
         self.events += outcome.events
         self.faults += outcome.faults
+        self.spare += outcome.spare
 
     def state(self) -> NodeStates:
         """The last states."""
@@ -47,7 +51,7 @@ class Tally:
             names=self.process.states,
             nodes=frozen(self.nodes),
             types=None if self.types is None else frozen(self.types),
-            _graph_seed=source.seed if isinstance(source, RandomGraphs) else None,
+            _graph_seed=source.seed if isinstance(source, RandomGraphs | RandomGroups) else None,
             _graphs=tuple(self.graphs),
             _checksums=tuple(self.checksums),
             _type_fractions=tuple(self.job.type_fractions.tolist()),
@@ -82,6 +86,8 @@ class Tally:
 
     def _alive(self) -> NDArray[np.bool_]:
         """By run and time, whether the states that are present allow any transition."""
+        if isinstance(self.job.schedule, SummedRates):
+            return np.array(self.alive)
         present = self.counts > 0
         packed = np.packbits(present, axis=2)
         keys = packed.view(f"V{packed.shape[2]}" if packed.shape[2] > 1 else np.uint8).ravel()

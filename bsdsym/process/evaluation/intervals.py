@@ -4,7 +4,7 @@ Parts that are free of t are exact points. The bounds hold up to rounding, for t
 which the tree is defined, and are NaN only where it is undefined throughout.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import reduce
 from typing import Any
 
@@ -20,16 +20,25 @@ _GAMMA_MINIMUM = 0.4616321449683623
 
 
 def enclose(
-    node: Node, scope: RateScope, t0: Any, t1: Any, fixed: Pace = Pace.CONSTANT
+    node: Node,
+    scope: RateScope,
+    t0: Any,
+    t1: Any,
+    fixed: Pace = Pace.CONSTANT,
+    ranges: Mapping[str, Interval] | None = None,
 ) -> Interval:
-    """Bounds on a tree for t0 <= t <= t1, with parts up to the pace `fixed` taken from `scope`."""
+    """Bounds on a tree for t0 <= t <= t1, with parts up to the pace `fixed` taken from `scope`.
+
+    Any symbols in `ranges` lie anywhere between the bounds given there.
+    """
+    ranges = ranges or {}
 
     def bounds(part: Node) -> Interval:
-        if part.pace <= fixed:
+        if part.pace <= fixed and part.names.isdisjoint(ranges):
             value = remembered(part, scope)
             return value, value
         if part.op == "symbol":
-            return t0, t1
+            return ranges.get(part.value, (t0, t1))
         args = [bounds(arg) for arg in part.args]
         return _step(args[0], part.value) if part.op == "step" else _OPERATIONS[part.op](*args)
 

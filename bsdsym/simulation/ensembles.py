@@ -1,0 +1,180 @@
+"""Graphs with groups, layers, directions and weights: the user's own, or fresh random ones."""
+
+import zlib
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bsdsym.arrays import Floats, Ints
+from bsdsym.errors import InputError
+from bsdsym.network import Graph, RandomNetwork
+from bsdsym.network.ensemble import Kind
+from bsdsym.network.groups import GroupTable
+from bsdsym.network.vectors import Joint
+from bsdsym.simulation.dealing import deal
+from bsdsym.simulation.graphs import (
+    MAX_COUNT,
+    degree_positions,
+    native,
+    refuse_n,
+    require_stubs,
+    required_n,
+    stream,
+)
+
+WeightsByKind = dict[Kind, Floats | None]
+"""Each layer, size and direction that groups have, with any weights that they can have."""
+
+_SAMPLE_NODES = 1000
+
+
+def kind_of(table: GroupTable) -> Kind:
+    """The layer, size and direction of a table's groups."""
+    return Kind(table.layer, table.size, table.directed)
+
+
+@dataclass(frozen=True, eq=False)
+class GroupedGraph:
+    """One graph, as its groups.
+
+    Attributes:
+        tables: The groups, in one table for each kind.
+        degree_index: For each node, the position of its degree in the distribution.
+        faults: How many times two nodes meet again in a layer, where that could not be rewired.
+        short: The node of each stub that was left out. Its degree above is the one that it drew.
+    """
+
+    tables: tuple[GroupTable, ...]
+    degree_index: NDArray[np.int32]
+    faults: int = 0
+    short: tuple[int, ...] = ()
+
+    @property
+    def n(self) -> int:
+        """The number of nodes."""
+        return len(self.degree_index)
+
+    @property
+    def spare(self) -> int:
+        """The number of stubs that were left out."""
+        return len(self.short)
+
+    @property
+    def stubs(self) -> float:
+        """The number of memberships."""
+        return sum(table.members.size for table in self.tables)
+
+    @property
+    def kinds(self) -> WeightsByKind:
+        """The kinds of group."""
+        return {kind_of(table): table.weights for table in self.tables}
+
+    @property
+    def most_contacts(self) -> int:
+        """The most other members that a node has in all its groups, where a group of 1 has 1."""
+        each = (
+            max(table.size - 1, 1) * np.bincount(table.members.ravel(), minlength=self.n)
+            for table in self.tables
+        )
+        return int(np.max(sum(each)))
+
+    @cached_property
+    def exact_weights(self) -> tuple[Floats, ...]:
+        """For each table, its weights as pairs of doubles whose sum is the number intended."""
+        return tuple(
+            np.tile([1.0, 0.0], (len(table.members), 1))
+            if table.weights is None
+            else native().intended(table.weights)
+            for table in self.tables
+        )
+
+    @cached_property
+    def checksum(self) -> int:
+        """A number that tells this graph from others."""
+        found = 0
+        for table in self.tables:
+            found = zlib.crc32(repr(tuple(kind_of(table))).encode(), found)
+            for array in (table.members, () if table.weights is None else table.weights):
+                found = zlib.crc32(np.asarray(array).tobytes(), found)
+        return found
+
+
+@dataclass(frozen=True)
+class RandomGroups:
+    """The graphs of `n` nodes from a random network. They are numbered, and `seed` fixes each."""
+
+    network: RandomNetwork
+    n: int
+    seed: int
+
+    @property
+    def stubs(self) -> float:
+        """The expected number of memberships."""
+        return min(self.n, MAX_COUNT + 1) * float(self.network.row_means.sum())
+
+    @property
+    def kinds(self) -> WeightsByKind:
+        """The kinds of group."""
+        found: dict[Kind, list[Floats]] = {}
+        for pool in self.network.pools:
+            for size in (size for size, share in pool.sizes if share):
+                own = found.setdefault(Kind(pool.layer, size, pool.directed), [])
+                own += [pool.weights.values] if pool.weights else []
+        return {kind: np.concatenate(own) if own else None for kind, own in found.items()}
+
+    @property
+    def most_memberships(self) -> Ints:
+        """The most that a node can draw in each row of the network."""
+        return np.concatenate([Joint.of(each).counts.max(axis=1) for each in self.network.factors])
+
+    @property
+    def most_contacts(self) -> int:
+        """A bound on those of any graph that is drawn."""
+        others = [max(max(pool.sizes)[0] - 1, 1) for pool, _ in self.network.row_pools]
+        return int(self.most_memberships @ others)
+
+    def draw(self, number: int, stop: NDArray[np.uint8]) -> GroupedGraph:
+        """One graph. It is unfinished if `stop[0]` is set."""
+        return self._drawn(self.n, stream(self.seed, number), stop)
+
+    def sample(self) -> GroupedGraph:
+        """A small graph with typical nodes, on which to try the rates. It is not rewired."""
+        largest = max(kind.size for kind in self.kinds)
+        graph = self._drawn(max(_SAMPLE_NODES, 4 * largest), stream(0), np.ones(1, np.uint8))
+        if self.network.degrees.k[0] > 0:
+            return graph
+        with_isolated = np.append(graph.degree_index, np.int32(0))
+        return GroupedGraph(graph.tables, with_isolated, short=graph.short)
+
+    def _drawn(self, n: int, rng: np.random.Generator, stop: NDArray[np.uint8]) -> GroupedGraph:
+        dealt = deal(self.network, n, rng, stop)
+        index = degree_positions(self.network.degrees, dealt.degrees)
+        return GroupedGraph(dealt.tables, index, dealt.faults, tuple(dealt.spare.tolist()))
+
+
+def grouped_source(
+    network: RandomNetwork, graph: Graph | None, n: Any, seed: int
+) -> GroupedGraph | RandomGroups:
+    """The graph of every run, or the ensemble that each draws its own from."""
+    if graph is not None:
+        refuse_n(graph, n)
+        return GroupedGraph(graph.tables, degree_positions(network.degrees, graph.node_degrees))
+    n = required_n(n, "a random network")
+    source = RandomGroups(network, n, seed)
+    for (pool, _), most in zip(network.row_pools, source.most_memberships.tolist(), strict=True):
+        place = f" in the layer {pool.layer!r}" if pool.layer else ""
+        size = max(size for size, share in pool.sizes if share)
+        if most and size > n:
+            raise InputError(
+                f"A graph of n = {n:,} nodes cannot have a group of {size:,}{place}. Raise n."
+            )
+        if pool.sizes == ((2, 1.0),) and most >= n:
+            raise InputError(
+                f"A graph of n = {n:,} nodes cannot have a node of degree {most:,}{place}, the "
+                "k_max of that distribution. Raise n, or cut the distribution at a lower k_max."
+            )
+    require_stubs(source.stubs, n * (1 + network.directed))
+    return source
