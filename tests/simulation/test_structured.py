@@ -61,7 +61,7 @@ def test_ties_of_the_linear_threshold_model():
         "(t + x + 0.1)^(t - 1)*exp(-t) + log(1 + t*x) + (t - x)^2 + 1/(1 + (t - x)^4)",
         "4 + asin(sin(t)*x/k[weight]) + acos(t/3) + tan(t/2) + max(t, x) - min(t, x)",
         "floor(3*t*x) + (t > x and m < 3 or t < 0.3) + (sqrt(t - x) if t > x else m)",
-        "factorial(t*m) + binomial(k + t, m) + (m >= k/2)*t + exp(900*x - t)/(1 + exp(900*x))",
+        "factorial(t*m) + binomial(k + t, m) + (m >= k/2)*t + t*exp(900*x)/(1 + exp(900*x))",
     ],
 )
 def test_compiled_rates_and_their_bounds_agree_with_the_checked_evaluator(rate):
@@ -79,6 +79,13 @@ def test_compiled_rates_and_their_bounds_agree_with_the_checked_evaluator(rate):
             found = [run.rates.rate(0, node, t, t)[0] for node in range(20)]
             np.testing.assert_allclose(found, expected, rtol=1e-12)
             assert np.all((low <= expected) & (expected <= high))
+
+
+@pytest.mark.parametrize("network", [bs.regular(3), bs.Groups(3)])
+def test_a_ratio_whose_bounds_overflow_is_refused_rather_than_taken_for_zero(network):
+    process = bs.Process("exp(900*m - t)/(1 + exp(900*m))", 1)
+    with pytest.raises(bs.InputError, match="no finite bound"):
+        bs.simulate(process, network, rho0=0.5, t=1, n=30, seed=1)
 
 
 def test_networks_too_large_for_the_theories():
