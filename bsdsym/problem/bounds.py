@@ -18,8 +18,8 @@ def bound_rate(
     """Finite bounds on a rate at some cells, while its parts up to the pace `fixed` stay put."""
     node, inside = points.source.program.rates[j], (t0 + t1) / 2
     scope = points.scope.at(inside)
-    lower = points.rate(j, inside, inside)
-    upper = lower.copy()
+    middle = points.rate(j, inside, inside)
+    lower, upper = middle.copy(), np.zeros_like(middle)
     skipped = points.undefined(j, inside, inside) if points.source.has_degree_zero else False
     stack = [(np.float64(t0), np.float64(t1))]
     for _ in range(_MAX_HALVINGS):
@@ -33,7 +33,11 @@ def bound_rate(
         else:  # a pole, or merely an interval too wide to rule one out
             stack += [(a, (a + b) / 2), ((a + b) / 2, b)]
         if not stack:
-            return lower * (1 - _MARGIN), upper * (1 + _MARGIN)
+            # Bounds have no wide exponent, so they take an underflow times an overflow for 0.
+            for i in np.flatnonzero(middle > upper * (1 + 1e-6) + _MARGIN)[:1]:
+                remedy = "Its parts overflow: rewrite it, as in 1/(1 + exp(-x))."
+                points.refuse(j, i, inside, "has no finite bound", remedy)
+            return lower * (1 - _MARGIN), np.maximum(upper, middle) * (1 + _MARGIN)
     points.rate(j, float(a), inside)
     remedy = "Rates must stay finite: rewrite it without the division, or cap it with min."
     points.refuse(j, int(np.argmin(np.isfinite(high))), float(a), "has no finite bound", remedy)

@@ -71,13 +71,8 @@ def _ends(x: Interval) -> tuple[Any, ...]:
 
 
 def _divide(x: Interval, y: Interval) -> Interval:
-    """Nothing is known of the ratio of two numbers that have both overflowed."""
-    lost = np.isinf(y[0]) & (y[0] == y[1])
-    found = _hull(x[0] / y[0], x[1] / y[0]) if y[0] is y[1] else _divide_by_interval(x, y)
-    return _widened(found, lost & (np.isinf(x[0]) | np.isinf(x[1]))) if lost.any() else found
-
-
-def _divide_by_interval(x: Interval, y: Interval) -> Interval:
+    if y[0] is y[1]:
+        return _hull(x[0] / y[0], x[1] / y[0])
     inverse = np.where(y[1] == 0, -np.inf, 1 / y[1]), np.where(y[0] == 0, np.inf, 1 / y[0])
     low, high = _times(x, _widened(inverse, (y[0] < 0) & (y[1] > 0)))
     undefined = (y[0] == 0) & (y[1] == 0)
