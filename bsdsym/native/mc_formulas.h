@@ -49,6 +49,7 @@ typedef struct {
     const mc_instruction *code;
     const int32_t *operands;
     const int32_t *entry; /* by transition, and one more: its first instruction */
+    const int32_t *linear; /* the same in `operands`: a constant, and pairs (constant, reading) */
     mc_value *registers;
     double from, to; /* the time, or the window of time that the bounds are for */
     int synchronous, failed;
@@ -132,7 +133,7 @@ MC_INLINE double mc_pair(const mc_instruction *in, int32_t op, double a, double 
 /* A sum of lower or of upper bounds, which is 0 where its terms cancel up to rounding. */
 MC_INLINE double mc_sum(const mc_value *registers, const int32_t *arg, int count, int upper) {
     double sum = 0.0, size = 0.0;
-    for (int i = 0; i < count; i++) {
+    MC_SHORT_LOOP for (int i = 0; i < count; i++) {
         const double term = upper ? MC_ARG(i).high : MC_ARG(i).low;
         sum += term, size += fabs(term);
     }
@@ -168,7 +169,7 @@ MC_INLINE double mc_at_point(const mc_instruction *in, const mc_value *registers
 MC_INLINE double mc_size(const mc_instruction *in, const mc_value *registers, const int32_t *arg,
                          double value) {
     double spread = 0.0;
-    for (int i = 0; i < in->count; i++) spread += MC_ARG(i).size;
+    MC_SHORT_LOOP for (int i = 0; i < in->count; i++) spread += MC_ARG(i).size;
     switch (in->op) {
     case MC_SIZED: return MC_ARG(1).low;
     case MC_STEP: case MC_FLOOR: case MC_AND: case MC_NOT: return fabs(value);
@@ -229,8 +230,7 @@ static mc_value mc_over_window(const mc_instruction *in, const mc_value *registe
     return v;
 }
 
-/* The rate of transition j at a node, or bounds on it if `from` is before `to`. */
-static const mc_value *mc_rate(mc_formulas *f, int32_t j, uint32_t node, double from, double to) {
+static const mc_value *mc_interpret(mc_formulas *f, int32_t j, uint32_t node, double from, double to) {
     const double *record = mc_record(f->sums, node);
     mc_value *registers = f->registers;
     const int32_t end = f->entry[j + 1];
@@ -245,13 +245,29 @@ static const mc_value *mc_rate(mc_formulas *f, int32_t j, uint32_t node, double 
             continue;
         }
         int wide = 0;
-        for (int a = 0; in->timed && a < in->count; a++) wide |= MC_ARG(a).low < MC_ARG(a).high;
+        MC_SHORT_LOOP for (int a = 0; in->timed && a < in->count; a++) wide |= MC_ARG(a).low < MC_ARG(a).high;
         if (wide) *v = mc_over_window(in, registers, arg);
         else v->low = v->high = mc_at_point(in, registers, arg);
         if (isnan(v->low) && in->n_read >= 0) mc_consult(f, i, node, from, to);
         if (in->sized) v->size = wide ? fabs(v->high) : mc_size(in, registers, arg, v->low);
     }
     return registers + end - 1;
+}
+
+/* The rate of transition j at a node, or bounds on it if `from` is before `to`. Most rates are a
+ * constant plus multiples of readings, which need no instructions unless they cancel. */
+MC_INLINE mc_value mc_rate(mc_formulas *f, int32_t j, uint32_t node, double from, double to) {
+    const int32_t *arg = f->operands + f->linear[j], *end = f->operands + f->linear[j + 1];
+    if (arg < end) {
+        const double *record = mc_record(f->sums, node);
+        double sum = f->registers[*arg++].low, size = fabs(sum);
+        MC_SHORT_LOOP for (; arg < end; arg += 2) {
+            const double term = f->registers[arg[0]].low * mc_read(record, f->sums->readings + arg[1]);
+            sum += term, size += fabs(term);
+        }
+        if (sum >= MC_NEAR * size && size <= MC_LARGEST_RATE) return (mc_value){sum, sum, size};
+    }
+    return *mc_interpret(f, j, node, from, to);
 }
 
 #endif

@@ -31,14 +31,14 @@ cdef extern from "mc_sums.h" nogil:
         int64_t table, a_cell
 
     ctypedef struct mc_channel:
-        int32_t size, listener, first, last
+        int32_t size, listener, first, changing, last
 
     ctypedef struct mc_link:
         pass
 
     ctypedef struct mc_sums:
         uint32_t n_states, state_bits, width
-        const uint32_t *slot
+        uint32_t *slot
         double *records
         const mc_reading *readings
         const mc_channel *channels
@@ -50,7 +50,6 @@ cdef extern from "mc_sums.h" nogil:
         const mc_number *weights
         const int32_t *rosters
         const uint8_t *heeded
-        uint8_t *is_stale
         uint32_t *stale
 
     mc_number mc_intended(double x, double ulps)
@@ -76,6 +75,7 @@ cdef extern from "mc_formulas.h" nogil:
         const mc_instruction *code
         const int32_t *operands
         const int32_t *entry
+        const int32_t *linear
         mc_value *registers
         double start "from"
         double stop "to"
@@ -87,7 +87,7 @@ cdef extern from "mc_formulas.h" nogil:
         double *answers
         uint32_t key_size, n_answers
 
-    const mc_value *mc_rate(mc_formulas *f, int32_t j, uint32_t node, double start, double stop)
+    mc_value mc_rate(mc_formulas *f, int32_t j, uint32_t node, double start, double stop)
 
 
 def by_owner(const int32_t[::1] owners, Py_ssize_t n):
@@ -159,14 +159,17 @@ cdef class NodeSums:
     cdef readonly object records
     cdef list borrowed
 
-    def __cinit__(self, terms, const uint32_t[::1] slot, uint32_t state_bits, uint32_t width):
+    def __cinit__(self, terms, uint32_t[::1] slot, uint32_t state_bits, uint32_t width):
         cdef mc_sums *s = &self.sums
         cdef const mc_reading[::1] readings = terms.grids
         cdef const mc_channel[::1] channels = terms.channel_rows
         cdef const mc_effect[::1] effects = terms.effect_rows
         cdef const int64_t[:, ::1] strides = terms.strides
         cdef const double[:, ::1] numbers = terms.numbers
-        self.records = numpy.zeros((slot.shape[0], width))
+        # A record that straddled two lines of the cache would cost two waits for memory.
+        width = width if width > 8 else 1 << int(width - 1).bit_length()
+        block = numpy.zeros(slot.shape[0] * width + 8)
+        self.records = block[-block.ctypes.data % 64 // 8 :][: len(block) - 8].reshape(-1, width)
         cdef double[:, ::1] records = self.records
         self.borrowed = [terms, slot]
         s.n_states, s.state_bits, s.width = strides.shape[1], state_bits, width
@@ -199,12 +202,11 @@ cdef class NodeSums:
         cdef const int64_t[::1] indptr = links.indptr
         cdef const int32_t[::1] pairs = links.indices, rosters = links.rosters
         cdef const double[:, ::1] weights = links.weights
-        cdef uint8_t[::1] is_stale = numpy.zeros(len(self.records), numpy.uint8)
         cdef uint32_t[::1] stale = numpy.empty(len(self.records) + 1, numpy.uint32)
-        self.borrowed += [links, heeded, is_stale, stale]
+        self.borrowed += [links, heeded, stale]
         s.indptr, s.links, s.rosters = &indptr[0], <const mc_link *>&pairs[0], &rosters[0]
         s.weights = NULL if weights is None else <const mc_number *>&weights[0, 0]
-        s.heeded, s.is_stale, s.stale = &heeded[0, 0], &is_stale[0], &stale[0]
+        s.heeded, s.stale = &heeded[0, 0], &stale[0]
 
 
 cdef class NodeRates:
@@ -228,7 +230,7 @@ cdef class NodeRates:
     def __cinit__(self, NodeSums sums, code, answer):
         cdef mc_formulas *f = &self.formulas
         cdef const mc_instruction[::1] instructions = code.instructions
-        cdef const int32_t[::1] operands = code.operands, entry = code.entry
+        cdef const int32_t[::1] operands = code.operands, entry = code.entry, linear = code.linear
         f.key_size = MC_KEY_HEAD + code.instructions["n_read"].max()
         f.n_answers = min(16 * len(sums.records), 2**19 // f.key_size + 1)
         self.registers = numpy.zeros((instructions.shape[0], 3))
@@ -237,7 +239,7 @@ cdef class NodeRates:
         cdef double[:, ::1] answers = numpy.zeros((f.n_answers + 1, f.key_size + 2))
         self.answer, self.borrowed = answer, (sums, code, answers)
         f.sums, f.code, f.operands, f.entry = &sums.sums, &instructions[0], &operands[0], &entry[0]
-        f.registers, f.answers = <mc_value *>&registers[0, 0], &answers[0, 0]
+        f.linear, f.registers, f.answers = &linear[0], <mc_value *>&registers[0, 0], &answers[0, 0]
         f.key, f.ask, f.asked = &answers[f.n_answers, 0], ask, <void *>self
 
     cdef int check(self) except -1:
@@ -247,7 +249,7 @@ cdef class NodeRates:
 
     def rate(self, int32_t move, uint32_t node, double start, double stop):
         """Bounds on the rate of a move at a node, over a window of time or at one time."""
-        cdef const mc_value *value = mc_rate(&self.formulas, move, node, start, stop)
+        cdef mc_value value = mc_rate(&self.formulas, move, node, start, stop)
         self.check()
         return value.low, value.high
 

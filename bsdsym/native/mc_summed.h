@@ -6,6 +6,7 @@
 #include "mc_state.h"
 
 #define MC_OCTAVES 2046 /* level i holds the totals up to 2^(1023 - i), and above half of that */
+#define MC_FETCHED_GROUPS 64
 
 MC_INLINE uint32_t mc_octave(double total) {
     uint64_t bits;
@@ -22,8 +23,8 @@ MC_INLINE void mc_refresh(mc_run *run, uint32_t node, const int grouped) {
     mc_formulas *f = run->formulas;
     const uint32_t state = mc_state_of(f->sums, node);
     double total = 0.0;
-    for (int32_t j = run->first[state]; j < run->first[state + 1]; j++)
-        total += mc_rate(f, j, node, f->from, f->to)->high;
+    MC_SHORT_LOOP for (int32_t j = run->first[state]; j < run->first[state + 1]; j++)
+        total += mc_rate(f, j, node, f->from, f->to).high;
     if (f->synchronous && total > 1.0 + MC_MARGIN) { /* Python words the error */
         f->key[0] = -1.0 - state, f->key[1] = node, f->key[2] = f->key[3] = f->from;
         mc_value unused;
@@ -42,7 +43,7 @@ MC_INLINE void mc_refresh(mc_run *run, uint32_t node, const int grouped) {
 MC_INLINE void mc_refresh_stale(mc_run *run, const int grouped) {
     mc_sums *s = run->formulas->sums;
     for (uint32_t i = 0; i < s->n_stale; i++) {
-        s->is_stale[s->stale[i]] = 0;
+        run->slot[s->stale[i]] &= ~MC_STALE;
         mc_refresh(run, s->stale[i], grouped);
     }
     run->work += 4 * s->n_stale;
@@ -52,8 +53,7 @@ MC_INLINE void mc_refresh_stale(mc_run *run, const int grouped) {
 /* Compute every total, after the time has moved on. */
 static void mc_refresh_all(mc_run *run) {
     mc_sums *s = run->formulas->sums;
-    memset(s->is_stale, 0, run->n);
-    s->n_stale = 0;
+    for (; s->n_stale > 0; s->n_stale--) run->slot[s->stale[s->n_stale - 1]] &= ~MC_STALE;
     run->ceiling = 0.0;
     for (uint32_t node = 0; node < run->n && !run->halted; node++) mc_refresh(run, node, run->grouped);
 }
@@ -62,8 +62,8 @@ static void mc_refresh_all(mc_run *run) {
 MC_INLINE void mc_change(mc_run *run, uint32_t node, const mc_transition *move) {
     mc_sums *s = run->formulas->sums;
     run->work += mc_spread(s, node, move->target);
-    run->slot[node] = mc_count_event(run, run->slot[node], move);
     mc_mark_stale(s, node, 1);
+    run->slot[node] = mc_count_event(run, run->slot[node] & ~MC_STALE, move) | MC_STALE;
 }
 
 /* As `mc_choose`. `sure` is the mark below which the transition is certain to happen. */
@@ -74,11 +74,11 @@ MC_INLINE int32_t mc_choose_summed(mc_run *run, uint32_t node, double *mark, dou
     *sure = INFINITY;
     if (f->from == f->to && chosen + 1 == run->first[state + 1]) return chosen;
     for (int32_t j = chosen; j < run->first[state + 1]; j++) {
-        const mc_value *rate = mc_rate(f, j, node, f->from, f->to);
-        if (rate->high == 0.0) continue;
-        chosen = j, *sure = rate->low < rate->high ? rate->low : INFINITY;
-        if (*mark < rate->high) break;
-        *mark -= rate->high;
+        const mc_value rate = mc_rate(f, j, node, f->from, f->to);
+        if (rate.high == 0.0) continue;
+        chosen = j, *sure = rate.low < rate.high ? rate.low : INFINITY;
+        if (*mark < rate.high) break;
+        *mark -= rate.high;
     }
     return chosen;
 }
@@ -104,7 +104,7 @@ static void mc_decide(mc_run *run) {
     mc_formulas *f = run->formulas;
     if (run->open_transition < 0) return;
     f->undecided++;
-    if (run->open_mark < mc_rate(f, run->open_transition, run->open_node, run->time, run->time)->low) {
+    if (run->open_mark < mc_rate(f, run->open_transition, run->open_node, run->time, run->time).low) {
         mc_change(run, run->open_node, run->transitions + run->open_transition);
         mc_refresh_stale(run, run->grouped);
     }
@@ -122,27 +122,41 @@ static void mc_group_by_octave(mc_run *run) {
     }
 }
 
-/* As `mc_fetch_around`. */
+MC_INLINE void mc_fetch_node(const mc_run *run, const mc_sums *s, uint32_t node, int grouped) {
+    MC_PREFETCH(mc_record(s, node));
+    MC_PREFETCH(run->slot + node);
+    MC_PREFETCH(run->total + node);
+    if (grouped) MC_PREFETCH(run->place + node);
+}
+
+/* As `mc_fetch_around`. Each pass asks for what the next one reads, so that none has to wait. */
 MC_INLINE void mc_fetch_links(const mc_run *run, const uint32_t *nodes, int size, int grouped) {
     const mc_sums *s = run->formulas->sums;
-    for (int i = 0; i < size; i++) {
-        const int64_t at = s->indptr[nodes[i]];
-        MC_PREFETCH(s->links + at);
-        MC_PREFETCH(mc_record(s, nodes[i]));
-        if (s->weights) MC_PREFETCH(s->weights + at), MC_PREFETCH(s->weights + at + 4);
+    mc_link larger[MC_FETCHED_GROUPS + 1];
+    int n_larger = 0;
+    MC_SHORT_LOOP for (int i = 0; i < size; i++) {
+        const int64_t first = s->indptr[nodes[i]], end = s->indptr[nodes[i] + 1];
+        MC_PREFETCH(s->links + first), MC_PREFETCH(s->links + end);
+        if (s->weights) {
+            MC_PREFETCH(s->weights + first), MC_PREFETCH(s->weights + (first + end) / 2);
+            MC_PREFETCH(s->weights + end);
+        }
+        mc_fetch_node(run, s, nodes[i], grouped);
     }
     for (int i = 0; i < size; i++) {
-        for (int64_t at = s->indptr[nodes[i]]; at < s->indptr[nodes[i] + 1]; at++) {
-            const int32_t target = s->links[at].target;
-            if (s->channels[s->links[at].channel].size > 2) {
-                MC_PREFETCH(s->rosters + target);
-                continue;
-            }
-            MC_PREFETCH(mc_record(s, target));
-            MC_PREFETCH(run->slot + target);
-            MC_PREFETCH(run->total + target);
-            if (grouped) MC_PREFETCH(run->place + target);
+        MC_SHORT_LOOP for (int64_t at = s->indptr[nodes[i]]; at < s->indptr[nodes[i] + 1]; at++) {
+            const mc_link link = s->links[at];
+            const int is_larger = s->channels[link.channel].size > 2;
+            larger[n_larger] = link;
+            n_larger += is_larger & (n_larger < MC_FETCHED_GROUPS);
+            mc_fetch_node(run, s, link.target & (is_larger - 1), grouped);
+            MC_PREFETCH(s->rosters + (link.target & -is_larger));
         }
+    }
+    for (int i = 0; i < n_larger; i++) {
+        const int members = s->channels[larger[i].channel].size;
+        MC_SHORT_LOOP for (int j = 0; j < members && j < 16; j++)
+            mc_fetch_node(run, s, s->rosters[larger[i].target + j], grouped);
     }
 }
 

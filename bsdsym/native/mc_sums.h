@@ -9,6 +9,13 @@
 
 #include "mc_random.h"
 
+/* Unrolling a loop of two or three turns costs more branches than it saves. */
+#if defined(__GNUC__) && (defined(__clang__) || __GNUC__ >= 8)
+#define MC_SHORT_LOOP _Pragma("GCC unroll 1")
+#else
+#define MC_SHORT_LOOP
+#endif
+
 /* A number as the nearest double and what that leaves out, so that 0.1 + 0.2 comes to 0.3. */
 typedef struct {
     double value, rest;
@@ -32,7 +39,7 @@ typedef struct {
 typedef struct {
     int32_t size;
     int32_t listener;    /* the end of a directed edge that hears the other, or -1 for all */
-    int32_t first, last; /* its effects, without `last` */
+    int32_t first, changing, last; /* its effects: no state matters to those from `changing` on */
 } mc_channel;
 
 /* A group that hears a node: the other end of an edge, or where the members stand in `rosters`. */
@@ -42,7 +49,7 @@ typedef struct {
 
 typedef struct {
     uint32_t n_states, state_bits, width;
-    const uint32_t *slot; /* by node: (cell << state_bits) | state */
+    uint32_t *slot;       /* by node: (cell << state_bits) | state, and MC_STALE */
     double *records;      /* `width` numbers a node */
     const mc_reading *readings;
     const mc_channel *channels;
@@ -55,9 +62,10 @@ typedef struct {
     const mc_number *weights; /* by link, if any effect is weighted */
     const int32_t *rosters;
     const uint8_t *heeded; /* by reading and state: whether a rate out of that state reads it */
-    uint8_t *is_stale;     /* by node: whether its rates have yet to follow a change */
-    uint32_t *stale, n_stale;
+    uint32_t *stale, n_stale; /* the nodes whose rates have yet to follow a change */
 } mc_sums;
+
+#define MC_STALE 0x80000000u
 
 static const mc_number MC_ONE = {1.0, 0.0};
 
@@ -101,11 +109,11 @@ MC_INLINE uint32_t mc_state_of(const mc_sums *s, uint32_t node) {
 /* Add a whole multiple of a number to a reading. */
 MC_INLINE void mc_deposit(double *record, const mc_reading *r, mc_number x, double times) {
     double *limb = record + r->column, value = x.value * r->scale, rest = x.rest * r->scale;
-    if (r->limbs == 1) {
-        *limb += times * (double)(int64_t)value;
+    if (r->limbs == 1) { /* every term is then a whole number of units */
+        *limb += times * value;
         return;
     }
-    for (int32_t i = 0; i < r->limbs; i++) {
+    MC_SHORT_LOOP for (int32_t i = 0; i < r->limbs; i++) {
         const int64_t of_value = (int64_t)value, of_rest = (int64_t)rest;
         limb[i] += times * (double)(of_value + of_rest);
         value = (value - (double)of_value) * r->radix, rest = (rest - (double)of_rest) * r->radix;
@@ -115,26 +123,19 @@ MC_INLINE void mc_deposit(double *record, const mc_reading *r, mc_number x, doub
 MC_INLINE double mc_read(const double *record, const mc_reading *r) {
     const double *limb = record + r->column;
     double sum = limb[r->limbs - 1];
-    for (int32_t i = r->limbs - 2; i >= 0; i--) sum = sum * r->shrink + limb[i];
+    MC_SHORT_LOOP for (int32_t i = r->limbs - 2; i >= 0; i--) sum = sum * r->shrink + limb[i];
     return sum * r->unit;
 }
 
-/* Add the term of a code to a node's reading, or with a negative sign take it away. */
-MC_INLINE void mc_add_term(const mc_sums *s, const mc_effect *effect, uint32_t node, int64_t code,
-                           mc_number weight, double sign) {
-    const mc_reading *reading = s->readings + effect->reading;
-    if (effect->table < 0) {
-        mc_deposit(mc_record(s, node), reading, weight, sign * (double)code);
-        return;
-    }
-    mc_number x = s->terms[effect->table + effect->a_cell * (s->slot[node] >> s->state_bits) + code];
-    if (x.value == 0.0) return;
-    mc_deposit(mc_record(s, node), reading, effect->weighted ? mc_product(x, weight) : x, sign);
+MC_INLINE const mc_number *mc_term(const mc_sums *s, const mc_effect *effect, uint32_t node,
+                                   int64_t code) {
+    const uint32_t cell = (s->slot[node] & ~MC_STALE) >> s->state_bits;
+    return s->terms + effect->table + effect->a_cell * cell + code;
 }
 
 MC_INLINE int64_t mc_code(const mc_sums *s, const int64_t *stride, const int32_t *members, int size) {
     int64_t code = 0;
-    for (int i = 0; i < size; i++) code += stride[mc_state_of(s, members[i])];
+    MC_SHORT_LOOP for (int i = 0; i < size; i++) code += stride[mc_state_of(s, members[i])];
     return code;
 }
 
@@ -145,51 +146,72 @@ static void mc_count_group(const mc_sums *s, const mc_channel *channel, const in
         const mc_effect *effect = s->effects + e;
         const int64_t *stride = s->strides + (size_t)e * s->n_states;
         const int64_t code = mc_code(s, stride, members, channel->size);
-        for (int i = 0; i < channel->size; i++)
-            if (channel->listener < 0 || channel->listener == i)
-                mc_add_term(s, effect, members[i], code - stride[mc_state_of(s, members[i])],
-                            effect->weighted ? *weight : MC_ONE, 1.0);
+        for (int i = 0; i < channel->size; i++) {
+            if (channel->listener >= 0 && channel->listener != i) continue;
+            const int64_t own = code - stride[mc_state_of(s, members[i])];
+            mc_number x = effect->table < 0 ? MC_ONE : *mc_term(s, effect, members[i], own);
+            if (effect->weighted) x = effect->table < 0 ? *weight : mc_product(x, *weight);
+            mc_deposit(mc_record(s, members[i]), s->readings + effect->reading, x,
+                       effect->table < 0 ? (double)own : 1.0);
+        }
     }
 }
 
-MC_INLINE void mc_mark_stale(mc_sums *s, uint32_t node, uint8_t heeded) {
-    s->stale[s->n_stale] = node; /* without a branch, which could not be predicted */
-    s->n_stale += heeded & ~s->is_stale[node];
-    s->is_stale[node] |= heeded;
+/* List a node whose rates must follow a change. It takes no branch, which could not be predicted. */
+MC_INLINE void mc_mark_stale(mc_sums *s, uint32_t node, uint32_t heeded) {
+    const uint32_t slot = s->slot[node];
+    s->stale[s->n_stale] = node;
+    s->n_stale += heeded & ~(slot >> 31);
+    s->slot[node] = slot | (heeded << 31);
 }
 
-/* Tell a node's groups that it is about to change its state. */
-MC_INLINE int64_t mc_spread(mc_sums *s, uint32_t node, uint32_t to) {
+/* The code of a group has moved on by `step`, from what it was for a member. */
+MC_INLINE void mc_hear(mc_sums *s, const mc_effect *effect, uint32_t member, int64_t code,
+                       int64_t step, const mc_number *weight) {
+    const mc_reading *reading = s->readings + effect->reading;
+    double *record = mc_record(s, member);
+    uint32_t changed = step != 0;
+    if (effect->table < 0) {
+        mc_deposit(record, reading, effect->weighted ? *weight : MC_ONE, (double)step);
+    } else {
+        const mc_number *before = mc_term(s, effect, member, code), *after = before + step;
+        changed = before->value != after->value;
+        mc_deposit(record, reading, effect->weighted ? mc_product(*before, *weight) : *before, -1.0);
+        mc_deposit(record, reading, effect->weighted ? mc_product(*after, *weight) : *after, 1.0);
+    }
+    const uint8_t *heeded = s->heeded + (size_t)effect->reading * s->n_states;
+    mc_mark_stale(s, member, changed & heeded[mc_state_of(s, member)]);
+}
+
+/* Tell a node's groups that it is about to change its state. Returns how many members heard. */
+MC_INLINE int64_t mc_spread(mc_sums *sums, uint32_t node, uint32_t to) {
+    mc_sums copy = *sums, *s = &copy; /* which no write to a node can alias */
     const uint32_t from = mc_state_of(s, node);
+    const int64_t end = s->indptr[node + 1];
     int64_t work = 0;
-    for (int64_t at = s->indptr[node]; at < s->indptr[node + 1]; at++) {
+    for (int64_t at = s->indptr[node]; at < end; at++) {
         const mc_link link = s->links[at];
-        const mc_channel *channel = s->channels + link.channel;
-        const int32_t *members = channel->size == 2 ? &s->links[at].target : s->rosters + link.target;
-        const int size = channel->size == 2 ? 1 : channel->size; /* an edge lists its other end */
-        for (int32_t e = channel->first; e < channel->last; e++) {
-            const mc_effect *effect = s->effects + e;
+        const mc_channel channel = s->channels[link.channel];
+        const mc_number *weight = s->weights ? s->weights + at : &MC_ONE;
+        for (int32_t e = channel.first; e < channel.changing; e++) {
             const int64_t *stride = s->strides + (size_t)e * s->n_states;
             const int64_t step = stride[to] - stride[from];
             if (step == 0) continue;
-            const uint8_t *heeded = s->heeded + (size_t)effect->reading * s->n_states;
-            const mc_number weight = effect->weighted ? s->weights[at] : MC_ONE;
-            const int64_t code = effect->table < 0 ? 0
-                : mc_code(s, stride, members, size) + (size == 1 ? stride[from] : 0);
-            for (int i = 0; i < size; i++) {
-                const uint32_t other = (uint32_t)members[i], state = mc_state_of(s, other);
-                if (other == node) continue;
-                if (effect->table < 0) {
-                    mc_add_term(s, effect, other, step, weight, 1.0);
-                } else {
-                    mc_add_term(s, effect, other, code - stride[state], weight, -1.0);
-                    mc_add_term(s, effect, other, code - stride[state] + step, weight, 1.0);
-                }
-                mc_mark_stale(s, other, heeded[state]);
+            work += channel.size;
+            if (channel.size == 2) {
+                mc_hear(s, s->effects + e, link.target, stride[from], step, weight);
+                continue;
             }
-            work += size;
+            const int32_t *members = s->rosters + link.target;
+            const int64_t code = mc_code(s, stride, members, channel.size);
+            /* The last member stands in for the node itself, so that there is no branch. */
+            for (int i = 0; i < channel.size - 1; i++) {
+                const uint32_t other = members[(uint32_t)members[i] == node ? channel.size - 1 : i];
+                mc_hear(s, s->effects + e, other, code - stride[mc_state_of(s, other)], step, weight);
+            }
         }
     }
+    sums->n_stale = s->n_stale;
     return work;
 }
 

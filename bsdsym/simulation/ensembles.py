@@ -13,6 +13,7 @@ from bsdsym.errors import InputError
 from bsdsym.network import Graph, RandomNetwork
 from bsdsym.network.ensemble import Kind
 from bsdsym.network.groups import GroupTable
+from bsdsym.network.random_network import Pool
 from bsdsym.network.vectors import Joint
 from bsdsym.simulation.dealing import deal
 from bsdsym.simulation.graphs import (
@@ -25,15 +26,7 @@ from bsdsym.simulation.graphs import (
     stream,
 )
 
-WeightsByKind = dict[Kind, Floats | None]
-"""Each layer, size and direction that groups have, with any weights that they can have."""
-
 _SAMPLE_NODES = 1000
-
-
-def kind_of(table: GroupTable) -> Kind:
-    """The layer, size and direction of a table's groups."""
-    return Kind(table.layer, table.size, table.directed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,10 +60,10 @@ class GroupedGraph:
         """The number of memberships."""
         return sum(table.members.size for table in self.tables)
 
-    @property
-    def kinds(self) -> WeightsByKind:
-        """The kinds of group."""
-        return {kind_of(table): table.weights for table in self.tables}
+    @cached_property
+    def kinds(self) -> dict[Kind, GroupTable]:
+        """The table of each layer, size and direction."""
+        return {Kind(table.layer, table.size, table.directed): table for table in self.tables}
 
     @property
     def most_contacts(self) -> int:
@@ -81,22 +74,21 @@ class GroupedGraph:
         )
         return int(np.max(sum(each)))
 
-    @cached_property
-    def exact_weights(self) -> tuple[Floats, ...]:
-        """For each table, its weights as pairs of doubles whose sum is the number intended."""
-        return tuple(
-            np.tile([1.0, 0.0], (len(table.members), 1))
-            if table.weights is None
-            else native().intended(table.weights)
-            for table in self.tables
-        )
+    def weights(self, kind: Kind) -> Floats:
+        """The weight of each group of a kind, as two doubles whose sum is the number intended."""
+        known: dict[Kind, Floats] = vars(self).setdefault("_weights", {})
+        if kind not in known:
+            table = self.kinds[kind]
+            given = np.ones(len(table.members)) if table.weights is None else table.weights
+            known[kind] = native().intended(given)
+        return known[kind]
 
     @cached_property
     def checksum(self) -> int:
         """A number that tells this graph from others."""
         found = 0
-        for table in self.tables:
-            found = zlib.crc32(repr(tuple(kind_of(table))).encode(), found)
+        for kind, table in self.kinds.items():
+            found = zlib.crc32(repr(tuple(kind)).encode(), found)
             for array in (table.members, () if table.weights is None else table.weights):
                 found = zlib.crc32(np.asarray(array).tobytes(), found)
         return found
@@ -116,14 +108,18 @@ class RandomGroups:
         return min(self.n, MAX_COUNT + 1) * float(self.network.row_means.sum())
 
     @property
-    def kinds(self) -> WeightsByKind:
-        """The kinds of group."""
-        found: dict[Kind, list[Floats]] = {}
+    def kinds(self) -> dict[Kind, list[Pool]]:
+        """The pools that have groups of each layer, size and direction."""
+        found: dict[Kind, list[Pool]] = {}
         for pool in self.network.pools:
             for size in (size for size, share in pool.sizes if share):
-                own = found.setdefault(Kind(pool.layer, size, pool.directed), [])
-                own += [pool.weights.values] if pool.weights else []
-        return {kind: np.concatenate(own) if own else None for kind, own in found.items()}
+                found.setdefault(Kind(pool.layer, size, pool.directed), []).append(pool)
+        return found
+
+    def weights(self, kind: Kind) -> Floats:
+        """The weights that a group of a kind can have, in the form of `GroupedGraph.weights`."""
+        values = [pool.weights.values if pool.weights else [1.0] for pool in self.kinds[kind]]
+        return np.asarray(native().intended(np.concatenate(values).astype(float)))
 
     @property
     def most_memberships(self) -> Ints:
@@ -144,9 +140,9 @@ class RandomGroups:
         """A small graph with typical nodes, on which to try the rates. It is not rewired."""
         largest = max(kind.size for kind in self.kinds)
         graph = self._drawn(max(_SAMPLE_NODES, 4 * largest), stream(0), np.ones(1, np.uint8))
-        if self.network.degrees.k[0] > 0:
+        if any(Joint.of(factor).counts.any(axis=0).all() for factor in self.network.factors):
             return graph
-        with_isolated = np.append(graph.degree_index, np.int32(0))
+        with_isolated = np.append(graph.degree_index, np.int32(0))  # however rare such nodes are
         return GroupedGraph(graph.tables, with_isolated, short=graph.short)
 
     def _drawn(self, n: int, rng: np.random.Generator, stop: NDArray[np.uint8]) -> GroupedGraph:

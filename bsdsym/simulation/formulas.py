@@ -6,6 +6,7 @@ Parts that no neighbour can change are computed in Python, and are *given* to th
 from collections.abc import Collection, Sequence
 from fractions import Fraction
 from functools import cache, reduce
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -44,6 +45,7 @@ class Code:
         columns: What is given for each node, by the column of its record.
         questions: For each instruction that may ask, its tree, or its row if it is a whole rate.
         entry: The first instruction of each transition, and then the end.
+        linear: The same for its terms in `operands`, which only a linear rate has.
     """
 
     def __init__(
@@ -58,6 +60,7 @@ class Code:
         self._by_node, self._first_column = {*readings, *by_cell}, first_column
         self.constants: dict[Given, int] = {}
         self.columns: dict[Given, int] = {}
+        linear = [self._linear(program.rates[row]) for row in rows]
         for _ in range(2):  # the first pass finds the constants, which the instructions follow
             self._rows = [(0,) * len(_FIELDS)] * (len(self.constants) + 1)
             self._operands: list[int] = []
@@ -68,8 +71,9 @@ class Code:
                 self._done: dict[tuple[Node, bool], int] = {}
                 rate = program.rates[row]
                 self._add("rate", [self._register(rate, False)], rate, question=row)
+        self.linear = np.cumsum([len(self._operands), *map(len, linear)], dtype=np.int32)
         self.entry = np.array([*entry, len(self._rows)], np.int32)
-        self.operands = np.array(self._operands, np.int32)
+        self.operands = np.array([*self._operands, *chain(*linear)], np.int32)
         self.instructions = np.array(self._rows, [(name, "i4") for name in _FIELDS])
 
     def _is_given(self, node: Node) -> bool:
@@ -77,6 +81,36 @@ class Code:
         if node.pace is Pace.STEPWISE:
             return node.names.isdisjoint(self._readings)
         return node.pace is Pace.CONSTANT and node.names.isdisjoint(self._counts)
+
+    def _is_constant(self, node: Node) -> bool:
+        return self._is_given(node) and node.names.isdisjoint(self._by_node)
+
+    def _linear(self, rate: Node) -> list[int]:
+        """The register of a constant, and pairs (register, reading), if a rate is their sum."""
+        constants, pairs = [], []
+        for term in self._parts(rate, "add"):
+            factors = self._parts(term, "mul")
+            fixed = [factor for factor in factors if self._is_constant(factor)]
+            varying = [factor for factor in factors if factor not in fixed]
+            if not varying:
+                constants.append(term)
+            elif (
+                len(varying) == 1
+                and varying[0].op == "symbol"
+                and varying[0].value in self._readings
+            ):
+                pairs += [
+                    self._given(_joined("mul", *fixed)),
+                    self._readings.index(varying[0].value),
+                ]
+            else:
+                return []
+        return [self._given(_joined("add", *constants)), *pairs]
+
+    def _parts(self, node: Node, op: str) -> list[Node]:
+        if node.op != op or self._is_constant(node):
+            return [node]
+        return [part for arg in node.args for part in self._parts(arg, op)]
 
     def _register(self, node: Node, sized: bool) -> int:
         if (node, sized) not in self._done:
@@ -138,6 +172,11 @@ class Code:
             self._operands += read
         self._rows.append((OPERATIONS.index(op), first, len(args), sized, careful, timed, *asked))
         return register
+
+
+def _joined(op: str, *args: Node) -> Given:
+    """A sum or a product of any number of constants."""
+    return Given(Node(op, *args) if len(args) > 1 else args[0] if args else _constant(op == "mul"))
 
 
 @cache

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bsdsym.arrays import Floats, Ints
-from bsdsym.simulation.ensembles import GroupedGraph, kind_of
+from bsdsym.simulation.ensembles import GroupedGraph
 from bsdsym.simulation.graphs import native, require_stubs
 from bsdsym.simulation.terms import Terms
 
@@ -31,14 +31,12 @@ class Links(NamedTuple):
 def links_of(graph: GroupedGraph, terms: Terms) -> Links:
     """The links of a graph, for some rates."""
     require_stubs(graph.stubs, graph.n)
-    position = {kind_of(table): at for at, table in enumerate(graph.tables)}
     owners, targets, channels, rosters = ([np.empty(0, np.int32)] for _ in range(4))
     weights, listed = [np.empty((0, 2))], 0
     for number, channel in enumerate(terms.channels):
         if channel not in terms.spreading:
             continue
-        kind, at = channel.kind, position[channel.kind]
-        members = graph.tables[at].members
+        kind, members = channel.kind, graph.kinds[channel.kind].members
         if kind.size > 2:
             starts = np.arange(listed, listed := listed + members.size, kind.size, dtype=np.int32)
             heard, hearing = members, starts.repeat(kind.size)
@@ -50,7 +48,7 @@ def links_of(graph: GroupedGraph, terms: Terms) -> Links:
         targets.append(hearing.ravel())
         channels.append(np.full(heard.size, number, np.int32))
         if terms.spreads_weights:
-            weights.append(graph.exact_weights[at].repeat(heard.shape[1], axis=0))
+            weights.append(graph.weights(kind).repeat(heard.shape[1], axis=0))
     indptr, order = native().by_owner(np.concatenate(owners), graph.n)
     pairs = np.column_stack([np.concatenate(targets), np.concatenate(channels)])
     ordered = np.concatenate(weights).take(order, axis=0) if terms.spreads_weights else None

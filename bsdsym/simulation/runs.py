@@ -1,6 +1,7 @@
 """Carrying out runs. Everything here may happen on a thread, or on another machine."""
 
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -130,7 +131,7 @@ def _run(job: RunSettings, number: int, start: Start | None, first: int) -> RunC
     tallies = np.zeros((len(job.times), len(job.type_fractions), layout.n_states), dtype=np.int64)
     summed = None
     if isinstance(job.schedule, SummedRates):
-        summed = job.schedule.on(graph, slots)
+        summed = job.schedule.on(graph, slots, partial(_check_stop, job))
     links = summed.links if summed else graph
     engine = native().Engine(
         seed_words(rng),

@@ -4,7 +4,7 @@ The compiled formulas do the routine work. Whatever they are unsure of comes bac
 checked evaluator that fills the tables of the theories.
 """
 
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from functools import cached_property, partial
 from itertools import pairwise
 from typing import Any
@@ -25,7 +25,7 @@ from bsdsym.process import symbols
 from bsdsym.process.evaluation.floats import RateScope, magnitude, remembered
 from bsdsym.process.evaluation.intervals import enclose
 from bsdsym.process.evaluation.nodes import Node, Pace
-from bsdsym.simulation.ensembles import GroupedGraph, RandomGroups, kind_of
+from bsdsym.simulation.ensembles import GroupedGraph, RandomGroups
 from bsdsym.simulation.formulas import Code, Given
 from bsdsym.simulation.graphs import native
 from bsdsym.simulation.layout import Mask, bare_layout
@@ -104,21 +104,20 @@ class SummedRates:
         a_stub = 0 if self.links else 110 if any(self.terms.weighted) else 50
         return self.source.n * (8 * width + 80) + a_stub * self.source.stubs + 2**22
 
-    def on(self, graph: GroupedGraph, slots: Slots) -> "SummedRun":
-        """The rates of one run, whose engine will update `slots`."""
-        return SummedRun(self, graph, slots)
+    def on(self, graph: GroupedGraph, slots: Slots, check_stop: Callable[[], None]) -> "SummedRun":
+        """The rates of one run, whose engine will update `slots`. `check_stop` raises to end it."""
+        return SummedRun(self, graph, slots, check_stop)
 
     def _scope_for(self, names: frozenset[str]) -> RateScope | None:
         return RateScope(self.values) if names.isdisjoint(self.terms.names) else None
 
     def count(self, graph: GroupedGraph, slots: Slots, more_columns: int = 0) -> Any:
         """The readings of every node, as a compiled `NodeSums`."""
-        terms, position = self.terms, {kind_of(table): i for i, table in enumerate(graph.tables)}
+        terms = self.terms
         sums = native().NodeSums(terms, slots, self.layout.state_bits, terms.width + more_columns)
-        for number, channel in enumerate(terms.channels):
-            at = position[channel.kind]
-            weights = graph.exact_weights[at] if any(terms.weighted) else None
-            sums.count(number, np.ascontiguousarray(graph.tables[at].members), weights)
+        for number, (kind, _) in enumerate(terms.channels):
+            weights = graph.weights(kind) if any(terms.weighted) else None
+            sums.count(number, np.ascontiguousarray(graph.kinds[kind].members), weights)
         return sums
 
     def read(self, sums: Any, start: int, stop: int) -> dict[str, Floats]:
@@ -176,7 +175,9 @@ class SummedRun:
         rates: The compiled `NodeRates`.
     """
 
-    def __init__(self, shared: SummedRates, graph: GroupedGraph, slots: Slots) -> None:
+    def __init__(
+        self, shared: SummedRates, graph: GroupedGraph, slots: Slots, check_stop: Callable[[], None]
+    ) -> None:
         self.shared, self.graph, self.cells = shared, graph, slots >> shared.layout.state_bits
         self.links = shared.links or links_of(graph, shared.terms)
         self._sums = shared.count(graph, slots, len(shared.code.columns))
@@ -188,7 +189,12 @@ class SummedRun:
             for name in shared.terms.names
         ]
         self._sums.connect(self.links, np.array(heeded, np.uint8))
-        answer = partial(_answer, shared, self._sums, self.cells, frozenset(graph.short))
+        known = shared, self._sums, self.cells, frozenset(graph.short)
+
+        def answer(node: int, key: Any) -> tuple[float, float, bool]:
+            check_stop()  # the engine's pauses are far apart if it has many questions
+            return _answer(*known, node, key)
+
         self.rates = native().NodeRates(self._sums, shared.code, answer)
         self._scope = RateScope(shared.values)
         if shared.code.columns:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from itertools import accumulate
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,7 +24,7 @@ _GRID = np.dtype(
     [("column", "i4"), ("limbs", "i4")] + [(x, "f8") for x in ("scale", "unit", "radix", "shrink")]
 )
 _EFFECT = np.dtype([("reading", "i4"), ("weighted", "i4"), ("table", "i8"), ("a_cell", "i8")])
-_CHANNEL = np.dtype([(name, "i4") for name in ("size", "listener", "first", "last")])
+_CHANNEL = np.dtype([(name, "i4") for name in ("size", "listener", "first", "changing", "last")])
 
 _LARGEST_WHOLE = 2**24  # as far as a rate takes its whole readings to go
 _SPARE_BITS = 28  # below the last bit of a decimal, so that a sum of many rounds as it should
@@ -44,6 +44,11 @@ class Effect(NamedTuple):
     channel: Channel
     strides: Ints
     table: Floats | None
+
+    @property
+    def changes(self) -> bool:
+        """Whether the states of any other members matter."""
+        return self.channel.kind.size > 1 and bool(np.ptp(self.strides))
 
     def terms_among(self, present: Mask) -> Floats:
         """The terms of the groups whose members are all in some of the states."""
@@ -77,20 +82,18 @@ class Terms:
     def __init__(
         self, process: Dynamics, source: GroupedGraph | RandomGroups, values: Mapping[str, Any]
     ) -> None:
-        kinds, n_states = source.kinds, len(process.states)
-        found = Summands(process, kinds)
+        n_states = len(process.states)
+        found = Summands(process, source.kinds)
         summands = list(found.by_symbol.values())
         self.formulas, self.names = found.formulas, [symbol.name for symbol in found.by_symbol]
         by_reading = [_effects(i, own, process, values) for i, own in enumerate(summands)]
         self.channels = list(dict.fromkeys(each for own in summands for each in own.channels))
-        by_channel = [
-            [e for own in by_reading for e in own if e.channel == c] for c in self.channels
-        ]
-        self.effects = [effect for own in by_channel for effect in own]
+        number = {channel: at for at, channel in enumerate(self.channels)}
+        self.effects = sorted(chain(*by_reading), key=lambda e: (number[e.channel], not e.changes))
         self.weighted = [summand.weighted for summand in summands]
 
         read = {each.kind for own in summands if own.weighted for each in own.channels}
-        weights = {kind: _Span.of_weights(kinds[kind]) for kind in read}
+        weights = {kind: _Span.of(source.weights(kind)) for kind in read}
         self.numbers, starts, spans = self._numbers(weights)
         contacts = max(source.most_contacts, 1)
         self.bounds = [contacts * span.largest for span in spans]
@@ -100,14 +103,18 @@ class Terms:
 
         self.strides = np.array([e.strides for e in self.effects], np.int64).reshape(-1, n_states)
         self.effect_rows = np.array(list(map(self._row, self.effects, starts)), _EFFECT)
-        ends = accumulate(map(len, by_channel))
+        keys = [2 * number[effect.channel] + (not effect.changes) for effect in self.effects]
         rows = [
-            (kind.size, int(not outgoing) if kind.directed else -1, end - len(own), end)
-            for (kind, outgoing), own, end in zip(self.channels, by_channel, ends, strict=True)
+            (
+                kind.size,
+                int(not out) if kind.directed else -1,
+                *np.searchsorted(keys, range(2 * at, 2 * at + 3)),
+            )
+            for (kind, out), at in number.items()
         ]
         self.channel_rows = np.array(rows, _CHANNEL)
 
-        changing = [e for e in self.effects if e.channel.kind.size > 1 and np.ptp(e.strides)]
+        changing = [effect for effect in self.effects if effect.changes]
         self.spreading = {effect.channel for effect in changing}
         self.spreads_weights = any(self.weighted[effect.reading] for effect in changing)
         counts = {self.names[effect.reading] for effect in changing}
@@ -168,10 +175,6 @@ class _Span(NamedTuple):
         digits = np.ldexp(fractions, 53).astype(np.int64)
         lowest = np.where(rests == 0, np.frexp(digits & -digits)[1] - 1, -_SPARE_BITS)
         return cls(float(abs(values).max(initial=0)), int((exponents - 53 + lowest).min(initial=0)))
-
-    @classmethod
-    def of_weights(cls, weights: Floats | None) -> "_Span":
-        return cls.of(_ONE if weights is None else native().intended(weights))
 
     def times(self, other: "_Span") -> "_Span":
         return _Span(self.largest * other.largest, self.last + other.last)

@@ -1,5 +1,6 @@
 """`simulate` and `compare` on networks with structure: sums, sizes, options and errors."""
 
+import itertools
 import json
 import multiprocessing
 import re
@@ -13,6 +14,7 @@ import pytest
 
 import bsdsym as bs
 from bsdsym.problem import bind
+from bsdsym.simulation.dealing import deal
 from bsdsym.simulation.plan import make_plan
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "structure/reference.json").read_text())
@@ -33,6 +35,22 @@ def test_the_ame_is_the_closest_theory(case):
         process, network, rho0=case["rho0"], t=case["t"], n=100_000, runs=6, seed=1
     ).errors
     assert set(found) == {"ame", "pa", "hpa", "mf"} and min(found, key=found.get) == "ame"
+
+
+def test_the_cliques_of_a_drawn_graph_give_its_ensemble_back():
+    network = bs.Layers({"edges": {0: 1, 1: 2, 2: 1}, "triangles": bs.Groups(3, {1: 2, 2: 1})})
+    tables = deal(network, 30_000, np.random.default_rng(1)).tables
+    rows = (row for table in tables for row in np.sort(table.members).tolist())
+    graph = bs.Graph(sorted({pair for row in rows for pair in itertools.combinations(row, 2)}))
+    sis, options = bs.processes.sis(lam=1, mu=1.6), {"rho0": 0.05, "t": [1, 2, 4, 8]}
+    cliques, degrees = (
+        bs.solve(sis, bs.structure(graph, keep), **options).rho for keep in ("cliques", "degrees")
+    )
+    assert abs(cliques - bs.solve(sis, network, **options).rho).max() < 0.01
+    simulated = bs.simulate(sis, graph, runs=4, seed=1, **options).rho
+    assert abs(cliques - simulated).max() < abs(degrees - simulated).max() / 2
+    redrawn = bs.simulate(sis, bs.structure(graph, "cliques"), n=30_000, runs=4, seed=1, **options)
+    assert abs(redrawn.rho - simulated).max() < 0.015
 
 
 @pytest.mark.parametrize("sigma", [1, 30])
@@ -69,7 +87,7 @@ def test_compiled_rates_and_their_bounds_agree_with_the_checked_evaluator(rate):
     options = dict.fromkeys(["initial", "n", "runs", "seed"]) | {"update": "asynchronous"}
     job = make_plan(bind(process, real_weights(20)), rho0=0.5, t=2, **options).job
     slots = rng.integers(0, 2, 20).astype(np.uint32)
-    run, shared = job.schedule.on(job.source, slots), job.schedule
+    run, shared = job.schedule.on(job.source, slots, lambda: None), job.schedule
     points = shared.points(shared.read(shared.count(job.source, slots), 0, 20), run.cells)
     for start, stop in ((0.01, 0.29), (0.31, 2), (1, 1.01)):
         run.give((start + stop) / 2)
@@ -167,6 +185,15 @@ def test_what_is_undefined_without_neighbours_counts_as_zero_with_one_warning():
         bs.simulate(process, network, rho0=0.5, t=1, n=300, runs=4, seed=1)
     messages = sorted(str(each.message) for each in caught)
     assert len(messages) == 2 and "no other member" in messages[0] and "degree 0" in messages[1]
+
+
+def test_rates_are_not_tried_on_nodes_that_the_network_lacks():
+    """Nodes without incoming edges still have outgoing ones here."""
+    network = bs.Directed(bs.poisson(2), bs.regular(2))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        process = bs.Process("k[out] - 1 + m[out]/k[out]", 0)
+        assert bs.simulate(process, network, rho0=0, t=50, n=100, seed=1).rho[-1] == 1
 
 
 @pytest.mark.parametrize(
