@@ -1,19 +1,17 @@
 """Trajectories, beside hand-written NumPy, scipy's sparse BDF and EoN at the same accuracy."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import partial
 from time import perf_counter
 
 import numpy as np
 
 import bsdsym as bs
-from benchmarks.harness import Figure, best_of, speedup
+from benchmarks.harness import Figure, beside, best_of, speedup, with_errors
 from benchmarks.peers import ByHand, eon_ame, sparse_bdf
 from bsdsym.arrays import Floats
 
 TIMES = np.linspace(0, 10, 101)
-ACCURACY = 1e-6
 
 
 def _glauber(k: Floats, m: Floats) -> Floats:
@@ -67,24 +65,11 @@ def _beside(
     other: Callable[[float], Floats],
     aim: float | None,
 ) -> Figure:
-    """We run at the defaults, and the peer at the loosest tolerance that is accurate enough."""
     process, rho0, *_ = PROCESSES[name]
     ours = partial(
         bs.solve, process, bs.power_law(2.5, 3, k_max), rho0=rho0, t=TIMES, theory=theory
     )
-    exact = ours(rtol=1e-11).rho
-    for rtol in 10.0 ** np.arange(-3, -11, -1):
-        start = perf_counter()
-        error = abs(other(rtol) - exact).max()
-        theirs = perf_counter() - start
-        if error <= ACCURACY:
-            break
-    if theirs < 3:
-        theirs = best_of(partial(other, rtol))
-    figure = speedup(
-        f"{name}, {theory.upper()}, k_max = {k_max}", best_of(ours, 20, 5), peer, theirs, aim
-    )
-    return _with_errors(figure, abs(ours().rho - exact).max(), error)
+    return beside(f"{name}, {theory.upper()}, k_max = {k_max}", ours, peer, other, aim)
 
 
 def _sir() -> Figure:
@@ -95,12 +80,4 @@ def _sir() -> Figure:
     error = abs(eon_ame(network, 0.01, (1, 1), times, "SIR") - exact).max()
     theirs = perf_counter() - start
     figure = speedup("SIR, AME, k_max = 30, to t = 20", best_of(ours), "EoN", theirs, 50)
-    return _with_errors(figure, abs(ours().rho["I"] - exact).max(), error)
-
-
-def _with_errors(figure: Figure, ours: float, theirs: float) -> Figure:
-    if not max(ours, theirs) <= ACCURACY:
-        raise RuntimeError(f"{figure.case}: the errors are {ours:.1e} and {theirs:.1e}")
-    return replace(
-        figure, measured=f"{figure.measured} (±{ours:.0e})", peer=f"{figure.peer} (±{theirs:.0e})"
-    )
+    return with_errors(figure, abs(ours().rho["I"] - exact).max(), error)

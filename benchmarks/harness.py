@@ -9,11 +9,13 @@ import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 HEADER = "| Case | Measured | Peer | Ratio | Target | Met |\n|---|---|---|---|---|---|"
+ACCURACY = 1e-6
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,32 @@ def speedup(
     ratio = theirs / ours
     target, met = ("", None) if at_least is None else (f"≥ {at_least:g}×", ratio >= at_least)
     return Figure(case, seconds(ours), f"{peer}: {seconds(theirs)}", ratio, target, met)
+
+
+def beside(
+    case: str, ours: Callable[..., Any], peer: str, other: Callable[[float], Any], aim: float | None
+) -> Figure:
+    """We solve at the defaults, and the peer at the loosest tolerance that is accurate enough."""
+    exact = ours(rtol=1e-11).rho
+    for digits in range(3, 11):
+        start = time.perf_counter()
+        error = abs(other(10.0**-digits) - exact).max()
+        theirs = time.perf_counter() - start
+        if error <= ACCURACY:
+            break
+    if theirs < 3:
+        theirs = best_of(lambda: other(10.0**-digits))
+    figure = speedup(case, best_of(ours, 20, 5), peer, theirs, aim)
+    return with_errors(figure, abs(ours().rho - exact).max(), error)
+
+
+def with_errors(figure: Figure, ours: float, theirs: float) -> Figure:
+    """A figure with the error of each side, which must be within `ACCURACY`."""
+    if not max(ours, theirs) <= ACCURACY:
+        raise RuntimeError(f"{figure.case}: the errors are {ours:.1e} and {theirs:.1e}")
+    return replace(
+        figure, measured=f"{figure.measured} (±{ours:.0e})", peer=f"{figure.peer} (±{theirs:.0e})"
+    )
 
 
 def time_limit(case: str, measured: float, at_most: float) -> Figure:

@@ -8,7 +8,7 @@ import numpy as np
 from bsdsym.arrays import Floats, Ints
 from bsdsym.errors import InputError
 from bsdsym.problem.compression import Refined
-from bsdsym.results import Provenance, Result, result
+from bsdsym.results import Provenance, Result, on_first_use, result
 from bsdsym.results.series import series_columns
 from bsdsym.system import State, System, state_of
 from bsdsym.system.shares import shares
@@ -72,7 +72,7 @@ class FinalState(Result):
         rho_type: The active fraction of each type.
         state: Every variable, to pass on as `initial=`.
         stats: The `backend`, the number of `equations`, and the `steps` taken and the `time`
-            reached before the limit was clear.
+            reached before the limit was clear. `reduced_to` names a smaller theory that stood in.
         provenance: What this was computed from.
     """
 
@@ -81,7 +81,7 @@ class FinalState(Result):
     rho_k: Any
     types: tuple[Mapping[str, float], ...]
     rho_type: Any
-    state: State
+    state: State = on_first_use()
     stats: Mapping[str, Any]
     provenance: Provenance
 

@@ -1,6 +1,7 @@
 """The arrays that a closure is given, for either backend."""
 
 from functools import cached_property, lru_cache
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -80,14 +81,16 @@ def moment_tables(readings: Readings, shapes: Shapes) -> tuple[Ints, Ints, Float
     """The polynomial rates in `falling` factorials, as `native/means.pxi` reads them.
 
     Returns:
-        Where each transition's terms start; the terms, each a shape, a place among the numbers,
-        how many slots it has and those slots; and the numbers.
+        Where each transition's terms start, those up to the first order and then the others; the
+        terms, each a shape, a place among the numbers, how many slots it has and those slots; and
+        the numbers.
     """
     starts, terms, numbers = [0], [], list[float]()
-    for own in shapes:
+    for own, higher in product(shapes, (False, True)):
         for row, shape in enumerate(own or ()):
             for slots, number in falling(shape, readings).items():
-                terms += [row, len(numbers), len(slots), *slots] if number else []
-                numbers.append(float(number))
+                if number and (len(slots) > 1) == higher:
+                    terms += [row, len(numbers), len(slots), *slots]
+                    numbers.append(float(number))
         starts.append(len(terms))
     return np.array(starts, np.int64), np.array([*terms, 0], np.int64), np.array([*numbers, 0.0])

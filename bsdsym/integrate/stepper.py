@@ -203,7 +203,11 @@ class Stepper(Driver):
         """
         size, layout = self._system.size, self._system.layout
         solving = 13 if layout.linear_time_solves else 30 if layout.incomplete_solves else 600
-        explicit, implicit = 12_000 + 43 * size, 40_000 + solving * size
+        # On classes, a mean costs a time for each slot, and a block the cube of its width.
+        width = 0 if layout.on_cells or layout.closure.scheme else layout.n_fields
+        moves = max(0, len(layout.scheme.moves) - 3) * layout.on_cells  # beyond those of SIRS
+        explicit = 12_000 + (43 + 10 * width + 10 * moves) * size
+        implicit = 40_000 + (solving + 2 * (width + moves) + width**2 / 6) * size
         return 1e-9 * explicit_steps * explicit, 1e-9 * _STEPS_OF_BDF * implicit
 
     def _bdf_pays(self, explicit_steps: float) -> bool:

@@ -3,9 +3,6 @@
 cdef enum:
     ROOM, RHS, JACOBIAN, OBSERVE, FLIPS, N_FUNCTIONS
 
-cdef enum:
-    CACHE_LINE = 16  # in doubles; it keeps what the chunks write apart
-
 
 cdef void* address(array) except? NULL:
     """Where a contiguous array's data lie. The caller keeps the array."""
@@ -106,6 +103,9 @@ cdef class Engine(Holder):
         means.degree = <double*>self.hold(inputs.degree)
         means.starts, means.terms = <int64_t*>self.hold(moments[0]), <int64_t*>self.hold(moments[1])
         means.numbers = <double*>self.hold(moments[2])
+        means.slopes = <double*>self.allocate(
+            sizeof(double)*MAX_CHUNKS*(means.n_slots + means.n_channels + 1 + CACHE_LINE)
+        )
         if jumps is not None:
             means.jumps = <int64_t*>self.hold(jumps)
         elif not closed.all():

@@ -6,8 +6,9 @@
 # distribution.
 
 cdef enum:
+    CACHE_LINE = 16  # in doubles; it keeps what the chunks write apart
     MOST_GIVEN = 8
-    SPARE_ROWS = 2  # of each chunk's rows, for a finished convolution and for the step before it
+    SPARE_ROWS = 2  # of each chunk's rows: for a finished convolution, and for work in progress
 
 cdef struct Spread:  # which probabilities a row of `context.spreads` holds
     int64_t n_passes
@@ -23,6 +24,8 @@ cdef struct Means:
     const int64_t* starts           # as `codegen/inputs.py` lays the moments out
     const int64_t* terms
     const double* numbers
+    double* slopes                  # for each chunk, a `linear_part`
+    Spread linear[MAX_CHUNKS]       # and whose it is
     const double* count             # on cells
     const double* log_factorial
     const int64_t* jumps            # on sums, and else NULL
@@ -90,15 +93,48 @@ cdef double given_mean(Context* context, int chunk, int transition, Node* node) 
     cdef Means* means = <Means*>context.means
     if not means.closed[transition]:
         return mean_over_sums(context, chunk, transition, node)
-    cdef const int64_t* term = means.terms + means.starts[transition]
+    cdef const double* slopes = linear_part(context, chunk, transition, node)
+    cdef const int64_t* term = means.terms + means.starts[2*transition + 1]
     cdef const double* coefficients = context.rates[transition] + node.cls
-    cdef double total = 0.0
-    while term < means.terms + means.starts[transition + 1]:
+    cdef double total = slopes[means.n_slots + means.n_channels]
+    cdef int index
+    for index in range(node.n_given):
+        total += slopes[node.given[index]]
+    for index in range(means.n_channels):
+        total += free_groups(context, node, index)*slopes[means.n_slots + index]
+    while term < means.terms + means.starts[2*transition + 2]:
         total += means.numbers[term[1]]*coefficients[term[0]*context.n_classes]*factorial_moment(
             context, node, term + 3, term[2], 0, 0
         )
         term += 3 + term[2]
     return total
+
+
+cdef inline const double* linear_part(
+    Context* context, int chunk, int transition, Node* node
+) noexcept nogil:
+    """What a group adds to a polynomial in each slot, and on average in each channel; the constant.
+
+    The last of these is kept, since the means for all slots share it.
+    """
+    cdef Means* means = <Means*>context.means
+    cdef Py_ssize_t length = means.n_slots + means.n_channels + 1
+    cdef double* slopes = means.slopes + chunk*(length + CACHE_LINE)
+    if holds(context, &means.linear[chunk], node.cls, node.chances, transition):
+        return slopes
+    means.linear[chunk] = Spread(context.n_passes, node.cls, transition, length, node.chances)
+    cdef const int64_t* term = means.terms + means.starts[2*transition]
+    cdef double value
+    memset(slopes, 0, length*sizeof(double))
+    while term < means.terms + means.starts[2*transition + 1]:
+        value = means.numbers[term[1]]*context.rates[transition][term[0]*context.n_classes + node.cls]
+        if term[2]:
+            slopes[term[3]] += value
+            slopes[means.n_slots + means.channel_of[term[3]]] += value*node.chances[term[3]]
+        else:
+            slopes[length - 1] += value
+        term += 3 + term[2]
+    return slopes
 
 
 cdef double factorial_moment(
@@ -126,9 +162,8 @@ cdef double factorial_moment(
 
 
 cdef inline bint holds(
-    Context* context, Py_ssize_t row, Py_ssize_t cls, const double* chances, Py_ssize_t by
+    Context* context, Spread* known, Py_ssize_t cls, const double* chances, Py_ssize_t by
 ) noexcept nogil:
-    cdef Spread* known = &(<Means*>context.means).spreads[row]
     if known.n_passes != context.n_passes or known.cls != cls:
         return False
     return known.chances == chances and known.by == by
@@ -141,7 +176,7 @@ cdef Py_ssize_t row_for(
     cdef Means* means = <Means*>context.means
     cdef Py_ssize_t row, kept = means.n_rows - SPARE_ROWS
     for row in range(chunk*means.n_rows, chunk*means.n_rows + kept):
-        if holds(context, row, cls, chances, by):
+        if holds(context, &means.spreads[row], cls, chances, by):
             return row
     row = chunk*means.n_rows + means.oldest[chunk]
     means.oldest[chunk] = (means.oldest[chunk] + 1) % kept
@@ -164,7 +199,7 @@ cdef double mean_over_sums(Context* context, int chunk, int transition, Node* no
         key = key*(means.n_channels + 1) + means.channel_of[node.given[index]] + 1
         at += means.jumps[cls*means.n_slots + node.given[index]]
     cdef double* spread = context.spreads + row*context.widest
-    if not holds(context, row, cls, node.chances, key):
+    if not holds(context, &means.spreads[row], cls, node.chances, key):
         means.spreads[row] = means.spreads[most]
         means.spreads[row].by = key
         memcpy(spread, context.spreads + most*context.widest, means.spreads[row].length*sizeof(double))
@@ -208,10 +243,11 @@ cdef double mean_over_cells(
     cdef Py_ssize_t first = context.start[cls], width = context.start[cls + 1] - first, cell
     cdef Py_ssize_t row = row_for(context, chunk, cls, chances, by)
     cdef double* spread = context.spreads + row*context.widest
+    cdef double* spare = context.spreads + ((chunk + 1)*means.n_rows - 1)*context.widest
     cdef const double* rate = context.rates[transition] + first
     cdef double total = 0.0
     if means.spreads[row].length == 0:
-        multinomial(context, cls, chances, by, spread)
+        multinomial(context, cls, chances, by, spread, spare)
         means.spreads[row].length = width
     if not counted:
         return inner_product(spread, rate, width)
@@ -221,33 +257,47 @@ cdef double mean_over_cells(
     return total
 
 
-cdef void multinomial(
-    Context* context, Py_ssize_t cls, const double* chances, int by, double* spread
+cdef hot multinomial(
+    Context* context, Py_ssize_t cls, const double* chances, int by, double* spread, double* own
 ) noexcept nogil:
-    """Write the product of one multinomial for each channel, through logarithms."""
+    """Write the outer product of one multinomial for each channel. `own` is room for one of them."""
     cdef Means* means = <Means*>context.means
-    cdef Py_ssize_t first = context.start[cls], width = context.start[cls + 1] - first, cell, slot
-    cdef const double* count
-    cdef double logarithm = 0.0
-    cdef int given, digits, drawn
-    for slot in range(means.n_channels):
-        logarithm += means.log_factorial[<int>memberships(context, cls, slot)]
-    for cell in range(width):
-        spread[cell] = logarithm
-    for slot in range(means.n_slots):
-        if memberships(context, cls, means.channel_of[slot]) == 0:
-            continue
-        given, digits = 0, by
-        while digits:
-            given += digits % (means.n_slots + 1) == slot + 1
-            digits //= means.n_slots + 1
-        logarithm = log(chances[slot]) if chances[slot] > 0 else -INFINITY
-        count = means.count + slot*context.n_cells + first
-        for cell in range(width):
-            drawn = <int>count[cell] - given
-            if drawn < 0:
-                spread[cell] = -INFINITY
-            elif drawn > 0:
-                spread[cell] += drawn*logarithm - means.log_factorial[drawn]
-    for cell in range(width):
-        spread[cell] = exp(spread[cell])
+    cdef Py_ssize_t stride = 1, size, cell, place
+    cdef int first = 0, stop, slot, degree
+    cdef double factor
+    spread[0] = 1.0
+    while first < means.n_slots:
+        degree, size, stop = <int>memberships(context, cls, means.channel_of[first]), 1, first + 1
+        while stop < means.n_slots and means.channel_of[stop] == means.channel_of[first]:
+            size, stop = size*(degree + stop - first)//(stop - first), stop + 1
+        if degree:
+            for cell in range(size):
+                own[cell] = means.log_factorial[degree]
+            for slot in range(first, stop):
+                add_logarithms(context, cls, chances, by, slot, stride, size, own)
+            for cell in range(size - 1, -1, -1):
+                factor = exp(own[cell])
+                for place in range(stride):
+                    spread[cell*stride + place] = factor*spread[place]
+        first, stride = stop, stride*size
+
+
+cdef inline void add_logarithms(
+    Context* context, Py_ssize_t cls, const double* chances, int by, int slot,
+    Py_ssize_t stride, Py_ssize_t size, double* logarithms,
+) noexcept nogil:
+    """Add that of chance^n / n!, where n counts the groups in a slot that are not given."""
+    cdef Means* means = <Means*>context.means
+    cdef const double* count = means.count + slot*context.n_cells + context.start[cls]
+    cdef double logarithm = log(chances[slot]) if chances[slot] > 0 else -INFINITY
+    cdef Py_ssize_t cell
+    cdef int given = 0, drawn
+    while by:
+        given += by % (means.n_slots + 1) == slot + 1
+        by //= means.n_slots + 1
+    for cell in range(size):
+        drawn = <int>count[cell*stride] - given
+        if drawn < 0:
+            logarithms[cell] = -INFINITY
+        elif drawn > 0:
+            logarithms[cell] += drawn*logarithm - means.log_factorial[drawn]

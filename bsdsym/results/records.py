@@ -16,6 +16,7 @@ _HOMES = {
     "analysis.threshold": ("threshold",),
     "analysis.closed_form": ("threshold_formula",),
     "analysis.results": ("final_state", "steady_state"),
+    "analysis.final_state": ("final_recipe",),
     "analysis.continuation": ("diagram", "branch", "special_point"),
     "theory.printing.equations": ("equations",),
     "simulation": ("simulation", "comparison", "node_states"),

@@ -54,13 +54,29 @@ def _one_way_linear(problem: Problem, synchronous: bool, varying: Collection[str
     remain stay independent, as the pair approximation assumes. The other states need only their
     mean counts, which it follows. A synchronous step removes 1 - F, which is no such product.
     """
-    classes, cells = problem.classes, problem.cells
-    # With one large group a node, the pair approximation has more variables than the AME.
-    if synchronous or (problem.structured and cells.count < len(classes) * len(cells.slots)):
+    if synchronous:
         return False
     rates = _live_rates(problem, varying)
     entered = {rate.target for rate in rates}
     return all(rate.linear and rate.source not in entered for rate in rates if rate.reads_counts)
+
+
+def _by_class(problem: Problem, synchronous: bool, varying: Collection[str]) -> bool:
+    """With one large group a node, the pair approximation has more variables than the AME."""
+    smaller = problem.cells.count >= len(problem.classes) * len(problem.cells.slots)
+    return (smaller or not problem.structured) and _one_way_linear(problem, synchronous, varying)
+
+
+def _alike_in_all_classes(problem: Problem, synchronous: bool, varying: Collection[str]) -> bool:
+    """Whether such rates are also the same for every node, so that classes share their chances.
+
+    That saves much where there are many slots, and nothing worth having on a single channel.
+    """
+    if problem.classes.wiring.one_channel or not _one_way_linear(problem, synchronous, varying):
+        return False
+    if not all(isinstance(problem.params[name], float) for name in problem.process.parameters):
+        return False
+    return not any(rate.by_degree for rate in _live_rates(problem, varying))
 
 
 def _threshold_model(problem: Problem, synchronous: bool, varying: Collection[str]) -> bool:
@@ -82,7 +98,8 @@ def _only_scales_rates(problem: Problem, name: str) -> bool:
 
 _CONDITIONS: dict[str, Callable[[Problem, bool, Collection[str]], bool]] = {
     "cascade": _threshold_model,
-    "pa": _one_way_linear,
+    "hpa": _alike_in_all_classes,
+    "pa": _by_class,
 }
 """For each theory that `Theory.reductions` may name, the rates for which it is exact."""
 
@@ -95,6 +112,7 @@ class _RateForm(NamedTuple):
     reads_counts: bool
     polynomial: bool
     linear: bool
+    by_degree: bool
     factors: tuple[str, ...]
 
 
@@ -122,6 +140,7 @@ def _rate_forms(
             reads_counts=rate.has(*counts),
             polynomial=shapes is not None,
             linear=shapes is not None and all(_is_linear(shape, counts) for shape in shapes),
+            by_degree=rate.has(*program.readings.degrees),
             factors=tuple(factor.name for factor in sp.Mul.make_args(rate) if factor.is_Symbol),
         )
         for move, rate, shapes in zip(transitions, program.formulas, program.shapes, strict=True)

@@ -27,8 +27,10 @@ class Theory:
 
 
 THEORIES = {
-    "ame": Theory("bsdsym.theory.closures.ame", "AME", "master equations", ("cascade", "pa")),
-    "pa": Theory("bsdsym.theory.closures.pa", "PA", "pair approximation"),
+    "ame": Theory(
+        "bsdsym.theory.closures.ame", "AME", "master equations", ("cascade", "hpa", "pa")
+    ),
+    "pa": Theory("bsdsym.theory.closures.pa", "PA", "pair approximation", ("hpa",)),
     "hpa": Theory(
         "bsdsym.theory.closures.hpa", "HPA", "homogeneous pair approximation", synchronous=False
     ),

@@ -1,23 +1,19 @@
 """`final_state`: the limit that the dynamics reach from a seed.
 
 In continuous time it is found by `relaxation`, which `convergence` ends early and `coarse_start`
-moves to a smaller network. A cascade and a synchronous map each have a direct method, below.
+moves to a smaller network. Threshold models have `cascades`, and a synchronous map is iterated.
 """
 
 from collections import deque
 from collections.abc import Mapping
-from functools import cache
-from itertools import pairwise, takewhile
 from typing import Any
 
-import numpy as np
-
 from bsdsym.analysis.blas import one_blas_thread
+from bsdsym.analysis.final_state.cascades import cascade_limit
 from bsdsym.analysis.final_state.coarse_start import coarse_start
 from bsdsym.analysis.final_state.relaxation import RISING, SLOWED, Limit, limit_of, reachable_space
 from bsdsym.analysis.results import FinalState, state_fields
-from bsdsym.analysis.scan import dip_bottom, dips, find_root
-from bsdsym.analysis.tolerances import EMPTY, FAINTEST, LAST_DIGIT, SAME
+from bsdsym.analysis.tolerances import EMPTY, SAME
 from bsdsym.arrays import Floats
 from bsdsym.errors import InputError, SolverError, warn
 from bsdsym.integrate.accuracy import Tolerance
@@ -25,14 +21,14 @@ from bsdsym.integrate.discrete import iterate
 from bsdsym.problem import Options, Problem, bind, is_synchronous
 from bsdsym.problem.compression import refine
 from bsdsym.process import Dynamics
-from bsdsym.results import Provenance
-from bsdsym.system import State, System, starting_point, system_for
+from bsdsym.results import Provenance, record
+from bsdsym.system import State, System, starting_point, state_of, system_for
 from bsdsym.system.shares import recorded_seed
+from bsdsym.system.state import StateRecipe
+from bsdsym.theory.reductions import exact_reduction
 
 __all__ = ["FinalState", "cascade_limit", "final_state", "final_state_of"]
 
-_GRID_END = 0.01  # this close to 0 or 1, a cascade's scan needs geometric spacing
-_DIP_PRECISION = 1e-10  # relative, in the place of a dip: far finer than its depth can show
 _MOST_ITERATES = 200_000
 _LONGEST_CYCLE, _CYCLE_CHECK_EVERY = 12, 50  # checks are spaced out, as each compares every period
 
@@ -54,7 +50,8 @@ def final_state(
     """Find the limit that the dynamics reach from a seed, after infinite time.
 
     That may be a stable state, a frozen one, or one of a continuum. A seed that is exactly
-    symmetric or exactly absorbing stays so, even where that is unstable.
+    symmetric or exactly absorbing stays so, even where that is unstable. From a random
+    seed, a smaller theory stands in if it is exact, as in `solve`.
 
     Args:
         process: The rates, which must not depend on time.
@@ -98,18 +95,15 @@ def final_state_of(
             "Start from rho0, or leave compress out."
         )
 
+    smaller = (
+        None if initial is not None else exact_reduction(problem, options.theory, options.update)
+    )
+
     def run(coarse: Problem) -> tuple[System, Tolerance, Limit]:
-        system = system_for(coarse, options.theory, options.backend, synchronous=synchronous)
-        tolerance = Tolerance.of(system, options.rtol, options.atol)
-        y, loose = starting_point(system, rho0, initial), options.rtol is None
-        if synchronous:
-            coarse.rates.require_probabilities()
-        if system.layout.passengers:
-            return system, tolerance, Limit(cascade_limit(system, y))
-        if synchronous:
-            return system, tolerance, _map_limit(system, y, tolerance.rtol)
-        limit = coarse_start(system, rho0, y, tolerance) if loose and initial is None else None
-        return system, tolerance, limit or limit_of(system, y, tolerance, loose)
+        theory = smaller or options.theory
+        system = system_for(coarse, theory, options.backend, synchronous=synchronous)
+        y = starting_point(system, rho0, initial)
+        return system, *_limit(system, y, options, rho0)
 
     with one_blas_thread:
         refined = refine(problem, compress, run, lambda end: end[0].fractions(end[2].y), rho0=rho0)
@@ -120,48 +114,43 @@ def final_state_of(
         if not quiet:
             warn(f"This seed is so nearly critical that its limit is known only to {error:.0e}.")
     settings = {"update": options.update, "rho0": recorded_seed(problem, rho0), **vars(tolerance)}
+    fields = state_fields(
+        refined, system, limit.y, stats | ({"reduced_to": smaller} if smaller else {})
+    )
+    if smaller:
+        fields["state"] = FinalRecipe.of(system.problem, options, system.problem.seed(rho0))
     return FinalState(
-        **state_fields(refined, system, limit.y, stats),
+        **fields,
         provenance=Provenance.of(
             problem, theory=options.theory, **settings, compress=compress, initial=initial
         ),
     )
 
 
-def cascade_limit(system: System, y: Floats) -> Floats:
-    """The limit of a closure whose last variable, phi, rises by itself and drives the others.
-
-    Nothing is integrated: phi stops at the first zero of its equation, which may be a tangency.
-    """
-    pace, y = system.fastest or 1.0, y.copy()
-    grid = _cascade_grid(float(y[-1]), system.problem.degrees.k_max)
-
-    @cache
-    def gain(phi: float) -> float:
-        y[-1] = phi
-        return float(system.rhs(0.0, y)[-1]) / pace
-
-    def first_zero() -> float:
-        if gain(grid[0]) <= 0:
-            return grid[0]
-        for low, _, high in dips(gain, takewhile(lambda phi: gain(phi) > 0, grid), depth=1.0):
-            bottom = dip_bottom(gain, low, high, sign=1.0, xtol=_DIP_PRECISION * high)
-            if (least := gain(bottom)) <= LAST_DIGIT * bottom:
-                return bottom if least > -LAST_DIGIT * bottom else find_root(gain, low, bottom)
-        return next((find_root(gain, *pair) for pair in pairwise(grid) if gain(pair[1]) <= 0), 1.0)
-
-    y[-1] = first_zero()
-    y[:-1] += system.rhs(0.0, y)[:-1] / pace
-    return np.clip(y, 0.0, 1.0)
+def _limit(
+    system: System, y: Floats, options: Options, rho0: Any = None
+) -> tuple[Tolerance, Limit]:
+    """The limit from y, by the method that suits the system. `rho0` is the seed that gave y."""
+    tolerance, loose = Tolerance.of(system, options.rtol, options.atol), options.rtol is None
+    if synchronous := is_synchronous(options.update):
+        system.problem.rates.require_probabilities()
+    if system.layout.passengers:
+        return tolerance, Limit(cascade_limit(system, y))
+    if synchronous:
+        return tolerance, _map_limit(system, y, tolerance.rtol)
+    limit = coarse_start(system, rho0, y, tolerance) if loose and rho0 is not None else None
+    return tolerance, limit or limit_of(system, y, tolerance, loose)
 
 
-def _cascade_grid(start: float, k_max: int) -> list[float]:
-    """Points that resolve any sum of binomials: those are as wide as 1/sqrt(k) in the angle."""
-    even = np.sin(np.linspace(0, np.pi / 2, 40 + int(12 * np.sqrt(k_max)))) ** 2
-    close = start + np.geomspace(start / 1000 + FAINTEST, _GRID_END, 60 * (start < _GRID_END))
-    near_one = 1 - np.geomspace(SAME, _GRID_END, 15)
-    points = np.unique(np.concatenate([[start], even, close, near_one]))
-    return [point for point in points.tolist() if start <= point <= 1]
+@record("final_recipe")
+class FinalRecipe(StateRecipe):
+    """The limit of the full system, where a smaller theory has given the fractions."""
+
+    @one_blas_thread
+    def compute(self) -> State:
+        """Find it."""
+        system, y, options = self.start()
+        return state_of(system, _limit(system, y, options)[1].y)
 
 
 def _map_limit(system: System, y: Floats, rtol: float) -> Limit:

@@ -41,8 +41,8 @@ _FRACTION_ERROR = 1e-6  # the default accuracy of a final state
 class FinalFractions(TestFunction[Floats]):
     """The final fraction in each state, from a random seed `rho0`, or None for no seed.
 
-    If the theory is, or reduces exactly to, one variable phi that rises by itself and drives the
-    others, as in the cascade equations, the limit is found as a root. Otherwise it is integrated.
+    If the theory is, or reduces exactly to, chances phi that rise by themselves and drive the
+    rest, as in the cascade equations, the limit is found as a root. Otherwise it is integrated.
     """
 
     quantity = "final fraction"
@@ -68,7 +68,7 @@ class FinalFractions(TestFunction[Floats]):
         return {name: x * share for name, share in self._shares.items()}
 
     def _cascade(self, x: float) -> tuple[System, Floats]:
-        """The cascade equations and their initial state, whose last variable is phi."""
+        """The cascade equations and their initial state, whose last variables are phi."""
         problem = self.family.at(x)
         system = system_for(problem, self._reduced, self.options.backend)
         return system, system.start(problem.seed(self._seed(x)))
@@ -138,12 +138,15 @@ class FinalFractions(TestFunction[Floats]):
 
         def slope(x: float) -> float:
             system, y = self._cascade(x)
-            unit = np.zeros(system.size)
-            y[-1] = unit[-1] = 1.0
-            return float((system.jacobian(0.0, y) @ unit)[-1] / (system.fastest or 1.0))
+            n = system.layout.scheme.sizes["channel"]
+            y[-n:] = 1.0
+            slopes = (system.jacobian(0.0, y) @ np.eye(system.size, n, n - system.size))[-n:]
+            return float(np.linalg.eigvals(slopes).real.max() / (system.fastest or 1.0))
 
         def complete(x: float) -> bool:
-            return bool(cascade_limit(*self._cascade(x))[-1] > 1 - _COMPLETE)
+            system, y = self._cascade(x)
+            phis = cascade_limit(system, y)[-system.layout.scheme.sizes["channel"] :]
+            return bool(phis.min() > 1 - _COMPLETE)
 
         if slope(low) * slope(high) < 0 and complete(low) != complete(high):
             xtol = RESOLUTION * (high - low)

@@ -16,6 +16,7 @@ from bsdsym.integrate.stepper import Stepper
 from bsdsym.problem import Options, Problem
 from bsdsym.process.checks import shown, suggestion
 from bsdsym.system import System, system_for
+from bsdsym.theory.reductions import exact_reduction
 
 DISORDERED = "disordered"
 
@@ -26,8 +27,14 @@ _SETTLING_TIME = 100
 
 
 def checked_system(problem: Problem, options: Options) -> System:
-    """The equations of a problem. Bad tolerances are refused even if nothing is integrated."""
-    system = system_for(problem, options.theory, options.backend)
+    """The equations of a problem. Bad tolerances are refused even if nothing is integrated.
+
+    The seeds here are random, so a smaller theory stands in where it is exact. The cascade
+    equations do not, as they hold one seed and have no absorbing state.
+    """
+    smaller = exact_reduction(problem, options.theory)
+    theory = options.theory if smaller in (None, "cascade") else smaller
+    system = system_for(problem, str(theory), options.backend)
     Tolerance.of(system, options.rtol, options.atol)
     return system
 
