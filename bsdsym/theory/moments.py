@@ -16,10 +16,10 @@ import sympy as sp
 
 from bsdsym.problem.program import RateProgram
 from bsdsym.problem.readings import Readings, plain_readings
-from bsdsym.process.symbols import k
 from bsdsym.theory.closure import Closure
 from bsdsym.theory.indexed import Add, Mean, Step
-from bsdsym.theory.scheme import coefficient, rate
+from bsdsym.theory.scheme import Scheme, coefficient, rate
+from bsdsym.theory.unroll import site_symbols
 
 Shapes = tuple[tuple[sp.Expr, ...] | None, ...]
 """For each rate, the integer polynomials that it combines, or None if it is read from a table."""
@@ -119,13 +119,20 @@ def _one_more(terms: _Falling, slot: int) -> _Falling:
 
 
 @lru_cache(maxsize=128)
-def specialise(closure: Closure, shapes: Shapes) -> Closure:
-    """Write polynomial rates into an unrolled closure. Their coefficients stay arguments."""
+def specialise(closure: Closure, shapes: Shapes, readings: Readings | None = None) -> Closure:
+    """Write polynomial rates into an unrolled closure. Their coefficients stay arguments.
+
+    A closure with several channels needs the `readings` that the shapes are written in.
+    """
     scheme = closure.scheme
     if scheme is None or all(own is None for own in shapes):
         return closure
+    readings = readings or plain_readings(scheme.n_states)
+    memberships, written = site_symbols(scheme)[0], readings_in_counts(scheme, readings)
     polynomials = {
-        rate[j]: sp.Add(*(coefficient[j, row] * shape for row, shape in enumerate(own)))
+        rate[j]: sp.Add(
+            *(coefficient[j, row] * shape.xreplace(written) for row, shape in enumerate(own))
+        )
         for j, own in enumerate(shapes)
         if own is not None
     }
@@ -137,14 +144,23 @@ def specialise(closure: Closure, shapes: Shapes) -> Closure:
         if (own := shapes[transition]) is None:
             return step
         by_shape = [sp.S.Zero] * len(own)
-        for row, number, factors in moments(plain_readings(scheme.n_states), own, counted, by):
-            degrees = (k - less for _, less, _ in factors)
+        for row, number, factors in moments(readings, own, counted, by):
+            degrees = (memberships[channel] - less for channel, less, _ in factors)
             chances = (step.chances[slot] for _, _, slot in factors if slot >= 0)
             by_shape[row] += sp.Mul(sp.Rational(number), *degrees, *chances)
         terms = (coefficient[transition, row] * mean for row, mean in enumerate(by_shape))
         return Add(step.target, sp.Add(*terms))
 
     return replace(closure, steps=tuple(map(rewrite, closure.steps)))
+
+
+def readings_in_counts(scheme: Scheme, readings: Readings) -> dict[sp.Symbol, sp.Expr]:
+    """Each reading in the `site_symbols` of an unrolled closure."""
+    counts = site_symbols(scheme)[1]
+    return {
+        name: sp.Add(*(sp.Rational(step) * count for step, count in zip(own, counts, strict=True)))
+        for name, own in readings.steps.items()
+    }
 
 
 def numbers_of(mean: Mean) -> tuple[int, int | None, tuple[int, ...]]:

@@ -38,6 +38,22 @@ Binding = dict[Index, int]
 _DECLARED = ("fractions", "edges", "flows", "edge_rates", "chances", "conserved", "identities")
 
 
+@lru_cache(maxsize=128)
+def site_symbols(scheme: Scheme) -> tuple[tuple[sp.Expr, ...], tuple[sp.Expr, ...]]:
+    """The degree in each channel and the count in each slot, as an unrolled closure writes them.
+
+    The first slot of a channel has what the others leave.
+    """
+    if scheme.wiring.one_channel:
+        return (k,), counts(scheme.n_states)
+    degrees = tuple(tables.degree[channel] for channel in range(scheme.sizes["channel"]))
+    found = [tables.count[slot] for slot in range(len(scheme.slots))]
+    for channel, first in enumerate(scheme.tables["first_slot"]):
+        own = [n for n, slot in zip(found, scheme.slots, strict=True) if slot.channel == channel]
+        found[first] = degrees[channel] - sp.Add(*own[1:])
+    return degrees, tuple(found)
+
+
 class Expansion:
     """Finds the scalar expression of any entry, on demand.
 
@@ -79,11 +95,9 @@ class Expansion:
         family, scheme = entry.family, self._scheme
         if family.name in scheme.tables:
             return sp.Rational(scheme.tables[family.name][entry.numbers]).limit_denominator(1000)
-        if not scheme.wiring.one_channel:
-            return entry
-        if family == tables.count:
-            return counts(scheme.n_states)[entry.numbers[0]]
-        return {tables.degree: k, tables.stub_share: sp.S.One}.get(family, entry)
+        if family in (tables.degree, tables.count):
+            return site_symbols(scheme)[family == tables.count][entry.numbers[0]]
+        return sp.S.One if family == tables.stub_share and scheme.wiring.one_channel else entry
 
     def _defined(self, entry: Entry) -> sp.Expr:
         if entry in self._closure.implied:

@@ -130,7 +130,7 @@ def test_threshold_models_and_sir_are_reduced_exactly():
     network = bs.Layers({"a": bs.poisson(3), "b": bs.regular(2)})
     assert bs.solve(WATTS, network, rho0=0.05, t=3).stats["reduced_to"] == "cascade"
     sir = bs.processes.sir(beta=1, gamma=1)
-    assert bs.solve(sir, network, rho0={"I": 0.05}, t=3).stats["reduced_to"] == "pa"
+    assert bs.solve(sir, network, rho0={"I": 0.05}, t=3).stats["reduced_to"] == "hpa"
 
 
 def test_on_triangles_the_ame_of_a_threshold_model_is_close_to_exact():

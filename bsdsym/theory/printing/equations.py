@@ -6,12 +6,14 @@ from typing import Any
 import sympy as sp
 
 from bsdsym.errors import InputError
-from bsdsym.network import Degrees, as_degrees
+from bsdsym.network import Degrees, RandomNetwork, as_network
+from bsdsym.problem import Cells
 from bsdsym.process import Dynamics
 from bsdsym.process.checks import shown
 from bsdsym.results import Result, result
 from bsdsym.theory.printing.explicit import Explicit
 from bsdsym.theory.printing.general import General
+from bsdsym.theory.printing.labels import legend
 from bsdsym.theory.printing.notation import Line, as_latex, as_text
 from bsdsym.theory.printing.rates import Filling
 
@@ -25,12 +27,12 @@ class Equations(Result):
     Attributes:
         process: The process.
         theory: The theory.
-        network: The degree distribution, or None for the general equations.
+        network: The random network, or None for the general equations.
     """
 
     process: Dynamics
     theory: str
-    network: Degrees | None = None
+    network: Degrees | RandomNetwork | None = None
 
     @property
     def variables(self) -> tuple[sp.Symbol, ...]:
@@ -59,21 +61,17 @@ class Equations(Result):
 
     @cached_property
     def _explicit(self) -> Explicit:
-        if self.network is None:
+        if (ensemble := self._filling.ensemble) is None:
             raise InputError("The general equations have no list of variables. Pass a network.")
-        return Explicit(self._filling, self.network)
+        return Explicit(self._filling, ensemble)
 
     @cached_property
     def _written_out(self) -> bool:
         """Whether there is a network, and one small enough for each equation to be read."""
-        if self.network is None:
+        closure, ensemble = self._filling.closure, self._filling.ensemble
+        if ensemble is None:
             return False
-        closure, n_states, k = (
-            self._filling.closure,
-            len(self.process.states),
-            self.network.k.tolist(),
-        )
-        cells = sum(sp.binomial(degree + n_states - 1, degree) for degree in k[:999])
+        cells = Cells(ensemble.degrees[:, :999], len(self.process.states), ensemble.wiring).count
         return bool(cells * max(1, len(closure.fields)) <= _MOST_LINES)
 
     @cached_property
@@ -87,16 +85,21 @@ class Equations(Result):
         text, closure = as_text(self._lines[0]), self._filling.closure
         place = f" on {self.network.label}" if self.network else ""
         notes = []
-        if not self.process.two_state:
+        channels = legend(self._filling)
+        if channels or not self.process.two_state:
             notes.append(
                 "States: "
                 + ", ".join(f"{i} = {s}" for i, s in enumerate(self.process.states))
                 + "."
             )
+        notes += channels
+        if channels and self._written_out:
+            notes.append("An index lists the degrees, and after a bar any counts n.")
         if not self._written_out:
             notes.append("<x> is the average over degrees k, and z the mean degree.")
             if "B(" in text:
-                kind = "binomial" if self.process.two_state else "multinomial"
+                pairs = self._filling.scheme.distinct_members == 1
+                kind = "binomial" if self.process.two_state and pairs else "multinomial"
                 notes.append(f"B(k,m; p) is the {kind} probability of m among k, and 0 outside.")
         return "\n\n".join(filter(None, (f"{closure.title}{place}", text, "\n".join(notes))))
 
@@ -116,7 +119,7 @@ def derive(process: Dynamics, network: Any = None, *, theory: str = "ame") -> Eq
         process: The rates.
         network: Without one, the equations are the general ones, with indices k and m. With one,
             they also have `.variables`, `.rhs` and `.jacobian()`, and are printed one by one
-            unless there are hundreds.
+            unless there are hundreds. Those for groups, layers, directions or weights need one.
         theory: "ame", "pa", "hpa", "mf" or "cascade".
 
     Raises:
@@ -124,7 +127,7 @@ def derive(process: Dynamics, network: Any = None, *, theory: str = "ame") -> Eq
     """
     if not isinstance(process, Dynamics):
         raise InputError(f"The process must be a Process or MultiState, not {shown(process)}.")
-    degrees = None if network is None else as_degrees(network)
+    degrees = None if network is None else as_network(network)
     equations = Equations(process=process, theory=theory, network=degrees)
     _ = equations._filling  # refuse now, not when they are printed
     return equations

@@ -6,10 +6,10 @@ from functools import cached_property
 from math import factorial, prod
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from bsdsym.errors import InputError
-from bsdsym.network import Degrees
 from bsdsym.network.ensemble import Ensemble
 from bsdsym.problem import Cells
 from bsdsym.problem.classes import make_classes
@@ -20,7 +20,7 @@ from bsdsym.theory.moments import numbers_of
 from bsdsym.theory.printing.labels import unused, variables
 from bsdsym.theory.printing.notation import Change, Line
 from bsdsym.theory.printing.rates import Filling
-from bsdsym.theory.scheme import linked, per_edge, rate
+from bsdsym.theory.scheme import linked, per_edge, rate, stub_share
 
 MAX_TERMS = 20_000
 MAX_JACOBIAN = 600
@@ -39,23 +39,26 @@ class Explicit:
         compact: The right-hand sides in those names.
     """
 
-    def __init__(self, filling: Filling, degrees: Degrees) -> None:
+    def __init__(self, filling: Filling, ensemble: Ensemble) -> None:
         self._filling, self._closure = filling, filling.closure
-        closure, self._cells = filling.closure, Cells(degrees.k, filling.scheme.n_states)
-        self._on_cells, self._k = closure.site is Site.CELL, degrees.k
+        closure, self._k = filling.closure, ensemble.k
+        self._cells = Cells(ensemble.degrees, filling.scheme.n_states, ensemble.wiring)
+        self._on_cells = closure.site is Site.CELL
         summed = self._on_cells or any(isinstance(step, Mean) for step in filling.steps)
-        if (terms := self._cells.count if summed else len(degrees.k)) > MAX_TERMS:
+        if (terms := self._cells.count if summed else len(self._k)) > MAX_TERMS:
             raise InputError(
                 f"These equations have {terms:,} terms written out; the limit is {MAX_TERMS:,}."
                 " Leave out the network for the general equations, or use Model for numbers."
             )
         taken = filling.process.symbols
-        classes = make_classes(Ensemble.of(degrees), {})
+        classes = make_classes(ensemble, {})
         self.variables = variables(closure, filling.scheme, classes, self._cells, taken)
         self.couplings: Values = {}
-        self._weights = [_number(p) for p in degrees.p]
-        mean = sum(p * int(degree) for p, degree in zip(self._weights, degrees.k, strict=True))
+        self._weights = [_number(p) for p in ensemble.p]
+        rows = np.vstack([self._k, ensemble.degrees]).tolist()
+        mean, *stubs = (sp.Add(*map(sp.Mul, self._weights, row)) for row in rows)
         self._shared: Values = {z: mean}
+        self._shared |= {stub_share[0, n]: mean and own / mean for n, own in enumerate(stubs)}
         self._shared |= {
             name: value.subs(self._shared) for name, value in filling.constants.items()
         }
@@ -121,29 +124,32 @@ class Explicit:
                 values = known | {
                     field[()]: row[site] for field, row in zip(closure.fields, fields, strict=True)
                 }
-                for move, pair in enumerate(self._filling.scheme.transitions * self._on_cells):
-                    other = cells.shifted(*pair)[site]
+                for move, own in enumerate(self._filling.scheme.moves * self._on_cells):
+                    other = cells.shifted(own.before, own.after)[site]
                     for field, row in zip(closure.fields, fields, strict=True):
                         values[Entry(field, (), move)] = row[other] if other >= 0 else sp.S.Zero
                 yield values | (self._cell_values(site) if self._on_cells else {})
 
     def _class_values(self, number: int) -> Values:
-        degree, filling = sp.Integer(self._k[number]), self._filling
-        values = {k: degree, _WEIGHT: self._weights[number]}
-        values |= {linked[0]: sp.sign(degree), per_edge[0]: degree and 1 / degree}
-        alone = dict.fromkeys((k, *self._filling.counts[1:]), sp.S.Zero)
+        filling, place = self._filling, self._degrees(number)
+        values = place | {_WEIGHT: self._weights[number]}
+        for channel, degree in enumerate(map(place.get, filling.degrees)):
+            values |= {linked[channel]: sp.sign(degree), per_edge[channel]: degree and 1 / degree}
+        alone = place | dict.fromkeys(filling.free, sp.S.Zero)
         for own, coefficients in zip(filling.rates.values(), filling.coefficients, strict=True):
-            defined = degree > 0 or defined_at(own, alone) is not None
+            defined = place[k] > 0 or defined_at(own, alone) is not None
             for name, expr in (coefficients or {}).items():
-                values[name] = self._rate(expr, {k: degree}) if defined else sp.S.Zero
+                values[name] = self._rate(expr, place) if defined else sp.S.Zero
         return values
 
+    def _degrees(self, number: int) -> Values:
+        own = (self._k[number], *self._cells.degrees[:, number])
+        return dict(zip((k, *self._filling.degrees), map(sp.Integer, own), strict=True))
+
     def _cell_values(self, cell: int) -> Values:
-        counts = list(map(sp.Integer, self._cells.counts[:, cell]))
-        place = {
-            k: sum(counts),
-            **dict(zip(self._filling.counts[1:], counts[1:], strict=True)),
-        }
+        counts = zip(self._filling.counts, self._cells.counts[:, cell], strict=True)
+        place = self._degrees(self._cells.owner[cell])
+        place |= {name: sp.Integer(n) for name, n in counts if name in self._filling.free}
         rates = zip(self._filling.rates.items(), self._filling.coefficients, strict=True)
         tabled = (item for item, coefficients in rates if coefficients is None)
         return place | {name: self._rate(expr, place) for name, expr in tabled}
@@ -182,7 +188,9 @@ class Explicit:
             counts = self._cells.counts[:, cell].tolist()
             drawn = [count - by.count(state) for state, count in enumerate(counts)]
             if min(drawn) >= 0:
-                ways = factorial(sum(counts)) // prod(map(factorial, drawn))
+                ways = prod(map(factorial, self._cells.degrees[:, number])) // prod(
+                    map(factorial, drawn)
+                )
                 ways *= 1 if counted is None else counts[counted]
                 value = self._cell_values(cell)[rate[transition]]
                 terms.append(sp.Mul(ways, value, *map(sp.Pow, chances, drawn)))

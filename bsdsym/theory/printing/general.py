@@ -8,10 +8,10 @@ import sympy as sp
 from bsdsym.process.symbols import k, z
 from bsdsym.theory.indexed import Add, Entry, Mean, Ratio, Site
 from bsdsym.theory.moments import numbers_of
-from bsdsym.theory.printing.labels import unused
+from bsdsym.theory.printing.labels import index_names, unused
 from bsdsym.theory.printing.notation import At, Average, Change, Line, Over, Spread
 from bsdsym.theory.printing.rates import Filling
-from bsdsym.theory.scheme import linked, per_edge, rate
+from bsdsym.theory.scheme import linked, per_edge, rate, stub_share
 
 
 class General:
@@ -26,14 +26,13 @@ class General:
 
     def __init__(self, filling: Filling) -> None:
         self._filling, self._closure = filling, filling.closure
-        closure, process = filling.closure, filling.process
+        closure, self._degrees = filling.closure, filling.degrees
         self.own: list[sp.Symbol] = []
-        self._counts = filling.counts[1:]
-        if not process.two_state:
-            self._counts = tuple(sp.Symbol(f"m_{state}") for state in process.states[1:])
-        self._names = dict(zip(filling.counts[1:], self._counts, strict=True))
-        self._names |= filling.own_symbols
-        self._shown: dict[sp.Symbol, sp.Expr] = {linked[0]: sp.S.One, per_edge[0]: 1 / k}
+        self._names = index_names(filling) | filling.own_symbols
+        self._shown: dict[sp.Symbol, sp.Expr] = {}
+        for channel, degree in enumerate(filling.degrees):
+            self._shown |= {linked[channel]: sp.S.One, per_edge[channel]: 1 / degree}
+            self._shown[stub_share[0, channel]] = Average(degree) / z
         self._name_inputs()
         definitions = self._name_steps()
         self.lines: list[Line] = [
@@ -51,13 +50,16 @@ class General:
 
     def _name_inputs(self) -> None:
         closure, filling = self._closure, self._filling
-        counts = filling.counts[1:] if closure.site is Site.CELL else ()
-        self._shown |= {field[()]: self._symbol(field[()], k, *counts) for field in closure.fields}
+        counts, degrees = filling.free if closure.site is Site.CELL else (), self._degrees
+        self._shown |= {
+            field[()]: self._symbol(field[()], *degrees, *counts) for field in closure.fields
+        }
         self._shown |= {f[()]: self._symbol(f[()]) for f in closure.links + closure.constants}
-        for move, (b, c) in enumerate(filling.scheme.transitions if counts else ()):
-            moved = [count + ((state == b) - (state == c)) for state, count in enumerate(counts, 1)]
+        for move, own in enumerate(filling.scheme.moves if counts else ()):
+            before, after = filling.counts[own.before], filling.counts[own.after]
+            moved = [count + ((count == before) - (count == after)) for count in counts]
             for field in closure.fields:
-                self._shown[Entry(field, (), move)] = self._symbol(field[()], k, *moved)
+                self._shown[Entry(field, (), move)] = self._symbol(field[()], *degrees, *moved)
         for part in (filling.rates, filling.constants, *filling.coefficients):
             self._shown |= part or {}
 
@@ -66,7 +68,7 @@ class General:
         steps, definitions = self._filling.steps, []
         ratios = [step for step in steps if isinstance(step, Add) and isinstance(step.expr, Ratio)]
         for ratio in ratios:
-            indices = () if ratio.site is Site.NETWORK else (k,)
+            indices = () if ratio.site is Site.NETWORK else self._degrees
             self._shown[ratio.target] = self._symbol(ratio.target, *indices)
         for ratio in ratios:
             part, whole = ratio.expr.args[:2]
@@ -88,7 +90,9 @@ class General:
         steps = sorted(self._filling.steps, key=lambda step: step.target.name)
         rates = [step.target for step in steps if step.target.name.startswith(("beta", "gamma"))]
         groups: dict[int, list[sp.Expr]] = defaultdict(list)
-        for term in sp.Add.make_args(rhs.xreplace({linked[0]: sp.S.One})):
+        for term in sp.Add.make_args(
+            rhs.xreplace({linked[n]: sp.S.One for n in range(len(self._degrees))})
+        ):
             rank = max((n for n, name in enumerate(rates, 1) if term.has(name)), default=0)
             groups[rank] += self._divided(self._show(term))
         own = sp.Add(*groups.pop(0, [])).as_ordered_terms()
@@ -98,10 +102,9 @@ class General:
         )
         return tuple(chain(own, *others))
 
-    @staticmethod
-    def _divided(term: sp.Expr) -> list[sp.Expr]:
+    def _divided(self, term: sp.Expr) -> list[sp.Expr]:
         """The terms of a sum. One that is divided by a degree is divided term by term."""
-        for divisor in (k, z):
+        for divisor in (*self._degrees, z):
             if 1 / divisor in sp.Mul.make_args(term):
                 return [_over(part, divisor) for part in sp.Add.make_args(term * divisor)]
         return list(sp.Add.make_args(term))
@@ -115,24 +118,29 @@ class General:
 
     def _total(self, expr: sp.Expr) -> sp.Expr:
         """An average, with whatever does not depend on the site taken out of it."""
-        counts = self._filling.counts[1:]
-        outer, inner = self._show(expr).as_independent(k, *counts, as_Add=False)
+        counts, degrees = self._filling.free, self._degrees
+        outer, inner = self._show(expr).as_independent(*degrees, *counts, as_Add=False)
         if self._closure.site is Site.CELL:
             return outer * Average(Over(inner, *counts))
         factor, rest = (k, inner / k) if k in sp.Mul.make_args(inner) else (1, inner)
-        fixed, rest = rest.as_independent(k, as_Add=True)
-        scale, rest = rest.as_independent(k, as_Add=False)
+        fixed, rest = rest.as_independent(*degrees, as_Add=True)
+        scale, rest = rest.as_independent(*degrees, as_Add=False)
         mean = scale * Average(factor * rest) if scale else 0
         return outer * (fixed * (z if factor == k else 1) + mean)
 
     def _mean(self, step: Mean) -> sp.Expr:
         transition, counted, by = numbers_of(step)
-        counts = self._filling.counts
-        drawn = [count - by.count(state) for state, count in enumerate(counts)]
-        chances = map(self._show, step.chances[1:])
-        spread = Spread(k - len(by), sp.Tuple(*drawn[1:]), sp.Tuple(*chances))
+        counts, slots = self._filling.counts, self._filling.scheme.slots
+        ways, spreads = sp.S.One, []
+        for channel, degree in enumerate(self._degrees):
+            first, *own = (n for n, slot in enumerate(slots) if slot.channel == channel)
+            given = sum(map(by.count, (first, *own)))
+            drawn = sp.Tuple(*(counts[n] - by.count(n) for n in own))
+            chances = sp.Tuple(*(self._show(step.chances[n]) for n in own))
+            spreads += [Spread(degree - given, drawn, chances)] if own else []
+            ways *= sp.Mul(*(degree - n for n in range(given)))
         summand = self._shown[rate[transition]] * (1 if counted is None else counts[counted])
-        return sp.Mul(*(k - n for n in range(len(by)))) * Over(summand * spread, *counts[1:])
+        return ways * Over(summand * sp.Mul(*spreads), *self._filling.free)
 
 
 def _over(term: sp.Expr, divisor: sp.Symbol) -> sp.Expr:

@@ -5,26 +5,35 @@ from functools import cached_property
 
 import sympy as sp
 
-from bsdsym.network import Degrees, power_law
+from bsdsym.errors import InputError
+from bsdsym.network import Degrees, RandomNetwork, power_law
+from bsdsym.network.ensemble import EDGES, Ensemble, wiring_of
 from bsdsym.problem import bind
 from bsdsym.problem.program import program_of
+from bsdsym.problem.readings import check_selectors
 from bsdsym.process import Dynamics
-from bsdsym.process.symbols import counts, k, m
+from bsdsym.process.symbols import k
 from bsdsym.theory.closures import cascade, closure_for
 from bsdsym.theory.indexed import Add, Rounded, Step
-from bsdsym.theory.moments import closed_shapes, specialise
+from bsdsym.theory.moments import closed_shapes, readings_in_counts, specialise
 from bsdsym.theory.scheme import coefficient, rate, scheme_of
-from bsdsym.theory.unroll import unroll
+from bsdsym.theory.unroll import site_symbols, unroll
 
 _TRIAL_VALUE = 0.375
+_MOST_SLOTS = 40
 
 
 class Filling:
     """A closure specialised to a process, and what its placeholders stand for.
 
     Attributes:
-        scheme: The states and transitions.
-        counts: The number of neighbours in each state.
+        ensemble: The degree vectors, if there is a network.
+        kinds: The kinds of group.
+        scheme: The states and transitions, on its channels.
+        degrees: The symbol of the degree in each channel.
+        counts: The number of groups in each slot: on a plain network, of neighbours in each state.
+        free: Those of them that are symbols: all but the first of each channel.
+        k: The number of neighbours.
         closure: The closure, unrolled, with polynomial rates written in.
         steps: Its steps that the right-hand side needs.
         rhs: The right-hand side of each variable.
@@ -32,21 +41,41 @@ class Filling:
         coefficients: For each rate, the expression for each coefficient, if it is a polynomial.
     """
 
-    def __init__(self, process: Dynamics, theory: str, degrees: Degrees | None) -> None:
-        self.process, self._degrees = process, degrees
-        self.scheme, self.counts = scheme_of(process), counts(len(process.states))
-        own = program_of(process)
-        closure, shapes = closure_for(theory, self.scheme), closed_shapes(own)
-        self.closure = specialise(
-            closure if closure.scheme else unroll(closure, self.scheme), shapes
+    def __init__(
+        self, process: Dynamics, theory: str, network: Degrees | RandomNetwork | None
+    ) -> None:
+        check_selectors(process, network)
+        self.process, self._network = process, network
+        self.ensemble = (
+            Ensemble.of(network) if isinstance(network, Degrees) else network and network.ensemble
         )
+        self.kinds = self.ensemble.kinds if self.ensemble else EDGES
+        self.scheme = scheme = scheme_of(process, wiring_of(self.kinds))
+        if len(scheme.slots) > _MOST_SLOTS and not scheme.wiring.one_channel:
+            raise InputError(
+                f"These equations are too long to print: a node tells {len(scheme.slots):,} kinds "
+                f"of group apart, and the limit is {_MOST_SLOTS}. Derive them for a network with "
+                "fewer layers, sizes or weights, or use Model for numbers."
+            )
+        self.degrees, self.counts = site_symbols(scheme)
+        self.free = tuple(
+            n for n, first in zip(self.counts, scheme.tables["is_first"], strict=True) if not first
+        )
+        own = program_of(process, self.kinds)
+        closure, shapes = closure_for(theory, scheme), closed_shapes(own)
+        closure = closure if closure.scheme else unroll(closure, scheme)
+        self.closure = specialise(closure, shapes, own.readings)
+        written = readings_in_counts(scheme, own.readings)
+        self.k = written[k]
         program = self.closure.programs["rhs"]
         steps = {step.target.family: _unrounded(step) for step in program.steps}
         changes = [steps.pop(family) for family in program.outputs]
         self.steps, self.rhs = list(steps.values()), [s.expr for s in changes if isinstance(s, Add)]
-        self.rates = {rate[j]: expr for j, expr in enumerate(own.formulas)}
+        self.rates = {rate[j]: expr.xreplace(written) for j, expr in enumerate(own.formulas)}
         self.coefficients = [
-            None if kept is None else {coefficient[j, n]: x for n, (x, _) in enumerate(terms or ())}
+            None
+            if kept is None
+            else {coefficient[j, n]: x.xreplace(written) for n, (x, _) in enumerate(terms or ())}
             for j, (kept, terms) in enumerate(zip(shapes, own.terms, strict=True))
         ]
         self.constants = {cascade.pace[()]: self._pace()} if closure.prepare else {}
@@ -62,12 +91,12 @@ class Filling:
         assert prepare is not None
         given = {name: value for name, value in process.defaults.items() if type(value) is float}
         trial = dict.fromkeys(process.parameters, _TRIAL_VALUE) | given
-        problem = bind(process, self._degrees or power_law(2, 1, 12), trial)
+        problem = bind(process, self._network or power_law(2, 1, 12), trial)
         found = prepare(problem, problem.seed(0))[self.closure.constants.index(cascade.pace), 0]
         on = sp.piecewise_fold(self.rates[rate[0]])
         branches = [piece.expr for piece in on.args] if on.is_Piecewise else [on]
         top = next((branch for branch in branches if branch != 0), sp.S.One)
-        factor = top.as_independent(k, m, as_Add=False)[0]
+        factor = top.as_independent(*self.degrees, *self.free, as_Add=False)[0]
         value = factor.subs({sp.Symbol(n): x for n, x in (trial | {"z": problem.z}).items()})
         return (
             factor * sp.nsimplify(found / value, tolerance=1e-12, rational=True)
