@@ -42,6 +42,7 @@ nav:
   - The problem:
       - processes.md
       - networks.md
+      - structure.md
   - Analyses:
       - solving.md
       - thresholds.md

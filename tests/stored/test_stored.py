@@ -71,3 +71,14 @@ def test_a_network_file_of_version_1_opens():
     }
     network = bs.read_network(FOLDER / "network.toml")
     assert (network, network.label) == (bs.Layers(layers), "town")
+
+
+def test_a_final_state_on_layers_of_version_2_opens_whole():
+    stored = bs.load(FOLDER.with_name("version-2") / "layers.bsdsym")
+    source = stored.provenance
+    network = bs.Layers({"home": bs.Groups({1: 1, 3: 1}), "work": bs.Weighted(2, {1: 1, 2.5: 1})})
+    rates = {("S", "I"): "groups[home](m_I^2) + m_I[work, weight]", ("I", "R"): 1}
+    assert (source.network, source.process) == (network, bs.MultiState(rates))
+    late = bs.solve(source.process, network, rho0={"I": 0.01}, t=200, keep_states=True)
+    assert stored.rho["R"] == pytest.approx(late.rho["R"][-1], abs=1e-6)
+    assert stored.state.y == pytest.approx(late.state.y, abs=1e-6)

@@ -20,7 +20,7 @@ HOMES = bs.Layers({"home": bs.Groups({1: 1, 3: 1}), "work": 3})
 @pytest.mark.parametrize(
     ("process", "network", "bracket", "kinds"),
     [
-        (bs.Process("x*m^2/(1 + k)", 1), CLUSTERED, (0.5, 8), ["fold", "transcritical"]),
+        (bs.Process("x*m^3/(1 + k)^2", 1), CLUSTERED, (0.5, 20), ["fold", "transcritical"]),
         (bs.Process("x*m", 1), DIRECTED, (0.1, 3), ["transcritical"]),
         (bs.Process.symmetric("exp(x*(2*m - k)/k)"), HOMES, (0.2, 3), ["pitchfork"]),
     ],
@@ -28,7 +28,9 @@ HOMES = bs.Layers({"home": bs.Groups({1: 1, 3: 1}), "work": 3})
 def test_the_analyses_agree_with_one_another(process, network, bracket, kinds, theory):
     params, options = {"x": 0.8 * bracket[1]}, {"theory": theory}
     late = bs.solve(process, network, params, rho0=0.8, t=[3000], **options).rho[0]
-    assert bs.final_state(process, network, params, rho0=0.8, **options).rho == pytest.approx(late, abs=1e-7)
+    assert bs.final_state(process, network, params, rho0=0.8, **options).rho == pytest.approx(
+        late, abs=1e-7
+    )
     *_, below, top = bs.steady_states(process, network, params, **options)
     assert top.rho == pytest.approx(late, abs=1e-7) and top.stable and not below.stable
     points = bs.continuation(process, network, vary="x", bracket=bracket, **options).points
@@ -41,9 +43,14 @@ def test_the_analyses_agree_with_one_another(process, network, bracket, kinds, t
 @pytest.mark.parametrize("theory", THEORIES)
 def test_zealots(theory):
     process = bs.Process("f*(0.05 + m/(k + 1))", "f*(0.05 + (k - m)/(k + 1))")
-    problem, options = (process, CLUSTERED, {"f": bs.Mixture({0: 0.2, 1: 0.8})}), {"rho0": 0.9, "theory": theory}
+    problem, options = (
+        (process, CLUSTERED, {"f": bs.Mixture({0: 0.2, 1: 0.8})}),
+        {"rho0": 0.9, "theory": theory},
+    )
     (steady,) = bs.steady_states(*problem, **options)
-    assert steady.rho_type == pytest.approx(bs.solve(*problem, t=[900], **options).rho_type[0], abs=1e-7)
+    assert steady.rho_type == pytest.approx(
+        bs.solve(*problem, t=[900], **options).rho_type[0], abs=1e-7
+    )
 
 
 def test_the_final_size_with_households(both_ways):
@@ -67,7 +74,9 @@ def test_rates_that_differ_among_classes_are_not_reduced_to_the_homogeneous_theo
     process = bs.MultiState({("S", "I"): "2*m_I/k", ("I", "R"): 1})
     network = bs.Layers({"a": {1: 1, 5: 1}, "b": bs.Groups(3, {0: 1, 2: 1})})
     options = {"rho0": {"I": 0.05}, "t": 5}
-    reduced, full = (bs.solve(process, network, keep_states=keep, **options) for keep in (False, True))
+    reduced, full = (
+        bs.solve(process, network, keep_states=keep, **options) for keep in (False, True)
+    )
     assert reduced.stats["reduced_to"] == "pa"
     assert reduced.rho["R"] == pytest.approx(full.rho["R"], abs=1e-7)
 
@@ -85,7 +94,9 @@ def test_cores_of_a_random_graph_whose_edges_are_dealt_into_two_layers():
 
 def test_the_critical_seed_of_a_cascade_on_alike_layers_is_the_plain_one():
     process, options = bs.Process("m >= 3"), {"vary": "rho0", "theory": "cascade"}
-    found, plain = (bs.threshold(process, x, **options) for x in (bs.Layers({"a": 2, "b": 3}), bs.regular(5)))
+    found, plain = (
+        bs.threshold(process, x, **options) for x in (bs.Layers({"a": 2, "b": 3}), bs.regular(5))
+    )
     assert found.value == pytest.approx(plain.value, rel=1e-8)
 
 
@@ -96,7 +107,9 @@ def test_a_layer_may_grow_from_nothing():
     diagram = bs.continuation(SIS, network, {"lam": 0.3}, vary="c", bracket=(0, 0.6), theory="mf")
     (point,) = diagram.points
     # The mean numbers of neighbours by channel, of a node at the end of a stub of each channel.
-    expected = brentq(lambda c: 0.3 * max(np.linalg.eigvals([[2, 2 * c], [2, 2 * c + 2]])) - 1, 0, 1)
+    expected = brentq(
+        lambda c: 0.3 * max(np.linalg.eigvals([[2, 2 * c], [2, 2 * c + 2]])) - 1, 0, 1
+    )
     assert point.value == pytest.approx(expected, abs=1e-7)
     assert diagram.branches[-1].rho_k.shape[1] == len(diagram.k)
 
@@ -106,14 +119,18 @@ def test_a_fit_finds_parameters_inside_sums_with_rates_in_time(theory, either_ta
     process = bs.Process("a*m[edges] + sqrt(groups[triangles](m^b))*(1 + sin(t)/2)", 1)
     t, truth = np.linspace(0, 4, 9), {"a": 0.5, "b": 1.5}
     rho = bs.solve(process, CLUSTERED, truth, rho0=0.1, t=t, theory=theory).rho
-    found = bs.fit(process, CLUSTERED, t=t, rho=rho, guess={"a": 1, "b": 1}, rho0=0.1, theory=theory)
+    found = bs.fit(
+        process, CLUSTERED, t=t, rho=rho, guess={"a": 1, "b": 1}, rho0=0.1, theory=theory
+    )
     assert dict(found.params) == pytest.approx(truth, rel=1e-4)
 
 
 def test_a_sweep_with_a_store(tmp_path):
     options = {"over": {"lam": [0.1, 1.0]}, "rho0": 0.1, "workers": 1}
     found = bs.sweep(SIS, CLUSTERED, store=tmp_path / "store", **options)
-    assert found.values == pytest.approx([0, bs.final_state(SIS, CLUSTERED, {"lam": 1}, rho0=0.1).rho])
+    assert found.values == pytest.approx(
+        [0, bs.final_state(SIS, CLUSTERED, {"lam": 1}, rho0=0.1).rho]
+    )
     assert found.provenance.network == CLUSTERED
     with pytest.raises(bs.InputError, match="network"):
         bs.sweep(SIS, HOMES, store=tmp_path / "store", **options)
@@ -121,13 +138,17 @@ def test_a_sweep_with_a_store(tmp_path):
 
 @pytest.mark.parametrize("theory", ["ame", "pa"])
 def test_kept_states_are_by_total_degree(theory, either_table):
-    found = bs.solve(SIS, CLUSTERED, {"lam": 1}, rho0=0.3, t=[0, 2], keep_states=True, theory=theory)
+    found = bs.solve(
+        SIS, CLUSTERED, {"lam": 1}, rho0=0.3, t=[0, 2], keep_states=True, theory=theory
+    )
     assert found.s(3)[0] == pytest.approx(0.7 * np.array([0.343, 0.441, 0.189, 0.027]))
     assert found.i(3)[1].sum() == pytest.approx(found.rho_k[1, 3])
 
 
 def test_parameters_and_seeds_by_total_degree():
-    found = bs.solve(bs.Process("a", 0), CLUSTERED, {"a": lambda k: k}, rho0=lambda k: k / 10, t=[1])
+    found = bs.solve(
+        bs.Process("a", 0), CLUSTERED, {"a": lambda k: k}, rho0=lambda k: k / 10, t=[1]
+    )
     assert found.rho_k[0] == pytest.approx(1 - (1 - found.k / 10) * np.exp(-found.k), abs=1e-7)
 
 
@@ -151,9 +172,15 @@ def test_a_state_belongs_to_its_own_layers():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: bs.solve(SIS, HOMES, {"lam": 1}, rho0=0.1, t=1, compress=1e-4), "compress= merges"),
+        (
+            lambda: bs.solve(SIS, HOMES, {"lam": 1}, rho0=0.1, t=1, compress=1e-4),
+            "compress= merges",
+        ),
         (lambda: bs.threshold_formula(SIS, HOMES, vary="lam"), "Use threshold"),
-        (lambda: bs.threshold_formula(SIS, vary="lam", theory="mf").evaluate(HOMES), "Use threshold"),
+        (
+            lambda: bs.threshold_formula(SIS, vary="lam", theory="mf").evaluate(HOMES),
+            "Use threshold",
+        ),
         (lambda: bs.threshold_formula(bs.Process("a*groups(m)", 1), vary="a"), "Use threshold"),
         (
             lambda: bs.solve(bs.Process("m/k", 1), HOMES, rho0=0.1, t=1, update="synchronous"),

@@ -37,7 +37,9 @@ def test_poisson_edges_split_by_weight_into_independent_poisson_edges():
 def test_weighted_directed_edges_have_matching_stubs_of_each_weight():
     ensemble = bs.Weighted(bs.Directed(bs.poisson(2), 2), {1: 3, 5: 1}).ensemble
     means = ensemble.degrees @ ensemble.p
-    assert means == pytest.approx([1.5, 1.5, 0.5, 0.5]) and abs(means[::2] - means[1::2]).max() < 1e-14
+    assert (
+        means == pytest.approx([1.5, 1.5, 0.5, 0.5]) and abs(means[::2] - means[1::2]).max() < 1e-14
+    )
 
 
 def test_joint_layers_equal_independent_ones_where_they_factorise():
@@ -64,7 +66,9 @@ def test_many_weights_are_binned_with_a_note_of_the_error():
     with pytest.warns(bs.BsdsymWarning, match=r"off by 11.1%.*bins="):
         default = bs.solve(process, bs.Weighted(2, table), rho0=0.3, t=2)
     exact, six = (bs.solve(process, bs.Weighted(2, table, bins=n), rho0=0.3, t=2) for n in (12, 6))
-    assert default.stats["weight_error"] == pytest.approx((2 / 3 / np.mean(np.arange(1, 13) ** 2)) ** 0.5)
+    assert default.stats["weight_error"] == pytest.approx(
+        (2 / 3 / np.mean(np.arange(1, 13) ** 2)) ** 0.5
+    )
     assert "weight_error" not in exact.stats
     assert abs(six.rho - exact.rho).max() < abs(default.rho - exact.rho).max() < 2e-3
 

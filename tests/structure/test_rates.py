@@ -29,7 +29,11 @@ ONE_OF_EACH = bs.Layers(
 def test_text_and_sympy_agree_and_survive_printing_and_storage(text, expr):
     process = bs.Process(text)
     assert process == bs.Process(expr) == bs.Process(str(process.F))
-    assert process == process_from_data(process_to_data(process)) == pickle.loads(pickle.dumps(process))
+    assert (
+        process
+        == process_from_data(process_to_data(process))
+        == pickle.loads(pickle.dumps(process))
+    )
 
 
 def test_many_states():
@@ -47,7 +51,12 @@ def test_what_is_inside_a_sum_counts():
 
 def test_no_name_of_a_parameter_is_reserved():
     odd = sp.Symbol("m[work]")
-    assert bs.Process("groups*weight*out*work*m[work]").parameters == ("groups", "out", "weight", "work")
+    assert bs.Process("groups*weight*out*work*m[work]").parameters == (
+        "groups",
+        "out",
+        "weight",
+        "work",
+    )
     assert bs.Process(odd * WORK.m).parameters == ("m[work]",)
 
 
@@ -72,7 +81,9 @@ def test_the_mean_rate_at_a_random_seed(rate, mean, theory, either_table):
     process = bs.Process(rate)
     model = bs.Model(process, ONE_OF_EACH, dict.fromkeys(process.parameters, 1.5), theory=theory)
     y = model.initial(0.3)
-    assert model.rho(y + 1e-3 * model.rhs(0, y)) == pytest.approx(0.3 + 1e-3 * 0.7 * mean, abs=1e-13)
+    assert model.rho(y + 1e-3 * model.rhs(0, y)) == pytest.approx(
+        0.3 + 1e-3 * 0.7 * mean, abs=1e-13
+    )
 
 
 def test_decimal_weights_tie_exactly():
@@ -88,7 +99,7 @@ def test_decimal_weights_tie_exactly():
 
 def test_a_symmetric_process_swaps_the_states_inside_its_sums():
     process = bs.Process.symmetric("m[work] + groups(m == k)")
-    assert process.R == bs.Process("k[work] - m[work] + groups(k - m == k)").F
+    assert process.R == bs.Process("k[work] - m[work] + groups(Eq(m, 0))").F
 
 
 def test_the_name_of_a_layer_stays_text_in_latex():

@@ -13,7 +13,7 @@ from bsdsym.analysis.closed_form.margins import InvasionMargin, Margin, Ordering
 from bsdsym.analysis.cutoff import NOTICEABLE, check_cutoff, with_longer_tail
 from bsdsym.analysis.scan import FULL_PRECISION, Scan, find_root, sign_changes, towards_edge
 from bsdsym.errors import BsdsymError, InputError, SolverError, warn
-from bsdsym.network import Degrees, SymbolicDegrees, as_degrees, poisson, regular
+from bsdsym.network import Degrees, SymbolicDegrees, poisson, regular
 from bsdsym.network.degrees import from_weights
 from bsdsym.problem import Problem, bind
 from bsdsym.problem.family import Bracket, ParameterFamily
@@ -261,6 +261,16 @@ class MarginFunction:
         return None if longer.crosses(root, step) or longer._scan.errors else math.nan
 
 
+def plain_degrees(network: Any) -> Degrees:
+    """The degrees of a network that has nothing else to it."""
+    if isinstance(found := as_network(network), RandomNetwork):
+        raise InputError(
+            f"Closed forms are derived for one degree distribution, and {found.label} has "
+            "groups, layers, directions or weights. Use threshold, which gives the number."
+        )
+    return found
+
+
 def network_for(
     own: Degrees | SymbolicDegrees | None, given: Any, values: dict[str, Any], vary: str
 ) -> Degrees | SymbolicDegrees:
@@ -268,7 +278,7 @@ def network_for(
     if given is not None and not (isinstance(given, SymbolicDegrees) and given == own):
         if vary in network_names(own):
             raise InputError(f"The network is what varies with {vary!r}. Leave it out of evaluate.")
-        degrees = as_degrees(given)
+        degrees = plain_degrees(given)
         if own is not None and not _belongs(degrees, own):
             raise InputError(
                 f"This formula is for {own.label}, not {degrees.label}. Derive one for that "

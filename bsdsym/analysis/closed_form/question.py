@@ -12,9 +12,15 @@ from sympy.core.relational import Relational
 
 from bsdsym.analysis.closed_form.averages import MOMENT_NAME
 from bsdsym.analysis.closed_form.conditions import THEORIES
-from bsdsym.analysis.closed_form.evaluation import bound, concrete, network_names, without_isolated
+from bsdsym.analysis.closed_form.evaluation import (
+    bound,
+    concrete,
+    network_names,
+    plain_degrees,
+    without_isolated,
+)
 from bsdsym.errors import InputError, SolverError
-from bsdsym.network import Degrees, RandomNetwork, SymbolicDegrees, as_network
+from bsdsym.network import Degrees, SymbolicDegrees
 from bsdsym.problem.family import SEED, require_parameter
 from bsdsym.problem.parameters import by_name
 from bsdsym.process import MultiState, Process, guards
@@ -168,12 +174,7 @@ def _network(network: Any) -> Degrees | SymbolicDegrees | None:
             "A formula needs the network itself, not a function that makes one. To vary the "
             "degree, pass bs.poisson(bs.z) or bs.regular(bs.z), with vary='z'."
         )
-    degrees = None if network is None else as_network(network)
-    if isinstance(degrees, RandomNetwork):
-        raise InputError(
-            f"Closed forms are derived for one degree distribution, and {degrees.label} has "
-            "groups, layers, directions or weights. Use threshold, which gives the number."
-        )
+    degrees = None if network is None else plain_degrees(network)
     if degrees is not None and degrees.k_max == 0:
         raise InputError("The network has no edges, and so no threshold.")
     return degrees
