@@ -37,10 +37,11 @@ def reference():
 
 @pytest.fixture
 def no_reductions(monkeypatch):
-    """Make every analysis use the full AME, also where a smaller theory is exact."""
+    """Make every analysis use the theory that is named, also where a smaller theory is exact."""
     from bsdsym.theory.registry import THEORIES
 
-    monkeypatch.setitem(THEORIES, "ame", replace(THEORIES["ame"], reductions=()))
+    for name, theory in THEORIES.items():
+        monkeypatch.setitem(THEORIES, name, replace(theory, reductions=()))
 
 
 @pytest.fixture(params=["reduced", "full"])

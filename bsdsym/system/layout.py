@@ -55,7 +55,8 @@ def size_of(closure: Closure, problem: Problem) -> int:
 
 def check_size(closure: Closure, problem: Problem) -> None:
     """Refuse a system that is too large, before anything is allocated."""
-    if (size := size_of(closure, problem)) * 8 * _VECTORS_IN_A_SOLVE < SMALL_REQUEST:
+    size = size_of(closure, problem)
+    if size < min(MAX_EQUATIONS, SMALL_REQUEST / (8 * _VECTORS_IN_A_SOLVE)):
         return
     what = f"theory={closure.theory!r} has {size:,} equations on this network"
     remedy = "Pass compress=1e-5 to merge the high degrees, or use theory='pa' or 'mf'."

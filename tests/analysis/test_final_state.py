@@ -10,6 +10,8 @@ from scipy.optimize import brentq
 import bsdsym as bs
 from bsdsym.network.spec import degrees_from_spec
 
+pytestmark = pytest.mark.usefixtures("no_reductions")
+
 THEORIES = ("ame", "pa", "hpa", "mf")
 SIS, GLAUBER = bs.processes.sis(), bs.processes.glauber()
 BOOTSTRAP = bs.processes.bootstrap(r=2)

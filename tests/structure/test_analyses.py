@@ -191,3 +191,20 @@ def test_a_state_belongs_to_its_own_layers():
 def test_what_cannot_be_done_is_refused(call, message):
     with pytest.raises(bs.InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize(
+    "network", [bs.Degrees({1: 1, 4: 2}), bs.Layers({"a": 1, "b": {1: 1, 3: 2}})]
+)
+def test_reductions_change_no_final_state_and_no_growth_rate(network, request):
+    seir, watts = bs.processes.seir(sigma=2, gamma=1), bs.processes.watts(theta=0.3)
+
+    def answers():
+        end = bs.final_state(seir, network, {"beta": 2}, rho0={"E": 0.01})
+        rates = [bs.growth_rate(seir, network, {"beta": beta}) for beta in (0.1, 2)]
+        cascade = bs.final_state(watts, network, rho0=0.02)
+        return "reduced_to" in end.stats, [end.rho["R"], cascade.rho, *rates, *end.state.y]
+
+    reduced, found = answers()
+    request.getfixturevalue("no_reductions")
+    assert reduced and answers() == (False, pytest.approx(found, abs=1e-6))

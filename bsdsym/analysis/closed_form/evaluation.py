@@ -13,7 +13,7 @@ from bsdsym.analysis.closed_form.margins import InvasionMargin, Margin, Ordering
 from bsdsym.analysis.cutoff import NOTICEABLE, check_cutoff, with_longer_tail
 from bsdsym.analysis.scan import FULL_PRECISION, Scan, find_root, sign_changes, towards_edge
 from bsdsym.errors import BsdsymError, InputError, SolverError, warn
-from bsdsym.network import Degrees, SymbolicDegrees, poisson, regular
+from bsdsym.network import Degrees, RandomNetwork, SymbolicDegrees, as_network, poisson, regular
 from bsdsym.network.degrees import from_weights
 from bsdsym.problem import Problem, bind
 from bsdsym.problem.family import Bracket, ParameterFamily

@@ -46,9 +46,11 @@ class Filling:
     ) -> None:
         check_selectors(process, network)
         self.process, self._network = process, network
-        self.ensemble = (
-            Ensemble.of(network) if isinstance(network, Degrees) else network and network.ensemble
-        )
+        self.ensemble: Ensemble | None = None
+        if network is not None:
+            self.ensemble = (
+                Ensemble.of(network) if isinstance(network, Degrees) else network.ensemble
+            )
         self.kinds = self.ensemble.kinds if self.ensemble else EDGES
         self.scheme = scheme = scheme_of(process, wiring_of(self.kinds))
         if len(scheme.slots) > _MOST_SLOTS and not scheme.wiring.one_channel:
