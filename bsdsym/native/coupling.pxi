@@ -26,6 +26,7 @@ cdef struct Bands:
     const double* weights
     double* out
     Py_ssize_t n_vectors
+    const unsigned char* wanted     # by band of V, unless all are
 
 
 cdef hot sum_gradients(void* data, int chunk) noexcept nogil:
@@ -39,6 +40,8 @@ cdef hot sum_gradients(void* data, int chunk) noexcept nogil:
         while at < stop:
             for vector in range(b.n_vectors):
                 for band in range(b.n_gradients):
+                    if b.wanted != NULL and not b.wanted[band]:
+                        continue
                     sums[vector*b.n_network + b.gradient_row[band*b.n_parts + part]] += inner_product(
                         b.gradients + band*b.n_sites + at,
                         b.vectors + vector*size + b.gradient_field[band]*b.n_sites + at,
@@ -140,12 +143,14 @@ cdef class Coupling(Holder):
         for index in range(b.rank):
             out[index] = b.sums[b.couplings[index]] or 1.0
 
-    def weigh(self, const double[:, ::1] rows, double[:, ::1] out):
+    def weigh(self, const double[:, ::1] rows, double[:, ::1] out, wanted=None):
         cdef Bands* b = &self.bands
         cdef Py_ssize_t vector, index, chunk
         cdef double* sums
         self.reserve(min(rows.shape[0], out.shape[0]), rows.shape[1], out.shape[1])
-        b.vectors = &rows[0, 0]
+        b.vectors, b.wanted = &rows[0, 0], NULL
+        if wanted is not None:
+            b.wanted = <unsigned char*>address(wanted)
         with nogil:
             pool_run(<Task>sum_gradients, b, b.n_chunks)
             for vector in range(b.n_vectors):

@@ -37,8 +37,11 @@ class Coupling:
         found = self.through_network(sums, abs(self.partials))[:, 0]
         out[:] = np.where(found == 0, 1.0, found)
 
-    def weigh(self, rows: NDArray[Any], out: NDArray[Any]) -> None:
-        """Write the change of each coupling (columns) for each change of the variables (rows)."""
+    def weigh(self, rows: NDArray[Any], out: NDArray[Any], wanted: Any = None) -> None:
+        """Write the change of each coupling (columns) for each change of the variables (rows).
+
+        Bands of V that the mask `wanted` leaves out may count as 0.
+        """
         layout, pattern = self._layout, self._pattern
         sums = np.zeros((len(rows), pattern.n_network), rows.dtype)
         for own, fields in zip(sums, layout.by_field(rows), strict=True):

@@ -169,6 +169,7 @@ class Incomplete(Factorisation):
         live = ~(abs(moved[0]) <= _INERT * self._layout.n_sites * super()._magnitudes())
         live[len(live) - self._layout.n_link_variables :] = True
         self._kept = np.flatnonzero(live)
+        self._wanted = self._layout.pattern.bands_behind(self._kept)
         if len(self._kept) != len(self._small):
             self._reserve(len(self._kept))
         return super().update(shift)
@@ -178,7 +179,7 @@ class Incomplete(Factorisation):
 
     def _weigh(self, rows: NDArray[Any], out: NDArray[Any]) -> None:
         every = np.empty((len(rows), self._layout.pattern.rank))
-        self._coupling.weigh(rows, every)
+        self._coupling.weigh(rows, every, self._wanted)
         out[:] = every[:, self._kept]
 
 

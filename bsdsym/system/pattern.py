@@ -72,6 +72,14 @@ class Pattern:
         """The number of couplings."""
         return len(self.couplings)
 
+    def bands_behind(self, couplings: Ints) -> NDArray[np.bool_]:
+        """Which bands of V some of the couplings depend on."""
+        needed = np.zeros(self.n_network, bool)
+        needed[self.couplings[couplings]] = True
+        for _ in range(self.depth):
+            needed[self.partial_column[needed[self.partial_row]]] = True
+        return np.asarray(needed[self.gradient_row].any(axis=1))
+
     def length(self, n_sites: int) -> int:
         """How many numbers a Jacobian holds."""
         return self.band_ends[-1] * n_sites + len(self.partial_row)
