@@ -86,8 +86,7 @@ static void mc_consult(mc_formulas *f, int32_t i, uint32_t node, double from, do
     f->key[0] = i, f->key[1] = s->slot[node] >> s->state_bits;
     f->key[2] = in->timed ? from : 0.0, f->key[3] = in->timed ? to : 0.0;
     for (int32_t r = 0; r < in->n_read; r++)
-        f->key[MC_KEY_HEAD + r] =
-            mc_read(mc_record(s, node), s->readings + f->operands[in->first_read + r]);
+        f->key[MC_KEY_HEAD + r] = mc_read(s, f->operands[in->first_read + r], node);
     mc_question(f, node, MC_KEY_HEAD + in->n_read, f->registers + i);
 }
 
@@ -239,7 +238,7 @@ static const mc_value *mc_interpret(mc_formulas *f, int32_t j, uint32_t node, do
         const int32_t *arg = f->operands + in->first;
         mc_value *v = registers + i;
         if (in->op <= MC_TIME) {
-            v->low = in->op == MC_READING ? mc_read(record, f->sums->readings + arg[0])
+            v->low = in->op == MC_READING ? mc_read(f->sums, arg[0], node)
                    : in->op == MC_GIVEN   ? record[arg[0]] : from;
             v->high = in->op == MC_TIME ? to : v->low, v->size = fabs(v->high);
             continue;
@@ -259,10 +258,9 @@ static const mc_value *mc_interpret(mc_formulas *f, int32_t j, uint32_t node, do
 MC_INLINE mc_value mc_rate(mc_formulas *f, int32_t j, uint32_t node, double from, double to) {
     const int32_t *arg = f->operands + f->linear[j], *end = f->operands + f->linear[j + 1];
     if (arg < end) {
-        const double *record = mc_record(f->sums, node);
         double sum = f->registers[*arg++].low, size = fabs(sum);
         MC_SHORT_LOOP for (; arg < end; arg += 2) {
-            const double term = f->registers[arg[0]].low * mc_read(record, f->sums->readings + arg[1]);
+            const double term = f->registers[arg[0]].low * mc_read(f->sums, arg[1], node);
             sum += term, size += fabs(term);
         }
         if (sum >= MC_NEAR * size && size <= MC_LARGEST_RATE) return (mc_value){sum, sum, size};

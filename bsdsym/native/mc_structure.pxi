@@ -23,7 +23,8 @@ cdef extern from "mc_sums.h" nogil:
         double value, rest
 
     ctypedef struct mc_reading:
-        int32_t column, limbs
+        int64_t start
+        int32_t stride, limbs
         double scale, unit, radix, shrink
 
     ctypedef struct mc_effect:
@@ -53,8 +54,7 @@ cdef extern from "mc_sums.h" nogil:
         uint32_t *stale
 
     mc_number mc_intended(double x, double ulps)
-    double *mc_record(const mc_sums *sums, uint32_t node)
-    double mc_read(const double *record, const mc_reading *reading)
+    double mc_read(const mc_sums *sums, int32_t reading, uint32_t node)
     void mc_count_group(
         const mc_sums *sums, const mc_channel *channel, const int32_t *members, const mc_number *weight
     )
@@ -152,28 +152,26 @@ cdef class NodeSums:
         terms: A `bsdsym.simulation.terms.Terms`.
         slot: For each node, its cell and its state.
         state_bits: The bits that hold the state.
-        width: The numbers in a node's record: its limbs, and then any others.
+        more_columns: The numbers in a node's record besides its limbs.
     """
 
     cdef mc_sums sums
     cdef readonly object records
     cdef list borrowed
 
-    def __cinit__(self, terms, uint32_t[::1] slot, uint32_t state_bits, uint32_t width):
+    def __cinit__(self, terms, uint32_t[::1] slot, uint32_t state_bits, more_columns):
         cdef mc_sums *s = &self.sums
-        cdef const mc_reading[::1] readings = terms.grids
+        cdef const mc_reading[::1] readings
         cdef const mc_channel[::1] channels = terms.channel_rows
         cdef const mc_effect[::1] effects = terms.effect_rows
         cdef const int64_t[:, ::1] strides = terms.strides
         cdef const double[:, ::1] numbers = terms.numbers
-        # A record that straddled two lines of the cache would cost two waits for memory.
-        width = width if width > 8 else 1 << int(width - 1).bit_length()
-        block = numpy.zeros(slot.shape[0] * width + 8)
-        self.records = block[-block.ctypes.data % 64 // 8 :][: len(block) - 8].reshape(-1, width)
-        cdef double[:, ::1] records = self.records
-        self.borrowed = [terms, slot]
-        s.n_states, s.state_bits, s.width = strides.shape[1], state_bits, width
-        s.slot, s.records, s.readings = &slot[0], &records[0, 0], &readings[0]
+        cdef double[::1] block
+        block, self.records, grids = terms.storage(slot.shape[0], more_columns)
+        readings = grids
+        self.borrowed = [terms, slot, block, grids]
+        s.n_states, s.state_bits, s.width = strides.shape[1], state_bits, self.records.shape[1]
+        s.slot, s.records, s.readings = &slot[0], &block[0], &readings[0]
         s.channels, s.effects, s.strides = &channels[0], &effects[0], &strides[0, 0]
         s.terms = <const mc_number *>&numbers[0, 0]
 
@@ -193,7 +191,7 @@ cdef class NodeSums:
         cdef double[::1] out = values
         cdef Py_ssize_t node
         for node in range(start, stop):
-            out[node - start] = mc_read(mc_record(&self.sums, node), self.sums.readings + reading)
+            out[node - start] = mc_read(&self.sums, reading, node)
         return values
 
     def connect(self, links, const uint8_t[:, ::1] heeded):

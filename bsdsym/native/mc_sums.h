@@ -22,7 +22,8 @@ typedef struct {
 } mc_number;
 
 typedef struct {
-    int32_t column, limbs; /* where it stands in a node's record */
+    int64_t start;         /* where the limbs of node 0 stand in `records` */
+    int32_t stride, limbs; /* from one node to the next */
     double scale, unit;    /* from a number to its first limb, and back */
     double radix, shrink;  /* from a limb to the next, and back */
 } mc_reading;
@@ -50,7 +51,7 @@ typedef struct {
 typedef struct {
     uint32_t n_states, state_bits, width;
     uint32_t *slot;       /* by node: (cell << state_bits) | state, and MC_STALE */
-    double *records;      /* `width` numbers a node */
+    double *records;      /* `width` numbers a node, and then the readings that events do not touch */
     const mc_reading *readings;
     const mc_channel *channels;
     const mc_effect *effects;
@@ -102,13 +103,17 @@ MC_INLINE double *mc_record(const mc_sums *s, uint32_t node) {
     return s->records + (size_t)node * s->width;
 }
 
+MC_INLINE double *mc_limbs(const mc_sums *s, const mc_reading *r, uint32_t node) {
+    return s->records + r->start + (size_t)node * r->stride;
+}
+
 MC_INLINE uint32_t mc_state_of(const mc_sums *s, uint32_t node) {
     return s->slot[node] & ((1u << s->state_bits) - 1);
 }
 
 /* Add a whole multiple of a number to a reading. */
-MC_INLINE void mc_deposit(double *record, const mc_reading *r, mc_number x, double times) {
-    double *limb = record + r->column, value = x.value * r->scale, rest = x.rest * r->scale;
+MC_INLINE void mc_deposit(double *limb, const mc_reading *r, mc_number x, double times) {
+    double value = x.value * r->scale, rest = x.rest * r->scale;
     if (r->limbs == 1) { /* every term is then a whole number of units */
         *limb += times * value;
         return;
@@ -120,8 +125,9 @@ MC_INLINE void mc_deposit(double *record, const mc_reading *r, mc_number x, doub
     }
 }
 
-MC_INLINE double mc_read(const double *record, const mc_reading *r) {
-    const double *limb = record + r->column;
+MC_INLINE double mc_read(const mc_sums *s, int32_t reading, uint32_t node) {
+    const mc_reading *r = s->readings + reading;
+    const double *limb = mc_limbs(s, r, node);
     double sum = limb[r->limbs - 1];
     MC_SHORT_LOOP for (int32_t i = r->limbs - 2; i >= 0; i--) sum = sum * r->shrink + limb[i];
     return sum * r->unit;
@@ -144,6 +150,7 @@ static void mc_count_group(const mc_sums *s, const mc_channel *channel, const in
                            const mc_number *weight) {
     for (int32_t e = channel->first; e < channel->last; e++) {
         const mc_effect *effect = s->effects + e;
+        const mc_reading *reading = s->readings + effect->reading;
         const int64_t *stride = s->strides + (size_t)e * s->n_states;
         const int64_t code = mc_code(s, stride, members, channel->size);
         for (int i = 0; i < channel->size; i++) {
@@ -151,8 +158,7 @@ static void mc_count_group(const mc_sums *s, const mc_channel *channel, const in
             const int64_t own = code - stride[mc_state_of(s, members[i])];
             mc_number x = effect->table < 0 ? MC_ONE : *mc_term(s, effect, members[i], own);
             if (effect->weighted) x = effect->table < 0 ? *weight : mc_product(x, *weight);
-            mc_deposit(mc_record(s, members[i]), s->readings + effect->reading, x,
-                       effect->table < 0 ? (double)own : 1.0);
+            mc_deposit(mc_limbs(s, reading, members[i]), reading, x, effect->table < 0 ? own : 1);
         }
     }
 }
@@ -169,15 +175,15 @@ MC_INLINE void mc_mark_stale(mc_sums *s, uint32_t node, uint32_t heeded) {
 MC_INLINE void mc_hear(mc_sums *s, const mc_effect *effect, uint32_t member, int64_t code,
                        int64_t step, const mc_number *weight) {
     const mc_reading *reading = s->readings + effect->reading;
-    double *record = mc_record(s, member);
+    double *limbs = mc_limbs(s, reading, member);
     uint32_t changed = step != 0;
     if (effect->table < 0) {
-        mc_deposit(record, reading, effect->weighted ? *weight : MC_ONE, (double)step);
+        mc_deposit(limbs, reading, effect->weighted ? *weight : MC_ONE, (double)step);
     } else {
         const mc_number *before = mc_term(s, effect, member, code), *after = before + step;
         changed = before->value != after->value;
-        mc_deposit(record, reading, effect->weighted ? mc_product(*before, *weight) : *before, -1.0);
-        mc_deposit(record, reading, effect->weighted ? mc_product(*after, *weight) : *after, 1.0);
+        mc_deposit(limbs, reading, effect->weighted ? mc_product(*before, *weight) : *before, -1.0);
+        mc_deposit(limbs, reading, effect->weighted ? mc_product(*after, *weight) : *after, 1.0);
     }
     const uint8_t *heeded = s->heeded + (size_t)effect->reading * s->n_states;
     mc_mark_stale(s, member, changed & heeded[mc_state_of(s, member)]);

@@ -15,6 +15,7 @@ from bsdsym.simulation.schedules import RateSchedule
 from bsdsym.simulation.seeding import RandomSeed, Small, draw_types, small_type
 from bsdsym.simulation.states import other_network
 from bsdsym.simulation.summed import SummedRates
+from bsdsym.simulation.summed_run import SummedRun
 
 GraphSource = Adjacency | RandomGraphs | GroupedGraph | RandomGroups
 
@@ -131,7 +132,7 @@ def _run(job: RunSettings, number: int, start: Start | None, first: int) -> RunC
     tallies = np.zeros((len(job.times), len(job.type_fractions), layout.n_states), dtype=np.int64)
     summed = None
     if isinstance(job.schedule, SummedRates):
-        summed = job.schedule.on(graph, slots, partial(_check_stop, job))
+        summed = SummedRun(job.schedule, graph, slots, partial(_check_stop, job))
     links = summed.links if summed else graph
     engine = native().Engine(
         seed_words(rng),

@@ -15,13 +15,15 @@ from bsdsym.problem.readings import Readings
 from bsdsym.process import Dynamics, symbols
 from bsdsym.process.evaluation.floats import RateScope, evaluate
 from bsdsym.process.evaluation.nodes import Lowering
+from bsdsym.process.group_sums import symbols_in
 from bsdsym.simulation.ensembles import GroupedGraph, RandomGroups
 from bsdsym.simulation.graphs import native
 from bsdsym.simulation.layout import Mask
 from bsdsym.simulation.summands import Channel, Summand, Summands, columns_of
 
 _GRID = np.dtype(
-    [("column", "i4"), ("limbs", "i4")] + [(x, "f8") for x in ("scale", "unit", "radix", "shrink")]
+    [("start", "i8"), ("stride", "i4"), ("limbs", "i4")]
+    + [(x, "f8") for x in ("scale", "unit", "radix", "shrink")]
 )
 _EFFECT = np.dtype([("reading", "i4"), ("weighted", "i4"), ("table", "i8"), ("a_cell", "i8")])
 _CHANNEL = np.dtype([(name, "i4") for name in ("size", "listener", "first", "changing", "last")])
@@ -76,7 +78,7 @@ class Terms:
         effects: What groups add to them, channel after channel.
         channels: The channels that have effects.
         bounds: For each reading, a bound on its size.
-        width: The limbs of all readings.
+        width: The limbs of the readings that the rates name.
     """
 
     def __init__(
@@ -98,8 +100,9 @@ class Terms:
         contacts = max(source.most_contacts, 1)
         self.bounds = [contacts * span.largest for span in spans]
         self.grids = np.array([span.grid(contacts) for span in spans], _GRID)
-        self.grids["column"] = np.cumsum(self.grids["limbs"]) - self.grids["limbs"]
-        self.width = int(self.grids["limbs"].sum())
+        read_names = {symbol.name for symbol in symbols_in(*self.formulas)}
+        self._unread = np.array([name not in read_names for name in self.names])
+        self.width = int(self.grids["limbs"][~self._unread].sum())
 
         self.strides = np.array([e.strides for e in self.effects], np.int64).reshape(-1, n_states)
         self.effect_rows = np.array(list(map(self._row, self.effects, starts)), _EFFECT)
@@ -149,6 +152,24 @@ class Terms:
         a_cell = np.shape(effect.table)[1] if by_cell else 0  # type: ignore[arg-type]
         return effect.reading, self.weighted[effect.reading], start, a_cell
 
+    def storage(self, n: int, more_columns: int) -> tuple[Floats, Floats, Any]:
+        """Zeros for all readings of n nodes, the records among them, and the grids that find each.
+
+        An event waits for the record of each neighbour. So records hold only what the rates name,
+        which k often is not, and a short one does not straddle two lines of the cache.
+        """
+        width = max(self.width + more_columns, 1)
+        width = width if width > 8 else 1 << (width - 1).bit_length()
+        grids, unread = self.grids.copy(), self._unread
+        inside, outside = grids["limbs"] * ~unread, grids["limbs"] * unread
+        grids["stride"] = np.where(unread, outside, width)
+        grids["start"] = np.where(
+            unread, n * (width + np.cumsum(outside) - outside), np.cumsum(inside) - inside
+        )
+        block = np.zeros(n * (width + outside.sum()) + 8)
+        block = block[-block.ctypes.data % 64 // 8 :]
+        return block, block[: n * width].reshape(n, width), grids
+
     def range_among(self, reading: int, present: Mask) -> tuple[float, float] | None:
         """Bounds on a reading while all nodes are in some of the states.
 
@@ -191,7 +212,7 @@ class _Span(NamedTuple):
                 "magnitude, which is too many to add exactly. Rescale them, or set the least to 0."
             )
         limbs = max(1, -((self.last - top) // bits))
-        return 0, limbs, 2.0 ** (bits - top), 2.0 ** (top - bits), 2.0**bits, 2.0**-bits
+        return 0, 0, limbs, 2.0 ** (bits - top), 2.0 ** (top - bits), 2.0**bits, 2.0**-bits
 
 
 def _effects(

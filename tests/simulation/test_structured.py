@@ -16,6 +16,7 @@ import bsdsym as bs
 from bsdsym.problem import bind
 from bsdsym.simulation.dealing import deal
 from bsdsym.simulation.plan import make_plan
+from bsdsym.simulation.summed_run import SummedRun
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "structure/reference.json").read_text())
 CLUSTERED = bs.Layers({"edges": bs.poisson(2), "triangles": bs.Groups(3, bs.poisson(1))})
@@ -87,7 +88,7 @@ def test_compiled_rates_and_their_bounds_agree_with_the_checked_evaluator(rate):
     options = dict.fromkeys(["initial", "n", "runs", "seed"]) | {"update": "asynchronous"}
     job = make_plan(bind(process, real_weights(20)), rho0=0.5, t=2, **options).job
     slots = rng.integers(0, 2, 20).astype(np.uint32)
-    run, shared = job.schedule.on(job.source, slots, lambda: None), job.schedule
+    run, shared = SummedRun(job.schedule, job.source, slots, lambda: None), job.schedule
     points = shared.points(shared.read(shared.count(job.source, slots), 0, 20), run.cells)
     for start, stop in ((0.01, 0.29), (0.31, 2), (1, 1.01)):
         run.give((start + stop) / 2)
