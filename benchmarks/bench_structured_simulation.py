@@ -8,7 +8,6 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
-from importlib.util import find_spec
 from typing import Any
 
 import networkx as nx
@@ -34,12 +33,14 @@ def run() -> Iterator[Figure]:
         data["weight"] = rng.exponential()
     graph = bs.Graph(weighted, weight="weight")
     sis, eon = bs.Process("0.45*m[weight]", 1), partial(_eon, weighted)
-    yield _versus("SIS with a real weight on each edge", sis, graph, "EoN", eon, at_least=30)
+    yield _versus(
+        "SIS with a real weight on each edge", sis, graph, "EoN fast_SIS", eon, at_least=30
+    )
 
     layers = [nx.fast_gnp_random_graph(N, z / N, seed=z) for z in (2, 3)]
     rows = [(*edge, name) for name, layer in zip("ab", layers, strict=True) for edge in layer.edges]
     sis, two = bs.Process("0.55*m[a] + 0.3*m[b]", 1), bs.Graph(rows, range(N), layer=2)
-    yield _versus("SIS on two layers", sis, two, "fastgemf", partial(_fastgemf, layers), at_least=1)
+    yield _versus("SIS on two layers", sis, two, "FastGEMF", partial(_fastgemf, layers), at_least=1)
 
     triples = rng.integers(N, size=(N // 3, 3)).tolist()
     groups = [*map(list, layers[1].edges), *(row for row in triples if len(set(row)) == 3)]
@@ -61,17 +62,14 @@ def run() -> Iterator[Figure]:
     yield memory_limit(case, peak_memory(_large), 1e9)
 
 
-def _versus(
-    name: str, process: Any, graph: Any, module: str, peer: Peer, at_least: float
-) -> Figure:
+def _versus(name: str, process: Any, graph: Any, label: str, peer: Peer, at_least: float) -> Figure:
     case, end = f"Simulated events, {name}, N = 10⁵, z = 5", 3.0
-    label = {"EoN": "EoN fast_SIS", "fastgemf": "FastGEMF"}.get(module, module)
     ours = events_a_second(process, graph, rho0=RHO0, t=50)
-    if find_spec(module) is None:
-        return Figure(case, per_second(ours), f"{label} is not installed")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        seconds, events, rho = peer(end)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            seconds, events, rho = peer(end)
+    except ModuleNotFoundError as error:
+        return Figure(case, per_second(ours), f"{label}: {error.name} is not installed")
     expected = bs.simulate(process, graph, rho0=RHO0, t=[end], runs=4, seed=1).rho[0]
     assert abs(rho - expected) < 0.015, f"{label} ends at {rho}, and bsdsym at {expected}"
     return beside(case, ours, label, events / seconds, at_least)

@@ -207,7 +207,8 @@ static mc_value mc_over_window(const mc_instruction *in, const mc_value *registe
         if (x.low == 0.0) mc_hold(&v, MC_ARG(2).low), mc_hold(&v, MC_ARG(2).high);
         if (isnan(x.low)) mc_hold(&v, NAN);
     } else if (op == MC_STEP) {
-        mc_hold(&v, mc_stepped(registers, arg, x.low)), mc_hold(&v, mc_stepped(registers, arg, x.high));
+        mc_hold(&v, mc_stepped(registers, arg, x.low));
+        mc_hold(&v, mc_stepped(registers, arg, x.high));
         if (has_zero) mc_hold(&v, MC_ARG(2).low);
     } else if (op >= MC_MUL && op <= MC_AND && op != MC_NEG) {
         for (int corner = 0; corner < 4; corner++)

@@ -178,12 +178,11 @@ cdef class NodeSums:
     def count(self, Py_ssize_t channel, const int32_t[:, ::1] members, const double[:, ::1] weights):
         """Add some groups, as their members stand. The weights are pairs from `intended`."""
         cdef Py_ssize_t i
+        cdef const mc_channel *heard = self.sums.channels + channel
         cdef const mc_number *first = NULL if weights is None else <const mc_number *>&weights[0, 0]
         with nogil:
             for i in range(members.shape[0]):
-                mc_count_group(
-                    &self.sums, self.sums.channels + channel, &members[i, 0], first + i if first else NULL
-                )
+                mc_count_group(&self.sums, heard, &members[i, 0], first + i if first else NULL)
 
     def read(self, Py_ssize_t reading, Py_ssize_t start, Py_ssize_t stop):
         """One reading of some consecutive nodes."""
