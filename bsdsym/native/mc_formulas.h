@@ -245,7 +245,8 @@ static const mc_value *mc_interpret(mc_formulas *f, int32_t j, uint32_t node, do
             continue;
         }
         int wide = 0;
-        MC_SHORT_LOOP for (int a = 0; in->timed && a < in->count; a++) wide |= MC_ARG(a).low < MC_ARG(a).high;
+        MC_SHORT_LOOP for (int a = 0; in->timed && a < in->count; a++)
+            wide |= MC_ARG(a).low < MC_ARG(a).high;
         if (wide) *v = mc_over_window(in, registers, arg);
         else v->low = v->high = mc_at_point(in, registers, arg);
         if (isnan(v->low) && in->n_read >= 0) mc_consult(f, i, node, from, to);
