@@ -14,6 +14,7 @@ import numpy as np
 
 from bsdsym.arrays import Floats, Ints, frozen
 from bsdsym.network.degrees import Degrees
+from bsdsym.network.links import Links
 
 
 class Kind(NamedTuple):
@@ -119,6 +120,7 @@ class Ensemble:
         p: The share of the nodes that has each vector.
         part: The part of each vector, in increasing order.
         kinds: The layer and the weight of each of the wiring's kinds.
+        links: The edges between the parts, unless the network is one part that is wired at random.
     """
 
     wiring: Wiring
@@ -126,6 +128,7 @@ class Ensemble:
     p: Floats
     part: Ints
     kinds: Kinds = EDGES
+    links: Links | None = None
 
     @classmethod
     @lru_cache(maxsize=4)
@@ -164,9 +167,12 @@ class Ensemble:
         return np.asarray(sums / np.add.reduceat(p, firsts))
 
     def among(self, chosen: Any) -> Self:
-        """The ensemble of those nodes whose vectors a mask chooses."""
+        """The ensemble of those nodes whose vectors a mask chooses, all linked ones among them."""
         degrees, p = np.ascontiguousarray(self.degrees[:, chosen]), self.p[chosen]
-        return replace(self, degrees=degrees, p=p / p.sum(), part=self.part[chosen])
+        part, links = self.part[chosen], self.links
+        if links and links.on_graph:
+            part, links = np.arange(len(p)), links.among(chosen)
+        return replace(self, degrees=degrees, p=p / p.sum(), part=part, links=links)
 
     def without_empty_kinds(self) -> Self:
         """Leave out the kinds that nobody belongs to, whose variables nothing would determine."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -51,7 +52,8 @@ def random_network_of(
     """The network with a graph's joint distribution of memberships by layer, size and weight."""
     pools, rows = [], []
     for table in tables:
-        for weights, members in _by_bin(table, bins):
+        for weights, chosen in by_bin(table, bins):
+            members = table.members[chosen]
             pools.append(Pool(table.layer, ((table.size, 1.0),), table.directed, weights))
             ends = members.T[::-1] if table.directed else [members.ravel()]
             rows += [np.bincount(nodes, minlength=n_nodes) for nodes in ends]
@@ -61,19 +63,17 @@ def random_network_of(
     return RandomNetwork.assembled(pools, [Joint.counted(np.array(rows))], label)
 
 
-def _by_bin(
-    table: GroupTable, bins: int | None
-) -> Iterator[tuple[Weights | None, NDArray[np.int32]]]:
-    """The groups in each bin, with the exact weights that it holds."""
+def by_bin(table: GroupTable, bins: int | None) -> Iterator[tuple[Weights | None, Any]]:
+    """The exact weights that each bin holds, and an index of its groups."""
     if table.weights is None:
-        yield None, table.members
+        yield None, slice(None)
         return
     values, position, counts = np.unique(table.weights, return_inverse=True, return_counts=True)
     if not len(values):
-        yield Weights(np.ones(1), np.ones(1), 1, True), table.members
+        yield Weights(np.ones(1), np.ones(1), 1, True), slice(None)
         return
     whole = Weights.of(values, counts, bins)
     for number in range(whole.bin_of.max() + 1):
         own = whole.bin_of == number
         weights = Weights(values[own], counts[own] / counts[own].sum(), 1, whole.chosen)
-        yield weights, table.members[own[position]]
+        yield weights, own[position]

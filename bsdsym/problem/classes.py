@@ -13,6 +13,7 @@ from bsdsym.arrays import Floats, Ints, frozen
 from bsdsym.errors import InputError
 from bsdsym.limits import require_memory
 from bsdsym.network.ensemble import Ensemble, Kinds, Wiring
+from bsdsym.network.links import Links
 from bsdsym.process import Mixture
 
 MAX_TYPES = 100_000
@@ -33,6 +34,7 @@ class Classes:
         types: The values of the mixed parameters in each type; one empty dict without types.
         degree_index: Its index into the degree vectors of the network.
         type_weight: The fraction of nodes of each type.
+        links: The edges between the parts, if there are any. On one graph each class is a part.
     """
 
     wiring: Wiring
@@ -45,9 +47,15 @@ class Classes:
     types: tuple[dict[str, float], ...]
     degree_index: Ints
     type_weight: Floats
+    links: Links | None
 
     def __len__(self) -> int:
         return len(self.k)
+
+    @property
+    def node(self) -> Ints | None:
+        """On one graph, the position of each class's node in it. Otherwise None."""
+        return self.links.node if self.links else None
 
     @cached_property
     def contacts(self) -> Ints:
@@ -91,13 +99,16 @@ def make_classes(ensemble: Ensemble, params: Mapping[str, Any]) -> Classes:
     index, kind = map(frozen, np.divmod(np.arange(n * len(types), dtype=np.int64), len(types)))
     weight = frozen(ensemble.p[index] * shares[kind])
     degrees, k, part = (frozen(x.take(index, axis=-1)) for x in (degrees, k, ensemble.part))
-    return Classes(wiring, ensemble.kinds, degrees, k, part, weight, kind, types, index, shares)
+    if (links := ensemble.links) and links.on_graph:
+        part, links = frozen(np.arange(len(k))), links.with_types(len(types))
+    typed: Any = kind, types, index, shares, links
+    return Classes(wiring, ensemble.kinds, degrees, k, part, weight, *typed)
 
 
 @lru_cache(maxsize=4)
 def _untyped(ensemble: Ensemble) -> Classes:
     own, index = ensemble, frozen(np.arange(len(ensemble.p), dtype=np.int64))
-    one_type: Any = frozen(np.zeros_like(index)), ({},), index, frozen(np.ones(1))
+    one_type: Any = frozen(np.zeros_like(index)), ({},), index, frozen(np.ones(1)), own.links
     return Classes(own.wiring, own.kinds, own.degrees, own.k, own.part, own.p, *one_type)
 
 
