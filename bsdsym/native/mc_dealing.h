@@ -12,7 +12,8 @@ enum { MC_CLEAN, MC_REPEATED, MC_TWICE }; /* how well a node fits a group */
 
 typedef struct {
     mc_random random;
-    int32_t n, directed;
+    int32_t n, directed, n_pools;
+    int32_t of_nodes;      /* whether a pool is a stretch of `held`: the stubs of some nodes */
     int32_t *members;      /* by stub, group after group: its node */
     const int32_t *group;  /* by stub */
     const int32_t *start;  /* by group, and one more: its first stub */
@@ -67,14 +68,21 @@ static int mc_would_repeat(mc_dealing *d, int32_t stub) {
     return 0;
 }
 
-/* A random stub to swap a faulty one of u with, or -1. The longer the search, the less it asks:
+/* The pool that holds a place. */
+static const int32_t *mc_pool(const mc_dealing *d, int64_t place) {
+    int32_t low = 0, high = d->n_pools;
+    while (high - low > 1) *(d->pools[(low + high) / 2] <= place ? &low : &high) = (low + high) / 2;
+    return d->pools + low;
+}
+
+/* A random stub to swap u's faulty `held[at]` with, or -1. The longer the search, the less it asks:
  * first no fault, then none for u, and at last only that u is not twice in its new group. */
-static int32_t mc_partner(mc_dealing *d, int32_t u, int32_t stub, int fault) {
-    const int32_t *pool = d->pools;
-    while (pool[1] <= stub) pool++;
+static int32_t mc_partner(mc_dealing *d, int32_t u, int64_t at, int fault) {
+    const int32_t stub = d->held[at], *pool = mc_pool(d, d->of_nodes ? at : stub);
     const int tries = fault == MC_TWICE ? 3 * MC_TRIES : MC_TRIES;
     for (int attempt = d->effort > 0 ? 0 : MC_TRIES; attempt < tries; attempt++) {
         int32_t other = pool[0] + (int32_t)mc_below(&d->random, (uint32_t)(pool[1] - pool[0]));
+        if (d->of_nodes) other = d->held[other];
         if (d->directed) other = (other & ~1) | (stub & 1);
         const int32_t group = d->group[other], x = d->members[other];
         d->effort -= 32 + d->start[group + 1] - d->start[group];
@@ -91,7 +99,7 @@ static void mc_swap_stub(mc_dealing *d, int32_t u, int64_t at, int fault) {
     const int32_t stub = d->held[at];
     mc_meet(d, stub, -1);
     MC_OTHERS(d, stub, other) d->inside[d->members[other]] = 1;
-    const int32_t partner = mc_partner(d, u, stub, fault);
+    const int32_t partner = mc_partner(d, u, at, fault);
     MC_OTHERS(d, stub, other) d->inside[d->members[other]] = 0;
     if (partner >= 0) {
         const int32_t x = d->members[partner], stays = d->directed ? 0 : fault == MC_TWICE;

@@ -3,7 +3,7 @@
 cdef extern from "mc_dealing.h" nogil:
     ctypedef struct mc_dealing:
         mc_random random
-        int32_t n, directed
+        int32_t n, directed, n_pools, of_nodes
         int32_t *members
         const int32_t *group
         const int32_t *start
@@ -108,8 +108,8 @@ def by_owner(const int32_t[::1] owners, Py_ssize_t n):
 
 
 def deal(
-    const uint64_t[::1] seed, members, sizes, const int32_t[::1] pools, int32_t n, bint directed,
-    const uint8_t[::1] stop,
+    const uint64_t[::1] seed, members, sizes, const int32_t[::1] pools, bint of_nodes, int32_t n,
+    bint directed, const uint8_t[::1] stop,
 ):
     """Swap the members of groups with these sizes in place, as mc_dealing.h describes.
 
@@ -127,6 +127,7 @@ def deal(
     memcpy(d.random.s, &seed[0], sizeof(mc_random))
     d.n, d.directed, d.stop = n, directed, &stop[0]
     d.members, d.group, d.start, d.pools = &stubs[0], &group[0], &start[0], &pools[0]
+    d.n_pools, d.of_nodes = pools.shape[0] - 1, of_nodes
     d.indptr, d.held, d.met = &indptr[0], &held[0], &met[0]
     d.inside, d.broken = &inside[0], &broken[0]
     with nogil:

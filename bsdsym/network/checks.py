@@ -3,7 +3,10 @@
 import math
 import numbers
 import reprlib
+from collections.abc import Hashable
 from typing import Any
+
+import numpy as np
 
 from bsdsym.errors import InputError
 from bsdsym.limits import require_memory
@@ -47,6 +50,19 @@ def layer_name(value: Any) -> str:
             "rates. Rename it."
         )
     return str(value)
+
+
+def block_name(value: Any) -> Hashable:
+    """Return the name of a block as a value of Python's own, which a saved result can hold."""
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, tuple):
+        return tuple(map(block_name, value))
+    if not isinstance(value, str | int | float) or value != value:
+        raise InputError(
+            f"A block is named by text, a number or a tuple of those, not {reprlib.repr(value)}. "
+            "Convert the names with str."
+        )
+    return value
 
 
 def require_node_count(count: int, where: str) -> None:

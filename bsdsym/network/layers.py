@@ -18,7 +18,7 @@ from bsdsym.network.vectors import Joint
 from bsdsym.network.weights import Weights, checked_bins
 
 # Means that are this close differ only by where their tails were cut, and are made equal.
-_SAME_MEAN = 1e-6
+SAME_MEAN = 1e-6
 _MOST_LISTED = 6  # a label lists this many sizes or weights, and counts more
 
 
@@ -35,8 +35,8 @@ class Groups(RandomNetwork):
     """
 
     def __init__(self, size: Any, per_node: Any = 1, *, label: str | None = None) -> None:
-        sizes, memberships = _sizes(size), _distribution(per_node, "per_node")
-        default = f"groups of {_listed([n for n, _ in sizes])} × {memberships.label}"
+        sizes, memberships = _sizes(size), checked_distribution(per_node, "per_node")
+        default = f"groups of {listed([n for n, _ in sizes])} × {memberships.label}"
         self._fill([Pool(sizes=sizes)], [memberships], label or default)
 
 
@@ -58,8 +58,8 @@ class Directed(RandomNetwork):
     ) -> None:
         factors: list[Degrees | Joint]
         if out_degrees is not None:
-            ins = _distribution(in_degrees, "in_degrees")
-            outs = _distribution(out_degrees, "out_degrees")
+            ins = checked_distribution(in_degrees, "in_degrees")
+            outs = checked_distribution(out_degrees, "out_degrees")
             factors, default = [ins, outs], f"directed(in {ins.label}, out {outs.label})"
         elif isinstance(in_degrees, Mapping):
             factors = [table := _joint(in_degrees, ("k_in", "k_out"))]
@@ -71,7 +71,7 @@ class Directed(RandomNetwork):
             )
         self._fill([Pool(directed=True)], factors, label or default)
         incoming, outgoing = self.row_means
-        if abs(incoming - outgoing) > _SAME_MEAN * incoming:
+        if abs(incoming - outgoing) > SAME_MEAN * incoming:
             raise InputError(
                 f"The stubs cannot be matched: the mean in-degree is {incoming:.8g} and the mean "
                 f"out-degree is {outgoing:.8g}, but every edge has one end of each kind. Give "
@@ -101,11 +101,11 @@ class Weighted(RandomNetwork):
         base = _layer(degrees)
         if base.weighted:
             raise InputError(f"{base.label} has weights already. Give it without them.")
-        values, shares = _shares(weights, "weight", "the edges", _weight)
+        values, shares = checked_shares(weights, "weight", "the edges", _weight)
         kept = shares > 0 if len(values) > _MOST_LISTED else slice(None)
         own = Weights.of(np.array(values)[kept], shares[kept], checked_bins(bins))
         pools = (pool._replace(weights=own) for pool in base.pools)
-        self._fill(pools, base.factors, label or f"{base.label} with weights {_listed(values)}")
+        self._fill(pools, base.factors, label or f"{base.label} with weights {listed(values)}")
 
 
 class Layers(RandomNetwork):
@@ -164,12 +164,24 @@ def _names(layers: Any, value: str) -> tuple[str, ...]:
 def _layer(given: Any) -> RandomNetwork:
     network = regular(given) if isinstance(given, numbers.Real) else as_network(given)
     if isinstance(network, RandomNetwork):
+        _refuse_wiring(network)
         return network
     return RandomNetwork.assembled([Pool()], [network], network.label)
 
 
-def _distribution(given: Any, what: str) -> Degrees:
+def _refuse_wiring(network: RandomNetwork) -> None:
+    if network.kept_wiring:
+        raise InputError(
+            f"{network.label} cannot go inside another network, whose stubs are paired at random: "
+            f"that would lose its {network.kept_wiring}. Give its .degrees, or keep the layers, "
+            "directions and weights of a graph with structure(graph, 'nodes')."
+        )
+
+
+def checked_distribution(given: Any, what: str) -> Degrees:
+    """The distribution that a number or anything with degrees stands for."""
     if isinstance(given, RandomNetwork):
+        _refuse_wiring(given)
         raise InputError(f"{what} is a number or a degree distribution, not {given!r}.")
     if isinstance(given, numbers.Real):
         count = checks.degree(given, what)
@@ -179,7 +191,7 @@ def _distribution(given: Any, what: str) -> Degrees:
 
 def _sizes(size: Any) -> tuple[tuple[int, float], ...]:
     """Each size with its share of the memberships, which is in proportion to size times share."""
-    sizes, shares = _shares(
+    sizes, shares = checked_shares(
         size if hasattr(size, "items") else {_size(size): 1}, "size", "the groups", _size
     )
     shares = shares * sizes
@@ -201,7 +213,7 @@ def _weight(value: Any) -> float:
     return weight
 
 
-def _shares(
+def checked_shares(
     table: Any, key: str, whole: str, checked: Callable[[Any], Any]
 ) -> tuple[list[Any], Floats]:
     """The checked keys of a dict, and its values scaled to a sum of 1."""
@@ -229,11 +241,12 @@ def _joint(table: Any, names: tuple[str, ...]) -> Joint:
             raise InputError(f"Each key must be a tuple {form}, not {reprlib.repr(key)}.")
         return tuple(checks.degree(n, f"Each number in {key}") for n in key)
 
-    vectors, shares = _shares(table, form, "the nodes", vector)
+    vectors, shares = checked_shares(table, form, "the nodes", vector)
     return Joint.counted(np.array(vectors, np.int64).T, shares)
 
 
-def _listed(values: list[Any]) -> str:
+def listed(values: list[Any]) -> str:
+    """A few numbers for a label, or the range of many."""
     if len(values) > _MOST_LISTED:
         return f"{min(values):g} to {max(values):g}"
     return ", ".join(f"{value:g}" for value in values)

@@ -9,7 +9,7 @@ them.
 from collections.abc import Iterator
 from dataclasses import astuple
 from functools import cached_property, reduce
-from typing import Any, NamedTuple, NoReturn, Self
+from typing import Any, ClassVar, NamedTuple, NoReturn, Self
 
 import numpy as np
 
@@ -59,6 +59,8 @@ class RandomNetwork:
     factors: tuple[Degrees | Joint, ...]
     """Their rows, one after another, are the pools' in order."""
     label: str
+    kept_wiring: ClassVar[str] = ""
+    """What it knows of who is wired to whom, in a word or two. Its pools and factors lack that."""
     _tail: float
 
     def _fill(self, pools: Any, factors: Any, label: str, tail: float = DEFAULT_TAIL) -> Self:

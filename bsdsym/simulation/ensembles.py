@@ -38,12 +38,14 @@ class GroupedGraph:
         degree_index: For each node, the position of its degree in the distribution.
         faults: How many times two nodes meet again in a layer, where that could not be rewired.
         short: The node of each stub that was left out. Its degree above is the one that it drew.
+        part: For each node its part, if the graph was drawn from parts. Block i is part i.
     """
 
     tables: tuple[GroupTable, ...]
     degree_index: NDArray[np.int32]
     faults: int = 0
     short: tuple[int, ...] = ()
+    part: NDArray[np.int32] | None = None
 
     @property
     def n(self) -> int:
@@ -86,7 +88,7 @@ class GroupedGraph:
     @cached_property
     def checksum(self) -> int:
         """A number that tells this graph from others."""
-        found = 0
+        found = 0 if self.part is None else zlib.crc32(self.part.data)
         for kind, table in self.kinds.items():
             found = zlib.crc32(repr(tuple(kind)).encode(), found)
             for array in (table.members, () if table.weights is None else table.weights):
@@ -143,12 +145,17 @@ class RandomGroups:
         if any(Joint.of(factor).counts.any(axis=0).all() for factor in self.network.factors):
             return graph
         with_isolated = np.append(graph.degree_index, np.int32(0))  # however rare such nodes are
-        return GroupedGraph(graph.tables, with_isolated, short=graph.short)
+        if (part := graph.part) is not None:
+            ensemble = self.network.ensemble
+            part = np.append(part, np.int32(ensemble.part[ensemble.k.argmin()]))
+        return GroupedGraph(graph.tables, with_isolated, short=graph.short, part=part)
 
     def _drawn(self, n: int, rng: np.random.Generator, stop: NDArray[np.uint8]) -> GroupedGraph:
         dealt = deal(self.network, n, rng, stop)
         index = degree_positions(self.network.degrees, dealt.degrees)
-        return GroupedGraph(dealt.tables, index, dealt.faults, tuple(dealt.spare.tolist()))
+        return GroupedGraph(
+            dealt.tables, index, dealt.faults, tuple(dealt.spare.tolist()), dealt.part
+        )
 
 
 def grouped_source(
