@@ -486,12 +486,13 @@ cdef void flips(Context* context, const double* y, double* out) noexcept nogil:
 
 
 cdef void room(Context* context, const double* y, double* out) noexcept nogil:
-    """Write how long the arrays shared, local and kept must be."""
+    """Write how long the arrays shared, local, kept and totals must be."""
     out[0] = max(0, 12, 12, 4, 12)
     out[1] = max(0, 0, 0, 0, 0)
     out[2] = max(0, 0, 0, 0, 0)
+    out[3] = max(0, 8, 8, 4, 8)
 
 
-FUNCTIONS = (<size_t>&room, <size_t>&rhs, <size_t>&jacobian, <size_t>&observe, <size_t>&flips)
+FUNCTIONS = (<size_t>&room, <size_t>&rhs, <size_t>&jacobian, <size_t>&observe, <size_t>&flips, 0, 0, 0)
 INPUTS = "degree ramp"
 MEAN_ORDER = -1

@@ -394,7 +394,7 @@ cdef void flips(Context* context, const double* y, double* out) noexcept nogil:
 
 
 cdef void room(Context* context, const double* y, double* out) noexcept nogil:
-    """Write how long the arrays shared, local and kept must be."""
+    """Write how long the arrays shared, local, kept and totals must be."""
     cdef Py_ssize_t n_state = context.sizes[0]
     cdef Py_ssize_t n_transition = context.sizes[1]
     cdef Py_ssize_t n_slot = context.sizes[3]
@@ -403,8 +403,9 @@ cdef void room(Context* context, const double* y, double* out) noexcept nogil:
     out[0] = max(0, n_part*n_slot*n_state + 2*n_part*n_slot*n_transition, n_part*n_slot*n_state + 2*n_part*n_slot*n_transition, n_pair + n_part*n_slot*n_state, n_part*n_slot*n_state + 2*n_part*n_slot*n_transition)
     out[1] = max(0, 0, 0, 0, 0)
     out[2] = max(0, 0, 0, 0, 0)
+    out[3] = max(0, n_part*n_slot*n_state + n_part*n_slot*n_transition, n_part*n_slot*n_state + n_part*n_slot*n_transition, n_part*n_slot*n_state, n_part*n_slot*n_state + n_part*n_slot*n_transition)
 
 
-FUNCTIONS = (<size_t>&room, <size_t>&rhs, <size_t>&jacobian, <size_t>&observe, <size_t>&flips)
+FUNCTIONS = (<size_t>&room, <size_t>&rhs, <size_t>&jacobian, <size_t>&observe, <size_t>&flips, 0, 0, 0)
 INPUTS = "count earlier flip from_slot leads movers neighbours opposite pair_of paired part_of reverse seen source target to_slot"
 MEAN_ORDER = -1

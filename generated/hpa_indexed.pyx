@@ -18,14 +18,14 @@ cdef hot rhs_pass0(
     cdef Py_ssize_t own_part, j, slot, a, row
     cdef const int* channel_of = <const int*>context.inputs[0]
     cdef const double* degree = <const double*>context.inputs[1]
-    cdef const int* part_of = <const int*>context.inputs[9]
-    cdef const int* source = <const int*>context.inputs[11]
-    cdef const int* target = <const int*>context.inputs[14]
+    cdef const int* part_of = <const int*>context.inputs[7]
+    cdef const int* source = <const int*>context.inputs[9]
+    cdef const int* target = <const int*>context.inputs[11]
     cdef double* counted = local
     cdef double* dx = out
     cdef double* flow = totals
     cdef double* mean = local + n_slot*n_transition
-    cdef const double* p = shared + n_channel*n_part*n_state + 2*n_part*n_slot*n_state + n_part*n_slot*n_transition
+    cdef const double* p = shared + n_channel*n_part*n_state + n_part*n_slot*n_state + n_part*n_slot*n_transition
     cdef double* stubs = totals + n_part*n_slot*n_transition
     cdef const double* x = y
     for cls in range(context.chunks[chunk], context.chunks[chunk + 1]):
@@ -64,64 +64,53 @@ cdef void rhs(Context* context, const double* y, double* out) noexcept nogil:
     cdef Py_ssize_t n_slot = context.sizes[3]
     cdef Py_ssize_t n_move = context.sizes[5]
     cdef Py_ssize_t n_part = context.sizes[6]
-    cdef Py_ssize_t n_link = context.sizes[7]
-    cdef Py_ssize_t link, a, slot, part, j, move, row
+    cdef Py_ssize_t part, a, slot, j, move, row
     cdef const int* channel_of = <const int*>context.inputs[0]
     cdef const int* flip = <const int*>context.inputs[2]
     cdef const int* from_slot = <const int*>context.inputs[3]
-    cdef const int* head = <const int*>context.inputs[4]
-    cdef const double* mixing = <const double*>context.inputs[5]
-    cdef const double* movers = <const double*>context.inputs[6]
-    cdef const int* seen = <const int*>context.inputs[10]
-    cdef const int* source = <const int*>context.inputs[11]
-    cdef const int* tail = <const int*>context.inputs[13]
-    cdef const int* target = <const int*>context.inputs[14]
-    cdef const int* to_slot = <const int*>context.inputs[15]
-    cdef double* beta = shared + n_channel*n_part*n_state + 3*n_part*n_slot*n_state + n_part*n_slot*n_transition
+    cdef const double* movers = <const double*>context.inputs[4]
+    cdef const int* seen = <const int*>context.inputs[8]
+    cdef const int* source = <const int*>context.inputs[9]
+    cdef const int* target = <const int*>context.inputs[11]
+    cdef const int* to_slot = <const int*>context.inputs[12]
+    cdef double* beta = shared + n_channel*n_part*n_state + 2*n_part*n_slot*n_state + n_part*n_slot*n_transition
     cdef double* dsigma = out + n_classes*n_state
     cdef const double* flow = shared
-    cdef double* marginal = shared + n_part*n_slot*n_state + n_part*n_slot*n_transition
-    cdef double* p = shared + n_channel*n_part*n_state + 2*n_part*n_slot*n_state + n_part*n_slot*n_transition
+    cdef double* p = shared + n_channel*n_part*n_state + n_part*n_slot*n_state + n_part*n_slot*n_transition
     cdef const double* sigma = y + n_classes*n_state
     cdef const double* stubs = shared + n_part*n_slot*n_transition
-    cdef double* whole = shared + 2*n_part*n_slot*n_state + n_part*n_slot*n_transition
+    cdef double* whole = shared + n_part*n_slot*n_state + n_part*n_slot*n_transition
     for row in range(n_part*n_slot*n_transition):
         beta[row] = 0.0
-    for row in range(n_link*n_slot*n_state):
-        dsigma[row] = 0.0
     for row in range(n_part*n_slot*n_state):
-        marginal[row] = 0.0
+        dsigma[row] = 0.0
     for row in range(n_part*n_slot*n_state):
         p[row] = 0.0
     for row in range(n_channel*n_part*n_state):
         whole[row] = 0.0
-    for link in range(n_link):
-        for a in range(n_state):
-            for slot in range(n_slot):
-                marginal[(tail[link]*n_state + a)*n_slot + slot] += mixing[link]*sigma[(link*n_state + a)*n_slot + slot]
     for part in range(n_part):
         for a in range(n_state):
             for slot in range(n_slot):
-                whole[(part*n_state + a)*n_channel + channel_of[slot]] += marginal[(part*n_state + a)*n_slot + slot]
+                whole[(part*n_state + a)*n_channel + channel_of[slot]] += sigma[(part*n_state + a)*n_slot + slot]
     for part in range(n_part):
         for a in range(n_state):
             for slot in range(n_slot):
-                p[(part*n_state + a)*n_slot + slot] += ratio(marginal[(part*n_state + a)*n_slot + slot], whole[(part*n_state + a)*n_channel + channel_of[slot]], 0.0, 1.0)
+                p[(part*n_state + a)*n_slot + slot] += ratio(sigma[(part*n_state + a)*n_slot + slot], whole[(part*n_state + a)*n_channel + channel_of[slot]], 0.0, 1.0)
     run_pass(rhs_pass0, context, y, out, 0, n_part*n_slot*n_state + n_part*n_slot*n_transition)
     for part in range(n_part):
         for slot in range(n_slot):
             for j in range(n_transition):
                 beta[(part*n_slot + slot)*n_transition + j] += ratio(flow[(part*n_slot + slot)*n_transition + j], stubs[(part*n_state + source[j])*n_slot + slot], lowest_rate, highest_rate)
-    for link in range(n_link):
+    for part in range(n_part):
         for j in range(n_transition):
             for slot in range(n_slot):
-                dsigma[(link*n_state + source[j])*n_slot + slot] += -beta[(tail[link]*n_slot + slot)*n_transition + j]*sigma[(link*n_state + source[j])*n_slot + slot]
-                dsigma[(link*n_state + target[j])*n_slot + slot] += beta[(tail[link]*n_slot + slot)*n_transition + j]*sigma[(link*n_state + source[j])*n_slot + slot]
-    for link in range(n_link):
+                dsigma[(part*n_state + source[j])*n_slot + slot] += -beta[(part*n_slot + slot)*n_transition + j]*sigma[(part*n_state + source[j])*n_slot + slot]
+                dsigma[(part*n_state + target[j])*n_slot + slot] += beta[(part*n_slot + slot)*n_transition + j]*sigma[(part*n_state + source[j])*n_slot + slot]
+    for part in range(n_part):
         for a in range(n_state):
             for move in range(n_move):
-                dsigma[(link*n_state + a)*n_slot + from_slot[move]] += -beta[(head[link]*n_slot + seen[a*n_move + move])*n_transition + flip[move]]*movers[move]*sigma[(link*n_state + a)*n_slot + from_slot[move]]
-                dsigma[(link*n_state + a)*n_slot + to_slot[move]] += beta[(head[link]*n_slot + seen[a*n_move + move])*n_transition + flip[move]]*movers[move]*sigma[(link*n_state + a)*n_slot + from_slot[move]]
+                dsigma[(part*n_state + a)*n_slot + from_slot[move]] += -beta[(part*n_slot + seen[a*n_move + move])*n_transition + flip[move]]*movers[move]*sigma[(part*n_state + a)*n_slot + from_slot[move]]
+                dsigma[(part*n_state + a)*n_slot + to_slot[move]] += beta[(part*n_slot + seen[a*n_move + move])*n_transition + flip[move]]*movers[move]*sigma[(part*n_state + a)*n_slot + from_slot[move]]
 
 
 cdef hot jacobian_pass0(
@@ -140,8 +129,8 @@ cdef hot jacobian_pass0(
     cdef Py_ssize_t own_part, j, slot, by0, a, state0, slot1, row
     cdef const int* channel_of = <const int*>context.inputs[0]
     cdef const double* degree = <const double*>context.inputs[1]
-    cdef const int* part_of = <const int*>context.inputs[9]
-    cdef const int* source = <const int*>context.inputs[11]
+    cdef const int* part_of = <const int*>context.inputs[7]
+    cdef const int* source = <const int*>context.inputs[9]
     cdef double* counted = local
     cdef double* counted_by = local + n_slot*n_transition
     cdef double* d_counted__p = local + (n_slot*n_slot)*n_transition + n_slot*n_transition
@@ -149,7 +138,7 @@ cdef hot jacobian_pass0(
     cdef double* flow = totals
     cdef double* mean = local + (n_slot*n_slot)*n_state*n_transition + (n_slot*n_slot)*n_transition + n_slot*n_transition
     cdef double* mean_by = local + (n_slot*n_slot)*n_state*n_transition + (n_slot*n_slot)*n_transition + n_slot*n_transition + n_transition
-    cdef const double* p = shared + n_channel*n_part*n_state + 2*n_part*n_slot*n_state + n_part*n_slot*n_transition
+    cdef const double* p = shared + n_channel*n_part*n_state + n_part*n_slot*n_state + n_part*n_slot*n_transition
     cdef double* stubs = totals + n_part*n_slot*n_transition
     cdef const double* x = y
     for cls in range(context.chunks[chunk], context.chunks[chunk + 1]):
@@ -196,26 +185,26 @@ cdef hot jacobian_pass0(
             for j in range(n_transition):
                 for state0 in range(n_state):
                     for slot1 in range(n_slot):
-                        out[places[places[5] + ((slot*n_transition + j)*n_state + state0)*n_slot + slot1]*n_classes + cls] += weight*(d_counted__p[((j*n_slot + slot)*n_state + state0)*n_slot + slot1]*x[source[j]*n_classes + cls])
+                        out[places[places[4] + ((slot*n_transition + j)*n_state + state0)*n_slot + slot1]*n_classes + cls] += weight*(d_counted__p[((j*n_slot + slot)*n_state + state0)*n_slot + slot1]*x[source[j]*n_classes + cls])
         for slot in range(n_slot):
             for j in range(n_transition):
-                out[places[places[6] + slot*n_transition + j]*n_classes + cls] += weight*(counted[j*n_slot + slot])
+                out[places[places[5] + slot*n_transition + j]*n_classes + cls] += weight*(counted[j*n_slot + slot])
         for a in range(n_state):
             for slot in range(n_slot):
-                out[places[places[7] + a*n_slot + slot]*n_classes + cls] += weight*(degree[channel_of[slot]*n_classes + cls]*x[a*n_classes + cls])
-                out[places[places[8] + a*n_slot + slot]*n_classes + cls] += weight*(degree[channel_of[slot]*n_classes + cls]*p[(own_part*n_state + a)*n_slot + slot])
+                out[places[places[6] + a*n_slot + slot]*n_classes + cls] += weight*(degree[channel_of[slot]*n_classes + cls]*x[a*n_classes + cls])
+                out[places[places[7] + a*n_slot + slot]*n_classes + cls] += weight*(degree[channel_of[slot]*n_classes + cls]*p[(own_part*n_state + a)*n_slot + slot])
         for j in range(n_transition):
             for state0 in range(n_state):
                 for slot1 in range(n_slot):
-                    out[places[places[11] + (j*n_state + state0)*n_slot + slot1]*n_classes + cls] += -d_mean__p[(j*n_state + state0)*n_slot + slot1]*x[source[j]*n_classes + cls]
+                    out[places[places[10] + (j*n_state + state0)*n_slot + slot1]*n_classes + cls] += -d_mean__p[(j*n_state + state0)*n_slot + slot1]*x[source[j]*n_classes + cls]
         for j in range(n_transition):
-            out[places[places[12] + j]*n_classes + cls] += -mean[j]
+            out[places[places[11] + j]*n_classes + cls] += -mean[j]
         for j in range(n_transition):
             for state0 in range(n_state):
                 for slot1 in range(n_slot):
-                    out[places[places[13] + (j*n_state + state0)*n_slot + slot1]*n_classes + cls] += d_mean__p[(j*n_state + state0)*n_slot + slot1]*x[source[j]*n_classes + cls]
+                    out[places[places[12] + (j*n_state + state0)*n_slot + slot1]*n_classes + cls] += d_mean__p[(j*n_state + state0)*n_slot + slot1]*x[source[j]*n_classes + cls]
         for j in range(n_transition):
-            out[places[places[14] + j]*n_classes + cls] += mean[j]
+            out[places[places[13] + j]*n_classes + cls] += mean[j]
 
 
 cdef void jacobian(Context* context, const double* y, double* out) noexcept nogil:
@@ -230,78 +219,63 @@ cdef void jacobian(Context* context, const double* y, double* out) noexcept nogi
     cdef Py_ssize_t n_slot = context.sizes[3]
     cdef Py_ssize_t n_move = context.sizes[5]
     cdef Py_ssize_t n_part = context.sizes[6]
-    cdef Py_ssize_t n_link = context.sizes[7]
-    cdef Py_ssize_t link, a, slot, part, j, move, row
+    cdef Py_ssize_t part, a, slot, j, move, row
     cdef const int* channel_of = <const int*>context.inputs[0]
     cdef const int* flip = <const int*>context.inputs[2]
     cdef const int* from_slot = <const int*>context.inputs[3]
-    cdef const int* head = <const int*>context.inputs[4]
-    cdef const double* mixing = <const double*>context.inputs[5]
-    cdef const double* movers = <const double*>context.inputs[6]
-    cdef const int* seen = <const int*>context.inputs[10]
-    cdef const int* source = <const int*>context.inputs[11]
-    cdef const int* tail = <const int*>context.inputs[13]
-    cdef double* beta = shared + n_channel*n_part*n_state + 3*n_part*n_slot*n_state + n_part*n_slot*n_transition
+    cdef const double* movers = <const double*>context.inputs[4]
+    cdef const int* seen = <const int*>context.inputs[8]
+    cdef const int* source = <const int*>context.inputs[9]
+    cdef double* beta = shared + n_channel*n_part*n_state + 2*n_part*n_slot*n_state + n_part*n_slot*n_transition
     cdef const double* flow = shared
-    cdef double* marginal = shared + n_part*n_slot*n_state + n_part*n_slot*n_transition
-    cdef double* p = shared + n_channel*n_part*n_state + 2*n_part*n_slot*n_state + n_part*n_slot*n_transition
+    cdef double* p = shared + n_channel*n_part*n_state + n_part*n_slot*n_state + n_part*n_slot*n_transition
     cdef const double* sigma = y + n_classes*n_state
     cdef const double* stubs = shared + n_part*n_slot*n_transition
-    cdef double* whole = shared + 2*n_part*n_slot*n_state + n_part*n_slot*n_transition
+    cdef double* whole = shared + n_part*n_slot*n_state + n_part*n_slot*n_transition
     for row in range(n_part*n_slot*n_transition):
         beta[row] = 0.0
-    for row in range(n_part*n_slot*n_state):
-        marginal[row] = 0.0
     for row in range(n_part*n_slot*n_state):
         p[row] = 0.0
     for row in range(n_channel*n_part*n_state):
         whole[row] = 0.0
-    for link in range(n_link):
-        for a in range(n_state):
-            for slot in range(n_slot):
-                marginal[(tail[link]*n_state + a)*n_slot + slot] += mixing[link]*sigma[(link*n_state + a)*n_slot + slot]
     for part in range(n_part):
         for a in range(n_state):
             for slot in range(n_slot):
-                whole[(part*n_state + a)*n_channel + channel_of[slot]] += marginal[(part*n_state + a)*n_slot + slot]
+                whole[(part*n_state + a)*n_channel + channel_of[slot]] += sigma[(part*n_state + a)*n_slot + slot]
     for part in range(n_part):
         for a in range(n_state):
             for slot in range(n_slot):
-                p[(part*n_state + a)*n_slot + slot] += ratio(marginal[(part*n_state + a)*n_slot + slot], whole[(part*n_state + a)*n_channel + channel_of[slot]], 0.0, 1.0)
+                p[(part*n_state + a)*n_slot + slot] += ratio(sigma[(part*n_state + a)*n_slot + slot], whole[(part*n_state + a)*n_channel + channel_of[slot]], 0.0, 1.0)
     run_pass(jacobian_pass0, context, y, out, 0, n_part*n_slot*n_state + n_part*n_slot*n_transition)
     for part in range(n_part):
         for slot in range(n_slot):
             for j in range(n_transition):
                 beta[(part*n_slot + slot)*n_transition + j] += ratio(flow[(part*n_slot + slot)*n_transition + j], stubs[(part*n_state + source[j])*n_slot + slot], lowest_rate, highest_rate)
-    for link in range(n_link):
-        for a in range(n_state):
-            for slot in range(n_slot):
-                out[places[0]*n_classes + places[places[1] + (link*n_state + a)*n_slot + slot]] += mixing[link]
     for part in range(n_part):
         for a in range(n_state):
             for slot in range(n_slot):
-                out[places[0]*n_classes + places[places[2] + (part*n_state + a)*n_slot + slot]] += 1.0
-                out[places[0]*n_classes + places[places[3] + (part*n_state + a)*n_slot + slot]] += ratio_slope(marginal[(part*n_state + a)*n_slot + slot], whole[(part*n_state + a)*n_channel + channel_of[slot]], 0.0, 1.0)
-                out[places[0]*n_classes + places[places[4] + (part*n_state + a)*n_slot + slot]] += -ratio(marginal[(part*n_state + a)*n_slot + slot], whole[(part*n_state + a)*n_channel + channel_of[slot]], 0.0, 1.0)*ratio_slope(marginal[(part*n_state + a)*n_slot + slot], whole[(part*n_state + a)*n_channel + channel_of[slot]], 0.0, 1.0)
+                out[places[0]*n_classes + places[places[1] + (part*n_state + a)*n_slot + slot]] += 1.0
+                out[places[0]*n_classes + places[places[2] + (part*n_state + a)*n_slot + slot]] += ratio_slope(sigma[(part*n_state + a)*n_slot + slot], whole[(part*n_state + a)*n_channel + channel_of[slot]], 0.0, 1.0)
+                out[places[0]*n_classes + places[places[3] + (part*n_state + a)*n_slot + slot]] += -ratio(sigma[(part*n_state + a)*n_slot + slot], whole[(part*n_state + a)*n_channel + channel_of[slot]], 0.0, 1.0)*ratio_slope(sigma[(part*n_state + a)*n_slot + slot], whole[(part*n_state + a)*n_channel + channel_of[slot]], 0.0, 1.0)
     for part in range(n_part):
         for slot in range(n_slot):
             for j in range(n_transition):
-                out[places[0]*n_classes + places[places[9] + (part*n_slot + slot)*n_transition + j]] += ratio_slope(flow[(part*n_slot + slot)*n_transition + j], stubs[(part*n_state + source[j])*n_slot + slot], lowest_rate, highest_rate)
-                out[places[0]*n_classes + places[places[10] + (part*n_slot + slot)*n_transition + j]] += -ratio(flow[(part*n_slot + slot)*n_transition + j], stubs[(part*n_state + source[j])*n_slot + slot], lowest_rate, highest_rate)*ratio_slope(flow[(part*n_slot + slot)*n_transition + j], stubs[(part*n_state + source[j])*n_slot + slot], lowest_rate, highest_rate)
-    for link in range(n_link):
+                out[places[0]*n_classes + places[places[8] + (part*n_slot + slot)*n_transition + j]] += ratio_slope(flow[(part*n_slot + slot)*n_transition + j], stubs[(part*n_state + source[j])*n_slot + slot], lowest_rate, highest_rate)
+                out[places[0]*n_classes + places[places[9] + (part*n_slot + slot)*n_transition + j]] += -ratio(flow[(part*n_slot + slot)*n_transition + j], stubs[(part*n_state + source[j])*n_slot + slot], lowest_rate, highest_rate)*ratio_slope(flow[(part*n_slot + slot)*n_transition + j], stubs[(part*n_state + source[j])*n_slot + slot], lowest_rate, highest_rate)
+    for part in range(n_part):
         for j in range(n_transition):
             for slot in range(n_slot):
-                out[places[0]*n_classes + places[places[15] + (link*n_transition + j)*n_slot + slot]] += -sigma[(link*n_state + source[j])*n_slot + slot]
-                out[places[0]*n_classes + places[places[16] + (link*n_transition + j)*n_slot + slot]] += -beta[(tail[link]*n_slot + slot)*n_transition + j]
-                out[places[0]*n_classes + places[places[17] + (link*n_transition + j)*n_slot + slot]] += sigma[(link*n_state + source[j])*n_slot + slot]
-                out[places[0]*n_classes + places[places[18] + (link*n_transition + j)*n_slot + slot]] += beta[(tail[link]*n_slot + slot)*n_transition + j]
-    for link in range(n_link):
+                out[places[0]*n_classes + places[places[14] + (part*n_transition + j)*n_slot + slot]] += -sigma[(part*n_state + source[j])*n_slot + slot]
+                out[places[0]*n_classes + places[places[15] + (part*n_transition + j)*n_slot + slot]] += -beta[(part*n_slot + slot)*n_transition + j]
+                out[places[0]*n_classes + places[places[16] + (part*n_transition + j)*n_slot + slot]] += sigma[(part*n_state + source[j])*n_slot + slot]
+                out[places[0]*n_classes + places[places[17] + (part*n_transition + j)*n_slot + slot]] += beta[(part*n_slot + slot)*n_transition + j]
+    for part in range(n_part):
         for a in range(n_state):
             for move in range(n_move):
-                out[places[0]*n_classes + places[places[19] + (link*n_state + a)*n_move + move]] += -movers[move]*sigma[(link*n_state + a)*n_slot + from_slot[move]]
-                out[places[0]*n_classes + places[places[20] + (link*n_state + a)*n_move + move]] += -beta[(head[link]*n_slot + seen[a*n_move + move])*n_transition + flip[move]]*movers[move]
-                out[places[0]*n_classes + places[places[21] + (link*n_state + a)*n_move + move]] += movers[move]*sigma[(link*n_state + a)*n_slot + from_slot[move]]
-                out[places[0]*n_classes + places[places[22] + (link*n_state + a)*n_move + move]] += beta[(head[link]*n_slot + seen[a*n_move + move])*n_transition + flip[move]]*movers[move]
+                out[places[0]*n_classes + places[places[18] + (part*n_state + a)*n_move + move]] += -movers[move]*sigma[(part*n_state + a)*n_slot + from_slot[move]]
+                out[places[0]*n_classes + places[places[19] + (part*n_state + a)*n_move + move]] += -beta[(part*n_slot + seen[a*n_move + move])*n_transition + flip[move]]*movers[move]
+                out[places[0]*n_classes + places[places[20] + (part*n_state + a)*n_move + move]] += movers[move]*sigma[(part*n_state + a)*n_slot + from_slot[move]]
+                out[places[0]*n_classes + places[places[21] + (part*n_state + a)*n_move + move]] += beta[(part*n_slot + seen[a*n_move + move])*n_transition + flip[move]]*movers[move]
 
 
 cdef hot observe_pass0(
@@ -327,39 +301,38 @@ cdef void observe(Context* context, const double* y, double* out) noexcept nogil
     cdef Py_ssize_t n_state = context.sizes[0]
     cdef Py_ssize_t n_channel = context.sizes[2]
     cdef Py_ssize_t n_slot = context.sizes[3]
-    cdef Py_ssize_t n_link = context.sizes[7]
+    cdef Py_ssize_t n_part = context.sizes[6]
     cdef Py_ssize_t n_pair = context.sizes[8]
-    cdef Py_ssize_t link, slot, b, a, row
+    cdef Py_ssize_t slot, b, part, a, row
     cdef const int* channel_of = <const int*>context.inputs[0]
-    cdef const double* mixing = <const double*>context.inputs[5]
-    cdef const double* neighbours = <const double*>context.inputs[7]
-    cdef const int* pair_of = <const int*>context.inputs[8]
-    cdef const double* stub_share = <const double*>context.inputs[12]
-    cdef const int* tail = <const int*>context.inputs[13]
+    cdef const double* neighbours = <const double*>context.inputs[5]
+    cdef const int* pair_of = <const int*>context.inputs[6]
+    cdef const double* stub_share = <const double*>context.inputs[10]
     cdef double* edges = out + n_classes*n_state
     cdef const double* sigma = y + n_classes*n_state
     for row in range(n_pair):
         edges[row] = 0.0
     for a in range(n_state):
         for b in range(n_state):
-            for link in range(n_link):
-                for slot in range(n_slot):
-                    edges[pair_of[a*n_state + b]] += mixing[link]*neighbours[slot*n_state + b]*sigma[(link*n_state + a)*n_slot + slot]*stub_share[tail[link]*n_channel + channel_of[slot]]
+            for slot in range(n_slot):
+                for part in range(n_part):
+                    edges[pair_of[a*n_state + b]] += neighbours[slot*n_state + b]*sigma[(part*n_state + a)*n_slot + slot]*stub_share[part*n_channel + channel_of[slot]]
     run_pass(observe_pass0, context, y, out, 0, 0)
 
 
 cdef void room(Context* context, const double* y, double* out) noexcept nogil:
-    """Write how long the arrays shared, local and kept must be."""
+    """Write how long the arrays shared, local, kept and totals must be."""
     cdef Py_ssize_t n_state = context.sizes[0]
     cdef Py_ssize_t n_transition = context.sizes[1]
     cdef Py_ssize_t n_channel = context.sizes[2]
     cdef Py_ssize_t n_slot = context.sizes[3]
     cdef Py_ssize_t n_part = context.sizes[6]
-    out[0] = max(0, n_channel*n_part*n_state + 3*n_part*n_slot*n_state + 2*n_part*n_slot*n_transition, n_channel*n_part*n_state + 3*n_part*n_slot*n_state + 2*n_part*n_slot*n_transition, 0)
+    out[0] = max(0, n_channel*n_part*n_state + 2*n_part*n_slot*n_state + 2*n_part*n_slot*n_transition, n_channel*n_part*n_state + 2*n_part*n_slot*n_state + 2*n_part*n_slot*n_transition, 0)
     out[1] = max(0, n_slot*n_transition + n_transition, (n_slot*n_slot)*n_state*n_transition + (n_slot*n_slot)*n_transition + n_slot*n_state*n_transition + 2*n_slot*n_transition + n_transition, 0)
     out[2] = max(0, 0, 0, 0)
+    out[3] = max(0, n_part*n_slot*n_state + n_part*n_slot*n_transition, n_part*n_slot*n_state + n_part*n_slot*n_transition, 0)
 
 
-FUNCTIONS = (<size_t>&room, <size_t>&rhs, <size_t>&jacobian, <size_t>&observe)
-INPUTS = "channel_of degree flip from_slot head mixing movers neighbours pair_of part_of seen source stub_share tail target to_slot"
+FUNCTIONS = (<size_t>&room, <size_t>&rhs, <size_t>&jacobian, <size_t>&observe, 0, 0, 0, 0)
+INPUTS = "channel_of degree flip from_slot movers neighbours pair_of part_of seen source stub_share target to_slot"
 MEAN_ORDER = 1

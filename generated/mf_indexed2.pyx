@@ -90,8 +90,8 @@ cdef void rhs(Context* context, const double* y, double* out) noexcept nogil:
         for channel in range(n_channel):
             for b in range(n_state):
                 omega[(part*n_channel + channel)*n_state + b] += ratio(ends[(part*n_channel + channel)*n_state + b], all_ends[part*n_channel + channel], 0.0, 1.0)
-    for link in range(n_link):
-        for slot in range(n_slot):
+    for slot in range(n_slot):
+        for link in range(n_link):
             p[tail[link]*n_slot + slot] += mixing[link]*orderings[slot]*power(omega[(head[link]*n_channel + member_channel[slot*n_member + 0])*n_state + member_state[slot*n_member + 0]], multiplicity[slot*n_member + 0])*power(omega[(head[link]*n_channel + member_channel[slot*n_member + 1])*n_state + member_state[slot*n_member + 1]], multiplicity[slot*n_member + 1])
     run_pass(rhs_pass1, context, y, out, 0, 0)
 
@@ -206,8 +206,8 @@ cdef void jacobian(Context* context, const double* y, double* out) noexcept nogi
         for channel in range(n_channel):
             for b in range(n_state):
                 omega[(part*n_channel + channel)*n_state + b] += ratio(ends[(part*n_channel + channel)*n_state + b], all_ends[part*n_channel + channel], 0.0, 1.0)
-    for link in range(n_link):
-        for slot in range(n_slot):
+    for slot in range(n_slot):
+        for link in range(n_link):
             p[tail[link]*n_slot + slot] += mixing[link]*orderings[slot]*power(omega[(head[link]*n_channel + member_channel[slot*n_member + 0])*n_state + member_state[slot*n_member + 0]], multiplicity[slot*n_member + 0])*power(omega[(head[link]*n_channel + member_channel[slot*n_member + 1])*n_state + member_state[slot*n_member + 1]], multiplicity[slot*n_member + 1])
     run_pass(jacobian_pass1, context, y, out, 0, 0)
     for part in range(n_part):
@@ -215,10 +215,10 @@ cdef void jacobian(Context* context, const double* y, double* out) noexcept nogi
             for b in range(n_state):
                 out[places[0]*n_classes + places[places[3] + (part*n_channel + channel)*n_state + b]] += -ratio(ends[(part*n_channel + channel)*n_state + b], all_ends[part*n_channel + channel], 0.0, 1.0)*ratio_slope(ends[(part*n_channel + channel)*n_state + b], all_ends[part*n_channel + channel], 0.0, 1.0)
                 out[places[0]*n_classes + places[places[4] + (part*n_channel + channel)*n_state + b]] += ratio_slope(ends[(part*n_channel + channel)*n_state + b], all_ends[part*n_channel + channel], 0.0, 1.0)
-    for link in range(n_link):
-        for slot in range(n_slot):
-            out[places[0]*n_classes + places[places[5] + link*n_slot + slot]] += mixing[link]*multiplicity[slot*n_member + 0]*orderings[slot]*power(omega[(head[link]*n_channel + member_channel[slot*n_member + 0])*n_state + member_state[slot*n_member + 0]], multiplicity[slot*n_member + 0] - 1.0)*power(omega[(head[link]*n_channel + member_channel[slot*n_member + 1])*n_state + member_state[slot*n_member + 1]], multiplicity[slot*n_member + 1])
-            out[places[0]*n_classes + places[places[6] + link*n_slot + slot]] += mixing[link]*multiplicity[slot*n_member + 1]*orderings[slot]*power(omega[(head[link]*n_channel + member_channel[slot*n_member + 0])*n_state + member_state[slot*n_member + 0]], multiplicity[slot*n_member + 0])*power(omega[(head[link]*n_channel + member_channel[slot*n_member + 1])*n_state + member_state[slot*n_member + 1]], multiplicity[slot*n_member + 1] - 1.0)
+    for slot in range(n_slot):
+        for link in range(n_link):
+            out[places[0]*n_classes + places[places[5] + slot*n_link + link]] += mixing[link]*multiplicity[slot*n_member + 0]*orderings[slot]*power(omega[(head[link]*n_channel + member_channel[slot*n_member + 0])*n_state + member_state[slot*n_member + 0]], multiplicity[slot*n_member + 0] - 1.0)*power(omega[(head[link]*n_channel + member_channel[slot*n_member + 1])*n_state + member_state[slot*n_member + 1]], multiplicity[slot*n_member + 1])
+            out[places[0]*n_classes + places[places[6] + slot*n_link + link]] += mixing[link]*multiplicity[slot*n_member + 1]*orderings[slot]*power(omega[(head[link]*n_channel + member_channel[slot*n_member + 0])*n_state + member_state[slot*n_member + 0]], multiplicity[slot*n_member + 0])*power(omega[(head[link]*n_channel + member_channel[slot*n_member + 1])*n_state + member_state[slot*n_member + 1]], multiplicity[slot*n_member + 1] - 1.0)
 
 
 cdef hot observe_pass0(
@@ -288,8 +288,8 @@ cdef void observe(Context* context, const double* y, double* out) noexcept nogil
         for channel in range(n_channel):
             for b in range(n_state):
                 omega[(part*n_channel + channel)*n_state + b] += ratio(ends[(part*n_channel + channel)*n_state + b], all_ends[part*n_channel + channel], 0.0, 1.0)
-    for link in range(n_link):
-        for slot in range(n_slot):
+    for slot in range(n_slot):
+        for link in range(n_link):
             p[tail[link]*n_slot + slot] += mixing[link]*orderings[slot]*power(omega[(head[link]*n_channel + member_channel[slot*n_member + 0])*n_state + member_state[slot*n_member + 0]], multiplicity[slot*n_member + 0])*power(omega[(head[link]*n_channel + member_channel[slot*n_member + 1])*n_state + member_state[slot*n_member + 1]], multiplicity[slot*n_member + 1])
     for a in range(n_state):
         for b in range(n_state):
@@ -299,7 +299,7 @@ cdef void observe(Context* context, const double* y, double* out) noexcept nogil
 
 
 cdef void room(Context* context, const double* y, double* out) noexcept nogil:
-    """Write how long the arrays shared, local and kept must be."""
+    """Write how long the arrays shared, local, kept and totals must be."""
     cdef Py_ssize_t n_state = context.sizes[0]
     cdef Py_ssize_t n_transition = context.sizes[1]
     cdef Py_ssize_t n_channel = context.sizes[2]
@@ -308,8 +308,9 @@ cdef void room(Context* context, const double* y, double* out) noexcept nogil:
     out[0] = max(0, 2*n_channel*n_part*n_state + n_channel*n_part + n_part*n_slot, 2*n_channel*n_part*n_state + n_channel*n_part + n_part*n_slot, 2*n_channel*n_part*n_state + n_channel*n_part + n_part*n_slot)
     out[1] = max(0, n_transition, 2*n_slot*n_transition + n_transition, 0)
     out[2] = max(0, 0, 0, 0)
+    out[3] = max(0, n_channel*n_part*n_state + n_channel*n_part, n_channel*n_part*n_state + n_channel*n_part, n_channel*n_part*n_state + n_channel*n_part)
 
 
-FUNCTIONS = (<size_t>&room, <size_t>&rhs, <size_t>&jacobian, <size_t>&observe)
+FUNCTIONS = (<size_t>&room, <size_t>&rhs, <size_t>&jacobian, <size_t>&observe, 0, 0, 0, 0)
 INPUTS = "channel_of degree head member_channel member_state mixing multiplicity neighbours orderings pair_of part_of source stub_share tail target"
 MEAN_ORDER = 1

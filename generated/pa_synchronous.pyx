@@ -455,12 +455,13 @@ cdef void observe(Context* context, const double* y, double* out) noexcept nogil
 
 
 cdef void room(Context* context, const double* y, double* out) noexcept nogil:
-    """Write how long the arrays shared, local and kept must be."""
+    """Write how long the arrays shared, local, kept and totals must be."""
     out[0] = max(0, 12, 12, 4)
     out[1] = max(0, 0, 0, 0)
     out[2] = max(0, 6, 6, 0)
+    out[3] = max(0, 8, 8, 4)
 
 
-FUNCTIONS = (<size_t>&room, <size_t>&rhs, <size_t>&jacobian, <size_t>&observe)
+FUNCTIONS = (<size_t>&room, <size_t>&rhs, <size_t>&jacobian, <size_t>&observe, 0, 0, 0, 0)
 INPUTS = "degree linked per_edge ramp"
 MEAN_ORDER = 1

@@ -450,7 +450,7 @@ cdef void observe(Context* context, const double* y, double* out) noexcept nogil
 
 
 cdef void room(Context* context, const double* y, double* out) noexcept nogil:
-    """Write how long the arrays shared, local and kept must be."""
+    """Write how long the arrays shared, local, kept and totals must be."""
     cdef Py_ssize_t n_state = context.sizes[0]
     cdef Py_ssize_t n_transition = context.sizes[1]
     cdef Py_ssize_t n_channel = context.sizes[2]
@@ -460,8 +460,9 @@ cdef void room(Context* context, const double* y, double* out) noexcept nogil:
     out[0] = max(0, n_part*n_slot*n_state + 2*n_part*n_slot*n_transition, n_part*n_slot*n_state + 2*n_part*n_slot*n_transition, n_pair + n_part*n_slot*n_state)
     out[1] = max(0, n_channel*n_state + n_slot*n_state + n_transition, n_channel*n_slot*(n_state*n_state) + n_channel*n_state + (n_slot*n_slot)*(n_state*n_state) + (n_slot*n_slot)*n_state*n_transition + (n_slot*n_slot)*n_transition + n_slot*n_state*n_transition + n_slot*n_state + n_slot*n_transition + n_transition, n_channel*n_state + n_state)
     out[2] = max(0, n_slot*n_transition, n_slot*n_transition, 0)
+    out[3] = max(0, n_part*n_slot*n_state + n_part*n_slot*n_transition, n_part*n_slot*n_state + n_part*n_slot*n_transition, n_part*n_slot*n_state)
 
 
-FUNCTIONS = (<size_t>&room, <size_t>&rhs, <size_t>&jacobian, <size_t>&observe)
+FUNCTIONS = (<size_t>&room, <size_t>&rhs, <size_t>&jacobian, <size_t>&observe, 0, 0, 0, 0)
 INPUTS = "channel_of degree first_slot flip from_slot linked movers neighbours pair_of part_of per_edge seen source target to_slot"
 MEAN_ORDER = 1

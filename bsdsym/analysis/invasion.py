@@ -26,7 +26,7 @@ from bsdsym.analysis.tolerances import NEUTRAL, NOISE, ROUNDING
 from bsdsym.arrays import Floats
 from bsdsym.errors import SolverError
 from bsdsym.process import Process
-from bsdsym.system import Factorisation, System
+from bsdsym.system import Jacobian, System
 from bsdsym.system.structure import mirror
 
 _SEED = 1e-100  # so small that the equations are exactly homogeneous in it
@@ -38,6 +38,7 @@ _COMPLEMENT_SCALE = 0.01  # of the fastest rate: the least scale if rho - v is l
 _CLOSE_SHIFT = 1e-4  # with a more distant shift, steps are short without having converged
 _RESIDUAL = 1e-7  # the relative error allowed in the shape of the mode, and in its equations
 _NEGATIVE = 1e-13  # a smaller negative share of a vector is rounding
+_INEXACT = 100  # the error of an iterative solve may be this many times its residual
 _UNDERFLOW = 1e-200  # a class that holds less has too few digits left to have a sign
 _NEARLY_CONVERGED = 1e-3  # while the shape changes by more in a step, a tail may overshoot
 
@@ -117,7 +118,7 @@ class _InverseIteration:
         self.fast = spectral_scale(system, self.jacobian)
         self.least_scale = _COMPLEMENT_SCALE * system.fastest * self.layout.complements
         damping = np.where(self.live, 0.0, _DAMPING * self.fast)
-        self.solver = Factorisation(self.jacobian, damping=damping)
+        self.solver = self.jacobian.damped_solver(damping)
 
     def run(self) -> Mode:
         """Iterate until the growth rate and the shape have both converged."""
@@ -128,7 +129,7 @@ class _InverseIteration:
         scale = self.linearise(v)
         for _ in range(_MOST_STEPS):
             shift = rate + gap or gap / 2
-            if (w := self.step(shift, v)) is None:
+            if (w := self.step(shift, v, gap)) is None:
                 gap, shrink = 3 * gap, 2.0
                 continue
             gap = 1 / w[self.live].sum()
@@ -154,12 +155,12 @@ class _InverseIteration:
         return float(exits) or self.fast
 
     @np.errstate(all="ignore")
-    def step(self, shift: float, v: Floats) -> Floats | None:
+    def step(self, shift: float, v: Floats, gap: float) -> Floats | None:
         """One shift-and-invert step, or None if the shift is too low."""
         self.solver.update(shift)
         if self.layout.on_cells and not self.is_positive_by_class(self.solver.solve_locally(v)):
             return None
-        w = self.solver.solve(v)
+        w = self.solver.solve(v, guess=v / gap)
         w[self.rest > 0] = 0.0
         return np.asarray(np.abs(w), float) if self.is_physical(w, v) else None
 
@@ -179,13 +180,14 @@ class _InverseIteration:
             return False
         new = new / abs(new).sum()
         size = abs(new)
-        if (sums(new) < sums(size) / 2 - _NEGATIVE).any():
+        turn = abs(size - old * self.live).sum()
+        noise = _NEGATIVE + _INEXACT * self.solver.precision * turn
+        if (sums(new) < sums(size) / 2 - noise).any():
             return False
         if self.layout.complements:
             return self.has_no_negative_difference(new)
         # A slower mode that the shift has passed shows as a negative part that does not go away.
-        turn = abs(size - old * self.live).sum()
-        return bool(turn > _NEARLY_CONVERGED or (size - new).sum() <= max(turn**2, _NEGATIVE))
+        return bool(turn > _NEARLY_CONVERGED or (size - new).sum() <= max(turn**2, noise))
 
     def has_no_negative_difference(self, v: Floats) -> bool:
         """Check the probabilities that are differences of variables, on sites and on edges."""
@@ -210,7 +212,7 @@ class _InverseIteration:
         """The unit mode, in which the absorbing state loses what the other variables gain."""
         v, layout = v * self.live, self.layout
         by_class = layout.field_sums() @ layout.class_sums(v)
-        gains = *map(layout.spread, by_class), layout.link_sums @ layout.link_variables(v)
+        gains = *map(layout.spread, by_class), *layout.link_sums @ layout.by_link(v)
         v = np.where(self.rest != 0, -np.concatenate(gains), v)
         return np.asarray(v / np.linalg.norm(v))
 
@@ -257,10 +259,26 @@ def _live_variables(system: System, rest: Floats, seed: Floats) -> NDArray[np.bo
         generic = system.random_state(generic / generic.sum(axis=0))
     elif layout.scheme.distinct_members > 1:
         generic *= _first_order(system, rest, seed)
-    local, responses, gradients = system.jacobian(0.0, rest + _SEED * generic).split()
+    jacobian = system.jacobian(0.0, rest + _SEED * generic)
     blend = layout.fraction_slopes.T @ random.uniform(1, 2, shape)
     probe = np.concatenate([*map(layout.spread, blend), np.zeros(layout.n_link_variables)])
+    search = _causes_by_products if layout.iterative_solves else _causes_by_entries
+    return np.asarray(search(jacobian, probe, least) & (rest == 0))
 
+
+def _causes_by_products(jacobian: Jacobian, probe: Floats, least: float) -> NDArray[np.bool_]:
+    """Each product with the transpose takes the search one step on."""
+    noise = NOISE * jacobian.exit_rates().max() * probe.max() + least
+    reached = np.maximum(abs(probe @ jacobian.local()), abs(jacobian.rmatvec(probe))) > noise
+    new, weights = reached, np.random.default_rng(0).uniform(1, 2, len(probe))
+    while new.any():
+        new = (abs(jacobian.rmatvec(weights * new)) > least) & ~reached
+        reached = reached | new
+    return np.asarray(reached)
+
+
+def _causes_by_entries(jacobian: Jacobian, probe: Floats, least: float) -> NDArray[np.bool_]:
+    local, responses, gradients = jacobian.split()
     # The local part and the couplings are judged apart, since at a threshold they may cancel.
     change, pushes = abs(probe @ local), abs(responses @ probe)
     local, responses, gradients, probe = map(abs, (local, responses, gradients, probe))
@@ -277,4 +295,4 @@ def _live_variables(system: System, rest: Floats, seed: Floats) -> NDArray[np.bo
     graph.resize(graph.shape[0], graph.shape[0])
     reached = np.zeros(graph.shape[0], bool)
     reached[breadth_first_order(graph, len(reached) - 1, return_predecessors=False)] = True
-    return np.asarray(reached[: system.size] & (rest == 0))
+    return reached[: len(probe)]

@@ -36,8 +36,7 @@ class Space:
         self.system, self.symmetric, self.layout = system, symmetric, system.layout
         self.rate, self.negligible = system.fastest or 1.0, negligible
         self.floor = EMPTY if self.layout.complements else 0.0
-        by_field = [self.layout.weights] * self.layout.n_fields
-        self.weights = np.concatenate([*by_field, np.ones(self.layout.n_link_variables)])
+        self.weights = self.layout.variable_weights
 
     def norm(self, change: Floats) -> float:
         """The probability that a change of the variables moves: a weighted 1-norm."""

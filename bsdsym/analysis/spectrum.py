@@ -8,13 +8,11 @@ are solved densely. `slow_eigenvalues` is the same iteration with the single shi
 At an absorbing state there is no Jacobian: see `invasion`.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
@@ -25,14 +23,12 @@ from bsdsym.analysis.tolerances import NEUTRAL, NOISE, ROUNDING
 from bsdsym.arrays import Floats
 from bsdsym.errors import SolverError
 from bsdsym.system import Jacobian, System
+from bsdsym.system.arnoldi import Arnoldi, Vector
 from bsdsym.system.structure import invariants, mirror
-
-Vector = NDArray[Any]  # real or complex
 
 _DENSE = 130  # up to this many equations, the whole spectrum costs less than an iteration
 _DENSE_AT_NEED = 2500  # up to this many, it is affordable if the iteration fails
 _REGULARISATION = 1e-13  # lets constraints repeat one another; a second pass removes its effect
-_INVARIANT = 1e-10  # a Krylov vector that orthogonalisation shrinks this much holds nothing new
 _SLOWEST = 1e-7  # of the fastest rate: the slowest time scale that gets a shift of its own
 _SHIFT_RATIO, _VECTORS_A_SHIFT = 6.0, 4  # enough to cover the time scales between two shifts
 _DIMENSION = 24  # of a Krylov space, unless its shifts need more
@@ -115,53 +111,6 @@ class Subspace:
         return np.asarray(vectors[:, lengths > 0.5])  # those of a projection are 0 or 1
 
 
-class _Arnoldi:
-    """An orthonormal basis of a Krylov space of (shift*I - J)^-1, and its Hessenberg matrix."""
-
-    def __init__(
-        self, start: Vector, dimension: int, project: Callable[[Vector], Vector] = np.asarray
-    ) -> None:
-        self._rows = np.empty((dimension, len(start)), start.dtype)
-        self._hessenberg = np.zeros((dimension + 1, dimension), start.dtype)
-        self._project, self.size = project, 0
-        self._next, self._length, self._least = start, float(np.linalg.norm(start)), 0.0
-
-    @property
-    def basis(self) -> Vector:
-        """The vectors so far, as columns."""
-        return self._rows[: self.size].T
-
-    def extend(self, inverse: Callable[[Vector], Vector]) -> bool:
-        """Add a vector. False if the space is full or invariant."""
-        if self.size == len(self._rows) or not self._length > self._least:
-            return False
-        self._rows[self.size] = self._next / self._length
-        x, column = inverse(self._rows[self.size]), self._hessenberg[:, self.size]
-        self.size, self._least = self.size + 1, _INVARIANT * float(np.linalg.norm(x))
-        rows = self._rows[: self.size]
-        for _ in range(2):  # one pass of Gram-Schmidt loses orthogonality
-            overlaps = (rows @ x.conj()).conj()
-            x = self._project(x - overlaps @ rows)
-            column[: self.size] += overlaps
-        self._next, self._length = x, float(np.linalg.norm(x))
-        column[self.size] = self._length
-        return True
-
-    def ritz(self) -> tuple[Vector, Vector, Floats]:
-        """With one shift: eigenvalues of the inverse, largest first, coordinates, and residuals.
-
-        Raises:
-            LinAlgError: If a solve was singular.
-        """
-        values, vectors = np.linalg.eig(self._hessenberg[: self.size, : self.size])
-        order = np.argsort(-abs(values))
-        return values[order], vectors[:, order], self._length * abs(vectors[-1, order])
-
-    def improved(self, value: complex, coordinates: Vector) -> Vector:
-        """A Ritz vector after one more step of inverse iteration, which needs no further solve."""
-        return np.asarray(self.basis @ coordinates + coordinates[-1] / value * self._next)
-
-
 def leading_mode(system: System, y: Floats, subspace: Subspace | None = None) -> Mode:
     """The mode that grows fastest at `y`. Where nothing can move, its rate is minus infinity."""
     modes = leading_modes(system, y, subspace)
@@ -229,7 +178,7 @@ class _Eigenproblem:
         each, project = max(_VECTORS_A_SHIFT, _DIMENSION // n_shifts), self.subspace.project
         solver = self.jacobian.factor(self.fast)
         start = solver.solve(project(np.random.default_rng(0).standard_normal(self.subspace.size)))
-        krylov = _Arnoldi(project(start), n_shifts * each, project)
+        krylov = Arnoldi(project(start), n_shifts * each, project)
         for index, shift in enumerate(np.geomspace(self.fast, self.slow, n_shifts).tolist()):
             solve = (solver.update(shift) if index else solver).solve
             if not all(krylov.extend(solve) for _ in range(each - (index == 0))):
@@ -269,7 +218,7 @@ class _Eigenproblem:
         real = shift.imag == 0 and (shift.real > 0 or not self.on_cells)
         solver = self.jacobian.factor(float(shift.real) if real else complex(shift))
         project = self.subspace.project
-        krylov = _Arnoldi(start.real if real else start.astype(complex), _DIMENSION)
+        krylov = Arnoldi(start.real if real else start.astype(complex), _DIMENSION)
         while krylov.extend(lambda x: project(solver.solve(project(x)))):
             values, vectors, residuals = krylov.ritz()
             if residuals[0] <= NOISE * abs(values[0]):
@@ -315,20 +264,27 @@ class Spectrum:
 
 
 def _frozen_rows(space: Space) -> Any:
-    """For each frozen class, the row that gives its active fraction."""
+    """For each frozen class, the row that gives its active fraction. Likewise on its edges."""
     if not space.frozen.any():
         return None
     numbers = np.cumsum(space.frozen) * space.frozen
     marks = space.active_row(numbers.astype(float))
     columns = np.flatnonzero(marks > 0)
     entries = np.ones(len(columns)), (marks[columns].astype(int) - 1, columns)
-    return sparse.csr_array(entries, (int(numbers.max()), len(marks)))
+    rows, layout = [sparse.csr_array(entries, (int(numbers.max()), len(marks)))], space.layout
+    for side, frozen in enumerate(space.conservation.frozen_ends if layout.joint_states else ()):
+        places = layout.by_link(np.arange(len(marks))).reshape(layout.n_states, layout.n_states, -1)
+        active = places.take(1, axis=side)[:, frozen].T
+        starts = np.arange(len(active) + 1) * layout.n_states
+        shape = len(active), len(marks)
+        rows.append(sparse.csr_array((np.ones(active.size), active.ravel(), starts), shape))
+    return sparse.vstack(rows)
 
 
 def slow_eigenvalues(space: Space, y: Floats) -> Vector:
     """The eigenvalues by rising modulus: the first accurately, and a few more as estimates."""
     linear, scale = Linearisation(space, y), np.sqrt(space.weights)
-    krylov = _Arnoldi(_perturbation(space, y) * scale, _SLOW_DIMENSION)
+    krylov = Arnoldi(_perturbation(space, y) * scale, _SLOW_DIMENSION)
     while krylov.extend(lambda x: linear.solve(x / scale)[0] * scale):
         pass
     try:

@@ -18,6 +18,7 @@ from bsdsym.codegen.compiler import package_folder
 from bsdsym.codegen.passes import Pass, Schedule, Statement, schedule, targets
 from bsdsym.theory.closure import Closure
 from bsdsym.theory.indexed import (
+    Convolution,
     Entry,
     Family,
     Index,
@@ -30,13 +31,13 @@ from bsdsym.theory.indexed import (
     own_part,
     walk,
 )
-from bsdsym.theory.jacobian import jacobian_program
+from bsdsym.theory.products import programs_of
 from bsdsym.theory.scheme import AXES, coefficient, count, rate, reachable, to_slot
 
 if TYPE_CHECKING:
     from jinja2 import Template
 
-FUNCTIONS = ("rhs", "jacobian", "observe", "flips")
+FUNCTIONS = ("rhs", "jacobian", "observe", "flips", "linearise", "tangent", "adjoint")
 """The order in which `native/engine.pxi` expects a kernel's functions."""
 
 _SITES = {Site.CLASS: ("n_classes", "cls"), Site.CELL: ("n_cells", "cell")}
@@ -101,7 +102,8 @@ class Storage:
 
     Attributes:
         places: The array and the offset of each family.
-        lengths: The length of each array. That of `local` and `kept` is for one class.
+        lengths: The length of each array. That of `local` and `kept` is for one class, and that
+            of `totals` is for one chunk.
     """
 
     def __init__(self, closure: Closure, plan: Schedule) -> None:
@@ -110,7 +112,7 @@ class Storage:
         totals = [family for each_pass in plan.passes for family in each_pass.totals]
         kept = [family for each_pass in plan.passes for family in each_pass.recalled]
         arrays = {
-            "y": closure.variables,
+            "y": closure.variables + program.inputs,
             "out": program.outputs,
             "shared": [*totals, *(family for family in made if family.site is Site.NETWORK)],
             "kept": kept,
@@ -124,6 +126,7 @@ class Storage:
                 on_sites = array in ("y", "out") and family.site is not Site.NETWORK
                 sites = sp.Symbol(_SITES[family.site][0]) if on_sites else 1
                 self.lengths[array] += _length(family.axes) * sites
+        self.lengths["totals"] = self.span(tuple(totals))[1]
 
     def span(self, families: tuple[Family, ...]) -> tuple[sp.Expr, sp.Expr]:
         """Where some neighbouring families start and stop."""
@@ -149,7 +152,9 @@ class Scope:
         self.written = targets(self.statements)
         self.entries = [entry for statement in self.statements for entry in self._used(statement)]
         self.families = sorted({entry.family for entry in self.entries}, key=lambda f: f.name)
-        self.moved = [*dict.fromkeys(entry for entry in self.entries if entry.move is not None)]
+        moved = dict.fromkeys(entry for entry in self.entries if entry.move is not None)
+        self.moved = [entry for entry in moved if entry.family not in self.written]
+        self.scatters = len(self.moved) < len(moved)
         self.code = _Doubles(self).doprint
         self.means = any(isinstance(statement, Mean) for statement in self.statements)
 
@@ -172,6 +177,7 @@ class Scope:
                 if isinstance(statement, Mean)
                 else []
             )
+            used += [statement.transition] if isinstance(statement, Convolution) else []
         return [*{s.name: s for s in walk(used) if s != each}.values()]
 
     @property
@@ -186,7 +192,7 @@ class Scope:
         found = {f.name: "double" for f in self.families if f.given and f not in special}
         for table in (s for s in self.subscripts if isinstance(s, Lookup)):
             found["part_of" if table == own_part else table.name] = "int"
-        if self._closure.scheme is None and self.moved:
+        if self._closure.scheme is None and (self.moved or self.scatters):
             found["earlier"] = "int"
         if self._closure.scheme and self._pass:
             found["degree"] = "double"
@@ -216,6 +222,10 @@ class Scope:
         if family == reachable:
             arrived = count[to_slot[entry.subscripts]]
             return f"reachable{flat}" if unrolled else f"<double>({self.reference(arrived)} > 0)"
+        if entry.move is not None and family in self.written:
+            return _at_site(
+                family, flat, f"earlier[{_flat(['move'], [entry.move])}*n_cells + cell]"
+            )
         if entry.move is not None:
             there = _at_site(family, flat, f"earlier{entry.move}")
             there = there if unrolled else f"moved{self.moved.index(entry)}[cell - first]"
@@ -260,6 +270,13 @@ class Scope:
         transition = _flat(["transition"], [mean.transition])
         return f"context.mean(context, chunk, cls, {transition}, &{chances}, {counted}, {by})"
 
+    def convolve(self, step: Convolution) -> str:
+        """A convolution, as a call of `native/coins.pxi`."""
+        arrays = step.chances, step.direction, step.target
+        places = ", ".join("NULL" if e is None else f"&{self.reference(e)}" for e in arrays)
+        transition = _flat(["transition"], [step.transition])
+        return f"context.convolve(context, {transition}, {step.order}, {places})"
+
 
 def _pruned(body: str) -> str:
     """The body of a function, without the declarations of single names that it does not use."""
@@ -284,6 +301,7 @@ def _template() -> "Template":
     environment.filters["pruned"] = _pruned
     environment.tests |= {
         "mean": lambda item: isinstance(item, Mean),
+        "convolution": lambda item: isinstance(item, Convolution),
         "slope": lambda item: isinstance(item, Slope),
     }
     environment.globals |= {"Site": Site, "axes": AXES}
@@ -293,14 +311,18 @@ def _template() -> "Template":
 @lru_cache(maxsize=64)
 def emit(closure: Closure) -> str:
     """The source of a module with the right-hand side, the Jacobian and the observables."""
-    programs = closure.programs | {"jacobian": jacobian_program(closure)}
+    programs = programs_of(closure)
+    names = [x for x in FUNCTIONS if x in programs and (x != "flips" or closure.site is Site.CELL)]
     functions: list[dict[str, Any]] = []
-    for name in FUNCTIONS[: None if closure.site is Site.CELL else -1]:
+    for name in names:
         plan = schedule(programs[name])
         storage = Storage(closure, plan)
         scopes = [Scope(closure, plan, storage, own) for own in (None, *plan.passes)]
         functions.append({"name": name, "plan": plan, "storage": storage, "scopes": scopes})
     inputs = sorted({name for f in functions for scope in f["scopes"] for name in scope.inputs})
-    steps = programs["jacobian"].steps
+    steps = (step for name in names for step in programs[name].steps)
     order = max((len(step.by) for step in steps if isinstance(step, Mean)), default=-1)
-    return _template().render(closure=closure, functions=functions, inputs=inputs, order=order)
+    addresses = [f"<size_t>&{name}" if name in names else "0" for name in FUNCTIONS]
+    return _template().render(
+        closure=closure, functions=functions, inputs=inputs, order=order, addresses=addresses
+    )

@@ -32,6 +32,28 @@ class Inputs:
         """The part of each class."""
         return self.classes.part.astype(np.intc)
 
+    @property
+    def class_share(self) -> Floats:
+        """The share of all nodes that each class has."""
+        return self.weight
+
+    @cached_property
+    def per_share(self) -> Floats:
+        """One over that."""
+        return 1 / self.weight
+
+    @cached_property
+    def type_share(self) -> Floats:
+        """The share that the type of each class has."""
+        return self.classes.type_weight[self.classes.type]
+
+    @cached_property
+    def least_rate(self) -> Floats:
+        """By part and transition. A system gives its own, and `most_rate`, through `set_input`."""
+        return np.zeros((self.scheme.sizes["part"], len(self.scheme.transitions)))
+
+    most_rate = property(lambda self: self.least_rate)
+
     @cached_property
     def linked(self) -> Floats:
         """By channel and class, 1 if it has a membership."""
@@ -46,7 +68,8 @@ class Inputs:
     def stub_share(self) -> Floats:
         """By part and channel, the stubs over the mean degree, or the nodes if that is 0."""
         stubs = self.degree * self.weight / self.z if self.z else 0 * self.degree + self.weight
-        return np.array([np.bincount(self.classes.part, row) for row in stubs], float).T.copy()
+        sums = [np.bincount(self.classes.part, row, self.scheme.sizes["part"]) for row in stubs]
+        return np.array(sums, float).T.copy()
 
     @cached_property
     def count(self) -> Floats:

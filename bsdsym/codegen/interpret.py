@@ -20,9 +20,11 @@ from bsdsym.problem.sums import Sums
 from bsdsym.process.symbols import counts, k
 from bsdsym.theory.ansatz import spread
 from bsdsym.theory.closure import Closure
+from bsdsym.theory.coins import CoinRate, convolve
 from bsdsym.theory.indexed import (
     SETTINGS,
     Add,
+    Convolution,
     Entry,
     Family,
     Index,
@@ -33,8 +35,9 @@ from bsdsym.theory.indexed import (
     each,
     own_part,
 )
-from bsdsym.theory.jacobian import jacobian_program, partials
+from bsdsym.theory.jacobian import partials
 from bsdsym.theory.moments import Shapes, moments
+from bsdsym.theory.products import programs_of
 from bsdsym.theory.scheme import coefficient, rate
 
 Values = dict[Family, Floats]
@@ -72,13 +75,23 @@ class Interpreter:
         self._n_sites = 1, len(inputs.classes), inputs.cells.count
         self._settings = dict(zip(SETTINGS, (inputs.z, 0.0, np.inf), strict=True))
         self._rates: Sequence[Floats] = ()
+        self._coin_rates: Sequence[CoinRate] = ()
         self._constants: Values = {}
+        self._own_inputs: dict[str, Floats] = {}
         self._places: dict[tuple[Entry, tuple[Index, ...], Site], Ints] = {}
 
     def set_rates(self, rates: Sequence[Floats], lowest: float, highest: float) -> None:
         """Take each transition's table or coefficients."""
         self._rates = rates
         self._settings |= zip(SETTINGS[1:], (lowest, highest), strict=True)
+
+    def set_coin_rates(self, rates: Sequence[CoinRate]) -> None:
+        """On one graph, take each transition's rate as the convolutions read it."""
+        self._coin_rates = rates
+
+    def set_input(self, name: str, values: Floats) -> None:
+        """Replace one of the `Inputs`."""
+        self._own_inputs[name] = values
 
     def set_constants(self, constants: Floats) -> None:
         """Take the closure's constants."""
@@ -92,6 +105,10 @@ class Interpreter:
         """Write the flows and the edge rates."""
         out[:] = self.run(self._closure.programs["flips"], y)
 
+    def differentiate(self, name: str, y: Floats, out: Floats) -> None:
+        """Run one of the programs that `theory/products.py` adds."""
+        out[:] = self.run(programs_of(self._closure)[name], y)
+
     def observe(self, states: Floats, out: Floats) -> None:
         """Write the observables of each state."""
         for y, row in zip(states, out, strict=True):
@@ -100,7 +117,7 @@ class Interpreter:
     @np.errstate(all="ignore")
     def jacobian(self, y: Floats, out: Floats, places: NDArray[np.intc]) -> None:
         """Write the slopes, at the places that a `Pattern` gives."""
-        program = jacobian_program(self._closure)
+        program = programs_of(self._closure)["jacobian"]
         values, n_sites = self._values(program, y), self._n_sites[self._closure.site]
         out[:] = 0.0
         bands, partial = np.split(out, [places[0] * n_sites])
@@ -112,14 +129,15 @@ class Interpreter:
     def run(self, program: Program, y: Floats) -> Floats:
         """The outputs of a program, one after another."""
         values = self._values(program, y)
-        return np.concatenate([np.empty(0), *(values[family] for family in program.outputs)])
+        found = (values.get(f, np.zeros(self._length(f))) for f in program.outputs)
+        return np.concatenate([np.empty(0), *found])
 
     @np.errstate(all="ignore")
     def gradient(self, program: Program, y: Floats) -> Any:
         """The sparse derivatives of the outputs by the variables. The program has no `Mean`."""
         values = self._values(program, y)
         unit = sparse.eye_array(len(y), format="csr")
-        found = {family: unit[span] for family, span in self._spans().items()}
+        found = {family: unit[span] for family, span in self._spans(program).items()}
         for step in program.steps:
             assert isinstance(step, Add)
             own = step.target.family
@@ -139,16 +157,19 @@ class Interpreter:
     def _length(self, family: Family) -> int:
         return self._scheme.size(family) * self._n_sites[family.site]
 
-    def _spans(self) -> dict[Family, slice]:
-        variables = self._closure.variables
+    def _spans(self, program: Program) -> dict[Family, slice]:
+        variables = self._closure.variables + program.inputs
         ends = np.cumsum([0, *map(self._length, variables)]).tolist()
         return dict(zip(variables, map(slice, ends, ends[1:]), strict=True))
 
     @np.errstate(all="ignore")
     def _values(self, program: Program, y: Floats) -> Values:
-        values = self._constants | {family: y[span] for family, span in self._spans().items()}
+        values = self._constants | {f: y[span] for f, span in self._spans(program).items()}
         spreads: dict[object, Floats] = {}
         for step in program.steps:
+            if isinstance(step, Convolution):
+                self._convolve(step, values)
+                continue
             if isinstance(step, Mean):
                 value = self._means(step, values, spreads)
             else:
@@ -160,6 +181,24 @@ class Interpreter:
             added: Any = np.bincount(place, value, self._length(family))
             values[family] = values.get(family, 0.0) + added
         return values
+
+    def _convolve(self, step: Convolution, values: Values) -> None:
+        scheme, links, family = self._scheme, self._scheme.links, step.target.family
+        assert links is not None
+        into = values.setdefault(family, np.zeros(self._length(family)))
+        shape, grid = (scheme.n_states, len(links.tail)), scheme.grid(step.indices)
+        transitions = np.atleast_1d(scheme.number(step.transition, grid))
+        for point, transition in enumerate(transitions.tolist()):
+
+            def block(entry: Entry, point: int = point) -> Floats:
+                first = scheme.positions(entry, step.indices)[point, 0]
+                return values[entry.family][first : first + prod(shape)].reshape(shape)
+
+            rate, direction = self._coin_rates[transition], step.direction
+            along = None if direction is None else block(direction)
+            found = convolve(links, rate, block(step.chances), step.order, along)
+            own = block(step.target) if step.order else into[transition :: len(scheme.transitions)]
+            own += found
 
     def _weighted(self, target: Entry, step: Add | Slope, value: Any) -> Any:
         """What sites add to the network counts by the share of their class."""
@@ -204,7 +243,8 @@ class Interpreter:
         if family == rate:
             transitions = self._scheme.positions(symbol, step.indices)[:, 0]
             return np.array([self._rates[transition] for transition in transitions])
-        array = values[family] if family in values else self._inputs[family.name].ravel()
+        array = values.get(family, self._own_inputs.get(family.name))
+        array = (self._inputs[family.name] if array is None else array).ravel()
         value = array[self._place(symbol, step)]
         if symbol.move is None:
             return value

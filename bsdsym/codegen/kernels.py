@@ -27,6 +27,8 @@ def kernel_name(closure: Closure) -> str:
     """The name of a closure's module."""
     form = "" if closure.form == "published" else f"_{closure.form}"
     indexed = f"_indexed{closure.members if closure.members > 1 else ''}"
+    if closure.parts:
+        return f"{closure.theory}_{'nodes' if closure.on_graph else 'parts'}"
     return f"{closure.theory}{form}{indexed if closure.scheme is None else ''}"
 
 

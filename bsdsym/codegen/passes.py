@@ -12,6 +12,7 @@ import sympy as sp
 
 from bsdsym.theory.indexed import (
     Add,
+    Convolution,
     Family,
     Index,
     Mean,
@@ -23,7 +24,7 @@ from bsdsym.theory.indexed import (
     steps_behind,
 )
 
-Statement = Add | Mean | Slope
+Statement = Step | Slope
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ class Loop:
         """A factor of every statement that no site changes. Where it is 0, the loop is skipped."""
         if self.site is not Site.CELL or not self.indices:
             return sp.S.One
-        factors = (sp.Mul.make_args(s.expr) for s in self.statements if not isinstance(s, Mean))
+        factors = (sp.Mul.make_args(s.expr) for s in self.statements if isinstance(s, Add | Slope))
         common = set.intersection(*map(set, factors))
         return sp.Mul(*(f for f in common if f.free_symbols and site_of(f) is Site.NETWORK))
 
@@ -151,7 +152,7 @@ def _loops(statements: Sequence[Statement]) -> tuple[Loop, ...]:
 
 def _fuses(loop: list[Statement], statement: Statement) -> bool:
     first = loop[0]
-    if isinstance(first, Mean) or isinstance(statement, Mean):
+    if isinstance(first, Mean | Convolution) or isinstance(statement, Mean | Convolution):
         return _share_chances(first, statement)
     unfinished = targets(loop) if first.indices else ()
     reads_unfinished = any(entry.family in unfinished for entry in statement.reads)

@@ -17,11 +17,11 @@ Forcing = Callable[[float, Floats, Floats], None]
 
 
 class NoDerivative(Exception):
-    """The formula of a derivative has no finite value here."""
+    """A derivative has no formula, or its formula has no finite value here."""
 
 
 class RateForcing:
-    """Every theory is linear in the rates, so this is the theory run on their derivatives.
+    """For a theory that is linear in the rates, this is the theory run on their derivatives.
 
     Args:
         system: The system, after its seed is set.
@@ -31,6 +31,8 @@ class RateForcing:
     """
 
     def __init__(self, system: System, twin: System, name: str, unit: float) -> None:
+        if not system.closure.linear_in_rates:
+            raise NoDerivative(name)
         self._system, self._twin, self._name, self._unit = system, twin, name, unit
         self._moment: tuple[float, float | None] = (0.0, system.inside)
         slopes = self._set_rates(0.0)

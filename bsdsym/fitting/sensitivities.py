@@ -13,7 +13,7 @@ from bsdsym.integrate import BDF
 from bsdsym.integrate.accuracy import Tolerance
 from bsdsym.integrate.stepper import Driver
 from bsdsym.limits import require_memory
-from bsdsym.system import Factorisation, Jacobian, System
+from bsdsym.system import Jacobian, Solver, System
 
 _VECTORS_IN_A_STEP = 30
 _FIRST_STEP = 1e-3  # as a share of the fastest rate's time
@@ -52,9 +52,8 @@ class Sensitivities(Driver):
             f"The derivatives of {system.size:,} equations by {len(forcings)} quantities",
             "Pass compress=1e-5, or use theory='pa' or 'mf'.",
         )
-        layout = system.layout
         self._jacobian = system.jacobian(0.0, start[0])
-        self._groups = np.array([layout.n_sites] * layout.n_fields + [1] * layout.n_link_variables)
+        self._groups = system.layout.group_sizes
         self._group_starts = np.cumsum(self._groups) - self._groups
         self._peaks, self._depth = np.zeros(len(self._groups)), Tolerance.of(system).atol
 
@@ -142,7 +141,7 @@ class _BlockDiagonal(Jacobian):
 class _BlockSolver:
     """One structured factorisation, which serves every row."""
 
-    def __init__(self, factorisation: Factorisation, size: int) -> None:
+    def __init__(self, factorisation: Solver, size: int) -> None:
         self._factorisation, self._size = factorisation, size
 
     @np.errstate(all="ignore")

@@ -62,7 +62,7 @@ def _checked(name: str, value: Any, default: float, least: float) -> float:
 class Gauge:
     """The scales of the error norm: how large an error each group of variables may have.
 
-    A group is a field, or one variable of the links. A gauge lasts for a whole solve.
+    A group is a field of the sites or of the links. A gauge lasts for a whole solve.
 
     Attributes:
         vectors: Measures errors strictly.

@@ -16,7 +16,7 @@ import numpy as np
 from bsdsym.arrays import Floats
 from bsdsym.integrate.accuracy import Gauge, norm
 from bsdsym.integrate.fused import FusedSolver, Interpolant, Outcome
-from bsdsym.system import Factorisation, Incomplete, System
+from bsdsym.system import Solver, System
 
 MAX_ORDER = 5
 _KAPPA = np.array([0, -0.1850, -1 / 9, -0.0823, -0.0415, 0])
@@ -103,7 +103,7 @@ class Implicit(FusedSolver):
         self.row[1] *= self.h
         self.nfev += 1
         self._jacobian = system.jacobian(t0, self.row[0])
-        self._factorisations: dict[bool, Factorisation] = {}
+        self._factorisations: dict[bool, Solver] = {}
         self._reach = math.inf if system.layout.incomplete_solves else 0.0  # of incomplete solves
         self._shift: float | None = None
         self._contraction, self._at_best = 1.0, 0.0
@@ -156,7 +156,7 @@ class Implicit(FusedSolver):
         self.system.jacobian(t, self.row[_Y], self._jacobian)
         exact = self.h > self._reach
         if exact not in self._factorisations:
-            self._factorisations[exact] = (Factorisation if exact else Incomplete)(self._jacobian)
+            self._factorisations[exact] = self._jacobian.step_solver(exact)
         self._factorisation = self._factorisations[exact].update(shift)
         self._shift, self._contraction, self._at_best = shift, 1.0, 0.0 if exact else math.inf
         self.njev += 1

@@ -15,7 +15,7 @@ from scipy import integrate, sparse
 from bsdsym.arrays import Floats
 from bsdsym.errors import InputError
 from bsdsym.integrate.accuracy import SMALLEST_RTOL, Gauge
-from bsdsym.system import Factorisation, Jacobian, System
+from bsdsym.system import Jacobian, Solver, System
 
 MAX_DENSE_EQUATIONS = 12_000  # a dense Jacobian of more would take over a gigabyte
 _LEAST_ATOL = 1e-140  # scipy squares each error over its tolerance, which must not overflow
@@ -65,13 +65,13 @@ class _Structured:
 
         return evaluate
 
-    def _factor(self, matrix: _Pencil) -> tuple[Factorisation, complex]:
+    def _factor(self, matrix: _Pencil) -> tuple[Solver, complex]:
         assert matrix.jacobian is not None
         self.nlu += 1
         return matrix.jacobian.factor(-matrix.shift / matrix.scale), -matrix.scale
 
     @staticmethod
-    def _solve(factors: tuple[Factorisation, complex], b: Any) -> Any:
+    def _solve(factors: tuple[Solver, complex], b: Any) -> Any:
         return factors[0].solve(b / factors[1])
 
 
@@ -99,8 +99,7 @@ class _Scaled:
         self, system: System, t0: float, y0: Floats, t_bound: float, gauge: Gauge, jac: Any
     ) -> None:
         layout, self._gauge = system.layout, gauge
-        fields, scalars = layout.n_fields, layout.n_link_variables
-        self._sizes = [layout.n_sites] * fields + [1] * scalars
+        self._sizes = layout.group_sizes
         # The scipy norm is a mean over the variables, and ours a sum over a field.
         self._share = min(1.0, 1 / float(layout.weights.sum()))
         self._atol = np.empty(system.size)

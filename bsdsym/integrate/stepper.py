@@ -32,6 +32,7 @@ _LIMITED_STEP = 3.0  # and accuracy alone never lets that product grow to this
 _LIMITED_STEPS_TO_SWITCH = 3  # one such step can be chance
 _SMALL_SYSTEM = 1000  # a few explicit steps cost nothing, and find the eigenvalue themselves
 _FEWEST_STEPS, _STEPS_OF_BDF = 30, 200  # typical of an explicit run that is not stiff, and of BDF
+_KRYLOV_STEP = 1.5  # what a step of BDF costs with iterative solves, in explicit steps
 _CHECK_PACE_EVERY = 20_000
 _NUMBERS_AT_ONCE = 100_000  # dense output is evaluated in batches that fit the processor's cache
 
@@ -208,6 +209,8 @@ class Stepper(Driver):
         moves = max(0, len(layout.scheme.moves) - 3) * layout.on_cells  # beyond those of SIRS
         explicit = 12_000 + (43 + 10 * width + 10 * moves) * size
         implicit = 40_000 + (solving + 2 * (width + moves) + width**2 / 6) * size
+        if layout.iterative_solves:
+            implicit = _KRYLOV_STEP * (explicit + 100_000)
         return 1e-9 * explicit_steps * explicit, 1e-9 * _STEPS_OF_BDF * implicit
 
     def _bdf_pays(self, explicit_steps: float) -> bool:
@@ -258,8 +261,9 @@ class Stepper(Driver):
         system.set_time(t)
         if not system.layout.on_cells or system.size < _SMALL_SYSTEM:
             return system.fastest
-        most = system.layout.classes.degrees.sum(axis=0).max()
-        return float(system.fastest + most * system.flips(y)[1].max())
+        classes, n_parts = system.layout.classes, system.layout.scheme.sizes["part"]
+        edge_rates = system.flips(y)[1].reshape(n_parts, -1).max(axis=1)[classes.part]
+        return float(system.fastest + (classes.degrees.sum(axis=0) * edge_rates).max())
 
     def _failure(self, t: float, reason: str) -> SolverError:
         other = "Radau" if self.method == "BDF" else "BDF"

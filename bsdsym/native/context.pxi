@@ -26,7 +26,7 @@ cdef struct Context:
     const int* places               # where the Jacobian's slopes go
     # Room for the network's quantities; for each chunk's share of the totals, for one class of
     # each chunk and for its probabilities; and for the means that a later pass recalls.
-    Py_ssize_t n_shared, n_local
+    Py_ssize_t n_totals, n_local
     double* shared
     double* totals
     double* local
@@ -35,6 +35,8 @@ cdef struct Context:
     int64_t n_passes                # counts the passes, so that means know what is stale
     void* means
     double (*mean)(Context*, int, Py_ssize_t, int, const double*, int, int) noexcept nogil
+    void* coins
+    void (*convolve)(Context*, int, int, const double*, const double*, double*) noexcept nogil
     int n_chunks                    # the classes are split into chunks, which may run at once
     const int64_t* chunks
     void (*run)(Task task, void* data, int n_chunks) noexcept nogil

@@ -23,6 +23,7 @@ def use_threads(int count):
 
 include "vectors.pxi"
 include "means.pxi"
+include "coins.pxi"
 include "engine.pxi"
 include "runge_kutta.pxi"
 include "coupling.pxi"

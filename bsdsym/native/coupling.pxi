@@ -4,15 +4,14 @@ cdef enum:
     SITES_IN_CACHE = 1024
 
 cdef struct Bands:
-    Py_ssize_t n_fields, n_sites, n_links, n_moves, n_network, n_parts, n_partials, rank
+    Py_ssize_t n_fields, n_sites, n_links, n_moves, n_network, n_partials, rank
     Py_ssize_t n_responses, n_gradients, n_feedbacks
-    const int64_t* part_start       # each part's first site
     const double* local             # the bands of A, then of U, of V, and of the feedbacks
     const double* responses
     const double* gradients
     double* partials
     const int* response_field
-    const int* response_coupling    # by band and part, as are the next two but one
+    const int* response_coupling
     const int* gradient_field
     const int* gradient_row
     const int* feedback_place
@@ -31,29 +30,27 @@ cdef struct Bands:
 
 cdef hot sum_gradients(void* data, int chunk) noexcept nogil:
     cdef Bands* b = <Bands*>data
-    cdef Py_ssize_t size = b.n_fields*b.n_sites + b.n_links, part, band, vector, at, stop
+    cdef Py_ssize_t size = b.n_fields*b.n_sites + b.n_links, band, vector
+    cdef Py_ssize_t at = b.n_sites*chunk // b.n_chunks, stop = b.n_sites*(chunk + 1) // b.n_chunks
     cdef double* sums = b.sums + chunk*b.n_vectors*b.n_network
     memset(sums, 0, b.n_vectors*b.n_network*sizeof(double))
-    for part in range(b.n_parts):
-        at = max(b.part_start[part], b.n_sites*chunk // b.n_chunks)
-        stop = min(b.part_start[part + 1], b.n_sites*(chunk + 1) // b.n_chunks)
-        while at < stop:
-            for vector in range(b.n_vectors):
-                for band in range(b.n_gradients):
-                    if b.wanted != NULL and not b.wanted[band]:
-                        continue
-                    sums[vector*b.n_network + b.gradient_row[band*b.n_parts + part]] += inner_product(
-                        b.gradients + band*b.n_sites + at,
-                        b.vectors + vector*size + b.gradient_field[band]*b.n_sites + at,
-                        min(SITES_IN_CACHE, stop - at),
-                    )
-            at += SITES_IN_CACHE
+    while at < stop:
+        for vector in range(b.n_vectors):
+            for band in range(b.n_gradients):
+                if b.wanted != NULL and not b.wanted[band]:
+                    continue
+                sums[vector*b.n_network + b.gradient_row[band]] += inner_product(
+                    b.gradients + band*b.n_sites + at,
+                    b.vectors + vector*size + b.gradient_field[band]*b.n_sites + at,
+                    min(SITES_IN_CACHE, stop - at),
+                )
+        at += SITES_IN_CACHE
 
 
 cdef hot multiply_bands(
     Bands* b, input x, input weights, output out, Py_ssize_t first, Py_ssize_t stop
 ) noexcept nogil:
-    cdef Py_ssize_t n = b.n_sites, row, column, move, site, part, band
+    cdef Py_ssize_t n = b.n_sites, row, column, move, site, band
     cdef const double* values
     cdef const int* earlier
     cdef double weight
@@ -70,10 +67,9 @@ cdef hot multiply_bands(
                 out[row*n + site] += values[site]*x[row*n + earlier[site]]
     for band in range(b.n_responses):
         row, values = b.response_field[band], b.responses + band*n
-        for part in range(b.n_parts):
-            weight = weights[b.response_coupling[band*b.n_parts + part]]
-            for site in range(max(first, b.part_start[part]), min(stop, b.part_start[part + 1])):
-                out[row*n + site] += weight*values[site]
+        weight = weights[b.response_coupling[band]]
+        for site in range(first, stop):
+            out[row*n + site] += weight*values[site]
 
 
 cdef void multiply_chunk(void* data, int chunk) noexcept nogil:
@@ -102,10 +98,9 @@ cdef class Coupling(Holder):
         pattern, self.layout, self.size = layout.pattern, layout, layout.size
         b.n_fields, b.n_sites, b.n_links = layout.n_fields, layout.n_sites, layout.n_link_variables
         b.n_moves, b.n_network, b.rank = pattern.n_moves, pattern.n_network, pattern.rank
-        b.n_parts, b.n_chunks = len(layout.part_start) - 1, layout.n_even_chunks
         b.n_responses, b.n_gradients = len(pattern.response_field), len(pattern.gradient_field)
         b.n_feedbacks, b.n_partials = len(pattern.feedback_place), len(pattern.partial_row)
-        b.part_start, b.local = <int64_t*>address(layout.part_start), <double*>self.hold(buffer)
+        b.n_chunks, b.local = layout.n_even_chunks, <double*>self.hold(buffer)
         b.responses = b.local + b.n_fields*(b.n_fields + b.n_moves)*b.n_sites
         b.gradients = b.responses + b.n_responses*b.n_sites
         b.partials = <double*>b.gradients + (b.n_gradients + b.n_feedbacks)*b.n_sites
@@ -120,14 +115,13 @@ cdef class Coupling(Holder):
 
     def prepare(self):
         cdef Bands* b = &self.bands
-        cdef Py_ssize_t band, part, site
+        cdef Py_ssize_t band, site
         cdef double total
         for band in range(b.n_feedbacks):
-            for part in range(b.n_parts):
-                total = 0.0
-                for site in range(b.part_start[part], b.part_start[part + 1]):
-                    total += b.gradients[(b.n_gradients + band)*b.n_sites + site]
-                b.partials[b.feedback_place[band*b.n_parts + part]] = total
+            total = 0.0
+            for site in range(b.n_sites):
+                total += b.gradients[(b.n_gradients + band)*b.n_sites + site]
+            b.partials[b.feedback_place[band]] = total
 
     def magnitudes(self, double[::1] out):
         cdef Bands* b = &self.bands
@@ -136,7 +130,7 @@ cdef class Coupling(Holder):
         memset(b.sums, 0, b.n_network*sizeof(double))
         for index in range(b.n_links):
             b.sums[index] = 1.0
-        for index in range(b.n_gradients*b.n_parts):
+        for index in range(b.n_gradients):
             b.sums[b.gradient_row[index]] = 1.0
         for index in range(b.n_partials):
             b.sums[b.partial_row[index]] += fabs(b.partials[index])*b.sums[b.partial_column[index]]

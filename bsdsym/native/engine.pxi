@@ -1,7 +1,7 @@
 # A kernel bound to the arrays of one problem.
 
 cdef enum:
-    ROOM, RHS, JACOBIAN, OBSERVE, FLIPS, N_FUNCTIONS
+    ROOM, RHS, JACOBIAN, OBSERVE, FLIPS, LINEARISE, TANGENT, ADJOINT, N_FUNCTIONS
 
 
 cdef void* address(array) except? NULL:
@@ -35,15 +35,16 @@ cdef class Engine(Holder):
 
     cdef Context context
     cdef Means means
+    cdef Coins coins
     cdef Function functions[<int>N_FUNCTIONS]
     cdef Py_ssize_t size
     cdef list rates
-    cdef object constants
+    cdef object constants, names, own_inputs, coin_rates, coin_room
 
     def __init__(self, kernel, inputs, Py_ssize_t size, const int64_t[::1] chunks):
         """`inputs` is a `codegen.inputs.Inputs`."""
         cdef Context* context = &self.context
-        cdef double room[3]
+        cdef double room[4]
         cdef Py_ssize_t index
         for index, function in enumerate(kernel.FUNCTIONS):
             self.functions[index] = <Function><size_t>function
@@ -53,16 +54,18 @@ cdef class Engine(Holder):
         context.sizes = <int64_t*>self.hold(inputs.scheme.lengths)
         context.n_chunks, context.run = len(chunks) - 1, pool_run
         context.chunks = <int64_t*>self.hold(chunks)
-        names = kernel.INPUTS.split()
+        self.names = names = kernel.INPUTS.split()
+        self.own_inputs = {}
         self.functions[<int>ROOM](context, NULL, room)
-        context.n_shared = <Py_ssize_t>room[0] + CACHE_LINE
+        cdef Py_ssize_t n_shared = <Py_ssize_t>room[0] + CACHE_LINE
+        context.n_totals = <Py_ssize_t>room[3] + CACHE_LINE
         context.n_local = <Py_ssize_t>room[1] + CACHE_LINE
         context.shared = <double*>self.allocate(sizeof(double) * (
-            context.n_shared + context.n_chunks*(context.n_shared + context.n_local)
+            n_shared + context.n_chunks*(context.n_totals + context.n_local)
             + <Py_ssize_t>room[2]*context.n_classes
         ))
-        context.totals = context.shared + context.n_shared
-        context.local = context.totals + context.n_chunks*context.n_shared
+        context.totals = context.shared + n_shared
+        context.local = context.totals + context.n_chunks*context.n_totals
         context.kept = context.local + context.n_chunks*context.n_local
         context.inputs = <const void**>self.allocate(sizeof(void*) * (len(names) + len(self.rates)))
         context.rates = <const double**>context.inputs + len(names)
@@ -121,6 +124,31 @@ cdef class Engine(Holder):
             self.context.rates[index] = <double*>address(array)
         self.context.lowest_rate, self.context.highest_rate = lowest, highest
 
+    def set_links(self, start, int n_states):
+        """Give a kernel for one graph the first link of each class."""
+        cdef Coins* coins = &self.coins
+        coins.start, coins.n_states = <int64_t*>self.hold(start), n_states
+        coins.n_links, coins.n_rates = coins.start[self.context.n_classes], len(self.rates)
+        coins.rates = <CoinRate*>self.allocate(sizeof(CoinRate)*coins.n_rates)
+        self.context.coins, self.context.convolve = coins, convolve
+
+    def set_coin_rates(self, rates):
+        """Point at each transition's `CoinRate`, and make room for the largest convolution."""
+        cdef Coins* coins = &self.coins
+        cdef Py_ssize_t index, chunk
+        for index, rate in enumerate(rates):
+            read_coin_rate(&coins.rates[index], rate)
+        for chunk in range(self.context.n_chunks):
+            coins.room_start[chunk + 1] = coins.room_start[chunk] + room_for(&self.context, chunk)
+        if self.coin_room is None or len(self.coin_room) < coins.room_start[self.context.n_chunks]:
+            self.coin_room = np.empty(coins.room_start[self.context.n_chunks])
+        self.coin_rates, coins.room = rates, <double*>address(self.coin_room)
+
+    def set_input(self, name, values):
+        """Replace one of the inputs."""
+        self.own_inputs[name] = values
+        self.context.inputs[self.names.index(name)] = address(values)
+
     def set_constants(self, const double[:, ::1] constants):
         """Point at the closure's constants."""
         self.constants, self.context.constants = constants, &constants[0, 0]
@@ -133,7 +161,12 @@ cdef class Engine(Holder):
     def jacobian(self, const double[::1] y, double[::1] out, const int[::1] places):
         """Write the slopes, or add them if the kernel is indexed."""
         self.context.places = &places[0]
-        self.call(JACOBIAN, y, &out[0])
+        self.call(JACOBIAN, y[:self.size], &out[0])
+
+    def differentiate(self, name, const double[::1] y, double[::1] out):
+        """Run one of the programs that `theory/products.py` adds."""
+        cdef int function = LINEARISE + ("linearise", "tangent", "adjoint").index(name)
+        self.call(function, y[:self.size], &out[0])
 
     def flips(self, const double[::1] y, double[::1] out):
         """Write the flows and the edge rates."""

@@ -74,7 +74,7 @@ cdef struct PassJob:
 
 cdef void run_chunk(void* data, int chunk) noexcept nogil:
     cdef PassJob* job = <PassJob*>data
-    cdef double* totals = job.context.totals + chunk * job.context.n_shared
+    cdef double* totals = job.context.totals + chunk * job.context.n_totals
     cdef Py_ssize_t j
     for j in range(job.first, job.stop):
         totals[j] = 0.0
@@ -92,4 +92,4 @@ cdef inline void run_pass(
     for j in range(first, stop):
         context.shared[j] = context.totals[j]
         for chunk in range(1, context.n_chunks):
-            context.shared[j] += context.totals[chunk * context.n_shared + j]
+            context.shared[j] += context.totals[chunk * context.n_totals + j]

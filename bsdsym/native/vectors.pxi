@@ -17,9 +17,14 @@ cdef struct Line:
     const double* terms[MAX_TERMS]
     double* target
 
-cdef struct Sheet:
-    Py_ssize_t n_fields, n_sites, n_scalars
+cdef struct SiteSet:
+    Py_ssize_t n_fields, n_sites
     const double* weights
+    double dilution
+
+cdef struct Sheet:
+    SiteSet sets[2]
+    Py_ssize_t n_groups
     int n_chunks, n_lines, n_measured
     Line lines[MAX_LINES]
     double* masses        # the net, gross and squared sums, by chunk, measured line and group
@@ -49,30 +54,27 @@ cdef hot run_stretch(
             masses[0] += net
             masses[1] += gross
             masses[2] += squares
-            masses += SUMS * (sheet.n_fields + sheet.n_scalars)
+            masses += SUMS * sheet.n_groups
 
 
 cdef void run_sheet(void* data, int chunk) noexcept nogil:
     cdef Sheet* sheet = <Sheet*>data
-    cdef Py_ssize_t n_groups = sheet.n_fields + sheet.n_scalars, group, site
-    cdef Py_ssize_t stop = sheet.n_sites * (chunk + 1) // sheet.n_chunks
-    cdef double* masses = sheet.masses + chunk * SUMS * MAX_LINES * n_groups
-    cdef double one = 1.0
-    for group in range(SUMS * sheet.n_measured * n_groups):
+    cdef Py_ssize_t group, site, stop, at = 0
+    cdef double* masses = sheet.masses + chunk * SUMS * MAX_LINES * sheet.n_groups
+    cdef SiteSet* own
+    for group in range(SUMS * sheet.n_measured * sheet.n_groups):
         masses[group] = 0.0
-    for group in range(sheet.n_fields):
-        site = sheet.n_sites * chunk // sheet.n_chunks
+    for group in range(sheet.n_groups):
+        own = &sheet.sets[<int>(group >= sheet.sets[0].n_fields)]
+        site = own.n_sites * chunk // sheet.n_chunks
+        stop = own.n_sites * (chunk + 1) // sheet.n_chunks
         while site < stop:
             run_stretch(
-                sheet, group * sheet.n_sites + site, min(STRETCH, stop - site),
-                sheet.weights + site, masses + SUMS * group,
+                sheet, at + site, min(STRETCH, stop - site), own.weights + site,
+                masses + SUMS * group,
             )
             site += STRETCH
-    for group in range(sheet.n_scalars if chunk == 0 else 0):
-        run_stretch(
-            sheet, sheet.n_fields * sheet.n_sites + group, 1, &one,
-            masses + SUMS * (sheet.n_fields + group),
-        )
+        at += own.n_sites
 
 
 @cython.final
@@ -81,21 +83,21 @@ cdef class Vectors:
 
     cdef Sheet sheet
     cdef Py_ssize_t size
-    cdef double leniency, dilution
+    cdef double leniency
     cdef object arrays
 
-    def __init__(
-        self, int n_fields, const double[::1] weights, double leniency, double dilution,
-        int n_scalars, int n_chunks
-    ):
-        self.leniency, self.dilution = leniency, dilution
-        cdef double[::1] masses = np.empty(
-            n_chunks * SUMS * MAX_LINES * (n_fields + n_scalars)
-        )
-        self.sheet.n_fields, self.sheet.n_sites = n_fields, len(weights)
-        self.sheet.n_scalars, self.sheet.n_chunks = n_scalars, n_chunks
-        self.sheet.weights, self.sheet.masses = &weights[0], &masses[0]
-        self.size, self.arrays = n_fields * len(weights) + n_scalars, (weights, masses)
+    def __init__(self, sets, double leniency, double dilution, int n_chunks):
+        cdef const double[::1] weights
+        cdef SiteSet* own
+        for index, (n_fields, weights) in enumerate(sets):
+            own = &self.sheet.sets[index]
+            own.n_fields, own.n_sites, own.weights = n_fields, len(weights), &weights[0]
+            own.dilution = dilution * sqrt(own.n_sites)
+            self.sheet.n_groups += own.n_fields
+            self.size += own.n_fields * own.n_sites
+        cdef double[::1] masses = np.empty(n_chunks * SUMS * MAX_LINES * self.sheet.n_groups)
+        self.sheet.n_chunks, self.sheet.masses = n_chunks, &masses[0]
+        self.leniency, self.arrays = leniency, (sets, masses)
 
     def update(
         self, double[:, ::1] rows, const double[:, ::1] factors, targets, int measured=0, int states=1
@@ -153,21 +155,22 @@ cdef class Vectors:
 
     cdef double* gather(self, int measured, int n_states) noexcept nogil:
         """Add up the chunks, and leave the mass of each group in each measured line."""
-        cdef Py_ssize_t n_groups = self.sheet.n_fields + self.sheet.n_scalars, chunk, index
+        cdef Py_ssize_t n_groups = self.sheet.n_groups, chunk, index
         cdef double* masses = self.sheet.masses
         cdef double* sums
-        cdef double outlier
+        cdef double outlier, dilution
         for chunk in range(1, self.sheet.n_chunks):
             for index in range(SUMS * measured * n_groups):
                 masses[index] += masses[chunk * SUMS * MAX_LINES * n_groups + index]
         for index in range(measured * n_groups):
             sums = masses + SUMS * index
-            outlier = sqrt(sums[2]) / self.dilution if index >= n_states * n_groups else 0.0
+            dilution = self.sheet.sets[<int>(index % n_groups >= self.sheet.sets[0].n_fields)].dilution
+            outlier = sqrt(sums[2]) / dilution if index >= n_states * n_groups else 0.0
             masses[index] = max(sums[1] / self.leniency, fabs(sums[0]), outlier)
         return masses
 
     cdef list masses(self, int measured, int n_states):
-        cdef Py_ssize_t n_groups = self.sheet.n_fields + self.sheet.n_scalars, index, group
+        cdef Py_ssize_t n_groups = self.sheet.n_groups, index, group
         cdef double* masses = self.gather(measured, n_states)
         return [
             [masses[index * n_groups + group] for group in range(n_groups)]

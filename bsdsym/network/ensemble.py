@@ -1,12 +1,11 @@
 """Random networks as the theories see them: what a node counts, and who is wired to whom.
 
 A network is a random union of groups. A *kind* of group has members in one or more *roles*, and a
-*channel* is a kind and a role. Nodes are gathered into *parts*, and a *link* is an ordered pair of
-parts that edges join. A degree distribution is the simplest case: one kind with two members in
-one role, one part, and one link.
+*channel* is a kind and a role. Nodes may be gathered into *parts*, which `links.py` joins. A degree
+distribution is the simplest case: one kind with two members in one role, and one part.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple, Self
 
@@ -37,33 +36,17 @@ EDGES: Kinds = (Kind(),)
 """The one kind that a configuration model has."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Wiring:
-    """The channels and links of an ensemble, without its degrees, layers and weights.
+    """The channels of an ensemble, without its degrees, layers and weights.
 
     Attributes:
         roles: For each kind of group, the number of members in each role.
         silent: The channels whose other members are not neighbours, such as outgoing edges.
-        mixing: `mixing[p, q]` is the chance that an edge from part p leads to part q.
     """
 
     roles: tuple[tuple[int, ...], ...] = ((2,),)
     silent: frozenset[int] = frozenset()
-    mixing: Floats = field(default_factory=lambda: frozen(np.ones((1, 1))))
-
-    def __post_init__(self) -> None:
-        if len(self.mixing) > 1 and not self.one_channel:
-            raise ValueError("One mixing matrix describes one kind of edge.")
-
-    @cached_property
-    def _key(self) -> tuple[Any, ...]:
-        return self.roles, self.silent, self.mixing.tobytes()
-
-    def __eq__(self, other: object) -> bool:
-        return self is other or (isinstance(other, Wiring) and self._key == other._key)
-
-    def __hash__(self) -> int:
-        return hash(self.roles)
 
     @cached_property
     def one_channel(self) -> bool:
@@ -104,7 +87,7 @@ def channel_kinds(kinds: Kinds) -> Ints:
 
 @lru_cache(maxsize=64)
 def wiring_of(kinds: Kinds) -> Wiring:
-    """The wiring of some kinds of group, with one part."""
+    """The wiring of some kinds of group."""
     outgoing = np.flatnonzero(np.diff(channel_kinds(kinds)) == 0) + 1
     wiring = Wiring(tuple(kind.roles for kind in kinds), frozenset(outgoing.tolist()))
     return PLAIN if wiring == PLAIN else wiring
@@ -115,7 +98,7 @@ class Ensemble:
     """A distribution of degree vectors, on a wiring.
 
     Attributes:
-        wiring: The channels and links.
+        wiring: The channels.
         degrees: The number of memberships in each channel (rows) for each vector (columns).
         p: The share of the nodes that has each vector.
         part: The part of each vector, in increasing order.

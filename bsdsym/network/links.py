@@ -68,7 +68,8 @@ class Links:
     @cached_property
     def key(self) -> int:
         """It is equal for links that give the same equations."""
-        return hash((self.n_parts, self.ends.tobytes(), self.share.tobytes()))
+        arrays = self.ends, self.share, *(self.ties or ())
+        return hash((self.n_parts, *(array.tobytes() for array in arrays)))
 
     def with_types(self, n_types: int) -> Self:
         """The links of a graph whose nodes have one part for each type."""

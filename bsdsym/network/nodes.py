@@ -48,7 +48,7 @@ class Nodes(RandomNetwork):
         graph, node = self.graph, frozen(np.arange(self.graph.n_nodes))
         p = frozen(np.full(graph.n_nodes, 1 / graph.n_nodes))
         if not graph.tables:
-            ends = merging.pairs((graph.indptr, graph.indices)).T
+            ends = merging.pairs((graph.indptr, graph.indices)).T.astype(np.int64, order="C")
             links = Links(len(p), ends, np.full(graph.n_edges, 1 / max(graph.n_edges, 1)), node)
             return Ensemble(PLAIN, graph.node_degrees[None], p, node, links=links)
         kinds, (owner, other, channel), stretch = self._memberships()
@@ -75,7 +75,7 @@ class Nodes(RandomNetwork):
                     (targets, sources, incoming),
                     (sources, targets, incoming + table.directed),
                 ]
-                uneven = weights and table.weights is not None and len(weights.values) > 1
+                uneven = weights and self.bins is None and len(weights.values) > 1
                 exact = (
                     np.asarray(table.weights)[chosen] / weight if uneven else np.ones(len(sources))
                 )

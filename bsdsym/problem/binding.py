@@ -13,13 +13,14 @@ from bsdsym.errors import InputError, warn
 from bsdsym.network import Degrees, Graph, RandomNetwork, as_degrees, as_graph, as_network
 from bsdsym.network.degrees import from_weights
 from bsdsym.network.ensemble import Ensemble
+from bsdsym.network.nodes import Nodes
 from bsdsym.problem import parameters, seeds
 from bsdsym.problem.cells import Cells, cells_of
 from bsdsym.problem.classes import Classes, make_classes
 from bsdsym.problem.program import RateProgram, program_of
 from bsdsym.problem.rates import Rates
 from bsdsym.problem.readings import check_selectors
-from bsdsym.problem.sums import fewest_points
+from bsdsym.problem.sums import fewest_points, require_room_for_hubs
 from bsdsym.process import Dynamics, Mixture
 from bsdsym.process.checks import as_number, shown
 from bsdsym.process.group_sums import WEIGHT
@@ -88,6 +89,8 @@ class Problem:
         """For the `stats` of a result: the error of the weights, if the rates read binned ones."""
         read = any(WEIGHT in total.selectors for total in self.process.group_sums)
         error = getattr(self.network, "weight_error", 0.0) if read else 0.0
+        if error and isinstance(self.network, Nodes) and self.network.bins is None:
+            error *= not all(program_of(self.process, self.network.ensemble.kinds).linear)
         return {"weight_error": error} if error else {}
 
     @property
@@ -114,7 +117,9 @@ class Problem:
     def rates(self) -> Rates:
         """The rates as numbers, on as few points as tell them apart."""
         self.program.readings.warn_of_undefined()
-        points = fewest_points(self.program.readings, self.cells)
+        points: Any = fewest_points(self.program, self.classes, self.cells)
+        if isinstance(self.network, Nodes) and not self.program.all_polynomial:
+            require_room_for_hubs(points, self.classes, self.network.graph.labels)
         return Rates(self.process, self.classes, points, self.values)
 
     @property

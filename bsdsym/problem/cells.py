@@ -1,6 +1,7 @@
 """Slots and cells: what a node sees in one of its groups, and in all of them."""
 
 import math
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import combinations_with_replacement, groupby, product
@@ -121,8 +122,9 @@ class Cells:
             self.count = int(self.degrees.sum()) + self.degrees.size
         else:
             self.count = sum(
-                math.prod(math.comb(k + n - 1, k) for k, n in zip(own, self._widths, strict=True))
-                for own in self.degrees.T.tolist()
+                times
+                * math.prod(math.comb(k + n - 1, k) for k, n in zip(own, self._widths, strict=True))
+                for own, times in Counter(zip(*self.degrees.tolist(), strict=True)).items()
             )
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -24,7 +24,7 @@ class Classes:
     """The classes of a problem, in the order of the ensemble's degree vectors and then by type.
 
     Attributes:
-        wiring: The channels and links of the network.
+        wiring: The channels of the network.
         kinds: The layer and the weight of each kind of group.
         degrees: The memberships of each class (columns) in each channel (rows).
         k: Its number of neighbours.
@@ -64,10 +64,18 @@ class Classes:
 
     @cached_property
     def stubs(self) -> Floats:
-        """By part, channel and class, the stubs a node. With none, the nodes stand in."""
-        nodes = self.weight * (self.part == np.arange(len(self.wiring.mixing))[:, None, None])
-        stubs = nodes * self.degrees
-        return frozen(np.where(stubs.any(axis=2, keepdims=True), stubs, nodes))
+        """By channel and class, the stubs a node. With none, the nodes stand in."""
+        stubs = self.weight * self.degrees
+        return frozen(np.where(stubs.any(axis=1, keepdims=True), stubs, self.weight))
+
+    @cached_property
+    def stretch(self) -> Floats | None:
+        """By channel and class, the mean exact weight over the binned one, if a graph has both."""
+        if not (self.links and self.links.ties) or (self.links.ties.stretch == 1).all():
+            return None
+        link, channel, stretch = self.links.tied
+        sums = np.bincount(channel * len(self) + self.links.tail[link], stretch, self.degrees.size)
+        return frozen(sums.reshape(self.degrees.shape) / np.maximum(self.degrees, 1))
 
     @cached_property
     def has_degree_zero(self) -> bool:
@@ -76,8 +84,8 @@ class Classes:
 
     @cached_property
     def key(self) -> tuple[Any, ...]:
-        """It is equal for classes that have the same cells."""
-        return self.wiring, self.degrees.tobytes()
+        """It is equal for classes that have the same cells and links."""
+        return self.wiring, self.degrees.tobytes(), self.links and self.links.key
 
     def column(self, name: str) -> Floats:
         """The value of a mixed parameter in each class."""

@@ -12,7 +12,7 @@ from bsdsym.arrays import Floats, Ints
 from bsdsym.errors import InputError, warn
 from bsdsym.problem.classes import Classes
 from bsdsym.problem.program import RateProgram, program_of
-from bsdsym.problem.sums import Sums
+from bsdsym.problem.sums import Sums, exact_stretch
 from bsdsym.process import Dynamics, Process, symbols
 from bsdsym.process.evaluation.floats import NEAR, RateScope, evaluate, magnitude, remembered
 from bsdsym.process.evaluation.nodes import Pace
@@ -30,6 +30,7 @@ class Source:
         program: Its trees.
         values: For z and each parameter, a NumPy float or an array over the classes.
         degrees: For k and each other reading that is fixed in a class, an array over the classes.
+        stretch: The `stretch` of the classes, if the rates take the exact weights.
         warned: The rates that were reported as undefined at degree 0.
     """
 
@@ -38,14 +39,16 @@ class Source:
     values: Mapping[str, Any]
     degrees: Mapping[str, Floats]
     warned: set[int] = field(default_factory=set)
+    stretch: Floats | None = None
 
     @classmethod
     def of(cls, process: Dynamics, classes: Classes, values: Mapping[str, Any]) -> Self:
         """The source for the classes of a problem."""
         program = program_of(process, classes.kinds)
         names = (degree.name for degree in program.readings.degrees)
-        degrees = zip(names, program.readings.degrees_at(classes.degrees), strict=True)
-        return cls(process, program, values, dict(degrees))
+        stretch = exact_stretch(program, classes)
+        degrees = zip(names, program.readings.degrees_at(classes.degrees, stretch), strict=True)
+        return cls(process, program, values, dict(degrees), stretch=stretch)
 
     @cached_property
     def has_degree_zero(self) -> bool:
@@ -55,9 +58,12 @@ class Source:
     def points(self, cells: Any) -> "Points":
         """The points of `Sums`, or of any cells that have `owner` and `counts`."""
         readings = self.program.readings
-        if isinstance(cells, Sums):
-            return Points(self, cells.owner, list(map(cells.read, readings.count_steps)))
-        return Points(self, cells.owner, readings.counts_at(cells.counts))
+        if isinstance(cells, Sums) and not cells.by_slot:
+            found = map(cells.read, readings.count_steps)  # one that no rate reads may be open
+            values = [np.zeros(cells.count) if own is None else own for own in found]
+            return Points(self, cells.owner, values)
+        stretch = None if self.stretch is None else self.stretch[:, cells.owner]
+        return Points(self, cells.owner, readings.counts_at(cells.counts, stretch))
 
     def warn_of_degree_zero(self, j: int) -> None:
         """Say once that a rate counts as 0 at degree 0."""

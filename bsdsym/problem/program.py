@@ -52,6 +52,20 @@ class RateProgram:
         return None not in self.terms
 
     @cached_property
+    def used_counts(self) -> tuple[int, ...]:
+        """The positions of those of the readings' `counts` that some rate holds."""
+        counts = enumerate(self.readings.counts)
+        return tuple(at for at, count in counts if any(rate.has(count) for rate in self.formulas))
+
+    @cached_property
+    def linear(self) -> tuple[bool, ...]:
+        """Whether each rate is a constant plus one term for each group."""
+        return tuple(
+            own is not None and all(sp.total_degree(shape) <= 1 for shape in own)
+            for own in self.shapes
+        )
+
+    @cached_property
     def polynomials(self) -> tuple[Polynomial | None, ...]:
         """Each rate as a polynomial in the counts, if it is one."""
         return tuple(

@@ -273,7 +273,7 @@ class Rates:
         swap, linear = relabelled_slots(wiring, (1, 0)), degree <= 1 and not self._small
         cells = self._spanning() if linear else self.cells
         points = source.points(cells) if linear else self._everywhere()
-        if not isinstance(cells, Sums):
+        if not isinstance(cells, Sums) or cells.by_slot:
             return points, source.points(ListedCells(cells.owner, cells.counts[swap]))
         values = list(map(cells.read, self._program.readings.count_steps[:, swap]))
         if any(own is None for own in values):

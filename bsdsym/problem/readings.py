@@ -43,6 +43,7 @@ class Readings:
         steps: The steps of each. The simulator's own readings have no slots, and so no steps.
         origins: The sums that the rates hold, if they are a number times one reading.
         undefined_alone: The sums with a term that is undefined in a group of one, and counts as 0.
+        weighted: The readings that add up weights.
     """
 
     slots: tuple[Slot, ...]
@@ -52,6 +53,7 @@ class Readings:
     steps: Mapping[sp.Symbol, Steps]
     origins: Mapping[GroupSum, sp.Expr] = field(default_factory=dict)
     undefined_alone: tuple[GroupSum, ...] = ()
+    weighted: frozenset[sp.Symbol] = frozenset()
 
     def warn_of_undefined(self) -> None:
         """Say which terms count as 0 in a group of one."""
@@ -77,13 +79,22 @@ class Readings:
         rows = [self.steps[count] for count in self.counts]
         return np.array(rows, float).reshape(len(rows), len(self.slots))
 
-    def counts_at(self, slot_counts: Ints) -> list[Floats]:
-        """The value of each of the `counts`, given the number of groups in each slot (rows)."""
-        return [_dot(steps, slot_counts) for steps in self.count_steps]
+    def counts_at(self, slot_counts: Ints, stretch: Floats | None = None) -> list[Floats]:
+        """The value of each of the `counts`, given the number of groups in each slot (rows).
 
-    def degrees_at(self, memberships: Ints) -> list[Floats]:
+        A `stretch` multiplies the weights of each channel (rows).
+        """
+        by_slot = None if stretch is None else stretch[self.channel_of]
+        return self._values(self.counts, self.count_steps, slot_counts, by_slot)
+
+    def degrees_at(self, memberships: Ints, stretch: Floats | None = None) -> list[Floats]:
         """The value of each of the `degrees`, given the memberships in each channel (rows)."""
-        return [_dot(steps, memberships) for steps in self._degree_steps]
+        return self._values(self.degrees, self._degree_steps, memberships, stretch)
+
+    def _values(self, names: Any, steps: Floats, rows: Ints, stretch: Any) -> list[Floats]:
+        stretched = rows if stretch is None else rows * stretch
+        pairs = zip(names, steps, strict=True)
+        return [_dot(own, stretched if name in self.weighted else rows) for name, own in pairs]
 
     @cached_property
     def _degree_steps(self) -> Floats:
@@ -175,7 +186,9 @@ class _Resolver:
         counts = tuple(name for name in steps if name not in degrees)
         origins = {total: x for total, x in sums.items() if x.as_coeff_Mul()[1] in steps}
         alone = tuple(self.undefined_alone)
-        return rates, Readings(self.slots, counts, degrees, _whole(steps), steps, origins, alone)
+        by_weight = (x for total, x in sums.items() if WEIGHT in total.selectors)
+        rest: Any = origins, alone, frozenset(symbols_in(*by_weight) & steps.keys())
+        return rates, Readings(self.slots, counts, degrees, _whole(steps), steps, *rest)
 
     def _is_degree(self, steps: Steps) -> bool:
         pairs = {(slot.channel, step) for slot, step in zip(self.slots, steps, strict=True)}

@@ -81,6 +81,8 @@ def _specialising_pays(closure: Closure, problem: Problem) -> bool:
 
 def _load(name: str, closure: Closure, problem: Problem) -> Backend:
     tabulated = name == "prebuilt" or (closure.scheme is None and closure.site is Site.CELL)
+    if closure.on_graph:  # its convolutions take polynomials as data in any case
+        tabulated = closure.site is Site.CELL
     shapes = (None,) * len(problem.process.rates) if tabulated else closed_shapes(problem.program)
     closure = specialise(closure, shapes)
     if name == "numpy":

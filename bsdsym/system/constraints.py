@@ -1,7 +1,8 @@
-"""The sums that the dynamics conserve within each class."""
+"""The sums that the dynamics conserve within each class, and within each edge between parts."""
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -50,6 +51,35 @@ class Conservation:
             factors, fields = self.conserved_sums(vectors) / sums, layout.by_field(vectors)
             for rows in (slice(row, row + at_once) for row in range(0, len(fields), at_once)):
                 fields[rows] -= layout.spread(factors[rows]) * parts
+
+        return cancel
+
+    @cached_property
+    def frozen_ends(self) -> NDArray[np.bool_]:
+        """By side and edge, whether all classes of the part there are frozen."""
+        classes, links = self.layout.classes, self.layout.classes.links
+        assert links is not None
+        owner = links.leader if links.on_graph else classes.part
+        return np.asarray(np.bincount(owner, ~self.frozen, links.n_parts)[links.ends] == 0)
+
+    def edge_canceller(self, along: Floats) -> Callable[[Floats], None]:
+        """The `canceller` of the joint states of the edges. A frozen end keeps each state's sum."""
+        layout = self.layout
+        if not layout.joint_states:
+            return lambda vectors: None
+        shape = -1, layout.n_states, layout.n_states, len(layout.link_weights)
+        joint = layout.by_link(along).reshape(shape)
+        sums: list[Any] = [((1, 2), 1.0)]
+        sums += [(2 - side, own) for side, own in enumerate(self.frozen_ends) if own.any()]
+        shares = []
+        for axis, chosen in sums:
+            whole = joint.sum(axis=axis, keepdims=True)
+            shares.append((axis, chosen * joint / np.where(whole > 0, whole, np.inf)))
+
+        def cancel(vectors: Floats) -> None:
+            own = layout.by_link(vectors).reshape(shape)
+            for axis, share in shares:
+                own -= own.sum(axis=axis, keepdims=True) * share
 
         return cancel
 

@@ -28,7 +28,7 @@ class Coupling:
 
     def prepare(self) -> None:
         """Complete G, after the buffer has been written."""
-        self.partials[self._pattern.feedback_place] = self._by_part(self._feedbacks)
+        self.partials[self._pattern.feedback_place] = self._feedbacks.sum(axis=1)
 
     def magnitudes(self, out: Floats) -> None:
         """Write how far each coupling can move, if each total and link variable moves by 1."""
@@ -46,7 +46,7 @@ class Coupling:
         sums = np.zeros((len(rows), pattern.n_network), rows.dtype)
         for own, fields in zip(sums, layout.by_field(rows), strict=True):
             terms = self.gradients * fields[pattern.gradient_field]
-            np.add.at(own, pattern.gradient_row, self._by_part(terms))
+            np.add.at(own, pattern.gradient_row, terms.sum(axis=1))
         sums[:, : layout.n_link_variables] = layout.link_variables(rows)
         out[:] = self.through_network(sums.T, self.partials).T
 
@@ -54,14 +54,13 @@ class Coupling:
         """Write A times each row, plus U times its weights, for the fields."""
         layout, pattern, n_fields = self._layout, self._pattern, self._layout.n_fields
         local = self.local.reshape(n_fields + pattern.n_moves, n_fields, layout.n_sites)
-        part = np.repeat(np.arange(len(layout.part_start) - 1), np.diff(layout.part_start))
         for x, own, result in zip(
             layout.by_field(rows), weights, layout.by_field(out), strict=True
         ):
             result[:] = np.einsum("abs,bs->as", local[:n_fields], x)
             for move, values in enumerate(local[n_fields:]):
                 result += values * x[:, layout.inputs.earlier[move]]
-            felt = self.responses * own[pattern.response_coupling][:, part]
+            felt = self.responses * own[pattern.response_coupling, None]
             np.add.at(result, pattern.response_field, felt)
 
     def through_network(self, sums: Any, partials: Floats) -> Any:
@@ -72,6 +71,3 @@ class Coupling:
         for _ in range(pattern.depth):
             total = sums + matrix @ total
         return total[pattern.couplings]
-
-    def _by_part(self, bands: NDArray[Any]) -> NDArray[Any]:
-        return np.add.reduceat(bands, self._layout.part_start[:-1], axis=1)

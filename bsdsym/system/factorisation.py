@@ -1,7 +1,8 @@
 """Solves with shift*I - J, for J = A + U V: exact, incomplete, and under the conservation laws."""
 
+from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,12 +18,57 @@ _MOST_COMPILED_TERMS = 16  # of a linear combination
 _INERT = 1e-15  # a coupling that moves by less than this share of its terms moves by rounding alone
 
 
-class Factorisation:
-    """Solves with shift*I + damping - J, by block elimination on A and the Woodbury formula.
+class Solver(ABC):
+    """Solves with shift*I + damping - J. Where that fails, the solutions are not finite.
 
-    It shares the Jacobian's arrays: after those change, call `update` before solving again. If
-    shift*I - A or shift*I - J is singular, the solutions are not finite. The former is singular at
-    shift 0 wherever something is conserved within a class.
+    It shares the Jacobian's arrays: after those change, call `update` before solving again.
+
+    Attributes:
+        exact: Whether it leaves nothing of J out.
+        precision: The error of a solution that is not due to rounding, as a share of its distance
+            from the guess.
+    """
+
+    exact, precision = True, 0.0
+    _dtype: Any = float
+
+    @abstractmethod
+    def update(self, shift: complex) -> Self:
+        """Prepare for a shift."""
+
+    @property
+    @abstractmethod
+    def outgrown(self) -> bool:
+        """Whether a real mode grows faster than the real shift."""
+
+    @abstractmethod
+    def solve_in_place(self, x: NDArray[Any], guess: Floats | None = None) -> None:
+        """Replace a right-hand side by the solution. A guess of it may save work."""
+
+    @abstractmethod
+    def solve_locally(self, b: Floats) -> Floats:
+        """The x for which (shift*I + damping - A) x = b."""
+
+    def solve(self, b: NDArray[Any], guess: Floats | None = None) -> NDArray[Any]:
+        """The x for which (shift*I - J) x = b."""
+        if np.iscomplexobj(b) and self._dtype is float:
+            return self.solve(b.real) + 1j * self.solve(b.imag)
+        x: Any = np.array(b, dtype=self._dtype).ravel()
+        with np.errstate(all="ignore"):
+            self.solve_in_place(x, guess)
+        return np.reshape(x, b.shape)
+
+    def solve_rows(self, rows: NDArray[Any]) -> None:
+        """Replace each row by its solution."""
+        for row in rows:
+            self.solve_in_place(row)
+
+
+class Factorisation(Solver):
+    """The direct solver: block elimination on A, and the Woodbury formula.
+
+    It fails if shift*I - A is singular, as that is at shift 0 wherever something is conserved
+    within a class.
 
     Args:
         jacobian: The Jacobian.
@@ -30,7 +76,6 @@ class Factorisation:
         damping: A further decay of each variable.
     """
 
-    exact = True
     _n_extra = 0  # vectors that a subclass has solved for along with U
     _kept: Ints | None = None  # the couplings that count, if not all do
 
@@ -59,7 +104,7 @@ class Factorisation:
         return self._layout.new_vectors(compiled=compiled)
 
     @np.errstate(all="ignore")
-    def update(self, shift: complex) -> "Factorisation":
+    def update(self, shift: complex) -> Self:
         """Factorise anew, in the same memory."""
         self._jacobian._write_responses(self._rows, self._kept)
         self._factor_locally(shift)
@@ -116,15 +161,6 @@ class Factorisation:
         swaps = np.count_nonzero(self._pivots != np.arange(len(self._pivots)))
         return bool((swaps + np.count_nonzero(self._lu.diagonal() < 0)) % 2)
 
-    def solve(self, b: NDArray[Any]) -> NDArray[Any]:
-        """The x for which (shift*I - J) x = b."""
-        if np.iscomplexobj(b) and self._dtype is float:
-            return self.solve(b.real) + 1j * self.solve(b.imag)
-        x = np.array(b, dtype=self._dtype).ravel()
-        with np.errstate(all="ignore"):
-            self.solve_in_place(x)
-        return x.reshape(b.shape)
-
     def solve_locally(self, b: Floats) -> Floats:
         """The x for which (shift*I - A) x = b."""
         rows = np.array([b])
@@ -132,7 +168,7 @@ class Factorisation:
         self._finish_locally(rows)
         return np.asarray(rows[0])
 
-    def solve_in_place(self, x: NDArray[Any]) -> None:
+    def solve_in_place(self, x: NDArray[Any], guess: Floats | None = None) -> None:
         """Replace a right-hand side by the solution."""
         self._vectors.add(self._solved, self._weights(x[None])[0], x)
 
@@ -162,7 +198,7 @@ class Incomplete(Factorisation):
         super().__init__(jacobian)
         self._probe = np.random.default_rng(0).random((1, self._layout.size))
 
-    def update(self, shift: complex) -> Factorisation:
+    def update(self, shift: complex) -> Self:
         """Factorise anew."""
         moved = np.empty((1, self._layout.pattern.rank))
         self._coupling.weigh(self._probe, moved)

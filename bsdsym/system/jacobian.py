@@ -1,5 +1,6 @@
 """The structured Jacobian: its products, and the way to its factorisations."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy.sparse.linalg import LinearOperator
 from bsdsym.arrays import Floats
 from bsdsym.limits import require_memory
 from bsdsym.system.constraints import Conservation
-from bsdsym.system.factorisation import Constrained, Factorisation
+from bsdsym.system.factorisation import Constrained, Factorisation, Incomplete, Solver
 from bsdsym.system.layout import Layout
 from bsdsym.system.local import local_matrix
 from bsdsym.system.storage import JacobianStorage
@@ -25,10 +26,11 @@ class Jacobian(JacobianStorage, LinearOperator):  # type: ignore[misc,unused-ign
         LinearOperator.__init__(self, np.dtype(float), (layout.size, layout.size))
         JacobianStorage.__init__(self, layout)
 
-    def _evaluate(self, engine: Any, y: Floats) -> None:
+    def _evaluate(self, engine_at: Callable[[], Any], y: Floats) -> None:
+        """`engine_at` gives the engine, with the rates of the moment."""
         if self.layout.closure.scheme is None:  # an indexed kernel adds its slopes up
             self._buffer.fill(0.0)
-        engine.jacobian(y, self._buffer, self.layout.pattern.places)
+        engine_at().jacobian(y, self._buffer, self.layout.pattern.places)
         self._coupling.prepare()
 
     def toarray(self) -> Floats:
@@ -59,21 +61,27 @@ class Jacobian(JacobianStorage, LinearOperator):  # type: ignore[misc,unused-ign
         layout, pattern, bands = self.layout, self.layout.pattern, self._bands
         totals = np.zeros((pattern.n_network, layout.size))
         np.fill_diagonal(layout.link_variables(totals), 1.0)
-        for part, sites in enumerate(layout.part_slices):
-            rows = pattern.gradient_row[:, part]
-            layout.by_field(totals)[rows, pattern.gradient_field, sites] = bands.gradients[:, sites]
+        layout.by_field(totals)[pattern.gradient_row, pattern.gradient_field] = bands.gradients
         responses = np.empty((pattern.rank, layout.size))
         self._write_responses(responses)
         gradients = bands.through_network(totals, bands.partials)
         return self.local(), responses, gradients
 
-    def factor(self, shift: complex) -> Factorisation:
+    def factor(self, shift: complex) -> Solver:
         """Factorise shift*I - J."""
         return Factorisation(self, real=not isinstance(shift, complex)).update(shift)
 
+    def step_solver(self, exact: bool) -> Solver:
+        """A solver for Newton's method in an implicit step, which need not be `exact`."""
+        return Factorisation(self) if exact else Incomplete(self)
+
+    def damped_solver(self, damping: Floats) -> Solver:
+        """A solver for real shifts, with a further decay of each variable."""
+        return Factorisation(self, damping=damping)
+
     def factor_constrained(
         self, shift: float, conservation: Conservation, y: Floats, rate: float
-    ) -> Factorisation:
+    ) -> Solver:
         """Factorise shift*I - J for changes of y that keep every conserved sum, even at shift 0.
 
         `rate` is a typical rate of the system.

@@ -30,10 +30,7 @@ def local_solver(layout: Layout, bands: Floats, real: bool, exact: bool = True) 
     core = layout.core if real else None
     solver: LocalSolver
     if not layout.on_cells:
-        if core and 0 < layout.n_fields <= WIDEST_COMPILED_BLOCK:
-            solver = core.Blocks(bands, layout.n_fields, layout.n_even_chunks)
-        else:
-            solver = _Blocks(layout, bands)
+        solver = block_solver(layout, bands, layout.n_fields, real)
     elif not layout.scheme.chains:
         solver = _Sparse(layout, bands) if exact else cast(Any, core).Lattices(layout, bands)
     elif core:
@@ -41,6 +38,13 @@ def local_solver(layout: Layout, bands: Floats, real: bool, exact: bool = True) 
     else:
         solver = _Banded(layout, bands)
     return solver
+
+
+def block_solver(layout: Layout, bands: Floats, width: int, real: bool = True) -> LocalSolver:
+    """The solver for one dense block at each site, of the fields with which a vector begins."""
+    if real and layout.core and 0 < width <= WIDEST_COMPILED_BLOCK:
+        return cast(LocalSolver, layout.core.Blocks(bands, width, layout.n_even_chunks))
+    return _Blocks(bands, width)
 
 
 def local_matrix(layout: Layout, bands: Floats) -> Any:
@@ -62,11 +66,14 @@ class _NumpySolver:
         self._layout, self._bands = layout, bands
 
 
-class _Blocks(_NumpySolver):
-    """One dense block for each class."""
+class _Blocks:
+    """One dense block for each site."""
+
+    def __init__(self, bands: Floats, width: int) -> None:
+        self._bands, self._shape = bands, (width, bands.shape[1])
 
     def factor(self, shift: Any, vectors: NDArray[Any]) -> None:
-        width, n_sites = self._layout.n_fields, self._layout.n_sites
+        width, n_sites = self._shape
         matrices = shift * np.eye(width) - self._bands.T.reshape(n_sites, width, width)
         try:
             self._inverses = np.linalg.inv(matrices)
@@ -75,7 +82,8 @@ class _Blocks(_NumpySolver):
         self.solve(vectors)
 
     def solve(self, vectors: NDArray[Any]) -> None:
-        fields = self._layout.by_field(vectors).T
+        width, n_sites = self._shape
+        fields = vectors[:, : width * n_sites].reshape(len(vectors), width, n_sites).T
         fields[:] = self._inverses @ np.ascontiguousarray(fields)
 
 

@@ -100,7 +100,10 @@ class Model:
     def jacobian(self, t: float, y: ArrayLike) -> Jacobian:
         """The exact Jacobian of `rhs` at `t` and `y`: an operator with `@` and `.toarray()`."""
         with self._lock:
-            return self._system.jacobian(t, as_variables(self._system, y))
+            system = self._system
+            if system.layout.iterative_solves:  # its products need an engine of their own
+                system = system.twin()
+            return system.jacobian(t, as_variables(system, y))
 
     def rho(self, y: ArrayLike) -> Any:
         """The active fraction; for a `MultiState` process, a dict of fractions by state.

@@ -5,8 +5,9 @@ the network's quantities by one another, and U those of the fields' equations by
 quantities. Those that U reads, and the equations of the link variables, are the *couplings*.
 
 A, U and V are stored as *bands*, each with one number a site. A band of U or V joins one field to
-one quantity of the site's own part, and exists only where some slope does. G is sparse and lower
+one quantity of the network, and exists only where some slope does. G is sparse and lower
 triangular. So memory grows with the slopes that there are, and not with rank times size.
+With parts, only A is stored.
 """
 
 from dataclasses import dataclass
@@ -42,10 +43,10 @@ class Pattern:
         band_ends: 0, and where the bands of A, U, V and the feedbacks end.
         couplings: Which of those are couplings. The last are the equations of the link variables.
         response_field: For each band of U, its field.
-        response_coupling: Its coupling, in each part.
+        response_coupling: Its coupling.
         gradient_field: For each band of V, its field.
-        gradient_row: Its total, in each part.
-        feedback_place: For each feedback, its entry of G, in each part.
+        gradient_row: Its total.
+        feedback_place: For each feedback, its entry of G.
         partial_row: The row of each entry of G, in increasing order.
         partial_column: Its column.
         places: For kernels: the number of bands; then where each slope's list starts in this
@@ -78,7 +79,7 @@ class Pattern:
         needed[self.couplings[couplings]] = True
         for _ in range(self.depth):
             needed[self.partial_column[needed[self.partial_row]]] = True
-        return np.asarray(needed[self.gradient_row].any(axis=1))
+        return np.asarray(needed[self.gradient_row])
 
     def length(self, n_sites: int) -> int:
         """How many numbers a Jacobian holds."""
@@ -99,7 +100,7 @@ def _kind(slope: Slope) -> int:
 @lru_cache(maxsize=128)
 def pattern_of(closure: Closure, scheme: Scheme) -> Pattern:
     """Number the slopes of a closure."""
-    slopes, n_parts = jacobian_program(closure).slopes, scheme.sizes["part"]
+    slopes = jacobian_program(closure).slopes
     offsets, n_fields = _offsets(list(closure.fields), scheme)
     offsets |= {family.change: offset for family, offset in offsets.items()}
     # Each quantity is numbered after its last step, and so after all that it reads.
@@ -116,25 +117,25 @@ def pattern_of(closure: Closure, scheme: Scheme) -> Pattern:
         if entry.move is not None:
             moves = scheme.number(entry.move, scheme.grid(slope.indices))
             at = 0 * at + n_fields + np.reshape(moves, (-1, 1))
-        return np.broadcast_to(at, (len(at), n_parts))
+        return at
 
-    # A row for each term of a slope: its row's number in each part, and then its column's.
+    # A row for each term of a slope: the numbers of its row and its column.
     terms = [
         np.hstack([numbers(slope.row, slope), numbers(slope.column, slope)]) for slope in slopes
     ]
     lengths = [len(own) for own in terms]
     ends, kinds = (
-        np.vstack([np.empty((0, 2 * n_parts), np.int64), *terms]),
+        np.vstack([np.empty((0, 2), np.int64), *terms]),
         np.repeat([*map(_kind, slopes)], lengths),
     )
-    row, column = ends[:, 0], ends[:, n_parts]
+    row, column = ends.T
     places = np.where(column < n_fields, row * n_fields + column, column * n_fields + row)
     band_ends, bands = [0, n_fields * (n_fields + n_moves)], []
     for kind in (_RESPONSE, _GRADIENT, _FEEDBACK):
         keys = (row * (n_network + n_fields) + column)[kinds == kind]
         _, first, band = np.unique(keys, return_index=True, return_inverse=True)
         places[kinds == kind] = band_ends[-1] + band
-        bands.append(np.hsplit(ends[kinds == kind][first], 2))
+        bands.append(ends[kinds == kind][first].T)
         band_ends.append(band_ends[-1] + len(first))
     (response_field, read), (gradient_row, gradient_field), (total, cause) = bands
     own, feedbacks = (row * n_network + column)[kinds == _PARTIAL], total * n_network + cause
@@ -143,9 +144,9 @@ def pattern_of(closure: Closure, scheme: Scheme) -> Pattern:
     couplings = np.unique(read)
     tables: list[Any] = [
         np.append(couplings, np.arange(n_network - n_links, n_network)),
-        response_field[:, 0],
+        response_field,
         np.searchsorted(couplings, read),
-        gradient_field[:, 0],
+        gradient_field,
         gradient_row,
         np.searchsorted(partials, feedbacks),
         *np.divmod(partials, max(n_network, 1)),

@@ -36,14 +36,12 @@ class JacobianStorage:
         """Write the columns of U as rows: all of them, or those of some couplings."""
         layout, pattern = self.layout, self.layout.pattern
         rows.fill(0.0)
-        for part, sites in enumerate(layout.part_slices):
-            bands: Any = slice(None)
-            own = pattern.response_coupling[:, part]
-            if couplings is not None:
-                bands = np.isin(own, couplings)
-                own = np.searchsorted(couplings, own[bands])
-            fields = pattern.response_field[bands]
-            layout.by_field(rows)[own, fields, sites] = self._responses[bands, sites]
+        bands: Any = slice(None)
+        own: Any = pattern.response_coupling
+        if couplings is not None:
+            bands = np.isin(own, couplings)
+            own = np.searchsorted(couplings, own[bands])
+        layout.by_field(rows)[own, pattern.response_field[bands]] = self._responses[bands]
         if n_links := layout.n_link_variables:
             rank = pattern.rank if couplings is None else len(couplings)
             np.fill_diagonal(rows[rank - n_links : rank, -n_links:], 1.0)

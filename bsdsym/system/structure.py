@@ -1,5 +1,6 @@
 """What a closure declares about its states, as arrays: invariants, the mirror, and the cells."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from bsdsym.errors import InputError
 from bsdsym.problem.cells import relabelled_slots
 from bsdsym.system.layout import Layout
 from bsdsym.system.system import System
-from bsdsym.theory.ansatz import spread
+from bsdsym.theory.ansatz import coin_spread, spread
 from bsdsym.theory.indexed import Site
 
 
@@ -79,9 +80,12 @@ def cell_fractions(system: System, y: Floats, cells: Any = None) -> Floats:
     closure, layout, cells = system.closure, system.layout, cells or system.layout.cells
     if layout.on_cells:
         return np.asarray(layout.by_field(y))
-    if not closure.chances:
+    if not (declared := closure.chances or closure.coins):
         raise InputError(f"{closure.title} do not follow m. For keep_states, use theory='ame'.")
-    chances = system.interpreter.run(closure.program("chances", *closure.chances), y)
-    by_state = chances.reshape(layout.n_states, -1, len(layout.classes))
-    spreads = [spread(cells, own) for own in by_state]
+    chances = system.interpreter.run(closure.program("chances", *declared), y)
+    by_state = chances.reshape(
+        layout.n_states, len(layout.scheme.slots) if closure.chances else layout.n_states, -1
+    )
+    over = spread if closure.chances else partial(coin_spread, system.problem)
+    spreads = [over(cells, own) for own in by_state]
     return np.asarray(system.observe(y[None])[0][0][:, cells.owner] * spreads)

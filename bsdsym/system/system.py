@@ -1,7 +1,7 @@
 """A closure bound to a problem: what the integrators and the analyses work with."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,23 +11,30 @@ from bsdsym.codegen.inputs import moment_tables
 from bsdsym.codegen.interpret import Interpreter
 from bsdsym.errors import InputError
 from bsdsym.problem import Problem
+from bsdsym.problem.rates import Rates
 from bsdsym.system.backends import Backend, load_backend
+from bsdsym.system.coin_rates import CoinRates
 from bsdsym.system.jacobian import Jacobian
 from bsdsym.system.layout import check_size, layout_of, scheme_for, size_of
+from bsdsym.system.matrix_free import MatrixFreeJacobian
 from bsdsym.theory.closure import Closure
 from bsdsym.theory.closures import closure_for
+from bsdsym.theory.moments import Shapes
+from bsdsym.theory.reductions import theory_meant
 
 SMALLEST_SEED = 1e-200
 
 
 def closure_of(problem: Problem, theory: str, form: str = "by_class") -> Closure:
     """The closure of a theory for a problem, if its equations fit in memory."""
-    closure = closure_for(theory, scheme_for(problem), form)
-    if (
-        form == "synchronous"
-        and problem.classes.wiring.contacts.max() > 1
-        and closure.follows_moves
-    ):
+    synchronous = form == "synchronous"
+    closure = closure_for(theory_meant(problem, theory, synchronous), scheme_for(problem), form)
+    if synchronous and closure.parts and not closure.passengers and closure.links:
+        raise InputError(
+            f"theory={theory!r} has no synchronous form on a network with correlations, blocks or "
+            "single nodes. Use theory='mf', or simulate."
+        )
+    if synchronous and problem.classes.wiring.contacts.max() > 1 and closure.follows_moves:
         raise InputError(
             f"theory={theory!r} has no synchronous form on groups of more than two, where several "
             "members may flip in one step. Use theory='mf', or simulate."
@@ -64,7 +71,7 @@ class System:
 
     def __init__(self, problem: Problem, backend: Backend) -> None:
         self.problem, self.closure, self.backend = problem, backend.closure, backend.name
-        self._shapes, self.theory = backend.shapes, backend.closure.theory
+        self._backend, self._shapes, self.theory = backend, backend.shapes, backend.closure.theory
         self.layout = layout = layout_of(backend, problem)
         self.rates = problem.cell_rates if layout.on_cells else problem.rates
         self.size, self.time_dependent = layout.size, problem.process.time_dependent
@@ -72,6 +79,7 @@ class System:
         self.n_observables = self._n_fractions + sum(map(layout.scheme.size, self.closure.edges))
         self.inside: float | None = None
         self.constants: Floats | None = None
+        self._coin_rates = CoinRates(problem) if self.closure.on_graph else None
         self.engine: Any = self._compiled() if backend.kernel else self.interpreter
         self._rates_at: tuple[float, float | None] | None = None
         if self.closure.prepare:
@@ -86,6 +94,13 @@ class System:
     def like(self, problem: Problem) -> "System":
         """The same theory and backend, for another problem."""
         return system_for(problem, self.theory, self.backend)
+
+    def twin(self) -> "System":
+        """The same system, with an engine of its own."""
+        other = System(self.problem, self._backend)
+        if self.constants is not None:
+            other.set_constants(self.constants)
+        return other
 
     def start(self, fractions: Floats) -> Floats:
         """The state of a random seed, from `Problem.seed`. Equations that hold the seed take it."""
@@ -118,11 +133,18 @@ class System:
 
     def jacobian(self, t: float, y: Floats, out: Jacobian | None = None) -> Jacobian:
         """The Jacobian of `rhs`, written over an earlier one if that is given."""
-        out = Jacobian(self.layout) if out is None else out
-        if self.time_dependent:
-            self.set_time(t)
-        out._evaluate(self.engine, y)
+        if out is None:
+            out = (MatrixFreeJacobian if self.layout.iterative_solves else Jacobian)(self.layout)
+        out._evaluate(partial(self._engine_at, t, self.inside), y)
         return out
+
+    def _engine_at(self, t: float, inside: float | None) -> Any:
+        """The engine, with the rates of one moment."""
+        if self.time_dependent:
+            present, self.inside = self.inside, inside
+            self.set_time(t)
+            self.inside = present
+        return self.engine
 
     def observe(self, states: Floats) -> tuple[Floats, Floats]:
         """For each row: the fractions by state and class, and those of each kind of edge."""
@@ -140,7 +162,9 @@ class System:
         layout, engine = self.layout, self.engine
         if not layout.on_cells:  # only the kernels on cells have this program
             engine = self.interpreter
-            engine.set_rates(self.rate_arrays((self._rates_at or (0.0,))[0]), 0.0, np.inf)
+            arrays = self.rate_arrays((self._rates_at or (0.0,))[0])
+            engine.set_rates(arrays, 0.0, np.inf)
+            engine.set_coin_rates(self._coin_rates.of(arrays) if self._coin_rates else ())
         split = len(layout.scheme.transitions) * layout.n_sites
         out = np.zeros(split + sum(map(layout.scheme.size, self.closure.edge_rates)))
         engine.flips(y, out)
@@ -157,11 +181,24 @@ class System:
         if self._rates_at != (t, self.inside):
             self.fastest = float(self.problem.rates.largest(t, self.inside))
             self.use_rates(self.rate_arrays(t), 0.0, 2 * self.fastest)
+            if self._coin_rates and self.layout.on_cells:
+                self._set_coin_rates(self._coin_rates, t)
             self._rates_at = t, self.inside
+
+    def _set_coin_rates(self, coins: CoinRates, t: float) -> None:
+        """Cells have tables of their own, which give the range of each node's rates."""
+        self.engine.set_coin_rates(coins.of(self._arrays(self.problem.rates, coins.shapes, t)))
+        tables, starts = self.rate_arrays(t), self.layout.cells.start[:-1]
+        for name, extreme in (("least_rate", np.minimum), ("most_rate", np.maximum)):
+            self.engine.set_input(
+                name, np.column_stack([extreme.reduceat(x, starts) for x in tables])
+            )
 
     def use_rates(self, arrays: Sequence[Floats], lowest: float, highest: float) -> None:
         """Give the engine some `rate_arrays`, and bounds on every mean of them."""
-        if self.layout.sums and self.layout.kernel:
+        if self._coin_rates and not self.layout.on_cells:
+            self.engine.set_coin_rates(self._coin_rates.of(arrays))
+        elif self.layout.sums and self.layout.kernel:
             boxed = self.layout.sums.boxed
             arrays = [boxed(own) if self.reads_table(j) else own for j, own in enumerate(arrays)]
         self.engine.set_rates(arrays, lowest, highest)
@@ -172,8 +209,10 @@ class System:
 
     def rate_arrays(self, t: float) -> Sequence[Floats]:
         """For each transition, the coefficients of its polynomial or else its table."""
-        rates = self.rates
-        sources = (rates.table if own is None else rates.coefficients for own in self._shapes)
+        return self._arrays(self.rates, self._shapes, t)
+
+    def _arrays(self, rates: Rates, shapes: Shapes, t: float) -> Sequence[Floats]:
+        sources = (rates.table if own is None else rates.coefficients for own in shapes)
         return [source(j, t, self.inside) for j, source in enumerate(sources)]
 
     def _compiled(self) -> Any:
@@ -189,6 +228,8 @@ class System:
             moments = moment_tables(layout.inputs.readings, self._shapes)
             jumps = layout.sums.jumps if layout.sums and layout.reads_cells else None
             engine.set_means(layout.inputs, order, closed, moments, jumps)
+        if self.closure.on_graph and layout.classes.links:
+            engine.set_links(layout.classes.links.start, layout.n_states)
         if layout.reads_cells:
             engine.set_cells(layout.table_start, (order >= 0) * (layout.n_states if indexed else 1))
         return engine

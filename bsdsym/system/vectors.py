@@ -12,15 +12,21 @@ from bsdsym.arrays import Floats
 class Vectors:
     """Linear combinations and sizes of state vectors.
 
-    A *group* is one field at all sites, or one scalar. Its *mass* is the size of its weighted
-    sum, or that of its absolute values over the *leniency* if that is more. So where values
-    cancel, they count for less. The mass of an error is also at least its Euclidean length over
-    the *dilution*, so that one class among thousands cannot go astray unseen.
+    A *group* is one field at all sites of its set. Its *mass* is the size of its weighted sum, or
+    that of its absolute values over the *leniency* if that is more. So where values cancel, they
+    count for less. The mass of an error is also at least its root mean square over the
+    *dilution*, so that one class among thousands cannot go astray unseen.
+
+    Args:
+        sets: For the sites, and then for the links: the number of fields, and each site's weight.
+        leniency: As above.
+        dilution: As above.
     """
 
-    def __init__(self, n_fields: int, weights: Floats, leniency: float, dilution: float) -> None:
-        self._dilution = dilution
-        self._n_fields, self._weights, self._leniency = n_fields, weights, leniency
+    def __init__(
+        self, sets: Sequence[tuple[int, Floats]], leniency: float, dilution: float
+    ) -> None:
+        self._sets, self._leniency, self._dilution = sets, leniency, dilution
 
     @np.errstate(all="ignore")
     def update(
@@ -53,12 +59,14 @@ class Vectors:
         return masses
 
     def _masses(self, value: Floats, is_error: bool) -> list[float]:
-        split = self._n_fields * len(self._weights)
-        fields = value[:split].reshape(-1, len(self._weights))
-        net, gross = abs(fields @ self._weights), abs(fields) @ self._weights
-        outlier = np.linalg.norm(fields, axis=1) / self._dilution if is_error else 0 * net
-        masses = np.max([net, gross / self._leniency, outlier], axis=0)
-        return [*masses.tolist(), *abs(value[split:]).tolist()]
+        found: list[float] = []
+        for n_fields, weights in self._sets:
+            fields, value = np.split(value, [n_fields * len(weights)])
+            fields = fields.reshape(n_fields, len(weights))
+            net, gross = abs(fields @ weights), abs(fields) @ weights
+            outlier = np.sqrt((fields**2).mean(axis=1)) / self._dilution if is_error else 0 * net
+            found += np.max([net, gross / self._leniency, outlier], axis=0).tolist()
+        return found
 
     def combine(self, rows: Floats, factors: Floats, out: Floats) -> None:
         """Write one combination of the rows for each line of factors."""

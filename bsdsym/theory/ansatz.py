@@ -6,8 +6,9 @@ import numpy as np
 from scipy.special import gammaln
 
 from bsdsym.arrays import Floats
-from bsdsym.problem import Cells, Classes
-from bsdsym.problem.sums import Sums
+from bsdsym.problem import Cells, Classes, Problem
+from bsdsym.problem.sums import Sums, sums_of
+from bsdsym.theory.coins import distribution
 from bsdsym.theory.scheme import Scheme
 
 _LOG_OF_ZERO = -1e200  # finite, so that a chance of 0 gives a factor of 1 if it is never drawn
@@ -15,8 +16,27 @@ _LOG_OF_ZERO = -1e200  # finite, so that a chance of 0 gives a factor of 1 if it
 
 def end_chances(classes: Classes, fractions: Floats) -> Floats:
     """By part, channel and state, the chance that the member at a random stub is in that state."""
-    ends = classes.stubs @ fractions.T
-    return np.asarray(ends / ends.sum(axis=2, keepdims=True))
+    if (links := classes.links) is None:
+        ends = (classes.stubs @ fractions.T)[None]
+    else:
+        owner = links.leader if links.on_graph else classes.part
+        stubs = classes.weight * (1 if links.on_graph else classes.k)
+        ends = np.transpose([np.bincount(owner, stubs * x, links.n_parts) for x in fractions])
+        ends = ends[:, None]
+    whole = ends.sum(axis=2, keepdims=True)
+    return np.asarray(ends / np.where(whole > 0, whole, 1.0))
+
+
+def end_states(classes: Classes, fractions: Floats) -> Floats:
+    """The same with parts, by state, side and edge."""
+    assert classes.links is not None
+    return np.asarray(end_chances(classes, fractions)[:, 0].T[:, classes.links.ends])
+
+
+def edge_chances(classes: Classes, fractions: Floats) -> Floats:
+    """By the states at either side and by edge, the chance of both, for a random seed."""
+    ends = end_states(classes, fractions)
+    return np.asarray(ends[:, None, 0] * ends[None, :, 1])
 
 
 def slot_chances(scheme: Scheme, omega: Floats) -> Floats:
@@ -30,15 +50,38 @@ def slot_chances(scheme: Scheme, omega: Floats) -> Floats:
 
 def class_chances(classes: Classes, scheme: Scheme, fractions: Floats) -> Floats:
     """The chance of each slot (rows) in each class (columns), for a random seed."""
-    by_part = scheme.wiring.mixing @ slot_chances(scheme, end_chances(classes, fractions))
-    return np.asarray(by_part.T[:, classes.part])
+    by_part = slot_chances(scheme, end_chances(classes, fractions)).T
+    if links := classes.links:
+        mixed = links.mixing * by_part[:, links.head]
+        by_part = np.array([np.bincount(links.tail, row, links.n_parts) for row in mixed], float)
+        by_part[0, np.diff(links.start) == 0] = 1.0
+    return np.asarray(by_part[:, classes.part])
 
 
-def link_chances(classes: Classes, scheme: Scheme, fractions: Floats) -> Floats:
-    """By link, state and slot, the chance that a stub of the link has both, for a random seed."""
-    omega, tables = end_chances(classes, fractions), scheme.tables
-    near = omega[tables["tail"]][:, tables["channel_of"]].swapaxes(1, 2)
-    return np.asarray(near * slot_chances(scheme, omega)[tables["head"], None])
+def stub_chances(classes: Classes, scheme: Scheme, fractions: Floats) -> Floats:
+    """In one part, by state and slot, the chance that a stub has both, for a random seed."""
+    omega = end_chances(classes, fractions)
+    near = omega[:, scheme.tables["channel_of"]].swapaxes(1, 2)
+    return np.asarray(near * slot_chances(scheme, omega)[:, None])
+
+
+def seeded_cells(problem: Problem, scheme: Scheme, fractions: Floats) -> Floats:
+    """The probability of each cell within its class, for a random seed."""
+    classes, links = problem.classes, problem.classes.links
+    if not (links and links.on_graph):
+        return multinomial(problem.cells, class_chances(classes, scheme, fractions))
+    return coin_spread(problem, problem.cells, end_chances(classes, fractions)[links.head, 0].T)
+
+
+def coin_spread(problem: Problem, points: Cells | Sums, chances: Floats) -> Floats:
+    """On one graph, the probability of each point, from the chances by state and link."""
+    links = problem.classes.links
+    assert links is not None
+    if isinstance(points, Sums):
+        return distribution(links, points, chances)[points.place]
+    sums = sums_of(problem.program.readings, points.degrees, None)
+    within = (sums.jumps.T[:, points.owner] * points.counts).sum(axis=0)
+    return np.asarray(distribution(links, sums, chances)[sums.box_start[points.owner] + within])
 
 
 def spread(points: Cells | Sums, chances: Floats, by: tuple[int, ...] = ()) -> Floats:

@@ -11,6 +11,7 @@ from bsdsym.arrays import Floats
 from bsdsym.problem import Problem
 from bsdsym.theory.indexed import (
     Add,
+    Convolution,
     Entry,
     Family,
     Index,
@@ -50,7 +51,8 @@ class Variant:
     Attributes:
         two_states: Whether it will be unrolled for the rates F and R on a plain network.
         members: The most states that the other members of one group can be in.
-        parts: Whether the network has several parts.
+        parts: Whether the network has parts, which edges join.
+        types: Whether it is one graph, whose nodes have a class for each of several types.
         form: "published" for the equations as they are printed, "by_class" if they must also
             follow every class, or "synchronous" for their change in one step of discrete time.
     """
@@ -59,6 +61,7 @@ class Variant:
     members: int = 1
     parts: bool = False
     form: str = "published"
+    types: bool = False
 
 
 @dataclass(frozen=True)
@@ -118,7 +121,8 @@ class Closure:
     Attributes:
         title: The theory's name in prose.
         fields: The variables of each site. They live either on cells or on classes.
-        links: The variables of the links, or of the network as a whole.
+        links: The variables of the links, or of the network as a whole. With parts there is at
+            most one family, whose last axis is the edge or the part.
         events: What happens. The right-hand side follows from it.
         steps: Every other quantity, and the terms of the right-hand side.
         fractions: By class, the fraction in each state.
@@ -127,6 +131,7 @@ class Closure:
         flows: By site, the flow along each transition.
         edge_rates: On cells, by state and move, the rate at which a group makes it.
         chances: By class, state and slot, the chance of the slot, if groups are independent.
+        coins: On one graph, the same by state, state of the neighbour, and link.
         conserved: Sums of variables, over a class or a link, that never change. No variable is in
             two of them.
         identities: Other quantities that are the same on all physical states.
@@ -135,7 +140,9 @@ class Closure:
         passengers: Whether the fields merely follow the link variables, and drive nothing.
         symmetric: Whether relabelling the states relabels the variables. A class that has no
             group in a channel keeps that channel's slots as they are.
-        form: The form of `Variant` that it was written for, if that changed anything.
+        linear_in_rates: Whether the right-hand side is.
+        parts: That of the `Variant` that it was written for.
+        form: Its form, if that changed anything.
         stored: With two states, the entries that are variables, if others follow from them.
         implied: With two states, expressions that replace the definitions of some entries.
         names: With two states, the customary letters.
@@ -160,12 +167,15 @@ class Closure:
     flows: tuple[Family, ...] = ()
     edge_rates: tuple[Family, ...] = ()
     chances: tuple[Family, ...] = ()
+    coins: tuple[Family, ...] = ()
     conserved: tuple[Family, ...] = ()
     identities: tuple[Family, ...] = ()
     constants: tuple[Family, ...] = ()
     prepare: Callable[[Problem, Floats], Floats] | None = None
     passengers: bool = False
     symmetric: bool = True
+    linear_in_rates: bool = True
+    parts: bool = False
     form: str = "published"
     stored: tuple[Entry, ...] = ()
     implied: Mapping[Entry, sp.Expr] = field(default_factory=dict)
@@ -191,6 +201,11 @@ class Closure:
     def follows_moves(self) -> bool:
         """Whether it follows the flips of a node's neighbours, one at a time."""
         return any(move in indices_of(event.rate) for event in self.events)
+
+    @cached_property
+    def on_graph(self) -> bool:
+        """Whether each neighbour of a node is a coin of its own."""
+        return any(isinstance(step, Convolution) for step in self.steps)
 
     def program(self, name: str, *outputs: Family) -> Program:
         """The program that writes some families."""
@@ -262,6 +277,17 @@ class Draft:
         self._steps.append(Mean(family[indices], transition, (chances,), counted, by, indices))
         return family
 
+    def convolution(
+        self, name: str, transition: Subscript, chances: Entry, cavity: bool = False
+    ) -> Family:
+        """Name a `Convolution`: by part and transition, or by transition, state and link."""
+        axes = ("transition", "state", "link") if cavity else ("part", "transition")
+        family = self._new(name, tuple(Index(axis, axis) for axis in axes), Site.NETWORK)
+        first = family[transition, 0, 0] if cavity else family[0, transition]
+        indices = indices_of(first, chances)
+        self._steps.append(Convolution(first, transition, chances, int(cavity), indices=indices))
+        return family
+
     def event(self, name: str, rate: sp.Expr, jump: Mapping[Entry, Any], **kind: bool) -> None:
         """Add an `Event`. A jump in an entry that is not stored in the state vector is ignored."""
         self._events.append(Event(name, rate, tuple(jump.items()), **kind))
@@ -293,6 +319,7 @@ class Draft:
             events=tuple(self._events),
             steps=(*self._steps, *(term for event in self._events for term in event.changes())),
             start=start,
+            parts=self.variant.parts,
             implied=self._implied,
             names=self._names,
             **roles | declared,

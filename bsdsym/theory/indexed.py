@@ -147,9 +147,13 @@ def entries(*exprs: sp.Expr) -> list[Entry]:
 
 
 def indices_of(*exprs: sp.Expr) -> tuple[Index, ...]:
-    """The indices in some expressions, in the order of their first appearance."""
+    """The indices in some expressions, in the order of their first appearance.
+
+    Those of the long axes come last, which makes theirs the innermost loop.
+    """
     used = (s for expr in exprs for e in entries(expr) for s in walk((*e.subscripts, e.move)))
-    return tuple(dict.fromkeys(s for s in used if isinstance(s, Index) and s != each))
+    found = dict.fromkeys(s for s in used if isinstance(s, Index) and s != each)
+    return tuple(sorted(found, key=lambda index: index.axis in ("edge", "link", "tie")))
 
 
 def at(expr: sp.Expr, values: Mapping[Subscript, Subscript]) -> sp.Expr:
@@ -230,6 +234,38 @@ class Mean:
 
 
 @dataclass(frozen=True)
+class Convolution:
+    """The mean of a rate at every node of a graph, when each neighbour is a coin of its own.
+
+    It adds to a whole array at once, so each entry here is only the first of its array.
+
+    Attributes:
+        target: Where the result goes: by part and transition, or else as the chances are laid out.
+        transition: Whose rate it is.
+        chances: By state and link, the chance that the neighbour is in that state.
+        order: How often the mean is differentiated by the chances. Once gives the *cavity rates*:
+            the mean with one neighbour held in one state. Twice gives their change along
+            `direction`, and is its own transpose.
+        direction: A change of the chances.
+        indices: The indices that the step runs over.
+    """
+
+    target: Entry
+    transition: Subscript
+    chances: Entry
+    order: int = 0
+    direction: Entry | None = None
+    indices: tuple[Index, ...] = ()
+
+    site, is_total = Site.NETWORK, False
+
+    @cached_property
+    def reads(self) -> list[Entry]:
+        """The entries that it reads."""
+        return [entry for entry in (self.chances, self.direction) if entry is not None]
+
+
+@dataclass(frozen=True)
 class Slope:
     """A term of the derivative of one entry by another, for the Jacobian to store."""
 
@@ -245,7 +281,7 @@ class Slope:
         return entries(self.expr)
 
 
-Step: TypeAlias = Add | Mean
+Step: TypeAlias = Add | Mean | Convolution
 
 
 @dataclass(frozen=True, eq=False)
@@ -257,12 +293,14 @@ class Program:
         steps: The steps, each after all that add to what it reads.
         outputs: The families that are written, one after another. No step reads them.
         slopes: The derivatives that are written instead, in a Jacobian's program.
+        inputs: Families that follow the variables in the vector that it is given.
     """
 
     name: str
     steps: tuple[Step, ...]
     outputs: tuple[Family, ...] = ()
     slopes: tuple[Slope, ...] = ()
+    inputs: tuple[Family, ...] = ()
 
 
 def steps_behind(steps: Iterable[Step], families: Iterable[Family]) -> tuple[Step, ...]:

@@ -3,7 +3,8 @@
 What a class computes for itself is eliminated here, by forward-mode differentiation. What the
 network has once is not: totals, and what follows from them, keep their own partial derivatives.
 Each slope therefore joins a field or a network quantity to another, and `system/pattern.py`
-decides how they are stored.
+decides how they are stored. With parts only those between fields are, and `products.py` has the
+rest.
 """
 
 from collections import defaultdict
@@ -16,6 +17,7 @@ import sympy as sp
 from bsdsym.theory.closure import Closure
 from bsdsym.theory.indexed import (
     Add,
+    Convolution,
     Entry,
     Family,
     Index,
@@ -44,11 +46,17 @@ def jacobian_program(closure: Closure) -> Program:
     slopes: list[Slope] = []
     # For each quantity of a class, its derivative by each family that it depends on.
     tangents: dict[Family, dict[Family, Family]] = {}
+
+    def stored(entry: Entry) -> bool:
+        return not closure.parts or entry.family.site is not Site.NETWORK
+
     for step in rhs.steps:
         steps.append(step)
         target, terms = step.target, defaultdict(list)
-        for entry, slope, indices in _partials(step, steps):
-            for column, inner, more in _chained(entry, tangents):
+        if isinstance(step, Convolution) or not stored(target):
+            continue
+        for entry, slope, indices in step_partials(step, steps):
+            for column, inner, more in _chained(entry, tangents) if stored(entry) else ():
                 terms[column, indices + more].append(slope * inner)
         if internal := target.family.site is Site.CLASS and target.family not in rhs.outputs:
             tangents.setdefault(target.family, {})
@@ -69,8 +77,8 @@ def partials(expr: sp.Expr) -> Iterator[tuple[Entry, sp.Expr]]:
     return ((entry, sp.diff(expr, entry)) for entry in entries(expr) if not entry.family.given)
 
 
-def _partials(step: Step, steps: list[Step]) -> Iterator[Partial]:
-    """The derivative of a mean by a chance is another mean, which joins the steps."""
+def step_partials(step: Add | Mean, steps: list[Step]) -> Iterator[Partial]:
+    """Those of a step. That of a mean by a chance is another mean, which joins the steps."""
     if isinstance(step, Add):
         yield from ((entry, slope, step.indices) for entry, slope in partials(step.expr))
         return

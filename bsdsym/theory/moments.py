@@ -140,6 +140,7 @@ def specialise(closure: Closure, shapes: Shapes, readings: Readings | None = Non
     def rewrite(step: Step) -> Step:
         if isinstance(step, Add):
             return replace(step, expr=step.expr.xreplace(polynomials))
+        assert isinstance(step, Mean)
         transition, counted, by = numbers_of(step)
         if (own := shapes[transition]) is None:
             return step

@@ -41,6 +41,14 @@ def exact_reduction(
     return None
 
 
+def theory_meant(problem: Problem, theory: str, synchronous: bool) -> str:
+    """On one graph, a theory gives way to a reduction for good: only that one is exact on trees."""
+    if problem.classes.node is None:
+        return theory
+    update = "synchronous" if synchronous else "asynchronous"
+    return exact_reduction(problem, theory, update) or theory
+
+
 def applies(problem: Problem, theory: str) -> bool:
     """Whether a theory can be used for these rates. Some are defined only where they are exact."""
     condition = _CONDITIONS.get(theory)
@@ -64,7 +72,8 @@ def _one_way_linear(problem: Problem, synchronous: bool, varying: Collection[str
 def _by_class(problem: Problem, synchronous: bool, varying: Collection[str]) -> bool:
     """With one large group a node, the pair approximation has more variables than the AME."""
     smaller = problem.cells.count >= len(problem.classes) * len(problem.cells.slots)
-    return (smaller or not problem.structured) and _one_way_linear(problem, synchronous, varying)
+    one_kind = not problem.structured or problem.classes.links is not None
+    return (smaller or one_kind) and _one_way_linear(problem, synchronous, varying)
 
 
 def _alike_in_all_classes(problem: Problem, synchronous: bool, varying: Collection[str]) -> bool:
@@ -72,7 +81,10 @@ def _alike_in_all_classes(problem: Problem, synchronous: bool, varying: Collecti
 
     That saves much where there are many slots, and nothing worth having on a single channel.
     """
-    if problem.classes.wiring.one_channel or not _one_way_linear(problem, synchronous, varying):
+    classes = problem.classes
+    if classes.wiring.one_channel or classes.links:
+        return False
+    if not _one_way_linear(problem, synchronous, varying):
         return False
     if not all(isinstance(problem.params[name], float) for name in problem.process.parameters):
         return False

@@ -16,6 +16,7 @@ class Theory:
         reductions: Smaller theories that give the same fractions for some rates, cheapest first.
         synchronous: Whether it has a form for discrete time.
         many_states: Whether it takes other states than S and I.
+        on_graph: The module that holds its closure for the nodes of one graph, if it has one.
     """
 
     module: str
@@ -24,19 +25,34 @@ class Theory:
     reductions: tuple[str, ...] = ()
     synchronous: bool = True
     many_states: bool = True
+    on_graph: str | None = None
 
+
+_HERE, _ON_GRAPH = "bsdsym.theory.closures.", "bsdsym.theory.closures.graph."
 
 THEORIES = {
     "ame": Theory(
-        "bsdsym.theory.closures.ame", "AME", "master equations", ("cascade", "hpa", "pa")
+        f"{_HERE}ame",
+        "AME",
+        "master equations",
+        ("cascade", "hpa", "pa"),
+        on_graph=f"{_ON_GRAPH}ame",
     ),
-    "pa": Theory("bsdsym.theory.closures.pa", "PA", "pair approximation", ("hpa",)),
+    "pa": Theory(f"{_HERE}pa", "PA", "pair approximation", ("hpa",), on_graph=f"{_ON_GRAPH}pa"),
     "hpa": Theory(
-        "bsdsym.theory.closures.hpa", "HPA", "homogeneous pair approximation", synchronous=False
+        f"{_HERE}hpa",
+        "HPA",
+        "homogeneous pair approximation",
+        synchronous=False,
+        on_graph=f"{_ON_GRAPH}pa",
     ),
-    "mf": Theory("bsdsym.theory.closures.mf", "MF", "mean field"),
+    "mf": Theory(f"{_HERE}mf", "MF", "mean field", on_graph=f"{_ON_GRAPH}mf"),
     "cascade": Theory(
-        "bsdsym.theory.closures.cascade", "cascade", "cascade equations", many_states=False
+        f"{_HERE}cascade",
+        "cascade",
+        "cascade equations",
+        many_states=False,
+        on_graph=f"{_ON_GRAPH}cascade",
     ),
 }
 

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from bsdsym.arrays import Ints
 from bsdsym.network.ensemble import PLAIN, Wiring
+from bsdsym.network.links import Links
 from bsdsym.problem.cells import Slot, neighbours_in, slots_of
 from bsdsym.process import Dynamics
 from bsdsym.theory.indexed import Entry, Family, Index, Lookup, Site, Subscript, own_part
@@ -38,6 +39,9 @@ AXES = (
     "pair",
     "identity",
     "view",
+    "edge",
+    "side",
+    "tie",
 )
 
 a, b = Index("a", "state"), Index("b", "state")
@@ -48,6 +52,9 @@ move = Index("move", "move")
 """One other member of a group makes a transition, which takes the group to another slot."""
 part = Index("part", "part")
 link = Index("link", "link")
+edge = Index("edge", "edge")
+side = Index("side", "side")
+tie = Index("tie", "tie")
 pair = Index("pair", "pair")
 view = Index("view", "view")
 """One of two members who see the same groups, in an `identity` between their totals."""
@@ -77,10 +84,25 @@ opposite = Lookup("opposite", "move", ("move",))
 seen = Lookup("seen", "slot", ("state", "move"))
 movers = _table("movers", "move")
 
-# Links, and the share of all edge ends that each part has in each channel.
+# Where all groups are pairs: the slot of a neighbour in a state, and the move of its transition.
+edge_slot = Lookup("edge_slot", "slot", ("channel", "state"))
+edge_move = Lookup("edge_move", "move", ("channel", "transition"))
+
+# Edges, links and ties, as in `network/links.py`. A network of one part has one link. Of two
+# states, `oriented` is the first at side 0 and the second at side 1.
 tail, head = (Lookup(name, "part", ("link",)) for name in ("tail", "head"))
-back = Lookup("back", "link", ("link",))
-mixing = _table("mixing", "link")
+side_of, edge_of = Lookup("side_of", "side", ("link",)), Lookup("edge_of", "edge", ("link",))
+end = Lookup("end", "part", ("side", "edge"))
+across = Lookup("across", "side", ("side",))
+oriented = Lookup("oriented", "state", ("side", "state", "state"))
+leader = Lookup("leader", "part", ("part",))
+tie_link = Lookup("tie_link", "link", ("tie",))
+tie_channel = Lookup("tie_channel", "channel", ("tie",))
+mixing, tie_share = _table("mixing", "link"), _table("tie_share", "tie")
+edge_share, is_loop = _table("edge_share", "edge"), _table("is_loop", "edge")
+
+# The share of all edge ends that each part has in each channel, and the range of its rates.
+least_rate, most_rate = (_table(name, "part", "transition") for name in ("least_rate", "most_rate"))
 stub_share = _table("stub_share", "part", "channel")
 
 # Kinds of edge, and the identities that come from counting a group through either of two members.
@@ -93,6 +115,10 @@ viewer_weight = _table("viewer_weight", "identity", "view")
 degree, linked, per_edge = (
     Family(name, Site.CLASS, ("channel",), given=True) for name in ("degree", "linked", "per_edge")
 )
+class_share, per_share, type_share = (
+    Family(name, Site.CLASS, given=True) for name in ("class_share", "per_share", "type_share")
+)
+"""The share of all nodes that a class has, one over that, and the share that its type has."""
 count = Family("count", Site.CELL, ("slot",), given=True)
 rate = Family("rate", Site.CELL, ("transition",), given=True)
 coefficient = Family("coefficient", Site.CLASS, ("transition", "shape"), given=True)
@@ -116,6 +142,12 @@ class Scheme:
     n_states: int
     transitions: tuple[tuple[int, int], ...]
     wiring: Wiring = PLAIN
+    links: Links | None = None
+
+    @property
+    def miniature(self) -> "Scheme":
+        """The scheme with one part and one edge, which tells all that no size changes."""
+        return _shared(self.n_states, self.transitions, self.wiring, self.links and _ONE_EDGE)
 
     @property
     def pairs(self) -> tuple[tuple[int, ...], ...]:
@@ -162,7 +194,7 @@ class Scheme:
     @cached_property
     def sizes(self) -> dict[str, int]:
         """The length of each axis."""
-        tables = self.tables
+        tables, links = self.tables, self.links
         return {
             "state": self.n_states,
             "transition": len(self.transitions),
@@ -170,11 +202,14 @@ class Scheme:
             "slot": len(self.slots),
             "member": tables["multiplicity"].shape[1],
             "move": len(self.moves),
-            "part": len(self.wiring.mixing),
+            "part": links.n_parts if links else 1,
             "link": len(tables["tail"]),
             "pair": len(self.pairs),
             "identity": len(tables["viewer_slot"]),
             "view": 2,
+            "edge": links.n_edges if links else 1,
+            "side": 2,
+            "tie": len(tables["tie_link"]) if links else 1,
         }
 
     @cached_property
@@ -213,12 +248,11 @@ class Scheme:
     @cached_property
     def tables(self) -> dict[str, NDArray[Any]]:
         """The values of the tables that do not depend on the degrees, by name."""
+        if self.links:
+            local = _shared(self.n_states, self.transitions, self.wiring, None).tables
+            return local | _arrays(self._pair_tables()) | _link_tables(self.links)
         found = self._transition_tables() | self._slot_tables() | self._move_tables()
-        found |= self._link_tables() | self._identity_tables()
-        return {
-            table.name: np.array(values, np.intc if isinstance(table, Lookup) else float)
-            for table, values in found.items()
-        }
+        return _arrays(found | self._identity_tables() | {tail: [0], head: [0], mixing: [1]})
 
     @cached_property
     def _reverses(self) -> list[int]:
@@ -283,11 +317,15 @@ class Scheme:
             ],
         }
 
-    def _link_tables(self) -> dict[Any, Any]:
-        tails, heads = np.nonzero(self.wiring.mixing)
-        numbers = np.cumsum(self.wiring.mixing != 0).reshape(self.wiring.mixing.shape) - 1
-        chances = self.wiring.mixing[tails, heads]
-        return {tail: tails, head: heads, back: numbers[heads, tails], mixing: chances}
+    def _pair_tables(self) -> dict[Any, Any]:
+        states, transitions = range(self.n_states), range(len(self.transitions))
+        channels = range(len(self.wiring.others))
+        moves = {(self.slots[x.before].channel, x.transition): n for n, x in enumerate(self.moves)}
+        return {
+            edge_slot: np.arange(len(self.slots)).reshape(len(channels), -1),
+            edge_move: [[moves[own, made] for made in transitions] for own in channels],
+            oriented: [[[(x, y)[at] for y in states] for x in states] for at in (0, 1)],
+        }
 
     def _identity_tables(self) -> dict[Any, Any]:
         viewers = defaultdict(list)
@@ -300,6 +338,27 @@ class Scheme:
         return {viewer_state: states, viewer_slot: slots, viewer_weight: shares * [1, -1]}
 
 
+def _arrays(tables: Mapping[Any, Any]) -> dict[str, NDArray[Any]]:
+    return {
+        table.name: np.ascontiguousarray(values, np.intc if isinstance(table, Lookup) else float)
+        for table, values in tables.items()
+    }
+
+
+@lru_cache(maxsize=2)
+def _link_tables(links: Links) -> dict[str, NDArray[Any]]:
+    own, channels, _ = links.tied
+    named = tail, head, side_of, edge_of, leader, mixing
+    return _arrays(
+        {table: getattr(links, table.name) for table in named}
+        | {end: links.ends, across: [1, 0], edge_share: links.share}
+        | {is_loop: links.ends[0] == links.ends[1], tie_link: own, tie_channel: channels}
+        | {tie_share: 1 / np.bincount(own)[own]}
+    )
+
+
+_ONE_EDGE = Links(1, np.zeros((2, 1), np.int64), np.ones(1))
+
 TWO_STATES = Scheme(2, ((0, 1), (1, 0)))
 """The scheme of F and R on a plain network."""
 
@@ -311,4 +370,4 @@ def _shared(*fields: Any) -> Scheme:
 
 def scheme_of(process: Dynamics, wiring: Wiring = PLAIN) -> Scheme:
     """The scheme of a process. Equal ones are one object, so their tables are made once."""
-    return _shared(len(process.states), process.transitions, wiring)
+    return _shared(len(process.states), process.transitions, wiring, None)

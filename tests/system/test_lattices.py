@@ -6,7 +6,8 @@ import pytest
 import bsdsym as bs
 from bsdsym.integrate import implicit
 from bsdsym.problem import bind
-from bsdsym.system import Factorisation, Incomplete, system_for
+from bsdsym.system import system_for
+from bsdsym.system.factorisation import Factorisation, Incomplete
 
 SIRS = bs.processes.sirs(beta=1, gamma=1, xi=0.5)
 CYCLE = bs.MultiState({("A", "B"): "m_B", ("B", "C"): "m_C", ("C", "D"): 1, ("D", "A"): "m_A^2/3"})

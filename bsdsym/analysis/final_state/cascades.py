@@ -18,14 +18,39 @@ _RTOL = 1e-7  # an error along the way moves no fixed point, so it need only kee
 _SETTLED = 1e-12  # relative: far below the least change that a threshold search looks at
 _ROUNDING = 3e-14  # of a sum over many classes and cells
 _MOST_STEPS = 20_000
+_FEW = 200  # for more phis, a dense Jacobian costs more than the steps that it saves
 
 
 def cascade_limit(system: System, y: Floats) -> Floats:
-    """The limit from y. The last variables are the phis, one for each channel."""
-    n_phis, y = system.layout.scheme.sizes["channel"], y.copy()
-    y[-n_phis:] = _first_zero(system, y) if n_phis == 1 else _least_fixed_point(system, y, n_phis)
-    y[:-n_phis] += system.rhs(0.0, y)[:-n_phis] / (system.fastest or 1.0)
+    """The limit from y. The last variables are the phis."""
+    n_phis, y = system.layout.n_phis, y.copy()
+    first = len(y) - n_phis
+    if n_phis == 1:
+        y[first] = _first_zero(system, y)
+    else:
+        y[first:] = (_least_fixed_point if 0 < n_phis <= _FEW else _iterated)(system, y, n_phis)
+    y[:first] += system.rhs(0.0, y)[:first] / (system.fastest or 1.0)
     return np.clip(y, 0.0, 1.0)
+
+
+def _is_settled(speed: Floats, phi: Floats, time: float) -> bool:
+    """The speed times the time so far bounds what is left to go."""
+    return bool((abs(speed) <= phi * max(_SETTLED / (1 + time), _ROUNDING)).all())
+
+
+def _no_rest() -> SolverError:
+    return SolverError("The cascade did not come to rest. Use solve to follow it.")
+
+
+def _iterated(system: System, y: Floats, n_phis: int) -> Floats:
+    """Iterate the map of many phis. It is monotone, so it rises to its least fixed point."""
+    y, first = y.copy(), len(y) - n_phis
+    for count in range(_MOST_STEPS):
+        gain = system.rhs(0.0, y)[first:] / (system.fastest or 1.0)
+        y[first:] = np.clip(y[first:] + gain, 0.0, 1.0)
+        if _is_settled(gain, y[first:], count):
+            return y[first:]
+    raise _no_rest()
 
 
 def _least_fixed_point(system: System, y: Floats, n_phis: int) -> Floats:
@@ -40,13 +65,11 @@ def _least_fixed_point(system: System, y: Floats, n_phis: int) -> Floats:
         gain, 0.0, y[-n_phis:].copy(), np.inf, rtol=_RTOL, atol=FAINTEST * _RTOL, first_step=0.01
     )
     for _ in range(_MOST_STEPS):
-        speed, phi = abs(gain(0.0, solver.y)), solver.y
-        # The speed times the time so far bounds what is left to go.
-        if (speed <= phi * max(_SETTLED / (1 + solver.t), _ROUNDING)).all():
-            return np.asarray(np.clip(phi, 0.0, 1.0))
+        if _is_settled(gain(0.0, solver.y), solver.y, solver.t):
+            return np.asarray(np.clip(solver.y, 0.0, 1.0))
         if solver.step() is not None:
             break
-    raise SolverError("The cascade did not come to rest. Use solve to follow it.")
+    raise _no_rest()
 
 
 def _first_zero(system: System, y: Floats) -> float:

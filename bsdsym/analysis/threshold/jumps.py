@@ -9,6 +9,7 @@ import numpy as np
 
 from bsdsym.analysis.final_state import cascade_limit, final_state_of
 from bsdsym.analysis.scan import find_root
+from bsdsym.analysis.spectrum import leading_mode
 from bsdsym.analysis.threshold.crossings import RESOLUTION, Crossing, TestFunction
 from bsdsym.arrays import Floats
 from bsdsym.errors import InputError, SolverError
@@ -29,6 +30,7 @@ _UNSETTLED_WIDTH = 1e-4  # relative: this near a jump, the dynamics may be too s
 _CASCADE_RTOL = 1e-11  # the limit of a cascade is a root, known to rounding
 _INTEGRATION_MARGIN = 10  # a trajectory's error is about this many times that of one step
 _COMPLETE = 1e-5  # a cascade whose phi ends this near 1 reaches every edge
+_FEW_PHIS = 500  # for so few, the whole spectrum is found
 _NEUTRAL_SLOPE = 1e-6  # a slope that is larger at its change of sign has a step there
 # A fold is tested at 1, 4 and 16 steps from the jump. A step is this share of the value, and at
 # least this many errors of the jump's place.
@@ -138,17 +140,21 @@ class FinalFractions(TestFunction[Floats]):
 
         def slope(x: float) -> float:
             system, y = self._cascade(x)
-            n = system.layout.scheme.sizes["channel"]
+            n = system.layout.n_phis
             y[-n:] = 1.0
-            slopes = (system.jacobian(0.0, y) @ np.eye(system.size, n, n - system.size))[-n:]
-            return float(np.linalg.eigvals(slopes).real.max() / (system.fastest or 1.0))
+            if n > _FEW_PHIS:  # the passengers add only modes that decay at the full pace
+                rate = leading_mode(system, y).rate
+            else:
+                slopes = (system.jacobian(0.0, y) @ np.eye(system.size, n, n - system.size))[-n:]
+                rate = np.linalg.eigvals(slopes).real.max()
+            return float(rate / (system.fastest or 1.0))
 
         def complete(x: float) -> bool:
             system, y = self._cascade(x)
-            phis = cascade_limit(system, y)[-system.layout.scheme.sizes["channel"] :]
+            phis = cascade_limit(system, y)[-system.layout.n_phis :]
             return bool(phis.min() > 1 - _COMPLETE)
 
-        if slope(low) * slope(high) < 0 and complete(low) != complete(high):
+        if complete(low) != complete(high) and slope(low) * slope(high) < 0:
             xtol = RESOLUTION * (high - low)
             root = find_root(slope, low, high, rtol=self._rtol / 2, xtol=xtol)
             if complete(root) and abs(slope(root)) < _NEUTRAL_SLOPE:

@@ -13,7 +13,7 @@ from bsdsym.theory.unroll import unroll
 
 def closure_for(theory: str, scheme: Scheme, form: str = "published") -> Closure:
     """The closure of a theory, in a form of `Variant`. For F and R it is unrolled."""
-    line, wiring = theory_named(theory), scheme.wiring
+    line, links = theory_named(theory), scheme.links
     if form == "synchronous" and not line.synchronous:
         names = ", ".join(repr(name) for name, other in THEORIES.items() if other.synchronous)
         raise InputError(f"theory={theory!r} has no {form} form. Choose one of {names}.")
@@ -22,8 +22,16 @@ def closure_for(theory: str, scheme: Scheme, form: str = "published") -> Closure
             f"theory={theory!r} does not apply to this process: it has other states than S and I. "
             "Use theory='pa', or for numbers theory='ame'."
         )
-    variant = Variant(scheme == TWO_STATES, scheme.distinct_members, len(wiring.mixing) > 1, form)
-    return _built(theory, line.module, variant)
+    variant = Variant(scheme == TWO_STATES, scheme.distinct_members, links is not None, form)
+    if not (links and links.on_graph):
+        return _built(theory, line.module, variant)
+    if line.on_graph is None:
+        raise InputError(
+            f"theory={theory!r} has no form for the nodes of one graph. Use theory='pa', or "
+            "another structure than 'nodes'."
+        )
+    name = next(name for name, other in THEORIES.items() if other.on_graph == line.on_graph)
+    return _built(name, line.on_graph, replace(variant, types=links.n_types > 1))
 
 
 @cache

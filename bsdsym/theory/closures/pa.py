@@ -8,7 +8,7 @@ import numpy as np
 
 from bsdsym.arrays import Floats
 from bsdsym.problem import Problem
-from bsdsym.theory.ansatz import class_chances, link_chances
+from bsdsym.theory.ansatz import class_chances, edge_chances
 from bsdsym.theory.closure import Closure, Draft, Variant
 from bsdsym.theory.closures import shared
 from bsdsym.theory.indexed import Family, Site, at, each, share
@@ -54,7 +54,7 @@ def build(variant: Variant) -> Closure:
     # Each channel flows in proportion to its own sum, so that a difference between sums decays.
     counted = whole[source[j], own] * draft.mean("counted", j, p[source[j], each], slot)[j, slot]
     stubs = shared.stub_totals(draft, degree[own] * u[a, slot])
-    beta, sigma = shared.edge_rates(draft, counted, stubs)
+    beta, X = shared.edge_rates(draft, counted, stubs)
 
     shared.flip_nodes(draft, x, x[source[j]] * mean)
     jump = {u[source[j], slot]: -1, u[target[j], slot]: 1}
@@ -87,7 +87,7 @@ def build(variant: Variant) -> Closure:
             class_chances(classes, scheme, fractions),
             tables["is_first"][:, None],
         )
-        links = {sigma: link_chances(classes, scheme, fractions)} if sigma else {}
+        links = {X: edge_chances(classes, fractions)} if X else {}
         return {x: fractions, u: fractions[:, None] * chances, **links}
 
     form = "synchronous" if synchronous else "published"

@@ -1,37 +1,21 @@
 """Steps that several closures have in common."""
 
-from collections.abc import Callable
 from typing import Any
 
 import sympy as sp
 
 from bsdsym.theory.closure import Draft
-from bsdsym.theory.indexed import (
-    Entry,
-    Family,
-    Site,
-    Subscript,
-    mean_rate,
-    own_part,
-    per_stub,
-    share,
-)
+from bsdsym.theory.closures.edges import Edges, rate_by_part
+from bsdsym.theory.indexed import Family, Site, Subscript, mean_rate, own_part, per_stub, share
 from bsdsym.theory.scheme import (
     a,
     b,
-    back,
     channel,
     channel_of,
     degree,
-    edge_to,
     flip,
-    from_slot,
-    head,
     identity,
     j,
-    link,
-    member_state,
-    mixing,
     move,
     movers,
     neighbours,
@@ -42,9 +26,7 @@ from bsdsym.theory.scheme import (
     slot,
     source,
     stub_share,
-    tail,
     target,
-    to_slot,
     view,
     viewer_slot,
     viewer_state,
@@ -113,42 +95,21 @@ def member_rates(draft: Draft, flow: Family, stubs: Family) -> Family:
     return beta
 
 
-def link_variables(draft: Draft) -> tuple[Family, Family]:
-    """The variables sigma[link, a, slot], and their marginal[part, a, slot] over a part's links.
+def declare_identities(draft: Draft, stubs: Family, marginal: Family | None = None) -> None:
+    """Say that any member may count a group, and that the link variables agree with the stubs.
 
-    Each is the chance that a stub belongs to a node in state a, and is in that slot.
+    `marginal[part, a, slot]` is what those variables give for the chance that a stub belongs to a
+    node in state a, and is in that slot.
     """
-    sigma = draft.variable("sigma", Site.NETWORK, "link", "state", "slot")
-    draft.declare("conserved", (link, channel_of[slot]), sigma[link, a, slot], site=Site.NETWORK)
-    weighted = mixing[link] * sigma[link, a, slot]
-    return sigma, draft.define("marginal", (tail[link], a, slot), weighted)
-
-
-Flux = Callable[[Entry, Subscript, Subscript, Subscript], sp.Expr]
-"""The flow out of a link variable, when a member of a part who sees a slot makes a transition."""
-
-
-def flip_link_ends(draft: Draft, sigma: Family, flux: Flux) -> None:
-    """Add the events that either end of a link flips."""
-    near, far = sigma[link, source[j], slot], sigma[link, a, from_slot[move]]
-    jump = {near: -1, sigma[link, target[j], slot]: 1}
-    draft.event("the near end of a link flips", flux(near, tail[link], slot, j), jump)
-    flow = movers[move] * flux(far, head[link], seen[a, move], flip[move])
-    draft.event("the far end of a link flips", flow, {far: -1, sigma[link, a, to_slot[move]]: 1})
-
-
-def declare_identities(draft: Draft, stubs: Family, links: tuple[Family, Family] | None) -> None:
-    """Say that any member may count a group, and that the `link_variables` agree with the stubs."""
-    counted = stubs[part, viewer_state[identity, view], viewer_slot[identity, view]]
-    gaps: list[tuple[Any, sp.Expr]] = [(identity, viewer_weight[identity, view] * counted)]
-    if links:
-        (sigma, marginal), own = links, channel_of[slot]
+    gaps: list[tuple[Any, sp.Expr]] = []
+    if not draft.variant.parts:  # with parts, the edges are counted once
+        counted = stubs[part, viewer_state[identity, view], viewer_slot[identity, view]]
+        gaps.append((identity, viewer_weight[identity, view] * counted))
+    if marginal:
+        own = channel_of[slot]
         whole = draft.define("all_stubs", (part, own), stubs[part, a, slot])
         gap = marginal[part, a, slot] * whole[part, own] - stubs[part, a, slot]
         gaps.append(((part, a, slot), gap))
-        if draft.variant.parts:  # groups are then edges, which either end may count
-            far = sigma[back[link], member_state[slot, 0], edge_to[a]]
-            gaps.append(((link, a, slot), sigma[link, a, slot] - far))
     for subscripts, gap in gaps:
         draft.declare("identities", subscripts, gap, site=Site.NETWORK)
 
@@ -162,17 +123,14 @@ def edge_rates(draft: Draft, flow_here: sp.Expr, stubs: Family) -> tuple[sp.Expr
         stubs: The `stub_totals`.
 
     Returns:
-        That rate, and the link variables if there are several parts. They say which parts a
-        node's neighbours in each state belong to. With one part they drop out.
+        That rate, and with parts the variables of the edges. They say which parts a node's
+        neighbours in each state belong to. With one part they drop out.
     """
     beta = member_rates(draft, draft.total("flow", (own_part, slot, j), flow_here), stubs)
-    links = link_variables(draft) if draft.variant.parts else None
-    declare_identities(draft, stubs, links)
-    if links is None:
+    if not draft.variant.parts:
+        declare_identities(draft, stubs)
         return movers[move] * beta[own_part, seen[a, move], flip[move]], None
-    sigma, marginal = links
-    flip_link_ends(draft, sigma, lambda mass, *member: mass * beta[member])
-    far = sigma[link, a, from_slot[move]] * beta[head[link], seen[a, move], flip[move]]
-    moved = draft.define("moved", (tail[link], a, move), mixing[link] * far)
-    mixed = mean_rate(moved[part, a, move], marginal[part, a, from_slot[move]])
-    return draft.define("mixed", (part, a, move), mixed)[own_part, a, move], sigma
+    edges = Edges(draft)
+    declare_identities(draft, stubs, edges.marginal)
+    edges.flip_ends(rate := rate_by_part(beta))
+    return edges.neighbour_rates(rate)[own_part, a, move], edges.X

@@ -14,7 +14,7 @@ from bsdsym.problem.readings import check_selectors
 from bsdsym.process import Dynamics
 from bsdsym.process.symbols import k
 from bsdsym.theory.closures import cascade, closure_for
-from bsdsym.theory.indexed import Add, Rounded, Step
+from bsdsym.theory.indexed import Add, Convolution, Mean, Rounded, Step
 from bsdsym.theory.moments import closed_shapes, readings_in_counts, specialise
 from bsdsym.theory.scheme import coefficient, rate, scheme_of
 from bsdsym.theory.unroll import site_symbols, unroll
@@ -107,7 +107,8 @@ class Filling:
         )
 
 
-def _unrounded(step: Step) -> Step:
+def _unrounded(step: Step) -> Add | Mean:
+    assert not isinstance(step, Convolution), "the equations of one graph are not printed"
     if not isinstance(step, Add):
         return step
     return replace(step, expr=step.expr.replace(Rounded, lambda inner: inner))

@@ -1,0 +1,52 @@
+"""The approximate master equations on one graph: each node has its own cells."""
+
+from dataclasses import replace
+
+import sympy as sp
+
+from bsdsym.theory.closure import Closure, Draft, Variant
+from bsdsym.theory.closures import ame, shared
+from bsdsym.theory.closures.edges import Edges, tied, tied_slot
+from bsdsym.theory.closures.graph.shared import end_rates, neighbour_chances
+from bsdsym.theory.indexed import Family, Ratio, Site, mean_rate, own_part
+from bsdsym.theory.scheme import (
+    a,
+    b,
+    j,
+    least_rate,
+    mixing,
+    most_rate,
+    move,
+    part,
+    slot,
+    source,
+    tail,
+    tie,
+    tie_share,
+)
+
+
+def build(variant: Variant) -> Closure:
+    """The equations of the cells are the usual ones. Only the edge rates are new."""
+    return replace(ame.build(variant, _edge_rates), linear_in_rates=False)
+
+
+def _edge_rates(draft: Draft, flow_here: sp.Expr, stubs: Family) -> tuple[sp.Expr, Family]:
+    """The cavity rates say which neighbours matter, and the node's own cells set their level.
+
+    A link that lies in several channels takes the mean of what each gives.
+    """
+    beta = shared.member_rates(draft, draft.total("flow", (own_part, slot, j), flow_here), stubs)
+    edges = Edges(draft, loops=False)
+    p, marginal = neighbour_chances(draft, edges), edges.marginal
+    cavity = draft.convolution("cavity", j, p[source[j], 0, 0], cavity=True)[j, b, tied]
+    weighted = mixing[tied] * edges.on_link(tied, source[j], b) * cavity
+    summed = draft.define("summed", (tail[tied], tied_slot, j), weighted)
+    mean = mean_rate(summed[part, slot, j], marginal[part, source[j], slot])
+    level = draft.define("level", (part, slot, j), Ratio(beta[part, slot, j], mean, 0, sp.oo))
+    # The bounds keep a step rate, whose mean may all but vanish, from scaling a cavity rate up.
+    bounds = least_rate[tail[tied], j], most_rate[tail[tied], j]
+    scaled = Ratio(cavity * level[tail[tied], tied_slot, j], 1, *bounds)
+    x = Family("x", Site.CELL, ("state",))
+    edges.flip_ends(rate := end_rates(draft, x, tie_share[tie] * scaled, tied))
+    return edges.neighbour_rates(rate)[own_part, a, move], edges.X

@@ -1,0 +1,30 @@
+"""The pair approximation on one graph: given a node's state, its neighbours are independent."""
+
+from bsdsym.arrays import Floats
+from bsdsym.problem import Problem
+from bsdsym.theory.ansatz import edge_chances
+from bsdsym.theory.closure import Closure, Draft, Variant
+from bsdsym.theory.closures import shared
+from bsdsym.theory.closures.edges import Edges
+from bsdsym.theory.closures.graph.shared import end_rates, neighbour_chances
+from bsdsym.theory.indexed import Family, Site, own_part
+from bsdsym.theory.scheme import Scheme, a, b, j, link, source
+
+
+def build(variant: Variant) -> Closure:
+    """A node flips at its mean rate, and an end of an edge at its cavity rate."""
+    draft = Draft(variant)
+    x, edges = shared.node_fractions(draft), Edges(draft, loops=False)
+    p = neighbour_chances(draft, edges)
+    chances = p[source[j], 0, 0]
+    shared.flip_nodes(draft, x, x[source[j]] * draft.convolution("mean", j, chances)[own_part, j])
+    cavity = draft.convolution("cavity", j, chances, cavity=True)
+    edges.flip_ends(end_rates(draft, x, cavity[j, b, link]))
+
+    edges.declare_kinds()
+    draft.declare("coins", (a, b, link), p[a, b, link], site=Site.NETWORK)
+
+    def start(problem: Problem, scheme: Scheme, fractions: Floats) -> dict[Family, Floats]:
+        return {x: fractions, edges.X: edge_chances(problem.classes, fractions)}
+
+    return draft.closure("Pair approximation", start)

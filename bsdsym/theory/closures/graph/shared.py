@@ -1,0 +1,55 @@
+"""Steps that the closures on one graph have in common. Each class is a part."""
+
+import sympy as sp
+
+from bsdsym.theory.closure import Draft
+from bsdsym.theory.closures.edges import Edges, EndRate
+from bsdsym.theory.indexed import Family, Subscript, own_part, share
+from bsdsym.theory.scheme import (
+    a,
+    b,
+    edge_of,
+    j,
+    leader,
+    link,
+    part,
+    per_share,
+    side_of,
+    source,
+    tail,
+    type_share,
+)
+
+
+def by_part(draft: Draft, name: str, expr: sp.Expr, *subscripts: Subscript) -> Family:
+    """A quantity of each class, where the steps on links can read it."""
+    return draft.total(name, (own_part, *subscripts), per_share[()] * expr)
+
+
+def by_node(draft: Draft, name: str, expr: sp.Expr, *subscripts: Subscript) -> Family:
+    """Its mean over the types of a node, at the node's first part."""
+    if not draft.variant.types:
+        return by_part(draft, name, expr, *subscripts)
+    own = by_part(draft, f"{name}_by_type", type_share[()] * expr, *subscripts)
+    return draft.define(name, (leader[part], *subscripts), own[(part, *subscripts)])
+
+
+def neighbour_chances(draft: Draft, edges: Edges) -> Family:
+    """p[a, b, link]: the chance that the neighbour is in state b, if the node is in a."""
+    mass = draft.define("mass", (a, b, link), edges.on_link(link, a, b))
+    whole = draft.define("whole", (a, link), mass[a, b, link])
+    return draft.define("p", (a, b, link), share(mass[a, b, link], whole[a, link]))
+
+
+def end_rates(draft: Draft, x: Family, on_links: sp.Expr, along: Subscript = link) -> EndRate:
+    """The rate at the end of an edge, from those in j and b on its links.
+
+    A node with several types has a link for each, which counts by its share of the source state.
+    """
+    if draft.variant.types:
+        own = draft.total("of_type", (own_part, a), x[a])
+        pooled = draft.define("of_node", (leader[part], a), own[part, a])
+        portion = draft.define("portion", (part, a), share(own[part, a], pooled[leader[part], a]))
+        on_links *= portion[tail[along], source[j]]
+    rate = draft.define("end_rate", (j, b, side_of[along], edge_of[along]), on_links)
+    return lambda other, side, edge: rate[j, other, side, edge]
