@@ -19,6 +19,8 @@ _HOMES = {
         "Layers",
         "Directed",
         "Weighted",
+        "Correlated",
+        "Blocks",
         "regular",
         "poisson",
         "power_law",

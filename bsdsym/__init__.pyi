@@ -10,6 +10,8 @@ from bsdsym.errors import BsdsymError, BsdsymWarning, InputError, SolverError
 from bsdsym.fitting import Fit, fit
 from bsdsym.integrate import BDF, Radau, Solution
 from bsdsym.network import (
+    Blocks,
+    Correlated,
     Degrees,
     Directed,
     Graph,
@@ -37,9 +39,11 @@ from bsdsym.theory.printing.equations import Equations, derive
 __version__: str
 __all__ = [
     "BDF",
+    "Blocks",
     "BsdsymError",
     "BsdsymWarning",
     "Comparison",
+    "Correlated",
     "Degrees",
     "Diagram",
     "Directed",

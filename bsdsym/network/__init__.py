@@ -8,6 +8,7 @@ from bsdsym.network.degrees import Degrees
 from bsdsym.network.distributions import SymbolicDegrees, poisson, power_law, regular
 from bsdsym.network.graph import Graph
 from bsdsym.network.layers import Directed, Groups, Layers, Weighted
+from bsdsym.network.parts import Blocks, Correlated
 from bsdsym.network.random_network import RandomNetwork
 
 if TYPE_CHECKING:
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
     from bsdsym.network.structures import structure
 
 __all__ = [
+    "Blocks",
+    "Correlated",
     "Degrees",
     "Directed",
     "Graph",

@@ -89,7 +89,7 @@ def edges_between(
     reported = shares[:, None] * matrix
     if not balance and (gaps := _gaps(reported)).max() > SAME_MEAN:
         a, b = np.unravel_index(gaps.argmax(), gaps.shape)
-        transposed = _gaps(shares[:, None] * matrix.T).max() <= SAME_MEAN
+        transposed = bool(_gaps(shares[:, None] * matrix.T).max() <= SAME_MEAN)
         raise InputError(
             f"The contacts are not reciprocal. Share × contacts counts the edges between two "
             f"blocks, and gives {shares[a]:.6g} × {matrix[a, b]:.8g} = {reported[a, b]:.8g} from "

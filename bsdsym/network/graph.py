@@ -218,7 +218,7 @@ class Graph:
     def __reduce__(self) -> tuple[Any, ...]:
         adjacency = (None, None) if self.tables else self._adjacency
         rest = self.labels, self.dropped, self.label, self.tables, dict(self.attributes)
-        return _assembled, (*adjacency, *rest)
+        return assembled, (*adjacency, *rest)
 
     def __repr__(self) -> str:
         kind = "directed " * self.directed + "weighted " * self.weighted
@@ -249,11 +249,11 @@ def graph_of(
         adjacency, dropped = merging.simple_edges(raw)
     _warn_of_changes(raw, label, keep, dropped, added)
     if not tables:
-        return _assembled(*adjacency, raw.labels, dropped, label, (), arrays)
+        return assembled(*adjacency, raw.labels, dropped, label, (), arrays)
     if len(tables) == 1 and tables[0].is_simple():
         adjacency = merging.shared_groups(tables, len(raw.labels))
-        return _assembled(*adjacency, raw.labels, dropped, label, (), arrays)
-    return _assembled(None, None, raw.labels, dropped, label, tables, arrays)
+        return assembled(*adjacency, raw.labels, dropped, label, (), arrays)
+    return assembled(None, None, raw.labels, dropped, label, tables, arrays)
 
 
 def _warn_of_changes(
@@ -278,7 +278,7 @@ def _warn_of_changes(
         warn(" ".join(notes))
 
 
-def _assembled(
+def assembled(
     indptr: Any,
     indices: Any,
     labels: Sequence[Hashable],
@@ -315,3 +315,6 @@ def _assembled(
         tables=tuple(tables),
     )
     return graph
+
+
+_assembled = assembled  # its name in the pickles of earlier releases

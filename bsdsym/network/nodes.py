@@ -1,7 +1,7 @@
 """One graph as the theories see it: each node is a class and a part."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -27,6 +27,7 @@ class Nodes(RandomNetwork):
 
     graph: Graph
     bins: int | None
+    kept_wiring = "edges between given nodes"
 
     def __init__(self, graph: Graph, bins: int | None = None) -> None:
         if graph.n_groups > graph.n_edges:
@@ -96,6 +97,15 @@ class Nodes(RandomNetwork):
     def with_tail(self, tail: float) -> "Nodes":
         """There is no tail to cut."""
         return self
+
+    def to_data(self) -> tuple[Any, ...]:
+        """The graph and the bins."""
+        return self.graph, self.bins
+
+    @classmethod
+    def from_data(cls, data: Any, label: str) -> Self:
+        """The network that gave `to_data`."""
+        return cls(*data)
 
     @cached_property
     def _key(self) -> Any:

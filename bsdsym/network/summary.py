@@ -10,13 +10,20 @@ from bsdsym.arrays import Ints
 from bsdsym.network.convert import as_degrees, as_network
 from bsdsym.network.degrees import Degrees
 from bsdsym.network.graph import Graph
+from bsdsym.network.nodes import Nodes
+from bsdsym.network.parts import Blocks, Correlated
 from bsdsym.network.random_network import Pool, RandomNetwork
 
 Network = Degrees | RandomNetwork | Graph
 
+_MOST_BLOCKS = 20  # the text lists this many
+
 
 def facts(network: Network) -> dict[str, Any]:
     """Return the summary as plain data. What a distribution does not say is None."""
+    if isinstance(network, Nodes):
+        binned = _structure(network) if network.graph.tables else {}
+        return facts(network.graph) | binned | {"label": network.label} | mixing(network)
     degrees = as_degrees(network)
     counts = _counts(degrees)
     sums = [
@@ -40,12 +47,46 @@ def facts(network: Network) -> dict[str, Any]:
         "p": degrees.p.tolist(),
     }
     if isinstance(random := as_network(network), RandomNetwork):
-        data |= _structure(random)
+        data |= mixing(random) or _structure(random)
     if isinstance(network, Graph):
         data["attributes"] = list(network.attributes)
         counted = ("n_edges", "n_groups", "edges_by_layer", "groups_by_size")
         data |= {name: getattr(network, name) for name in counted if network.tables}
     return data
+
+
+def mixing(network: RandomNetwork) -> dict[str, Any]:
+    """What a network keeps of who is wired to whom, as plain data."""
+    if isinstance(network, Nodes):
+        return {"structure": "nodes"}
+    if not isinstance(network, Blocks | Correlated):
+        return {}
+    r = network.assortativity
+    data: dict[str, Any] = {"assortativity": None if np.isnan(r) else r}
+    if isinstance(network, Correlated):
+        pairs = [[*pair, share] for pair, share in network.edge_shares.items()]
+        return {"structure": "correlations", "edge_shares": pairs} | data
+    rows = zip(network.shares.items(), network.parts.degrees, strict=True)
+    blocks = [
+        {"name": name, "share": share, "mean": own.mean, "k": own.k.tolist(), "p": own.p.tolist()}
+        for (name, share), own in rows
+    ]
+    return {"structure": "blocks", "blocks": blocks, "contacts": network.contacts.tolist()} | data
+
+
+def _mixing_rows(data: Mapping[str, Any]) -> dict[str, Any]:
+    blocks, r = data.get("blocks", ()), data.get("assortativity")
+    rows = {
+        "theories follow": "every node and edge" if data.get("structure") == "nodes" else None,
+        "pairs of degrees": len(data.get("edge_shares", ())) or None,
+        "blocks": len(blocks) or None,
+    }
+    for i, block in enumerate(blocks if len(blocks) <= _MOST_BLOCKS else ()):
+        rows[f"block {block['name']!s}"] = (
+            f"share {block['share']:.4g}, mean degree {block['mean']:.6g}, contacts "
+            + " ".join(f"{mean:.4g}" for mean in data["contacts"][i])
+        )
+    return rows | {"assortativity": None if r is None else f"{r:.6g}"}
 
 
 def _structure(network: RandomNetwork) -> dict[str, Any]:
@@ -111,7 +152,7 @@ def _structure_rows(data: Mapping[str, Any]) -> dict[str, Any]:
 
 def describe(network: Network, more: Mapping[str, Any]) -> str:
     """Return the summary as text, with `more` rows at its end."""
-    data = facts(network)
+    data, graph = facts(network), network.graph if isinstance(network, Nodes) else network
     rows = {
         "network": data["label"],
         "nodes": data["n_nodes"],
@@ -125,7 +166,8 @@ def describe(network: Network, more: Mapping[str, Any]) -> str:
         "mean of k^3": f"{data['moments']['3']:.8g}",
         "sum of k^2": data["sum_k2"],
         **_structure_rows(data),
-        "dropped": network.dropped if isinstance(network, Graph) else None,
+        **_mixing_rows(data),
+        "dropped": graph.dropped if isinstance(graph, Graph) else None,
         **more,
     }
     return "\n".join(f"{name:<17} {value}" for name, value in rows.items() if value is not None)

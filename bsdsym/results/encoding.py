@@ -12,8 +12,11 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
-from bsdsym.errors import InputError
-from bsdsym.network import Degrees, Directed, Groups, Layers, RandomNetwork, Weighted
+from bsdsym.errors import InputError, warn
+from bsdsym.network import Degrees, Directed, Graph, Groups, Layers, RandomNetwork, Weighted
+from bsdsym.network.nodes import Nodes
+from bsdsym.network.parts import Blocks, Correlated, Linked
+from bsdsym.network.stored_graphs import graph_from_data, graph_to_data
 from bsdsym.process import Dynamics, Mixture, trees
 from bsdsym.process.mixture import mixture_from_data, mixture_to_data
 from bsdsym.results.records import field_values, record_class, stored_name
@@ -21,7 +24,20 @@ from bsdsym.results.records import field_values, record_class, stored_name
 #: The kinds of NumPy array that are stored as they are: numbers and text, never objects.
 ARRAY_KINDS = "biufcU"
 
-_NETWORKS = {cls.__name__: cls for cls in (RandomNetwork, Groups, Layers, Directed, Weighted)}
+_NETWORKS = {
+    cls.__name__: cls
+    for cls in (
+        RandomNetwork,
+        Groups,
+        Layers,
+        Directed,
+        Weighted,
+        Linked,
+        Correlated,
+        Blocks,
+        Nodes,
+    )
+}
 
 
 class Encoder:
@@ -35,6 +51,7 @@ class Encoder:
         self._sequences = ((result_list, "results"), (list, "list"), (tuple | range, "tuple"))
         self.arrays: list[NDArray[Any]] = []
         self._seen: dict[int, int] = {}
+        self._graphs: list[Graph] = []
 
     def encode(self, value: Any) -> Any:
         """The JSON data for a value."""
@@ -56,6 +73,8 @@ class Encoder:
             return {"degrees": self._each((value.k, value.p, value.label))}
         if isinstance(value, RandomNetwork):
             return {"network": self._each((type(value).__name__, value.to_data(), value.label))}
+        if isinstance(value, Graph):
+            return {"graph": self._graph(value)}
         if isinstance(value, Mixture):
             return {"mixture": mixture_to_data(value)}
         if isinstance(value, sp.MatrixBase):
@@ -63,6 +82,29 @@ class Encoder:
         if isinstance(value, sp.Basic):
             return {"expression": trees.to_tree(value)}
         return None
+
+    def _graph(self, graph: Graph) -> list[Any] | int:
+        """A graph is written once. From then on its number stands for it."""
+        for number, known in enumerate(self._graphs):
+            if known is graph:
+                return number
+        self._graphs.append(graph)
+        labels, attributes, *rest = graph_to_data(graph)
+        columns = {
+            name: self._or_text(column, f"values of the attribute {name!r} of {graph.label}")
+            for name, column in attributes.items()
+        }
+        pairs = {"dict": [[name, column] for name, column in columns.items()]}
+        return [self._or_text(labels, f"labels of {graph.label}"), pairs, *self._each(rest)]
+
+    def _or_text(self, values: NDArray[Any], what: str) -> Any:
+        """Objects that a graph brought from another library must not prevent saving."""
+        try:
+            return self.encode(values)
+        except InputError:
+            warn(f"The {what} are objects that a file cannot hold, and are saved as text.")
+            texts = [None if value is None else str(value) for value in values]
+            return self.encode(np.array(texts, object))
 
     def _container(self, value: Any) -> dict[str, Any]:
         if isinstance(value, np.ndarray):
@@ -100,6 +142,7 @@ class Decoder:
     """
 
     def __init__(self, array: Callable[[int], NDArray[Any]], result_list: type[list[Any]]) -> None:
+        self._graphs: list[Graph] = []
         self._builders: dict[str, Callable[[Any], Any]] = {
             "array": array,
             "complex": lambda parts: complex(*self._each(parts)),
@@ -107,6 +150,7 @@ class Decoder:
             "dict": lambda pairs: dict(map(self._each, pairs)),
             "expression": trees.from_tree,
             "float": float,
+            "graph": self._graph,
             "list": self._each,
             "matrix": self._matrix,
             "mixture": mixture_from_data,
@@ -136,6 +180,12 @@ class Decoder:
     def _degrees(self, content: list[Any]) -> Degrees:
         k, p, label = self._each(content)
         return Degrees(dict(zip(k.tolist(), p.tolist(), strict=True)), label=label)
+
+    def _graph(self, content: list[Any] | int) -> Graph:
+        if isinstance(content, int):
+            return self._graphs[content]
+        self._graphs.append(graph_from_data(*self._each(content)))
+        return self._graphs[-1]
 
     def _network(self, content: list[Any]) -> RandomNetwork:
         name, data, label = self._each(content)

@@ -39,12 +39,18 @@ def public_fields(value: Any) -> dict[str, Any]:
 
 def _describe(value: Any) -> Any:
     from bsdsym.network import Degrees, RandomNetwork
+    from bsdsym.network.nodes import Nodes
+    from bsdsym.network.stored_graphs import graph_checksum
+    from bsdsym.network.summary import mixing
     from bsdsym.process import Dynamics, Mixture, Process
 
     if isinstance(value, Degrees):
         return {"label": value.label, "k": value.k, "p": value.p}
     if isinstance(value, RandomNetwork):
-        return _describe(value.degrees) | {"layers": value.layers, "clustering": value.clustering}
+        more = mixing(value) or {"clustering": value.clustering}
+        if isinstance(value, Nodes):
+            more |= {"labels": value.graph.labels, "checksum": graph_checksum(value.graph)}
+        return _describe(value.degrees) | {"label": value.label, "layers": value.layers} | more
     if isinstance(value, Mixture):
         return {"values": value.values, "fractions": value.fractions}
     if isinstance(value, Process):

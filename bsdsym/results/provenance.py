@@ -17,7 +17,8 @@ class Provenance:
 
     Attributes:
         process: The process, with its rates.
-        network: The degree distribution, or the random network with groups and layers.
+        network: The degree distribution, or the network with structure. That of the structure
+            "nodes" has the whole `.graph`.
         graph: The `label`, `n_nodes` and `n_edges` of the graph, if the network was one. Unless
             it was simple and undirected, also its `n_groups`, `layers`, `directed` and `weighted`.
         params: The value of each parameter. A function of degree is the table it gave.
@@ -38,7 +39,7 @@ class Provenance:
 
         A setting that is a function is recorded by name only, since code is never stored.
         """
-        graph = problem.graph
+        graph = problem.graph or getattr(problem.network, "graph", None)
         return cls(
             process=problem.process,
             network=problem.network,

@@ -15,6 +15,7 @@ import numpy as np
 import sympy as sp
 
 from bsdsym.network import Degrees, Graph, RandomNetwork, as_degrees, as_graph
+from bsdsym.network.nodes import Nodes
 from bsdsym.process import Dynamics
 from bsdsym.process.trees import to_tree
 from bsdsym.sweeps.job import Job, is_installed
@@ -78,6 +79,8 @@ class _Describer:
             return [value.states, value.transitions, list(map(to_tree, value.canonical))]
         if isinstance(value, Degrees):
             return [value.k.tolist(), [f"{p:.9g}" for p in value.p.tolist()]]
+        if isinstance(value, Nodes):
+            return ["nodes", self.read(value.to_data()), self.read(value.graph.attributes)]
         if isinstance(value, RandomNetwork):
             return ["random network", self.read(value.to_data())]
         if isinstance(value, Graph):

@@ -266,7 +266,8 @@ def plain_degrees(network: Any) -> Degrees:
     if isinstance(found := as_network(network), RandomNetwork):
         raise InputError(
             f"Closed forms are derived for one degree distribution, and {found.label} has "
-            "groups, layers, directions or weights. Use threshold, which gives the number."
+            f"{found.kept_wiring or 'groups, layers, directions or weights'}. Use threshold, which "
+            "gives the number."
         )
     return found
 

@@ -128,6 +128,12 @@ def derive(process: Dynamics, network: Any = None, *, theory: str = "ame") -> Eq
     if not isinstance(process, Dynamics):
         raise InputError(f"The process must be a Process or MultiState, not {shown(process)}.")
     degrees = None if network is None else as_network(network)
+    if isinstance(degrees, RandomNetwork) and degrees.kept_wiring:
+        raise InputError(
+            f"derive prints the equations of networks whose stubs are paired at random, and "
+            f"{degrees.label} has {degrees.kept_wiring}. Model gives its equations as functions, "
+            "and derive(process, network.degrees) prints those of its degrees alone."
+        )
     equations = Equations(process=process, theory=theory, network=degrees)
     _ = equations._filling  # refuse now, not when they are printed
     return equations
