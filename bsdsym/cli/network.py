@@ -17,6 +17,7 @@ EXAMPLES = (
     "bsdsym network --graph contacts.csv --columns person1,person2 --histogram --out degrees.csv",
     "bsdsym network --graph flights.csv --directed --weight seats --layer airline",
     "bsdsym network --graph contacts.csv --structure cliques --clique-size 4",
+    "bsdsym network --graph school.gexf --structure blocks --by class",
     "bsdsym network --degrees powerlaw:2.5:3:1000 --json",
     "bsdsym network --graph contacts.csv --process seir",
 )

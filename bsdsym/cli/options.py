@@ -98,7 +98,11 @@ def add_network(parser: ArgumentParser) -> None:
     )
     add("--graph", metavar="FILE", help="an edge list, or another file that holds a graph")
     add("--groups", metavar="FILE", help="a hypergraph: HIF, or one group a line")
-    add("--network", metavar="FILE", help="a TOML file with groups, layers, directions or weights")
+    add(
+        "--network",
+        metavar="FILE",
+        help="a TOML file with a random network, such as layers or blocks",
+    )
     add_reader_arguments(parser)
 
 

@@ -17,7 +17,11 @@ SOURCES = {
     "degrees": ("kind", *_TABLE_FLAGS),
     "network": (),
 }
-_STRUCTURE_FLAGS = {"clique_size": ("size", "cliques"), "bins": ("bins", "degrees")}
+_STRUCTURE_FLAGS = {
+    "clique_size": ("size", ("cliques",)),
+    "bins": ("bins", ("degrees", "nodes")),
+    "by": ("by", ("blocks",)),
+}
 
 
 def add_reader_arguments(parser: ArgumentParser) -> None:
@@ -42,10 +46,11 @@ def add_reader_arguments(parser: ArgumentParser) -> None:
     add(
         "--structure",
         metavar="KEEP",
-        help="in place of the graph, the random network with its degrees, or its cliques",
+        help="what the theories keep of the graph: degrees, cliques, correlations, blocks or nodes",
     )
+    add("--by", metavar="ATTRIBUTE", help="the attribute of the nodes that gives those blocks")
     add("--clique-size", type=int, metavar="N", help="the largest of those cliques (default: 3)")
-    add("--bins", type=int, metavar="N", help="with --structure degrees: the most weights kept")
+    add("--bins", type=int, metavar="N", help="with degrees or nodes: the most weights kept")
     add = group(parser, "reading the network file (by default, worked out from it)").add_argument
     add(
         "--format",
@@ -101,8 +106,9 @@ def _structure_settings(args: Namespace, source: str | None) -> dict[str, Any]:
     settings = {}
     for flag, (name, keep) in _STRUCTURE_FLAGS.items():
         if (value := getattr(args, flag)) is not None:
-            if args.structure != keep:
-                raise InputError(f"--{flag.replace('_', '-')} goes with --structure {keep}.")
+            if args.structure not in keep:
+                choices = " or ".join(keep)
+                raise InputError(f"--{flag.replace('_', '-')} goes with --structure {choices}.")
             settings[name] = value
     return settings
 

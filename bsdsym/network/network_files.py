@@ -18,6 +18,7 @@ from bsdsym.network.distributions import regular
 from bsdsym.network.family import NetworkFamily
 from bsdsym.network.io.files import PathLike, open_text
 from bsdsym.network.layers import Directed, Groups, Layers, Weighted
+from bsdsym.network.parts import Blocks, Correlated
 from bsdsym.network.random_network import RandomNetwork
 from bsdsym.network.spec import degrees_from_spec
 
@@ -32,17 +33,20 @@ _FORMS: dict[str, tuple[Callable[..., Any], tuple[str, ...], tuple[str, ...]]] =
     "in and out": (Directed, ("in_out",), ()),
     "layers": (Layers, ("layers",), ()),
     "joint": (Layers.joint, ("sizes", "counts"), ()),
+    "correlated": (Correlated, ("correlations",), ("isolated",)),
+    "blocks": (Blocks, ("blocks", "contacts"), ("degrees", "balance")),
 }
-_CHOICES = "; ".join(" with ".join(needs + may) for _, needs, may in _FORMS.values())
+_CHOICES = "; ".join(" with ".join((needs + may)[:2]) for _, needs, may in _FORMS.values())
 
 
 class _Part(NamedTuple):
-    """A branch of the tree: one of `_FORMS`, "weighted", "table", "distribution" or "name"."""
+    """A branch of the tree: one of `_FORMS`, "weighted", "table", "list" or "name"."""
 
     kind: str
     arguments: tuple[Any, ...]
     label: str | None = None
     place: str = ""
+    options: tuple[tuple[str, Any], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -68,8 +72,8 @@ def read_network(path: PathLike) -> Degrees | RandomNetwork | Callable[..., Any]
     """Read a random network from a TOML file. Nothing in the file is run.
 
     Args:
-        path: A file that describes a degree distribution, `Groups`, `Directed`, `Weighted` or
-            `Layers`.
+        path: A file that describes a degree distribution, `Groups`, `Directed`, `Weighted`,
+            `Layers`, `Correlated` or `Blocks`.
 
     Returns:
         The network. If the file has names in place of numbers, a function of those parameters,
@@ -85,7 +89,9 @@ def read_network(path: PathLike) -> Degrees | RandomNetwork | Callable[..., Any]
                 raise file.error(f"a network file has at most {MAX_CHARACTERS:,} characters.")
     try:
         data = tomllib.loads(text)
-        if (version := data.pop("version", VERSION)) != VERSION:
+        if isinstance(version := data.pop("version", VERSION), str):
+            raise InputError(f"version is a number without quotes, not {reprlib.repr(version)}.")
+        if version != VERSION:
             raise InputError(
                 f"The file has version {version!r} of the format, and this bsdsym reads version "
                 f"{VERSION}. Upgrade bsdsym."
@@ -107,10 +113,9 @@ def _network(data: Any, folder: str, place: str) -> _Part:
     own = {key: value for key, value in data.items() if key not in ("label", "weights", "bins")}
     for kind, (_, needs, may) in _FORMS.items():
         if {*needs} <= own.keys() <= {*needs, *may}:
-            keys = [key for key in needs + may if key in own]
-            part = _Part(
-                kind, tuple(_value(key, own[key], folder, place) for key in keys), None, place
-            )
+            read = _by_block if kind == "blocks" else _value
+            values = {key: read(key, own[key], folder, place) for key in needs + may if key in own}
+            part = _Part(kind, tuple(map(values.pop, needs)), None, place, tuple(values.items()))
             break
     else:
         raise InputError(
@@ -137,12 +142,28 @@ def _value(key: str, value: Any, folder: str, place: str) -> Any:
         return _Part("table", tuple(entries))
     try:
         if isinstance(value, dict):
-            return _Part("table", tuple(_entries(value, key in ("counts", "in_out"))))
+            return _Part(
+                "table", tuple(_entries(value, key in ("counts", "in_out", "correlations")))
+            )
         if isinstance(value, str) and (key == "per_node" or key.endswith("degrees")):
             return _distribution(value, folder)
         return _named(value)
     except InputError as error:
         raise InputError(f"{_within(place)}In {key}: {error}") from None
+
+
+def _by_block(key: str, value: Any, folder: str, place: str) -> Any:
+    """A value of `Blocks`, whose tables have names for keys."""
+    each = _value if key == "degrees" else _by_block
+    if key == "blocks" and isinstance(value, list):
+        raise InputError(
+            "blocks is a table of shares by name, such as { child = 0.3, adult = 0.7 }."
+        )
+    if isinstance(value, list):
+        return _Part("list", tuple(each(key, item, folder, place) for item in value))
+    if isinstance(value, dict):
+        return _Part("table", tuple((n, each(key, x, folder, place)) for n, x in value.items()))
+    return value if key in ("degrees", "balance") else _named(value)
 
 
 def _entries(table: dict[str, Any], vectors: bool) -> Iterator[tuple[Any, Any]]:
@@ -194,10 +215,13 @@ def _built(tree: Any, values: Mapping[str, float]) -> Any:
     if tree.kind == "table":
         return {key: _built(value, values) for key, value in tree.arguments}
     arguments = [_built(argument, values) for argument in tree.arguments]
+    if tree.kind == "list":
+        return arguments
+    options = {key: _built(value, values) for key, value in tree.options}
     try:
         if tree.kind == "weighted":
             return Weighted(arguments[0], arguments[1], bins=arguments[2], label=tree.label)
-        return _FORMS[tree.kind][0](*arguments, label=tree.label)
+        return _FORMS[tree.kind][0](*arguments, **options, label=tree.label)
     except InputError as error:
         raise InputError(f"{_within(tree.place)}{error}") from None
 
