@@ -84,7 +84,7 @@ class FittedCurve:
         times = np.linspace(0, self.data.times[-1], 5).tolist()
         refined = refine_levels(compress, run, np.asarray, rho0=self.setting(x)[1], times=times)
         if not any(u.name in self._problem.network_parameters for u in self.unknowns):
-            self.coarsen = lambda problem: problem.with_degrees(refined.problem.degrees)
+            self.coarsen = lambda problem: problem.with_network(refined.problem.network)
         return refined.problem.cells.count
 
     def predict(self, x: Floats, rtol: float | None = None) -> Floats:

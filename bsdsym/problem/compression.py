@@ -11,7 +11,11 @@ from numpy.typing import ArrayLike
 
 from bsdsym.arrays import Floats
 from bsdsym.errors import InputError, SolverError
+from bsdsym.network import Blocks
+from bsdsym.network.nodes import Nodes
+from bsdsym.network.parts import Linked
 from bsdsym.problem import Problem
+from bsdsym.problem.banding import merge_parts
 from bsdsym.problem.cells import STRUCTURED_REMEDY
 from bsdsym.problem.merging import merge, probes
 
@@ -39,16 +43,28 @@ class Refined(Generic[_T]):
     stats: dict[str, float] = field(default_factory=dict)
 
     def widen(self, fractions: Floats) -> Floats:
-        """Interpolate values by class (the last axis) onto the original's classes, in log k."""
+        """Interpolate values by class (the last axis) onto the original's classes, in log k.
+
+        Blocks are interpolated one by one.
+        """
         if self.problem is self.original:
             return fractions
         from scipy.interpolate import PchipInterpolator
 
-        known, wanted = (np.log1p(p.degrees.k) for p in (self.problem, self.original))
-        split = fractions.reshape(*fractions.shape[:-1], len(known), -1)
-        with np.errstate(all="ignore"):
-            wide = PchipInterpolator(known, split, axis=-2)(wanted)
-        return np.asarray(np.clip(wide, 0, 1).reshape(*fractions.shape[:-1], -1))
+        split = fractions.reshape(*fractions.shape[:-1], len(self.problem.ensemble.k), -1)
+        wide, first = [], 0
+        for known, wanted in zip(*map(_log_degrees, (self.problem, self.original)), strict=True):
+            own = split[..., first : (first := first + len(known)), :]
+            with np.errstate(all="ignore"):
+                merged = len(known) < len(wanted)
+                wide.append(PchipInterpolator(known, own, axis=-2)(wanted) if merged else own)
+        return np.asarray(np.concatenate(wide, -2).clip(0, 1).reshape(*fractions.shape[:-1], -1))
+
+
+def _log_degrees(problem: Problem) -> list[Floats]:
+    network = problem.network
+    each = network.parts.degrees if isinstance(network, Blocks) else [problem.degrees]
+    return [np.log1p(degrees.k) for degrees in each]
 
 
 @dataclass
@@ -70,7 +86,13 @@ class _Level:
         return coarse
 
     def _coarsen(self, problem: Problem, number: int) -> Problem:
-        if problem.structured:
+        if isinstance(network := problem.network, Nodes):
+            raise InputError(
+                "compress= merges nodes of similar degree, and the structure 'nodes' follows each "
+                "node. Leave it out. To make the system smaller, use theory='pa' or 'mf', or the "
+                "structure 'correlations'."
+            )
+        if problem.structured and not isinstance(network, Linked):
             raise InputError(
                 "compress= merges neighbouring degrees of one distribution, and a node of this "
                 "network has a degree for each layer, size and weight. Leave it out. To make the "
@@ -80,9 +102,18 @@ class _Level:
             self.known.clear()
             self.known[problem] = probes(problem, self.rho0, self.times)
         allowed, widest = self.tolerance / 8**number, 3.0 / 1.4**number
-        degrees = merge(problem.degrees, self.known[problem], allowed, widest, _has_steps(problem))
-        coarse = problem.with_degrees(degrees)
-        return coarse if coarse.cells.count < _WORTHWHILE * problem.cells.count else problem
+        limits = self.known[problem], allowed, widest, _has_steps(problem)
+        if isinstance(network, Linked):
+            coarse = problem.with_network(merge_parts(network, *limits))
+        else:
+            coarse = problem.with_degrees(merge(problem.degrees, *limits))
+        return coarse if _size(coarse) < _WORTHWHILE * _size(problem) else problem
+
+
+def _size(problem: Problem) -> int:
+    """The cells, and the edges between parts, which hold as many variables as a cell a state."""
+    links = problem.ensemble.links
+    return problem.cells.count + (links.n_edges * len(problem.process.states) if links else 0)
 
 
 def _has_steps(problem: Problem) -> bool:

@@ -93,7 +93,7 @@ def _misfit(k: Floats, change: Floats, own: Floats) -> float:
 
 
 def probes(problem: Problem, rho0: Any, times: Sequence[float]) -> Floats:
-    """A row for each function and a column for each degree; NaN where it was not evaluated."""
+    """A row for each function and a column for each degree of each part, or NaN if not known."""
     found = [] if rho0 is None else [_varying(problem, list(problem.seed(rho0)))]
     for t in times:
         rows = []
@@ -108,7 +108,7 @@ def probes(problem: Problem, rho0: Any, times: Sequence[float]) -> Floats:
 
 def _varying(problem: Problem, rows: list[Floats]) -> Floats:
     """Split rows over classes by type, and keep those that depend on degree."""
-    n_degrees = len(problem.degrees.k)
+    n_degrees = len(problem.ensemble.k)
     by_type = np.reshape(rows, (-1, n_degrees, len(problem.classes.types)))
     found = by_type.transpose(0, 2, 1).reshape(-1, n_degrees)
     return found[np.ptp(found, axis=1) != 0]
