@@ -10,11 +10,9 @@ import numpy as np
 from bsdsym.analysis.invasion import invasion_rate
 from bsdsym.analysis.space import Space
 from bsdsym.analysis.steady_states.pinning import SteadyProblem
-from bsdsym.arrays import Floats, Ints
+from bsdsym.arrays import Floats
 from bsdsym.errors import InputError
-from bsdsym.network import Degrees
-from bsdsym.network.ensemble import Ensemble
-from bsdsym.network.vectors import distinct_columns, positions_among
+from bsdsym.network.padding import Padding
 from bsdsym.problem import Options, Problem
 from bsdsym.problem.family import ParameterFamily
 
@@ -23,8 +21,6 @@ DIFFERENCE = 1e-6  # the step in position for a derivative by the parameter
 _PROBES = (0.137, 0.481, 0.853)  # positions at which nothing special holds by accident
 _INSIDE_END = 1e-3  # a position that stands in for an end, which may be singular
 _NETWORKS = 17  # the positions at which the degrees of a varying network are collected
-_ABSENT = 1e-100  # the weight of a degree that occurs only elsewhere in the bracket
-_NEGLIGIBLE = 1e-9  # a share of the nodes that the default cut of a joint tail may or may not keep
 _FREEZING = 0.05  # a rate that has fallen to this share explains why a branch was lost
 _LARGEST_TABLE = 20_000_000  # beyond this many cells, only the corners of a class are looked at
 
@@ -114,33 +110,19 @@ class SteadyFamily:
             raise self._not_smooth("The rates depend on {!r} only through jumps")
 
     @cached_property
-    def _vectors(self) -> Ints:
-        """Every degree vector that occurs in the bracket."""
-        networks = [_whole_ensemble(self.problem_at(x)) for x in np.linspace(0, 1, _NETWORKS)]
-        if len({network.wiring for network in networks}) > 1:
-            raise self._not_smooth("The kinds of group in the network change as {!r} varies")
-        return distinct_columns(np.hstack([network.degrees for network in networks]))[0]
+    def _padding(self) -> Padding:
+        """Every class and link that occurs in the bracket."""
+        networks = [self.problem_at(x).network for x in np.linspace(0, 1, _NETWORKS)]
+        return Padding(networks, lambda change: self._not_smooth(change + " as {!r} varies"))
 
     def _padded(self, problem: Problem) -> Problem:
         """A varying network gets every degree that occurs in the bracket, so that states match."""
         if not self.parameter.moves_network:
             return problem
-        own, vectors = _whole_ensemble(problem), self._vectors
-        position = positions_among(own.degrees, vectors)
-        if own.p[position < 0].sum() > _NEGLIGIBLE * problem.structured:
-            raise self._not_smooth("The degrees of the network come and go as {!r} varies")
-        p = np.full(vectors.shape[1], _ABSENT)
-        p[position[position >= 0]] = np.maximum(own.p[position >= 0], _ABSENT)
-        padded = Ensemble.of_vectors(own.kinds, vectors, p / p.sum())
-        return problem.with_network(problem.network, padded.without_empty_kinds())
+        return problem.with_network(problem.network, self._padding.ensemble(problem.network))
 
     def _not_smooth(self, reason: str) -> InputError:
         return InputError(
             f"{reason.format(self.parameter.vary)}, so there are no smooth branches to follow. "
             "Call steady_states at each value, or use sweep."
         )
-
-
-def _whole_ensemble(problem: Problem) -> Ensemble:
-    network = problem.network
-    return problem.ensemble if isinstance(network, Degrees) else network.whole_ensemble
