@@ -71,7 +71,7 @@ class MatrixFreeJacobian(Jacobian):
     def step_solver(self, exact: bool) -> Solver:
         """A solver for Newton's method in an implicit step, which need not be `exact`."""
         moving = Conservation(self.layout, np.zeros(len(self.layout.classes), bool))
-        return Krylov(self, _STEPPING, conservation=moving, exact_blocks=exact)
+        return _Stepping(self, _STEPPING, conservation=moving, exact_blocks=exact)
 
     def damped_solver(self, damping: Floats) -> Solver:
         """A solver for real shifts, with a further decay of each variable."""
@@ -205,8 +205,7 @@ class Krylov(Solver):
     @np.errstate(all="ignore")
     def solve_in_place(self, x: Vector, guess: Floats | None = None) -> None:
         """Replace a right-hand side by the solution."""
-        for cancel in self._cancellers:
-            cancel(x[None])
+        self._cancel(x)
         if not x.any():
             return
         scales = self._scales(x)
@@ -214,6 +213,9 @@ class Krylov(Solver):
         floor = _ROUNDING * float(np.linalg.norm(x / scales))
         u = gmres(self._coupling(scales), residual, self.precision, floor)
         x[:] = self.solve_locally(u * scales) + (0.0 if guess is None else guess)
+        self._cancel(x)
+
+    def _cancel(self, x: Vector) -> None:
         for cancel in self._cancellers:
             cancel(x[None])
 
@@ -238,3 +240,19 @@ class Krylov(Solver):
             found = bool(((values.imag == 0) & (values.real - errors > 1 + _NEUTRAL)).any())
         self._last_look = shift, found
         return found
+
+
+class _Stepping(Krylov):
+    """Solves loosely for a change, but exactly for its conserved sums, which J leaves alone.
+
+    A multistep method extrapolates any error in those sums, so each step must take it back.
+    """
+
+    @np.errstate(all="ignore")
+    def solve_in_place(self, x: Vector, guess: Floats | None = None) -> None:
+        """Replace a right-hand side by the solution."""
+        drift = x.copy()
+        self._cancel(x)
+        drift -= x
+        super().solve_in_place(x, guess)
+        x += drift / self._shift
