@@ -119,12 +119,14 @@ class _InverseIteration:
         self.least_scale = _COMPLEMENT_SCALE * system.fastest * self.layout.complements
         damping = np.where(self.live, 0.0, _DAMPING * self.fast)
         self.solver = self.jacobian.damped_solver(damping)
+        self.lost = np.zeros(system.size)  # what the absorbing state lost in the last step
 
     def run(self) -> Mode:
         """Iterate until the growth rate and the shape have both converged."""
         if not self.seed[self.live].any():
             return Mode(0j, np.zeros(self.system.size), 0.0)
-        v = self.seed / self.seed[self.live].sum()
+        v = self.spread_seed() if self.layout.joint_states else self.seed
+        v = v / v[self.live].sum()
         rate, gap, shrink = 0.0, 2 * self.fast, 4.0
         scale = self.linearise(v)
         for _ in range(_MOST_STEPS):
@@ -148,6 +150,18 @@ class _InverseIteration:
             "be computed. Follow a small seed with solve, or try another theory."
         )
 
+    def spread_seed(self) -> Floats:
+        """The seed after enough explicit steps to reach every pair of states that it will fill.
+
+        The rate at an empty kind of edge is 0/0. A step with the Jacobian there would move the
+        nodes but not the ends of their edges, and the two would no longer match.
+        """
+        v = self.seed
+        for _ in range(2 * self.layout.n_states):
+            v = v + self.system.rhs(0.0, self.rest + _SEED * v) / (2 * _SEED * self.fast)
+            v = np.where((v > _SECOND_ORDER) & (self.rest == 0), v, 0.0)
+        return v
+
     def linearise(self, v: Floats) -> float:
         """Renew the Jacobian. Gives the typical rate at which the variables of `v` turn over."""
         self.system.jacobian(0.0, self.rest + _SEED * v, self.jacobian)
@@ -160,9 +174,11 @@ class _InverseIteration:
         self.solver.update(shift)
         if self.layout.on_cells and not self.is_positive_by_class(self.solver.solve_locally(v)):
             return None
-        w = self.solver.solve(v, guess=v / gap)
-        w[self.rest > 0] = 0.0
-        return np.asarray(np.abs(w), float) if self.is_physical(w, v) else None
+        w = self.solver.solve(v, guess=(v + self.lost) / gap)
+        if not self.is_physical(w, v):
+            return None
+        self.lost = w * (self.rest > 0) / abs(w[self.live]).sum()
+        return np.where(self.rest > 0, 0.0, abs(w))
 
     def is_positive_by_class(self, response: Floats) -> bool:
         """Whether the response of each class by itself is positive, however small the class is.
