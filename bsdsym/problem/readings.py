@@ -92,8 +92,9 @@ class Readings:
         return self._values(self.degrees, self._degree_steps, memberships, stretch)
 
     def _values(self, names: Any, steps: Floats, rows: Ints, stretch: Any) -> list[Floats]:
-        stretched = rows if stretch is None else rows * stretch
-        pairs = zip(names, steps, strict=True)
+        if stretch is None:
+            return [_dot(own, rows) for own in steps]
+        stretched, pairs = rows * stretch, zip(names, steps, strict=True)
         return [_dot(own, stretched if name in self.weighted else rows) for name, own in pairs]
 
     @cached_property

@@ -19,7 +19,7 @@ from bsdsym.system.pattern import Pattern, pattern_of
 from bsdsym.system.vectors import Vectors
 from bsdsym.theory.closure import Closure
 from bsdsym.theory.indexed import Site
-from bsdsym.theory.scheme import TWO_STATES, Scheme, scheme_of
+from bsdsym.theory.scheme import Scheme, scheme_of
 from bsdsym.theory.unroll import LinearForms, linear_forms
 
 MAX_EQUATIONS = 20_000_000
@@ -128,7 +128,7 @@ class Layout:
         self.n_equations = self.n_link_variables if closure.passengers else self.size
         self.on_cells, self.complements = closure.site is Site.CELL, closure.complements
         self.passengers = closure.passengers
-        self.has_mirror = closure.symmetric and self.scheme.transitions == TWO_STATES.transitions
+        self.has_mirror = closure.symmetric and self.scheme.two_state
         self.conserves_classes = any(family.site is Site.CLASS for family in closure.conserved)
         self.iterative_solves = closure.parts
         self.linear_time_solves = (not self.on_cells or self.scheme.chains) and not closure.parts

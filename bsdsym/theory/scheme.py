@@ -160,9 +160,14 @@ class Scheme:
         return slots_of(self.wiring, self.n_states)
 
     @property
+    def two_state(self) -> bool:
+        """Whether it has the rates F and R, and no further state, not even a frozen one."""
+        return (self.n_states, self.transitions) == (2, TWO_STATES.transitions)
+
+    @property
     def chains(self) -> bool:
         """Whether the cells of a class lie in a row, with the moves up and then down it."""
-        return self.wiring.one_channel and self.transitions == TWO_STATES.transitions
+        return self.wiring.one_channel and self.two_state
 
     @property
     def distinct_members(self) -> int:

@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 import bsdsym as bs
-from bsdsym.integrate import implicit
 from bsdsym.problem import bind
-from bsdsym.system import system_for
+from bsdsym.system import jacobian, system_for
 from bsdsym.system.factorisation import Factorisation, Incomplete
 
 SIRS = bs.processes.sirs(beta=1, gamma=1, xi=0.5)
@@ -42,9 +41,21 @@ def test_bdf_agrees_with_an_explicit_method(process, rho0):
 @pytest.mark.parametrize(("end", "expected"), [(5, 0), (1e6, 1)])
 def test_only_long_steps_are_solved_exactly(monkeypatch, end, expected):
     made = []
-    monkeypatch.setattr(implicit, "Factorisation", lambda j: made.append(j) or Factorisation(j))
+    monkeypatch.setattr(jacobian, "Factorisation", lambda j: made.append(j) or Factorisation(j))
     found = bs.solve(SIRS, {3: 3, 12: 1}, rho0={"I": 0.1}, t=end, integrator="BDF")
     assert len(made) == expected and found.stats["steps"] < 1000
+
+
+@pytest.mark.parametrize("backend", ["auto", "numpy"])
+def test_two_transitions_and_a_frozen_state_are_no_chain(backend):
+    immune = bs.MultiState({("S", "I"): "1.5*m_I", ("I", "S"): 1}, states=["S", "I", "V"])
+    options = {"rho0": {"I": 0.25, "V": 0.5}, "t": 3, "backend": backend}
+    bdf, explicit = (
+        bs.solve(immune, bs.regular(4), integrator=name, **options) for name in ("BDF", "DOP853")
+    )
+    assert bdf.edges == pytest.approx(explicit.edges, abs=1e-6)
+    with pytest.raises(bs.InputError, match="other states"):
+        bs.solve(immune, bs.regular(4), theory="cascade", **options)
 
 
 def test_twelve_stages_have_the_final_size_of_percolation():

@@ -29,7 +29,7 @@ _LEAST_KEPT = 0.3  # an extrapolation that leaves less of some fraction is too p
 def require_steady_states(problem: Problem, what: str) -> None:
     """Refuse a process whose steady states cannot be searched for."""
     problem.rates.require_constant(what)
-    if len(problem.process.states) != 2 or problem.process.transitions != ((0, 1), (1, 0)):
+    if not problem.process.two_state:
         raise InputError(
             f"{what} is for processes with two states and the rates F and R. For a MultiState "
             "process, use final_state from several seeds, or sweep it over a parameter."

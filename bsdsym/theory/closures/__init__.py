@@ -17,7 +17,7 @@ def closure_for(theory: str, scheme: Scheme, form: str = "published") -> Closure
     if form == "synchronous" and not line.synchronous:
         names = ", ".join(repr(name) for name, other in THEORIES.items() if other.synchronous)
         raise InputError(f"theory={theory!r} has no {form} form. Choose one of {names}.")
-    if not line.many_states and scheme.transitions != TWO_STATES.transitions:
+    if not line.many_states and not scheme.two_state:
         raise InputError(
             f"theory={theory!r} does not apply to this process: it has other states than S and I. "
             "Use theory='pa', or for numbers theory='ame'."
