@@ -52,6 +52,7 @@ nav:
       - sweeps-and-fits.md
   - Extensions:
       - node-types.md
+      - nodes-and-blocks.md
       - changing-rates.md
       - many-states.md
       - discrete-time.md

@@ -11,6 +11,7 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "process": ("Process", "MultiState", "Mixture", "read_process", "k", "m", "z", "t"),
+    "process.placed": ("ByNode", "ByBlock"),
     "process.layers": ("layer", "groups"),
     "network": (
         "Degrees",

@@ -28,7 +28,7 @@ from bsdsym.network import (
     structure,
 )
 from bsdsym.pipeline import solve
-from bsdsym.process import Mixture, MultiState, Process, k, m, read_process, t, z
+from bsdsym.process import ByBlock, ByNode, Mixture, MultiState, Process, k, m, read_process, t, z
 from bsdsym.process.layers import groups, layer
 from bsdsym.results import load
 from bsdsym.simulation import Comparison, Simulation, compare, simulate
@@ -42,6 +42,8 @@ __all__ = [
     "Blocks",
     "BsdsymError",
     "BsdsymWarning",
+    "ByBlock",
+    "ByNode",
     "Comparison",
     "Correlated",
     "Degrees",

@@ -31,6 +31,7 @@ from bsdsym.process import Dynamics
 from bsdsym.results import Provenance
 from bsdsym.system import State, System, closure_of, load_backend, starting_point
 from bsdsym.system.shares import cells_by_degree, recorded_seed, shares
+from bsdsym.system.state import seed_or_state
 from bsdsym.theory.reductions import exact_reduction
 from bsdsym.theory.scheme import scheme_of
 
@@ -44,7 +45,7 @@ def solve(
     *,
     rho0: Any = None,
     t: Any,
-    initial: State | None = None,
+    initial: Any = None,
     theory: str = "ame",
     update: str = "asynchronous",
     integrator: str = "auto",
@@ -64,10 +65,12 @@ def solve(
         process: The rates.
         network: A degree distribution, or anything that has one.
         params: The value of each parameter.
-        rho0: The active fraction at time 0: a number, or a function or dict by degree. For a
-            `MultiState` process, a dict by state.
+        rho0: The active fraction at time 0: a number, a function or dict by degree, a `ByNode` or
+            a `ByBlock`. For a `MultiState` process, a dict of these by state.
         t: An end time, for an even grid of 101 times, or the increasing times wanted.
-        initial: In place of `rho0`, the `.state` of an earlier result.
+        initial: In place of `rho0`, the `.state` of an earlier result. Or, on the structure
+            "nodes", the labels of the nodes that start in state I, or a dict of such lists by
+            state. `rho0` may then seed the other nodes.
         theory: "ame", "pa", "hpa", "mf" or "cascade".
         update: "asynchronous" for continuous time. With "synchronous", all nodes update at once,
             the rates are probabilities, and `t` counts steps.
@@ -107,10 +110,11 @@ def solve_problem(
     times: Floats,
     options: Options,
     rho0: Any = None,
-    initial: State | None = None,
+    initial: Any = None,
     keep_states: bool = False,
 ) -> Solution:
     """`solve` for a problem that is already bound."""
+    rho0, initial = seed_or_state(problem, rho0, initial)
     if (initial is not None or keep_states) and options.compress is not None:
         raise InputError(
             "compress= merges classes, so it cannot be combined with initial= or keep_states=. "

@@ -1,6 +1,6 @@
 """The results of `final_state` and `steady_states`, and what other results share with them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,8 +8,11 @@ import numpy as np
 from bsdsym.arrays import Floats, Ints
 from bsdsym.errors import InputError
 from bsdsym.problem.compression import Refined
-from bsdsym.results import Provenance, Result, on_first_use, result
+from bsdsym.results import Provenance, on_first_use, result
+from bsdsym.results.labelled import LabelledResult
+from bsdsym.results.places import place_tables
 from bsdsym.results.series import series_columns
+from bsdsym.results.tables import Table
 from bsdsym.system import State, System, state_of
 from bsdsym.system.shares import shares
 from bsdsym.theory.registry import label_of
@@ -59,10 +62,10 @@ def _draw_by_degree(ax: "Axes", k: Ints, rho_k: Any, label: str, style: dict[str
 
 
 @result("final_state")
-class FinalState(Result):
+class FinalState(LabelledResult):
     """Where a seed ends up. `float()` gives `rho`, and `.plot()` draws `rho_k`.
 
-    For a `MultiState` process, `rho`, `rho_k` and `rho_type` map each state's name to its value.
+    For a `MultiState` process, each `rho...` maps the name of a state to what is described here.
 
     Attributes:
         rho: The active fraction.
@@ -70,6 +73,9 @@ class FinalState(Result):
         rho_k: The active fraction of each degree.
         types: The parameter values of each node type: one empty dict if there are no types.
         rho_type: The active fraction of each type.
+        rho_node: On the structure "nodes", the chance that each node is active, in the
+            order of `labels`. Otherwise None.
+        rho_block: On `Blocks`, the active fraction of each block, by its name. Otherwise None.
         state: Every variable, to pass on as `initial=`.
         stats: The `backend`, the number of `equations`, and the `steps` taken and the `time`
             reached before the limit was clear. `reduced_to` names a smaller theory that stood in.
@@ -81,6 +87,8 @@ class FinalState(Result):
     rho_k: Any
     types: tuple[Mapping[str, float], ...]
     rho_type: Any
+    rho_node: Any = None
+    rho_block: Any = None
     state: State = on_first_use()
     stats: Mapping[str, Any]
     provenance: Provenance
@@ -97,6 +105,9 @@ class FinalState(Result):
     def _table(self) -> dict[str, Any]:
         return {name: [value] for name, value in series_columns(self.rho).items()}
 
+    def _tables_per(self, per: str) -> Iterator[Table]:
+        return place_tables(per, self, self.labels, {})
+
     def _draw(self, ax: "Axes", **style: Any) -> None:
         _draw_by_degree(
             ax, self.k, self.rho_k, label_of(self.provenance.settings["theory"]).upper(), style
@@ -104,7 +115,7 @@ class FinalState(Result):
 
 
 @result("steady_state")
-class SteadyState(Result):
+class SteadyState(LabelledResult):
     """A state that does not change. `float()` gives `rho`, and `.plot()` draws `rho_k`.
 
     Attributes:
@@ -116,6 +127,9 @@ class SteadyState(Result):
         rho_k: The active fraction of each degree.
         types: The parameter values of each node type: one empty dict if there are no types.
         rho_type: The active fraction of each type.
+        rho_node: On the structure "nodes", the chance that each node is active, in the
+            order of `labels`. Otherwise None.
+        rho_block: On `Blocks`, the active fraction of each block, by its name. Otherwise None.
         state: Every variable, to pass on as `initial=`.
         stats: The `backend` and the number of `equations`.
         provenance: What this was computed from.
@@ -129,6 +143,8 @@ class SteadyState(Result):
     rho_k: Any
     types: tuple[Mapping[str, float], ...]
     rho_type: Any
+    rho_node: Any = None
+    rho_block: Any = None
     state: State
     stats: Mapping[str, Any]
     provenance: Provenance
@@ -150,6 +166,9 @@ class SteadyState(Result):
     def _table(self) -> dict[str, Any]:
         names = ("rho", "stable", "growth_rate")
         return {name: np.array([getattr(self, name)]) for name in names}
+
+    def _tables_per(self, per: str) -> Iterator[Table]:
+        return place_tables(per, self, self.labels, {"stable": [self.stable]})
 
     def _draw(self, ax: "Axes", **style: Any) -> None:
         style = {"linestyle": "-" if self.stable else "--"} | style

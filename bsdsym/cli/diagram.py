@@ -26,7 +26,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_held(parser, "--rho0")
     options.add_theory(parser)
     options.add_solver(parser)
-    output.add_output(parser)
+    output.add_output(parser, per=("node", "block"))
 
 
 def run(args: Namespace) -> None:

@@ -45,6 +45,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--max-evaluations", type=int, default=500, metavar="COUNT", help="(default: 500)")
     options.add_problem(parser)
     options.add_seed(parser, "(unless it is fitted)")
+    options.add_nodes(parser)
     options.add_theory(parser)
     options.add_update(parser)
     options.add_solver(parser)
@@ -96,7 +97,8 @@ def run(args: Namespace) -> None:
         **_observations(args, process),
         guess=_by_state(guess, process),
         bounds=_by_state(bounds, process),
-        rho0=options.seed_from(args, required=not seeded),
+        rho0=options.seed_from(args, required=not seeded and args.nodes is None),
+        **options.nodes_from(args, process),
         max_evaluations=args.max_evaluations,
         **options.settings_from(args),
     )

@@ -77,7 +77,8 @@ def add_params(parser: ArgumentParser) -> None:
         default=[],
         metavar="NAME=VALUE",
         help="a parameter; repeat for each. For node types, give VALUE:FRACTION pairs, "
-        "as in theta=0.1:0.3,0.4:0.7",
+        "as in theta=0.1:0.3,0.4:0.7. By node or block: @ATTRIBUTE, @sex,f:1,m:2, node,ann:1,0 or "
+        "block,child:1,adult:2, where a last bare number is the default",
     )
 
 
@@ -125,6 +126,7 @@ def network_from(args: Namespace, *, required: bool = True, symbolic: bool = Fal
 def add_seed(parser: ArgumentParser, note: str = "") -> None:
     """Add --rho0, with `note` at the end of its help."""
     text = "the fraction of nodes in I at time 0, or fractions by state, as in S=0.99,I=0.01"
+    text += "; each may be by node or block, as in -p"
     group(parser, "dynamics").add_argument("--rho0", metavar="SEED", help=f"{text} {note}")
 
 
@@ -133,6 +135,27 @@ def seed_from(args: Namespace, *, required: bool = True) -> Any:
     if args.rho0 is None and required:
         raise InputError("Give the seed: --rho0 0.01 starts with 1% of the nodes in state I.")
     return None if args.rho0 is None else values.seed(args.rho0)
+
+
+def add_nodes(parser: ArgumentParser) -> None:
+    """Add --nodes."""
+    group(parser, "dynamics").add_argument(
+        "--nodes",
+        action="append",
+        metavar="LABELS",
+        help="the seed nodes, as in ann,bob, or those of a state, as in R=ann,bob; repeat for "
+        "each state. --rho0 may seed the others",
+    )
+
+
+def nodes_from(args: Namespace, process: Any) -> dict[str, Any]:
+    """The keyword argument `initial`, if --nodes was given."""
+    return {} if args.nodes is None else {"initial": values.nodes(args.nodes, process.states)}
+
+
+def start_from(args: Namespace, process: Any) -> dict[str, Any]:
+    """The keyword arguments `rho0` and `initial`, from --rho0 and --nodes."""
+    return {"rho0": seed_from(args, required=args.nodes is None)} | nodes_from(args, process)
 
 
 def add_times(parser: ArgumentParser) -> None:

@@ -17,11 +17,15 @@ _OUTPUTS = ("out", "save", "plot")
 _INPUTS = (*SOURCES, "attributes", "process", "data", "file", "initial", "store")
 
 
-def add_output(parser: ArgumentParser, *, plot: bool = True, save: bool = True) -> None:
-    """Add --out and --json, and unless they are turned off, --plot and --save."""
+def add_output(
+    parser: ArgumentParser, *, plot: bool = True, save: bool = True, per: tuple[str, ...] = ()
+) -> None:
+    """Add --out and --json, --plot and --save unless they are turned off, and any --per."""
     add = group(parser, "output").add_argument
     add("--out", metavar="FILE", help="write the data here, not to standard output")
     add("--json", action="store_true", help="write one JSON object, not CSV")
+    if per:
+        add("--per", choices=per, help=f"give the CSV a row for each {' or '.join(per)}")
     if plot:
         add("--plot", metavar="FILE", help="draw the result to a .png, .pdf or .svg file")
     if save:
@@ -30,6 +34,8 @@ def add_output(parser: ArgumentParser, *, plot: bool = True, save: bool = True) 
 
 def check(args: Namespace) -> None:
     """Refuse output files that could not be written, before any work is done."""
+    if per := getattr(args, "per", None):
+        _check_per(per, args)
     outputs = {flag: path for flag in _OUTPUTS if (path := _path(args, flag)) is not None}
     if not outputs:
         return
@@ -46,6 +52,15 @@ def check(args: Namespace) -> None:
         _image_format(outputs["plot"])
 
 
+def _check_per(per: str, args: Namespace) -> None:
+    from bsdsym.results.places import lacking
+
+    if args.json:
+        raise InputError(f"--per shapes the CSV. --json holds rho_{per} without it.")
+    if args.structure != f"{per}s" and not (per == "block" and args.network):
+        raise lacking(per)
+
+
 def write(result: "Result", args: Namespace, *, text: str | None = None) -> None:
     """Write a result wherever the flags say: as JSON, or else as `text`, or else as CSV.
 
@@ -59,6 +74,10 @@ def write(result: "Result", args: Namespace, *, text: str | None = None) -> None
     finally:
         if getattr(args, "json", False):
             write_text(result.to_json(), args)
+        elif (per := getattr(args, "per", None)) and (path := _path(args, "out")):
+            result.to_csv(path, per=per)
+        elif per:
+            sys.stdout.writelines(result._csv(per))
         else:
             write_text((result.to_csv() or "") if text is None else text, args)
 

@@ -19,13 +19,13 @@ def add_arguments(parser: ArgumentParser) -> None:
     """Add the flags."""
     options.add_problem(parser)
     options.add_seed(parser)
+    options.add_nodes(parser)
     add = group(parser, "dynamics").add_argument
-    add("--nodes", metavar="LABELS", help="in place of --rho0: the seed nodes, as in ann,bob")
     add("--initial", metavar="FILE", help="in place of --rho0: continue a simulation from --save")
     options.add_times(parser)
     options.add_update(parser)
     add_runs(parser, default_runs=1)
-    output.add_output(parser)
+    output.add_output(parser, per=("block",))
     options.add_progress(parser)
 
 
@@ -51,7 +51,7 @@ def run(args: Namespace) -> None:
     from bsdsym.simulation import simulate
 
     process, network, params = options.problem_from(args)
-    settings = _start(args, network) | runs_from(args) | options.settings_from(args)
+    settings = _start(args, process) | runs_from(args) | options.settings_from(args)
     t = options.times_from(args)
     with connect(args.scheduler) as executor:
         result = simulate(process, network, params, t=t, executor=executor, **settings)
@@ -60,16 +60,11 @@ def run(args: Namespace) -> None:
     output.write(result, args)
 
 
-def _start(args: Namespace, network: Any) -> dict[str, Any]:
-    if sum(flag is not None for flag in (args.rho0, args.nodes, args.initial)) > 1:
-        raise InputError("Give only one of --rho0, --nodes and --initial.")
-    if args.nodes is not None:
-        # The labels of a file are all integers, or all text.
-        by_text = {str(label): label for label in getattr(network, "labels", ())}
-        words = [word.strip() for word in args.nodes.split(",")]
-        return {"initial": [by_text.get(word, word) for word in words]}
+def _start(args: Namespace, process: Any) -> dict[str, Any]:
     if args.initial is None:
-        return {"rho0": options.seed_from(args)}
+        return options.start_from(args, process)
+    if args.rho0 is not None or args.nodes is not None:
+        raise InputError("--initial goes on from a saved state, so leave out --rho0 and --nodes.")
     from bsdsym.results import load
     from bsdsym.simulation import Simulation
 

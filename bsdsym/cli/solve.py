@@ -24,6 +24,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     """Add the flags."""
     options.add_problem(parser)
     options.add_seed(parser)
+    options.add_nodes(parser)
     group(parser, "dynamics").add_argument(
         "--initial", metavar="FILE", help="in place of --rho0: go on from a result of --save"
     )
@@ -31,7 +32,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_theory(parser)
     options.add_update(parser)
     options.add_solver(parser, integrator=True)
-    output.add_output(parser)
+    output.add_output(parser, per=("node", "block"))
     options.add_progress(parser)
 
 
@@ -39,20 +40,21 @@ def run(args: Namespace) -> None:
     """Solve, and write the solution."""
     if not (options.names_process(args) or source_of(args) or args.initial):
         args = _example(args)
-    start, t = start_from(args), options.times_from(args)
-    process, network, params = options.problem_from(args)
+    t, (process, network, params) = options.times_from(args), options.problem_from(args)
+    start = start_from(args, process)
     from bsdsym.pipeline import solve
 
     settings = start | options.settings_from(args)
     output.write(solve(process, network, params, t=t, **settings), args)
 
 
-def start_from(args: Namespace) -> dict[str, Any]:
-    """The keyword argument `rho0` or `initial`."""
+def start_from(args: Namespace, process: Any) -> dict[str, Any]:
+    """The keyword arguments `rho0` and `initial`."""
     if args.initial is None:
-        return {"rho0": options.seed_from(args)}
-    if args.rho0 is not None:
-        raise InputError("Give --rho0 or --initial, not both.")
+        return options.start_from(args, process)
+    if args.rho0 is not None or args.nodes is not None:
+        flag = "--nodes" if args.rho0 is None else "--rho0"
+        raise InputError(f"Give {flag} or --initial, not both.")
     from bsdsym.results import load
 
     state = getattr(load(args.initial), "state", None)

@@ -20,6 +20,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     """Add the flags."""
     options.add_problem(parser)
     options.add_seed(parser, "(with it, only the final state of that seed is given)")
+    options.add_nodes(parser)
     group(parser, "dynamics").add_argument(
         "--initial", metavar="FILE", help="in place of --rho0: go on from a result of --save"
     )
@@ -27,7 +28,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_theory(parser)
     options.add_update(parser)
     options.add_solver(parser)
-    output.add_output(parser)
+    output.add_output(parser, per=("node", "block"))
 
 
 def add_held(parser: ArgumentParser, *aliases: str) -> None:
@@ -47,7 +48,7 @@ def held_from(args: Namespace) -> Any:
 
 def run(args: Namespace) -> None:
     """Find the states, and write them."""
-    seeded = args.rho0 is not None or args.initial is not None
+    seeded = any(flag is not None for flag in (args.rho0, args.nodes, args.initial))
     if seeded and args.held is not None:
         raise InputError("--held is for the list of all steady states. Leave it or the seed out.")
     problem, settings = options.problem_from(args), options.settings_from(args)
@@ -55,7 +56,7 @@ def run(args: Namespace) -> None:
     from bsdsym.analysis.steady_states import steady_states
 
     if seeded:
-        settings |= start_from(args)
+        settings |= start_from(args, problem[0])
         output.write(final_state(*problem, **settings), args)
         return
     if settings.pop("update", None) == "synchronous":

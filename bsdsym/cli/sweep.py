@@ -50,6 +50,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--scheduler", metavar="ADDRESS", help="do the work on the Dask cluster at this address")
     options.add_problem(parser)
     options.add_seed(parser)
+    options.add_nodes(parser)
     options.add_times(parser)
     options.add_theory(parser)
     options.add_update(parser)
@@ -69,6 +70,7 @@ def run(args: Namespace) -> None:
     if args.store and os.path.realpath(args.store) in map(os.path.realpath, _outputs(args)):
         raise InputError(f"An output would overwrite the store {args.store}. Rename one of them.")
     settings, problem = _settings(args, over), options.problem_from(args)
+    settings |= options.nodes_from(args, problem[0])
     from bsdsym.executors import connect
     from bsdsym.sweeps import sweep
 
@@ -96,7 +98,7 @@ def _settings(args: Namespace, over: dict[str, Any]) -> dict[str, Any]:
     if args.measure == "threshold" and args.vary is None:
         raise InputError("Say in which parameter to seek the threshold, as in --vary lam.")
     given = {
-        "rho0": options.seed_from(args, required=needs_seed),
+        "rho0": options.seed_from(args, required=needs_seed and args.nodes is None),
         "t": options.times_from(args) if args.t or timed else None,
     }
     for name in ("vary", "state", "n", "runs", "seed", "workers", "store"):

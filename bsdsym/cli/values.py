@@ -1,7 +1,7 @@
 """Numbers, lists and tables as they are typed on the command line."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 from bsdsym.errors import InputError
@@ -38,7 +38,9 @@ def assignments(texts: Iterable[str], flag: str, example: str) -> dict[str, str]
 
 
 def parameter(text: str, name: str) -> Any:
-    """A number, or a mixture written VALUE:FRACTION,VALUE:FRACTION."""
+    """A number, values by node or block, or a mixture written VALUE:FRACTION,VALUE:FRACTION."""
+    if _is_placed(text):
+        return _placed(text, f"-p {name}")
     if ":" not in text:
         return number(text, f"The parameter {name}")
     from bsdsym.process import Mixture
@@ -55,13 +57,67 @@ def parameter(text: str, name: str) -> Any:
     return Mixture(fractions)
 
 
-def seed(text: str) -> float | dict[Any, float]:
-    """A fraction of all nodes, or fractions by state (S=0.99,I=0.01) or degree (3=0.1,4=0)."""
+def seed(text: str) -> Any:
+    """A fraction of all nodes, or fractions by state (S=0.99,I=0.01) or degree (3=0.1,4=0).
+
+    Values by node or block may take the place of that of all nodes, or of that of a state.
+    """
+    if _is_placed(text):
+        return _placed(text, "--rho0")
     if "=" not in text:
         return number(text, "--rho0")
-    parts = assignments(text.split(","), "--rho0", "S=0.99,I=0.01")
-    by_degree = all(key.isdecimal() for key in parts)
+    pieces: list[str] = []
+    for piece in text.split(","):
+        if "=" not in piece and pieces and _is_placed(pieces[-1].partition("=")[2]):
+            pieces[-1] += f",{piece}"
+        else:
+            pieces.append(piece)
+    parts = assignments(pieces, "--rho0", "S=0.99,I=0.01")
+    if all(key.isdecimal() for key in parts):
+        return {int(key): number(value, f"--rho0 for {key}") for key, value in parts.items()}
     return {
-        int(key) if by_degree else key: number(value, f"--rho0 for {key}")
+        key: (_placed if _is_placed(value) else number)(value, f"--rho0 for {key}")
         for key, value in parts.items()
     }
+
+
+def nodes(texts: Iterable[str], states: Collection[str]) -> Any:
+    """Labels (ann,bob), or several such lists that each follow a state (R=ann,bob)."""
+    from bsdsym.process.placed import Typed
+
+    found: dict[str | None, list[Typed]] = {}
+    for text in texts:
+        state, equals, rest = (part.strip() for part in text.partition("="))
+        named = bool(equals) and state in states
+        labels = found.setdefault(state if named else None, [])
+        labels += [Typed(word.strip()) for word in (rest if named else text).split(",")]
+    if None in found and len(found) > 1:
+        raise InputError("Name the state in every --nodes, as in --nodes I=ann --nodes R=bob,cy.")
+    return found.get(None, found)
+
+
+def _is_placed(text: str) -> bool:
+    head = text.partition(",")[0].strip()
+    return head in ("node", "block") or head.startswith("@")
+
+
+def _placed(text: str, what: str) -> Any:
+    """The word node or block, or @ATTRIBUTE; then NAME:VALUE pairs, and perhaps a default."""
+    from bsdsym.process.placed import ByBlock, ByNode, Typed
+
+    head, *entries = (part.strip() for part in text.split(","))
+    default = None
+    if entries and ":" not in entries[-1]:
+        default = number(entries.pop(), f"The default in {what}")
+    table: dict[Any, float] = {}
+    for entry in entries:
+        name, _, value = (part.strip() for part in entry.rpartition(":"))
+        if not name or name in table:
+            raise InputError(
+                f"Cannot read {entry!r} in {what}. After {head}, name each once as NAME:VALUE, and "
+                f"end with any default, as in {head},ann:1,bob:0.5,0."
+            )
+        table[Typed(name)] = number(value, f"The value for {name} in {what}")
+    if head.startswith("@"):
+        return ByNode(head[1:], table or None, default)
+    return (ByNode if head == "node" else ByBlock)(table, default=default)

@@ -16,6 +16,7 @@ from bsdsym.fitting.unknowns import SEED, Unknown, nested
 from bsdsym.pipeline import solve_problem
 from bsdsym.problem import Options, Problem, is_synchronous
 from bsdsym.problem.compression import Coarsen, refine_levels
+from bsdsym.problem.seeds import Chosen
 from bsdsym.system import System, system_for
 from bsdsym.theory.reductions import exact_reduction
 
@@ -62,11 +63,14 @@ class FittedCurve:
 
     def setting(self, x: Floats) -> tuple[Problem, object]:
         """The full problem and the seed."""
-        params, fixed = nested(self.unknowns, self.values(x)), self._rho0
+        params, given = nested(self.unknowns, self.values(x)), self._rho0
+        fixed = given.rest if isinstance(given, Chosen) else given
         seed = params.pop(SEED, fixed)
         if isinstance(seed, Mapping) and isinstance(fixed, Mapping) and seed is not fixed:
             rest = self._problem.process.states[0]
             seed = {state: share for state, share in fixed.items() if state != rest} | dict(seed)
+        if isinstance(given, Chosen):
+            seed = given._replace(rest=seed)
         return self._problem.with_params(params), seed
 
     def merge_for(self, x: Floats) -> int:
@@ -146,8 +150,9 @@ class FittedCurve:
         fractions, value = problem.seed(seed), unknown.value(x[i])
         state = 1 if unknown.state is None else problem.process.states.index(unknown.state)
         direction = np.zeros(fractions.shape)
-        direction[state], direction[0] = unknown.unit(value), -unknown.unit(value)
-        room = max(-value, fractions[0].min(), key=abs) / unknown.unit(value)
+        free = seed.states[problem.node_of_class] < 0 if isinstance(seed, Chosen) else slice(None)
+        direction[state, free], direction[0, free] = unknown.unit(value), -unknown.unit(value)
+        room = max(-value, fractions[0, free].min(initial=1.0), key=abs) / unknown.unit(value)
         step = _SEED_STEP * float(np.clip(room, -1, 1))
         starts = [twin.start(fractions + n * step * direction) for n in range(3)]
         row[:] = (4 * (starts[1] - starts[0]) - (starts[2] - starts[0])) / (2 * step)

@@ -20,6 +20,7 @@ from bsdsym.process import Dynamics
 from bsdsym.process.checks import as_number, whole_number
 from bsdsym.progress import Progress
 from bsdsym.sweeps.notices import collected
+from bsdsym.system.state import seed_or_state
 
 _DEFAULT_RTOL = 1e-9
 
@@ -33,6 +34,7 @@ def fit(
     rho: Any,
     guess: Mapping[Any, Any],
     rho0: Any = None,
+    initial: Any = None,
     sigma: Any = None,
     bounds: Mapping[Any, Any] | None = None,
     theory: str = "ame",
@@ -56,6 +58,7 @@ def fit(
         guess: A starting value for each quantity to fit: parameters, and "rho0" for the seed
             (a dict by state for a `MultiState` process). It overrides `params` and `rho0`.
         rho0: The seed, as in `solve`, unless it is fitted.
+        initial: On the structure "nodes", chosen nodes as in `solve`. A seed goes to the others.
         sigma: The standard deviation of the observations: one number, one for each time, or a
             dict of those by state. Without it, one is estimated from the residuals.
         bounds: `{name: (low, high)}` for fitted quantities, with None for an open end. The
@@ -77,6 +80,7 @@ def fit(
     starts = {unknown.name: unknown.guess for unknown in unknowns if not unknown.is_seed}
     problem = bind(process, network, by_name(params) | starts)
     data = read_data(process, t, rho, sigma, is_synchronous(update))
+    rho0 = _seed(problem, rho0, initial)
     _check(problem, unknowns, data, rho0)
     max_evaluations = whole_number(max_evaluations, "max_evaluations")
     rtol = _DEFAULT_RTOL if rtol is None else as_number(rtol, "rtol")
@@ -94,6 +98,16 @@ def fit(
         curve.unknowns = with_natural_bounds(curve)
         found = _search(curve, lambda: Search(curve, rtol, max_evaluations, bar))
     return report(curve, found, options)
+
+
+def _seed(problem: Problem, rho0: Any, initial: Any) -> Any:
+    rho0, state = seed_or_state(problem, rho0, initial)
+    if state is not None:
+        raise InputError(
+            "In fit, initial takes the labels of nodes, on structure(graph, 'nodes'). A fit cannot "
+            "start from an earlier state: give rho0."
+        )
+    return rho0
 
 
 def _check(problem: Problem, unknowns: list[Unknown], data: Data, rho0: Any) -> None:

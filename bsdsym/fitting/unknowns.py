@@ -7,8 +7,9 @@ from typing import Any
 
 from bsdsym.errors import InputError
 from bsdsym.problem.parameters import by_name
-from bsdsym.process import Dynamics, Mixture, Process
+from bsdsym.process import Dynamics, Process
 from bsdsym.process.checks import as_number, shown
+from bsdsym.process.mixture import differs_by_node
 
 SEED = "rho0"
 _LEAST_SEED = 1e-100
@@ -107,7 +108,7 @@ def _entries(process: Dynamics, name: str, given: Any) -> Iterator[tuple[str | N
                 f"Leave out {first!r}, which takes the rest."
             )
         yield from given.items()
-    elif name != SEED and (isinstance(given, Mixture | Mapping) or callable(given)):
+    elif name != SEED and differs_by_node(given):
         raise InputError(
             f"The guess of {name!r} must be one number. To fit a parameter that differs between "
             "nodes, keep it in params, and fit a factor of it in the rates."

@@ -1,6 +1,6 @@
 """The result of `solve`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,8 +8,11 @@ import numpy as np
 from bsdsym.arrays import Floats, Ints
 from bsdsym.errors import InputError
 from bsdsym.problem import Cells
-from bsdsym.results import Provenance, Result, on_first_use, result
+from bsdsym.results import Provenance, on_first_use, result
+from bsdsym.results.labelled import LabelledResult
+from bsdsym.results.places import place_tables
 from bsdsym.results.series import describe_end, draw_series, series_columns
+from bsdsym.results.tables import Table
 from bsdsym.system import State
 from bsdsym.theory.registry import label_of
 
@@ -18,10 +21,10 @@ if TYPE_CHECKING:
 
 
 @result("solution")
-class Solution(Result):
+class Solution(LabelledResult):
     """A trajectory.
 
-    For a `MultiState` process, `rho`, `rho_k` and `rho_type` map each state's name to its array.
+    For a `MultiState` process, each `rho...` maps the name of a state to what is described here.
 
     Attributes:
         t: The times.
@@ -30,6 +33,9 @@ class Solution(Result):
         rho_k: The active fraction by time and degree.
         types: The parameter values of each node type: one empty dict if there are no types.
         rho_type: The active fraction by time and type.
+        rho_node: On the structure "nodes", the chance of being active by time and node, in the
+            order of `labels`. Otherwise None.
+        rho_block: On `Blocks`, the active fraction at each time, by block name. Otherwise None.
         edges: The fraction of the edges by time and kind: SS, SI and II for two states.
         edge_labels: The names of those kinds.
         stats: The `backend`, the last `integrator`, the numbers of `equations` and `steps`, and
@@ -47,6 +53,8 @@ class Solution(Result):
     rho_k: Any
     types: tuple[Mapping[str, float], ...]
     rho_type: Any
+    rho_node: Any = None
+    rho_block: Any = None
     edges: Floats
     edge_labels: tuple[str, ...]
     stats: Mapping[str, Any]
@@ -112,6 +120,9 @@ class Solution(Result):
 
     def _table(self) -> dict[str, Any]:
         return {"t": self.t, **series_columns(self.rho)}
+
+    def _tables_per(self, per: str) -> Iterator[Table]:
+        return place_tables(per, self, self.labels, {"t": self.t})
 
     def _draw(self, ax: "Axes", **style: Any) -> None:
         draw_series(ax, self.t, self.rho, self._theory, **style)

@@ -36,21 +36,26 @@ typedef struct {
     int32_t sized;            /* whether a step needs its size */
     int32_t careful;          /* a step that can round wrongly, or a power of what can underflow */
     int32_t timed;            /* whether it depends on time */
-    int32_t first_read, n_read; /* the readings that its question depends on, or -1 for no question */
+    int32_t first_read, n_read; /* what its question depends on, or -1 for no question: a reading,
+                                   or if negative a column of `parameters`, counted from -1 */
 } mc_instruction;
 
 /* Returns 1 if the answer holds for any node with the same key, 0 if not, and -1 on an error. */
 typedef int (*mc_ask)(void *asked, uint32_t node, const double *key, int length, mc_value *answer);
 
-enum { MC_KEY_HEAD = 4 }; /* a key is the question, the cell, the two times, and some readings */
+/* A key is the question, a node if it is about that one alone, the two times, and the readings and
+ * parameters that it names. So nodes that differ in other parameters share the answer. */
+enum { MC_KEY_HEAD = 4 };
 
 typedef struct {
     mc_sums *sums;
     const mc_instruction *code;
     const int32_t *operands;
     const int32_t *entry; /* by transition, and one more: its first instruction */
-    const int32_t *linear; /* the same in `operands`: a constant, and pairs (constant, reading) */
+    const int32_t *linear; /* the same in `operands`: a coefficient, and pairs (coefficient, reading) */
     mc_value *registers;
+    const double *parameters; /* by cell, those that differ between nodes */
+    uint32_t n_parameters;
     double from, to; /* the time, or the window of time that the bounds are for */
     int synchronous, failed;
     int64_t undecided, patience; /* candidates between their bounds, and how many to pause at */
@@ -83,10 +88,14 @@ static void mc_question(mc_formulas *f, uint32_t node, int length, mc_value *ans
 static void mc_consult(mc_formulas *f, int32_t i, uint32_t node, double from, double to) {
     const mc_instruction *in = f->code + i;
     const mc_sums *s = f->sums;
-    f->key[0] = i, f->key[1] = s->slot[node] >> s->state_bits;
+    const size_t cell = (s->slot[node] & ~MC_STALE) >> s->state_bits;
+    f->key[0] = i, f->key[1] = 0.0;
     f->key[2] = in->timed ? from : 0.0, f->key[3] = in->timed ? to : 0.0;
-    for (int32_t r = 0; r < in->n_read; r++)
-        f->key[MC_KEY_HEAD + r] = mc_read(s, f->operands[in->first_read + r], node);
+    for (int32_t r = 0; r < in->n_read; r++) {
+        const int32_t read = f->operands[in->first_read + r];
+        f->key[MC_KEY_HEAD + r] =
+            read < 0 ? f->parameters[cell * f->n_parameters + (-1 - read)] : mc_read(s, read, node);
+    }
     mc_question(f, node, MC_KEY_HEAD + in->n_read, f->registers + i);
 }
 
@@ -255,14 +264,19 @@ static const mc_value *mc_interpret(mc_formulas *f, int32_t j, uint32_t node, do
     return registers + end - 1;
 }
 
+/* A coefficient is in a register or, if it differs between nodes, in a column counted from -1. */
+MC_INLINE double mc_coefficient(const mc_formulas *f, int32_t place, uint32_t node) {
+    return place < 0 ? mc_record(f->sums, node)[-1 - place] : f->registers[place].low;
+}
+
 /* The rate of transition j at a node, or bounds on it if `from` is before `to`. Most rates are a
  * constant plus multiples of readings, which need no instructions unless they cancel. */
 MC_INLINE mc_value mc_rate(mc_formulas *f, int32_t j, uint32_t node, double from, double to) {
     const int32_t *arg = f->operands + f->linear[j], *end = f->operands + f->linear[j + 1];
     if (arg < end) {
-        double sum = f->registers[*arg++].low, size = fabs(sum);
+        double sum = mc_coefficient(f, *arg++, node), size = fabs(sum);
         MC_SHORT_LOOP for (; arg < end; arg += 2) {
-            const double term = f->registers[arg[0]].low * mc_read(f->sums, arg[1], node);
+            const double term = mc_coefficient(f, arg[0], node) * mc_read(f->sums, arg[1], node);
             sum += term, size += fabs(term);
         }
         if (sum >= MC_NEAR * size && size <= MC_LARGEST_RATE) return (mc_value){sum, sum, size};

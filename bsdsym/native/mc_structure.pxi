@@ -77,6 +77,8 @@ cdef extern from "mc_formulas.h" nogil:
         const int32_t *entry
         const int32_t *linear
         mc_value *registers
+        const double *parameters
+        uint32_t n_parameters
         double start "from"
         double stop "to"
         int synchronous
@@ -229,6 +231,8 @@ cdef class NodeRates:
         cdef mc_formulas *f = &self.formulas
         cdef const mc_instruction[::1] instructions = code.instructions
         cdef const int32_t[::1] operands = code.operands, entry = code.entry, linear = code.linear
+        cdef const double[:, ::1] parameters = code.parameters
+        f.parameters, f.n_parameters = &parameters[0, 0], parameters.shape[1]
         f.key_size = MC_KEY_HEAD + code.instructions["n_read"].max()
         f.n_answers = min(16 * len(sums.records), 2**19 // f.key_size + 1)
         self.registers = numpy.zeros((instructions.shape[0], 3))

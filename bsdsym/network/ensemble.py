@@ -15,6 +15,8 @@ from bsdsym.arrays import Floats, Ints, frozen
 from bsdsym.network.degrees import Degrees
 from bsdsym.network.links import Links
 
+_AT_ONCE = 2**20  # numbers that are copied, where a whole array by time and node would be too many
+
 
 class Kind(NamedTuple):
     """A kind of group. A directed one has two channels: incoming edges, and then outgoing ones."""
@@ -144,10 +146,18 @@ class Ensemble:
         """The mean of values by vector (the last axis) among the nodes of each total degree."""
         if self.total_degrees is self.k:
             return values
-        order = np.argsort(self.k, kind="stable")
-        firsts, p = np.searchsorted(self.k[order], self.total_degrees), self.p[order]
-        sums = np.add.reduceat(values[..., order] * p, firsts, axis=-1)
-        return np.asarray(sums / np.add.reduceat(p, firsts))
+        return self.mean_by(self.k, values)
+
+    def mean_by(self, keys: Ints, values: Floats) -> Floats:
+        """The same among the vectors that share a key, in the order of the distinct keys."""
+        order = np.argsort(keys, kind="stable")
+        firsts, p = np.flatnonzero(np.diff(keys[order], prepend=-1)), self.p[order]
+        rows, step = values.reshape(-1, len(p)), max(1, _AT_ONCE // len(p))
+        sums = [
+            np.add.reduceat(rows[start : start + step, order] * p, firsts, axis=1)
+            for start in range(0, len(rows), step)
+        ]
+        return (np.vstack(sums) / np.add.reduceat(p, firsts)).reshape(*values.shape[:-1], -1)
 
     def among(self, chosen: Any) -> Self:
         """The ensemble of those nodes whose vectors a mask chooses, all linked ones among them."""

@@ -1,19 +1,20 @@
 """Bind a process to a network and to the values of its parameters."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from bsdsym.arrays import Floats
+from bsdsym.arrays import Floats, Ints
 from bsdsym.errors import InputError, warn
 from bsdsym.network import Degrees, Graph, RandomNetwork, as_degrees, as_graph, as_network
 from bsdsym.network.degrees import from_weights
 from bsdsym.network.ensemble import Ensemble
 from bsdsym.network.nodes import Nodes
+from bsdsym.network.parts import Blocks
 from bsdsym.problem import parameters, seeds
 from bsdsym.problem.cells import Cells, cells_of
 from bsdsym.problem.classes import Classes, make_classes
@@ -21,7 +22,7 @@ from bsdsym.problem.program import RateProgram, program_of
 from bsdsym.problem.rates import Rates
 from bsdsym.problem.readings import check_selectors
 from bsdsym.problem.sums import fewest_points, require_room_for_hubs
-from bsdsym.process import Dynamics, Mixture
+from bsdsym.process import ByBlock, ByNode, Dynamics, Mixture, Placed
 from bsdsym.process.checks import as_number, shown
 from bsdsym.process.group_sums import WEIGHT
 from bsdsym.process.mixture import as_value
@@ -38,7 +39,8 @@ class Problem:
         network: The random network, or the one that the graph stands for.
         graph: The concrete graph, if the network is one.
         z: The mean degree, as the rates see it.
-        params: For each parameter a float, a `Mixture` or a table `{degree: value}`.
+        params: For each parameter a float, a `Mixture`, a table `{degree: value}`, a `ByBlock`, or
+            a `ByNode` that lists every node.
         given: The parameters as the user gave them, with the defaults.
         network_function: The function that made the network, if any.
         network_arguments: Its arguments.
@@ -59,6 +61,21 @@ class Problem:
     def structured(self) -> bool:
         """Whether there is more to the network than a degree distribution."""
         return not isinstance(self.network, Degrees)
+
+    @property
+    def own_graph(self) -> Graph | None:
+        """The graph whose nodes can be named: the bare one, or that of the structure "nodes"."""
+        return self.network.graph if isinstance(self.network, Nodes) else self.graph
+
+    @property
+    def blocks(self) -> tuple[Hashable, ...] | None:
+        """The names of the network's blocks, which are its parts, if it has any."""
+        return self.network.blocks if isinstance(self.network, Blocks) else None
+
+    @property
+    def node_of_class(self) -> Ints | None:
+        """The position in `own_graph` of a node of each class, if classes tell nodes apart."""
+        return self.classes.node
 
     @cached_property
     def degrees(self) -> Degrees:
@@ -139,7 +156,50 @@ class Problem:
             return np.float64(value)
         if isinstance(value, Mixture):
             return self.classes.column(name)
+        if isinstance(value, Placed):
+            return self.by_place(value, f"The parameter {name!r}")
         return np.array(list(value.values()))[np.searchsorted(self.degrees.k, self.classes.k)]
+
+    def by_place(self, value: Placed, what: str) -> Floats:
+        """The number in each class, of a value by node or by block."""
+        numbers = self._listed(value, what)
+        if isinstance(value, ByBlock):
+            return numbers[self.classes.part]
+        if (node := self.node_of_class) is None:
+            raise _needs_nodes(what)
+        return numbers[node]
+
+    def _listed(self, value: Placed, what: str) -> Floats:
+        """The number of each node of the graph, or of each block."""
+        if isinstance(value, ByNode):
+            if self.own_graph is None:
+                raise _needs_nodes(what)
+            return value.on(self.own_graph, what)
+        assert isinstance(value, ByBlock)
+        if self.blocks is None:
+            raise InputError(
+                f"{what} is a ByBlock, but {self.network.label} has no blocks. Give a Blocks "
+                "network, or structure(graph, 'blocks', by=...). For the nodes of one graph, write "
+                "ByNode(attribute, {its value: number})."
+            )
+        return value.on(self.blocks, what)
+
+    def _checked(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """Checked values. Those by degree become tables, and those by node list every node."""
+        values: dict[str, Any] = {name: as_value(given[name], name) for name in sorted(given)}
+        for name, value in values.items():
+            if isinstance(value, float | Mixture):
+                continue
+            what = f"The parameter {name!r}"
+            if not isinstance(value, Placed):
+                values[name] = parameters.tabulated(value, self.degrees.k, what)
+            elif (numbers := self._listed(value, what)) is value.numbers:
+                continue
+            elif isinstance(value, ByNode):
+                values[name] = ByNode(numbers)
+            else:
+                values[name] = ByBlock(dict(zip(self.blocks or (), numbers, strict=True)))
+        return values
 
     def with_params(self, params: Mapping[Any, Any]) -> "Problem":
         """The problem with other values for some parameters, and the network that they give."""
@@ -148,7 +208,7 @@ class Problem:
         if not changes.keys().isdisjoint(self.network_arguments):
             return bind(self.process, self.network_function, given)
         parameters.check_names(self.process, self.network_arguments, given)
-        values = {**self.params, **_values(changes, self.degrees)}
+        values = {**self.params, **self._checked(changes)}
         other = replace(self, given=given, params=values)
         changed = (own[name] for own in (values, self.params) for name in changes.keys() & own)
         if not any(isinstance(value, Mixture) for value in changed):  # the classes stay the same
@@ -163,11 +223,13 @@ class Problem:
     def with_network(self, network: Degrees | RandomNetwork, stand_in: Any = None) -> "Problem":
         """The same, for a network with the same layers, and perhaps an ensemble in its place."""
         other = replace(self, network=network, stand_in=stand_in, graph=None)
-        return replace(other, params=_values(self.given, other.degrees))
+        # Nodes and blocks are the same as before.
+        given = {n: x for n, x in self.given.items() if not isinstance(x, Placed)}
+        return replace(other, params={**self.params, **other._checked(given)})
 
     def seed(self, rho0: Any) -> Floats:
         """The fraction of each class (columns) that starts in each state (rows)."""
-        return seeds.seed(self.process, self.classes, rho0)
+        return seeds.seed(self, rho0)
 
     def __repr__(self) -> str:
         return f"<Problem: {self.process!r} on {self.network.label} with {shown(self.params)}>"
@@ -201,14 +263,13 @@ def bind(process: Dynamics, network: Any, params: Mapping[Any, Any] | None = Non
     random = as_network(graph or network)
     if process.group_sums:
         check_selectors(process, random)
-    values = _values(given, as_degrees(random))
-    return Problem(process, random, graph, random.mean, values, given, function, arguments)
+    problem = Problem(process, random, graph, random.mean, {}, given, function, arguments)
+    return replace(problem, params=problem._checked(given))
 
 
-def _values(given: Mapping[str, Any], degrees: Degrees) -> dict[str, Any]:
-    """Checked values, with functions of degree turned into tables."""
-    values: dict[str, Any] = {name: as_value(given[name], name) for name in sorted(given)}
-    for name, value in values.items():
-        if not isinstance(value, float | Mixture):
-            values[name] = parameters.tabulated(value, degrees.k, f"The parameter {name!r}")
-    return values
+def _needs_nodes(what: str) -> InputError:
+    return InputError(
+        f"{what} is a ByNode, which needs the nodes of one graph. Give the equations "
+        "structure(graph, 'nodes') as the network (--structure nodes). simulate takes that or the "
+        "bare graph."
+    )

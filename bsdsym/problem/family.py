@@ -9,8 +9,9 @@ from typing import Any
 from bsdsym.errors import InputError
 from bsdsym.problem.binding import Problem, bind
 from bsdsym.problem.parameters import RESERVED, arguments, by_name
-from bsdsym.process import Dynamics, Mixture
+from bsdsym.process import Dynamics
 from bsdsym.process.checks import as_name, as_number, shown, suggestion
+from bsdsym.process.mixture import differs_by_node
 
 Bracket = tuple[float, float]
 
@@ -146,12 +147,9 @@ def family_of(
 
 def check_vary(name: str, process: Dynamics, network: Any, given: Mapping[str, Any]) -> None:
     """Refuse to vary what is no parameter of the rates or the network, or differs among nodes."""
-    value = given.get(name)
-    if isinstance(value, Mixture | Mapping) or (
-        callable(value) and not hasattr(value, "free_symbols")
-    ):
+    if differs_by_node(given.get(name)):
         raise InputError(
-            f"{name!r} differs from node to node, by type or by degree, so it cannot be varied. "
+            f"{name!r} differs from node to node, so it cannot be varied. "
             "Multiply it in the rates by a new parameter, and vary that."
         )
     if isinstance(process, Dynamics):  # `bind` refuses anything else

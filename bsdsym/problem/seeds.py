@@ -1,25 +1,58 @@
 """The fractions of nodes that start in each state."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from bsdsym.arrays import Floats
+from bsdsym.arrays import Floats, Ints
 from bsdsym.errors import InputError
+from bsdsym.network import Graph
 from bsdsym.problem import parameters
 from bsdsym.problem.classes import Classes
-from bsdsym.process import Dynamics, Mixture, Process
+from bsdsym.process import Dynamics, Mixture, Placed, Process
 from bsdsym.process.checks import as_name, as_number, shown, suggestion
 from bsdsym.process.mixture import degree_table
 
 _SUM_TOLERANCE = 1e-9
 
 
-def seed(process: Dynamics, classes: Classes, rho0: Any) -> Floats:
+class Chosen(NamedTuple):
+    """A seed in which some nodes of one graph have their first state for certain.
+
+    Attributes:
+        states: The state of each node, or -1 if it was not chosen.
+        rest: The `rho0` of the others. With None, they are in the first state.
+    """
+
+    states: Ints
+    rest: Any = None
+
+
+class _Seeded(Protocol):
+    """What a seed needs of a `Problem`."""
+
+    @property
+    def process(self) -> Dynamics: ...
+    @property
+    def classes(self) -> Classes: ...
+    @property
+    def own_graph(self) -> Graph | None: ...
+    @property
+    def blocks(self) -> tuple[Hashable, ...] | None: ...
+    @property
+    def node_of_class(self) -> Ints | None: ...
+    def by_place(self, value: Placed, what: str) -> Floats: ...
+
+
+def seed(problem: _Seeded, rho0: Any) -> Floats:
     """The fraction of each class (columns) that starts in each state (rows)."""
-    reader = _Reader(classes)
+    process, classes, reader = problem.process, problem.classes, _Reader(problem)
+    if isinstance(rho0, Chosen):
+        fractions = seed(problem, {process.states[0]: 1.0} if rho0.rest is None else rho0.rest)
+        states = rho0.states[problem.node_of_class]
+        return np.where(states < 0, fractions, states == np.arange(len(fractions))[:, None])
     if isinstance(process, Process) and not _names_states(rho0, process, classes):
         fractions = np.empty((2, len(classes)))
         fractions[1] = reader.fractions(rho0, "rho0")
@@ -62,10 +95,10 @@ def _by_state(states: tuple[str, ...], reader: "_Reader", rho0: Any) -> Floats:
 
 
 class _Reader:
-    """Reads one fraction, which may depend on degree and type."""
+    """Reads one fraction, which may depend on degree and type, or on the node or the block."""
 
-    def __init__(self, classes: Classes) -> None:
-        self.classes = classes
+    def __init__(self, problem: _Seeded) -> None:
+        self.problem, self.classes = problem, problem.classes
 
     def fractions(self, given: Any, what: str) -> Any:
         """A checked number, or an array with one for each class."""
@@ -85,9 +118,12 @@ class _Reader:
         if (values == values[0]).all():
             return ""
         kind = self.classes.types[self.classes.type[i]]
-        return f" at degree {self.classes.k[i]}" + "".join(
-            f", {n} = {x:g}" for n, x in kind.items()
-        )
+        problem, where = self.problem, f" at degree {self.classes.k[i]}"
+        if (node := problem.node_of_class) is not None and (graph := problem.own_graph):
+            where = f" at the node {graph.labels[node[i]]!r}, of degree {self.classes.k[i]}"
+        elif problem.blocks:
+            where = f" in the block {problem.blocks[self.classes.part[i]]!r}{where}"
+        return where + "".join(f", {n} = {x:g}" for n, x in kind.items())
 
     def _read(self, given: Any, what: str) -> Any:
         if isinstance(given, Mixture):
@@ -95,11 +131,14 @@ class _Reader:
                 f"{what} cannot be a Mixture. To seed by type, write {{parameter: {{value: "
                 f"fraction}}}}, or a function whose argument is named after the mixed parameter."
             )
+        if isinstance(given, Placed):
+            return self.problem.by_place(given, what)
         if isinstance(given, Mapping):
             if any(isinstance(value, Mapping) for value in given.values()):
                 return self._by_type(given, what)
-            table = parameters.tabulated(degree_table(given, what), self.classes.k, what)
-            return np.array([table[k] for k in self.classes.k.tolist()])
+            degrees, position = np.unique(self.classes.k, return_inverse=True)
+            table = parameters.tabulated(degree_table(given, what), degrees, what)
+            return np.array(list(table.values()))[position]
         if callable(given) and not hasattr(given, "free_symbols"):
             return self._by_function(given, what)
         return as_number(given, what)
@@ -113,10 +152,11 @@ class _Reader:
                 f"a Mixture (here: {', '.join(mixed) or 'none'}). For several, use a function."
             )
         shares = {as_number(x, f"A value of {name} in {what}"): y for x, y in table.items()}
-        column = self.classes.column(name).tolist()
+        column = [kind[name] for kind in self.classes.types]
         for value in sorted(set(column) - shares.keys()):
             raise InputError(f"{what} has no fraction for the nodes with {name} = {value!r}.")
-        return np.array([as_number(shares[x], f"{what} for {name} = {x!r}") for x in column])
+        by_type = np.array([as_number(shares[x], f"{what} for {name} = {x!r}") for x in column])
+        return by_type[self.classes.type]
 
     def _by_function(self, function: Callable[..., Any], what: str) -> Floats:
         """Call a function of k and the mixed parameters. Without types, k may have any name."""
@@ -129,10 +169,13 @@ class _Reader:
                 f"The function {what} takes {name!r}.{suggestion(name, mixed)} Its arguments may "
                 f"be k, the degree, and the mixed parameters (here: {', '.join(mixed) or 'none'})."
             )
-        values = []
-        for k, kind in zip(self.classes.k.tolist(), self.classes.type.tolist(), strict=True):
+        values, n_types = [], len(self.classes.types)
+        codes, position = np.unique(
+            self.classes.k * n_types + self.classes.type, return_inverse=True
+        )
+        for k, kind in (divmod(code, n_types) for code in codes.tolist()):
             given = {degree: k} | self.classes.types[kind]
             task = partial(parameters.call, function, signature, given)
             where = f"{what} at degree {k}"
             values.append(parameters.computed(task if signature else partial(function, k), where))
-        return np.array(values)
+        return np.array(values)[position]

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from bsdsym.errors import InputError
 from bsdsym.process.checks import as_number, shown
+from bsdsym.process.placed import Placed
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -101,8 +102,14 @@ def mixture_from_data(data: Any) -> Mixture:
         raise InputError("A stored Mixture needs as many 'fractions' as 'values'.") from None
 
 
-Value = float | Mixture | Mapping[int, float] | Callable[[int], float]
-"""What a parameter may be: a number, a mixture, or a table or function of degree."""
+Value = float | Mixture | Placed | Mapping[int, float] | Callable[[int], float]
+"""What a parameter may be: a number, a mixture, or values by node, by block or by degree."""
+
+
+def differs_by_node(value: Any) -> bool:
+    """Whether a parameter, as the user gave it, is other than one number for all nodes."""
+    is_function = callable(value) and not hasattr(value, "free_symbols")
+    return is_function or isinstance(value, Mixture | Placed | Mapping)
 
 
 def as_value(value: Any, name: str) -> Value:
@@ -112,8 +119,13 @@ def as_value(value: Any, name: str) -> Value:
         return as_number(value, what)
     if isinstance(value, Mapping):
         return degree_table(value, what)
-    if isinstance(value, Mixture) or (callable(value) and not hasattr(value, "free_symbols")):
-        return value
+    if differs_by_node(value):
+        return value  # type: ignore[no-any-return]
+    if isinstance(value, list | tuple) or getattr(value, "ndim", 0) == 1:
+        raise InputError(
+            f"{what} must be a finite real number, not {shown(value)}. For one value a node of a "
+            "graph, write bs.ByNode(values)."
+        )
     return as_number(value, what)
 
 
@@ -125,7 +137,8 @@ def degree_table(table: Mapping[Any, Any], what: str) -> dict[int, float]:
         if degree < 0 or not degree.is_integer():
             raise InputError(
                 f"{what} is a dict by degree, but {shown(key)} is not a degree. "
-                "For values that differ between types of node, use a Mixture."
+                "For values that differ between types of node, use a Mixture, and for those of "
+                "given nodes or blocks, ByNode or ByBlock."
             )
         checked[int(degree)] = as_number(value, f"{what} at degree {int(degree)}")
     return checked

@@ -17,6 +17,7 @@ from bsdsym.process.dynamics import Dynamics
 from bsdsym.process.group_sums import GroupSum
 from bsdsym.process.mixture import Mixture, Value, mixture_from_data, mixture_to_data
 from bsdsym.process.multistate import MultiState
+from bsdsym.process.placed import Placed, placed_from_data
 
 VERSION = 1
 _MAX_SIZE = 1_000_000
@@ -173,12 +174,30 @@ def process_from_data(data: Any) -> Dynamics:
 def _value_to_data(value: Value) -> Any:
     if isinstance(value, Mixture):
         return {"mixture": mixture_to_data(value)}
+    if isinstance(value, Placed):
+        *head, names, numbers, default = value.to_data()
+        return {
+            "placed": [*head, _label(names), None if numbers is None else numbers.tolist(), default]
+        }
     if isinstance(value, Mapping):
         return {"by_degree": [list(pair) for pair in value.items()]}
     return value
 
 
+def _label(label: Any) -> Any:
+    if isinstance(label, tuple):
+        return list(map(_label, label))
+    if not isinstance(label, str | int | float | None):
+        raise InputError(
+            f"A default names {shown(label)}, which cannot be saved. Use numbers, text or tuples "
+            "of them as labels."
+        )
+    return label
+
+
 def _value_from_data(data: Any) -> Any:
     if not isinstance(data, dict):
         return data
+    if "placed" in data:
+        return placed_from_data(data["placed"])
     return mixture_from_data(data["mixture"]) if "mixture" in data else dict(data["by_degree"])

@@ -1,11 +1,15 @@
 """The methods that every result has."""
 
 import json
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
 
 from bsdsym.errors import InputError
 from bsdsym.results.archive import read, write
 from bsdsym.results.files import PathLike, atomic_write
+from bsdsym.results.places import PLACES, lacking
 from bsdsym.results.plain import public_fields, to_plain
 from bsdsym.results.tables import Table, csv_text, stack
 
@@ -36,18 +40,26 @@ class Result:
         self._draw(ax, **style)
         return ax
 
-    def to_csv(self, path: PathLike | None = None) -> str | None:
+    def to_csv(self, path: PathLike | None = None, *, per: str | None = None) -> str | None:
         """Write the result's main table as CSV, with a header.
 
         Args:
             path: The file, which is replaced in one step. Without it, the text is returned.
+            per: "node" or "block" gives `rho_node` or `rho_block` instead, with a row for each
+                node or block at each time.
         """
-        text = csv_text(self._table())
         if path is None:
-            return text
+            return "".join(self._csv(per))
         with atomic_write(path) as file:
-            file.write(text.encode(errors="backslashreplace"))
+            file.writelines(text.encode(errors="backslashreplace") for text in self._csv(per))
         return None
+
+    def _csv(self, per: str | None) -> Iterator[str]:
+        """The text, in pieces."""
+        if per not in (None, *PLACES):
+            raise InputError(f"per is 'node' or 'block', not {per!r}.")
+        tables = [self._table()] if per is None else self._tables_per(per)
+        return (csv_text(table, header=not number) for number, table in enumerate(tables))
 
     def to_json(self) -> str:
         """Return the result as one JSON object whose keys are its attributes' names."""
@@ -72,6 +84,10 @@ class Result:
         """The columns of the CSV, by name."""
         raise NotImplementedError
 
+    def _tables_per(self, per: str) -> Iterator[Table]:
+        """The rows of the CSV by node or by block, in pieces with the same columns."""
+        raise lacking(per)
+
     def _draw(self, ax: "Axes", **style: Any) -> None:
         """Draw on the axes, and label them."""
         raise InputError(f"{type(self).__name__} has nothing to plot. Print it, or use to_csv().")
@@ -93,6 +109,11 @@ class ResultList(Result, list[_Item]):
 
     def _table(self) -> Table:
         return stack(item._table() for item in self)
+
+    def _tables_per(self, per: str) -> Iterator[Table]:
+        for number, item in enumerate(self):
+            for table in item._tables_per(per):
+                yield {"result": np.full(len(table[per]), number), **table}
 
     def _draw(self, ax: "Axes", **style: Any) -> None:
         for item in self:

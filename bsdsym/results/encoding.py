@@ -17,8 +17,9 @@ from bsdsym.network import Degrees, Directed, Graph, Groups, Layers, RandomNetwo
 from bsdsym.network.nodes import Nodes
 from bsdsym.network.parts import Blocks, Correlated, Linked
 from bsdsym.network.stored_graphs import graph_from_data, graph_to_data
-from bsdsym.process import Dynamics, Mixture, trees
+from bsdsym.process import Dynamics, Mixture, Placed, trees
 from bsdsym.process.mixture import mixture_from_data, mixture_to_data
+from bsdsym.process.placed import placed_from_data
 from bsdsym.results.records import field_values, record_class, stored_name
 
 #: The kinds of NumPy array that are stored as they are: numbers and text, never objects.
@@ -77,6 +78,8 @@ class Encoder:
             return {"graph": self._graph(value)}
         if isinstance(value, Mixture):
             return {"mixture": mixture_to_data(value)}
+        if isinstance(value, Placed):
+            return {"placed": self._each(value.to_data())}
         if isinstance(value, sp.MatrixBase):
             return {"matrix": [value.rows, value.cols, self._each(value.flat())]}
         if isinstance(value, sp.Basic):
@@ -156,6 +159,7 @@ class Decoder:
             "mixture": mixture_from_data,
             "network": self._network,
             "objects": self._objects,
+            "placed": lambda parts: placed_from_data(self._each(parts)),
             "process": trees.process_from_data,
             "record": self._record,
             "results": lambda items: result_list(self._each(items)),

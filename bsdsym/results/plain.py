@@ -8,6 +8,8 @@ import numpy as np
 
 from bsdsym.results.records import field_values, stored_name
 
+_ONLY_WITH_PARTS = ("rho_node", "rho_block", "links")
+
 
 def to_plain(value: Any) -> Any:
     """Nested dicts, lists, text and numbers. NaN and infinity become None, formulas text."""
@@ -33,8 +35,12 @@ def to_plain(value: Any) -> Any:
 
 
 def public_fields(value: Any) -> dict[str, Any]:
-    """The fields of a record whose names have no leading underscore."""
-    return {name: item for name, item in field_values(value).items() if name[0] != "_"}
+    """The fields of a record whose names have no leading underscore, if its network has them."""
+    return {
+        name: item
+        for name, item in field_values(value).items()
+        if name[0] != "_" and not (item is None and name in _ONLY_WITH_PARTS)
+    }
 
 
 def _describe(value: Any) -> Any:
@@ -42,7 +48,7 @@ def _describe(value: Any) -> Any:
     from bsdsym.network.nodes import Nodes
     from bsdsym.network.stored_graphs import graph_checksum
     from bsdsym.network.summary import mixing
-    from bsdsym.process import Dynamics, Mixture, Process
+    from bsdsym.process import Dynamics, Mixture, Placed, Process
 
     if isinstance(value, Degrees):
         return {"label": value.label, "k": value.k, "p": value.p}
@@ -53,6 +59,9 @@ def _describe(value: Any) -> Any:
         return _describe(value.degrees) | {"label": value.label, "layers": value.layers} | more
     if isinstance(value, Mixture):
         return {"values": value.values, "fractions": value.fractions}
+    if isinstance(value, Placed):
+        parts = {"kind": type(value).__name__, **vars(value)}
+        return {name: part for name, part in parts.items() if part is not None}
     if isinstance(value, Process):
         return {"name": value.name, "F": str(value.F), "R": str(value.R)}
     if isinstance(value, Dynamics):

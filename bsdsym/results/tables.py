@@ -13,12 +13,12 @@ Table = Mapping[str, Any]
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 
 
-def csv_text(table: Table) -> str:
+def csv_text(table: Table, header: bool = True) -> str:
     """A header and one line a row. Numbers keep every digit, and None is an empty cell."""
     columns = [_cells(column) for column in table.values()]
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(_cells(table.keys()))
+    writer.writerows([_cells(table.keys())] * header)
     writer.writerows(zip(*columns, strict=True))
     return text.getvalue()
 

@@ -96,6 +96,6 @@ def _run_bytes(job: RunSettings) -> float:
     if isinstance(job.schedule, SummedRates):
         graph = job.schedule.run_bytes
     pooled = job.random_seed is not None and job.random_seed.fractions.shape[1] > 1
-    tallies = 24.0 * len(job.times) * len(job.type_fractions) * layout.n_states
+    tallies = 24.0 * len(job.times) * job.n_tallies * layout.n_states
     slots = 11.0 * (len(layout.cell_type) << layout.state_bits)
     return graph + source.n * (40 if pooled else 24) + slots + tallies

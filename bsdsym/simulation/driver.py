@@ -38,14 +38,15 @@ def simulate(
             `Layers`, `Directed` or `Weighted`, from which each run draws a fresh random graph.
         params: The value of each parameter, by name or symbol.
         rho0: The fraction of nodes that start in state I, in any form that `solve` takes. A
-            number seeds round(rho0 * n) nodes, chosen at random in each run.
+            number seeds round(rho0 * n) nodes, chosen at random in each run. With a `ByNode`, each
+            node is drawn independently.
         t: The end time, or the increasing times wanted.
         n: The number of nodes. A random network needs it, and a graph refuses it.
         runs: The number of independent runs: by default 1, or as many as `initial` holds.
         seed: A whole number that fixes the result, whatever `workers` and `executor` are. By
             default one is drawn, and kept in `.stats["seed"]`.
-        initial: In place of `rho0`: the labels of the nodes that start in state I, a dict of
-            such lists by state, or the `.state` of an earlier simulation.
+        initial: The labels of the nodes that start in state I, or a dict of such lists by state.
+            `rho0` may then seed the other nodes. Or the `.state` of an earlier simulation.
         update: "asynchronous" for continuous time. With "synchronous" all nodes update at once,
             the rates are probabilities, and `t` counts steps.
         workers: The number of threads. By default, one for each core, as far as memory allows.

@@ -3,7 +3,7 @@
 Parts that no neighbour can change are computed in Python, and are *given* to the instructions.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from fractions import Fraction
 from functools import cache, reduce
 from itertools import chain
@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bsdsym.arrays import Floats
 from bsdsym.problem.program import RateProgram
 from bsdsym.process.evaluation.nodes import Node, Pace, number
 
@@ -37,13 +38,15 @@ class Code:
         program: The rates.
         rows: The rate of each of the engine's transitions.
         readings: The names of the readings, by their numbers.
-        by_cell: The parameters that differ between nodes.
+        by_cell: The value in each cell, of the parameters that differ between nodes.
+        staggered: Those of them whose steps in time come at no break.
         first_column: Where a node's record has room for what is given.
 
     Attributes:
         constants: What is given once for all nodes, by register.
         columns: What is given for each node, by the column of its record.
         questions: For each instruction that may ask, its tree, or its row if it is a whole rate.
+        parameters: The values of `by_cell`, by cell and parameter.
         entry: The first instruction of each transition, and then the end.
         linear: The same for its terms in `operands`, which only a linear rate has.
     """
@@ -53,11 +56,14 @@ class Code:
         program: RateProgram,
         rows: Sequence[int],
         readings: Sequence[str],
-        by_cell: Collection[str],
+        by_cell: Mapping[str, Floats],
+        staggered: Collection[str],
         first_column: int,
     ) -> None:
         self._readings, self._counts = list(readings), set(program.count_names)
         self._by_node, self._first_column = {*readings, *by_cell}, first_column
+        self._by_cell, self._moving = list(by_cell), {*readings, *staggered}
+        self.parameters = np.column_stack([*by_cell.values()] or [np.zeros(1)])
         self.constants: dict[Given, int] = {}
         self.columns: dict[Given, int] = {}
         linear = [self._linear(program.rates[row]) for row in rows]
@@ -79,18 +85,18 @@ class Code:
     def _is_given(self, node: Node) -> bool:
         """A step in time is given only if it comes at a break, which no reading may move."""
         if node.pace is Pace.STEPWISE:
-            return node.names.isdisjoint(self._readings)
+            return node.names.isdisjoint(self._moving)
         return node.pace is Pace.CONSTANT and node.names.isdisjoint(self._counts)
 
-    def _is_constant(self, node: Node) -> bool:
-        return self._is_given(node) and node.names.isdisjoint(self._by_node)
+    def _is_coefficient(self, node: Node) -> bool:
+        return self._is_given(node) and node.names.isdisjoint(self._readings)
 
     def _linear(self, rate: Node) -> list[int]:
-        """The register of a constant, and pairs (register, reading), if a rate is their sum."""
+        """A coefficient, and pairs (coefficient, reading), if a rate is their sum."""
         constants, pairs = [], []
         for term in self._parts(rate, "add"):
             factors = self._parts(term, "mul")
-            fixed = [factor for factor in factors if self._is_constant(factor)]
+            fixed = [factor for factor in factors if self._is_coefficient(factor)]
             varying = [factor for factor in factors if factor not in fixed]
             if not varying:
                 constants.append(term)
@@ -99,16 +105,14 @@ class Code:
                 and varying[0].op == "symbol"
                 and varying[0].value in self._readings
             ):
-                pairs += [
-                    self._given(_joined("mul", *fixed)),
-                    self._readings.index(varying[0].value),
-                ]
+                pairs.append((_joined("mul", *fixed), self._readings.index(varying[0].value)))
             else:
                 return []
-        return [self._given(_joined("add", *constants)), *pairs]
+        terms = [(self._place(coefficient), reading) for coefficient, reading in pairs]
+        return [self._place(_joined("add", *constants)), *chain(*terms)]
 
     def _parts(self, node: Node, op: str) -> list[Node]:
-        if node.op != op or self._is_constant(node):
+        if node.op != op or self._is_coefficient(node):
             return [node]
         return [part for arg in node.args for part in self._parts(arg, op)]
 
@@ -145,11 +149,15 @@ class Code:
         may_underflow = node.op == "pow" and any(x.op == "exp" for x in node.args[0].walk())
         return self._add(node.op, args, node, sized, may_underflow)
 
-    def _given(self, part: Given) -> int:
+    def _place(self, part: Given) -> int:
+        """Its register or, if it differs between nodes, -1 less its column."""
         if part.node.names.isdisjoint(self._by_node):
             return self.constants.setdefault(part, len(self.constants))
-        column = self.columns.setdefault(part, self._first_column + len(self.columns))
-        return self._add("given", [column], part.node)
+        return -1 - self.columns.setdefault(part, self._first_column + len(self.columns))
+
+    def _given(self, part: Given) -> int:
+        place = self._place(part)
+        return place if place >= 0 else self._add("given", [-1 - place], part.node)
 
     def _add(
         self,
@@ -168,6 +176,7 @@ class Code:
             self.questions[register] = question
             names = node.names | {"k"} if op == "rate" else node.names
             read = [at for at, name in enumerate(self._readings) if name in names]
+            read += [-1 - at for at, name in enumerate(self._by_cell) if name in names]
             asked = (len(self._operands), len(read))
             self._operands += read
         self._rows.append((OPERATIONS.index(op), first, len(args), sized, careful, timed, *asked))

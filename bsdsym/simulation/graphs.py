@@ -46,7 +46,8 @@ class Adjacency:
     Attributes:
         indptr: Where the neighbours of each node start in `indices`.
         indices: The neighbours.
-        degree_index: For each node, the position of its degree in the distribution.
+        degree_index: For each node, the position of its degree in the distribution. With values
+            by node, it is the node's sort.
         faults: The loops and repeated edges that could not be rewired.
         spare: The stubs that were left out, which is none.
     """

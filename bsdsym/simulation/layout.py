@@ -5,6 +5,7 @@ needs k + 1 cells a class, as a binary process does, and not about k^3 / 6.
 """
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +17,7 @@ from bsdsym.problem import Cells, Problem, Rates
 from bsdsym.problem.cells import ListedCells
 from bsdsym.process import Dynamics
 from bsdsym.process.group_sums import symbols_in
+from bsdsym.simulation.sorts import sorts_by_block
 
 Mask = NDArray[np.bool_]
 
@@ -48,10 +50,11 @@ class SlotLayout:
         first: For each state, its first move; then the number of moves.
         arrivals: For each state, the move that counts a neighbour in it, from column 0.
         columns: For each state, the neighbour count that includes it.
-        class_of: The class, by degree index and type.
+        class_of: The class, by sort and type. Most often a sort is a degree.
+        sort_of: On blocks, the sort by block and degree index.
         class_slot: For each class, the slot in state 0 with all neighbours in column 0.
         class_size: For each class, its number of cells.
-        cell_type: The type of each cell.
+        cell_type: The tally that each cell counts in: that of its block and its type.
         occupied: By column and cell, whether there is any such neighbour.
     """
 
@@ -62,6 +65,7 @@ class SlotLayout:
     arrivals: tuple[StateChange, ...]
     columns: Ints
     class_of: NDArray[np.int32]
+    sort_of: NDArray[np.int32] | None
     class_slot: NDArray[np.uint32]
     class_size: Ints
     cell_type: NDArray[np.int32]
@@ -71,6 +75,18 @@ class SlotLayout:
     def n_states(self) -> int:
         """The number of states."""
         return len(self.arrivals)
+
+    @property
+    def n_blocks(self) -> int:
+        """The number of blocks that are tallied apart."""
+        return 1 if self.sort_of is None else len(self.sort_of)
+
+    def classes(self, graph: Any, types: Any) -> NDArray[np.int32]:
+        """The class of each node of a graph, given its type."""
+        sort = graph.degree_index
+        if self.sort_of is not None:
+            sort = self.sort_of[graph.part, sort]
+        return np.asarray(self.class_of[sort, types])
 
     def can_change(self, present: Mask, possible: Mask) -> bool:
         """Whether anything can happen among these states, given what can by row and cell."""
@@ -104,6 +120,11 @@ def layout_and_rates(problem: Problem, used_degrees: Mask) -> tuple[SlotLayout, 
     return layout, problem.rates.on(ListedCells(owner, counts))
 
 
+def table_size(problem: Problem) -> int:
+    """The number of cells in the tables of rates, if all classes occur."""
+    return Cells(problem.classes.k, int(_columns(problem.process).max()) + 1).count
+
+
 def bare_layout(problem: Problem, class_cell: Ints, owner: Ints) -> SlotLayout:
     """A layout whose slots count no neighbours, from each class's cell and each cell's class."""
     process, classes, n_states = problem.process, problem.classes, len(problem.process.states)
@@ -118,9 +139,10 @@ def bare_layout(problem: Problem, class_cell: Ints, owner: Ints) -> SlotLayout:
         arrivals=tuple(map(StateChange, range(n_states))),
         columns=np.zeros(n_states, dtype=np.int64),
         class_of=np.arange(len(classes), dtype=np.int32).reshape(-1, len(classes.types)),
+        sort_of=sorts_by_block(problem),
         class_slot=(class_cell << bits).astype(np.uint32),
         class_size=np.bincount(owner, minlength=len(classes)),
-        cell_type=classes.type[owner].astype(np.int32),
+        cell_type=(classes.part * len(classes.types) + classes.type)[owner].astype(np.int32),
         occupied=np.ones((1, len(owner)), dtype=bool),
     )
 

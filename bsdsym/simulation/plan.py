@@ -1,8 +1,8 @@
 """A request for a simulation, checked and made ready before any work starts."""
 
 import secrets
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,17 +10,25 @@ import numpy as np
 from bsdsym.errors import InputError, warn
 from bsdsym.limits import require_memory
 from bsdsym.network import RandomNetwork
+from bsdsym.network.groups import GroupTable
+from bsdsym.network.merging import pairs
 from bsdsym.problem import Problem, is_synchronous, output_times
+from bsdsym.problem.seeds import Chosen
+from bsdsym.process import ByNode
 from bsdsym.process.checks import whole_number
 from bsdsym.results import Provenance
 from bsdsym.simulation.ensembles import GroupedGraph, RandomGroups, grouped_source
-from bsdsym.simulation.graphs import RandomGraphs, graph_source
-from bsdsym.simulation.layout import SlotLayout, layout_and_rates
+from bsdsym.simulation.graphs import Adjacency, RandomGraphs, graph_source
+from bsdsym.simulation.layout import SlotLayout, layout_and_rates, table_size
 from bsdsym.simulation.runs import GraphSource, RunSettings, Start
 from bsdsym.simulation.schedules import RateSchedule, schedule_for
-from bsdsym.simulation.seeding import RandomSeed
-from bsdsym.simulation.states import NodeStates, other_network, starting_states
+from bsdsym.simulation.seeding import NodeSeed, RandomSeed
+from bsdsym.simulation.sorts import SortedNodes, node_by_node, simulated, sorted_problem
+from bsdsym.simulation.states import NodeStates, chosen_nodes, other_network, starting_states
 from bsdsym.simulation.summed import SummedRates
+
+_FEW_SORTS = 4  # for each degree
+_SMALL_TABLE = 2**18  # cells
 
 
 @dataclass(frozen=True)
@@ -44,22 +52,23 @@ def make_plan(
     problem: Problem, *, rho0: Any, initial: Any, t: Any, n: Any, runs: Any, seed: Any, update: Any
 ) -> Plan:
     """Check these arguments of `simulate`, and work out what the runs need."""
-    if (rho0 is None) == (initial is None):
+    if (rho0 is None and initial is None) or (rho0 is not None and isinstance(initial, NodeStates)):
         raise InputError(
             "Say how the runs start with either rho0 (a fraction of the nodes) or initial (seed "
-            "nodes, or the .state of an earlier simulation), and not with both."
+            "nodes, or the .state of an earlier simulation). rho0 can go with seed nodes, but not "
+            "with a .state."
         )
-    synchronous = is_synchronous(update)
-    # Parameters, types and seeds depend on the total degree at most, whatever the structure.
-    plain = problem.with_network(problem.degrees) if problem.structured else problem
+    synchronous, problem = is_synchronous(update), simulated(problem)
+    plain = sorted_problem(problem)
     seed = secrets.randbits(53) if seed is None else whole_number(seed, "seed", 0)
-    state = None if initial is None else starting_states(initial, plain, problem.graph)
+    state = starting_states(initial, plain, problem.graph) if rho0 is None else None
     runs = _number_of_runs(runs, state)
     starts = None if state is None else _starts(state, runs)
     graphs = range(runs) if starts is None else [start.graph for start in starts]
-    source = _source(problem, state, n, seed)
+    source = _sorted(_source(problem, state, n, seed), plain)
     times = np.array(output_times(t, discrete=synchronous), dtype=np.float64)
     layout, schedule = _rates(plain, source, graphs, float(times[-1]), synchronous)
+    random_seed = None if state else _random_seed(problem, plain, rho0, initial, source.n)
     job = RunSettings(
         source=source,
         layout=layout,
@@ -67,7 +76,7 @@ def make_plan(
         times=times,
         synchronous=synchronous,
         type_fractions=plain.classes.type_weight,
-        random_seed=_random_seed(plain, rho0, source.n) if state is None else None,
+        random_seed=random_seed,
         seed=seed,
         generation=0 if state is None else state._generation,
     )
@@ -99,21 +108,51 @@ def _source(problem: Problem, state: NodeStates | None, n: Any, seed: int) -> Gr
     return graph_source(problem.network, problem.graph, n, seed)
 
 
+def _sorted(source: GraphSource, plain: Problem) -> GraphSource:
+    """The graph with the sort of each node, in the form that suits the number of sorts.
+
+    Tables of rates are the quicker while they are small. They grow with the degree of every sort,
+    and rates that change in time are bounded on all of them in each window.
+    """
+    if not isinstance(plain, SortedNodes):
+        return source
+    assert isinstance(source, Adjacency | GroupedGraph)
+    source = replace(source, degree_index=plain.sort)
+    if isinstance(source, GroupedGraph) or len(plain.examples) <= _FEW_SORTS * len(plain.degrees.k):
+        return source
+    if table_size(plain) <= _SMALL_TABLE and not plain.process.time_dependent:
+        return source
+    edges = GroupTable(pairs((source.indptr, source.indices)))
+    grouped = GroupedGraph((edges,), plain.sort)
+    vars(grouped)["checksum"] = source.checksum  # it is the same graph, to a run that continues
+    return grouped
+
+
 def _rates(
     plain: Problem, source: GraphSource, graphs: Sequence[int], end: float, synchronous: bool
 ) -> tuple[SlotLayout, RateSchedule | SummedRates]:
     if isinstance(source, GroupedGraph | RandomGroups):
         summed = SummedRates(plain, source, end, synchronous=synchronous)
         return summed.layout, summed
-    everything = np.ones(len(plain.degrees.k), dtype=bool)
+    everything = np.ones(len(plain.ensemble.p), dtype=bool)
     used = source.used_degrees(graphs) if isinstance(source, RandomGraphs) else everything
     layout, rates = layout_and_rates(plain, used)
     return layout, schedule_for(rates, end, synchronous=synchronous)
 
 
-def _random_seed(problem: Problem, rho0: Any, n: int) -> RandomSeed:
-    random_seed = RandomSeed(problem.seed(rho0))
-    if random_seed.fractions.shape[1] == 1:
+def _random_seed(
+    problem: Problem, plain: Problem, rho0: Any, initial: Any, n: int
+) -> RandomSeed | NodeSeed:
+    chosen = None
+    if initial is not None:
+        chosen = chosen_nodes(initial, problem.process.states, problem.graph)
+        n = int(np.count_nonzero(chosen < 0))
+    each = rho0.values() if isinstance(rho0, Mapping) else [rho0]
+    if problem.graph and any(isinstance(share, ByNode) for share in each):
+        fractions = node_by_node(problem).seed(rho0 if chosen is None else Chosen(chosen, rho0))
+        return NodeSeed(fractions, len(plain.classes.types))
+    random_seed = RandomSeed(plain.seed(rho0), chosen)
+    if n and random_seed.fractions.shape[1] == 1:
         lost = (random_seed.fractions[:, 0] > 0) & (random_seed.rounded(n) == 0)
         if lost.any():
             state = problem.process.states[int(np.argmax(lost))]

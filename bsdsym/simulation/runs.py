@@ -12,7 +12,7 @@ from bsdsym.simulation.ensembles import GroupedGraph, RandomGroups
 from bsdsym.simulation.graphs import Adjacency, RandomGraphs, native, seed_words, stream
 from bsdsym.simulation.layout import Mask, SlotLayout
 from bsdsym.simulation.schedules import RateSchedule
-from bsdsym.simulation.seeding import RandomSeed, Small, draw_types, small_type
+from bsdsym.simulation.seeding import NodeSeed, RandomSeed, Small, draw_types, small_type
 from bsdsym.simulation.states import other_network
 from bsdsym.simulation.summed import SummedRates
 from bsdsym.simulation.summed_run import SummedRun
@@ -44,11 +44,16 @@ class RunSettings:
     times: Floats
     synchronous: bool
     type_fractions: Floats
-    random_seed: RandomSeed | None
+    random_seed: RandomSeed | NodeSeed | None
     seed: int
     generation: int
     stop: NDArray[np.uint8] = field(default_factory=lambda: np.zeros(1, dtype=np.uint8))
     progress: dict[int, float] = field(default_factory=dict)
+
+    @property
+    def n_tallies(self) -> int:
+        """How many kinds of node are counted apart: each type in each block."""
+        return self.layout.n_blocks * len(self.type_fractions)
 
 
 @dataclass(frozen=True)
@@ -71,7 +76,7 @@ class Batch:
 
 @dataclass(frozen=True)
 class RunCounts:
-    """What one run leaves: `tallies` counts its nodes by time, type and state.
+    """What one run leaves: `tallies` counts its nodes by time, block and type, and state.
 
     `alive` says by time whether the run could go on, if the tables of rates cannot tell that.
     """
@@ -129,7 +134,7 @@ def _run(job: RunSettings, number: int, start: Start | None, first: int) -> RunC
         raise other_network()
     types = _types(job, start, graph.n, rng)
     slots, possible = _slots(job, graph, types, start, rng)
-    tallies = np.zeros((len(job.times), len(job.type_fractions), layout.n_states), dtype=np.int64)
+    tallies = np.zeros((len(job.times), job.n_tallies, layout.n_states), dtype=np.int64)
     summed = None
     if isinstance(job.schedule, SummedRates):
         summed = SummedRun(job.schedule, graph, slots, partial(_check_stop, job))
@@ -188,7 +193,7 @@ def _slots(
 ) -> tuple[NDArray[np.uint32], NDArray[np.uint8]]:
     """Each node's slot before its neighbours are counted, and the cells that nodes can reach."""
     layout = job.layout
-    node_class = layout.class_of[graph.degree_index, 0 if types is None else types]
+    node_class = layout.classes(graph, 0 if types is None else types)
     slots = layout.class_slot[node_class]
     if start is not None:
         slots |= start.nodes

@@ -30,14 +30,23 @@ class RandomSeed:
 
     Args:
         fractions: By state and class.
+        chosen: For each node the state that it starts in for certain, or -1 if it is drawn.
     """
 
-    def __init__(self, fractions: Floats) -> None:
+    def __init__(self, fractions: Floats, chosen: Ints | None = None) -> None:
+        self.chosen = chosen
         self.fractions, pool = np.unique(fractions, axis=1, return_inverse=True)
         self.pool = pool.ravel().astype(small_type(self.fractions.shape[1]))
 
     def draw(self, node_class: NDArray[np.int32], rng: np.random.Generator) -> Small:
         """The state of each node."""
+        if self.chosen is None:
+            return self._drawn(node_class, rng)
+        states, free = self.chosen.astype(small_type(len(self.fractions))), self.chosen < 0
+        states[free] = self._drawn(node_class[free], rng)
+        return states
+
+    def _drawn(self, node_class: NDArray[np.int32], rng: np.random.Generator) -> Small:
         n_states, n_pools = self.fractions.shape
         states = np.arange(n_states, dtype=small_type(n_states))
         if n_pools == 1:
@@ -74,6 +83,29 @@ class RandomSeed:
             left -= counts[state]
         counts[0] = left
         return counts
+
+
+class NodeSeed:
+    """Draws the first state of each node from its own chances, independently of the others.
+
+    Args:
+        fractions: By state, and by node and type.
+        n_types: The number of types.
+    """
+
+    def __init__(self, fractions: Floats, n_types: int) -> None:
+        self.fractions, self.n_types = fractions, n_types
+
+    def draw(self, node_class: NDArray[np.int32], rng: np.random.Generator) -> Small:
+        """The state of each node."""
+        own = np.arange(len(node_class)) * self.n_types + node_class % self.n_types
+        states = np.zeros(len(own), small_type(len(self.fractions)))
+        marks = rng.random(len(own))
+        for state in range(1, len(self.fractions)):  # the first takes what rounding leaves
+            chance = self.fractions[state, own]
+            states[(marks >= 0) & (marks < chance)] = state
+            marks -= chance
+        return states
 
 
 def _shuffled(values: Small, counts: Ints, rng: np.random.Generator) -> Small:

@@ -1,14 +1,16 @@
 """The result of a simulation."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bsdsym.arrays import Floats
 from bsdsym.results import Provenance, Result, result
+from bsdsym.results.places import place_tables
 from bsdsym.results.plain import public_fields
 from bsdsym.results.series import label_series, series_columns
+from bsdsym.results.tables import Table
 from bsdsym.simulation.states import NodeStates
 
 if TYPE_CHECKING:
@@ -27,8 +29,8 @@ def by_state(values: ByState) -> Mapping[str, Floats]:
 class Simulation(Result):
     """The runs of a Monte Carlo simulation, and their averages.
 
-    For a `MultiState`, `rho`, `sem`, `runs`, `rho_surviving` and `rho_type` map each state's name
-    to the array described here.
+    For a `MultiState`, `rho`, `sem`, `runs`, `rho_surviving`, `rho_type` and `rho_block` map
+    each state's name to what is described here.
 
     Attributes:
         t: The output times.
@@ -41,6 +43,7 @@ class Simulation(Result):
         rho_surviving: The mean over those runs. It is NaN where there are none.
         types: The values that the mixtures give to each type of node.
         rho_type: The fraction of the nodes of each type that are in state I, by time and type.
+        rho_block: On `Blocks`, that fraction at each time by the name of the block. Otherwise None.
         state: The last state of every node, which `simulate` takes as `initial=`.
         stats: The numbers of `events`, `runs` and nodes `n`, the `seed`, and the loops and
             repeated edges that stayed in the random graphs (`multi_edges`). Random networks with
@@ -57,6 +60,7 @@ class Simulation(Result):
     rho_surviving: ByState
     types: tuple[Mapping[str, float], ...]
     rho_type: ByState
+    rho_block: ByState = None
     state: NodeStates
     stats: Mapping[str, Any]
     provenance: Provenance
@@ -87,6 +91,9 @@ class Simulation(Result):
 
     def _table(self) -> dict[str, Any]:
         return {"t": self.t, **series_columns(self.rho), **series_columns(self.sem, "sem")}
+
+    def _tables_per(self, per: str) -> Iterator[Table]:
+        return place_tables(per, self, None, {"t": self.t})
 
     def _json(self) -> dict[str, Any]:
         return {name: value for name, value in public_fields(self).items() if name != "state"}

@@ -1,14 +1,15 @@
 """The states of all nodes: where a simulation ended, and where another may start."""
 
 import reprlib
-from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
+from bsdsym.arrays import Ints
 from bsdsym.errors import InputError
 from bsdsym.network import Graph
 from bsdsym.problem import Problem
+from bsdsym.problem.chosen import chosen_states, lists_nodes
 from bsdsym.results import record
 from bsdsym.simulation.seeding import Small, small_type
 
@@ -45,7 +46,14 @@ def starting_states(initial: Any, problem: Problem, graph: Graph | None) -> Node
     if isinstance(initial, NodeStates):
         _check_fit(initial, problem, graph)
         return initial
-    if isinstance(initial, str | bytes) or not isinstance(initial, Iterable):
+    names = problem.process.states
+    nodes = np.maximum(chosen_nodes(initial, names, graph), 0).astype(small_type(len(names)))
+    return NodeStates(names=names, nodes=nodes[None])
+
+
+def chosen_nodes(initial: Any, names: tuple[str, ...], graph: Graph | None) -> Ints:
+    """The state that labels in `initial=` choose for each node, or -1."""
+    if not lists_nodes(initial):
         raise InputError(
             "initial must be a list of node labels or the .state of an earlier simulation, not "
             f"{reprlib.repr(initial)}. The state of a theory has no nodes: use rho0 instead."
@@ -54,46 +62,7 @@ def starting_states(initial: Any, problem: Problem, graph: Graph | None) -> Node
         raise InputError(
             "Seed nodes need a graph. On a degree distribution or ensemble, give rho0."
         )
-    names = problem.process.states
-    nodes = np.zeros((1, graph.n_nodes), dtype=small_type(len(names)))
-    taken = np.zeros(graph.n_nodes, dtype=bool)
-    for name, labels in _labels_by_state(initial, names).items():
-        chosen = _positions(labels, graph)
-        if taken[chosen].any():
-            label = graph.labels[chosen[int(np.argmax(taken[chosen]))]]
-            raise InputError(f"initial puts the node {label!r} in two states.")
-        nodes[0, chosen], taken[chosen] = names.index(name), True
-    return NodeStates(names=names, nodes=nodes)
-
-
-def _labels_by_state(initial: Any, names: tuple[str, ...]) -> Mapping[str, Any]:
-    if not isinstance(initial, Mapping):
-        if len(names) == 2 or "I" in names[1:]:
-            return {names[1] if len(names) == 2 else "I": initial}
-        raise InputError(f"Name the state of the seed nodes: initial={{{names[1]!r}: [...]}}.")
-    for name, labels in initial.items():
-        if name not in names or isinstance(labels, str) or not isinstance(labels, Iterable):
-            raise InputError(
-                f"As a dict, initial maps states ({', '.join(names)}) to lists of node labels, "
-                f"but it has {reprlib.repr(name)}: {reprlib.repr(labels)}."
-            )
-    return initial
-
-
-def _positions(labels: Iterable[Any], graph: Graph) -> list[int]:
-    """Where the nodes with these labels stand, in one pass over the graph."""
-    wanted = list(labels)
-    for label in wanted:
-        if not isinstance(label, Hashable) or isinstance(label, bool | np.bool_):
-            raise InputError(f"initial takes node labels, and {reprlib.repr(label)} is not one.")
-    missing = set(wanted)
-    positions = [i for i, label in enumerate(graph.labels) if label in missing]
-    missing.difference_update(graph.labels[i] for i in positions)
-    for label in wanted:
-        if label in missing:
-            examples = ", ".join(map(repr, graph.labels[:3]))
-            raise InputError(f"The graph has no node {label!r}. Its labels begin {examples}.")
-    return positions
+    return chosen_states(initial, names, graph)
 
 
 def _check_fit(state: NodeStates, problem: Problem, graph: Graph | None) -> None:

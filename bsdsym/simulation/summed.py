@@ -12,6 +12,7 @@ from bsdsym.problem import Problem
 from bsdsym.problem.breaks import find_breaks
 from bsdsym.problem.points import Points, Source
 from bsdsym.problem.program import RateProgram
+from bsdsym.process import Mixture
 from bsdsym.process.evaluation.floats import RateScope
 from bsdsym.simulation.ensembles import GroupedGraph, RandomGroups
 from bsdsym.simulation.formulas import Code
@@ -19,19 +20,21 @@ from bsdsym.simulation.graphs import native
 from bsdsym.simulation.layout import bare_layout
 from bsdsym.simulation.links import links_of
 from bsdsym.simulation.schedules import checked_times, moderate
+from bsdsym.simulation.sorts import by_node
 from bsdsym.simulation.terms import Terms
 
 Slots = NDArray[np.integer[Any]]
 
 _MOST_TRIED = 5000  # nodes on which the rates are tried in advance
 _MOST_STEPS_TRIED = 64
+_MOST_BREAKS = 16  # from one parameter, since each costs a rate for every node
 
 
 class SummedRates:
     """What all runs share. A node's cell stands for the values of its parameters.
 
     Args:
-        plain: The problem on the distribution of the total degree.
+        plain: The problem on the sorts of node.
         source: The graph, or the ensemble.
         end: The last time.
         synchronous: Whether time passes in steps.
@@ -39,6 +42,8 @@ class SummedRates:
     Attributes:
         layout: The cells and the transitions.
         values: For z and each parameter, a NumPy float or an array over the cells.
+        staggered: The parameters with so many values that a step in time which reads one is
+            left to the bounds at each node, like one that reads the neighbours.
         edges: The start, the times at which the rates of all nodes jump or bend, and the end.
         links: Those of the graph, if every run has the same one.
     """
@@ -49,13 +54,16 @@ class SummedRates:
         self.process, self.source, self.end = plain.process, source, end
         self.synchronous, self.warned = synchronous, set[int]()
         classes = plain.classes
-        by_degree = any(isinstance(plain.params[name], dict) for name in self.process.parameters)
-        owner = np.arange(len(classes) if by_degree else len(classes.types))
-        self.layout = bare_layout(plain, owner if by_degree else classes.type, owner)
+        values = (plain.params[name] for name in self.process.parameters)
+        by_sort = plain.blocks or not all(isinstance(x, float | Mixture) for x in values)
+        owner = np.arange(len(classes) if by_sort else len(classes.types))
+        self.layout = bare_layout(plain, owner if by_sort else classes.type, owner)
         self.values = {name: x[owner] if x.ndim else x for name, x in plain.values.items()}
         self.terms = Terms(self.process, source, self.values)
         self.terms.readings.warn_of_undefined()
         timed = self.process.time_dependent and not synchronous
+        many = by_node(plain).items() if timed else ()
+        self.staggered = frozenset(name for name, x in many if len(np.unique(x)) > _MOST_BREAKS)
         breaks = find_breaks(self.program, self._scope_for, end) if timed else ()
         self.edges = (0.0, *map(float, breaks), end)
         self.links = None
@@ -76,8 +84,9 @@ class SummedRates:
     @cached_property
     def code(self) -> Code:
         """The rates as instructions."""
-        by_cell = [name for name, value in self.values.items() if value.ndim]
-        return Code(self.program, self.layout.rows, self.terms.names, by_cell, self.terms.width)
+        by_cell = {name: value for name, value in self.values.items() if value.ndim}
+        rows, terms = self.layout.rows, self.terms
+        return Code(self.program, rows, terms.names, by_cell, self.staggered, terms.width)
 
     @cached_property
     def known(self) -> dict[Any, Any]:
@@ -96,7 +105,8 @@ class SummedRates:
         return self.source.n * (8 * width + 80) + a_stub * self.source.stubs + 2**22
 
     def _scope_for(self, names: frozenset[str]) -> RateScope | None:
-        return RateScope(self.values) if names.isdisjoint(self.terms.names) else None
+        shared = names.isdisjoint(self.terms.names) and names.isdisjoint(self.staggered)
+        return RateScope(self.values) if shared else None
 
     def count(self, graph: GroupedGraph, slots: Slots, more_columns: int = 0) -> Any:
         """The readings of every node, as a compiled `NodeSums`."""
@@ -131,9 +141,9 @@ class SummedRates:
     def _try_on(self, graph: GroupedGraph) -> None:
         """Refuse rates that are not valid at typical nodes with all neighbours in one state."""
         layout, types = self.layout, np.arange(graph.n) % self.layout.class_of.shape[1]
-        cells = layout.class_slot[layout.class_of[graph.degree_index, types]] >> layout.state_bits
-        each_degree = np.unique(graph.degree_index[::-1], return_index=True)[1]
-        tried = np.union1d(graph.n - 1 - each_degree, np.arange(min(graph.n, _MOST_TRIED)))
+        cells = layout.class_slot[layout.classes(graph, types)] >> layout.state_bits
+        each_sort = np.unique(layout.classes(graph, 0)[::-1], return_index=True)[1]
+        tried = np.union1d(graph.n - 1 - each_sort, np.arange(min(graph.n, _MOST_TRIED)))
         tried = np.setdiff1d(tried, graph.short)
         for state in range(layout.n_states if len(tried) else 0):
             readings = self.surrounded(graph, cells, state)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bsdsym.arrays import Floats, frozen
+from bsdsym.arrays import frozen
 from bsdsym.process import Process
 from bsdsym.simulation.ensembles import RandomGroups
 from bsdsym.simulation.graphs import RandomGraphs
@@ -22,10 +22,10 @@ class Tally:
     def __init__(self, plan: Plan) -> None:
         job, runs = plan.job, plan.runs
         self.process, self.graphs = plan.problem.process, plan.graphs
-        self.job, self.n = job, job.source.n
+        self.job, self.n, self.blocks = job, job.source.n, plan.problem.blocks
         n_states, n_types = job.layout.n_states, len(job.type_fractions)
         self.counts = np.empty((runs, len(job.times), n_states), dtype=np.int32)
-        self.by_type = np.zeros((len(job.times), n_types, n_states), dtype=np.int64)
+        self.by_type = np.zeros((len(job.times), job.n_tallies, n_states), dtype=np.int64)
         self.nodes = np.empty((runs, self.n), dtype=small_type(n_states))
         self.types = np.empty((runs, self.n), dtype=small_type(n_types)) if n_types > 1 else None
         self.checksums = [0] * runs
@@ -71,17 +71,22 @@ class Tally:
         magnetisation = np.abs(2 * arrays["runs"] - 1).mean(axis=0) if binary else None
         return arrays | {"survival": alive.mean(axis=0), "abs_magnetisation": magnetisation}
 
-    def _of_state(self, state: int, alive: NDArray[np.bool_]) -> dict[str, Floats]:
+    def _of_state(self, state: int, alive: NDArray[np.bool_]) -> dict[str, Any]:
         counts = self.counts[:, :, state]
         runs, fractions = len(counts), counts / self.n
         spread = counts.std(axis=0, ddof=1) if runs > 1 else np.full(counts.shape[1], np.nan)
+        layout = self.job.layout
+        tallies = self.by_type.reshape(len(self.by_type), layout.n_blocks, -1, layout.n_states)
+        by_type, by_block = tallies.sum(axis=1), tallies.sum(axis=2)
         with np.errstate(invalid="ignore"):
-            return {
+            in_blocks = (by_block[:, :, state] / by_block.sum(axis=2)).T
+            blocks = self.blocks and {"rho_block": dict(zip(self.blocks, in_blocks, strict=True))}
+            return (blocks or {}) | {
                 "rho": counts.sum(axis=0, dtype=np.int64) / (runs * self.n),
                 "sem": spread / (self.n * np.sqrt(runs)),
                 "runs": frozen(fractions),
                 "rho_surviving": np.sum(fractions, axis=0, where=alive) / alive.sum(axis=0),
-                "rho_type": self.by_type[:, :, state] / self.by_type.sum(axis=2),
+                "rho_type": by_type[:, :, state] / by_type.sum(axis=2),
             }
 
     def _alive(self) -> NDArray[np.bool_]:

@@ -7,6 +7,7 @@ import json
 import numbers
 import sys
 from collections.abc import Container, Mapping
+from contextlib import suppress
 from functools import partial
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
@@ -14,9 +15,10 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from bsdsym.errors import InputError
 from bsdsym.network import Degrees, Graph, RandomNetwork, as_degrees, as_graph
 from bsdsym.network.nodes import Nodes
-from bsdsym.process import Dynamics
+from bsdsym.process import ByNode, Dynamics, Placed
 from bsdsym.process.trees import to_tree
 from bsdsym.sweeps.job import Job, is_installed
 from bsdsym.sweeps.notices import collected
@@ -29,7 +31,7 @@ them is no proof of another problem."""
 
 def fingerprint(job: Job) -> dict[str, str]:
     """A digest of each part of a sweep, and one of the context."""
-    measure, reader = job.measure, _Describer()
+    measure, reader = job.measure, _Describer(job.measure.network)
     defaults = {"theory": "ame", "backend": "auto"} if isinstance(measure.what, str) else {}
     options = {n: x for n, x in measure.options.items() if n not in defaults or x != defaults[n]}
     parts = {
@@ -55,7 +57,8 @@ def _name(value: Any) -> str:
 class _Describer:
     """Turns values into JSON data that do not depend on the Python process."""
 
-    def __init__(self) -> None:
+    def __init__(self, network: Any = None) -> None:
+        self._network = network
         self.context: list[Any] = []
         self._open: set[int] = set()
 
@@ -77,6 +80,8 @@ class _Describer:
     def _model(self, value: Any) -> Any:
         if isinstance(value, Dynamics):
             return [value.states, value.transitions, list(map(to_tree, value.canonical))]
+        if isinstance(value, Placed):
+            return self._placed(value)
         if isinstance(value, Degrees):
             return [value.k.tolist(), [f"{p:.9g}" for p in value.p.tolist()]]
         if isinstance(value, Nodes):
@@ -96,6 +101,16 @@ class _Describer:
             except (TypeError, ValueError):
                 return None
         return None
+
+    def _placed(self, value: Placed) -> Any:
+        """An attribute counts with what it holds, which the digest of a graph may leave out."""
+        kind, attribute, names, numbers, default = value.to_data()
+        if isinstance(value, ByNode) and attribute is not None:
+            network = self._network
+            with suppress(InputError), collected():
+                if graph := network.graph if isinstance(network, Nodes) else as_graph(network):
+                    return [kind, self.read(value.on(graph))]
+        return [kind, attribute, self.read(names), self.read(numbers), self.read(default)]
 
     def _container(self, value: Any) -> Any:
         if isinstance(value, Mapping):

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from bsdsym.errors import InputError
 from bsdsym.limits import require_memory
 from bsdsym.problem.parameters import by_name
-from bsdsym.process import Mixture
+from bsdsym.process import Mixture, Placed
 from bsdsym.process.checks import as_number, shown
 
 _BYTES_A_POINT = 400
@@ -88,7 +88,7 @@ def _axis(name: str, values: Any) -> tuple[Any, ...]:
 
 def _value(name: str, value: Any) -> Any:
     """Whole numbers stay whole, for functions such as those that make a regular graph."""
-    if isinstance(value, Mixture):
+    if isinstance(value, Mixture | Placed):
         return value
     if isinstance(value, Mapping):
         return {key: _value(name, item) for key, item in value.items()}

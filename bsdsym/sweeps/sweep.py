@@ -10,7 +10,7 @@ import numpy as np
 from bsdsym.errors import InputError
 from bsdsym.network import Degrees, Graph, RandomNetwork, as_degrees, as_network
 from bsdsym.problem.parameters import tabulated
-from bsdsym.process import Dynamics, Mixture
+from bsdsym.process import Dynamics, Mixture, Placed
 from bsdsym.process.checks import shown
 from bsdsym.progress import Progress
 from bsdsym.results import Provenance
@@ -119,7 +119,7 @@ def _storable(value: Any) -> Any:
         return {_storable(key): _storable(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return tuple(map(_storable, value))
-    if value is None or isinstance(value, str | int | float | np.generic | Mixture):
+    if value is None or isinstance(value, str | int | float | np.generic | Mixture | Placed):
         return value
     if isinstance(value, np.ndarray) and value.dtype != object:
         return value

@@ -82,7 +82,7 @@ class Model:
         The cascade equations hold the seed themselves, and take the latest one given here.
 
         Args:
-            rho0: The active fraction, or a function or dict that gives it by degree.
+            rho0: The active fraction, in any form that `solve` takes.
         """
         seed = self._system.problem.seed(rho0)
         if self._system.constants is not None:

@@ -1,10 +1,11 @@
-"""From fractions by class to what results report: in all, by degree and by type."""
+"""From fractions by class to what results report: in all, and by degree, type, block and node."""
 
 from typing import Any
 
 import numpy as np
 
-from bsdsym.arrays import Floats
+from bsdsym.arrays import Floats, frozen
+from bsdsym.network.nodes import Nodes
 from bsdsym.problem import Problem
 from bsdsym.problem.cells import cells_of, neighbours_in
 from bsdsym.process import Process
@@ -19,25 +20,45 @@ def by_state(problem: Problem, values: Any) -> Any:
 
 
 def shares(problem: Problem, fractions: Floats) -> dict[str, Any]:
-    """The fields `rho`, `k`, `rho_k`, `types` and `rho_type` of a result.
+    """The fields of a result that hold `rho` in all, and by degree, type, block and node.
 
     Args:
         problem: Whose classes these are.
-        fractions: By state and class, after any leading axes such as time.
+        fractions: By state and class, after any leading axes such as time. On one graph
+            `rho_node` is a view of this, so it must not change afterwards.
     """
     classes, ensemble = problem.classes, problem.ensemble
     split = np.moveaxis(fractions, -2, 0)
     split = split.reshape(*split.shape[:-1], len(ensemble.p), len(classes.types))
-    by_vector = split @ classes.type_weight if len(classes.types) > 1 else split[..., 0]
     by_type = np.minimum(split.swapaxes(-1, -2) @ ensemble.p, 1.0)
     total = np.minimum(by_type @ classes.type_weight, 1.0)
-    return {
+
+    def of_state(own: Floats) -> dict[str, Any]:
+        return by_place(problem, own @ classes.type_weight if own.shape[-1] > 1 else own[..., 0])
+
+    if isinstance(problem.process, Process):
+        fields = of_state(split[1])
+    else:
+        each = list(map(of_state, split))
+        fields = {name: by_state(problem, [own[name] for own in each]) for name in each[0]}
+    return fields | {
         "rho": by_state(problem, total if total.ndim > 1 else total.tolist()),
         "k": ensemble.total_degrees,
-        "rho_k": by_state(problem, ensemble.by_degree(by_vector)),
         "types": classes.types,
         "rho_type": by_state(problem, by_type),
     }
+
+
+def by_place(problem: Problem, values: Floats) -> dict[str, Any]:
+    """`rho_k`, `rho_node` and `rho_block`, from a state's fractions by degree vector (last)."""
+    ensemble = problem.ensemble
+    fields: dict[str, Any] = {"rho_k": ensemble.by_degree(values)}
+    if isinstance(problem.network, Nodes):
+        fields["rho_node"] = frozen(values[...])
+    if problem.blocks:
+        means = np.minimum(ensemble.mean_by(ensemble.part, values), 1.0)
+        fields["rho_block"] = dict(zip(problem.blocks, np.moveaxis(means, -1, 0), strict=True))
+    return fields
 
 
 def cells_by_degree(problem: Problem, values: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """The full state of a theory's variables, from which a solve can go on."""
 
-from collections.abc import Mapping
+import hashlib
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import starmap
 from typing import Any, Self
@@ -11,10 +12,18 @@ from numpy.typing import ArrayLike, DTypeLike
 from bsdsym.arrays import Floats, Ints
 from bsdsym.errors import InputError, warn
 from bsdsym.network import Degrees, RandomNetwork
+from bsdsym.network.nodes import Nodes
 from bsdsym.problem import Classes, Options, Problem, bind, is_synchronous
+from bsdsym.problem.chosen import chosen_states, lists_nodes
+from bsdsym.problem.seeds import Chosen
 from bsdsym.process import Dynamics
 from bsdsym.results import Deferred, record
 from bsdsym.system.system import System, system_for
+
+_CHOOSING = (
+    "To start the equations from chosen nodes, give structure(graph, 'nodes') as the network "
+    "(--structure nodes), and a list of their labels."
+)
 
 
 @record("state")
@@ -32,6 +41,7 @@ class State:
         states: The names of the process's states.
         faded: Whether one of them had become too rare for the solve to follow.
         memberships: With several channels, the degree of each class (columns) in each (rows).
+        links: On a network with parts, a digest of who is wired to whom.
     """
 
     theory: str
@@ -42,6 +52,7 @@ class State:
     states: tuple[str, ...] = ("S", "I")
     faded: bool = False
     memberships: Ints | None = None
+    links: str | None = None
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Any:
         return np.array(self.y, dtype=dtype, copy=copy)
@@ -116,6 +127,7 @@ def state_of(system: System, y: Floats, faded: bool = False) -> State:
         states=system.problem.process.states,
         faded=faded,
         memberships=_memberships(classes),
+        links=_digest_of_links(classes),
     )
 
 
@@ -123,12 +135,38 @@ def _memberships(classes: Classes) -> Ints | None:
     return None if classes.wiring.one_channel else classes.degrees
 
 
+def _digest_of_links(classes: Classes) -> str | None:
+    """It is the same in every process, and leaves out the digits that rounding may change."""
+    if (links := classes.links) is None:
+        return None
+    digest = hashlib.sha256()
+    for array in (classes.part, links.ends, links.share, *(links.ties or ())):
+        digest.update(array.astype("<f4" if array.dtype.kind == "f" else "<i4").tobytes())
+    return digest.hexdigest()[:20]
+
+
+def seed_or_state(problem: Problem, rho0: Any, initial: Any) -> tuple[Any, Any]:
+    """`rho0` and `initial`, with any chosen nodes moved from the second into the first."""
+    is_variables = hasattr(initial, "__array__") and np.asarray(initial).dtype.kind == "f"
+    if is_variables or not lists_nodes(initial):
+        return rho0, initial
+    if isinstance(problem.network, Nodes):
+        states = chosen_states(initial, problem.process.states, problem.network.graph)
+        return Chosen(states, rho0), None
+    is_list = isinstance(initial, Sequence | np.ndarray)
+    if not is_list or (problem.graph and not any(isinstance(x, float) for x in initial)):
+        raise InputError(
+            f"initial names nodes, which this network does not tell apart. {_CHOOSING}"
+        )
+    return rho0, initial
+
+
 def starting_point(system: System, rho0: Any, initial: State | ArrayLike | None) -> Floats:
     """The variables at time 0, from exactly one of a seed and an earlier state."""
     if (rho0 is None) == (initial is None):
         raise InputError(
             "Give either rho0, the fraction that is active at time 0, or initial=, the .state of "
-            f"an earlier result{', but not both' if initial is not None else ''}."
+            f"an earlier result{', but not both' if initial is not None else ''}. {_CHOOSING}"
         )
     if initial is None:
         return system.start(system.problem.seed(rho0))
@@ -142,14 +180,14 @@ def starting_point(system: System, rho0: Any, initial: State | ArrayLike | None)
             )
     if system.constants is not None:
         _take_constants(system, initial)
-    y = as_variables(system, initial, "initial").copy()
+    y = as_variables(system, initial, "initial", f" {_CHOOSING}").copy()
     fractions = system.observe(y[None])[0][0]
     if not (y.min() > -1e-4 and fractions.min() > -1e-4 and np.allclose(fractions.sum(axis=0), 1)):
         raise InputError("initial is not a physical state. Pass the .state of an earlier result.")
     return y
 
 
-def as_variables(system: System, y: Any, name: str = "y") -> Floats:
+def as_variables(system: System, y: Any, name: str = "y", hint: str = "") -> Floats:
     """Check that `y` has one number for each variable."""
     try:
         array = np.ascontiguousarray(y, dtype=float)
@@ -158,7 +196,7 @@ def as_variables(system: System, y: Any, name: str = "y") -> Floats:
     if array.shape != (system.size,):
         raise InputError(
             f"{name} must be the .state of a result of this theory on this network, or an array "
-            f"of its {system.size:,} variables."
+            f"of its {system.size:,} variables.{hint}"
         )
     return array
 
@@ -180,6 +218,11 @@ def _check_match(system: System, state: State) -> None:
         raise InputError(
             "initial is a state on other degrees or node types. "
             "Use the network, mixtures and compress= that it came from, or start from rho0."
+        )
+    if state.links != _digest_of_links(classes):
+        raise InputError(
+            "initial is a state on a network with the same degrees, but wired differently. "
+            "Use the graph or the mixing that it came from, or start from rho0."
         )
 
 

@@ -50,7 +50,8 @@ def test_compare_prints_curves_and_errors(command, tmp_path):
     ("line", "message"),
     [
         (f"simulate {RANDOM} --n 201", "odd number of stubs"),
-        (f"simulate {RANDOM} --nodes 1", "only one of"),
+        (f"simulate {RANDOM} --nodes 1", "need a graph"),
+        (f"simulate {RANDOM} --initial earlier", "leave out --rho0"),
         (f"simulate {SIS} --graph edges.txt --nodes 11", "no node '11'"),
         (f"compare {SIS} --graph edges.txt --rho0 0.2 --n 5", "leave out n"),
     ],

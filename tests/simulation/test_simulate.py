@@ -195,7 +195,7 @@ def test_no_time_at_all(process, update):
         ({"update": "parallel"}, "update must be"),
         ({"update": "synchronous"}, "above 1"),
         ({"rho0": None}, "either rho0"),
-        ({"initial": [0]}, "not with both"),
+        ({"initial": [0]}, "need a graph"),
         ({"rho0": None, "initial": [0]}, "need a graph"),
         ({"rho0": None, "initial": 0.5}, "list of node labels"),
     ],

@@ -30,7 +30,7 @@ from bsdsym.process import Dynamics
 from bsdsym.process.checks import as_name, shown
 from bsdsym.results import Provenance
 from bsdsym.system import State, state_of
-from bsdsym.system.shares import recorded_seed
+from bsdsym.system.shares import by_place, recorded_seed
 
 __all__ = ["Branch", "Diagram", "SpecialPoint", "continuation"]
 
@@ -155,15 +155,15 @@ def _branch(refined: Refined[BranchSearch], points: list[Point]) -> Branch:
     """A branch on the user's degrees. It starts at the end with the lower value."""
     family, classes = refined.result.family, refined.original.classes
     points = points if points[0].position <= points[-1].position else points[::-1]
-    fractions, ensembles = [], []
+    fractions, problems = [], []
     for point in points:
         moves = family.parameter.moves_network
         steady = family.at(point.position) if moves else family.middle
         fractions.append(steady.space.fractions(steady.reported(point.y))[1])
-        ensembles.append((steady.system.problem if moves else refined.original).ensemble)
+        problems.append(steady.system.problem if moves else refined.original)
     active = refined.widen(np.array(fractions)).reshape(len(points), -1, len(classes.types))
-    pairs = list(zip(ensembles, active, strict=True))
-    by_type = np.array([ensemble.p @ own / ensemble.p.sum() for ensemble, own in pairs])
+    pairs = list(zip(problems, active, strict=True))
+    by_type = np.array([each.ensemble.p @ own / each.ensemble.p.sum() for each, own in pairs])
     growth = np.array([max(value.real for value in _eigenvalues(point)) for point in points])
     growth[[point.kind is not None for point in points] & (growth < 0)] = 0.0
     return Branch(
@@ -171,9 +171,16 @@ def _branch(refined: Refined[BranchSearch], points: list[Point]) -> Branch:
         rho=by_type @ classes.type_weight,
         stable=growth < 0,
         growth_rate=growth,
-        rho_k=np.array([ensemble.by_degree(own @ classes.type_weight) for ensemble, own in pairs]),
         rho_type=by_type,
+        **_stacked([by_place(problem, own @ classes.type_weight) for problem, own in pairs]),
     )
+
+
+def _stacked(rows: list[Any]) -> Any:
+    """One array for each entry of some nested dicts."""
+    if isinstance(rows[0], Mapping):
+        return {name: _stacked([row[name] for row in rows]) for name in rows[0]}
+    return np.array(rows)
 
 
 def _special_points(found: BranchSearch) -> list[SpecialPoint]:

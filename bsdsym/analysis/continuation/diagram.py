@@ -1,6 +1,6 @@
 """The result of `continuation`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +9,10 @@ from numpy.typing import NDArray
 
 from bsdsym.analysis.results import subject
 from bsdsym.arrays import Floats, Ints
-from bsdsym.results import Provenance, Result, record, result
+from bsdsym.results import Provenance, record, result
+from bsdsym.results.labelled import LabelledResult
+from bsdsym.results.places import place_tables
+from bsdsym.results.tables import Table
 from bsdsym.system import State
 from bsdsym.theory.registry import label_of
 
@@ -34,6 +37,8 @@ class Branch:
         growth_rate: The rate at which the most dangerous one grows.
         rho_k: The active fraction by point and degree, for the diagram's `k`.
         rho_type: The active fraction by point and type, for the diagram's `types`.
+        rho_node: On the structure "nodes", the same by point and node, for the diagram's `labels`.
+        rho_block: On `Blocks`, the active fraction at each point, by the name of the block.
     """
 
     values: Floats
@@ -42,6 +47,8 @@ class Branch:
     growth_rate: Floats
     rho_k: Floats
     rho_type: Floats
+    rho_node: Floats | None = None
+    rho_block: Mapping[Any, Floats] | None = None
 
     def __repr__(self) -> str:
         ends = (f"({self.values[i]:.6g}, {self.rho[i]:.6g})" for i in (0, -1))
@@ -74,7 +81,7 @@ class SpecialPoint:
 
 
 @result("diagram")
-class Diagram(Result):
+class Diagram(LabelledResult):
     """The steady states as one parameter varies. `.plot()` draws unstable ones dashed.
 
     Attributes:
@@ -124,6 +131,12 @@ class Diagram(Result):
             **rest,
             "point": [kinds.get((value, round(rho, RHO_DIGITS)), "") for value, rho in places],
         }
+
+    def _tables_per(self, per: str) -> Iterator[Table]:
+        name = "value" if self.vary in ("branch", "stable", "rho", per) else self.vary
+        for number, branch in enumerate(self.branches):
+            leading = {"branch": [number] * len(branch.rho), name: branch.values}
+            yield from place_tables(per, branch, self.labels, leading | {"stable": branch.stable})
 
     def _draw(self, ax: "Axes", **style: Any) -> None:
         label = style.pop("label", label_of(self.provenance.settings["theory"]).upper())

@@ -24,7 +24,7 @@ from bsdsym.process import Dynamics
 from bsdsym.results import Provenance, record
 from bsdsym.system import State, System, starting_point, state_of, system_for
 from bsdsym.system.shares import recorded_seed
-from bsdsym.system.state import StateRecipe
+from bsdsym.system.state import StateRecipe, seed_or_state
 from bsdsym.theory.reductions import exact_reduction
 
 __all__ = ["FinalState", "cascade_limit", "final_state", "final_state_of"]
@@ -39,7 +39,7 @@ def final_state(
     params: Mapping[Any, Any] | None = None,
     *,
     rho0: Any = None,
-    initial: State | None = None,
+    initial: Any = None,
     theory: str = "ame",
     update: str = "asynchronous",
     rtol: float | None = None,
@@ -57,9 +57,9 @@ def final_state(
         process: The rates, which must not depend on time.
         network: A degree distribution, or anything that has one.
         params: The value of each parameter.
-        rho0: The active fraction at time 0: a number, or a function or dict by degree. For a
-            `MultiState` process, a dict by state.
-        initial: In place of `rho0`, the `.state` of an earlier result.
+        rho0: The active fraction at time 0, in any form that `solve` takes.
+        initial: In place of `rho0`, the `.state` of an earlier result. Or chosen nodes, as in
+            `solve`.
         theory: "ame", "pa", "hpa", "mf" or "cascade".
         update: "asynchronous" for continuous time, or "synchronous".
         rtol: The relative error allowed in a step. By default it is chosen to give rho to 1e-6.
@@ -88,6 +88,7 @@ def final_state_of(
 ) -> FinalState:
     """`final_state` of a problem that is already bound. If `quiet`, only `stats` tells of doubt."""
     problem.rates.require_constant("final_state")
+    rho0, initial = seed_or_state(problem, rho0, initial)
     synchronous, compress = is_synchronous(options.update), options.compress
     if initial is not None and compress is not None:
         raise InputError(
