@@ -1,20 +1,32 @@
 """Every theory that applies, beside the simulation."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bsdsym.arrays import Floats
-from bsdsym.errors import BsdsymError, InputError, SolverError, warn
-from bsdsym.problem import bind
+from bsdsym.errors import InputError
+from bsdsym.problem import Problem, bind
+from bsdsym.problem.chosen import lists_nodes
 from bsdsym.process import Dynamics
+from bsdsym.process.checks import shown
+from bsdsym.process.group_sums import symbols_in
 from bsdsym.results import Result, result
 from bsdsym.results.series import series_columns
+from bsdsym.simulation.contenders import (
+    Contenders,
+    checked_theories,
+    compared_graph,
+    key_of,
+    named_structures,
+)
 from bsdsym.simulation.dispatch import choose_workers
 from bsdsym.simulation.driver import carry_out
 from bsdsym.simulation.plan import make_plan
 from bsdsym.simulation.simulation import Simulation, by_state
+from bsdsym.simulation.states import chosen_nodes
 from bsdsym.theory.registry import THEORIES, label_of
 
 if TYPE_CHECKING:
@@ -31,18 +43,24 @@ _SOLVER_OPTIONS = ("integrator", "backend", "rtol", "atol", "compress")
 class Comparison(Result):
     """Theories beside a simulation.
 
+    With `structures`, a theory goes by the name of its structure and its own, as in "nodes/pa".
+
     Attributes:
         errors: For each theory, the largest difference in rho from the simulation's mean, over
             all output times and states.
         skipped: For each theory that does not apply or could not be solved, the reason.
         simulation: The `Simulation`.
         solutions: The `Solution` of each theory.
+        structures: The names of the structures, if any were asked for.
+        repeats: For each theory that was left out since it is another one there, that other.
     """
 
     errors: Mapping[str, float]
     skipped: Mapping[str, str]
     simulation: Simulation
     solutions: Mapping[str, Any]
+    structures: tuple[str, ...] = ()
+    repeats: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def t(self) -> Floats:
@@ -54,18 +72,71 @@ class Comparison(Result):
         """The simulation's largest standard error. Errors up to about three times it are noise."""
         return float(np.max(list(by_state(self.simulation.sem).values())))
 
+    @property
+    def died_out(self) -> float:
+        """The share of the runs that were absorbed with no active node left.
+
+        With several states, the active ones are those after the first that some rate counts.
+        """
+        process, runs = self.simulation.provenance.process, self.simulation.runs
+        if isinstance(runs, Mapping):
+            read = {symbol.name for symbol in symbols_in(*process.rates)}
+            runs = sum(runs[state] * (f"m_{state}" in read) for state in process.states[1:])
+        return min(1 - float(self.simulation.survival[-1]), float(np.mean(runs[:, -1] == 0)))
+
+    @property
+    def by_structure(self) -> dict[str, dict[str, float]]:
+        """The `errors` by structure, and then by theory."""
+        found: dict[str, dict[str, float]] = {name: {} for name in self.structures}
+        for key, error in self.errors.items() if found else ():
+            name, _, theory = key.rpartition("/")
+            found[name][theory] = error
+        return found
+
     def _summary(self) -> str:
         lines = [f"Theory against simulation of {self.simulation._subject()}"]
         lines.append("  largest difference in rho:")
-        ranked = sorted(self.errors, key=lambda theory: self.errors[theory])
-        width = max(8, *(len(theory) + 1 for theory in ranked))
-        lines += [f"    {theory:<{width}}{self.errors[theory]:.2g}" for theory in ranked]
+        lines += (f"    {row}" for row in (self._grid if self.structures else self._ranking)())
         if np.isfinite(self.noise):
             lines.append(f"  largest standard error of the simulation: {self.noise:.2g}")
         else:
             lines.append("  one run gives no standard error, so noise may explain these")
-        lines += [f"  skipped {theory}: {reason}" for theory, reason in self.skipped.items()]
+        runs, died = self.simulation.stats["runs"], self.died_out
+        frozen = 1 - self.simulation.survival[-1] - died
+        if self.simulation.provenance.graph and not round(died * runs):
+            lines.append("  0% of the runs died out")
+        for share, fate in ((died, "died out"), (frozen, "were absorbed with active nodes")):
+            if count := round(share * runs):
+                lines.append(
+                    f"  {100 * share:.3g}% of the runs ({count:,} of {runs:,}) {fate} by "
+                    f"t = {self.t[-1]:g}, and count in the mean"
+                )
+        reasons: dict[str, list[str]] = {}
+        for key, reason in self.skipped.items():
+            reasons.setdefault(reason, []).append(key)
+        groups = reasons.items() if self.structures else ((x, [y]) for y, x in self.skipped.items())
+        lines += [f"  skipped {', '.join(keys)}: {reason}" for reason, keys in groups]
         return "\n".join(lines)
+
+    def _ranking(self) -> list[str]:
+        cells = {
+            key: f"{self.errors[key]:.2g}"
+            for key in sorted(self.errors, key=self.errors.__getitem__)
+        }
+        cells |= {key: f"= {same}" for key, same in self.repeats.items()}
+        width = max(8, *(len(theory) + 1 for theory in cells))
+        return [f"{theory:<{width}}{cell}" for theory, cell in cells.items()]
+
+    def _grid(self) -> list[str]:
+        """A row for each structure, and a column for each theory that applies to any."""
+        cells = {key: f"{error:.2g}" for key, error in self.errors.items()}
+        cells |= {key: f"= {_theory_of(same)}" for key, same in self.repeats.items()}
+        used = dict.fromkeys(map(_theory_of, cells))
+        theories = [theory for theory in dict.fromkeys([*THEORIES, *used]) if theory in used]
+        rows = [["", *theories]]
+        rows += [[x, *(cells.get(key_of(x, y), "-") for y in theories)] for x in self.structures]
+        widths = [max(map(len, column)) + 2 for column in zip(*rows, strict=True)]
+        return ["".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
     def _table(self) -> dict[str, Any]:
         curves = {"simulation": self.simulation.rho, "sem": self.simulation.sem}
@@ -76,7 +147,7 @@ class Comparison(Result):
         return columns
 
     def _json(self) -> dict[str, Any]:
-        return {"t": self.t, "noise": self.noise, **super()._json()}
+        return {"t": self.t, "noise": self.noise, "died_out": self.died_out, **super()._json()}
 
     def _draw(self, ax: "Axes", **style: Any) -> None:
         """Theories differ by colour and line; with several states, colour shows the state."""
@@ -85,19 +156,52 @@ class Comparison(Result):
         for index, state in enumerate(by_state(self.simulation.rho)):
             own = {"color": f"C{index}" if state else "black"}
             self.simulation._draw_state(ax, state, **dots | own | style)
-        for theory, solution in self.solutions.items():
-            name, place = label_of(theory), [*THEORIES, *self.solutions].index(theory)
-            line, colour = _LINES[place % len(_LINES)], _COLOURS[place % len(_COLOURS)]
-            look: dict[str, Any] = {"linestyle": line, "color": colour} | style | {"label": name}
-            if isinstance(solution.rho, Mapping):
-                for index, rho in enumerate(solution.rho.values()):
+        for key, name, look in self._looks():
+            look, rho = look | style | {"label": name}, self.solutions[key].rho
+            if isinstance(rho, Mapping):
+                for index, own in enumerate(rho.values()):
                     look.update(color=f"C{index}", label=None)
-                    ax.plot(self.t, rho, **look)
+                    ax.plot(self.t, own, **look)
                 look.update(color="black", label=name)
                 ax.plot([], [], **look)  # for the legend
             else:
-                ax.plot(self.t, solution.rho, **look)
+                ax.plot(self.t, rho, **look)
+        if self.structures and not isinstance(self.simulation.rho, Mapping):
+            for theory in dict.fromkeys(map(_theory_of, self.solutions)):
+                look = _look(self._place(theory), 0) | style
+                look.update(color="grey", label=label_of(theory))
+                ax.plot([], [], **look)
         self.simulation._label_axes(ax)
+
+    def _place(self, theory: str) -> int:
+        return [*THEORIES, *map(_theory_of, self.solutions)].index(theory)
+
+    def _looks(self) -> Iterator[tuple[str, str | None, dict[str, Any]]]:
+        """The solutions to draw, each with its name in the legend and its style.
+
+        A structure has a colour, and its first theory is drawn bold. With several states that
+        theory is drawn alone, and its line shows the structure.
+        """
+        for theory in () if self.structures else self.solutions:
+            place = self._place(theory)
+            yield theory, label_of(theory), _look(place, place)
+        for number, (name, theories) in enumerate(self.by_structure.items()):
+            text = name.replace("$", r"\$")
+            for rank, theory in enumerate(theories):
+                key = key_of(name, theory)
+                if not isinstance(self.simulation.rho, Mapping):
+                    look = _look(self._place(theory), number) | {"linewidth": 0.8 if rank else 2.0}
+                    yield key, None if rank else text, look
+                elif not rank:
+                    yield key, f"{text}: {label_of(theory)}", _look(number, number)
+
+
+def _look(line: int, colour: int) -> dict[str, Any]:
+    return {"linestyle": _LINES[line % len(_LINES)], "color": _COLOURS[colour % len(_COLOURS)]}
+
+
+def _theory_of(key: str) -> str:
+    return key.rpartition("/")[2]
 
 
 def compare(
@@ -105,12 +209,14 @@ def compare(
     network: Any,
     params: Mapping[Any, Any] | None = None,
     *,
-    rho0: Any,
+    rho0: Any = None,
     t: Any,
+    initial: Any = None,
     n: int | None = None,
     runs: int = 10,
     seed: int | None = None,
     theories: Iterable[str] | None = None,
+    structures: Any = None,
     update: str = "asynchronous",
     workers: int | None = None,
     executor: Any = None,
@@ -120,18 +226,23 @@ def compare(
     """Measure how far each theory is from an exact simulation.
 
     On a graph, the theories see only its degrees, by any layer, size and weight, so their errors
-    show whether they can be trusted on that graph.
+    show whether they can be trusted on that graph. With `structures`, they show what else matters.
 
     Args:
         process: A `Process` or a `MultiState`.
-        network: A graph, a degree distribution, `Groups`, `Layers`, `Directed` or `Weighted`.
+        network: A graph, a degree distribution, or any network with structure.
         params: The value of each parameter, by name or symbol.
         rho0: The seed, as in `solve` and `simulate`.
         t: The end time, or the increasing times wanted.
+        initial: Chosen nodes, as in `solve` and `simulate`. They need the structure "nodes".
         n: The number of nodes. A random network needs it, and a graph refuses it.
         runs: The number of independent runs.
         seed: A whole number that fixes the result.
-        theories: The names of the theories to try. By default, all of them.
+        theories: The names of the theories to try. By default, all of them, but on a structure none
+            that is the same as another there.
+        structures: On a graph, what the theories keep of it, each in turn: names such as
+            "degrees", "correlations", "cliques" and "nodes", or what `structure` makes. A dict
+            gives them names of your own. The simulation runs once, on the graph.
         update: "asynchronous" or "synchronous", for the theories and the simulation alike.
         workers: The number of threads that simulate.
         executor: A `concurrent.futures` executor or a `distributed.Client` to do the runs.
@@ -141,55 +252,52 @@ def compare(
     Raises:
         InputError: If the request is impossible, or no theory applies.
     """
-    names = _checked_names(theories, solver)
-    problem = bind(process, network, params)
-    plan = make_plan(
-        problem, rho0=rho0, initial=None, t=t, n=n, runs=runs, seed=seed, update=update
-    )
+    _check_options(solver)
+    names, problem = checked_theories(theories), bind(process, network, params)
+    converted = network if problem.network_parameters else problem.graph or problem.network
+    networks: Mapping[str, Any] = {"": converted}
+    if structures is not None:
+        networks = named_structures(structures, compared_graph(converted))
+    start = {"rho0": rho0, "initial": _chosen(initial, problem), "update": update}
+    plan = make_plan(problem, **start, t=t, n=n, runs=runs, seed=seed)
     pool = choose_workers(plan, workers, executor)
     # The theories go first, so that a mistake in their options costs no simulation.
-    converted = network if problem.network_parameters else problem.graph or problem.network
-    options = {"rho0": rho0, "t": plan.job.times, "update": update, "progress": progress, **solver}
-    solutions, skipped = _solve_all(names, (process, converted, params), options)
+    options = {**start, "t": plan.job.times, "progress": progress, **solver}
+    found = Contenders.solved(process, networks, params, names, options)
     simulation = carry_out(plan, pool, progress)
-    errors = {name: _distance(solution, simulation) for name, solution in solutions.items()}
-    return Comparison(errors=errors, skipped=skipped, simulation=simulation, solutions=solutions)
+    return Comparison(
+        errors={key: _distance(solution, simulation) for key, solution in found.solutions.items()},
+        simulation=simulation,
+        structures=tuple(filter(None, networks)),
+        **vars(found),
+    )
 
 
-def _checked_names(theories: Any, solver: Mapping[str, Any]) -> list[str]:
+def _check_options(solver: Mapping[str, Any]) -> None:
     for option in solver:
         if option not in _SOLVER_OPTIONS:
             raise InputError(
                 f"compare has no option {option!r}. To choose theories, give theories=[...]; "
                 f"the options that it passes to solve are {', '.join(_SOLVER_OPTIONS)}."
             )
-    if theories is None:
-        return list(THEORIES)
-    is_list = isinstance(theories, Iterable) and not isinstance(theories, str)
-    names = list(theories) if is_list else [theories]
-    if not names or not all(isinstance(name, str) and name in THEORIES for name in names):
-        raise InputError(f"theories must name some of {', '.join(THEORIES)}, not {names!r}.")
-    return list(dict.fromkeys(names))
 
 
-def _solve_all(
-    names: list[str], problem: tuple[Any, Any, Any], options: Mapping[str, Any]
-) -> tuple[dict[str, Any], dict[str, str]]:
-    """The solutions, and the reasons for those that are missing."""
-    from bsdsym.pipeline import solve
-
-    solutions, errors = {}, dict[str, BsdsymError]()
-    for name in names:
-        try:
-            solutions[name] = solve(*problem, theory=name, **options)
-        except (InputError, SolverError) as error:
-            errors[name] = error
-    if not solutions:
-        raise errors[names[0]]
-    for name, failure in errors.items():
-        if isinstance(failure, SolverError):
-            warn(f"The theory {name!r} could not be solved, and is left out: {failure}")
-    return solutions, {name: str(failure) for name, failure in errors.items()}
+def _chosen(initial: Any, problem: Problem) -> Any:
+    """Chosen nodes as lists by state, which every structure takes as such, and more than once."""
+    if initial is None:
+        return None
+    if not lists_nodes(initial):
+        raise InputError(
+            f"In compare, initial takes the labels of nodes, not {shown(initial)}: the theories "
+            "and the simulation share no other state."
+        )
+    names, graph = problem.process.states, problem.own_graph
+    states = chosen_nodes(initial, names, graph)
+    assert graph is not None
+    return {
+        name: [graph.labels[node] for node in np.flatnonzero(states == state).tolist()]
+        for state, name in enumerate(names)
+    }
 
 
 def _distance(solution: Any, simulation: Simulation) -> float:
