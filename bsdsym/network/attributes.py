@@ -43,6 +43,8 @@ def _from_table(table: Any, labels: Sequence[Hashable]) -> dict[str, Sequence[An
 
     if isinstance(table, str | os.PathLike):
         return _aligned(os.fsdecode(table), *node_files.read_nodes(table, labels), labels)
+    if is_a(table, "pandas", "Series") and table.name is not None:
+        table = {table.name: table}
     if is_a(table, "pandas", "DataFrame"):
         names, cells = list(map(str, table.columns)), frame_columns(table)
         index = table.index.tolist()

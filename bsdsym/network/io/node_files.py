@@ -1,5 +1,6 @@
 """Tables with a row for each node."""
 
+import os
 import re
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
@@ -7,12 +8,15 @@ from typing import Any
 
 from bsdsym.errors import InputError
 from bsdsym.network.io import headers
-from bsdsym.network.io.files import PathLike, open_text
+from bsdsym.network.io.files import PathLike, TextFile, open_text
+from bsdsym.network.io.formats.declared import typed
 from bsdsym.network.io.labels import tidy_labels
 from bsdsym.network.io.tables import TableOptions, TableReader, TextTable
 from bsdsym.network.io.tables.layout import column_key
 
 _CODE = re.compile(r"0\d+|\d{16,}")  # digits that a float would not give back
+_TRUTH = {"true": True, "false": False}
+_PAJEK = re.compile(r"(?:\s|%.*\n)*+\*(?:vertices|partition|vector)\b", re.I)
 
 
 def read_nodes(
@@ -25,6 +29,8 @@ def read_nodes(
         return [by_text.get(str(key := tidy_labels([cell])[0]), key) for cell in cells]
 
     with open_text(path) as file:
+        if _PAJEK.match(file.head()):
+            return list(labels), _pajek_column(file, labels)
         reader = TableReader(file, TableOptions(), _names_nodes)
         # A first row that names no node of the graph, and has no number, is a header.
         first = reader.layout.sample[0].cells
@@ -40,6 +46,23 @@ def read_nodes(
     at = label_column(names, [list(map(str, tidy_labels(cells))) for cells in texts], list(by_text))
     at = at or 0
     return nodes(texts[at]), {name: _values(table, j) for j, name in enumerate(names) if j != at}
+
+
+def _pajek_column(file: TextFile, labels: Sequence[Hashable]) -> dict[str, list[Any]]:
+    """A partition (.clu) or a vector (.vec), named after its file. It goes by position."""
+    lines = (line for _, line in file.lines() if not line.lstrip().startswith(("*", "%")))
+    values, numbers = [typed(word) for line in lines for word in line.split()], range(len(labels))
+    if len(values) != len(labels):
+        raise file.error(
+            f"a Pajek partition or vector has a value for each of the {len(labels):,} nodes, but "
+            f"this has {len(values):,}. Use the one that belongs to the network."
+        )
+    if set(labels) == {i + 1 for i in numbers} and any(labels[i] != i + 1 for i in numbers):
+        raise file.error(
+            "its values go by position, but the graph does not have its nodes 1, 2, ... in that "
+            "order. Use a table with a column of labels."
+        )
+    return {os.path.basename(file.name).partition(".")[0]: values}
 
 
 def _names_nodes(keys: Sequence[str]) -> bool:
@@ -76,6 +99,8 @@ def label_column(
 
 def _values(table: TextTable, j: int) -> list[Any]:
     texts = table.texts(j)
+    if {text.lower() for text in texts if text} <= _TRUTH.keys():
+        return [_TRUTH.get(text.lower()) for text in texts]
     if not any(map(_CODE.fullmatch, texts)):
         with suppress(InputError):
             values = table.numbers(j, gaps=True).tolist()

@@ -2,7 +2,9 @@
 
 import re
 from array import array
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -11,11 +13,12 @@ from bsdsym.network.checks import require_node_count
 from bsdsym.network.io.files import TextFile, shown
 from bsdsym.network.io.formats.declared import distinct_labels, typed
 from bsdsym.network.io.tables.numerals import parse_number
-from bsdsym.network.listing import PLAIN, Keep, RawEdges, from_matrix, kept_values
+from bsdsym.network.listing import PLAIN, Keep, RawEdges, by_attribute, from_matrix, kept_values
 
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _RELATION = re.compile(r':\s*(\d+)\s*"?([^"]*)')
 _LINK_OPTIONS = {"w", "c", "p", "s", "a", "ap", "l", "lp", "lr", "lphi", "lc", "la", "fos", "font"}
+_SHAPES = {"ellipse", "box", "diamond", "triangle", "cross", "empty", "house", "man", "woman"}
 _LINKS = ("edges", "arcs", "edgeslist", "arcslist", "matrix")
 # Sections of a project file that say nothing about links. Each has a *Vertices of its own.
 _OTHERS = ("partition", "vector", "permutation", "cluster", "hierarchy")
@@ -29,6 +32,7 @@ class _Network:
         self.section = "network"
         self.n = self.first_mode = self.cells = 0
         self.names: dict[int, str] = {}
+        self.fields: dict[int, dict[str, Any]] = {}
         self.by_name: dict[str, int] = {}
         self.ends = array("i")
         self.directed = self.weighted = self.mirrored = self.has_values = False
@@ -113,6 +117,8 @@ class _Network:
             raise self.error(f"vertex {vertex + 1} is listed twice. Is *Edges or *Arcs missing?")
         self.names[vertex] = words[1] if len(words) > 1 else ""
         self.by_name[self.names[vertex]] = -1 if self.names[vertex] in self.by_name else vertex
+        if len(words) > 2:
+            self.fields[vertex] = _vertex_fields(words[2:])
 
     def _vertex(self, word: str) -> int:
         if word.isdecimal() and len(word) < 20:
@@ -137,6 +143,30 @@ class _Network:
                 self._link(self.cells // columns, self.first_mode + self.cells % columns, value)
                 self.weighted |= value != 1
             self.cells += 1
+
+
+def _vertex_fields(words: list[str]) -> dict[str, Any]:
+    """After its name a vertex may have coordinates, a shape, and pairs such as `ic Red`."""
+    place = list(takewhile(lambda value: not isinstance(value, str), map(typed, words[:3])))
+    fields: dict[str, Any] = dict(zip("xyz", map(float, place), strict=False))
+    words = words[len(place) :]
+    if words and words[0].lower() in _SHAPES:
+        fields["shape"], *words = words
+    return fields | dict(zip(words[::2], words[1::2], strict=False))
+
+
+def _attributes(network: _Network) -> dict[str, Any]:
+    """Those on the lines of the vertices, and the partitions and vectors that cover all of them."""
+    n, found = network.n, {}
+    if network.fields:
+        found = by_attribute([network.fields.get(i, {}) for i in range(n)])
+    columns = {name: _numbers_if_all(values) for name, values in found.items()}
+    return columns | {name: own for name, own in network.attributes.items() if len(own) == n}
+
+
+def _numbers_if_all(values: Sequence[Any]) -> Sequence[Any]:
+    numbers = [typed(value) if isinstance(value, str) else value for value in values]
+    return values if any(isinstance(number, str) for number in numbers) else numbers
 
 
 def read_pajek(file: TextFile, keep: Keep) -> RawEdges:
@@ -168,7 +198,7 @@ def read_pajek(file: TextFile, keep: Keep) -> RawEdges:
         labels=labels,
         directed=network.directed,
         weighted=network.weighted,
-        attributes={name: own for name, own in network.attributes.items() if len(own) == n},
+        attributes=_attributes(network),
         **_details(network, keep),
     )
 
