@@ -25,6 +25,7 @@ _HARMLESS_AMPLIFICATION, _HOPELESS_AMPLIFICATION = 10.0, 1e6
 _RETRY_MARGIN = 3  # a repeat is tighter than needed, so that one is enough
 # Fractions further than this from being probabilities show a failure, not accumulated error.
 _SLACK, _SLACK_IN_RTOLS = 1e-5, 100
+_AT_ONCE = 2**18  # numbers checked together: on a large graph, all would take too much memory
 
 
 class Recorder:
@@ -60,8 +61,12 @@ class Recorder:
 
     def finish(self, times: Floats, rtol: float) -> None:
         """Check that the results are probabilities, and clip their rounding errors to [0, 1]."""
-        excess = np.maximum(-self.fractions, 0).sum(axis=1) + abs(self.fractions.sum(axis=1) - 1)
-        sound = excess @ self.weight <= max(_SLACK, _SLACK_IN_RTOLS * rtol)
+        pieces = np.array_split(self.fractions, min(len(times), 1 + self._rows.size // _AT_ONCE))
+        excess = [
+            (np.maximum(-piece, 0).sum(axis=1) + abs(piece.sum(axis=1) - 1)) @ self.weight
+            for piece in pieces
+        ]
+        sound = np.concatenate(excess) <= max(_SLACK, _SLACK_IN_RTOLS * rtol)
         if not sound.all():
             raise SolverError(
                 f"The solution is no longer probabilities at t = {times[sound.argmin()]:g}."

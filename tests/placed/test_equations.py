@@ -11,8 +11,6 @@ from scipy.optimize import fsolve
 
 import bsdsym as bs
 from bsdsym.cli import main
-from bsdsym.problem import bind
-from bsdsym.system.shares import shares
 
 TIMES = [0.0, 0.6, 2.0]
 RISK = np.array([0.3, 1.5, 0.8, 2.0, 0.1])
@@ -212,14 +210,14 @@ def test_bad_chosen_nodes(nodes, initial, message):
 
 
 def test_the_fractions_by_time_and_node_are_not_copied():
-    ring = bs.Graph(np.column_stack([np.arange(60_000), np.arange(1, 60_001)]))
-    problem = bind(SIS, bs.structure(ring, "nodes"), {"lam": 1, "x": 1})
-    fractions = np.full((101, 2, len(problem.classes)), 0.5)
+    path = bs.structure(bs.Graph(np.arange(10_000)[:, None] + [0, 1]), "nodes")
+    options = {"params": {"lam": 1, "x": 1}, "rho0": 0.5, "theory": "mf"}
+    bs.solve(SIS, path, t=[1], **options)
     tracemalloc.start()
-    found = shares(problem, fractions)
+    found = bs.solve(SIS, path, t=np.linspace(0, 1, 600), **options)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert np.shares_memory(found["rho_node"], fractions) and peak < fractions.nbytes / 4
+    assert peak < 1.5 * 2 * found.rho_node.nbytes  # both states are recorded
 
 
 def test_the_command_line(tmp_path, monkeypatch, capsys):
