@@ -1,5 +1,6 @@
 """Every theory that applies, beside the simulation."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import field
 from typing import TYPE_CHECKING, Any
@@ -111,11 +112,10 @@ class Comparison(Result):
                     f"  {100 * share:.3g}% of the runs ({count:,} of {runs:,}) {fate} by "
                     f"t = {self.t[-1]:g}, and count in the mean"
                 )
-        reasons: dict[str, list[str]] = {}
+        alike: dict[str, list[str]] = {}  # one reason names other degrees on each structure
         for key, reason in self.skipped.items():
-            reasons.setdefault(reason, []).append(key)
-        groups = reasons.items() if self.structures else ((x, [y]) for y, x in self.skipped.items())
-        lines += [f"  skipped {', '.join(keys)}: {reason}" for reason, keys in groups]
+            alike.setdefault(re.sub(r"\d+", "", reason) if self.structures else key, []).append(key)
+        lines += [f"  skipped {', '.join(x)}: {self.skipped[x[0]]}" for x in alike.values()]
         return "\n".join(lines)
 
     def _ranking(self) -> list[str]:
