@@ -27,6 +27,7 @@ from bsdsym.theory.products import programs_of
 _TIGHT, _ITERATING, _STEPPING = 1e-12, 1e-6, 5e-3
 _ROUNDING = 1e-15  # of the right-hand side: no guess need be improved beyond this
 _LEAST_SHIFT = 1e-6  # of the fastest rate: each chain is singular at 0, and so has this at least
+_NEAR_SINGULAR = 1e-3  # a shift below this share of the fastest rate
 _VECTORS_TO_SEE_GROWTH = 20
 _NEUTRAL = 1e-6  # the rounding of an eigenvalue of the preconditioned matrix
 
@@ -182,23 +183,48 @@ class Krylov(Solver):
         common one. But no unit exceeds the right-hand side, which need not be small where y is.
         """
         masses = self._masses(b)
-        if self._damping is not None or not self._sizes.any():
+        if self._damping is not None:
+            return np.asarray(masses.max() * self._unit * self._by_influence(b))
+        if not self._sizes.any():
             return np.asarray(masses.max() * self._unit)
         sizes = np.where(self._sizes > 0, self._sizes, self._sizes[self._sizes > 0].min())
         units = np.minimum((masses / sizes).max() * sizes, masses.max())
         return np.asarray(np.repeat(units, self._layout.group_sizes) * self._unit)
+
+    def _by_influence(self, b: Vector) -> Floats:
+        """Smaller units for the common classes and the edges, if b lies on rare classes.
+
+        A mode may live on hubs that are 1e-13 of the nodes. The rest of it is then that small, and
+        yet sets the edge rates.
+        """
+        layout, shares = self._layout, self._layout.classes.weight
+        by_class = layout.class_sums(abs(b)).sum(axis=0)
+        mean, factors = by_class @ shares / (by_class.max() or 1.0) or 1.0, np.empty(len(b))
+        layout.by_field(factors)[:] = layout.spread(mean / shares)
+        layout.by_link(factors)[:] = mean / layout.link_weights
+        return np.minimum(factors, 1.0)
 
     def _apply(self, x: Vector) -> Vector:
         product = self._jacobian._product("tangent", x)
         return np.subtract(self._decay * x, product, out=product)
 
     def _coupling(self, scales: Floats) -> Callable[[Vector], Vector]:
-        """The identity less the preconditioned matrix, in those units."""
+        """The identity less the preconditioned matrix, in those units.
+
+        At a small shift the matrix is all but singular in the conserved sums. Their rounding is
+        then dropped, before the blocks can magnify it and before it can enter the Krylov space.
+        """
+        singular = self._cancellers and abs(self._shift) < _NEAR_SINGULAR * self._fastest
 
         def operator(u: Vector) -> Vector:
-            found = self._apply(self.solve_locally(u * scales))
-            found /= scales
-            return np.subtract(u, found, out=found)
+            b = u * scales
+            x = self.solve_locally(b)
+            if singular:
+                self._cancel(x)
+            b -= self._apply(x)
+            if singular:
+                self._cancel(b)
+            return np.divide(b, scales, out=b)
 
         return operator
 
