@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bsdsym.arrays import Floats, Ints, frozen
 from bsdsym.network.degrees import Degrees
@@ -16,6 +17,7 @@ from bsdsym.network.random_network import RandomNetwork
 from bsdsym.network.vectors import Joint, distinct_columns, positions_among
 
 Network = Degrees | RandomNetwork
+Mask = NDArray[np.bool_]
 
 _ABSENT = 1e-100  # the weight of a degree that occurs only in other networks of the family
 _NEGLIGIBLE = 1e-9  # a share of the nodes that the default cut of a joint tail may or may not keep
@@ -56,6 +58,25 @@ class Padding:
         keys, part = np.unique(vectors[0], return_inverse=True)
         links = Links(len(keys), np.searchsorted(keys, pairs), edges / (edges.sum() or 1.0))
         return replace(own, degrees=frozen(vectors[1:]), p=p / p.sum(), part=part, links=links)
+
+    def own_entries(self, network: Network, padded: Ensemble) -> tuple[Mask, Mask] | None:
+        """Which degree vectors and which edges between parts of its `ensemble` a network has.
+
+        It is None if they do not make up the network's own ensemble: a layer is empty there, or a
+        negligible class has been left out.
+        """
+        own, edges = _whole(network), np.ones(padded.links.n_edges if padded.links else 1, bool)
+        if isinstance(network, Nodes):
+            return np.ones(len(own.p), bool), edges
+        if isinstance(network, Linked):
+            mine, every = _classes(network).counts, self._classes.counts
+            edges = positions_among(self._pairs.counts, _pairs(network).counts) >= 0
+        else:
+            own = own.without_empty_kinds()
+            mine, every = own.degrees, padded.degrees
+        if own.wiring != padded.wiring or positions_among(mine, every).min() < 0:
+            return None
+        return positions_among(every, mine) >= 0, edges
 
     def _placed(self, own: Joint, columns: Ints, cut: bool) -> Floats:
         position, placed = positions_among(own.counts, columns), np.zeros(columns.shape[1])

@@ -19,17 +19,14 @@ from bsdsym.analysis.continuation.family import SteadyFamily
 from bsdsym.analysis.results import system_stats
 from bsdsym.analysis.steady_states.pinning import require_steady_states
 from bsdsym.analysis.tolerances import TINY
-from bsdsym.arrays import Floats
 from bsdsym.errors import InputError, warn
 from bsdsym.integrate.accuracy import Tolerance
-from bsdsym.network.vectors import positions_among
 from bsdsym.problem import Options, Problem
 from bsdsym.problem.compression import Refined, check_tolerance, refine
 from bsdsym.problem.family import SEED, Bracket, ParameterFamily, checked_bracket, family_of
 from bsdsym.process import Dynamics
 from bsdsym.process.checks import as_name, shown
 from bsdsym.results import Provenance
-from bsdsym.system import State, state_of
 from bsdsym.system.shares import by_place, recorded_seed
 
 __all__ = ["Branch", "Diagram", "SpecialPoint", "continuation"]
@@ -107,11 +104,12 @@ def _diagram(whole: SteadyFamily, ends: Bracket, searches: int) -> Diagram:
         refined = refine(whole.problem_at(0.5), merging, run, _compared_values, rho0=whole.rho0)
     family, problem = refined.result.family, whole.parameter.at(sum(ends) / 2)
     covered = family.parameter.value(0.0), family.parameter.value(1.0)
+    where = "in some part of the network " * moves
     for wanted, reached in zip(ends, covered, strict=True):
         if wanted != reached:
             warn(
                 f"The diagram stops at {vary} = {reached:.6g}, short of {wanted:g}, where "
-                "the dynamics freeze or come too close to it. Use final_state there."
+                f"{where}the dynamics freeze or come too close to it. Use final_state there."
             )
     special, system = tuple(_special_points(refined.result)), family.middle.system
     if special and not system.layout.has_mirror and system.problem.rates.is_symmetric():
@@ -198,25 +196,10 @@ def _special_points(found: BranchSearch) -> list[SpecialPoint]:
             value=value,
             rho=rho,
             frequency=marginal.imag if point.kind == "hopf" else 0.0,
-            state=_unpadded_state(family, point.position, y),
+            state=family.state(point.position, y),
         )
     return [special[key] for key in sorted(special)]
 
 
 def _eigenvalues(point: Point) -> list[complex]:
     return [value for values in point.eigenvalues.values() for value in values] or [0j]
-
-
-def _unpadded_state(family: SteadyFamily, position: float, y: Floats) -> State:
-    """The state on the degrees that the network has at this position."""
-    padded = family.at(position).system
-    if not family.parameter.moves_network:
-        return state_of(padded, y)
-    system, layout = padded.like(family.problem_at(position)), padded.layout
-    own, kept = system.layout.classes, np.ones(len(y), bool)
-    vectors = padded.problem.ensemble.degrees
-    if own.wiring != layout.classes.wiring or positions_among(own.degrees, vectors).min() < 0:
-        return state_of(padded, y)  # a layer is empty here, or a negligible class has no variables
-    occurs = positions_among(layout.classes.degrees, system.problem.ensemble.degrees) >= 0
-    layout.by_field(kept)[:] = layout.spread(occurs.astype(float)) > 0
-    return state_of(system, y[kept])

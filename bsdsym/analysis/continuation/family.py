@@ -15,11 +15,13 @@ from bsdsym.errors import InputError
 from bsdsym.network.padding import Padding
 from bsdsym.problem import Options, Problem
 from bsdsym.problem.family import ParameterFamily
+from bsdsym.system import State, state_of
 
 DIFFERENCE = 1e-6  # the step in position for a derivative by the parameter
 
 _PROBES = (0.137, 0.481, 0.853)  # positions at which nothing special holds by accident
 _INSIDE_END = 1e-3  # a position that stands in for an end, which may be singular
+_LIMIT = 1e-12  # a network this near an end is its limit there, to the accuracy of a state
 _NETWORKS = 17  # the positions at which the degrees of a varying network are collected
 _FREEZING = 0.05  # a rate that has fallen to this share explains why a branch was lost
 _LARGEST_TABLE = 20_000_000  # beyond this many cells, only the corners of a class are looked at
@@ -48,8 +50,16 @@ class SteadyFamily:
         return replace(self, parameter=self.parameter.between(first, last))
 
     def problem_at(self, position: float) -> Problem:
-        """The problem at a position, on its own degrees."""
-        return self.parameter.at(self.parameter.value(position))
+        """The problem at a position, on its own degrees.
+
+        At an end, the network is the limit from within the bracket. If a layer or a link vanishes
+        there, only that says what its edge rates are, which would otherwise jump.
+        """
+        problem = self.parameter.at(self.parameter.value(position))
+        inside = min(max(position, _LIMIT), 1 - _LIMIT)
+        if inside == position or not self.parameter.moves_network:
+            return problem
+        return problem.with_network(self.problem_at(inside).network)
 
     @cached_property
     def at(self) -> Callable[[float], SteadyProblem]:
@@ -84,10 +94,26 @@ class SteadyFamily:
             return invasion_rate(Space(self.middle.system.like(self.problem_at(position))), state)
         return invasion_rate(self.at(position).space, state)
 
+    def state(self, position: float, y: Floats) -> State:
+        """The state on the classes and links that the network has at a position."""
+        padded = self.at(position).system
+        if not self.parameter.moves_network:
+            return state_of(padded, y)
+        problem, layout, kept = self.problem_at(position), padded.layout, np.ones(len(y), bool)
+        if (own := self._padding.own_entries(problem.network, padded.problem.ensemble)) is None:
+            return state_of(padded, y)
+        layout.by_field(kept)[:] = layout.spread(1.0 * own[0].repeat(len(layout.classes.types))) > 0
+        if layout.joint_states:
+            layout.by_link(kept)[:] = own[1]
+        return state_of(padded.like(problem), y[kept])
+
     def freezes(self, position: float) -> bool:
-        """Whether some rates at a position are very much smaller than they are in the middle."""
+        """Whether some rates at a position are very much smaller than they are in the middle.
+
+        At an end, a varying network may cut off a part, in which all activity then dies out.
+        """
         if self.parameter.moves_network:
-            return False
+            return min(position, 1 - position) < _INSIDE_END
         here, middle = (self.problem_at(x).rates for x in (position, 0.5))
         if here.cells.size > _LARGEST_TABLE:
             return any(
