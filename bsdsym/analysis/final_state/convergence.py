@@ -209,7 +209,8 @@ class Oscillation:
         bend = (after - before) / (t2 - t0)
         slope = before + bend * (t1 - t0)
         top = x1 - slope**2 / (4 * bend)
-        if not self._turns or abs(top - self._turns[-1][1]) > self._noise * abs(top):
+        noise = self._noise * abs(top) + self._space.floor
+        if not self._turns or abs(top - self._turns[-1][1]) > noise:
             self._turns.append((t1 - slope / (2 * bend), top))
 
     def _verdict(self, mean: Floats) -> Floats | None:
