@@ -208,3 +208,21 @@ def test_reductions_change_no_final_state_and_no_growth_rate(network, request):
     reduced, found = answers()
     request.getfixturevalue("no_reductions")
     assert reduced and answers() == (False, pytest.approx(found, abs=1e-6))
+
+
+@pytest.mark.parametrize(
+    ("rate", "family", "theory"),
+    [
+        ("m", lambda c: bs.Layers({"a": 3, "b": bs.Groups(3, bs.poisson(c, k_max=2))}), "pa"),
+        ("m[weight]", lambda c: bs.Weighted(3, {1: 1 - c, 2: c}), "ame"),
+        ("m", lambda c: bs.poisson(3 * c), "hpa"),
+    ],
+)
+def test_a_branch_reaches_an_end_at_which_a_channel_vanishes(rate, family, theory):
+    process = bs.Process(f"0.7*{rate}", 1)
+    diagram = bs.continuation(process, family, vary="c", bracket=(0, 1), theory=theory)
+    assert diagram.bracket == (0, 1)
+    for c, end in ((0, 0), (1, -1)):
+        stable = [x.rho[end] for x in diagram.branches if x.stable[end] and x.values[end] == c]
+        final = bs.final_state(process, family(c), rho0=0.5, theory=theory)
+        assert stable == pytest.approx([final.rho], abs=1e-8)

@@ -102,7 +102,8 @@ class SteadyFamily:
         problem, layout, kept = self.problem_at(position), padded.layout, np.ones(len(y), bool)
         if (own := self._padding.own_entries(problem.network, padded.problem.ensemble)) is None:
             return state_of(padded, y)
-        layout.by_field(kept)[:] = layout.spread(1.0 * own[0].repeat(len(layout.classes.types))) > 0
+        by_class = own[0].repeat(len(layout.classes.types))
+        layout.by_field(kept)[:] = layout.spread(by_class.astype(float)) > 0
         if layout.joint_states:
             layout.by_link(kept)[:] = own[1]
         return state_of(padded.like(problem), y[kept])
