@@ -169,18 +169,21 @@ class Cells:
         On a plain network these are the neighbours in each state.
         """
         self.require_room(8 * (2 * len(self.slots) + 2))
-        waiting = list(self.degrees)
-        rows: list[Ints] = []
-        for width in reversed(self._widths):  # from the slowest slot to the fastest
-            left = waiting.pop()
-            for _ in range(width - 1):
+        origin, splits = np.arange(self.degrees.shape[1]), list[tuple[Ints, Any]]()
+        for degrees, width in zip(self.degrees[::-1], self._widths[::-1], strict=True):
+            left = degrees[origin]
+            for _ in range(width - 1):  # from the slowest slot to the fastest
                 sizes = left + 1
-                count = np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)
-                rows = [count, *(np.repeat(row, sizes) for row in rows)]
-                waiting = [np.repeat(row, sizes) for row in waiting]
-                left = np.repeat(left, sizes) - count
-            rows.insert(0, left)
-        return frozen(np.array(rows, dtype=np.int64))
+                parent = np.repeat(np.arange(len(sizes)), sizes)
+                count = np.arange(len(parent)) - (np.cumsum(sizes) - sizes)[parent]
+                splits.append((count, parent))
+                origin, left = origin[parent], left[parent] - count
+            splits.append((left, None))
+        rows, ancestor = np.empty((len(splits), len(origin)), np.int64), np.arange(len(origin))
+        for row, (count, parents) in zip(rows, reversed(splits), strict=True):
+            row[:] = count[ancestor]
+            ancestor = ancestor if parents is None else parents[ancestor]
+        return frozen(rows)
 
     def index(self, owner: Ints, counts: Ints) -> Ints:
         """The cells that have given classes and counts (one row a slot)."""
@@ -195,22 +198,21 @@ class Cells:
         return cell
 
     def shifted(self, b: int, c: int) -> Ints:
-        """For each cell, the one with one more group in slot b and one fewer in slot c, or -1."""
-        known: dict[tuple[int, int], Ints] = vars(self).setdefault("_shifted", {})
-        if (b, c) not in known:
-            self.require_room(8 * (len(self.slots) + 8))
-            counts = self.counts.copy()
-            counts[b] += 1
-            counts[c] -= 1
-            known[b, c] = frozen(np.where(counts[c] >= 0, self.index(self.owner, counts), -1))
-        return known[b, c]
+        """For each cell, the one with one more group in slot b and one fewer in slot c, or -1.
+
+        The slots are of one channel. Cells are in lexicographic order, which a shift keeps.
+        """
+        self.require_room(8 * (len(self.slots) + 8))
+        found = np.full(self.count, -1)
+        found[self.counts[c] > 0] = np.flatnonzero(self.counts[b])
+        return found
 
 
 def _simplex(total: Ints, n: int) -> Ints:
     """In how many ways n counts can sum to at most `total`."""
-    ways = total + 1 if n else np.ones_like(total)
-    for i in range(2, n + 1):
-        ways = ways * (total + i) // i
+    ways, fewer, more = np.ones_like(total), np.minimum(total, n), np.maximum(total, n)
+    for i in range(1, int(fewer.max(initial=0)) + 1):
+        ways = np.where(i <= fewer, ways * (more + i) // i, ways)
     return ways
 
 
