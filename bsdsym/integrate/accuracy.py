@@ -27,6 +27,7 @@ _ROUNDING = 1e-14  # the error of 1 - x after a step's few dozen operations
 _EMPTY_GROUP = 1e-30  # of the smallest seed: small enough for a product of several seeds to matter
 _UNDERFLOW = 1e-290  # keeps every scale a normal number, which can be divided by
 _FIVE_DIGITS = 1e5
+_RARE_MEMBERS = 4  # a slot as likely as this many members in the rarest state is still followed
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,7 @@ class Gauge:
         unborn: The error allowed in a group that has always been empty.
         rounding: The share of the largest group that no error need be below. Where one minus a
             variable is a fraction, that fraction is the size, and is known only to rounding.
+        least: Holds one number: an error that is allowed in any group. See `renew_least`.
     """
 
     def __init__(self, system: System, tolerance: Tolerance, y: Floats) -> None:
@@ -79,6 +81,19 @@ class Gauge:
         self.last = np.array(self._sizes(self.masses(y)))
         self.peaks = self.last.copy()
         self.unborn = _EMPTY_GROUP * min(filter(None, self.last.tolist()), default=1.0)
+        self.least, layout = np.zeros(1), system.layout
+        crowded = not layout.on_cells and layout.classes.wiring.contacts.max() > _RARE_MEMBERS
+        self._fractions = layout.fraction_slopes if crowded else None
+
+    def renew_least(self) -> None:
+        """Let off the slots of large groups that are far rarer than any state.
+
+        A slot with n members in a rare state holds the n-th power of its fraction, and changes n
+        times as fast. To follow each to its own size takes many steps, and changes no result.
+        """
+        if self._fractions is not None:
+            states = self._fractions @ self.last[: self._fractions.shape[1]]
+            self.least[0] = self.tolerance.rtol * states[states > 0].min() ** _RARE_MEMBERS
 
     def masses(self, y: Floats) -> list[float]:
         """The mass of each group in a vector."""
@@ -96,7 +111,7 @@ class Gauge:
         solver's first step, which is short.
         """
         rtol, atol = self.tolerance.rtol, self.tolerance.atol
-        floor = self.rounding * max(masses) + _UNDERFLOW
+        floor = self.rounding * max(masses) + _UNDERFLOW + float(self.least[0])
         groups = zip(self._sizes(masses), self.last.tolist(), self.peaks.tolist(), strict=True)
         return [
             math.inf

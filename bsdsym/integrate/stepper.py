@@ -239,6 +239,7 @@ class Stepper(Driver):
         return METHODS[method](self._system, t, y, stop, gauge, **options)
 
     def _after_step(self, solver: Any) -> bool:
+        self._gauge.renew_least()
         if sampled := self.amplification.sample(solver.t, solver.y):
             self.revival.sample(solver.t, solver.y)
         if self._opening:

@@ -8,7 +8,7 @@ cdef class Runge:
     cdef Vectors vectors
     cdef double[:, ::1] rows
     cdef const double[:, ::1] stages, closing, dense
-    cdef double[::1] last, peaks, sizes
+    cdef double[::1] last, peaks, sizes, least
     cdef double rtol, atol, unborn, rounding, exponent, boldness, last_error
     cdef int n_stages
     cdef bint starting, moved_on
@@ -23,7 +23,7 @@ cdef class Runge:
         self.starting = self.moved_on = True
         self.last, self.peaks, self.sizes = gauge.last, gauge.peaks, np.empty(len(gauge.last))
         self.rtol, self.atol = gauge.tolerance.rtol, gauge.tolerance.atol
-        self.unborn, self.rounding = gauge.unborn, gauge.rounding
+        self.unborn, self.rounding, self.least = gauge.unborn, gauge.rounding, gauge.least
         vectors.check(rows.shape[1], self.stages.shape[1], rows.shape[0], self.closing.shape[0])
         engine.check(rows.shape[1])
 
@@ -115,6 +115,7 @@ cdef class Runge:
                 continue
             scale = self.rtol * max(self.sizes[index], self.last[index]) + self.rounding * largest
             scale += (self.atol * self.peaks[index] if self.peaks[index] else self.unborn) + 1e-290
+            scale += self.least[0]
             fine = max(fine, masses[n_groups + index] / scale)
             coarse = max(coarse, masses[2 * n_groups + index] / scale)
         if not two_estimates or not 0 < fine < INFINITY:

@@ -263,3 +263,21 @@ def test_a_rate_need_not_be_defined_at_sums_that_cannot_occur(on_sums):
     assert bs.solve(process, network, rho0=0.5, t=1, theory="pa").rho[-1] > 0
     with pytest.raises(bs.InputError, match=r"infinite at k = 2, m\[weight\] = 7"):
         bs.solve(bs.Process("1/abs(m[weight] - 7)", 1), network, rho0=0.5, t=1, theory="pa")
+
+
+@pytest.mark.parametrize("seed", [1e-2, 1e-12])
+def test_the_rarest_slots_of_a_large_group_do_not_set_the_step(seed):
+    size, beta, t = 20, 0.15, [1, 5, 20]
+    states = [(s, i) for s in range(size + 1) for i in range(size + 1 - s)]
+    generator, place = np.zeros((len(states),) * 2), {x: n for n, x in enumerate(states)}
+    for (s, i), n in place.items():
+        for after, rate in (((s - 1, i + 1), beta * s * i), ((s, i - 1), i)):
+            if rate:
+                generator[[place[after], n], n] += rate, -rate
+    start = np.array([binom.pmf(i, size, seed) * (s + i == size) * (i > 0) for s, i in states])
+    recovered = np.array([1 - (s + i) / size for s, i in states])
+    exact = [recovered @ expm(generator * time) @ start for time in t]
+    sir = bs.processes.sir(beta=beta, gamma=1)
+    found = bs.solve(sir, bs.Groups(size), rho0={"I": seed}, t=t)
+    assert found.rho["R"] == pytest.approx(exact, rel=1e-7, abs=0)
+    assert found.stats["steps"] < 1200
