@@ -125,7 +125,7 @@ def check_selectors(process: Dynamics, network: Any) -> None:
     """Refuse rates that read a layer, directions or weights that the network does not have."""
     layers = getattr(network, "layers", ())
     for total in group_sums(*process.rates):
-        if network is None and total.selectors:
+        if network is None:
             raise InputError(f"The rates read {total}, which needs a network. Pass one.")
         for name in total.layers:
             if name not in layers:

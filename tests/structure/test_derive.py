@@ -51,4 +51,13 @@ def test_general_equations_print_and_are_saved(theory, tmp_path):
 def test_rates_that_read_a_layer_need_a_network():
     with pytest.raises(bs.InputError, match="needs a network"):
         bs.derive(MIXED)
-    assert str(bs.derive(bs.Process("groups(m == k)", 1))) == str(bs.derive(bs.Process("m", 1)))
+    both = (bs.derive(bs.Process(rate, 1), bs.regular(3)) for rate in ("groups(m == k)", "m"))
+    assert len(set(map(str, both))) == 1
+
+
+def test_sums_over_groups_need_a_network_at_given_values():
+    process = bs.Process("groups(m)", 1)
+    with pytest.raises(bs.InputError, match=r"groups\(m\), which needs a network"):
+        bs.derive(process)
+    with pytest.raises(bs.InputError, match="at given values"):
+        bs.derive(process, lambda c: bs.Groups(3, bs.poisson(c)))

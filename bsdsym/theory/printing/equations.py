@@ -127,6 +127,11 @@ def derive(process: Dynamics, network: Any = None, *, theory: str = "ame") -> Eq
     """
     if not isinstance(process, Dynamics):
         raise InputError(f"The process must be a Process or MultiState, not {shown(process)}.")
+    if callable(network) and not hasattr(network, "pmf"):
+        raise InputError(
+            "derive needs one network, since its classes depend on the values of a network's "
+            "parameters. Pass the network at given values, or none for the general equations."
+        )
     degrees = None if network is None else as_network(network)
     if isinstance(degrees, RandomNetwork) and degrees.kept_wiring:
         raise InputError(
