@@ -19,6 +19,7 @@ from bsdsym.network.weights import Weights, checked_bins
 
 # Means that are this close differ only by where their tails were cut, and are made equal.
 SAME_MEAN = 1e-6
+MAX_SIZE = 10**6
 _MOST_LISTED = 6  # a label lists this many sizes or weights, and counts more
 
 
@@ -201,6 +202,11 @@ def _sizes(size: Any) -> tuple[tuple[int, float], ...]:
 def _size(value: Any) -> int:
     if (size := checks.degree(value, "The size of a group")) < 1:
         raise InputError("A group has at least 1 member, so its size cannot be 0.")
+    if size > MAX_SIZE:
+        raise InputError(
+            f"A group of {size:,} members is above the limit of {MAX_SIZE:,}. For a population in "
+            "which everyone meets everyone, use theory='mf' on a regular network."
+        )
     return size
 
 

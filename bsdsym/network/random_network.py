@@ -14,6 +14,7 @@ from typing import Any, ClassVar, NamedTuple, NoReturn, Self
 import numpy as np
 
 from bsdsym.arrays import Floats
+from bsdsym.limits import require_memory
 from bsdsym.network.degrees import Degrees, from_weights
 from bsdsym.network.distributions import DEFAULT_TAIL
 from bsdsym.network.ensemble import Ensemble, Kind, channel_kinds
@@ -246,12 +247,23 @@ def _neighbours(table: Joint, rows: list[tuple[Pool, bool]]) -> Joint:
     powers = []
     for row in mixed:  # the distribution that 0, 1, 2, ... memberships give
         sizes, shares = zip(*rows[row][0].sizes, strict=True)
-        one, found = np.bincount(np.subtract(sizes, 1), shares), [np.ones(1)]
-        for _ in range(table.counts[row].max()):
-            found.append(np.convolve(found[-1], one))
+        one, found = np.bincount(np.subtract(sizes, 1), shares).astype(float), [np.ones(1)]
+        most = int(table.counts[row].max())
+        what = f"The distribution of the neighbours in up to {most:,} groups of {len(one):,}"
+        require_memory(4 * (most + 3) ** 2 * len(one), what, "Use fewer or smaller groups.")
+        for _ in range(most):
+            found.append(_convolved(found[-1], one))
         powers.append(found)
     total = np.zeros(certain.max() + sum(len(found[-1]) for found in powers))
     for least, counts, p in zip(certain, table.counts[mixed].T, table.p, strict=True):
-        spread = reduce(np.convolve, (found[n] for found, n in zip(powers, counts, strict=True)))
+        spread = reduce(_convolved, (found[n] for found, n in zip(powers, counts, strict=True)))
         total[least : least + len(spread)] += p * spread
     return Joint(np.flatnonzero(total)[None], total[total > 0])
+
+
+def _convolved(first: Floats, second: Floats) -> Floats:
+    """A convolution that skips the zeros of `second`, since a few sizes may lie far apart."""
+    found = np.zeros(len(first) + len(second) - 1)
+    for shift in np.flatnonzero(second).tolist():
+        found[shift : shift + len(first)] += second[shift] * first
+    return found

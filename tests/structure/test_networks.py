@@ -123,3 +123,11 @@ def test_bad_descriptions(make, message):
 def test_a_system_too_large_is_refused_with_the_way_out(network, message):
     with pytest.raises(bs.InputError, match=message + ".*simulate"):
         bs.solve(bs.processes.sis(lam=1, mu=1), network, rho0=0.1, t=1)
+
+
+def test_huge_groups_are_summed_or_refused_at_once():
+    assert bs.Groups({1: 10**6, 10**6: 1}, 2).degrees.p == pytest.approx([0.25, 0.5, 0.25])
+    with pytest.raises(bs.InputError, match="above the limit of 1,000,000"):
+        bs.Groups(10**9)
+    with pytest.raises(bs.InputError, match="fewer or smaller groups"):
+        _ = bs.Groups({2: 1, 3: 1}, 10**9).mean
