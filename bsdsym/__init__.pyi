@@ -4,6 +4,7 @@ from bsdsym import processes
 from bsdsym.analysis.closed_form import ThresholdFormula, average, moment, threshold_formula
 from bsdsym.analysis.continuation import Diagram, continuation
 from bsdsym.analysis.final_state import FinalState, final_state
+from bsdsym.analysis.influence import Influence, influence
 from bsdsym.analysis.steady_states import SteadyState, steady_states
 from bsdsym.analysis.threshold import Threshold, growth_rate, threshold, thresholds
 from bsdsym.errors import BsdsymError, BsdsymWarning, InputError, SolverError
@@ -54,6 +55,7 @@ __all__ = [
     "Fit",
     "Graph",
     "Groups",
+    "Influence",
     "InputError",
     "Layers",
     "Mixture",
@@ -78,6 +80,7 @@ __all__ = [
     "fit",
     "groups",
     "growth_rate",
+    "influence",
     "k",
     "layer",
     "load",

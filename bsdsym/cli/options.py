@@ -195,15 +195,16 @@ def add_update(parser: ArgumentParser) -> None:
     )
 
 
-def add_solver(parser: ArgumentParser, *, integrator: bool = False) -> None:
-    """Add --backend, --rtol, --atol, --compress and, if asked, --integrator."""
+def add_solver(parser: ArgumentParser, *, integrator: bool = False, short: bool = False) -> None:
+    """Add --backend, --rtol, unless `short` --atol and --compress, and if asked --integrator."""
     add = group(parser, "solver").add_argument
     if integrator:
         add("--integrator", metavar="NAME", help="auto (default), BDF, Radau, LSODA, RK45, DOP853")
     add("--backend", choices=BACKENDS, help="the kind of kernel (default: auto)")
     add("--rtol", type=float, metavar="TOL", help="relative tolerance")
-    add("--atol", type=float, metavar="TOL", help="absolute tolerance")
-    add("--compress", type=float, metavar="TOL", help="merge high degrees, within this error")
+    if not short:
+        add("--atol", type=float, metavar="TOL", help="absolute tolerance")
+        add("--compress", type=float, metavar="TOL", help="merge high degrees, within this error")
 
 
 def add_progress(parser: ArgumentParser) -> None:

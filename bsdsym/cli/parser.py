@@ -23,7 +23,7 @@ _EXAMPLES = (
 # The order of the help. Subcommands that are not named here follow these.
 _ORDER = (
     *("solve", "derive", "threshold", "steady", "diagram", "simulate", "compare", "sweep", "fit"),
-    *("network", "processes", "cache"),
+    *("influence", "network", "processes", "cache"),
 )
 
 

@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from bsdsym.arrays import Floats
 from bsdsym.errors import InputError, SolverError
 from bsdsym.integrate.accuracy import Gauge, Tolerance
@@ -45,7 +47,7 @@ def check_integrator(name: Any) -> None:
 
 
 class Driver(ABC):
-    """An integration from time 0. Iterating over it gives the scipy solver after each step.
+    """An integration. Iterating over it gives the scipy solver after each step.
 
     The solver's `y` and `dense_output()` hold until the next step. A subclass supplies the solvers
     for its own equations, which are those of `system` or an extension of them.
@@ -58,15 +60,17 @@ class Driver(ABC):
 
     _most_steps = 1e8
 
-    def __init__(self, system: System, y0: Floats, end: float, integrator: str = "auto") -> None:
+    def __init__(
+        self, system: System, y0: Floats, end: float, integrator: str = "auto", start: float = 0.0
+    ) -> None:
         check_integrator(integrator)
-        self._system, self._y0, self._end = system, y0, float(end)
+        self._system, self._y0, self._start, self._end = system, y0, float(start), float(end)
         self._auto = integrator == "auto"
         self.method = "DOP853" if self._auto else integrator
         self._counts = Counter(nfev=0, njev=0, nlu=0)
         self._steps = 0
         self._solver: Any = None
-        self._checked_at = 0.0
+        self._checked_at = self._start
 
     @property
     def y(self) -> Floats:
@@ -81,9 +85,8 @@ class Driver(ABC):
         return {"integrator": self.method, "steps": self._steps, **counts}
 
     def __iter__(self) -> Iterator[Any]:
-        system, t, y = self._system, 0.0, self._y0
-        breaks = system.problem.rates.breaks(self._end) if system.time_dependent else ()
-        for stop in (*map(float, breaks), self._end):
+        system, t, y = self._system, self._start, self._y0
+        for stop in (*map(float, self._breaks() if system.time_dependent else ()), self._end):
             if stop <= t:
                 continue
             system.inside = (t + stop) / 2 if system.time_dependent else None
@@ -96,7 +99,7 @@ class Driver(ABC):
     def states_at(self, times: Floats, bar: Progress | None = None) -> Iterator[Floats]:
         """Integrate, and give the states at increasing times, in batches with one to a row."""
         wanted, at_once = times.tolist(), max(1, _NUMBERS_AT_ONCE // len(self._y0))
-        if done := int(wanted[0] == 0):
+        if done := int(wanted[0] == self._start):
             yield self._y0[None]
         for solver in self:
             if (passed := bisect_right(wanted, solver.t)) > done:
@@ -144,6 +147,10 @@ class Driver(ABC):
         if (self._end - t) * _CHECK_PACE_EVERY > self._most_steps * gained:
             raise self._failure(t, f"At this pace it would take over {self._most_steps:.0e} steps.")
 
+    def _breaks(self) -> Floats:
+        """The increasing times before the end at which a rate jumps or bends."""
+        return np.asarray(self._system.problem.rates.breaks(self._end))
+
     def _begin_piece(self, t: float, y: Floats, stop: float) -> None:  # noqa: B027
         """Prepare for a piece in which the rates are smooth."""
 
@@ -181,9 +188,15 @@ class Stepper(Driver):
     """
 
     def __init__(
-        self, system: System, y0: Floats, end: float, tolerance: Tolerance, integrator: str = "auto"
+        self,
+        system: System,
+        y0: Floats,
+        end: float,
+        tolerance: Tolerance,
+        integrator: str = "auto",
+        start: float = 0.0,
     ) -> None:
-        super().__init__(system, y0, end, integrator)
+        super().__init__(system, y0, end, integrator, start)
         self._gauge = Gauge(system, tolerance, y0)
         self._opening = False
         self._symmetry = Symmetry.of(system, y0)

@@ -4,7 +4,7 @@ import difflib
 import math
 import numbers
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from functools import lru_cache
 from typing import Any
@@ -91,3 +91,15 @@ def intended(number: float, ulps: int = 0) -> Fraction:
     decimal = Fraction(repr(float(number)))
     simple = decimal.limit_denominator(100_000)
     return simple if abs(float(simple) - number) <= ulps * math.ulp(number) else decimal
+
+
+def states_in(text: Any, states: Sequence[str], what: str) -> list[int]:
+    """The positions of the states in a sum such as "I+R". `what` is whatever takes it."""
+    names = [text] if text in list(states) else [name.strip() for name in str(text).split("+")]
+    for name in names:
+        if name not in states or names.count(name) > 1 or not isinstance(text, str):
+            raise InputError(
+                f"{what} takes a state, or a sum of different states, and not {shown(text)}."
+                f"{suggestion(name, set(states) - {name})} The states are: {', '.join(states)}."
+            )
+    return [states.index(name) for name in names]

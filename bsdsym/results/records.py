@@ -17,6 +17,7 @@ _HOMES = {
     "analysis.closed_form": ("threshold_formula",),
     "analysis.results": ("final_state", "steady_state"),
     "analysis.final_state": ("final_recipe",),
+    "analysis.influence": ("influence",),
     "analysis.continuation": ("diagram", "branch", "special_point"),
     "theory.printing.equations": ("equations",),
     "simulation": ("simulation", "comparison", "node_states"),

@@ -96,6 +96,7 @@ class Layout:
         link_weights: How much each such site counts.
         joint_states: Whether they are the chances of the states at both sides of each edge.
         n_phis: With `passengers`, the number of the last variables that drive the rest.
+        n_held: The number of constants that are the seed, if the adjoint follows them.
         n_equations: The number of variables that are not `passengers`.
         on_cells: Whether each class is a Markov chain on its cells.
         complements: Whether one minus a variable stands for a fraction, which is then known only
@@ -125,6 +126,7 @@ class Layout:
         axes = closure.links[-1].axes if self.n_link_variables else None
         self.joint_states = axes == ("state", "state", "edge")
         self.n_phis = self.scheme.size(closure.links[-1]) if closure.passengers else 0
+        self.n_held = len(closure.held_seed) * len(self.classes)
         self.n_equations = self.n_link_variables if closure.passengers else self.size
         self.on_cells, self.complements = closure.site is Site.CELL, closure.complements
         self.passengers = closure.passengers

@@ -6,10 +6,13 @@ each class and each edge. Those hold the stiffness, and keep every conserved sum
 
 from collections.abc import Callable
 from functools import cached_property
+from types import SimpleNamespace
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from bsdsym.arrays import Floats
 from bsdsym.limits import require_memory
@@ -87,7 +90,11 @@ class MatrixFreeJacobian(Jacobian):
     def _product(self, name: str, x: Vector) -> Vector:
         if np.iscomplexobj(x):
             return self._product(name, x.real) + 1j * self._product(name, x.imag)
-        self._vector[:], out = x, np.zeros(len(x))
+        return self._whole_product(name, x)[: len(x)]
+
+    def _whole_product(self, name: str, x: Floats) -> Floats:
+        """An adjoint goes on with the part of a seed that the equations hold."""
+        self._vector[:], out = x, np.zeros(len(x) + self.layout.n_held * (name == "adjoint"))
         self._engine_at().differentiate(name, self._point, out)
         return out
 
@@ -102,6 +109,34 @@ class MatrixFreeJacobian(Jacobian):
         return self._products("adjoint", columns)
 
     _matvec, _rmatvec = _matmat, _rmatmat
+
+
+class Transposed(Jacobian):
+    """The matrix of the adjoint equations, as far as an integrator needs it."""
+
+    def __init__(self, jacobian: MatrixFreeJacobian) -> None:
+        self._of, self._size = jacobian, jacobian.layout.size
+        self.shape = (self._size + jacobian.layout.n_held,) * 2
+
+    def product(self, x: Floats) -> Floats:
+        """Multiply a vector."""
+        return self._of._whole_product("adjoint", x[: self._size])
+
+    def factor(self, shift: complex) -> Any:
+        """A solver for Newton's method in an implicit step, by GMRES with the same blocks."""
+        jacobian, layout = self._of, self._of.layout
+        places = layout.by_link(np.arange(self._size))
+        rows, columns = np.broadcast_arrays(places[:, None], places[None])
+        at = rows.ravel(), columns.ravel()
+        links = sparse.csr_array((jacobian._blocks.ravel(), at), self.shape)
+        (local := jacobian.local()).resize(self.shape)
+        blocks = splu(sparse.csc_matrix(shift * sparse.eye_array(self.shape[0]) - local - links))
+
+        def coupling(u: Floats) -> Floats:
+            x = blocks.solve(u, "T")
+            return np.asarray(u - shift * x + self.product(x))
+
+        return SimpleNamespace(solve=lambda b: blocks.solve(gmres(coupling, b, _STEPPING), "T"))
 
 
 class Krylov(Solver):

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln
 
-from bsdsym.arrays import Floats
+from bsdsym.arrays import Floats, Ints
 from bsdsym.problem import Cells, Classes, Problem
 from bsdsym.problem.sums import Sums, sums_of
 from bsdsym.theory.coins import distribution
@@ -79,9 +79,15 @@ def coin_spread(problem: Problem, points: Cells | Sums, chances: Floats) -> Floa
     assert links is not None
     if isinstance(points, Sums):
         return distribution(links, points, chances)[points.place]
-    sums = sums_of(problem.program.readings, points.degrees, None)
-    within = (sums.jumps.T[:, points.owner] * points.counts).sum(axis=0)
-    return np.asarray(distribution(links, sums, chances)[sums.box_start[points.owner] + within])
+    sums, place = boxes_of_cells(problem, points)
+    return np.asarray(distribution(links, sums, chances)[place])
+
+
+def boxes_of_cells(problem: Problem, cells: Cells) -> tuple[Sums, Ints]:
+    """Boxes that tell all cells apart, and the place of each cell in them."""
+    sums = sums_of(problem.program.readings, cells.degrees, None)
+    within = (sums.jumps.T[:, cells.owner] * cells.counts).sum(axis=0)
+    return sums, sums.box_start[cells.owner] + within
 
 
 def spread(points: Cells | Sums, chances: Floats, by: tuple[int, ...] = ()) -> Floats:

@@ -111,6 +111,10 @@ def _rounded_product(rate: sp.Expr) -> sp.Expr:
 SeedFunction = Callable[[Problem, Scheme, Floats], Mapping[Family, Floats]]
 """From the fractions by state and class, the value of each variable, with the sites last."""
 
+SeedSlopes = Callable[[Problem, Floats, Floats, Floats], Floats]
+"""From those fractions and a gradient, by field and site and by link field and edge, the gradient
+by the fractions. Only its sums over the classes of a node count."""
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Closure:
@@ -127,6 +131,8 @@ class Closure:
         steps: Every other quantity, and the terms of the right-hand side.
         fractions: By class, the fraction in each state.
         start: Gives the state of a random seed.
+        start_slopes: On one graph, the transposed derivative of `start`, for `influence`.
+        held_seed: There, the constant that is the active fraction of the seed, if one is.
         edges: The fraction of the edges that is of each kind.
         flows: By site, the flow along each transition.
         edge_rates: On cells, by state and move, the rate at which a group makes it.
@@ -163,6 +169,8 @@ class Closure:
     steps: tuple[Step, ...]
     fractions: tuple[Family, ...]
     start: SeedFunction
+    start_slopes: SeedSlopes | None = None
+    held_seed: tuple[Family, ...] = ()
     edges: tuple[Family, ...] = ()
     flows: tuple[Family, ...] = ()
     edge_rates: tuple[Family, ...] = ()

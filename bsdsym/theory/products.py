@@ -23,6 +23,7 @@ from bsdsym.theory.indexed import (
     Program,
     Site,
     Step,
+    entries,
     indices_of,
     steps_behind,
 )
@@ -53,7 +54,11 @@ def programs_of(closure: Closure) -> dict[str, Program]:
     derived = [(step, _terms(step, primal)) for step in rhs.steps]
     variables, changes = closure.variables, rhs.outputs
     forward = [new for step, terms in derived for new in _forward(step, terms)]
-    reverse = [new for step, terms in derived[::-1] for new in _reverse(step, terms)]
+    reverse = [
+        new
+        for step, terms in derived[::-1]
+        for new in _reverse(step, terms + _seed_terms(step, closure.held_seed))
+    ]
     on_sites = [step for step in primal if step.target.family.site is not Site.NETWORK]
 
     def product(name: str, steps: list[Step], given: Any, written: Any) -> Program:
@@ -61,7 +66,7 @@ def programs_of(closure: Closure) -> dict[str, Program]:
         return Program(name, steps_behind(on_sites + steps, outputs), outputs, inputs=inputs)
 
     tangent = product("tangent", forward, variables, changes)
-    adjoint = product("adjoint", reverse, changes, variables)
+    adjoint = product("adjoint", reverse, changes, variables + closure.held_seed)
     own = (step for step in local.steps if step.target.family.site is not Site.NETWORK)
     local = replace(local, steps=tuple(own), inputs=tangent.inputs)
     linear = local, tangent, adjoint
@@ -76,7 +81,7 @@ def programs_of(closure: Closure) -> dict[str, Program]:
 
 
 def _family(mode: str, family: Family) -> Family:
-    return replace(family, name=f"{mode}_{family.name}")
+    return replace(family, name=f"{mode}_{family.name}", given=False)
 
 
 def _entry(mode: str, entry: Entry) -> Entry:
@@ -95,6 +100,13 @@ def _terms(step: Step, primal: list[Step]) -> list[_Term]:
     primal.append(replace(step, target=cavity[j, 0, 0], order=1))
     chance = step.chances.family[(*step.chances.subscripts[:-2], b, link)]
     return [_Term(mean[tail[link], j], chance, cavity[j, b, link], (*step.indices, b, link))]
+
+
+def _seed_terms(step: Step, held: tuple[Family, ...]) -> list[_Term]:
+    if not isinstance(step, Add):
+        return []
+    seeds = (entry for entry in entries(step.expr) if entry.family in held)
+    return [_Term(step.target, seed, sp.diff(step.expr, seed), step.indices) for seed in seeds]
 
 
 def _forward(step: Step, terms: list[_Term]) -> Iterator[Step]:

@@ -2,14 +2,15 @@
 
 import re
 from collections import Counter
-from collections.abc import Container
+from collections.abc import Container, Iterator
+from itertools import product
 
 import sympy as sp
 
 from bsdsym.network.ensemble import Kind, channel_kinds
 from bsdsym.problem import Cells, Classes
 from bsdsym.theory.closure import Closure
-from bsdsym.theory.indexed import Site
+from bsdsym.theory.indexed import Family, Site
 from bsdsym.theory.printing.rates import Filling
 from bsdsym.theory.scheme import Scheme
 from bsdsym.theory.unroll import Expansion
@@ -27,9 +28,13 @@ def variables(
 ) -> tuple[sp.Symbol, ...]:
     """A symbol for each entry of the state, such as s_{3,1}. A node type follows a semicolon.
 
-    With several channels, a bar stands between the degrees and the counts.
+    With several channels, a bar stands between the degrees and the counts. With parts, the number
+    of the part, or of the node, comes first and is followed by a colon.
     """
     degrees = [",".join(map(str, own)) for own in classes.degrees.T.tolist()]
+    if scheme.links:
+        owners = (classes.part if classes.node is None else classes.node).tolist()
+        degrees = [f"{owner}:{own}" for owner, own in zip(owners, degrees, strict=True)]
     types = [f";{index}" if len(classes.types) > 1 else "" for index in classes.type]
     if closure.site is Site.CELL:
         free = cells.counts[scheme.tables["is_first"] == 0]
@@ -40,12 +45,25 @@ def variables(
         ]
     else:
         sites = [degree + kind for degree, kind in zip(degrees, types, strict=True)]
-    families = Expansion(closure, scheme).variables.values()
+    families = Expansion(closure, scheme.miniature).variables.values()
     names = [
         f"{f.name}_{{{site}}}" for f in families if f.site is not Site.NETWORK for site in sites
     ]
-    names += [family.name for family in families if family.site is Site.NETWORK]
+    if scheme.links:
+        names += [name for family in closure.links for name in _link_names(family, scheme)]
+    else:
+        names += [family.name for family in families if family.site is Site.NETWORK]
     return tuple(sp.Symbol(unused(name, taken)) for name in names)
+
+
+def _link_names(family: Family, scheme: Scheme) -> Iterator[str]:
+    """Such as X0_1_{2-5}: the states, and then the part or the two ends of the edge."""
+    assert scheme.links is not None
+    *axes, last = (range(scheme.sizes[axis]) for axis in family.axes)
+    ends = scheme.links.ends // scheme.links.n_types
+    sites = list(map("{}-{}".format, *ends.tolist()) if family.axes[-1] == "edge" else last)
+    for entry in product(*axes):
+        yield from (f"{family.name}{'_'.join(map(str, entry))}_{{{site}}}" for site in sites)
 
 
 def index_names(filling: Filling) -> dict[sp.Symbol, sp.Symbol]:

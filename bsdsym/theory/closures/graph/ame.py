@@ -4,9 +4,12 @@ from dataclasses import replace
 
 import sympy as sp
 
+from bsdsym.arrays import Floats
+from bsdsym.problem import Problem
 from bsdsym.theory.closure import Closure, Draft, Variant
 from bsdsym.theory.closures import ame, shared
 from bsdsym.theory.closures.edges import Edges, tied, tied_slot
+from bsdsym.theory.closures.graph.seeds import through_cells, through_edges
 from bsdsym.theory.closures.graph.shared import end_rates, neighbour_chances
 from bsdsym.theory.indexed import Family, Ratio, Site, mean_rate, own_part
 from bsdsym.theory.scheme import (
@@ -28,7 +31,11 @@ from bsdsym.theory.scheme import (
 
 def build(variant: Variant) -> Closure:
     """The equations of the cells are the usual ones. Only the edge rates are new."""
-    return replace(ame.build(variant, _edge_rates), linear_in_rates=False)
+    return replace(ame.build(variant, _edge_rates), linear_in_rates=False, start_slopes=_slopes)
+
+
+def _slopes(problem: Problem, fractions: Floats, cells: Floats, links: Floats) -> Floats:
+    return through_cells(problem, fractions, cells) + through_edges(problem, fractions, links)
 
 
 def _edge_rates(draft: Draft, flow_here: sp.Expr, stubs: Family) -> tuple[sp.Expr, Family]:

@@ -3,11 +3,14 @@
 phi[side, edge] is the chance that the node at that side is on, had the other stayed off.
 """
 
+import numpy as np
+
 from bsdsym.arrays import Floats
 from bsdsym.problem import Problem
 from bsdsym.theory.ansatz import end_states
 from bsdsym.theory.closure import Closure, Draft, Variant
 from bsdsym.theory.closures.cascade import declarations, kinds_of_edge, pace, seed
+from bsdsym.theory.closures.graph.seeds import through_ends
 from bsdsym.theory.closures.graph.shared import by_node, by_part
 from bsdsym.theory.indexed import Family, Site, own_part
 from bsdsym.theory.scheme import (
@@ -53,4 +56,8 @@ def build(variant: Variant) -> Closure:
     def start(problem: Problem, scheme: Scheme, fractions: Floats) -> dict[Family, Floats]:
         return {rho.family: fractions[1], phi: end_states(problem.classes, fractions)[1]}
 
+    def slopes(problem: Problem, fractions: Floats, nodes: Floats, links: Floats) -> Floats:
+        return np.vstack([np.zeros_like(nodes), nodes + through_ends(problem, links[None])])
+
+    declared |= {"start_slopes": slopes, "held_seed": (seed,)}
     return draft.closure("Cascade equations", start, **declared)

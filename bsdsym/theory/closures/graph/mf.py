@@ -20,4 +20,8 @@ def build(variant: Variant) -> Closure:
     both = edge_share[edge] * omega[end[0, edge], a] * omega[end[1, edge], b]
     draft.declare("edges", pair_of[a, b], both, site=Site.NETWORK)
     draft.declare("coins", (a, b, link), p[b, link], site=Site.NETWORK)
-    return draft.closure("Mean-field equations", lambda problem, scheme, fractions: {x: fractions})
+    return draft.closure(
+        "Mean-field equations",
+        lambda problem, scheme, fractions: {x: fractions},
+        start_slopes=lambda problem, fractions, nodes, edges: nodes,
+    )

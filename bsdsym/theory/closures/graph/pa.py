@@ -6,6 +6,7 @@ from bsdsym.theory.ansatz import edge_chances
 from bsdsym.theory.closure import Closure, Draft, Variant
 from bsdsym.theory.closures import shared
 from bsdsym.theory.closures.edges import Edges
+from bsdsym.theory.closures.graph.seeds import through_edges
 from bsdsym.theory.closures.graph.shared import end_rates, neighbour_chances
 from bsdsym.theory.indexed import Family, Site, own_part
 from bsdsym.theory.scheme import Scheme, a, b, j, link, source
@@ -27,4 +28,7 @@ def build(variant: Variant) -> Closure:
     def start(problem: Problem, scheme: Scheme, fractions: Floats) -> dict[Family, Floats]:
         return {x: fractions, edges.X: edge_chances(problem.classes, fractions)}
 
-    return draft.closure("Pair approximation", start)
+    def slopes(problem: Problem, fractions: Floats, nodes: Floats, links: Floats) -> Floats:
+        return nodes + through_edges(problem, fractions, links)
+
+    return draft.closure("Pair approximation", start, start_slopes=slopes)
