@@ -7,15 +7,22 @@ import tempfile
 from collections.abc import Iterator
 from functools import partial
 from itertools import count
-from pathlib import Path
 
 import numpy as np
 
 import bsdsym as bs
-from benchmarks.harness import Figure, best_of, memory_limit, peak_memory, seconds, time_limit
+from benchmarks.harness import (
+    NETWORKS,
+    Figure,
+    best_of,
+    memory_limit,
+    peak_memory,
+    seconds,
+    time_limit,
+)
 
 SIS = bs.processes.sis(lam=1, mu=1.4)
-INTERNET = Path(__file__).resolve().parents[2] / "shared" / "networks" / "as-degrees.csv"
+INTERNET = NETWORKS / "as-degrees.csv"
 
 
 def run() -> Iterator[Figure]:

@@ -6,12 +6,11 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 
 import bsdsym as bs
-from benchmarks.harness import Figure, best_of, seconds, speedup, time_limit
+from benchmarks.harness import NETWORKS, Figure, best_of, seconds, speedup, time_limit
 
-BLOGS = Path(__file__).resolve().parents[2] / "shared" / "networks" / "polblogs.gml"
+BLOGS = NETWORKS / "polblogs.gml"
 
 _FIRST_SOLVE = """
 import bsdsym as bs

@@ -16,6 +16,8 @@ from typing import Any
 
 HEADER = "| Case | Measured | Peer | Ratio | Target | Met |\n|---|---|---|---|---|---|"
 ACCURACY = 1e-6
+#: Published networks. A row that needs one is left out where it is not at hand.
+NETWORKS = Path(__file__).resolve().parents[2] / "shared" / "networks"
 
 
 @dataclass(frozen=True)
