@@ -108,13 +108,11 @@ cdef void rhs(Context* context, const double* y, double* out) noexcept nogil:
     cdef double* beta = shared + n_part*n_slot*n_state + n_part*n_slot*n_transition
     cdef const double* flow = shared + n_part*n_slot*n_state
     cdef const double* stubs = shared
-    for row in range(n_part*n_slot*n_transition):
-        beta[row] = 0.0
     run_pass(rhs_pass0, context, y, out, 0, n_part*n_slot*n_state + n_part*n_slot*n_transition)
     for part in range(n_part):
         for slot in range(n_slot):
             for j in range(n_transition):
-                beta[(part*n_slot + slot)*n_transition + j] += ratio(flow[(part*n_slot + slot)*n_transition + j], stubs[(part*n_state + source[j])*n_slot + slot], lowest_rate, highest_rate)
+                beta[(part*n_slot + slot)*n_transition + j] = ratio(flow[(part*n_slot + slot)*n_transition + j], stubs[(part*n_state + source[j])*n_slot + slot], lowest_rate, highest_rate)
     run_pass(rhs_pass1, context, y, out, 0, 0)
 
 
@@ -233,13 +231,11 @@ cdef void jacobian(Context* context, const double* y, double* out) noexcept nogi
     cdef double* beta = shared + n_part*n_slot*n_state + n_part*n_slot*n_transition
     cdef const double* flow = shared + n_part*n_slot*n_state
     cdef const double* stubs = shared
-    for row in range(n_part*n_slot*n_transition):
-        beta[row] = 0.0
     run_pass(jacobian_pass0, context, y, out, 0, n_part*n_slot*n_state + n_part*n_slot*n_transition)
     for part in range(n_part):
         for slot in range(n_slot):
             for j in range(n_transition):
-                beta[(part*n_slot + slot)*n_transition + j] += ratio(flow[(part*n_slot + slot)*n_transition + j], stubs[(part*n_state + source[j])*n_slot + slot], lowest_rate, highest_rate)
+                beta[(part*n_slot + slot)*n_transition + j] = ratio(flow[(part*n_slot + slot)*n_transition + j], stubs[(part*n_state + source[j])*n_slot + slot], lowest_rate, highest_rate)
     run_pass(jacobian_pass1, context, y, out, 0, 0)
     for part in range(n_part):
         for slot in range(n_slot):
@@ -300,8 +296,6 @@ cdef void observe(Context* context, const double* y, double* out) noexcept nogil
     cdef double* pair_ends = shared + n_part*n_slot*n_state
     cdef const double* stubs = shared
     for row in range(n_pair):
-        edges[row] = 0.0
-    for row in range(n_pair):
         pair_ends[row] = 0.0
     run_pass(observe_pass0, context, y, out, 0, n_part*n_slot*n_state)
     for a in range(n_state):
@@ -310,7 +304,7 @@ cdef void observe(Context* context, const double* y, double* out) noexcept nogil
                 for part in range(n_part):
                     pair_ends[pair_of[a*n_state + b]] += neighbours[slot*n_state + b]*stubs[(part*n_state + a)*n_slot + slot]
     for pair in range(n_pair):
-        edges[pair] += ratio(pair_ends[pair], z, -INFINITY, INFINITY)
+        edges[pair] = ratio(pair_ends[pair], z, -INFINITY, INFINITY)
 
 
 cdef hot flips_pass0(
@@ -378,19 +372,15 @@ cdef void flips(Context* context, const double* y, double* out) noexcept nogil:
     cdef double* edge_rates = out + n_cells*n_transition
     cdef const double* flow = shared + n_part*n_slot*n_state
     cdef const double* stubs = shared
-    for row in range(n_part*n_slot*n_transition):
-        beta[row] = 0.0
-    for row in range(n_move*n_part*n_state):
-        edge_rates[row] = 0.0
     run_pass(flips_pass0, context, y, out, 0, n_part*n_slot*n_state + n_part*n_slot*n_transition)
     for part in range(n_part):
         for slot in range(n_slot):
             for j in range(n_transition):
-                beta[(part*n_slot + slot)*n_transition + j] += ratio(flow[(part*n_slot + slot)*n_transition + j], stubs[(part*n_state + source[j])*n_slot + slot], lowest_rate, highest_rate)
+                beta[(part*n_slot + slot)*n_transition + j] = ratio(flow[(part*n_slot + slot)*n_transition + j], stubs[(part*n_state + source[j])*n_slot + slot], lowest_rate, highest_rate)
     for part in range(n_part):
         for a in range(n_state):
             for move in range(n_move):
-                edge_rates[(part*n_state + a)*n_move + move] += beta[(part*n_slot + seen[a*n_move + move])*n_transition + flip[move]]*movers[move]
+                edge_rates[(part*n_state + a)*n_move + move] = beta[(part*n_slot + seen[a*n_move + move])*n_transition + flip[move]]*movers[move]
 
 
 cdef void room(Context* context, const double* y, double* out) noexcept nogil:

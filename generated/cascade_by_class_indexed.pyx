@@ -68,12 +68,6 @@ cdef void rhs(Context* context, const double* y, double* out) noexcept nogil:
     cdef double* own_phi = shared + n_channel*n_part + n_part*n_slot + 1
     cdef double* p = shared + n_channel*n_part + 1
     cdef const double* phi = y + n_classes + 1
-    for row in range(n_channel*n_part):
-        dphi[row] = 0.0
-    for row in range(1):
-        drho[row] = 0.0
-    for row in range(n_channel*n_part):
-        own_phi[row] = 0.0
     for row in range(n_part*n_slot):
         p[row] = 0.0
     for slot in range(n_slot):
@@ -81,12 +75,12 @@ cdef void rhs(Context* context, const double* y, double* out) noexcept nogil:
             p[tail[link]*n_slot + slot] += mixing[link]*(is_first[slot]*(-multiplicity[slot*n_member + 0]*phi[(member_channel[slot*n_member + 0])*n_part + head[link]] + 1.0) + phi[(member_channel[slot*n_member + 0])*n_part + head[link]]*(1.0 - is_first[slot]))
     for part in range(n_part):
         for channel in range(n_channel):
-            own_phi[part*n_channel + channel] += phi[channel*n_part + part]
+            own_phi[part*n_channel + channel] = phi[channel*n_part + part]
     run_pass(rhs_pass0, context, y, out, 0, n_channel*n_part + 1)
-    drho[0] += node_gain[0]
+    drho[0] = node_gain[0]
     for channel in range(n_channel):
         for part in range(n_part):
-            dphi[channel*n_part + part] += ratio(end_gain[part*n_channel + channel], stub_share[part*n_channel + channel]*z, -INFINITY, INFINITY)
+            dphi[channel*n_part + part] = ratio(end_gain[part*n_channel + channel], stub_share[part*n_channel + channel]*z, -INFINITY, INFINITY)
 
 
 cdef hot jacobian_pass0(
@@ -174,8 +168,6 @@ cdef void jacobian(Context* context, const double* y, double* out) noexcept nogi
     cdef double* own_phi = shared + n_channel*n_part + n_part*n_slot
     cdef double* p = shared + n_channel*n_part
     cdef const double* phi = y + n_classes + 1
-    for row in range(n_channel*n_part):
-        own_phi[row] = 0.0
     for row in range(n_part*n_slot):
         p[row] = 0.0
     for slot in range(n_slot):
@@ -183,7 +175,7 @@ cdef void jacobian(Context* context, const double* y, double* out) noexcept nogi
             p[tail[link]*n_slot + slot] += mixing[link]*(is_first[slot]*(-multiplicity[slot*n_member + 0]*phi[(member_channel[slot*n_member + 0])*n_part + head[link]] + 1.0) + phi[(member_channel[slot*n_member + 0])*n_part + head[link]]*(1.0 - is_first[slot]))
     for part in range(n_part):
         for channel in range(n_channel):
-            own_phi[part*n_channel + channel] += phi[channel*n_part + part]
+            own_phi[part*n_channel + channel] = phi[channel*n_part + part]
     run_pass(jacobian_pass0, context, y, out, 0, n_channel*n_part)
     for slot in range(n_slot):
         for link in range(n_link):
@@ -246,12 +238,10 @@ cdef void observe(Context* context, const double* y, double* out) noexcept nogil
     cdef const double* phi = y + n_classes + 1
     for row in range(n_pair):
         edges[row] = 0.0
-    for row in range(n_channel*n_part):
-        omega[row] = 0.0
     run_pass(observe_pass0, context, y, out, 0, n_channel*n_part)
     for channel in range(n_channel):
         for part in range(n_part):
-            omega[channel*n_part + part] += ratio(ends[part*n_channel + channel], stub_share[part*n_channel + channel]*z, -INFINITY, INFINITY)
+            omega[channel*n_part + part] = ratio(ends[part*n_channel + channel], stub_share[part*n_channel + channel]*z, -INFINITY, INFINITY)
     for channel in range(n_channel):
         for link in range(n_link):
             edges[0] += mixing[link]*neighbours[first_slot[channel]*n_state + 0]*stub_share[tail[link]*n_channel + channel]*(1.0 - phi[channel*n_part + tail[link]])*(1.0 - phi[(member_channel[first_slot[channel]*n_member + 0])*n_part + head[link]])

@@ -62,12 +62,6 @@ cdef void rhs(Context* context, const double* y, double* out) noexcept nogil:
     cdef double* own_phi = shared + n_channel*n_part + n_part*n_slot + 1
     cdef double* p = shared + n_channel*n_part + 1
     cdef const double* phi = y + 1
-    for row in range(n_channel*n_part):
-        dphi[row] = 0.0
-    for row in range(1):
-        drho[row] = 0.0
-    for row in range(n_channel*n_part):
-        own_phi[row] = 0.0
     for row in range(n_part*n_slot):
         p[row] = 0.0
     for slot in range(n_slot):
@@ -75,12 +69,12 @@ cdef void rhs(Context* context, const double* y, double* out) noexcept nogil:
             p[tail[link]*n_slot + slot] += mixing[link]*(is_first[slot]*(-multiplicity[slot*n_member + 0]*phi[(member_channel[slot*n_member + 0])*n_part + head[link]] + 1.0) + phi[(member_channel[slot*n_member + 0])*n_part + head[link]]*(1.0 - is_first[slot]))
     for part in range(n_part):
         for channel in range(n_channel):
-            own_phi[part*n_channel + channel] += phi[channel*n_part + part]
+            own_phi[part*n_channel + channel] = phi[channel*n_part + part]
     run_pass(rhs_pass0, context, y, out, 0, n_channel*n_part + 1)
-    drho[0] += node_gain[0]
+    drho[0] = node_gain[0]
     for channel in range(n_channel):
         for part in range(n_part):
-            dphi[channel*n_part + part] += ratio(end_gain[part*n_channel + channel], stub_share[part*n_channel + channel]*z, -INFINITY, INFINITY)
+            dphi[channel*n_part + part] = ratio(end_gain[part*n_channel + channel], stub_share[part*n_channel + channel]*z, -INFINITY, INFINITY)
 
 
 cdef hot jacobian_pass0(
@@ -165,8 +159,6 @@ cdef void jacobian(Context* context, const double* y, double* out) noexcept nogi
     cdef double* own_phi = shared + n_channel*n_part + n_part*n_slot
     cdef double* p = shared + n_channel*n_part
     cdef const double* phi = y + 1
-    for row in range(n_channel*n_part):
-        own_phi[row] = 0.0
     for row in range(n_part*n_slot):
         p[row] = 0.0
     for slot in range(n_slot):
@@ -174,7 +166,7 @@ cdef void jacobian(Context* context, const double* y, double* out) noexcept nogi
             p[tail[link]*n_slot + slot] += mixing[link]*(is_first[slot]*(-multiplicity[slot*n_member + 0]*phi[(member_channel[slot*n_member + 0])*n_part + head[link]] + 1.0) + phi[(member_channel[slot*n_member + 0])*n_part + head[link]]*(1.0 - is_first[slot]))
     for part in range(n_part):
         for channel in range(n_channel):
-            own_phi[part*n_channel + channel] += phi[channel*n_part + part]
+            own_phi[part*n_channel + channel] = phi[channel*n_part + part]
     run_pass(jacobian_pass0, context, y, out, 0, n_channel*n_part)
     for slot in range(n_slot):
         for link in range(n_link):

@@ -80,12 +80,8 @@ cdef void rhs(Context* context, const double* y, double* out) noexcept nogil:
     cdef const double* sigma = y + n_classes*n_state
     cdef const double* stubs = shared + n_part*n_slot*n_transition
     cdef double* whole = shared + n_part*n_slot*n_state + n_part*n_slot*n_transition
-    for row in range(n_part*n_slot*n_transition):
-        beta[row] = 0.0
     for row in range(n_part*n_slot*n_state):
         dsigma[row] = 0.0
-    for row in range(n_part*n_slot*n_state):
-        p[row] = 0.0
     for row in range(n_channel*n_part*n_state):
         whole[row] = 0.0
     for part in range(n_part):
@@ -95,12 +91,12 @@ cdef void rhs(Context* context, const double* y, double* out) noexcept nogil:
     for part in range(n_part):
         for a in range(n_state):
             for slot in range(n_slot):
-                p[(part*n_state + a)*n_slot + slot] += ratio(sigma[(part*n_state + a)*n_slot + slot], whole[(part*n_state + a)*n_channel + channel_of[slot]], 0.0, 1.0)
+                p[(part*n_state + a)*n_slot + slot] = ratio(sigma[(part*n_state + a)*n_slot + slot], whole[(part*n_state + a)*n_channel + channel_of[slot]], 0.0, 1.0)
     run_pass(rhs_pass0, context, y, out, 0, n_part*n_slot*n_state + n_part*n_slot*n_transition)
     for part in range(n_part):
         for slot in range(n_slot):
             for j in range(n_transition):
-                beta[(part*n_slot + slot)*n_transition + j] += ratio(flow[(part*n_slot + slot)*n_transition + j], stubs[(part*n_state + source[j])*n_slot + slot], lowest_rate, highest_rate)
+                beta[(part*n_slot + slot)*n_transition + j] = ratio(flow[(part*n_slot + slot)*n_transition + j], stubs[(part*n_state + source[j])*n_slot + slot], lowest_rate, highest_rate)
     for part in range(n_part):
         for j in range(n_transition):
             for slot in range(n_slot):
@@ -232,10 +228,6 @@ cdef void jacobian(Context* context, const double* y, double* out) noexcept nogi
     cdef const double* sigma = y + n_classes*n_state
     cdef const double* stubs = shared + n_part*n_slot*n_transition
     cdef double* whole = shared + n_part*n_slot*n_state + n_part*n_slot*n_transition
-    for row in range(n_part*n_slot*n_transition):
-        beta[row] = 0.0
-    for row in range(n_part*n_slot*n_state):
-        p[row] = 0.0
     for row in range(n_channel*n_part*n_state):
         whole[row] = 0.0
     for part in range(n_part):
@@ -245,12 +237,12 @@ cdef void jacobian(Context* context, const double* y, double* out) noexcept nogi
     for part in range(n_part):
         for a in range(n_state):
             for slot in range(n_slot):
-                p[(part*n_state + a)*n_slot + slot] += ratio(sigma[(part*n_state + a)*n_slot + slot], whole[(part*n_state + a)*n_channel + channel_of[slot]], 0.0, 1.0)
+                p[(part*n_state + a)*n_slot + slot] = ratio(sigma[(part*n_state + a)*n_slot + slot], whole[(part*n_state + a)*n_channel + channel_of[slot]], 0.0, 1.0)
     run_pass(jacobian_pass0, context, y, out, 0, n_part*n_slot*n_state + n_part*n_slot*n_transition)
     for part in range(n_part):
         for slot in range(n_slot):
             for j in range(n_transition):
-                beta[(part*n_slot + slot)*n_transition + j] += ratio(flow[(part*n_slot + slot)*n_transition + j], stubs[(part*n_state + source[j])*n_slot + slot], lowest_rate, highest_rate)
+                beta[(part*n_slot + slot)*n_transition + j] = ratio(flow[(part*n_slot + slot)*n_transition + j], stubs[(part*n_state + source[j])*n_slot + slot], lowest_rate, highest_rate)
     for part in range(n_part):
         for a in range(n_state):
             for slot in range(n_slot):

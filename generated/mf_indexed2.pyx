@@ -81,15 +81,13 @@ cdef void rhs(Context* context, const double* y, double* out) noexcept nogil:
     cdef const double* ends = shared
     cdef double* omega = shared + n_channel*n_part*n_state + n_channel*n_part
     cdef double* p = shared + 2*n_channel*n_part*n_state + n_channel*n_part
-    for row in range(n_channel*n_part*n_state):
-        omega[row] = 0.0
     for row in range(n_part*n_slot):
         p[row] = 0.0
     run_pass(rhs_pass0, context, y, out, 0, n_channel*n_part*n_state + n_channel*n_part)
     for part in range(n_part):
         for channel in range(n_channel):
             for b in range(n_state):
-                omega[(part*n_channel + channel)*n_state + b] += ratio(ends[(part*n_channel + channel)*n_state + b], all_ends[part*n_channel + channel], 0.0, 1.0)
+                omega[(part*n_channel + channel)*n_state + b] = ratio(ends[(part*n_channel + channel)*n_state + b], all_ends[part*n_channel + channel], 0.0, 1.0)
     for slot in range(n_slot):
         for link in range(n_link):
             p[tail[link]*n_slot + slot] += mixing[link]*orderings[slot]*power(omega[(head[link]*n_channel + member_channel[slot*n_member + 0])*n_state + member_state[slot*n_member + 0]], multiplicity[slot*n_member + 0])*power(omega[(head[link]*n_channel + member_channel[slot*n_member + 1])*n_state + member_state[slot*n_member + 1]], multiplicity[slot*n_member + 1])
@@ -197,15 +195,13 @@ cdef void jacobian(Context* context, const double* y, double* out) noexcept nogi
     cdef const double* ends = shared
     cdef double* omega = shared + n_channel*n_part*n_state + n_channel*n_part
     cdef double* p = shared + 2*n_channel*n_part*n_state + n_channel*n_part
-    for row in range(n_channel*n_part*n_state):
-        omega[row] = 0.0
     for row in range(n_part*n_slot):
         p[row] = 0.0
     run_pass(jacobian_pass0, context, y, out, 0, n_channel*n_part*n_state + n_channel*n_part)
     for part in range(n_part):
         for channel in range(n_channel):
             for b in range(n_state):
-                omega[(part*n_channel + channel)*n_state + b] += ratio(ends[(part*n_channel + channel)*n_state + b], all_ends[part*n_channel + channel], 0.0, 1.0)
+                omega[(part*n_channel + channel)*n_state + b] = ratio(ends[(part*n_channel + channel)*n_state + b], all_ends[part*n_channel + channel], 0.0, 1.0)
     for slot in range(n_slot):
         for link in range(n_link):
             p[tail[link]*n_slot + slot] += mixing[link]*orderings[slot]*power(omega[(head[link]*n_channel + member_channel[slot*n_member + 0])*n_state + member_state[slot*n_member + 0]], multiplicity[slot*n_member + 0])*power(omega[(head[link]*n_channel + member_channel[slot*n_member + 1])*n_state + member_state[slot*n_member + 1]], multiplicity[slot*n_member + 1])
@@ -279,15 +275,13 @@ cdef void observe(Context* context, const double* y, double* out) noexcept nogil
     cdef double* p = shared + 2*n_channel*n_part*n_state + n_channel*n_part
     for row in range(n_pair):
         edges[row] = 0.0
-    for row in range(n_channel*n_part*n_state):
-        omega[row] = 0.0
     for row in range(n_part*n_slot):
         p[row] = 0.0
     run_pass(observe_pass0, context, y, out, 0, n_channel*n_part*n_state + n_channel*n_part)
     for part in range(n_part):
         for channel in range(n_channel):
             for b in range(n_state):
-                omega[(part*n_channel + channel)*n_state + b] += ratio(ends[(part*n_channel + channel)*n_state + b], all_ends[part*n_channel + channel], 0.0, 1.0)
+                omega[(part*n_channel + channel)*n_state + b] = ratio(ends[(part*n_channel + channel)*n_state + b], all_ends[part*n_channel + channel], 0.0, 1.0)
     for slot in range(n_slot):
         for link in range(n_link):
             p[tail[link]*n_slot + slot] += mixing[link]*orderings[slot]*power(omega[(head[link]*n_channel + member_channel[slot*n_member + 0])*n_state + member_state[slot*n_member + 0]], multiplicity[slot*n_member + 0])*power(omega[(head[link]*n_channel + member_channel[slot*n_member + 1])*n_state + member_state[slot*n_member + 1]], multiplicity[slot*n_member + 1])

@@ -129,13 +129,11 @@ cdef void rhs(Context* context, const double* y, double* out) noexcept nogil:
     cdef double* beta = shared + n_part*n_slot*n_state + n_part*n_slot*n_transition
     cdef const double* flow = shared + n_part*n_slot*n_state
     cdef const double* stubs = shared
-    for row in range(n_part*n_slot*n_transition):
-        beta[row] = 0.0
     run_pass(rhs_pass0, context, y, out, 0, n_part*n_slot*n_state + n_part*n_slot*n_transition)
     for part in range(n_part):
         for slot in range(n_slot):
             for j in range(n_transition):
-                beta[(part*n_slot + slot)*n_transition + j] += ratio(flow[(part*n_slot + slot)*n_transition + j], stubs[(part*n_state + source[j])*n_slot + slot], lowest_rate, highest_rate)
+                beta[(part*n_slot + slot)*n_transition + j] = ratio(flow[(part*n_slot + slot)*n_transition + j], stubs[(part*n_state + source[j])*n_slot + slot], lowest_rate, highest_rate)
     run_pass(rhs_pass1, context, y, out, 0, 0)
 
 
@@ -328,13 +326,11 @@ cdef void jacobian(Context* context, const double* y, double* out) noexcept nogi
     cdef double* beta = shared + n_part*n_slot*n_state + n_part*n_slot*n_transition
     cdef const double* flow = shared + n_part*n_slot*n_state
     cdef const double* stubs = shared
-    for row in range(n_part*n_slot*n_transition):
-        beta[row] = 0.0
     run_pass(jacobian_pass0, context, y, out, 0, n_part*n_slot*n_state + n_part*n_slot*n_transition)
     for part in range(n_part):
         for slot in range(n_slot):
             for j in range(n_transition):
-                beta[(part*n_slot + slot)*n_transition + j] += ratio(flow[(part*n_slot + slot)*n_transition + j], stubs[(part*n_state + source[j])*n_slot + slot], lowest_rate, highest_rate)
+                beta[(part*n_slot + slot)*n_transition + j] = ratio(flow[(part*n_slot + slot)*n_transition + j], stubs[(part*n_state + source[j])*n_slot + slot], lowest_rate, highest_rate)
     run_pass(jacobian_pass1, context, y, out, 0, 0)
     for part in range(n_part):
         for slot in range(n_slot):
@@ -398,8 +394,6 @@ cdef void observe(Context* context, const double* y, double* out) noexcept nogil
     cdef double* pair_ends = shared + n_part*n_slot*n_state
     cdef const double* stubs = shared
     for row in range(n_pair):
-        edges[row] = 0.0
-    for row in range(n_pair):
         pair_ends[row] = 0.0
     run_pass(observe_pass0, context, y, out, 0, n_part*n_slot*n_state)
     for a in range(n_state):
@@ -408,7 +402,7 @@ cdef void observe(Context* context, const double* y, double* out) noexcept nogil
                 for part in range(n_part):
                     pair_ends[pair_of[a*n_state + b]] += neighbours[slot*n_state + b]*stubs[(part*n_state + a)*n_slot + slot]
     for pair in range(n_pair):
-        edges[pair] += ratio(pair_ends[pair], z, -INFINITY, INFINITY)
+        edges[pair] = ratio(pair_ends[pair], z, -INFINITY, INFINITY)
 
 
 cdef void room(Context* context, const double* y, double* out) noexcept nogil:

@@ -7,7 +7,7 @@ one it is an array, sized at run time, which is cleared and then added to.
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import TYPE_CHECKING, Any
 
 import sympy as sp
@@ -18,6 +18,7 @@ from bsdsym.codegen.compiler import package_folder
 from bsdsym.codegen.passes import Pass, Schedule, Statement, schedule, targets
 from bsdsym.theory.closure import Closure
 from bsdsym.theory.indexed import (
+    Add,
     Convolution,
     Entry,
     Family,
@@ -150,6 +151,7 @@ class Scope:
         self.loops = own.loops if own else (*plan.first, *between, *plan.last)
         self.statements = [statement for loop in self.loops for statement in loop.statements]
         self.written = targets(self.statements)
+        self._totals = {family for each_pass in plan.passes for family in each_pass.totals}
         self.entries = [entry for statement in self.statements for entry in self._used(statement)]
         self.families = sorted({entry.family for entry in self.entries}, key=lambda f: f.name)
         moved = dict.fromkeys(entry for entry in self.entries if entry.move is not None)
@@ -157,6 +159,20 @@ class Scope:
         self.scatters = len(self.moved) < len(moved)
         self.code = _Doubles(self).doprint
         self.means = any(isinstance(statement, Mean) for statement in self.statements)
+
+    @cached_property
+    def assigned(self) -> dict[Family, Statement]:
+        """The families of the network whose first statement reaches each entry just once.
+
+        That statement assigns, and so saves clearing them.
+        """
+        first = {s.target.family: s for s in self.statements[::-1] if not isinstance(s, Slope)}
+        return {
+            family: step
+            for family, step in first.items()
+            if isinstance(step, Add) and step.site is Site.NETWORK and family not in self._totals
+            if Counter(step.target.subscripts) == Counter(step.indices)
+        }
 
     def _used(self, statement: Statement) -> Iterator[Entry]:
         yield from statement.reads
@@ -278,6 +294,14 @@ class Scope:
         return f"context.convolve(context, {transition}, {step.order}, {places})"
 
 
+def _by_class(closure: Closure, own: Pass) -> bool:
+    """Whether each class has totals of its own, so that chunks need no copies of them."""
+    steps = (step for loop in own.loops for step in loop.statements if isinstance(step, Add))
+    return closure.on_graph and all(
+        s.target.subscripts[:1] == (own_part,) for s in steps if s.is_total
+    )
+
+
 def _pruned(body: str) -> str:
     """The body of a function, without the declarations of single names that it does not use."""
     uses = Counter(re.findall(r"(?<![.\w])\w+", body))
@@ -304,7 +328,7 @@ def _template() -> "Template":
         "convolution": lambda item: isinstance(item, Convolution),
         "slope": lambda item: isinstance(item, Slope),
     }
-    environment.globals |= {"Site": Site, "axes": AXES}
+    environment.globals |= {"Site": Site, "axes": AXES, "by_class": _by_class}
     return environment.get_template("kernel.pyx.j2")
 
 

@@ -34,7 +34,7 @@ _LIMITED_STEP = 3.0  # and accuracy alone never lets that product grow to this
 _LIMITED_STEPS_TO_SWITCH = 3  # one such step can be chance
 _SMALL_SYSTEM = 1000  # a few explicit steps cost nothing, and find the eigenvalue themselves
 _FEWEST_STEPS, _STEPS_OF_BDF = 30, 200  # typical of an explicit run that is not stiff, and of BDF
-_KRYLOV_STEP = 1.5  # what a step of BDF costs with iterative solves, in explicit steps
+_STEP_ON_PARTS = 0.5  # what a step of BDF costs there, in explicit steps
 _CHECK_PACE_EVERY = 20_000
 _NUMBERS_AT_ONCE = 100_000  # dense output is evaluated in batches that fit the processor's cache
 
@@ -223,7 +223,7 @@ class Stepper(Driver):
         explicit = 12_000 + (43 + 10 * width + 10 * moves) * size
         implicit = 40_000 + (solving + 2 * (width + moves) + width**2 / 6) * size
         if layout.iterative_solves:
-            implicit = _KRYLOV_STEP * (explicit + 100_000)
+            implicit = _STEP_ON_PARTS * (explicit + 100_000)
         return 1e-9 * explicit_steps * explicit, 1e-9 * _STEPS_OF_BDF * implicit
 
     def _bdf_pays(self, explicit_steps: float) -> bool:

@@ -93,3 +93,20 @@ cdef inline void run_pass(
         context.shared[j] = context.totals[j]
         for chunk in range(1, context.n_chunks):
             context.shared[j] += context.totals[chunk * context.n_totals + j]
+
+
+cdef void run_chunk_in_place(void* data, int chunk) noexcept nogil:
+    cdef PassJob* job = <PassJob*>data
+    job.function(job.context, job.y, job.out, job.context.shared, job.context.shared, chunk)
+
+
+cdef inline void run_pass_in_place(
+    Pass function, Context* context, const double* y, double* out, Py_ssize_t first, Py_ssize_t stop
+) noexcept nogil:
+    """The same, if no two classes add to one total."""
+    cdef PassJob job = PassJob(function, context, y, out, first, stop)
+    cdef Py_ssize_t j
+    context.n_passes += 1
+    for j in range(first, stop):
+        context.shared[j] = 0.0
+    context.run(run_chunk_in_place, &job, context.n_chunks)

@@ -106,6 +106,7 @@ class Layout:
         conserves_classes: Whether some sums of the fields over each class never change.
         linear_time_solves: Whether an exact solve with the Jacobian costs a few right-hand sides.
         incomplete_solves: Whether it costs more, and an approximate one can stand in.
+        lattice_solves: Whether the cells of a class have such an approximate solve.
         iterative_solves: Whether every solve is by a Krylov method, as it is with parts.
         points: Where this theory needs tables of the rates.
         sums: Those points, unless they are the cells.
@@ -135,7 +136,8 @@ class Layout:
         self.iterative_solves = closure.parts
         self.linear_time_solves = (not self.on_cells or self.scheme.chains) and not closure.parts
         compiled = self.core is not None and self.n_fields <= WIDEST_COMPILED_BLOCK
-        self.incomplete_solves = compiled and self.on_cells and not self.scheme.chains
+        self.lattice_solves = compiled and self.on_cells and not self.scheme.chains
+        self.incomplete_solves = self.lattice_solves or closure.parts
         self.reads_cells = self.on_cells or (None in backend.shapes and not closure.on_graph)
         self.points = problem.cells if self.on_cells else problem.rates.cells
         self.sums = self.points if isinstance(self.points, Sums) else None

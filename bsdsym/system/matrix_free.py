@@ -74,8 +74,10 @@ class MatrixFreeJacobian(Jacobian):
 
     def step_solver(self, exact: bool) -> Solver:
         """A solver for Newton's method in an implicit step, which need not be `exact`."""
+        if not exact:
+            return Blocks(self, exact=False)
         moving = Conservation(self.layout, np.zeros(len(self.layout.classes), bool))
-        return _Stepping(self, _STEPPING, conservation=moving, exact_blocks=exact)
+        return _Stepping(self, _STEPPING, conservation=moving)
 
     def damped_solver(self, damping: Floats) -> Solver:
         """A solver for real shifts, with a further decay of each variable."""
@@ -139,8 +141,54 @@ class Transposed(Jacobian):
         return SimpleNamespace(solve=lambda b: blocks.solve(gmres(coupling, b, _STEPPING), "T"))
 
 
+class Blocks(Solver):
+    """Solves with the blocks alone, and leaves out how the rates respond.
+
+    That serves Newton's method while steps are shorter than the time of that response.
+
+    Args:
+        jacobian: The Jacobian.
+        exact: Whether a lattice of cells is factorised with its fill, if it need not be.
+        damping: A further decay of each variable.
+    """
+
+    exact, outgrown = False, False
+
+    def __init__(
+        self, jacobian: MatrixFreeJacobian, exact: bool = True, damping: Floats | None = None
+    ) -> None:
+        self._jacobian, self._damping, layout = jacobian, damping, jacobian.layout
+        self._local = local_solver(
+            layout, jacobian._local, True, exact or not layout.lattice_solves
+        )
+        self._links = block_solver(layout, jacobian._blocks, layout.n_link_fields)
+
+    @np.errstate(all="ignore")
+    def update(self, shift: complex) -> Self:
+        """Factorise at a real shift."""
+        jacobian, layout = self._jacobian, self._jacobian.layout
+        for solver, diagonal, view in (
+            (self._local, jacobian._diagonal, layout.by_field),
+            (self._links, jacobian._link_diagonal, layout.by_link),
+        ):
+            undamped = diagonal.copy()
+            diagonal -= 0.0 if self._damping is None else view(self._damping)
+            solver.factor(shift, np.empty((0, layout.size)))
+            diagonal[:] = undamped
+        return self
+
+    def solve_in_place(self, x: Vector, guess: Floats | None = None) -> None:
+        """Replace a right-hand side by the solution."""
+        self._local.solve(x[None])
+        self._links.solve(self._jacobian.layout.link_variables(x)[None])
+
+    def solve_locally(self, b: Vector) -> Vector:
+        """The same as `solve`."""
+        return self.solve(b)
+
+
 class Krylov(Solver):
-    """GMRES, preconditioned from the right.
+    """GMRES, preconditioned from the right by the `Blocks`.
 
     Args:
         jacobian: The Jacobian.
@@ -148,7 +196,6 @@ class Krylov(Solver):
         real: Whether the shifts will be real.
         damping: A further decay of each variable.
         conservation: If given, the part of a right-hand side that would change these is dropped.
-        exact_blocks: Whether a lattice of cells is factorised with its fill.
     """
 
     def __init__(
@@ -159,34 +206,21 @@ class Krylov(Solver):
         real: bool = True,
         damping: Floats | None = None,
         conservation: Conservation | None = None,
-        exact_blocks: bool = True,
     ) -> None:
-        self._jacobian, self._layout = jacobian, (layout := jacobian.layout)
-        self.precision, self.exact, self._dtype = (
-            precision,
-            exact_blocks,
-            float if real else complex,
-        )
+        self._jacobian, self._layout = jacobian, jacobian.layout
+        self.precision, self._dtype = precision, float if real else complex
         self._damping, self._conservation = damping, conservation
-        self._local = local_solver(layout, jacobian._local, True, exact_blocks)
-        self._links = block_solver(layout, jacobian._blocks, layout.n_link_fields)
+        self._blocks = Blocks(jacobian, damping=damping)
         self._last_look = np.inf, False
 
     @np.errstate(all="ignore")
     def update(self, shift: complex) -> Self:
         """Factorise the blocks anew. They are real, so they take the modulus of the shift."""
-        jacobian, layout, damping = self._jacobian, self._layout, self._damping
+        jacobian, damping = self._jacobian, self._damping
         self._shift, self._decay = shift, shift if damping is None else shift + damping
         self._fastest = float(jacobian.exit_rates().max()) or 1.0
         own = max(abs(shift), _LEAST_SHIFT * self._fastest) if damping is None else shift.real
-        for solver, diagonal, view in (
-            (self._local, jacobian._diagonal, layout.by_field),
-            (self._links, jacobian._link_diagonal, layout.by_link),
-        ):
-            undamped = diagonal.copy()
-            diagonal -= 0.0 if damping is None else view(damping)
-            solver.factor(own, np.empty((0, layout.size)))
-            diagonal[:] = undamped
+        self._blocks.update(own)
         self._sizes = self._masses(jacobian._y)
         self._cancellers = []
         if self._conservation:
@@ -196,12 +230,7 @@ class Krylov(Solver):
 
     def solve_locally(self, b: Vector) -> Vector:
         """Apply the preconditioner."""
-        if np.iscomplexobj(b):
-            return self.solve_locally(b.real) + 1j * self.solve_locally(b.imag)
-        rows = np.array([b])
-        self._local.solve(rows)
-        self._links.solve(self._layout.link_variables(rows[0])[None])
-        return np.asarray(rows[0])
+        return self._blocks.solve(b)
 
     def _masses(self, x: Vector) -> Floats:
         sizes = self._layout.group_sizes

@@ -53,6 +53,7 @@ class Variant:
         members: The most states that the other members of one group can be in.
         parts: Whether the network has parts, which edges join.
         types: Whether it is one graph, whose nodes have a class for each of several types.
+        ties: Whether it is one graph with directions, layers or weights.
         form: "published" for the equations as they are printed, "by_class" if they must also
             follow every class, or "synchronous" for their change in one step of discrete time.
     """
@@ -62,6 +63,7 @@ class Variant:
     parts: bool = False
     form: str = "published"
     types: bool = False
+    ties: bool = False
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,8 @@ def closure_for(theory: str, scheme: Scheme, form: str = "published") -> Closure
             "another structure than 'nodes'."
         )
     name = next(name for name, other in THEORIES.items() if other.on_graph == line.on_graph)
-    return _built(name, line.on_graph, replace(variant, types=links.n_types > 1))
+    variant = replace(variant, types=links.n_types > 1, ties=links.ties is not None)
+    return _built(name, line.on_graph, variant)
 
 
 @cache

@@ -21,6 +21,7 @@ from bsdsym.theory.scheme import (
     from_slot,
     is_loop,
     j,
+    link,
     mixing,
     move,
     oriented,
@@ -39,11 +40,6 @@ from bsdsym.theory.scheme import (
 EndRate = Callable[[Subscript, Subscript, Subscript], sp.Expr]
 """From a state, a side and an edge: the rate of j at that side, if the other is in that state."""
 
-tied = tie_link[tie]
-"""The link of a tie."""
-tied_slot = edge_slot[tie_channel[tie], b]
-"""The slot of a tie whose neighbour is in state b."""
-
 
 def rate_by_part(beta: Family) -> EndRate:
     """Each end flips at the mean rate of its part, `beta[part, slot, j]`."""
@@ -56,10 +52,17 @@ class Edges:
     Args:
         draft: Where the steps go.
         loops: Whether an edge may lie within one part. Its two sides are then alike.
+
+    Attributes:
+        tied: The link of each tie. Where every link is one plain edge, that is the link itself.
+        slot: The slot of that tie, if its neighbour is in state b.
     """
 
     def __init__(self, draft: Draft, loops: bool = True) -> None:
-        self._draft = draft
+        self._draft, ties = draft, draft.variant.ties
+        self.tied: Subscript = tie_link[tie] if ties else link
+        self._channel: Subscript = tie_channel[tie] if ties else 0
+        self.slot = edge_slot[self._channel, b]
         self.X = X = draft.variable("X", Site.NETWORK, "state", "state", "edge")
         draft.declare("conserved", edge, X[a, b, edge], site=Site.NETWORK)
         if loops:
@@ -70,15 +73,17 @@ class Edges:
         """The chance that one side of an edge is in a state, and the other side in another."""
         return self.X[oriented[at, own, other], oriented[at, other, own], along]
 
-    def on_link(self, link: Subscript, own: Subscript, other: Subscript) -> Entry:
-        """The same, from where a link starts."""
-        return self.seen_from(side_of[link], edge_of[link], own, other)
+    @cached_property
+    def mass(self) -> Family:
+        """The same from where each link starts, by both states and link."""
+        seen = self.seen_from(side_of[link], edge_of[link], a, b)
+        return self._draft.define("mass", (a, b, link), seen)
 
     @cached_property
     def marginal(self) -> Family:
         """By part, state and slot, X averaged over the part's links."""
-        chance = mixing[tied] * self.on_link(tied, a, b)
-        return self._draft.define("marginal", (tail[tied], a, tied_slot), chance)
+        chance = mixing[self.tied] * self.mass[a, b, self.tied]
+        return self._draft.define("marginal", (tail[self.tied], a, self.slot), chance)
 
     def declare_kinds(self) -> None:
         """Say that X gives the fraction of the edges of each kind."""
@@ -93,8 +98,9 @@ class Edges:
 
     def neighbour_rates(self, rate: EndRate) -> Family:
         """By part, state and move: the rate of a neighbour, averaged over the part's links."""
-        far = self.on_link(tied, a, source[j]) * rate(a, across[side_of[tied]], edge_of[tied])
-        where = tail[tied], a, edge_move[tie_channel[tie], j]
+        tied = self.tied
+        far = self.mass[a, source[j], tied] * rate(a, across[side_of[tied]], edge_of[tied])
+        where = tail[tied], a, edge_move[self._channel, j]
         marginal, moved = self.marginal, self._draft.define("moved", where, mixing[tied] * far)
         mixed = mean_rate(moved[part, a, move], marginal[part, a, from_slot[move]])
         return self._draft.define("mixed", (part, a, move), mixed)

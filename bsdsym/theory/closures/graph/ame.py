@@ -8,7 +8,7 @@ from bsdsym.arrays import Floats
 from bsdsym.problem import Problem
 from bsdsym.theory.closure import Closure, Draft, Variant
 from bsdsym.theory.closures import ame, shared
-from bsdsym.theory.closures.edges import Edges, tied, tied_slot
+from bsdsym.theory.closures.edges import Edges
 from bsdsym.theory.closures.graph.seeds import through_cells, through_edges
 from bsdsym.theory.closures.graph.shared import end_rates, neighbour_chances
 from bsdsym.theory.indexed import Family, Ratio, Site, mean_rate, own_part
@@ -45,9 +45,10 @@ def _edge_rates(draft: Draft, flow_here: sp.Expr, stubs: Family) -> tuple[sp.Exp
     """
     beta = shared.member_rates(draft, draft.total("flow", (own_part, slot, j), flow_here), stubs)
     edges = Edges(draft, loops=False)
+    tied, tied_slot = edges.tied, edges.slot
     p, marginal = neighbour_chances(draft, edges), edges.marginal
     cavity = draft.convolution("cavity", j, p[source[j], 0, 0], cavity=True)[j, b, tied]
-    weighted = mixing[tied] * edges.on_link(tied, source[j], b) * cavity
+    weighted = mixing[tied] * edges.mass[source[j], b, tied] * cavity
     summed = draft.define("summed", (tail[tied], tied_slot, j), weighted)
     mean = mean_rate(summed[part, slot, j], marginal[part, source[j], slot])
     level = draft.define("level", (part, slot, j), Ratio(beta[part, slot, j], mean, 0, sp.oo))
@@ -55,5 +56,6 @@ def _edge_rates(draft: Draft, flow_here: sp.Expr, stubs: Family) -> tuple[sp.Exp
     bounds = least_rate[tail[tied], j], most_rate[tail[tied], j]
     scaled = Ratio(cavity * level[tail[tied], tied_slot, j], 1, *bounds)
     x = Family("x", Site.CELL, ("state",))
-    edges.flip_ends(rate := end_rates(draft, x, tie_share[tie] * scaled, tied))
+    scaled *= tie_share[tie] if draft.variant.ties else 1
+    edges.flip_ends(rate := end_rates(draft, x, scaled, tied))
     return edges.neighbour_rates(rate)[own_part, a, move], edges.X

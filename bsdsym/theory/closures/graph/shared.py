@@ -36,7 +36,7 @@ def by_node(draft: Draft, name: str, expr: sp.Expr, *subscripts: Subscript) -> F
 
 def neighbour_chances(draft: Draft, edges: Edges) -> Family:
     """p[a, b, link]: the chance that the neighbour is in state b, if the node is in a."""
-    mass = draft.define("mass", (a, b, link), edges.on_link(link, a, b))
+    mass = edges.mass
     whole = draft.define("whole", (a, link), mass[a, b, link])
     return draft.define("p", (a, b, link), share(mass[a, b, link], whole[a, link]))
 
