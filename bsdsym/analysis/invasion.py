@@ -11,7 +11,7 @@ physical mode. As the shift closes in on the eigenvalue, it becomes one of Newto
 that has passed the eigenvalue gives negative fractions, and is taken back.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -36,6 +36,7 @@ _MOST_STEPS = 600
 _DAMPING = 100  # times the fastest rate: it puts the modes of passive variables far to the left
 _COMPLEMENT_SCALE = 0.01  # of the fastest rate: the least scale if rho - v is lost to rounding
 _CLOSE_SHIFT = 1e-4  # with a more distant shift, steps are short without having converged
+_NEAR = 0.01  # of the fastest rate: further from a threshold, the last mode is not used
 _RESIDUAL = 1e-7  # the relative error allowed in the shape of the mode, and in its equations
 _NEGATIVE = 1e-13  # a smaller negative share of a vector is rounding
 _INEXACT = 100  # the error of an iterative solve may be this many times its residual
@@ -43,6 +44,21 @@ _UNDERFLOW = 1e-200  # a class that holds less has too few digits left to have a
 _NEARLY_CONVERGED = 1e-3  # while the shape changes by more in a step, a tail may overshoot
 
 _mirrored = lru_cache(maxsize=32)(Process.mirrored)
+
+
+@dataclass
+class LastMode:
+    """Where the last iteration ended. Near a threshold, the next may go on from there.
+
+    Attributes:
+        speed: The time derivative of its first seed, which tells how far the rates have moved.
+        vector: The mode.
+        rate: Its growth rate.
+    """
+
+    speed: Floats | None = None
+    vector: Floats | None = None
+    rate: float = 0.0
 
 
 def pure_state(system: System, state: int) -> Floats:
@@ -87,7 +103,7 @@ def invasion_rate(space: Space, state: int) -> float:
 
 
 @one_blas_thread
-def invasion(system: System, state: int = 0) -> Mode:
+def invasion(system: System, state: int = 0, last: LastMode | None = None) -> Mode:
     """The mode that a vanishing random seed takes when all nodes are in an absorbing `state`.
 
     Its vector points into the physical region. Passive variables, such as the recovered nodes of
@@ -101,9 +117,9 @@ def invasion(system: System, state: int = 0) -> Mode:
     if state and system.layout.complements:  # 1 - rho cannot hold a vanishing seed
         swap = mirror(system)[0]
         problem = replace(system.problem, process=_mirrored(system.problem.process))
-        mode = invasion(system.like(problem))
+        mode = invasion(system.like(problem), 0, last)
         return replace(mode, vector=swap @ mode.vector)
-    return _InverseIteration(system, state).run()
+    return _InverseIteration(system, state).run(last or LastMode())
 
 
 class _InverseIteration:
@@ -121,13 +137,15 @@ class _InverseIteration:
         self.solver = self.jacobian.damped_solver(damping)
         self.lost = np.zeros(system.size)  # what the absorbing state lost in the last step
 
-    def run(self) -> Mode:
+    def run(self, last: LastMode) -> Mode:
         """Iterate until the growth rate and the shape have both converged."""
         if not self.seed[self.live].any():
             return Mode(0j, np.zeros(self.system.size), 0.0)
-        v = self.spread_seed() if self.layout.joint_states else self.seed
-        v = v / v[self.live].sum()
-        rate, gap, shrink = 0.0, 2 * self.fast, 4.0
+        seed = self.spread_seed() if self.layout.joint_states else self.seed
+        seed = seed / seed[self.live].sum()
+        speed = self.system.rhs(0.0, self.rest + _SEED * seed) / _SEED
+        v, gap = self.first_guess(seed, speed, last)
+        rate, shrink = 0.0, 4.0 if v is seed else 32.0
         scale = self.linearise(v)
         for _ in range(_MOST_STEPS):
             shift = rate + gap or gap / 2
@@ -142,6 +160,7 @@ class _InverseIteration:
             still = change <= NOISE * size and (turn < _RESIDUAL or gap < 4 * floor)
             if still and gap < _CLOSE_SHIFT * size and self.solves(v, rate, size):
                 error = change + 10 * ROUNDING * (size + 10 * self.least_scale)
+                last.speed, last.vector, last.rate = speed, v, rate
                 return Mode(complex(rate), self.direction(v), float(error))
             gap, shrink = max(gap / shrink, change / 2, floor), min(2 * shrink, 32.0)
             scale = self.linearise(v)
@@ -149,6 +168,20 @@ class _InverseIteration:
             "A vanishing seed did not settle into one shape, so it has no growth rate that could "
             "be computed. Follow a small seed with solve, or try another theory."
         )
+
+    def first_guess(self, seed: Floats, speed: Floats, last: LastMode) -> tuple[Floats, float]:
+        """A vector, and a shift that lies above every eigenvalue.
+
+        No eigenvalue has moved much further than the relative speed of any variable, and one that
+        was passive is near 0. The last mode gets some seed back, in case another has overtaken it.
+        """
+        if last.vector is not None and len(last.vector) == len(seed):
+            filled = self.live & (seed > 0)
+            moved = float((abs(speed - last.speed)[filled] / seed[filled]).max())
+            share = 4 * (moved + abs(last.rate)) / self.fast + NEUTRAL
+            if share < _NEAR and (kept := last.vector[self.live].sum()) > 0.5:
+                return (1 - share) * last.vector / kept + share * seed, share * self.fast
+        return seed, 2 * self.fast
 
     def spread_seed(self) -> Floats:
         """The seed after enough explicit steps to reach every pair of states that it will fill.

@@ -9,7 +9,7 @@ import bsdsym as bs
 @pytest.fixture(scope="session")
 def karate():
     """Zachary's karate club, by node."""
-    return bs.structure(nx.karate_club_graph(), "nodes")
+    return bs.structure(bs.Graph(list(nx.karate_club_graph().edges), range(34)), "nodes")
 
 
 @pytest.fixture(scope="session")

@@ -88,7 +88,7 @@ def test_a_branch_starts_at_the_threshold_and_follows_the_final_states(karate, t
 
 
 def test_a_sweep_gives_the_final_states(karate):
-    found = bs.sweep(SIS, karate, vary={"lam": [0.1, 0.5]}, rho0=0.1, theory="pa", workers=1)
+    found = bs.sweep(SIS, karate, over={"lam": [0.1, 0.5]}, rho0=0.1, theory="pa", workers=1)
     final = bs.final_state(SIS, karate, {"lam": 0.5}, rho0=0.1, theory="pa")
     assert found.values == pytest.approx([0, final.rho], abs=1e-8)
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bsdsym.analysis.invasion import invasion, pure_state
+from bsdsym.analysis.invasion import LastMode, invasion, pure_state
 from bsdsym.analysis.newton import relax
 from bsdsym.analysis.space import Space
 from bsdsym.analysis.spectrum import Mode, Spectrum, leading_mode
@@ -96,6 +96,7 @@ class ModeFinder:
     options: Options
     state: str
     _spectrum: Spectrum = field(default_factory=Spectrum)
+    _last: LastMode = field(default_factory=LastMode)
 
     def __call__(self, problem: Problem) -> CriticalMode:
         """The state and its leading mode."""
@@ -109,7 +110,7 @@ class ModeFinder:
                 f"The state {self.state!r} is not absorbing: a node in {name} can change although "
                 f"all its neighbours are in {name}. Choose another state, or use continuation."
             )
-        mode = invasion(system, index)
+        mode = invasion(system, index, self._last)
         return CriticalMode(system, pure_state(system, index), mode, index)
 
     def _disordered(self, system: System) -> CriticalMode:

@@ -10,8 +10,8 @@ from bsdsym.theory.closure import Closure, Draft, Variant
 from bsdsym.theory.closures import ame, shared
 from bsdsym.theory.closures.edges import Edges
 from bsdsym.theory.closures.graph.seeds import through_cells, through_edges
-from bsdsym.theory.closures.graph.shared import end_rates, neighbour_chances
-from bsdsym.theory.indexed import Family, Ratio, Site, mean_rate, own_part
+from bsdsym.theory.closures.graph.shared import end_rates, neighbour_chances, type_portions
+from bsdsym.theory.indexed import Family, Ratio, mean_rate, own_part
 from bsdsym.theory.scheme import (
     a,
     b,
@@ -55,7 +55,8 @@ def _edge_rates(draft: Draft, flow_here: sp.Expr, stubs: Family) -> tuple[sp.Exp
     # The bounds keep a step rate, whose mean may all but vanish, from scaling a cavity rate up.
     bounds = least_rate[tail[tied], j], most_rate[tail[tied], j]
     scaled = Ratio(cavity * level[tail[tied], tied_slot, j], 1, *bounds)
-    x = Family("x", Site.CELL, ("state",))
+    if draft.variant.types:  # each has links of its own, which count by its share of these stubs
+        scaled *= type_portions(draft, stubs, a, slot)[tail[tied], source[j], tied_slot]
     scaled *= tie_share[tie] if draft.variant.ties else 1
-    edges.flip_ends(rate := end_rates(draft, x, scaled, tied))
+    edges.flip_ends(rate := end_rates(draft, scaled, tied))
     return edges.neighbour_rates(rate)[own_part, a, move], edges.X

@@ -15,8 +15,6 @@ from bsdsym.theory.scheme import (
     part,
     per_share,
     side_of,
-    source,
-    tail,
     type_share,
 )
 
@@ -41,15 +39,14 @@ def neighbour_chances(draft: Draft, edges: Edges) -> Family:
     return draft.define("p", (a, b, link), share(mass[a, b, link], whole[a, link]))
 
 
-def end_rates(draft: Draft, x: Family, on_links: sp.Expr, along: Subscript = link) -> EndRate:
-    """The rate at the end of an edge, from those in j and b on its links.
+def type_portions(draft: Draft, held: Family, *subscripts: Subscript) -> Family:
+    """The share that each type has of something that its node holds, by part and the subscripts."""
+    own, first = (part, *subscripts), (leader[part], *subscripts)
+    pooled = draft.define("of_node", first, held[own])
+    return draft.define("portion", own, share(held[own], pooled[first]))
 
-    A node with several types has a link for each, which counts by its share of the source state.
-    """
-    if draft.variant.types:
-        own = draft.total("of_type", (own_part, a), x[a])
-        pooled = draft.define("of_node", (leader[part], a), own[part, a])
-        portion = draft.define("portion", (part, a), share(own[part, a], pooled[leader[part], a]))
-        on_links *= portion[tail[along], source[j]]
+
+def end_rates(draft: Draft, on_links: sp.Expr, along: Subscript = link) -> EndRate:
+    """The rate at the end of an edge: the sum over its links of those in j and b."""
     rate = draft.define("end_rate", (j, b, side_of[along], edge_of[along]), on_links)
     return lambda other, side, edge: rate[j, other, side, edge]
