@@ -43,6 +43,7 @@ nav:
       - processes.md
       - networks.md
       - structure.md
+      - your-graph.md
   - Analyses:
       - solving.md
       - thresholds.md

@@ -69,14 +69,14 @@ class CliqueTheory:
             spread[:, 0], before = 1.0, []
             for own in memberships:
                 before.append(spread)
+                drawn = chances[:, :, None, own].swapaxes(0, 1)
                 wide = np.pad(spread, ((0, 0), (2, 0), (0, 0)))
-                spread = sum(
-                    chances[:, n, None, own] * wide[:, 2 - n :][:, :width] for n in range(3)
-                )
+                spread = sum(drawn[n] * wide[:, 2 - n :][:, :width] for n in range(3))
             means[:, nodes] = (spread * table).sum(axis=1)
             for own, spread in zip(memberships[::-1], before[::-1], strict=True):
+                drawn = chances[:, :, None, own].swapaxes(0, 1)
                 wide = np.pad(table, ((0, 0), (0, 2), (0, 0)))
                 shifted = [wide[:, n : n + width] for n in range(3)]
                 cavity[:, :, own] = np.stack([(spread * x).sum(axis=1) for x in shifted], axis=1)
-                table = sum(chances[:, n, None, own] * shifted[n] for n in range(3))
+                table = sum(drawn[n] * shifted[n] for n in range(3))
         return means, cavity

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 _FLOOR = 1e-30  # stands in for a seed of 0, at which the edge rates are 0/0
 _UNCHANGED = 1e-6  # in any node's probability: more than this shows that the floor has spread
-_SHOWN, _LABELLED = 5, 20  # nodes in a summary, and in a plot
+_SHOWN, _LONGEST = 5, 20  # the nodes that a summary or a plot names, and their letters in a plot
 
 
 @result("influence")
@@ -82,12 +82,13 @@ class Influence(LabelledResult):
         return {"node": list(map(str, self._labels)), "k": degrees, "influence": self.values}
 
     def _draw(self, ax: "Axes", **style: Any) -> None:
-        table = self._table()
-        ax.plot(table["k"], self.values, **{"marker": "o", "markersize": 4, "ls": ""} | style)
+        table, style = self._table(), {"marker": "o", "markersize": 4, "linestyle": ""} | style
+        ax.plot(table["k"], self.values, **style)
         for i in np.argsort(-abs(self.values))[:_SHOWN].tolist():
-            place = {"xytext": (-4, 3), "textcoords": "offset points", "ha": "right"}
-            text = table["node"][i][:_LABELLED]
-            ax.annotate(text, (table["k"][i], self.values[i]), parse_math=False, **place)
+            text, point = table["node"][i][:_LONGEST], (table["k"][i], self.values[i])
+            ax.annotate(
+                text, point, (-4, 3), textcoords="offset points", ha="right", parse_math=False
+            )
         ax.set_xlabel("degree $k$")
         ax.set_ylabel(f"influence on {self.quantity} at t = {self.t:g}", parse_math=False)
 

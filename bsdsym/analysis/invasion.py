@@ -175,7 +175,7 @@ class _InverseIteration:
         No eigenvalue has moved much further than the relative speed of any variable, and one that
         was passive is near 0. The last mode gets some seed back, in case another has overtaken it.
         """
-        if last.vector is not None and len(last.vector) == len(seed):
+        if last.vector is not None and last.speed is not None and len(last.speed) == len(seed):
             filled = self.live & (seed > 0)
             moved = float((abs(speed - last.speed)[filled] / seed[filled]).max())
             share = 4 * (moved + abs(last.rate)) / self.fast + NEUTRAL

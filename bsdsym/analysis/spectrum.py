@@ -136,7 +136,7 @@ def leading_modes(
         if system.size > _DENSE_AT_NEED:
             raise SolverError(
                 f"The leading eigenvalue of {system.size:,} equations did not converge. "
-                "Pass compress=1e-5 to merge the high degrees."
+                "Use a smaller theory or, on a degree distribution, compress=1e-5."
             ) from error
         modes = problem.dense(count)
     return sorted(modes, key=lambda mode: -mode.rate)[:count]
