@@ -82,8 +82,8 @@ class Influence(LabelledResult):
         return {"node": list(map(str, self._labels)), "k": degrees, "influence": self.values}
 
     def _draw(self, ax: "Axes", **style: Any) -> None:
-        table, style = self._table(), {"marker": "o", "markersize": 4, "linestyle": ""} | style
-        ax.plot(table["k"], self.values, **style)
+        table, dots = self._table(), dict[str, Any](marker="o", markersize=4, linestyle="")
+        ax.plot(table["k"], self.values, **dots | style)
         for i in np.argsort(-abs(self.values))[:_SHOWN].tolist():
             text, point = table["node"][i][:_LONGEST], (table["k"][i], self.values[i])
             ax.annotate(
