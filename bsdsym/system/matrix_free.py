@@ -198,6 +198,8 @@ class Krylov(Solver):
         conservation: If given, the part of a right-hand side that would change these is dropped.
     """
 
+    _least = _LEAST_SHIFT
+
     def __init__(
         self,
         jacobian: MatrixFreeJacobian,
@@ -219,7 +221,7 @@ class Krylov(Solver):
         jacobian, damping = self._jacobian, self._damping
         self._shift, self._decay = shift, shift if damping is None else shift + damping
         self._fastest = float(jacobian.exit_rates().max()) or 1.0
-        own = max(abs(shift), _LEAST_SHIFT * self._fastest) if damping is None else shift.real
+        own = max(abs(shift), self._least * self._fastest) if damping is None else shift.real
         self._blocks.update(own)
         self._sizes = self._masses(jacobian._y)
         self._cancellers = []
@@ -337,6 +339,8 @@ class _Stepping(Krylov):
 
     A multistep method extrapolates any error in those sums, so each step must take it back.
     """
+
+    _least = 1e-13  # as dynamics freeze, steps grow very long, and the blocks must keep up
 
     @np.errstate(all="ignore")
     def solve_in_place(self, x: Vector, guess: Floats | None = None) -> None:

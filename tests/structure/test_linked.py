@@ -99,6 +99,12 @@ def test_the_cascade_is_the_ame(network, no_reductions):
     assert final.rho == pytest.approx(ame.rho[-1], abs=1e-6)
 
 
+def test_a_limit_that_is_approached_as_a_power_of_time():
+    pa, hpa = (bs.final_state(WATTS, CORRELATED, rho0=0.02, theory=x) for x in ("pa", "hpa"))
+    assert pa.rho == pytest.approx(hpa.rho, abs=2e-6)
+    assert pa.stats["steps"] < 4000
+
+
 def test_uncorrelated_parts_are_a_finer_theory_than_the_plain_one():
     degrees = bs.Degrees({2: 3, 5: 2, 10: 1})
 
