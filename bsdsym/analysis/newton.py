@@ -43,6 +43,10 @@ class Linearisation:
             self._factors.solve_rows(rows)
             return self._space.confine_changes(rows)
 
+    def apply(self, changes: Floats) -> Floats:
+        """J times each row, without the shift."""
+        return np.asarray(self._jacobian @ changes.T).T
+
     def is_rounding(self, residual: Floats) -> bool:
         """Whether a value of the right-hand side is within the rounding of its gains and losses."""
         losses = self._space.norm(self._jacobian.exit_rates() * self._y)

@@ -35,11 +35,13 @@ class SteadyFamily:
         parameter: The problems by value, and the bracket.
         options: The theory and the backend.
         rho0: The seed of the classes that never change.
+        padding: For a varying network, the classes of a larger family that this is part of.
     """
 
     parameter: ParameterFamily
     options: Options
     rho0: Any
+    padding: Padding | None = None
 
     def where(self, position: float) -> str:
         """A position in words."""
@@ -139,6 +141,8 @@ class SteadyFamily:
     @cached_property
     def _padding(self) -> Padding:
         """Every class and link that occurs in the bracket."""
+        if self.padding is not None:
+            return self.padding
         networks = [self.problem_at(x).network for x in np.linspace(0, 1, _NETWORKS)]
         return Padding(networks, lambda change: self._not_smooth(change + " as {!r} varies"))
 

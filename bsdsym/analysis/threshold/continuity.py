@@ -12,15 +12,17 @@ import numpy as np
 
 from bsdsym.analysis.newton import Linearisation
 from bsdsym.analysis.space import Space
+from bsdsym.analysis.spectrum import Mode
 from bsdsym.analysis.threshold.states import CriticalMode
 from bsdsym.arrays import Floats
 from bsdsym.errors import SolverError
 from bsdsym.integrate.accuracy import Tolerance
 from bsdsym.integrate.stepper import Stepper
+from bsdsym.system import System
 
 # The amplitudes to try, as multiples of the first. The nonlinear term must stand above the noise,
 # and the next term below it. Beside an absorbing state it is quadratic, and so shows sooner.
-_ORDERING_AMPLITUDE, _INVASION_AMPLITUDE = 4e-3, 1e-4
+ORDERING_AMPLITUDE, INVASION_AMPLITUDE = 4e-3, 1e-4
 _AMPLITUDE_FACTORS = (1, 1 / 30, 1 / 900, 15)
 _CLEAR_ERRORS = 10  # a difference of gains must be this many times the error of the growth rate
 _HALVING_RATIO = (1.5, 20)  # halving the amplitude divides a term of order 1 to 4 by 2 to 16
@@ -47,69 +49,77 @@ def is_continuous(point: CriticalMode) -> bool | None:
     """Judge a transition, given the linearisation at it."""
     if point.absorbing is not None and _accumulates(point):
         return _by_following(point)
-    gain = _gain_of_cycle if point.mode.frequency else _gain_of_branch
     space, noise = Space(point.system), _CLEAR_ERRORS * point.mode.error
-    first = _ORDERING_AMPLITUDE if point.absorbing is None else _INVASION_AMPLITUDE
+    first = ORDERING_AMPLITUDE if point.absorbing is None else INVASION_AMPLITUDE
     for factor in _AMPLITUDE_FACTORS:
-        amplitude = first * factor / _size(point)
-        gains = [gain(space, point, amplitude * part) for part in (1, 0.5, 0.25)]
+        amplitude = first * factor / size_of(point.system, point.mode)
+        gains = [gain(space, point.y, point.mode, amplitude * part)[0] for part in (1, 0.5, 0.25)]
         wide, narrow = gains[0] - gains[1], gains[1] - gains[2]
         if abs(narrow) > noise and _HALVING_RATIO[0] < wide / narrow < _HALVING_RATIO[1]:
             return bool(narrow < 0)
     return None
 
 
-def _size(point: CriticalMode) -> float:
-    """The largest sum of the mode over one field of one class."""
-    layout, size = point.system.layout, abs(point.mode.vector)
+def gain(space: Space, y: Floats, mode: Mode, amplitude: float) -> tuple[float, Floats]:
+    """The growth rate of a mode at a finite amplitude, or NaN, and the mean state there."""
+    return (_gain_of_cycle if mode.frequency else _gain_of_branch)(space, y, mode, amplitude)
+
+
+def size_of(system: System, mode: Mode) -> float:
+    """The largest sum of a mode over one field of one class."""
+    layout, size = system.layout, abs(mode.vector)
     return float((layout.class_sums(size) if layout.on_cells else size).max())
 
 
 def _accumulates(point: CriticalMode) -> bool:
     """Whether something still changes along the critical mode, as the recovered do in SIR."""
-    system, step = point.system, _TINY_AMPLITUDE / _size(point)
+    system, step = point.system, _TINY_AMPLITUDE / size_of(point.system, point.mode)
     change = system.rhs(0.0, point.y + step * point.mode.vector)[point.y == 0]
     return bool(abs(change).sum() > _LEAST_FLOW * step * system.fastest)
 
 
 @np.errstate(all="ignore")
-def _gain_of_branch(space: Space, point: CriticalMode, amplitude: float) -> float:
+def _gain_of_branch(
+    space: Space, rest: Floats, critical: Mode, amplitude: float
+) -> tuple[float, Floats]:
     """The growth rate at a finite amplitude, when all other modes have come to rest.
 
     This is a Lyapunov-Schmidt reduction: Newton's method solves rhs(y) = gain * amplitude * mode,
     with the amplitude held.
     """
-    mode, last = point.mode.vector, np.inf
-    y = point.y + amplitude * mode
+    mode, last = critical.vector, np.inf
+    y = rest + amplitude * mode
     for _ in range(_NEWTON_STEPS):
-        free, forced = Linearisation(space, y).solve(point.system.rhs(0.0, y), mode)
+        free, forced = Linearisation(space, y).solve(space.system.rhs(0.0, y), mode)
         force = (mode @ free) / (mode @ forced)
         y += free - force * forced
         gain = float(force / amplitude)
         if not np.isfinite(gain):
             break
-        if abs(gain - last) <= _GAIN_RTOL * abs(gain) + point.mode.error:
-            return gain
+        if abs(gain - last) <= _GAIN_RTOL * abs(gain) + critical.error:
+            return gain, y
         last = gain
-    return np.nan
+    return np.nan, y
 
 
-def _gain_of_cycle(space: Space, point: CriticalMode, amplitude: float) -> float:
+def _gain_of_cycle(
+    space: Space, rest: Floats, critical: Mode, amplitude: float
+) -> tuple[float, Floats]:
     """The growth rate of an oscillation of finite amplitude, by harmonic balance."""
-    system, mode, omega = point.system, point.mode.vector, point.mode.frequency
+    system, mode, omega = space.system, critical.vector, critical.frequency
 
     def harmonics(mean: Floats, second: complex | Floats) -> np.ndarray:
         cycle = [mean + 2 * (amplitude * mode * turn + second * turn**2).real for turn in _PHASES]
         return np.fft.fft([system.rhs(0.0, y) for y in cycle], axis=0) / len(_PHASES)
 
-    jacobian, forcing = system.jacobian(0.0, point.y), harmonics(point.y, 0j)
-    mean = point.y + Linearisation(space, point.y).solve(forcing[0].real)[0]
+    jacobian, forcing = system.jacobian(0.0, rest), harmonics(rest, 0j)
+    mean = rest + Linearisation(space, rest).solve(forcing[0].real)[0]
     second = jacobian.factor(2j * omega).solve(forcing[2])
-    excess = harmonics(mean, second)[1] / amplitude - point.mode.value * mode
+    excess = harmonics(mean, second)[1] / amplitude - critical.value * mode
     # Close to the eigenvalue, the resolvent picks out the share of the critical mode.
     offset = _RESOLVENT_OFFSET * omega
-    picked = offset * jacobian.factor(point.mode.value + offset).solve(excess)
-    return float(np.vdot(mode, picked).real)
+    picked = offset * jacobian.factor(critical.value + offset).solve(excess)
+    return float(np.vdot(mode, picked).real), mean
 
 
 def _by_following(point: CriticalMode) -> bool | None:
@@ -128,7 +138,7 @@ def _by_following(point: CriticalMode) -> bool | None:
 def _spread(point: CriticalMode) -> Iterator[tuple[float, float]]:
     """Times, from when transients fade, and the share of the nodes that has left the state."""
     system, mode = point.system, point.mode.vector
-    y = point.y + _SMALL_SEED / _size(point) * mode
+    y = point.y + _SMALL_SEED / size_of(point.system, point.mode) * mode
     exits = system.jacobian(0.0, y).exit_rates()[mode > _LEAST_SHARE * mode.max()]
     time = _LIFETIMES / exits[exits > _LEAST_EXIT * system.fastest].min(initial=system.fastest)
     for steps, solver in enumerate(Stepper(system, y, _TIME_SPAN * time, _TIGHT)):
