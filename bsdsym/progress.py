@@ -3,6 +3,7 @@
 import sys
 import time
 import warnings
+from contextvars import ContextVar
 from typing import Any, Self
 
 from bsdsym.errors import warn
@@ -13,7 +14,11 @@ DELAY = 2.0
 #: How the warning before long work begins.
 LONG_WORK = "This may take minutes or more: "
 
+#: What inner loops report by `pulse`: a step of a solver, and a value of a parameter.
+STEP, VALUE = "step", "value"
+
 _announced: set[str] = set()
+_outermost: ContextVar["Progress | None"] = ContextVar("outermost", default=None)
 
 
 def warn_of_long_work(reason: str) -> None:
@@ -21,6 +26,12 @@ def warn_of_long_work(reason: str) -> None:
     if reason not in _announced:
         warn(LONG_WORK + reason)
         _announced.add(reason)
+
+
+def pulse(unit: str = STEP) -> None:
+    """Keep the bar of the work around an inner loop live. It counts the pulses of its own unit."""
+    if (bar := _outermost.get()) is not None:
+        bar.update(int(bar.unit == unit))
 
 
 class Progress:
@@ -37,7 +48,8 @@ class Progress:
         self, total: float | None, label: str, show: bool | None = None, *, unit: str = "it"
     ) -> None:
         self.done: float = 0
-        self._options: dict[str, Any] = {"total": total, "desc": label, "unit": unit}
+        self.unit = unit
+        self._options: dict[str, Any] = {"total": total, "desc": label, "unit": unit, "miniters": 0}
         self._bar: Any = None
         self._due: float | None = None
         if show:
@@ -67,9 +79,11 @@ class Progress:
         self._bar = self._due = None
 
     def __enter__(self) -> Self:
+        self._token = _outermost.set(_outermost.get() or self)
         return self
 
     def __exit__(self, *exception: object) -> None:
+        _outermost.reset(self._token)
         self.close()
 
     def _open(self) -> None:

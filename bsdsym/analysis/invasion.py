@@ -26,6 +26,7 @@ from bsdsym.analysis.tolerances import NEUTRAL, NOISE, ROUNDING
 from bsdsym.arrays import Floats
 from bsdsym.errors import SolverError
 from bsdsym.process import Process
+from bsdsym.progress import pulse
 from bsdsym.system import Jacobian, System
 from bsdsym.system.structure import mirror
 
@@ -42,6 +43,7 @@ _NEGATIVE = 1e-13  # a smaller negative share of a vector is rounding
 _INEXACT = 100  # the error of an iterative solve may be this many times its residual
 _UNDERFLOW = 1e-200  # a class that holds less has too few digits left to have a sign
 _NEARLY_CONVERGED = 1e-3  # while the shape changes by more in a step, a tail may overshoot
+_FROZEN = 1e-40  # of the fastest rate: a seed that turns over more slowly has frozen, as pairs do
 
 _mirrored = lru_cache(maxsize=32)(Process.mirrored)
 
@@ -148,6 +150,7 @@ class _InverseIteration:
         rate, shrink = 0.0, 4.0 if v is seed else 32.0
         scale = self.linearise(v)
         for _ in range(_MOST_STEPS):
+            pulse()
             shift = rate + gap or gap / 2
             if (w := self.step(shift, v, gap)) is None:
                 gap, shrink = 3 * gap, 2.0
@@ -160,10 +163,14 @@ class _InverseIteration:
             still = change <= NOISE * size and (turn < _RESIDUAL or gap < 4 * floor)
             if still and gap < _CLOSE_SHIFT * size and self.solves(v, rate, size):
                 error = change + 10 * ROUNDING * (size + 10 * self.least_scale)
-                last.speed, last.vector, last.rate = speed, v, rate
+                # A frozen remainder is neutral at any rates, and would hold the next search.
+                if (self.jacobian.exit_rates() * self.live) @ v > NEUTRAL * self.fast:
+                    last.speed, last.vector, last.rate = speed, v, rate
                 return Mode(complex(rate), self.direction(v), float(error))
             gap, shrink = max(gap / shrink, change / 2, floor), min(2 * shrink, 32.0)
             scale = self.linearise(v)
+            if scale < _FROZEN * self.fast and abs(rate) < ROUNDING * self.fast:
+                return Mode(0j, self.direction(v), ROUNDING * self.fast)
         raise SolverError(
             "A vanishing seed did not settle into one shape, so it has no growth rate that could "
             "be computed. Follow a small seed with solve, or try another theory."

@@ -12,6 +12,7 @@ import numpy as np
 from bsdsym.analysis.space import Space
 from bsdsym.analysis.tolerances import ROUNDING, TINY
 from bsdsym.arrays import Floats
+from bsdsym.progress import pulse
 
 TOLERANCE = 1e-10  # the last step of a converged iteration, relative to the rarer state
 
@@ -31,6 +32,7 @@ class Linearisation:
     """Solves with shift*I - J at one state, for changes that keep every conserved sum."""
 
     def __init__(self, space: Space, y: Floats, shift: float = 0.0) -> None:
+        pulse()
         self._space, self._y = space, y
         self._jacobian = space.system.jacobian(0.0, y)
         shift += _LEAST_SHIFT * space.rate

@@ -17,6 +17,7 @@ from scipy.optimize import brentq, minimize_scalar
 
 from bsdsym.errors import InputError, SolverError
 from bsdsym.problem.family import Bracket
+from bsdsym.progress import VALUE, pulse
 
 _T = TypeVar("_T")
 
@@ -41,6 +42,10 @@ _EDGE_STEPS, _STEPS_TO_FAILURE = 12, 2
 # The outward direction with the least cost so far goes next. Steps that approach a zero are
 # cheap. Those towards the end of the valid range are dear, as the dynamics often freeze there.
 _APPROACH_COST, _STEP_COST, _EDGE_COST = 1, 4, 24
+# The ratios of the steps beyond a failure of the solver, after which a direction is given up.
+_RATIOS_PAST_FAILURE = (2.0, 4.0, 16.0, 256.0)
+# Where an interval is divided: in the middle or, if the solver fails there, at the next of these.
+_DIVISIONS = (0.5, 0.3, 0.7, 0.1, 0.9)
 
 
 class Scan(Generic[_T]):
@@ -53,7 +58,7 @@ class Scan(Generic[_T]):
     Attributes:
         samples: The values computed so far.
         errors: The error at each point without a value, in the order in which they arose.
-        gaps: The solver's failures at points that `across` and `outward` left out.
+        gaps: The solver's failures at points that a search left out.
     """
 
     def __init__(self, function: Callable[[float], _T], name: str | None = None) -> None:
@@ -78,7 +83,24 @@ class Scan(Generic[_T]):
                 place = f"At {self._name} = {x:.10g}: " if self._name else ""
                 kind = InputError if isinstance(error, InputError) else SolverError
                 self.errors[x] = kind(f"{place}{error}")
+            pulse(VALUE)
         return x in self.samples
+
+    def fails(self, x: float) -> bool:
+        """Whether a point is valid but has no value, which is then noted as a gap."""
+        if self.exists(x) or not isinstance(error := self.errors[x], SolverError):
+            return False
+        if error not in self.gaps:
+            self.gaps.append(error)
+        return True
+
+    def between(self, low: float, high: float) -> float | None:
+        """A point with a value near the middle of an interval, or None if several have failed."""
+        for share in _DIVISIONS:
+            if not self.fails(x := (1 - share) * low + share * high):
+                self(x)
+                return x
+        return None
 
     def across(self, bracket: Bracket, intervals: int, geometric: bool = True) -> list[float]:
         """Sample a bracket, throughout which the function must be valid, in increasing order.
@@ -113,15 +135,16 @@ class Scan(Generic[_T]):
         """Sample `start`, then values of its sign, both ways, as far as the function is valid.
 
         Args:
-            start: The first value. Nothing is yielded if the function does not exist there.
+            start: The first value. Nothing is yielded if the function is not valid there.
             sizes: The least and the largest absolute value to try.
             approaches: Whether a step between two samples seems to approach a zero. The
                 direction in which it does is favoured.
             affordable: A direction ends at the first value for which this is false.
         """
-        if not self.exists(start):
+        if self.exists(start):
+            yield start
+        elif not self.fails(start):
             return
-        yield start
         costs = {self._steps(start, size, approaches, affordable): 0 for size in sizes}
         seen = {start}
         while costs:
@@ -131,7 +154,7 @@ class Scan(Generic[_T]):
                 continue
             x, cost = step
             costs[direction] += cost
-            if x not in seen:
+            if x not in seen and x in self.samples:
                 seen.add(x)
                 yield x
 
@@ -150,28 +173,38 @@ class Scan(Generic[_T]):
         approaches: Callable[[float, float], bool],
         affordable: Callable[[float], bool],
     ) -> Iterator[tuple[float, int]]:
-        """The points in one direction, each with the cost of the step to it."""
+        """The points in one direction, each with the cost of the step to it.
+
+        Where the solver fails, ever longer steps look for the other side of the gap. Each edge of
+        a gap, and of the valid range, is approached by bisection.
+        """
 
         def cost(x: float) -> int:
             return 0 if x == last else _APPROACH_COST if approaches(last, x) else _STEP_COST
 
-        up = size > abs(last)
-        for ratio in chain(_FIRST_RATIOS, repeat(10.0)):
+        up, ratios = size > abs(last), chain(_FIRST_RATIOS, repeat(10.0))
+        longer = iter(_RATIOS_PAST_FAILURE)
+        while ratio := next(ratios) if self.exists(last) else next(longer, None):
             x = last * ratio if up else last / ratio
             if (abs(x) > size) == up or not affordable(x):
                 return
-            if not self.exists(x):
-                break
-            yield x, cost(x)
+            failed = self.fails(x)
+            if self.exists(last) and self.exists(x):
+                yield x, cost(x)
+            elif self.exists(x):
+                yield x, _STEP_COST
+                for inner in towards_edge(self.exists, x, last, _STEPS_TO_FAILURE):
+                    yield inner, _STEP_COST
+                longer = iter(_RATIOS_PAST_FAILURE)
+            else:
+                yield x, _EDGE_COST
+                steps = _STEPS_TO_FAILURE if failed else _EDGE_STEPS
+                for inner in towards_edge(self.exists, last, x, steps * self.exists(last)):
+                    yield inner, _EDGE_COST + cost(inner)
+                    last = inner
+                if not failed:
+                    return
             last = x
-        steps = _EDGE_STEPS
-        if isinstance(error := self.errors[x], SolverError):
-            self.gaps.append(error)
-            steps = _STEPS_TO_FAILURE
-        yield last, _EDGE_COST
-        for inner in towards_edge(self.exists, last, x, steps):
-            yield inner, _EDGE_COST + cost(inner)
-            last = inner
 
 
 def towards_edge(

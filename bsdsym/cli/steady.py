@@ -29,6 +29,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_update(parser)
     options.add_solver(parser)
     output.add_output(parser, per=("node", "block"))
+    options.add_progress(parser)
 
 
 def add_held(parser: ArgumentParser, *aliases: str) -> None:
@@ -61,6 +62,7 @@ def run(args: Namespace) -> None:
         return
     if settings.pop("update", None) == "synchronous":
         raise InputError("With synchronous updates, give a seed (--rho0) for its final state.")
+    settings.pop("progress", None)
     try:
         states = steady_states(*problem, rho0=held_from(args), **settings)
     except SolverError as error:

@@ -15,7 +15,7 @@ EXAMPLES = (
     "bsdsym threshold --process sis --degrees regular:z --vary lam --theory pa --formula",
 )
 
-_NUMERICAL = ("all", "bracket", "rho0", "backend", "rtol", "atol", "compress", "plot")
+_NUMERICAL = ("all", "bracket", "rho0", "backend", "rtol", "atol", "compress", "plot", "progress")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -36,6 +36,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_theory(parser, default=None)
     options.add_solver(parser)
     output.add_output(parser)
+    options.add_progress(parser)
 
 
 def run(args: Namespace) -> None:
@@ -71,7 +72,9 @@ def _run_formula(args: Namespace) -> None:
     network = options.network_from(args, required=False, symbolic=True)
     from bsdsym.analysis.closed_form import threshold_formula
 
+    settings = options.settings_from(args)
+    settings.pop("progress", None)
     formula = threshold_formula(
-        process, network, params, vary=args.vary, state=args.state, **options.settings_from(args)
+        process, network, params, vary=args.vary, state=args.state, **settings
     )
     output.write(formula, args, text=repr(formula))

@@ -18,7 +18,7 @@ from bsdsym.integrate.fused import states_at
 from bsdsym.integrate.implicit import Implicit
 from bsdsym.integrate.monitors import Amplification, Extinction, Revival, Symmetry
 from bsdsym.integrate.scipy_methods import ScaledLSODA, ScaledRadau
-from bsdsym.progress import Progress
+from bsdsym.progress import Progress, pulse
 from bsdsym.system import System
 
 _EXPLICIT = ("DOP853", "RK45", "RK23")
@@ -121,6 +121,7 @@ class Driver(ABC):
             if solver.status == "failed":
                 raise self._failure(solver.t, message)
             self._steps += 1
+            pulse()
             if self._steps % _CHECK_PACE_EVERY == 0:
                 self._check_pace(solver.t)
             restart = self._after_step(solver)

@@ -185,6 +185,24 @@ class Factorisation(Solver):
         return weights @ self._inverse.T if len(self._small) else weights
 
 
+class Damped(Factorisation):
+    """Solves with a further decay of each variable, at real shifts that may come close to 0.
+
+    The pivot of a link variable would be the shift itself. So each gets a decay at a typical
+    `rate`, which is added back to its coupling.
+    """
+
+    def __init__(self, jacobian: JacobianStorage, damping: Floats, rate: float) -> None:
+        damping, self._rate = damping.copy(), rate
+        jacobian.layout.link_variables(damping)[:] += rate
+        super().__init__(jacobian, damping=damping)
+
+    def _weigh(self, rows: NDArray[Any], out: NDArray[Any]) -> None:
+        super()._weigh(rows, out)
+        if n_links := self._layout.n_link_variables:
+            out[:, -n_links:] += self._rate * rows[:, -n_links:]
+
+
 class Incomplete(Factorisation):
     """An approximate factorisation, for Newton's method at a large real shift, on a lattice.
 

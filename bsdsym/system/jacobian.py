@@ -10,7 +10,7 @@ from scipy.sparse.linalg import LinearOperator
 from bsdsym.arrays import Floats
 from bsdsym.limits import require_memory
 from bsdsym.system.constraints import Conservation
-from bsdsym.system.factorisation import Constrained, Factorisation, Incomplete, Solver
+from bsdsym.system.factorisation import Constrained, Damped, Factorisation, Incomplete, Solver
 from bsdsym.system.layout import Layout
 from bsdsym.system.local import local_matrix
 from bsdsym.system.storage import JacobianStorage
@@ -77,7 +77,10 @@ class Jacobian(JacobianStorage, LinearOperator):  # type: ignore[misc,unused-ign
 
     def damped_solver(self, damping: Floats) -> Solver:
         """A solver for real shifts, with a further decay of each variable."""
-        return Factorisation(self, damping=damping)
+        layout, rate = self.layout, 0.0
+        if layout.n_link_variables and layout.n_fields:
+            rate = float(layout.class_sums(self.exit_rates()).max(axis=0) @ layout.classes.weight)
+        return Damped(self, damping, rate)
 
     def factor_constrained(
         self, shift: float, conservation: Conservation, y: Floats, rate: float

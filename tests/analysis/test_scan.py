@@ -68,3 +68,15 @@ def test_roots_at_an_end_and_across_a_gap():
     assert find_root(lambda x: x + 1e-17, 0, 1) == 0
     with pytest.raises(bs.SolverError, match="stalled"):
         find_root(lambda x: x if abs(x) == 1 else math.nan, -1, 1)
+
+
+@pytest.mark.parametrize("gap", [(0, 3), (1.5, 9), (0.9, 1.1)])
+def test_the_outward_scan_goes_on_beyond_failures(gap):
+    def fragile(x):
+        if gap[0] < x < gap[1]:
+            raise bs.SolverError("frozen")
+        return x - 20
+
+    scan = Scan(fragile)
+    ((low, high),) = sign_changes(scan, sorted(scan.outward(1.0, (1e-3, 1e3))))
+    assert gap[1] <= low < 20 < high and scan.gaps

@@ -21,6 +21,7 @@ from bsdsym.integrate.discrete import iterate
 from bsdsym.problem import Options, Problem, bind, is_synchronous
 from bsdsym.problem.compression import refine
 from bsdsym.process import Dynamics
+from bsdsym.progress import STEP, Progress, pulse
 from bsdsym.results import Provenance, record
 from bsdsym.system import State, System, starting_point, state_of, system_for
 from bsdsym.system.shares import recorded_seed
@@ -46,6 +47,7 @@ def final_state(
     atol: float | None = None,
     backend: str = "auto",
     compress: float | None = None,
+    progress: bool | None = None,
 ) -> FinalState:
     """Find the limit that the dynamics reach from a seed, after infinite time.
 
@@ -67,6 +69,7 @@ def final_state(
         atol: An error that is always allowed, as in `solve`.
         backend: "cython", "prebuilt", "numpy" or "auto".
         compress: An absolute tolerance on rho, within which high degrees may be merged.
+        progress: Whether to count the steps. By default, on a terminal during long work.
 
     Raises:
         InputError: If the rates, the parameters, the network or an option cannot be used.
@@ -75,7 +78,8 @@ def final_state(
     options = Options(
         theory=theory, update=update, backend=backend, rtol=rtol, atol=atol, compress=compress
     )
-    return final_state_of(bind(process, network, params), options, rho0=rho0, initial=initial)
+    with Progress(None, "final state", progress, unit=STEP):
+        return final_state_of(bind(process, network, params), options, rho0=rho0, initial=initial)
 
 
 def final_state_of(
@@ -160,6 +164,7 @@ def _map_limit(system: System, y: Floats, rtol: float) -> Limit:
     earlier: deque[Floats] = deque([y], maxlen=_LONGEST_CYCLE)
     top_speed, totals, iterates = 0.0, space.totals(y), iterate(system, y, _MOST_ITERATES)
     for count, y in enumerate(iterates, 1):
+        pulse()
         y[:] = space.confine(y)
         before, totals = totals, space.totals(y)
         speed = space.norm(y - earlier[-1])

@@ -10,6 +10,7 @@ from bsdsym.analysis.scan import dip_bottom, dips, find_root
 from bsdsym.analysis.tolerances import FAINTEST, LAST_DIGIT, SAME
 from bsdsym.arrays import Floats
 from bsdsym.errors import SolverError
+from bsdsym.progress import pulse
 from bsdsym.system import System
 
 _GRID_END = 0.01  # this close to 0 or 1, the scan needs geometric spacing
@@ -46,6 +47,7 @@ def _iterated(system: System, y: Floats, n_phis: int) -> Floats:
     """Iterate the map of many phis. It is monotone, so it rises to its least fixed point."""
     y, first = y.copy(), len(y) - n_phis
     for count in range(_MOST_STEPS):
+        pulse()
         gain = system.rhs(0.0, y)[first:] / (system.fastest or 1.0)
         y[first:] = np.clip(y[first:] + gain, 0.0, 1.0)
         if _is_settled(gain, y[first:], count):
@@ -65,6 +67,7 @@ def _least_fixed_point(system: System, y: Floats, n_phis: int) -> Floats:
         gain, 0.0, y[-n_phis:].copy(), np.inf, rtol=_RTOL, atol=FAINTEST * _RTOL, first_step=0.01
     )
     for _ in range(_MOST_STEPS):
+        pulse()
         if _is_settled(gain(0.0, solver.y), solver.y, solver.t):
             return np.asarray(np.clip(solver.y, 0.0, 1.0))
         if solver.step() is not None:

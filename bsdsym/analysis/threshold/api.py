@@ -97,6 +97,7 @@ def threshold(
     rtol: float | None = None,
     atol: float | None = None,
     compress: float | None = None,
+    progress: bool | None = None,
 ) -> Threshold:
     """Find the value of a parameter at which the dynamics change in kind.
 
@@ -119,6 +120,7 @@ def threshold(
         rtol: The relative tolerance of the value, and of any trajectory that must be followed.
         atol: The absolute tolerance of such a trajectory.
         compress: A relative tolerance on the value, within which high degrees may be merged.
+        progress: Whether to count the values tried. By default, on a terminal during long work.
 
     Raises:
         InputError: If the input is bad, or the rates are not valid throughout the bracket.
@@ -126,7 +128,7 @@ def threshold(
     """
     options = Options(theory=theory, backend=backend, rtol=rtol, atol=atol, compress=compress)
     family = family_of(process, network, params, vary, bracket, "A threshold")
-    return ThresholdSearch(family, options, state, rho0, every=False).run()[0]
+    return ThresholdSearch(family, options, state, rho0, every=False).run(progress)[0]
 
 
 def thresholds(
@@ -143,6 +145,7 @@ def thresholds(
     rtol: float | None = None,
     atol: float | None = None,
     compress: float | None = None,
+    progress: bool | None = None,
 ) -> ResultList[Threshold]:
     """Find every threshold in a bracket, in increasing order. The list is empty if there is none.
 
@@ -159,6 +162,7 @@ def thresholds(
         rtol: The relative tolerance of the values, and of any trajectory that must be followed.
         atol: The absolute tolerance of such a trajectory.
         compress: A relative tolerance on the values, within which high degrees may be merged.
+        progress: Whether to count the values tried. By default, on a terminal during long work.
 
     Raises:
         InputError: If the input is bad, or the rates are not valid throughout the bracket.
@@ -166,4 +170,4 @@ def thresholds(
     """
     options = Options(theory=theory, backend=backend, rtol=rtol, atol=atol, compress=compress)
     family = family_of(process, network, params, vary, bracket, "A threshold")
-    return ResultList(ThresholdSearch(family, options, state, rho0, every=True).run())
+    return ResultList(ThresholdSearch(family, options, state, rho0, every=True).run(progress))

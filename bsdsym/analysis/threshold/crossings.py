@@ -104,6 +104,10 @@ class TestFunction(ABC, Generic[_Sample]):
         """Whether a step from one sampled value to another seems to approach a crossing."""
         return False
 
+    def past_crossing(self, xs: Sequence[float]) -> float | None:
+        """A value just past a crossing outside some increasing values, if they clearly show one."""
+        return None
+
     def search_across(self, bracket: Bracket, every: bool) -> Findings:
         """Scan a bracket for all crossings if `every`, and otherwise until there is one."""
         for intervals in (_FINE,) if every else (_COARSE, _FINE):
@@ -116,14 +120,27 @@ class TestFunction(ABC, Generic[_Sample]):
         """Likewise, scan outward from a value, and then from its negative."""
         sizes = [abs(x) for x in self.family.base.params.values() if isinstance(x, float) and x]
         limits = min(sizes) / self.reach, max(sizes) * self.reach
-        self.sample(typical)  # a failure at the very start is raised
+        if not self.sample.fails(typical):
+            self.sample(typical)  # bad input is raised
         xs: list[float] = []
         for start in (typical, -typical):
             for x in self.sample.outward(start, limits, self.approaches, self._affordable):
-                xs = sorted([*xs, x])
-                if not every and (crossings := list(self.crossings(xs))):
-                    return Findings(crossings, xs)
+                xs = sorted({*xs, x})
+                while not every:
+                    if crossings := list(self.crossings(xs)):
+                        return Findings(crossings, xs)
+                    ahead = self.past_crossing([own for own in xs if own * start > 0])
+                    if ahead is None or ahead in xs or not self._is_open(ahead, start, limits):
+                        break
+                    xs = sorted([*xs, ahead])
+        if not xs:
+            self.sample(typical)
         return self._examine(xs, every)
+
+    def _is_open(self, x: float, start: float, sizes: Bracket) -> bool:
+        """Whether the outward search from `start` could reach a value."""
+        within = x * start > 0 and sizes[0] < abs(x) < sizes[1]
+        return within and self._affordable(x) and self.sample.exists(x)
 
     def _examine(self, xs: list[float], every: bool) -> Findings:
         only_first = self.family.vary == SEED and not every

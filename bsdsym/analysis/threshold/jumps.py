@@ -12,7 +12,7 @@ from bsdsym.analysis.scan import find_root
 from bsdsym.analysis.spectrum import leading_mode
 from bsdsym.analysis.threshold.crossings import RESOLUTION, Crossing, TestFunction
 from bsdsym.arrays import Floats
-from bsdsym.errors import InputError, SolverError
+from bsdsym.errors import InputError
 from bsdsym.integrate.accuracy import DEFAULT_RTOL
 from bsdsym.problem import Options
 from bsdsym.problem.family import SEED, ParameterFamily
@@ -119,14 +119,16 @@ class FinalFractions(TestFunction[Floats]):
         deep = len(earlier) >= _BISECTIONS
         persists = deep and change > _KEPT_SHARE * earlier[-_BISECTIONS]
         if width > self._rtol * abs(middle) + xtol or not deep:
-            try:
-                self.sample(middle)
-            except SolverError:
-                if not (persists and width < _UNSETTLED_WIDTH * abs(middle)):
-                    raise
+            # Beside a jump the dynamics may be too slow to settle, and other values are no better.
+            located = persists and width < _UNSETTLED_WIDTH * abs(middle)
+            if located:
+                inner = middle if self.sample.exists(middle) else None
             else:
-                yield from self._bisect(low, middle, xtol, (*earlier, change))
-                yield from self._bisect(middle, high, xtol, (*earlier, change))
+                inner = self.sample.between(low, high)
+            if inner is not None:
+                yield from self._bisect(low, inner, xtol, (*earlier, change))
+                yield from self._bisect(inner, high, xtol, (*earlier, change))
+            if inner is not None or not located:
                 return
         error = max(width, (1 if self._is_cascade else 2) * self._rtol * abs(middle))
         if persists:

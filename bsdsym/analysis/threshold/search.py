@@ -26,6 +26,7 @@ from bsdsym.errors import BsdsymError, InputError, SolverError, warn
 from bsdsym.problem import Options, Problem
 from bsdsym.problem.compression import Coarsen, refine_levels
 from bsdsym.problem.family import SEED, Bracket, ParameterFamily
+from bsdsym.progress import VALUE, Progress
 from bsdsym.results import Provenance
 from bsdsym.system.shares import recorded_seed
 
@@ -51,8 +52,12 @@ class ThresholdSearch:
         self._near = self.family.typical  # where merged degrees must suit the rates
 
     @one_blas_thread
-    def run(self) -> list[Threshold]:
+    def run(self, progress: bool | None = None) -> list[Threshold]:
         """Search, on merged degrees if that is allowed."""
+        with Progress(None, "threshold", progress, unit=VALUE):
+            return self._run()
+
+    def _run(self) -> list[Threshold]:
         refined = refine_levels(
             self.options.compress,
             self._search,
