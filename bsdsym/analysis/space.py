@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bsdsym.analysis.tolerances import EMPTY, INSIGNIFICANT, LAST_DIGIT, TINY
+from bsdsym.analysis.tolerances import EMPTY, INSIGNIFICANT, LAST_DIGIT, ROUNDING, TINY
 from bsdsym.arrays import Floats
 from bsdsym.system import System
 from bsdsym.system.constraints import Conservation
@@ -99,8 +99,14 @@ class Space:
         step = step.copy()
         fields, changes = (self.layout.by_field(x[: self.system.size]) for x in (y, step))
         room = (1 - least) * np.maximum(slopes @ fields + offsets, 0.0) + LAST_DIGIT * offsets
+
+        def excess() -> Floats:
+            return np.asarray(np.maximum((-slopes @ changes / (room + TINY)).max(axis=0), 1.0))
+
         with np.errstate(over="ignore"):
-            changes /= np.maximum((-slopes @ changes / (room + TINY)).max(axis=0), 1.0)
+            # The noise in a state that a class never enters must not hold the whole class back.
+            changes[(excess() > 1) & (abs(changes) < ROUNDING * abs(changes).max(axis=0))] = 0.0
+            changes /= excess()
         return step
 
     def active_row(self, by_class: Floats) -> Floats:

@@ -25,6 +25,7 @@ _LEAST_GAP = 0.02  # a step that leaves less of the gap to another branch has ju
 _ABSORBED_GAP = 0.6  # a step to an end that leaves less of a tiny gap runs into that state
 _TINY_STEP = 1e-4  # shorter than this, a step is too short to hide folds, and a gap is tiny
 _MOST_LOSS, _LEAST_KEPT = 0.9, 0.05  # the predictor's bounds, on totals and within classes
+_HOP = 3 * DIFFERENCE  # past a corner by this much, no difference reaches back across it
 _MOST_POINTS = 3000
 
 
@@ -104,15 +105,19 @@ class Tracer:
         Raises:
             BranchError: If the branch cannot be followed.
         """
-        point, length = start, _FIRST
+        point, length, corner = start, _FIRST, np.inf
         for _ in range(_MOST_POINTS):
             if point.position == float(point.heading[-1] > 0):
                 return
             length = min([length, *(_APPROACH * way for _, way in self.approaches(point).values())])
             while (ahead := self._step(point, length)) is None:
                 length /= 2.5
-                if length < _SHORTEST:
+                if length >= _SHORTEST:
+                    continue
+                if abs(point.position - corner) < _TINY_STEP or not (ahead := self._hop(point)):
                     raise self.failure(point, "even the shortest step failed")
+                length, corner = _TINY_STEP, point.position
+                break
             if self.dual(point.heading) @ ahead.heading > _GENTLE:
                 length = min(_LONGEST, 1.7 * length)
             yield (point := ahead)
@@ -225,6 +230,14 @@ class Tracer:
         if any(norm(after[key]) < _LEAST_GAP * norm(before[key]) for key in after.keys() & before):
             return None
         return None if length > _TINY_STEP and self._hides_folds(point, ahead) else ahead
+
+    def _hop(self, point: Point) -> Point | None:
+        """The point just past a corner, such as min or max make. None if the branch jumps."""
+        guess, sign = point.x.copy(), np.copysign(1.0, point.heading[-1])
+        guess[-1] += sign * _HOP
+        if (ahead := self.correct(guess)) is None or self.length(ahead.x - guess) > _TINY_STEP:
+            return None
+        return Point(ahead.x, sign * ahead.heading)
 
     def _predict(self, point: Point, length: float) -> Floats:
         """Go along the tangent, but let what is running out fall exponentially."""
