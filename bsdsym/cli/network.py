@@ -76,7 +76,8 @@ def _member(family: Any, params: dict[str, Any], process: Any) -> tuple[Any, dic
             raise InputError(
                 f"{family.spec} has the parameter {name}. Give it with -p {name}=NUMBER."
             )
-    own = set(family.parameters).difference(process.parameters if process else ())
+    needed = process.parameters_with({**process.defaults, **params}) if process else ()
+    own = set(family.parameters).difference(needed)
     return family.at(params), {name: value for name, value in params.items() if name not in own}
 
 

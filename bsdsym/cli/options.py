@@ -77,7 +77,9 @@ def add_params(parser: ArgumentParser) -> None:
         default=[],
         metavar="NAME=VALUE",
         help="a parameter; repeat for each. For node types, give VALUE:FRACTION pairs, "
-        "as in theta=0.1:0.3,0.4:0.7. By node or block: @ATTRIBUTE, @sex,f:1,m:2, node,ann:1,0 or "
+        "as in theta=0.1:0.3,0.4:0.7 or, with formulas, v=1:r,0:1-r, or a distribution of "
+        "scipy.stats, as in theta=norm:0.2:0.1,n=50. "
+        "By node or block: @ATTRIBUTE, @sex,f:1,m:2, node,ann:1,0 or "
         "block,child:1,adult:2, where a last bare number is the default",
     )
 

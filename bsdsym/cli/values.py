@@ -1,6 +1,7 @@
 """Numbers, lists and tables as they are typed on the command line."""
 
 import math
+import re
 from collections.abc import Collection, Iterable
 from typing import Any
 
@@ -38,23 +39,60 @@ def assignments(texts: Iterable[str], flag: str, example: str) -> dict[str, str]
 
 
 def parameter(text: str, name: str) -> Any:
-    """A number, values by node or block, or a mixture written VALUE:FRACTION,VALUE:FRACTION."""
+    """A number, values by node or block, or a mixture: VALUE:FRACTION pairs, or a distribution."""
     if _is_placed(text):
         return _placed(text, f"-p {name}")
     if ":" not in text:
         return number(text, f"The parameter {name}")
     from bsdsym.process import Mixture
 
-    fractions: dict[float, float] = {}
-    for part in text.split(","):
-        if part.count(":") != 1:
+    if text.partition(":")[0].strip().isidentifier():
+        return _distribution(text, name)
+    fractions: dict[float, Any] = {}
+    # A formula may hold commas too, but what follows one of those has no colon.
+    for part in re.split(r",(?=[^,]*:)", text):
+        if part.count(":") != 1 or _has_bare_comma(part):
             raise InputError(
                 f"Cannot read the mixture {name}={text}. Write VALUE:FRACTION pairs, "
-                f"as in -p {name}=0.1:0.3,0.4:0.7."
+                f"as in -p {name}=0.1:0.3,0.4:0.7 or -p {name}=1:r,0:1-r."
             )
-        value, fraction = (number(word, f"Each part of {name}") for word in part.split(":"))
-        fractions[value] = fractions.get(value, 0.0) + fraction
+        word, formula = part.split(":")
+        value, share = number(word, f"Each value of {name}"), _number_or_text(formula)
+        if (before := fractions.get(value)) is not None:
+            both = isinstance(before, float) and isinstance(share, float)
+            share = before + share if both else f"({before}) + ({share})"
+        fractions[value] = share
     return Mixture(fractions)
+
+
+def _has_bare_comma(text: str) -> bool:
+    heads = (text[: comma.start()] for comma in re.finditer(",", text))
+    return any(head.count("(") <= head.count(")") for head in heads)
+
+
+def _number_or_text(text: str) -> Any:
+    try:
+        return number(text, "")
+    except InputError:
+        return text
+
+
+def _distribution(text: str, name: str) -> Any:
+    """A distribution of scipy.stats with its arguments, as in norm:0.2:0.1, and perhaps ,n=50."""
+    from bsdsym.process import Mixture
+    from bsdsym.process.discretising import DEFAULT_TYPES, named_distribution
+
+    spec, comma, rest = text.partition(",")
+    key, _, count = rest.partition("=")
+    if comma and key.strip() != "n":
+        raise InputError(
+            f"Cannot read the mixture {name}={text}. Write VALUE:FRACTION pairs, or a distribution "
+            f"with the number of types, as in -p {name}=norm:0.2:0.1,n=50."
+        )
+    family, *words = spec.split(":")
+    arguments = [number(word, f"Each argument of {family}") for word in words]
+    n: Any = number(count, f"n in -p {name}") if comma else DEFAULT_TYPES
+    return Mixture.of(named_distribution(family.strip(), arguments), n)
 
 
 def seed(text: str) -> Any:

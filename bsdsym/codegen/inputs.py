@@ -42,10 +42,10 @@ class Inputs:
         """One over that."""
         return 1 / self.weight
 
-    @cached_property
+    @property
     def type_share(self) -> Floats:
-        """The share that the type of each class has."""
-        return self.classes.type_weight[self.classes.type]
+        """The share that the type of each class has at its node."""
+        return self.classes.type_share
 
     @cached_property
     def least_rate(self) -> Floats:

@@ -52,7 +52,7 @@ class FittedCurve:
             unknown.label
             for unknown in unknowns
             if is_synchronous(options.update)
-            or unknown.name in problem.network_parameters
+            or unknown.name in problem.weight_parameters
             or (not unknown.is_seed and moves_a_break(problem, unknown.name))
         }
         self.counts = {"solves": 0, "gradients": 0}

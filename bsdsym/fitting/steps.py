@@ -6,7 +6,6 @@ import numpy as np
 
 from bsdsym.errors import InputError
 from bsdsym.problem import Problem
-from bsdsym.problem.program import derivative
 from bsdsym.process.evaluation.nodes import Node
 
 _INTERVALS = 8
@@ -21,16 +20,14 @@ def moves_a_break(problem: Problem, name: str) -> bool:
 
 def require_slope(problem: Problem, name: str) -> None:
     """Refuse a parameter that acts through steps in k and m alone."""
-    if not _steps_with(problem, name) or moves_a_break(problem, name):
+    in_steps = name in problem.share_parameters or _steps_with(problem, name)
+    if not in_steps or moves_a_break(problem, name) or problem.moves_smoothly(name):
         return
-    if name not in problem.network_parameters and all(
-        derivative(rate, name) == 0 for rate in problem.program.formulas
-    ):
-        raise InputError(
-            f"{name!r} appears only inside a step of the rates, so rho(t) stays constant and then "
-            f"jumps as it changes, and no gradient leads to its best value. Scan it with sweep, "
-            f"fitting the others at each point, or smooth the step, as with tanh."
-        )
+    raise InputError(
+        f"{name!r} appears only inside a step, so rho(t) stays constant and then jumps as it "
+        "changes, and no gradient leads to its best value. Scan it with sweep, fitting the others "
+        "at each point, or smooth the step, as with tanh."
+    )
 
 
 def jump_near(problem: Problem, name: str, low: float, high: float, t: float) -> float | None:

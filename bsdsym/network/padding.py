@@ -19,12 +19,16 @@ from bsdsym.network.vectors import Joint, distinct_columns, positions_among
 Network = Degrees | RandomNetwork
 Mask = NDArray[np.bool_]
 
-_ABSENT = 1e-100  # the weight of a degree that occurs only in other networks of the family
+ABSENT = 1e-100
+"""The weight of a class that has no nodes, but is kept since the state needs its variables."""
+
 _NEGLIGIBLE = 1e-9  # a share of the nodes that the default cut of a joint tail may or may not keep
 
 
-class Padding:
+class NetworkPadding:
     """Gives each network of a family, at a vanishing weight, what only the others have.
+
+    Analyses use `problem.padding.Padding`, which takes problems and pads their types of node too.
 
     Args:
         networks: Enough of the family to show all that occurs in it.
@@ -49,12 +53,12 @@ class Padding:
         vectors, usual = self._classes
         p = self._placed(_classes(network), vectors, not isinstance(network, Degrees))
         if not isinstance(network, Linked):
-            p = np.maximum(p, _ABSENT)
+            p = np.maximum(p, ABSENT)
             return Ensemble.of_vectors(own.kinds, vectors, p / p.sum()).without_empty_kinds()
         # A trace of the mean network is mixed in, which keeps the stubs and the edges matched.
         pairs, usual_edges = self._pairs
-        p += _ABSENT * usual
-        edges = self._placed(_pairs(network), pairs, False) + _ABSENT * usual_edges
+        p += ABSENT * usual
+        edges = self._placed(_pairs(network), pairs, False) + ABSENT * usual_edges
         keys, part = np.unique(vectors[0], return_inverse=True)
         links = Links(len(keys), np.searchsorted(keys, pairs), edges / (edges.sum() or 1.0))
         return replace(own, degrees=frozen(vectors[1:]), p=p / p.sum(), part=part, links=links)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bsdsym.arrays import Floats
+from bsdsym.arrays import Floats, Ints
 from bsdsym.network import Blocks
 from bsdsym.network.degrees import from_weights
 from bsdsym.network.parts import Linked, Parts, summed_pairs
@@ -16,7 +16,7 @@ _SLACK = 100.0
 
 
 def merge_parts(
-    network: Linked, probes: Floats, allowed: float, widest: float, parity: bool
+    network: Linked, probes: Floats, allowed: float, widest: float, parity: bool, spared: Ints
 ) -> Linked:
     """A network with fewer classes, whose parts keep their nodes and stubs. See `merge`."""
     blocks, parts = isinstance(network, Blocks), network.parts
@@ -25,7 +25,7 @@ def merge_parts(
     weights = np.maximum(parts.shares, parts.stubs / (parts.stubs.sum() or 1.0))
     columns = np.split(probes, np.cumsum([len(own.k) for own in parts.degrees])[:-1], axis=1)
     degrees = tuple(
-        merge(own, functions, allowed / weight, widest, parity)
+        merge(own, functions, allowed / weight, widest, parity, spared)
         for own, functions, weight in zip(parts.degrees, columns, weights, strict=True)
     )
     return (Blocks if blocks else Linked).of_parts(parts._replace(degrees=degrees), network.label)

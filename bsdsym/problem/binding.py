@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -14,20 +14,23 @@ from bsdsym.network import Degrees, Graph, RandomNetwork, as_degrees, as_graph, 
 from bsdsym.network.degrees import from_weights
 from bsdsym.network.ensemble import Ensemble
 from bsdsym.network.nodes import Nodes
+from bsdsym.network.padding import Mask
 from bsdsym.network.parts import Blocks
 from bsdsym.problem import parameters, seeds
 from bsdsym.problem.cells import Cells, cells_of
 from bsdsym.problem.classes import Classes, make_classes
-from bsdsym.problem.program import RateProgram, program_of
+from bsdsym.problem.node_types import NodeTypes, node_types
+from bsdsym.problem.program import RateProgram, derivative, program_of
 from bsdsym.problem.rates import Rates
 from bsdsym.problem.readings import check_selectors
 from bsdsym.problem.sums import fewest_points, require_room_for_hubs
 from bsdsym.process import ByBlock, ByNode, Dynamics, Mixture, Placed
 from bsdsym.process.checks import as_number, shown
 from bsdsym.process.group_sums import WEIGHT
-from bsdsym.process.mixture import as_value
+from bsdsym.process.mixture import as_value, share_parameters
 
-_OF_CLASSES = {"degrees", "ensemble", "classes", "cells", "program"}
+_OF_NETWORK = {"degrees", "ensemble", "program"}
+_OF_CLASSES = _OF_NETWORK | {"node_types", "classes", "cells"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,6 +48,7 @@ class Problem:
         network_function: The function that made the network, if any.
         network_arguments: Its arguments.
         stand_in: An ensemble that the theories take in place of the network's own.
+        occurring: By degree vector and listed type, classes that are kept even without nodes.
     """
 
     process: Dynamics
@@ -56,6 +60,7 @@ class Problem:
     network_function: Callable[..., Any] | None
     network_arguments: Mapping[str, inspect.Parameter]
     stand_in: Ensemble | None = None
+    occurring: Mask | None = None
 
     @property
     def structured(self) -> bool:
@@ -115,10 +120,42 @@ class Problem:
         """The names of the arguments of the function that makes the network."""
         return tuple(self.network_arguments)
 
+    @property
+    def mixtures(self) -> dict[str, Mixture]:
+        """The parameters that differ between types of node."""
+        return {name: x for name, x in self.params.items() if isinstance(x, Mixture)}
+
+    @property
+    def share_parameters(self) -> tuple[str, ...]:
+        """The names of the parameters in the fractions of the mixtures."""
+        return share_parameters(self.params.values())
+
+    @property
+    def weight_parameters(self) -> tuple[str, ...]:
+        """The names of the parameters that move the weights of the classes."""
+        return *self.network_parameters, *self.share_parameters
+
+    @property
+    def own_params(self) -> dict[str, Any]:
+        """The values that bind the process to the network as it now is."""
+        return {name: self.params[name] for name in self.process.parameters_with(self.params)}
+
+    @cached_property
+    def node_types(self) -> NodeTypes:
+        """The types that the mixtures list, with their shares on this network."""
+        own = {name: self.params[name] for name in self.share_parameters}
+        untyped = replace(self, params=own)
+        vars(untyped).update(ensemble=self.ensemble, classes=make_classes(self.ensemble))
+        values = {name: untyped._by_class(name) for name in own}
+        values |= {"k": self.ensemble.k.astype(float), "z": np.float64(self.z)}
+        place = partial(seeds.place_of, untyped)
+        return node_types(self.mixtures, values, len(self.ensemble.p), place)
+
     @cached_property
     def classes(self) -> Classes:
         """One class for each degree vector and type of node."""
-        return make_classes(self.ensemble, self.params)
+        listed = self.node_types if self.mixtures else None
+        return make_classes(self.ensemble, listed, self.occurring)
 
     @cached_property
     def cells(self) -> Cells:
@@ -149,6 +186,12 @@ class Problem:
     def cell_rates(self) -> Rates:
         """The same, with tables on all cells."""
         return self.rates if self.rates.cells is self.cells else self.rates.on(self.cells)
+
+    def moves_smoothly(self, name: str) -> bool:
+        """Whether a parameter acts other than through steps, in the rates or the mixtures."""
+        shares = (formula for mixture in self.mixtures.values() for formula in mixture.formulas)
+        slopes = (derivative(formula, name) for formula in (*self.program.formulas, *shares))
+        return name in self.network_parameters or any(slope != 0 for slope in slopes)
 
     def _by_class(self, name: str) -> Any:
         value = self.params[name]
@@ -210,9 +253,9 @@ class Problem:
         parameters.check_names(self.process, self.network_arguments, given)
         values = {**self.params, **self._checked(changes)}
         other = replace(self, given=given, params=values)
-        changed = (own[name] for own in (values, self.params) for name in changes.keys() & own)
-        if not any(isinstance(value, Mixture) for value in changed):  # the classes stay the same
-            vars(other).update({name: vars(self)[name] for name in _OF_CLASSES & vars(self).keys()})
+        retyping = {*self.mixtures, *other.mixtures, *self.share_parameters}
+        same = _OF_CLASSES if retyping.isdisjoint(changes) else _OF_NETWORK
+        vars(other).update({name: vars(self)[name] for name in same & vars(self).keys()})
         return other
 
     def with_degrees(self, degrees: Degrees) -> "Problem":
@@ -222,7 +265,7 @@ class Problem:
 
     def with_network(self, network: Degrees | RandomNetwork, stand_in: Any = None) -> "Problem":
         """The same, for a network with the same layers, and perhaps an ensemble in its place."""
-        other = replace(self, network=network, stand_in=stand_in, graph=None)
+        other = replace(self, network=network, stand_in=stand_in, graph=None, occurring=None)
         # Nodes and blocks are the same as before.
         given = {n: x for n, x in self.given.items() if not isinstance(x, Placed)}
         return replace(other, params={**self.params, **other._checked(given)})
@@ -255,6 +298,8 @@ def bind(process: Dynamics, network: Any, params: Mapping[Any, Any] | None = Non
     function = network if callable(network) and not hasattr(network, "pmf") else None
     arguments = parameters.arguments(function, "the network function") if function else {}
     parameters.check_names(process, arguments, given)
+    used = {*process.parameters_with(given), *arguments}
+    given = {name: value for name, value in given.items() if name in used}
     if function:
         for name in arguments.keys() & given.keys():
             as_number(given[name], f"The parameter {name!r} of the network")

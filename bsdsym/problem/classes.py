@@ -1,27 +1,24 @@
 """Classes of nodes: one for each degree vector and type."""
 
-import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from itertools import product
 from typing import Any
 
 import numpy as np
 
 from bsdsym.arrays import Floats, Ints, frozen
-from bsdsym.errors import InputError
-from bsdsym.limits import require_memory
 from bsdsym.network.ensemble import Ensemble, Kinds, Wiring
 from bsdsym.network.links import Links
-from bsdsym.process import Mixture
-
-MAX_TYPES = 100_000
+from bsdsym.network.padding import ABSENT, Mask
+from bsdsym.problem.node_types import NodeTypes
 
 
 @dataclass(frozen=True, eq=False)
 class Classes:
     """The classes of a problem, in the order of the ensemble's degree vectors and then by type.
+
+    Every degree vector has a class for every type. If none of its nodes has that type, the class
+    has a vanishing weight and is a copy of the commonest, so that it brings no rates of its own.
 
     Attributes:
         wiring: The channels of the network.
@@ -30,10 +27,11 @@ class Classes:
         k: Its number of neighbours.
         part: The part of the network that it belongs to.
         weight: The fraction of nodes in it.
-        type: Its index into `types`.
+        type: Its index into `types`, which for a copy is that of its original.
         types: The values of the mixed parameters in each type; one empty dict without types.
         degree_index: Its index into the degree vectors of the network.
-        type_weight: The fraction of nodes of each type.
+        type_shares: The share of each type (columns) among the nodes with each degree vector
+            (rows). There is one row if it is the same for all.
         links: The edges between the parts, if there are any. On one graph each class is a part.
     """
 
@@ -46,7 +44,7 @@ class Classes:
     type: Ints
     types: tuple[dict[str, float], ...]
     degree_index: Ints
-    type_weight: Floats
+    type_shares: Floats
     links: Links | None
 
     def __len__(self) -> int:
@@ -56,6 +54,18 @@ class Classes:
     def node(self) -> Ints | None:
         """On one graph, the position of each class's node in it. Otherwise None."""
         return self.links.node if self.links else None
+
+    @property
+    def type_weight(self) -> Floats:
+        """The fraction of all nodes that has each type."""
+        if len(self.type_shares) == 1:
+            return np.asarray(self.type_shares[0])
+        return np.asarray(self.weight.reshape(self.type_shares.shape).sum(axis=0))
+
+    @cached_property
+    def type_share(self) -> Floats:
+        """The share that each class has among the nodes with its degree vector."""
+        return frozen(np.resize(self.type_shares, len(self)))
 
     @cached_property
     def contacts(self) -> Ints:
@@ -92,20 +102,27 @@ class Classes:
         return np.array([values[name] for values in self.types])[self.type]
 
 
-def make_classes(ensemble: Ensemble, params: Mapping[str, Any]) -> Classes:
-    """The classes of a network, split by the types that the mixtures among `params` define."""
-    mixtures = {name: value for name, value in params.items() if isinstance(value, Mixture)}
-    if not mixtures:
+def make_classes(
+    ensemble: Ensemble, listed: NodeTypes | None = None, occurring: Mask | None = None
+) -> Classes:
+    """The classes of a network, split by those types that some node has.
+
+    Args:
+        ensemble: The degree vectors.
+        listed: The types, if there are any.
+        occurring: By degree vector and listed type, the classes to keep even without nodes.
+    """
+    if listed is None:
         return _untyped(ensemble)
     wiring, degrees, k, n = ensemble.wiring, ensemble.degrees, ensemble.k, len(ensemble.p)
-    types, shares = _types(mixtures)
-    require_memory(
-        64 * n * len(types),
-        f"{n:,} degrees with {len(types):,} types of node",
-        "Give the mixtures fewer values.",
-    )
-    index, kind = map(frozen, np.divmod(np.arange(n * len(types), dtype=np.int64), len(types)))
-    weight = frozen(ensemble.p[index] * shares[kind])
+    present = (listed.shares > 0) | (False if occurring is None else occurring)
+    kept = np.flatnonzero(present.any(axis=0))
+    types = tuple(listed.values[i] for i in kept)
+    shares = frozen(np.maximum(listed.shares.take(kept, axis=1), ABSENT))
+    own = np.where(present[:, kept], np.arange(len(kept)), shares.argmax(axis=1, keepdims=True))
+    index = frozen(np.arange(n, dtype=np.int64).repeat(len(types)))
+    kind = frozen(np.resize(own, len(index)))
+    weight = frozen((ensemble.p[:, None] * shares).ravel())
     degrees, k, part = (frozen(x.take(index, axis=-1)) for x in (degrees, k, ensemble.part))
     if (links := ensemble.links) and links.on_graph:
         part, links = frozen(np.arange(len(k))), links.with_types(len(types))
@@ -116,29 +133,5 @@ def make_classes(ensemble: Ensemble, params: Mapping[str, Any]) -> Classes:
 @lru_cache(maxsize=4)
 def _untyped(ensemble: Ensemble) -> Classes:
     own, index = ensemble, frozen(np.arange(len(ensemble.p), dtype=np.int64))
-    one_type: Any = frozen(np.zeros_like(index)), ({},), index, frozen(np.ones(1)), own.links
+    one_type: Any = frozen(np.zeros_like(index)), ({},), index, frozen(np.ones((1, 1))), own.links
     return Classes(own.wiring, own.kinds, own.degrees, own.k, own.part, own.p, *one_type)
-
-
-def _types(mixtures: Mapping[str, Mixture]) -> tuple[tuple[dict[str, float], ...], Floats]:
-    """Multiply out the mixtures, of which those made jointly count as one."""
-    groups: dict[Any, list[str]] = {}
-    for name, mixture in sorted(mixtures.items()):
-        groups.setdefault((mixture.rows, mixture.fractions) if mixture.rows else name, []).append(
-            name
-        )
-    fractions = [mixtures[names[0]].fractions for names in groups.values()]
-    if (count := math.prod(map(len, fractions))) > MAX_TYPES:
-        raise InputError(
-            f"The mixtures multiply out to {count:,} types of node, and the limit is "
-            f"{MAX_TYPES:,}. Give them fewer values, or use Mixture.joint."
-        )
-    types = tuple(
-        {
-            name: mixtures[name].values[i]
-            for names, i in zip(groups.values(), indices, strict=True)
-            for name in names
-        }
-        for indices in product(*(range(len(shares)) for shares in fractions))
-    )
-    return types, frozen(np.array([math.prod(shares) for shares in product(*fractions)]))

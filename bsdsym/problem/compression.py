@@ -17,7 +17,7 @@ from bsdsym.network.parts import Linked
 from bsdsym.problem import Problem
 from bsdsym.problem.banding import merge_parts
 from bsdsym.problem.cells import STRUCTURED_REMEDY
-from bsdsym.problem.merging import merge, probes
+from bsdsym.problem.merging import merge, probes, type_borders
 
 _T = TypeVar("_T")
 Coarsen = Callable[[Problem], Problem]
@@ -102,7 +102,7 @@ class _Level:
             self.known.clear()
             self.known[problem] = probes(problem, self.rho0, self.times)
         allowed, widest = self.tolerance / 8**number, 3.0 / 1.4**number
-        limits = self.known[problem], allowed, widest, _has_steps(problem)
+        limits = self.known[problem], allowed, widest, _has_steps(problem), type_borders(problem)
         if isinstance(network, Linked):
             coarse = problem.with_network(merge_parts(network, *limits))
         else:

@@ -37,7 +37,8 @@ class ParameterFamily:
         at: Gives the problem at a value. It, or the problem's rates when they are first used,
             raises `InputError` outside the range in which the network and the rates are valid.
         typical: A value within that range at which nothing special happens.
-        moves_network: Whether the network changes with the parameter.
+        moves_network: Whether the weights of the classes change with the parameter: those of the
+            network, or the shares of the types of node.
         bracket: The range that the user asked for, if any.
     """
 
@@ -58,7 +59,7 @@ class ParameterFamily:
         def at(value: float) -> Problem:
             return problem.with_params({vary: float(value)})
 
-        return cls(vary, at, problem.params[vary], vary in problem.network_parameters, bracket)
+        return cls(vary, at, problem.params[vary], vary in problem.weight_parameters, bracket)
 
     @cached_property
     def base(self) -> Problem:
@@ -70,7 +71,7 @@ class ParameterFamily:
     ) -> "ParameterFamily":
         """The family on changed degrees, such as merged ones.
 
-        A network that moves is adapted at every value. A fixed one is adapted once, to suit the
+        Weights that move are adapted at every value. Fixed ones are adapted once, to suit the
         rates at `near` (by default the typical value).
         """
         if self.moves_network:
@@ -150,12 +151,14 @@ def check_vary(name: str, process: Dynamics, network: Any, given: Mapping[str, A
     if differs_by_node(given.get(name)):
         raise InputError(
             f"{name!r} differs from node to node, so it cannot be varied. "
-            "Multiply it in the rates by a new parameter, and vary that."
+            "Multiply it in the rates by a new parameter, and vary that. To vary the shares of a "
+            "Mixture, write them as formulas, as in {1: 'r', 0: '1 - r'}."
         )
     if isinstance(process, Dynamics):  # `bind` refuses anything else
         is_function = callable(network) and not hasattr(network, "pmf")
         of_network = arguments(network, "the network function") if is_function else {}
-        require_parameter(name, dict.fromkeys([*process.parameters, *of_network]), "vary")
+        known = dict.fromkeys([*process.parameters_with(given), *of_network])
+        require_parameter(name, known, "vary")
 
 
 def require_parameter(name: str, known: Collection[str], argument: str) -> None:

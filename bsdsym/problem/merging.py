@@ -23,7 +23,9 @@ _NODES = 3
 _SCALES = np.array([0.25, 0.5, 1.0, 2.0, 4.0])[:, None]
 
 
-def merge(degrees: Degrees, probes: Floats, allowed: float, widest: float, parity: bool) -> Degrees:
+def merge(
+    degrees: Degrees, probes: Floats, allowed: float, widest: float, parity: bool, spared: Any = ()
+) -> Degrees:
     """A distribution on fewer degrees, with the same mean, second moment and largest degree.
 
     The degrees are cut into bands, and each band is replaced by a three-point Gauss rule in
@@ -35,9 +37,10 @@ def merge(degrees: Degrees, probes: Floats, allowed: float, widest: float, parit
         allowed: The error allowed in one band, as a share of all edges.
         widest: The widest band, in log k.
         parity: Whether to merge odd and even degrees apart, as ties at m = k/2 call for.
+        spared: Degrees that stay as they are.
     """
     k, weights = degrees.k, np.array(degrees.p)
-    inner = np.flatnonzero(k[:-1] > 0)
+    inner = np.flatnonzero((k[:-1] > 0) & ~np.isin(k[:-1], spared))
     band = (np.log(k[-1] / k[inner]) // widest).astype(np.int64) * 2 + k[inner] % 2 * parity
     for label in np.unique(band):
         for members, nodes, shares in _rules(degrees, probes, allowed, inner[band == label]):
@@ -95,6 +98,7 @@ def _misfit(k: Floats, change: Floats, own: Floats) -> float:
 def probes(problem: Problem, rho0: Any, times: Sequence[float]) -> Floats:
     """A row for each function and a column for each degree of each part, or NaN if not known."""
     found = [] if rho0 is None else [_varying(problem, list(problem.seed(rho0)))]
+    found.append(_varying(problem, [problem.classes.type_share]))
     for t in times:
         rows = []
         for transition, shapes in enumerate(problem.program.shapes):
@@ -104,6 +108,17 @@ def probes(problem: Problem, rho0: Any, times: Sequence[float]) -> Floats:
             rows += [*_near_corners(problem, t), *_over_cells(problem, t)]
         found.append(_varying(problem, rows))
     return np.concatenate(found)
+
+
+def type_borders(problem: Problem) -> Ints:
+    """The two degrees on either side of where a type begins or ends.
+
+    Sparing them keeps every type, however rare, and keeps interpolation from reaching across.
+    """
+    if not problem.mixtures:
+        return np.empty(0, np.int64)
+    before = np.flatnonzero(np.diff(problem.node_types.shares > 0, axis=0).any(axis=1))
+    return np.asarray(problem.ensemble.k.take(before[:, None] + np.arange(-1, 3), mode="clip"))
 
 
 def _varying(problem: Problem, rows: list[Floats]) -> Floats:

@@ -1,15 +1,15 @@
 """Checking the parameters of a call against what the process and the network need."""
 
 import inspect
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
 from bsdsym.arrays import Ints
 from bsdsym.errors import InputError
-from bsdsym.process import Dynamics
+from bsdsym.process import Dynamics, Mixture
 from bsdsym.process.checks import as_name, as_number, shown, suggestion
-from bsdsym.process.mixture import Value
+from bsdsym.process.mixture import Value, share_parameters
 
 RESERVED = {
     "k": "k is the degree of a node, and comes from the network.",
@@ -57,15 +57,17 @@ def call(
 
 
 def check_names(
-    process: Dynamics, network: Mapping[str, inspect.Parameter], given: Collection[str]
+    process: Dynamics, network: Mapping[str, inspect.Parameter], given: Mapping[str, Any]
 ) -> None:
     """Refuse a parameter that nothing uses, and say which are missing."""
-    known = list(dict.fromkeys([*process.parameters, *network]))
-    optional = {name for name, p in network.items() if p.default is not p.empty}
-    optional -= set(process.parameters)
+    needed = process.parameters_with(given)
+    _check_shares(process, given)
+    known = list(dict.fromkeys([*needed, *network]))
+    optional = {name for name, p in network.items() if p.default is not p.empty} - set(needed)
     missing = [name for name in known if name not in given and name not in optional]
     for name in given:
-        if name not in known:
+        # The default of a share is left over when a call replaces its mixture.
+        if name not in known and name not in process.defaults:
             hint = suggestion(name, missing) or suggestion(name, known)
             hint = f" {RESERVED[name]}" if name in RESERVED else hint
             lacking = f" No value was given for: {', '.join(missing)}." if missing else ""
@@ -79,6 +81,20 @@ def check_names(
             f"{', '.join(map(repr, missing))}. The parameters are: {', '.join(known)}. "
             "Give a value in params, or with -p NAME=VALUE on the command line."
         )
+
+
+def _check_shares(process: Dynamics, given: Mapping[str, Any]) -> None:
+    for name in share_parameters(given.get(name) for name in process.parameters):
+        if name in process.symbols and name not in process.parameters:
+            raise InputError(
+                f"The fractions of a Mixture read {name}, which counts neighbours. A node's type "
+                "is fixed from the start: use parameters, the degree k and the mean degree z."
+            )
+        if isinstance(given.get(name), Mixture):
+            raise InputError(
+                f"{name!r} is in the fractions of a Mixture, so it cannot be a Mixture itself. "
+                "For values that go together, use Mixture.joint."
+            )
 
 
 def tabulated(value: Value, degrees: Ints, what: str) -> dict[int, float]:

@@ -94,6 +94,15 @@ def _by_state(states: tuple[str, ...], reader: "_Reader", rho0: Any) -> Floats:
     return fractions / total
 
 
+def place_of(problem: _Seeded, i: int) -> str:
+    """Where the nodes of a class are, as the end of a sentence."""
+    classes = problem.classes
+    if (node := problem.node_of_class) is not None and (graph := problem.own_graph):
+        return f" at the node {graph.labels[node[i]]!r}, of degree {classes.k[i]}"
+    block = f" in the block {problem.blocks[classes.part[i]]!r}" if problem.blocks else ""
+    return f"{block} at degree {classes.k[i]}"
+
+
 class _Reader:
     """Reads one fraction, which may depend on degree and type, or on the node or the block."""
 
@@ -118,12 +127,7 @@ class _Reader:
         if (values == values[0]).all():
             return ""
         kind = self.classes.types[self.classes.type[i]]
-        problem, where = self.problem, f" at degree {self.classes.k[i]}"
-        if (node := problem.node_of_class) is not None and (graph := problem.own_graph):
-            where = f" at the node {graph.labels[node[i]]!r}, of degree {self.classes.k[i]}"
-        elif problem.blocks:
-            where = f" in the block {problem.blocks[self.classes.part[i]]!r}{where}"
-        return where + "".join(f", {n} = {x:g}" for n, x in kind.items())
+        return place_of(self.problem, i) + "".join(f", {n} = {x:g}" for n, x in kind.items())
 
     def _read(self, given: Any, what: str) -> Any:
         if isinstance(given, Mixture):

@@ -1,9 +1,7 @@
 """What processes with two states and with many have in common."""
 
-import numbers
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from decimal import Decimal
 from functools import cached_property
 from types import MappingProxyType
 from typing import Any, NoReturn, Self, TypeAlias
@@ -12,10 +10,10 @@ import sympy as sp
 
 from bsdsym.errors import InputError
 from bsdsym.process import guards, symbols
-from bsdsym.process.checks import as_name, as_number, intended, shown, suggestion, with_exact_steps
+from bsdsym.process.checks import as_name, shown, suggestion, with_exact_steps
 from bsdsym.process.group_sums import GroupSum, group_sums, symbols_in
-from bsdsym.process.mixture import Value, as_value
-from bsdsym.process.parser import parse
+from bsdsym.process.mixture import Value, as_value, share_parameters
+from bsdsym.process.parser import as_formula
 
 Rate: TypeAlias = sp.Basic | str | float
 """How a rate may be given."""
@@ -35,23 +33,7 @@ def blaming(label: str, rate: object) -> Iterator[None]:
 def as_rate(rate: Any, label: str) -> sp.Expr:
     """A rate as a checked sympy expression, in the user's own symbols."""
     with blaming(label, rate):
-        if isinstance(rate, str):
-            return parse(rate)
-        if isinstance(rate, bool):
-            raise InputError(
-                f"it is {rate}, which is what == gives on sympy expressions. Use sympy.Eq, or text."
-            )
-        if isinstance(rate, numbers.Real | Decimal) and not isinstance(rate, sp.Basic):
-            rate = sp.Rational(intended(as_number(rate, "it")))
-        if not isinstance(rate, sp.Basic) or not (
-            isinstance(rate, sp.Expr) or guards.is_condition(rate)
-        ):
-            raise InputError(
-                f"it must be a sympy expression, a number or text, not a {type(rate).__name__}."
-            )
-        guards.check_extent(rate)
-        guards.rebuild(rate, {})
-        return guards.indicator(rate)
+        return as_formula(rate)
 
 
 class Dynamics:
@@ -117,14 +99,19 @@ class Dynamics:
         if defaults is not None and not isinstance(defaults, Mapping):
             raise InputError(f"defaults must be a dict {{name: value}}, not {shown(defaults)}.")
         given = {as_name(key): value for key, value in (defaults or {}).items()}
-        for key in sorted(given.keys() - set(self.parameters)):
+        known = self.parameters_with(given)
+        for key in sorted(given.keys() - set(known)):
             raise InputError(
                 f"There is a default for {key!r}, which is not a parameter of the process."
-                f"{suggestion(key, self.parameters)} "
-                f"Its parameters are: {', '.join(self.parameters) or 'none'}."
+                f"{suggestion(key, known)} Its parameters are: {', '.join(known) or 'none'}."
             )
         values = {key: as_value(given[key], key) for key in sorted(given)}
         vars(self).update(name=name, _defaults=values)
+
+    def parameters_with(self, values: Mapping[str, Any]) -> tuple[str, ...]:
+        """The parameters of the rates, and then those in the fractions of their mixed values."""
+        shares = share_parameters(values.get(name) for name in self.parameters)
+        return tuple(dict.fromkeys((*self.parameters, *shares)))
 
     @property
     def symbols(self) -> Mapping[str, sp.Symbol]:
@@ -154,7 +141,10 @@ class Dynamics:
         """
         other = object.__new__(type(self))
         vars(other).update(self.__getstate__())
-        other._describe(self.name, {**self._defaults, **defaults})
+        given = {as_name(key): value for key, value in defaults.items()}
+        needed = self.parameters_with(self._defaults | given)
+        kept = {name: value for name, value in self._defaults.items() if name in needed}
+        other._describe(self.name, kept | given)
         return other
 
     def _keywords(self) -> str:

@@ -8,9 +8,11 @@ from typing import Any
 from bsdsym.errors import InputError
 from bsdsym.process.binary import Process
 from bsdsym.process.checks import shown, suggestion
+from bsdsym.process.discretising import DEFAULT_TYPES, named_distribution
 from bsdsym.process.dynamics import Dynamics
-from bsdsym.process.mixture import mixture_from_data
+from bsdsym.process.mixture import Mixture
 from bsdsym.process.multistate import MultiState
+from bsdsym.process.trees import mixture_from_data
 
 VERSION = 1
 MAX_BYTES = 1_000_000
@@ -102,7 +104,14 @@ def _table(data: dict[str, Any], key: str) -> dict[str, Any]:
 
 
 def _default(value: Any) -> Any:
-    return mixture_from_data(value) if isinstance(value, dict) else value
+    if not isinstance(value, dict):
+        return value
+    if "distribution" not in value:
+        return mixture_from_data(value)
+    for key in sorted(value.keys() - {"distribution", "arguments", "n"}):
+        raise InputError(f"A distribution takes the keys arguments and n, not {shown(key)}.")
+    distribution = named_distribution(value["distribution"], value.get("arguments", []))
+    return Mixture.of(distribution, value.get("n", DEFAULT_TYPES))
 
 
 def _transitions(table: dict[str, Any]) -> dict[tuple[str, str], Any]:

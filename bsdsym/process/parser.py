@@ -1,14 +1,16 @@
 """Read the text of a rate as a sympy expression. Nothing in it is ever run."""
 
 import ast
+import numbers
 from collections.abc import Callable
+from decimal import Decimal
 from typing import Any
 
 import sympy as sp
 
 from bsdsym.errors import InputError
 from bsdsym.process import guards
-from bsdsym.process.checks import suggestion
+from bsdsym.process.checks import as_number, intended, suggestion
 from bsdsym.process.group_sums import GroupSum
 from bsdsym.process.guards import build, indicator, is_condition
 from bsdsym.process.tokens import Selection, Words, syntax_tree
@@ -64,6 +66,25 @@ def parse(text: str) -> sp.Expr:
     """The expression that a formula means, in plain symbols and with exact decimals."""
     tree, words = syntax_tree(text)
     return _allowed(_SyntaxReader(words).number(tree, 0))
+
+
+def as_formula(given: Any) -> sp.Expr:
+    """Text, a number or a sympy expression as a checked expression, in the user's own symbols."""
+    if isinstance(given, str):
+        return parse(given)
+    if isinstance(given, bool):
+        raise InputError(
+            f"it is {given}, which is what == gives on sympy expressions. Use sympy.Eq, or text."
+        )
+    if isinstance(given, numbers.Real | Decimal) and not isinstance(given, sp.Basic):
+        given = sp.Rational(intended(as_number(given, "it")))
+    if not isinstance(given, sp.Basic) or not (isinstance(given, sp.Expr) or is_condition(given)):
+        raise InputError(
+            f"it must be a sympy expression, a number or text, not a {type(given).__name__}."
+        )
+    guards.check_extent(given)
+    guards.rebuild(given, {})
+    return indicator(given)
 
 
 def _allowed(expr: sp.Expr) -> sp.Expr:

@@ -15,7 +15,7 @@ from bsdsym.process.binary import Process
 from bsdsym.process.checks import as_number, shown
 from bsdsym.process.dynamics import Dynamics
 from bsdsym.process.group_sums import GroupSum
-from bsdsym.process.mixture import Mixture, Value, mixture_from_data, mixture_to_data
+from bsdsym.process.mixture import Mixture, Value
 from bsdsym.process.multistate import MultiState
 from bsdsym.process.placed import Placed, placed_from_data
 
@@ -169,6 +169,28 @@ def process_from_data(data: Any) -> Dynamics:
         raise
     except (TypeError, ValueError, AttributeError, LookupError):
         raise InputError("Cannot read a stored process: it is damaged.") from None
+
+
+def mixture_to_data(mixture: Mixture) -> dict[str, Any]:
+    """A mixture as JSON-able data. A fraction that is a formula is a tree."""
+    shares = [share if isinstance(share, float) else to_tree(share) for share in mixture.fractions]
+    rows = [list(row) for row in mixture.rows]
+    return {"values": list(mixture.values), "fractions": shares, "rows": rows}
+
+
+def mixture_from_data(data: Any) -> Mixture:
+    """The mixture that `mixture_to_data` stored. A formula may be text too."""
+    try:
+        values, rows = tuple(data["values"]), data.get("rows")
+        shares = [from_tree(x) if isinstance(x, list) else x for x in data["fractions"]]
+        if not rows:
+            return Mixture(dict(zip(values, shares, strict=True)))
+        joint = Mixture.joint(dict(zip(map(tuple, rows), shares, strict=True)))
+        return {mixture.values: mixture for mixture in joint}[values]
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError, IndexError):
+        raise InputError("A stored Mixture needs as many 'fractions' as 'values'.") from None
 
 
 def _value_to_data(value: Value) -> Any:

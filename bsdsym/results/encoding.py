@@ -18,7 +18,6 @@ from bsdsym.network.nodes import Nodes
 from bsdsym.network.parts import Blocks, Correlated, Linked
 from bsdsym.network.stored_graphs import graph_from_data, graph_to_data
 from bsdsym.process import Dynamics, Mixture, Placed, trees
-from bsdsym.process.mixture import mixture_from_data, mixture_to_data
 from bsdsym.process.placed import placed_from_data
 from bsdsym.results.records import field_values, record_class, stored_name
 
@@ -77,7 +76,7 @@ class Encoder:
         if isinstance(value, Graph):
             return {"graph": self._graph(value)}
         if isinstance(value, Mixture):
-            return {"mixture": mixture_to_data(value)}
+            return {"mixture": trees.mixture_to_data(value)}
         if isinstance(value, Placed):
             return {"placed": self._each(value.to_data())}
         if isinstance(value, sp.MatrixBase):
@@ -156,7 +155,7 @@ class Decoder:
             "graph": self._graph,
             "list": self._each,
             "matrix": self._matrix,
-            "mixture": mixture_from_data,
+            "mixture": trees.mixture_from_data,
             "network": self._network,
             "objects": self._objects,
             "placed": lambda parts: placed_from_data(self._each(parts)),

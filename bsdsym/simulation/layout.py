@@ -81,12 +81,14 @@ class SlotLayout:
         """The number of blocks that are tallied apart."""
         return 1 if self.sort_of is None else len(self.sort_of)
 
+    def sorts(self, graph: Any) -> NDArray[np.int32]:
+        """The sort of each node of a graph."""
+        sort = graph.degree_index
+        return np.asarray(sort if self.sort_of is None else self.sort_of[graph.part, sort])
+
     def classes(self, graph: Any, types: Any) -> NDArray[np.int32]:
         """The class of each node of a graph, given its type."""
-        sort = graph.degree_index
-        if self.sort_of is not None:
-            sort = self.sort_of[graph.part, sort]
-        return np.asarray(self.class_of[sort, types])
+        return np.asarray(self.class_of[self.sorts(graph), types])
 
     def can_change(self, present: Mask, possible: Mask) -> bool:
         """Whether anything can happen among these states, given what can by row and cell."""

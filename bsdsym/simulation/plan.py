@@ -22,7 +22,7 @@ from bsdsym.simulation.graphs import Adjacency, RandomGraphs, graph_source
 from bsdsym.simulation.layout import SlotLayout, layout_and_rates, table_size
 from bsdsym.simulation.runs import GraphSource, RunSettings, Start
 from bsdsym.simulation.schedules import RateSchedule, schedule_for
-from bsdsym.simulation.seeding import NodeSeed, RandomSeed
+from bsdsym.simulation.seeding import NodeSeed, RandomSeed, sorted_types
 from bsdsym.simulation.sorts import SortedNodes, node_by_node, simulated, sorted_problem
 from bsdsym.simulation.states import NodeStates, chosen_nodes, other_network, starting_states
 from bsdsym.simulation.summed import SummedRates
@@ -76,6 +76,7 @@ def make_plan(
         times=times,
         synchronous=synchronous,
         type_fractions=plain.classes.type_weight,
+        sorted_types=sorted_types(plain.classes.type_shares),
         random_seed=random_seed,
         seed=seed,
         generation=0 if state is None else state._generation,

@@ -13,7 +13,7 @@ from bsdsym.simulation.graphs import Adjacency, RandomGraphs, native, seed_words
 from bsdsym.simulation.layout import Mask, SlotLayout
 from bsdsym.simulation.schedules import RateSchedule
 from bsdsym.simulation.seeding import NodeSeed, RandomSeed, Small, draw_types, small_type
-from bsdsym.simulation.states import other_network
+from bsdsym.simulation.states import other_network, other_types
 from bsdsym.simulation.summed import SummedRates
 from bsdsym.simulation.summed_run import SummedRun
 
@@ -31,6 +31,7 @@ class RunSettings:
         times: The output times.
         synchronous: Whether time passes in steps.
         type_fractions: The share of nodes of each type.
+        sorted_types: Draws the types, if their shares depend on the sort of the node.
         random_seed: Draws the first states, unless the batch brings them.
         seed: The seed of everything but the graphs.
         generation: How many simulations came before this one.
@@ -44,6 +45,7 @@ class RunSettings:
     times: Floats
     synchronous: bool
     type_fractions: Floats
+    sorted_types: RandomSeed | None
     random_seed: RandomSeed | NodeSeed | None
     seed: int
     generation: int
@@ -132,7 +134,7 @@ def _run(job: RunSettings, number: int, start: Start | None, first: int) -> RunC
     graph = _graph(job, number if start is None else start.graph)
     if start is not None and start.checksum not in (None, graph.checksum):
         raise other_network()
-    types = _types(job, start, graph.n, rng)
+    types = _types(job, start, graph, rng)
     slots, possible = _slots(job, graph, types, start, rng)
     tallies = np.zeros((len(job.times), job.n_tallies, layout.n_states), dtype=np.int64)
     summed = None
@@ -176,12 +178,20 @@ def _graph(job: RunSettings, number: int) -> Any:
     return graph
 
 
-def _types(job: RunSettings, start: Start | None, n: int, rng: np.random.Generator) -> Small | None:
+def _types(
+    job: RunSettings, start: Start | None, graph: Any, rng: np.random.Generator
+) -> Small | None:
     if len(job.type_fractions) == 1:
         return None
-    if start is not None and start.types is not None:
-        return start.types
-    return draw_types(job.type_fractions, n, rng)
+    kept = None if start is None else start.types
+    if job.sorted_types is None:
+        return draw_types(job.type_fractions, graph.n, rng) if kept is None else kept
+    sort = job.layout.sorts(graph)
+    if kept is None:
+        return job.sorted_types.draw(sort, rng)
+    if not job.sorted_types.could_draw(sort, kept):
+        raise other_types()
+    return kept
 
 
 def _slots(

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bsdsym.arrays import Floats, Ints
+from bsdsym.network.padding import ABSENT
 
 Small = NDArray[np.unsignedinteger]
 
@@ -59,6 +60,10 @@ class RandomSeed:
         drawn[order] = np.repeat(np.tile(states, n_pools), counts.T.ravel())
         return drawn
 
+    def could_draw(self, node_class: NDArray[np.int32], states: Small) -> bool:
+        """Whether every node has some chance of its state."""
+        return bool(self.fractions[states, self.pool[node_class]].all())
+
     def rounded(self, n: int) -> Ints:
         """The nodes in each state, when all n are one pool."""
         fractions = self.fractions[:, 0]
@@ -83,6 +88,11 @@ class RandomSeed:
             left -= counts[state]
         counts[0] = left
         return counts
+
+
+def sorted_types(shares: Floats) -> RandomSeed | None:
+    """Draws types by sort, as states are drawn by class. None if all sorts have the same shares."""
+    return RandomSeed(np.where(shares > ABSENT, shares, 0.0).T) if len(shares) > 1 else None
 
 
 class NodeSeed:

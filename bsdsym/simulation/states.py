@@ -82,16 +82,21 @@ def _check_fit(state: NodeStates, problem: Problem, graph: Graph | None) -> None
     fractions = problem.classes.type_weight
     same = len(fractions) == len(state._type_fractions)
     if not (same and np.allclose(fractions, state._type_fractions, rtol=1e-9, atol=0)):
-        raise InputError(
-            "Nodes keep their types from initial, so each Mixture must have the same fractions, "
-            "in the same order. Only its values may change."
-        )
+        raise other_types()
     if state.types.shape != state.nodes.shape or not _all_below(state.types, len(fractions)):
         raise InputError("initial is damaged: its types do not match its nodes.")
 
 
 def _all_below(values: Small, limit: int) -> bool:
     return values.dtype.kind == "u" and values.size > 0 and int(values.max()) < limit
+
+
+def other_types() -> InputError:
+    """The error for a state whose types came from other mixtures."""
+    return InputError(
+        "Nodes keep their types from initial, so each Mixture must have the same fractions, "
+        "in the same order. Only its values may change."
+    )
 
 
 def other_network() -> InputError:

@@ -56,6 +56,7 @@ class SummedRates:
         classes = plain.classes
         values = (plain.params[name] for name in self.process.parameters)
         by_sort = plain.blocks or not all(isinstance(x, float | Mixture) for x in values)
+        by_sort = by_sort or len(classes.type_shares) > 1
         owner = np.arange(len(classes) if by_sort else len(classes.types))
         self.layout = bare_layout(plain, owner if by_sort else classes.type, owner)
         self.values = {name: x[owner] if x.ndim else x for name, x in plain.values.items()}

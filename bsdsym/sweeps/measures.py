@@ -1,16 +1,19 @@
 """What is computed at a point: a named analysis, or a function of the user's."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
+
+import sympy as sp
 
 import bsdsym
 from bsdsym.errors import InputError
 from bsdsym.network import Degrees, as_graph, as_network
 from bsdsym.problem import parameters
-from bsdsym.process import Dynamics
+from bsdsym.process import Dynamics, Mixture
 from bsdsym.process.checks import as_name, shown, suggestion
+from bsdsym.process.mixture import share_parameters
 
 
 def _last(result: Any) -> Any:
@@ -40,6 +43,7 @@ class Measure:
         what: The name of an analysis, or the user's function.
         options: Its keyword arguments.
         keywords: The axes whose values it takes as keyword arguments too.
+        shares: The parameters in the mixtures of any point. The other points go without them.
     """
 
     process: Dynamics
@@ -48,6 +52,7 @@ class Measure:
     what: Any
     options: dict[str, Any]
     keywords: frozenset[str]
+    shares: frozenset[str]
 
     @classmethod
     def of(
@@ -64,10 +69,12 @@ class Measure:
         params = {**process.defaults, **parameters.by_name(params)}
         params = {name: value for name, value in params.items() if name not in axes}
         check = _check_analysis if isinstance(what, str) else _check_function
-        keywords = check(process, _arguments(network), params, what, options, set(axes))
+        values = params | {name: _most_mixed(axis) for name, axis in axes.items()}
+        keywords = check(process, _arguments(network), values, what, options, set(axes))
+        shares = share_parameters([*process.defaults.values(), *values.values()])
         if isinstance(what, str) and not is_function(network):
             network = _converted(network, keep_graph=what == "simulate")
-        return cls(process, network, params, what, options, frozenset(keywords))
+        return cls(process, network, params, what, options, frozenset(keywords), frozenset(shares))
 
     @property
     def name(self) -> str:
@@ -85,8 +92,9 @@ class Measure:
     def __call__(self, point: Mapping[str, Any]) -> Any:
         """Compute the value at a point."""
         options = self.options | {name: point[name] for name in self.keywords}
-        known = {*self.process.parameters, *_arguments(self.network)}
+        known = {*self.process.parameters_with({**self.params, **point}), *_arguments(self.network)}
         params = self.params | {n: x for n, x in point.items() if n in known or n not in options}
+        params = {n: x for n, x in params.items() if n in known or n not in self.shares}
         if not isinstance(self.what, str):
             return self.what(self.process, *self._resolved(params), **options)
         analysis = getattr(bsdsym, self.what)
@@ -102,9 +110,8 @@ class Measure:
             name not in params and p.default is p.empty for name, p in arguments.items()
         ):
             return self.network, params
-        own = {
-            n: x for n, x in params.items() if n in self.process.parameters or n not in arguments
-        }
+        needed = self.process.parameters_with(params)
+        own = {n: x for n, x in params.items() if n in needed or n not in arguments}
         return parameters.call(self.network, arguments, params), _Params(own, params)
 
 
@@ -122,6 +129,12 @@ class _Params(dict[str, Any]):
 def is_function(network: Any) -> bool:
     """Whether a network is given as a function of parameters."""
     return callable(network) and not hasattr(network, "pmf")
+
+
+def _most_mixed(axis: Sequence[Any]) -> Any:
+    """A value that needs every parameter that some value along an axis does."""
+    names = share_parameters(axis)
+    return Mixture(dict(enumerate(map(sp.Symbol, names)))) if names else None
 
 
 def _arguments(network: Any) -> dict[str, inspect.Parameter]:
@@ -170,9 +183,8 @@ def _check_analysis(
     varied = {as_name(options["vary"])} if "vary" in options else set()
     for both in varied & axes:
         raise InputError(f"{both!r} is what the threshold is sought in, so take it out of over.")
-    parameters.check_names(
-        process, network, sorted({*params, *axes - keywords, *varied - {"rho0"}})
-    )
+    given = (params.keys() - keywords) | (varied - {"rho0"})
+    parameters.check_names(process, network, {name: params.get(name) for name in sorted(given)})
     return keywords
 
 
@@ -186,6 +198,7 @@ def _check_function(
     except TypeError as error:
         called = ", ".join(["process, network, params", *(f"{n}=" for n in (*options, *keywords))])
         raise InputError(f"measure is called with ({called}), but it fails so: {error}.") from None
-    given = {*process.parameters, *network, *params, *axes - keywords - {"rho0"}}
-    parameters.check_names(process, network, sorted(given))
+    given = {*process.parameters_with(params), *network, *params.keys() - axes}
+    given |= axes - keywords - {"rho0"}
+    parameters.check_names(process, network, {name: params.get(name) for name in sorted(given)})
     return keywords

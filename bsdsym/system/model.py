@@ -121,9 +121,8 @@ class Model:
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle the description, not the binary."""
         problem = self._system.problem
-        params = {name: problem.params[name] for name in problem.process.parameters}
         rebuild = partial(Model, theory=self.theory, backend=self._asked)
-        return rebuild, (problem.process, problem.network, params), {"seed": self._seed}
+        return rebuild, (problem.process, problem.network, problem.own_params), {"seed": self._seed}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._seed = state["seed"]

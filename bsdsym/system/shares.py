@@ -30,11 +30,11 @@ def shares(problem: Problem, fractions: Floats) -> dict[str, Any]:
     classes, ensemble = problem.classes, problem.ensemble
     split = np.moveaxis(fractions, -2, 0)
     split = split.reshape(*split.shape[:-1], len(ensemble.p), len(classes.types))
-    by_type = np.minimum(split.swapaxes(-1, -2) @ ensemble.p, 1.0)
+    by_type = type_means(problem, split)
     total = np.minimum(by_type @ classes.type_weight, 1.0)
 
     def of_state(own: Floats) -> dict[str, Any]:
-        return by_place(problem, own @ classes.type_weight if own.shape[-1] > 1 else own[..., 0])
+        return by_place(problem, over_types(problem, own))
 
     if isinstance(problem.process, Process):
         fields = of_state(split[1])
@@ -47,6 +47,23 @@ def shares(problem: Problem, fractions: Floats) -> dict[str, Any]:
         "types": classes.types,
         "rho_type": by_state(problem, by_type),
     }
+
+
+def type_means(problem: Problem, split: Floats) -> Floats:
+    """From fractions by degree vector and type (the last two axes) to those within each type."""
+    classes = problem.classes
+    if len(classes.type_shares) == 1:
+        return np.minimum(split.swapaxes(-1, -2) @ problem.ensemble.p, 1.0)
+    within = classes.weight.reshape(classes.type_shares.shape) / classes.type_weight
+    return np.minimum(np.einsum("...va,va->...a", split, within), 1.0)
+
+
+def over_types(problem: Problem, split: Floats) -> Floats:
+    """From the same to those within each degree vector."""
+    table = problem.classes.type_shares
+    if len(table) > 1:
+        return np.asarray(np.einsum("...va,va->...v", split, table))
+    return np.asarray(split @ table[0]) if split.shape[-1] > 1 else split[..., 0]
 
 
 def by_place(problem: Problem, values: Floats) -> dict[str, Any]:

@@ -97,7 +97,7 @@ class StateRecipe(Deferred):
             process=problem.process,
             degrees=problem.network,
             z=problem.z,
-            params={name: problem.params[name] for name in problem.process.parameters},
+            params=problem.own_params,
             seed=seed,
             settings=vars(options) | {"compress": None},
             **more,

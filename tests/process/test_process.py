@@ -170,7 +170,7 @@ def test_bad_multistate(rates, states, message):
         bs.MultiState(rates, states=states)
 
 
-@pytest.mark.parametrize("bad", [{}, [1], {1: 0.3, 2: 0.3}, {1: -1, 2: 2}, {"a": 1}, {1: "1"}])
+@pytest.mark.parametrize("bad", [{}, [1], {1: 0.3, 2: 0.3}, {1: -1, 2: 2}, {"a": 1}, {1: "1 +"}])
 def test_bad_mixtures(bad):
     with pytest.raises(bs.InputError, match="Mixture"):
         bs.Mixture(bad)

@@ -15,6 +15,10 @@ import numpy as np
 import pytest
 
 import bsdsym as bs
+from bsdsym.sweeps.fingerprint import fingerprint
+from bsdsym.sweeps.grid import Grid
+from bsdsym.sweeps.job import Job
+from bsdsym.sweeps.measures import Measure
 
 pytestmark = pytest.mark.filterwarnings("error::bsdsym.BsdsymWarning")
 
@@ -172,3 +176,11 @@ print(found.stats["resumed"], *found.values.astype(int))
     runs = [subprocess.run(command, cwd=tmp_path, capture_output=True, text=True) for _ in range(2)]
     assert runs[0].returncode == -signal.SIGKILL
     assert (runs[1].stdout, runs[1].stderr) == ("4 0 1 4 9 16 25 36 49 64\n", "")
+
+
+def test_stores_of_the_first_release_know_their_mixtures():
+    lam = bs.Mixture.joint({(1, 2): 0.25, (1, 3): 0.75})[1]
+    grid = Grid.of({"mu": [1, bs.Mixture({1: 0.5, 2: 0.5})]})
+    problem = bs.processes.sis(), bs.regular(3), {"lam": lam}
+    found = fingerprint(Job(Measure.of(*problem, "final_state", {"rho0": 0.1}, grid.axes), grid))
+    assert (found["params"], found["over"]) == ("b92d832d7d005a4d41c1", "a82084e61dab7854b1d7")

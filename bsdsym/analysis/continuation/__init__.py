@@ -27,7 +27,7 @@ from bsdsym.problem.family import SEED, Bracket, ParameterFamily, checked_bracke
 from bsdsym.process import Dynamics
 from bsdsym.process.checks import as_name, shown
 from bsdsym.results import Provenance
-from bsdsym.system.shares import by_place, recorded_seed
+from bsdsym.system.shares import by_place, over_types, recorded_seed, type_means
 
 __all__ = ["Branch", "Diagram", "SpecialPoint", "continuation"]
 
@@ -57,7 +57,7 @@ def continuation(
         network: A degree distribution, anything that has one, or a function of parameters that
             gives one.
         params: The value of each other parameter.
-        vary: The name or symbol of a parameter of the rates or of the network.
+        vary: The name or symbol of a parameter of the rates, of a `Mixture` or of the network.
         bracket: Its lowest and highest value. If the dynamics freeze at an end, the diagram stops
             short of it, with a warning.
         theory: "ame", "pa", "hpa" or "mf".
@@ -68,8 +68,8 @@ def continuation(
         atol: Likewise.
         backend: "cython", "prebuilt", "numpy" or "auto".
         compress: A tolerance within which high degrees may be merged. It is relative on the value
-            of each special point, and absolute on rho there and at the ends of the branches. A
-            network that varies is never merged.
+            of each special point, and absolute on rho there and at the ends of the branches.
+            Nothing is merged if the network or the shares of a `Mixture` vary.
 
     Raises:
         InputError: If the rates, the parameters, the network or an option cannot be used.
@@ -122,14 +122,14 @@ def _diagram(whole: SteadyFamily, ends: Bracket, searches: int) -> Diagram:
     settings = {name: getattr(options, name) for name in ("rtol", "atol", "compress")}
     settings |= {"searches": searches, "logarithmic": family.parameter.logarithmic}
     settings |= {"rho0": recorded_seed(problem, whole.rho0)}
-    settings |= {"network": "a varying network"} if moves else {}
+    settings |= {"network": "a varying network"} if vary in problem.network_parameters else {}
     return Diagram(
         vary=vary,
         bracket=covered,
         branches=tuple(sorted(branches, key=lambda branch: branch.rho.mean())),
         points=special,
         k=(system.problem if moves else problem).ensemble.total_degrees,
-        types=problem.classes.types,
+        types=system.problem.classes.types,
         stats=system_stats(system) | exact | refined.stats,
         provenance=Provenance.of(
             problem, theory=options.theory, vary=vary, bracket=ends, **settings
@@ -151,7 +151,7 @@ def _compared_values(found: BranchSearch) -> list[float]:
 
 def _branch(refined: Refined[BranchSearch], points: list[Point]) -> Branch:
     """A branch on the user's degrees. It starts at the end with the lower value."""
-    family, classes = refined.result.family, refined.original.classes
+    family = refined.result.family
     points = points if points[0].position <= points[-1].position else points[::-1]
     fractions, problems = [], []
     for point in points:
@@ -159,18 +159,20 @@ def _branch(refined: Refined[BranchSearch], points: list[Point]) -> Branch:
         steady = family.at(point.position) if moves else family.middle
         fractions.append(steady.space.fractions(steady.reported(point.y))[1])
         problems.append(steady.system.problem if moves else refined.original)
-    active = refined.widen(np.array(fractions)).reshape(len(points), -1, len(classes.types))
+    active = refined.widen(np.array(fractions)).reshape(
+        len(points), -1, len(problems[0].classes.types)
+    )
     pairs = list(zip(problems, active, strict=True))
-    by_type = np.array([each.ensemble.p @ own / each.ensemble.p.sum() for each, own in pairs])
+    by_type = np.array([type_means(each, own) / each.ensemble.p.sum() for each, own in pairs])
     growth = np.array([max(value.real for value in _eigenvalues(point)) for point in points])
     growth[[point.kind is not None for point in points] & (growth < 0)] = 0.0
     return Branch(
         values=np.array([family.parameter.value(point.position) for point in points]),
-        rho=by_type @ classes.type_weight,
+        rho=(by_type * [each.classes.type_weight for each in problems]).sum(axis=1),
         stable=growth < 0,
         growth_rate=growth,
         rho_type=by_type,
-        **_stacked([by_place(problem, own @ classes.type_weight) for problem, own in pairs]),
+        **_stacked([by_place(problem, over_types(problem, own)) for problem, own in pairs]),
     )
 
 

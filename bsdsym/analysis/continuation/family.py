@@ -12,9 +12,9 @@ from bsdsym.analysis.space import Space
 from bsdsym.analysis.steady_states.pinning import SteadyProblem
 from bsdsym.arrays import Floats
 from bsdsym.errors import InputError
-from bsdsym.network.padding import Padding
 from bsdsym.problem import Options, Problem
 from bsdsym.problem.family import ParameterFamily
+from bsdsym.problem.padding import Padding, limit
 from bsdsym.system import State, state_of
 
 DIFFERENCE = 1e-6  # the step in position for a derivative by the parameter
@@ -61,7 +61,7 @@ class SteadyFamily:
         inside = min(max(position, _LIMIT), 1 - _LIMIT)
         if inside == position or not self.parameter.moves_network:
             return problem
-        return problem.with_network(self.problem_at(inside).network)
+        return limit(problem, self.problem_at(inside))
 
     @cached_property
     def at(self) -> Callable[[float], SteadyProblem]:
@@ -102,10 +102,9 @@ class SteadyFamily:
         if not self.parameter.moves_network:
             return state_of(padded, y)
         problem, layout, kept = self.problem_at(position), padded.layout, np.ones(len(y), bool)
-        if (own := self._padding.own_entries(problem.network, padded.problem.ensemble)) is None:
+        if (own := self._padding.own_entries(problem, padded.problem)) is None:
             return state_of(padded, y)
-        by_class = own[0].repeat(len(layout.classes.types))
-        layout.by_field(kept)[:] = layout.spread(by_class.astype(float)) > 0
+        layout.by_field(kept)[:] = layout.spread(own[0].astype(float)) > 0
         if layout.joint_states:
             layout.by_link(kept)[:] = own[1]
         return state_of(padded.like(problem), y[kept])
@@ -127,6 +126,8 @@ class SteadyFamily:
     def require_smooth(self) -> None:
         """Refuse a parameter that the rates follow only in jumps."""
         if self.parameter.moves_network:
+            if not self.parameter.base.moves_smoothly(self.parameter.vary):
+                raise self._not_smooth("The shares of the types depend on {!r} only through jumps")
             return
 
         def rates(position: float) -> bytes:
@@ -143,14 +144,12 @@ class SteadyFamily:
         """Every class and link that occurs in the bracket."""
         if self.padding is not None:
             return self.padding
-        networks = [self.problem_at(x).network for x in np.linspace(0, 1, _NETWORKS)]
-        return Padding(networks, lambda change: self._not_smooth(change + " as {!r} varies"))
+        problems = [self.problem_at(x) for x in np.linspace(0, 1, _NETWORKS)]
+        return Padding(problems, lambda change: self._not_smooth(change + " as {!r} varies"))
 
     def _padded(self, problem: Problem) -> Problem:
         """A varying network gets every degree that occurs in the bracket, so that states match."""
-        if not self.parameter.moves_network:
-            return problem
-        return problem.with_network(problem.network, self._padding.ensemble(problem.network))
+        return self._padding.padded(problem) if self.parameter.moves_network else problem
 
     def _not_smooth(self, reason: str) -> InputError:
         return InputError(

@@ -170,7 +170,7 @@ class ThresholdSearch:
         settings: dict[str, Any] = {"theory": options.theory, "state": self.state}
         settings |= {x: getattr(options, x) for x in ("backend", "rtol", "atol", "compress")}
         settings |= {"rho0": self.rho0, "vary": family.vary, "bracket": family.bracket}
-        if family.moves_network:
+        if family.vary in problem.network_parameters:
             settings["network"] = "a varying network"
         if self._seed is not None and family.vary != SEED:
             settings["rho0"] = recorded_seed(problem, self._seed)

@@ -51,7 +51,7 @@ class Explicit:
                 " Leave out the network for the general equations, or use Model for numbers."
             )
         taken = filling.process.symbols
-        classes = make_classes(ensemble, {})
+        classes = make_classes(ensemble)
         self.variables = variables(closure, filling.scheme, classes, self._cells, taken)
         self.couplings: Values = {}
         self._weights = [_number(p) for p in ensemble.p]

@@ -35,7 +35,8 @@ def variables(
     if scheme.links:
         owners = (classes.part if classes.node is None else classes.node).tolist()
         degrees = [f"{owner}:{own}" for owner, own in zip(owners, degrees, strict=True)]
-    types = [f";{index}" if len(classes.types) > 1 else "" for index in classes.type]
+    n_types = len(classes.types)
+    types = [f";{index % n_types}" if n_types > 1 else "" for index in range(len(classes))]
     if closure.site is Site.CELL:
         free = cells.counts[scheme.tables["is_first"] == 0]
         bar = "," if scheme.wiring.one_channel else "|"
