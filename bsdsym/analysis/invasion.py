@@ -1,4 +1,4 @@
-"""Absorbing states, and the growth rate of a vanishing seed in one.
+"""Steady states that lack some states, and the growth rate of a vanishing seed of those.
 
 There the equations have no Jacobian, because some edge rates are ratios of two vanishing
 quantities. They are homogeneous instead: dv/dt = J(v) v, where J depends on the direction of v.
@@ -11,23 +11,24 @@ physical mode. As the shift closes in on the eigenvalue, it becomes one of Newto
 that has passed the eigenvalue gives negative fractions, and is taken back.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
 from bsdsym.analysis.blas import one_blas_thread
 from bsdsym.analysis.space import Space
 from bsdsym.analysis.spectrum import Mode, spectral_scale
-from bsdsym.analysis.tolerances import NEUTRAL, NOISE, ROUNDING
+from bsdsym.analysis.tolerances import NEUTRAL, NOISE, ROUNDING, TINY
 from bsdsym.arrays import Floats
 from bsdsym.errors import SolverError
 from bsdsym.process import Process
 from bsdsym.progress import pulse
 from bsdsym.system import Jacobian, System
+from bsdsym.system.lumping import Mask, absent_variables, components
 from bsdsym.system.structure import mirror
 
 _SEED = 1e-100  # so small that the equations are exactly homogeneous in it
@@ -121,16 +122,61 @@ def invasion(system: System, state: int = 0, last: LastMode | None = None) -> Mo
         problem = replace(system.problem, process=_mirrored(system.problem.process))
         mode = invasion(system.like(problem), 0, last)
         return replace(mode, vector=swap @ mode.vector)
-    return _InverseIteration(system, state).run(last or LastMode())
+    rest = pure_state(system, state)
+    seed = _seed_direction(system, state)
+    return _InverseIteration(system, rest, seed, rest == 0, {state}).run(last or LastMode())
+
+
+def present_states(system: System, y: Floats, least: float = 0.0) -> frozenset[int]:
+    """The states that more than some share of the linked nodes are in."""
+    classes = system.layout.classes
+    held = system.observe(y[None])[0][0] @ (classes.weight * (classes.contacts > 0))
+    return frozenset(np.flatnonzero(held > least * held.sum()).tolist())
+
+
+@one_blas_thread
+def invasion_of(
+    system: System, y: Floats, into: frozenset[int] | None = None, last: LastMode | None = None
+) -> Mode:
+    """The `invasion` of any steady state by the states that it lacks, or by those among `into`.
+
+    The seed does not disturb the other states at first order, so those stay as they are.
+    """
+    layout, present = system.layout, present_states(system, y)
+    if system.problem.process.two_state:
+        return invasion(system, min(present), last)
+    absent = invaders = absent_variables(layout, present)
+    if into is not None:
+        invaders = absent & ~absent_variables(layout, into | present)
+    space, linked = Space(system), layout.classes.contacts > 0
+    fractions = space.fractions(y)
+    for state in set(range(layout.n_states) if into is None else into) - present:
+        # As at a pure state, it spares the classes in which it would stay for ever.
+        leaves = space.moving[[a == state for a, _ in layout.scheme.transitions]].sum(axis=0) > 0
+        fractions[state, linked & (leaves if leaves[linked].any() else ~space.frozen)] = _SEED
+    seed = system.random_state(fractions) / _SEED * invaders
+    seed[seed < _SECOND_ORDER] = 0.0
+    iteration = _InverseIteration(system, np.where(absent, 0.0, y), seed, invaders, present)
+    return iteration.run(last or LastMode())
 
 
 class _InverseIteration:
-    """Inverse iteration on the `live` variables. The passive ones are damped."""
+    """Inverse iteration on the `live` variables. The passive ones are damped.
 
-    def __init__(self, system: System, state: int) -> None:
-        self.system, self.layout, self.rest = system, system.layout, pure_state(system, state)
-        seed = _seed_direction(system, state)
-        self.live, self.seed = _live_variables(system, self.rest, seed), seed
+    Args:
+        system: The equations.
+        rest: The steady state.
+        seed: The direction of the first seed.
+        empty: The variables that a seed may fill.
+        present: The states that `rest` has.
+    """
+
+    def __init__(
+        self, system: System, rest: Floats, seed: Floats, empty: Mask, present: Collection[int]
+    ) -> None:
+        self.system, self.layout, self.rest, self.empty = system, system.layout, rest, empty
+        self.live, self.seed = _live_variables(system, rest, seed, empty, present), seed
+        self.present = frozenset(present)
         self.live_sites = self.layout.by_field(self.live).all(axis=0)
         self.jacobian = system.jacobian(0.0, self.rest + _SEED * self.seed)
         self.fast = spectral_scale(system, self.jacobian)
@@ -199,7 +245,7 @@ class _InverseIteration:
         v = self.seed
         for _ in range(2 * self.layout.n_states):
             v = v + self.system.rhs(0.0, self.rest + _SEED * v) / (2 * _SEED * self.fast)
-            v = np.where((v > _SECOND_ORDER) & (self.rest == 0), v, 0.0)
+            v = np.where((v > _SECOND_ORDER) & self.empty, v, 0.0)
         return v
 
     def linearise(self, v: Floats) -> float:
@@ -217,8 +263,8 @@ class _InverseIteration:
         w = self.solver.solve(v, guess=(v + self.lost) / gap)
         if not self.is_physical(w, v):
             return None
-        self.lost = w * (self.rest > 0) / abs(w[self.live]).sum()
-        return np.where(self.rest > 0, 0.0, abs(w))
+        self.lost = w * ~self.empty / abs(w[self.live]).sum()
+        return np.where(self.empty, abs(w), 0.0)
 
     def is_positive_by_class(self, response: Floats) -> bool:
         """Whether the response of each class by itself is positive, however small the class is.
@@ -267,6 +313,17 @@ class _InverseIteration:
     def direction(self, v: Floats) -> Floats:
         """The unit mode, in which the absorbing state loses what the other variables gain."""
         v, layout = v * self.live, self.layout
+        if len(self.present) > 1:
+            conservation = Space(
+                self.system, present=frozenset(range(layout.n_states))
+            ).conservation
+            for canceller in (conservation.canceller, conservation.edge_canceller):
+                canceller(self.rest)(v[None])
+            own = layout.by_link(self.rest)
+            if not layout.joint_states:
+                sums = conservation.link_sums
+                layout.by_link(v)[:] -= own * (sums @ layout.by_link(v)) / (sums @ own + TINY)
+            return np.asarray(v / np.linalg.norm(v))
         by_class = layout.field_sums() @ layout.class_sums(v)
         gains = *map(layout.spread, by_class), *layout.link_sums @ layout.by_link(v)
         v = np.where(self.rest != 0, -np.concatenate(gains), v)
@@ -286,7 +343,7 @@ def _seed_direction(system: System, state: int) -> Floats:
     return np.where((direction > _SECOND_ORDER) & (direction < 1 / _SECOND_ORDER), direction, 0.0)
 
 
-def _first_order(system: System, rest: Floats, seed: Floats) -> NDArray[np.bool_]:
+def _first_order(system: System, rest: Floats, seed: Floats, empty: Mask) -> Mask:
     """The variables that a seed fills in proportion to its size, as far as they are near to it.
 
     A node is seldom in two groups that are both disturbed. Were such cells filled too, a group
@@ -295,18 +352,21 @@ def _first_order(system: System, rest: Floats, seed: Floats) -> NDArray[np.bool_
     filled, scheme = seed > 0, system.layout.scheme
     for _ in range(len(scheme.moves) + scheme.n_states):
         change = system.rhs(0.0, rest + _SEED * filled) / _SEED
-        before, filled = filled, filled | ((change > _SECOND_ORDER * system.fastest) & (rest == 0))
+        before, filled = filled, filled | ((change > _SECOND_ORDER * system.fastest) & empty)
         if np.array_equal(before, filled):
             break
     return filled
 
 
-def _live_variables(system: System, rest: Floats, seed: Floats) -> NDArray[np.bool_]:
+def _live_variables(
+    system: System, rest: Floats, seed: Floats, empty: Mask, present: Collection[int]
+) -> Mask:
     """The variables from which the Jacobian near `rest` leads to a change in some fraction.
 
     The others are passive, like the recovered nodes of SIR. Each has a neutral mode, which would
     hide the rate at which the activity dies out. A breadth-first search of the Jacobian's graph,
-    at a generic small seed, starts from a random combination of the fractions.
+    at a generic small seed, starts from a random combination of the fractions. Beside a mixed
+    state, nodes go on cycling through its transitions, so the states of one cycle count as one.
     """
     layout, random = system.layout, np.random.default_rng(0)
     shape, least = (layout.n_states, len(layout.classes)), _SECOND_ORDER * system.fastest
@@ -314,15 +374,24 @@ def _live_variables(system: System, rest: Floats, seed: Floats) -> NDArray[np.bo
     if not layout.on_cells:
         generic = system.random_state(generic / generic.sum(axis=0))
     elif layout.scheme.distinct_members > 1:
-        generic *= _first_order(system, rest, seed)
-    jacobian = system.jacobian(0.0, rest + _SEED * generic)
-    blend = layout.fraction_slopes.T @ random.uniform(1, 2, shape)
+        generic *= _first_order(system, rest, seed, empty)
+    jacobian, factors = (
+        system.jacobian(0.0, rest + _SEED * generic * empty),
+        random.uniform(1, 2, shape),
+    )
+    if len(present) > 1:
+        among = np.array(
+            [a not in present and b not in present for a, b in layout.scheme.transitions]
+        )
+        factors = factors[components(layout, among, strong=True)]
+        factors[list(present)] = 0.0
+    blend = layout.fraction_slopes.T @ factors
     probe = np.concatenate([*map(layout.spread, blend), np.zeros(layout.n_link_variables)])
     search = _causes_by_products if layout.iterative_solves else _causes_by_entries
-    return np.asarray(search(jacobian, probe, least) & (rest == 0))
+    return np.asarray(search(jacobian, probe, least) & empty)
 
 
-def _causes_by_products(jacobian: Jacobian, probe: Floats, least: float) -> NDArray[np.bool_]:
+def _causes_by_products(jacobian: Jacobian, probe: Floats, least: float) -> Mask:
     """Each product with the transpose takes the search one step on."""
     noise = NOISE * jacobian.exit_rates().max() * probe.max() + least
     reached = np.maximum(abs(probe @ jacobian.local()), abs(jacobian.rmatvec(probe))) > noise
@@ -333,7 +402,7 @@ def _causes_by_products(jacobian: Jacobian, probe: Floats, least: float) -> NDAr
     return np.asarray(reached)
 
 
-def _causes_by_entries(jacobian: Jacobian, probe: Floats, least: float) -> NDArray[np.bool_]:
+def _causes_by_entries(jacobian: Jacobian, probe: Floats, least: float) -> Mask:
     local, responses, gradients = jacobian.split()
     # The local part and the couplings are judged apart, since at a threshold they may cancel.
     change, pushes = abs(probe @ local), abs(responses @ probe)

@@ -44,7 +44,15 @@ def state_fields(
     return shares(refined.original, fractions) | {"state": state_of(system, y), "stats": stats}
 
 
-def _described(rho: Any) -> str:
+def _one_fraction(rho: Any) -> float:
+    if isinstance(rho, Mapping):
+        last = list(rho)[-1]
+        raise InputError(f"There is a fraction for each state. Pick one, as in .rho[{last!r}].")
+    return float(rho)
+
+
+def described(rho: Any) -> str:
+    """The fraction, or that of each state, in a few words."""
     return ", ".join(f"{name} = {value:.6g}" for name, value in series_columns(rho).items())
 
 
@@ -94,13 +102,10 @@ class FinalState(LabelledResult):
     provenance: Provenance
 
     def __float__(self) -> float:
-        if isinstance(self.rho, Mapping):
-            last = list(self.rho)[-1]
-            raise InputError(f"There is a fraction for each state. Pick one, as in .rho[{last!r}].")
-        return float(self.rho)
+        return _one_fraction(self.rho)
 
     def _summary(self) -> str:
-        return f"Final state: {subject(self.provenance)}\n  {_described(self.rho)}"
+        return f"Final state: {subject(self.provenance)}\n  {described(self.rho)}"
 
     def _table(self) -> dict[str, Any]:
         return {name: [value] for name, value in series_columns(self.rho).items()}
@@ -117,6 +122,8 @@ class FinalState(LabelledResult):
 @result("steady_state")
 class SteadyState(LabelledResult):
     """A state that does not change. `float()` gives `rho`, and `.plot()` draws `rho_k`.
+
+    For a `MultiState` process, each `rho...` maps the name of a state to what is described here.
 
     Attributes:
         rho: The active fraction.
@@ -135,7 +142,7 @@ class SteadyState(LabelledResult):
         provenance: What this was computed from.
     """
 
-    rho: float
+    rho: Any
     stable: bool
     growth_rate: float
     frequency: float
@@ -150,7 +157,7 @@ class SteadyState(LabelledResult):
     provenance: Provenance
 
     def __float__(self) -> float:
-        return self.rho
+        return _one_fraction(self.rho)
 
     @property
     def _verdict(self) -> str:
@@ -159,17 +166,21 @@ class SteadyState(LabelledResult):
     def _summary(self) -> str:
         turning = f", angular frequency {self.frequency:.4g}" if self.frequency else ""
         return (
-            f"Steady state: rho = {self.rho:.6g}, {self._verdict} "
+            f"Steady state: {described(self.rho)}, {self._verdict} "
             f"(growth rate {self.growth_rate:.4g}{turning})"
         )
 
     def _table(self) -> dict[str, Any]:
-        names = ("rho", "stable", "growth_rate")
-        return {name: np.array([getattr(self, name)]) for name in names}
+        columns = series_columns(self.rho) | {
+            "stable": self.stable,
+            "growth_rate": self.growth_rate,
+        }
+        return {name: np.array([value]) for name, value in columns.items()}
 
     def _tables_per(self, per: str) -> Iterator[Table]:
         return place_tables(per, self, self.labels, {"stable": [self.stable]})
 
     def _draw(self, ax: "Axes", **style: Any) -> None:
         style = {"linestyle": "-" if self.stable else "--"} | style
-        _draw_by_degree(ax, self.k, self.rho_k, rf"$\rho$ = {self.rho:.4g}, {self._verdict}", style)
+        level = "" if isinstance(self.rho, Mapping) else rf"$\rho$ = {self.rho:.4g}, "
+        _draw_by_degree(ax, self.k, self.rho_k, level + self._verdict, style)

@@ -1,7 +1,7 @@
 """The physical states of a system: their norm, their bounds, and what is conserved in them."""
 
+from collections.abc import Iterable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,20 +10,28 @@ from bsdsym.analysis.tolerances import EMPTY, INSIGNIFICANT, LAST_DIGIT, ROUNDIN
 from bsdsym.arrays import Floats
 from bsdsym.system import System
 from bsdsym.system.constraints import Conservation
-from bsdsym.system.structure import mirror
+from bsdsym.system.lumping import lumped_conservation
+from bsdsym.system.symmetry import SWAP, Group, Symmetry, symmetry_of
 
 _NEGLIGIBLE = 1e-17  # below the last digit of a fraction of order one
 _NEARLY_ALL = 0.99  # with this share in the first state, no small fraction is stored as 1 - x
 _LARGEST_TABLE = 2_000_000  # on more cells, a polynomial rate is judged by its coefficients
-_mirrors: dict[tuple[str, Any], tuple[Any, Floats]] = {}
 
 
 class Space:
-    """The states of one system, or only those that a swap of S and I leaves alone.
+    """The states of one system, or only those that some relabellings leave alone.
+
+    Args:
+        system: The equations.
+        symmetric: Those relabellings. True stands for the swap of S and I.
+        negligible: See below.
+        present: With many states, those that linked nodes may be in. Giving them also keeps the
+            sums that are conserved because some states never turn into others.
 
     Attributes:
         system: The equations.
-        symmetric: Whether states are confined to the symmetric ones.
+        group: The relabellings.
+        symmetric: Whether there are any.
         rate: The fastest rate.
         weights: How much each variable counts in a distance.
         negligible: A change so small that an iteration may stop, though it heads for zero.
@@ -31,9 +39,15 @@ class Space:
     """
 
     def __init__(
-        self, system: System, symmetric: bool = False, negligible: float = _NEGLIGIBLE
+        self,
+        system: System,
+        symmetric: bool | Group = False,
+        negligible: float = _NEGLIGIBLE,
+        present: frozenset[int] | None = None,
     ) -> None:
-        self.system, self.symmetric, self.layout = system, symmetric, system.layout
+        self.group: Group = SWAP if symmetric is True else symmetric or ()
+        self.system, self.symmetric, self.layout = system, bool(symmetric), system.layout
+        self.present = None if system.problem.process.two_state else present
         self.rate, self.negligible = system.fastest or 1.0, negligible
         self.floor = EMPTY if self.layout.complements else 0.0
         self.weights = self.layout.variable_weights
@@ -86,7 +100,9 @@ class Space:
     @cached_property
     def conservation(self) -> Conservation:
         """The sums that never change."""
-        return Conservation(self.layout, self.frozen)
+        if self.present is None:
+            return Conservation(self.layout, self.frozen)
+        return lumped_conservation(self.layout, self.moving, self.present)
 
     def restrained(self, y: Floats, step: Floats, least: float) -> Floats:
         """The step, cut short in each class where a probability would fall below `least` of itself.
@@ -109,34 +125,37 @@ class Space:
             changes /= excess()
         return step
 
-    def active_row(self, by_class: Floats) -> Floats:
-        """The vector whose product with y is the sum of `by_class` times the active fractions."""
-        row = np.outer(self.layout.fraction_slopes[1], self.layout.spread(by_class)).ravel()
+    def active_row(self, by_class: Floats, states: Iterable[int] = (1,)) -> Floats:
+        """The vector whose product with y is the sum of `by_class` times the states' fractions."""
+        slopes = self.layout.fraction_slopes[list(states)].sum(axis=0)
+        row = np.outer(slopes, self.layout.spread(by_class)).ravel()
         return np.concatenate([row, np.zeros(self.layout.n_link_variables)])
 
     def mirrored(self, y: Floats) -> Floats:
         """The state with S and I swapped."""
-        matrix, offset = self._mirror
-        return np.asarray(matrix @ y + offset)
+        return self._swap.image(y, SWAP[0])
 
     def confine(self, y: Floats) -> Floats:
         """The nearest state of this space."""
-        return (y + self.mirrored(y)) / 2 if self.symmetric else y
+        return self._without_absent(self.symmetry.mean(y) if self.symmetric else y)
 
     def confine_changes(self, vectors: Floats) -> Floats:
         """The part of each row that leads along this space."""
-        return (vectors + (self._mirror[0] @ vectors.T).T) / 2 if self.symmetric else vectors
+        even = self.symmetry.mean_change(vectors.T).T if self.symmetric else vectors
+        return self._without_absent(even)
+
+    def _without_absent(self, x: Floats) -> Floats:
+        absent = None if self.present is None else self.conservation.absent
+        return x if absent is None else np.where(absent, 0.0, x)
 
     @cached_property
-    def _mirror(self) -> tuple[Any, Floats]:
-        """The last one is kept, since it is the same at every value of a parameter."""
-        key = self.system.theory, self.layout.classes.key
-        found = _mirrors.get(key)
-        if found is None:
-            found = mirror(self.system)
-            _mirrors.clear()
-            _mirrors[key] = found
-        return found
+    def symmetry(self) -> Symmetry:
+        """What the relabellings do to the variables."""
+        return symmetry_of(self.system, self.group)
+
+    @cached_property
+    def _swap(self) -> Symmetry:
+        return symmetry_of(self.system, SWAP)
 
 
 def is_symmetric(system: System) -> bool:

@@ -10,6 +10,7 @@ At an absorbing state there is no Jacobian: see `invasion`.
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,10 @@ from bsdsym.arrays import Floats
 from bsdsym.errors import SolverError
 from bsdsym.system import Jacobian, System
 from bsdsym.system.arnoldi import Arnoldi, Vector
-from bsdsym.system.structure import invariants, mirror
+from bsdsym.system.constraints import Lumped
+from bsdsym.system.lumping import components
+from bsdsym.system.structure import invariants
+from bsdsym.system.symmetry import SWAP, Group, distinct_sets, keeping, symmetry_of
 
 _DENSE = 130  # up to this many equations, the whole spectrum costs less than an iteration
 _DENSE_AT_NEED = 2500  # up to this many, it is affordable if the iteration fails
@@ -39,6 +43,7 @@ _RESTARTS = 6  # one is the rule, and a cluster of eigenvalues takes a few
 _OFFSETS = (1e-6, 0.05)  # of a shift from its eigenvalue: not singular, and not beside another
 _ACCEPTED = 1e-6  # the largest relative residual of a mode that is reported
 _REAL = 1e-7  # rounding can split a double real eigenvalue by this share of its modulus
+_ALIKE, _MOST_SETS = 1e-4, 60  # modes that differ by less are one; sets of states that are tried
 _OFF_ZERO = 0.01  # of the slowest rate: conservation makes the local block singular at shift 0
 
 
@@ -72,18 +77,28 @@ class Subspace:
 
     Args:
         system: The system.
-        parity: 1 for the perturbations that swapping S and I leaves alone, -1 for those that it
-            reverses, and 0 for all.
+        parity: 1 for the perturbations that the relabellings of the group leave alone, -1 for
+            those whose images cancel, and 0 for all.
         pinned: Further rows (sparse or dense) to which perturbations must be orthogonal. They
             should be quantities that the dynamics conserve.
+        group: The relabellings: by default, the swap of S and I.
+        fixed: Whether each variable must stay as it is.
     """
 
-    def __init__(self, system: System, parity: int = 0, pinned: Any = None) -> None:
+    def __init__(
+        self,
+        system: System,
+        parity: int = 0,
+        pinned: Any = None,
+        group: Group = SWAP,
+        fixed: Any = None,
+    ) -> None:
         self.size, self.parity = system.size, parity
-        self._mirror = mirror(system)[0] if parity else None
+        self._symmetry, self._fixed = symmetry_of(system, group) if parity else None, fixed
         rows = invariants(system)
         if pinned is not None:
             rows = sparse.vstack([rows, sparse.csr_array(pinned)], format="csr")
+        rows = rows if fixed is None else rows.multiply(~fixed).tocsr()
         lengths = np.sqrt(rows.multiply(rows).sum(axis=1))
         # With the long rows last, elimination in the natural order fills nothing in.
         order = np.argsort(np.diff(rows.indptr), kind="stable")
@@ -98,10 +113,12 @@ class Subspace:
         """The part of a vector, or of each column, that lies in the subspace."""
         if np.iscomplexobj(x):
             return self.project(x.real) + 1j * self.project(x.imag)
+        x = x if self._fixed is None else (x.T * ~self._fixed).T
         for _ in range(2 if self._rows.shape[0] else 0):
             x = x - self._columns @ self._gram.solve(self._rows @ x)
-        if self._mirror is not None:
-            x = (x + self.parity * (self._mirror @ x)) / 2
+        if self._symmetry is not None:
+            even = self._symmetry.mean_change(x)
+            x = even if self.parity == 1 else x - even
         return x
 
     @cached_property
@@ -189,7 +206,7 @@ class _Eigenproblem:
     def rayleigh_ritz(self, basis: Floats, count: int) -> list[Mode]:
         """The rightmost eigenpairs of J compressed to some orthonormal columns."""
         values, vectors = np.linalg.eig(basis.T @ (self.jacobian @ basis))
-        order = [i for i in np.argsort(-values.real) if values[i].imag >= 0]
+        order = [i for i in np.argsort(-values.real) if values[i].imag >= -_REAL * abs(values[i])]
         return [self.mode(values[i], basis @ vectors[:, i]) for i in order[:count]]
 
     def refined(self, guess: Mode) -> Mode:
@@ -254,27 +271,48 @@ class Spectrum:
     def subspace(self, space: Space, parity: int) -> Subspace:
         """Those perturbations, of one parity as in `Subspace`."""
         classes = space.layout.classes
-        arrays = space.frozen, classes.weight
-        key = space.system.theory, parity, classes.key, *(x.tobytes() for x in arrays)
+        group, arrays = space.group or SWAP, (space.moving, classes.weight)
+        key = space.layout.key, parity, group, space.present, *(x.tobytes() for x in arrays)
         if key not in self._subspaces:
-            if len(self._subspaces) > 3:
+            if len(self._subspaces) > 7:
                 self._subspaces.clear()
-            self._subspaces[key] = Subspace(space.system, parity, _frozen_rows(space))
+            rows, fixed = _frozen_rows(space), None
+            if isinstance(lumped := space.conservation, Lumped):
+                sums = sparse.eye_array(lumped.lumps.max() + 1, format="csr")[lumped.lumps].T
+                rows = sums if rows is None else sparse.vstack([rows, sums])
+                fixed = lumped.absent | _undecided(space)
+            self._subspaces[key] = Subspace(space.system, parity, rows, group, fixed)
         return self._subspaces[key]
 
 
+def _undecided(space: Space) -> Any:
+    """The variables of nodes without neighbours that can end in several sets of states.
+
+    A disturbance of those would leave some in another set, which says nothing of stability.
+    """
+    layout, undecided = space.layout, np.zeros(len(space.frozen), bool)
+    sources, targets = np.array(layout.scheme.transitions).T
+    for at in np.flatnonzero(layout.classes.contacts == 0):
+        live = space.moving[:, at]
+        sets = components(layout, live, strong=True)
+        left = sets[sources[live & (sets[sources] != sets[targets])]]
+        undecided[at] = len(set(sets) - set(left)) > 1
+    return space.active_row(undecided * 1.0, range(layout.n_states)) > 0
+
+
 def _frozen_rows(space: Space) -> Any:
-    """For each frozen class, the row that gives its active fraction. Likewise on its edges."""
+    """For each frozen class, the rows that give its fractions. Likewise on its edges."""
     if not space.frozen.any():
         return None
-    numbers = np.cumsum(space.frozen) * space.frozen
-    marks = space.active_row(numbers.astype(float))
-    columns = np.flatnonzero(marks > 0)
-    entries = np.ones(len(columns)), (marks[columns].astype(int) - 1, columns)
-    rows, layout = [sparse.csr_array(entries, (int(numbers.max()), len(marks)))], space.layout
+    numbers, layout, rows = np.cumsum(space.frozen) * space.frozen, space.layout, []
+    for state in range(1, layout.n_states):
+        marks = space.active_row(numbers.astype(float), [state])
+        columns = np.flatnonzero(marks > 0)
+        entries = np.ones(len(columns)), (marks[columns].astype(int) - 1, columns)
+        rows.append(sparse.csr_array(entries, (int(numbers.max()), len(marks))))
     for side, frozen in enumerate(space.conservation.frozen_ends if layout.joint_states else ()):
         places = layout.by_link(np.arange(len(marks))).reshape(layout.n_states, layout.n_states, -1)
-        active = places.take(1, axis=side)[:, frozen].T
+        active = np.vstack([places.take(a, side)[:, frozen].T for a in range(1, layout.n_states)])
         starts = np.arange(len(active) + 1) * layout.n_states
         shape = len(active), len(marks)
         rows.append(sparse.csr_array((np.ones(active.size), active.ravel(), starts), shape))
@@ -310,7 +348,42 @@ def neutral_share(space: Space, y: Floats) -> float:
 
 def _perturbation(space: Space, y: Floats) -> Floats:
     """A random change in proportion to y, which keeps all that is conserved."""
-    held = space.active_row(space.frozen.astype(float)) > 0
+    held = space.active_row(space.frozen.astype(float), range(1, space.layout.n_states)) > 0
     change = np.random.default_rng(0).standard_normal((1, len(y))) * y * ~held
     space.conservation.canceller(y)(change)
     return np.asarray(space.confine_changes(change)[0])
+
+
+def critical_mode(space: Space, y: Floats, parity: int) -> Mode:
+    """Of the leading modes of one parity, the one whose eigenvalue is nearest to 0."""
+    modes = leading_modes(space.system, y, Spectrum().subspace(space, parity), _SPARE_CANDIDATES)
+    return min(modes, key=lambda mode: abs(mode.value))
+
+
+def axial_modes(centre: Space, vector: Floats) -> list[tuple[Group, Floats]]:
+    """The directions in which branches leave a symmetric state, each with the symmetry it keeps.
+
+    A mode that breaks the symmetry comes with its images. By the equivariant branching lemma, the
+    mixtures of them that favour some states, and treat those and the rest alike, lead to branches.
+    """
+    n, found = centre.layout.n_states, list[tuple[Group, Floats]]()
+    if n == 2:
+        return [((), vector)]
+    images = list(centre.symmetry.orbit(vector, _ALIKE * centre.norm(vector)).values())
+    generic = np.random.default_rng(0).uniform(1, 2, len(images)) ** 4 @ np.array(images)
+    sets = [frozenset(x) for size in range(1, n // 2 + 1) for x in combinations(range(n), size)]
+    for states in distinct_sets(centre.group, sets[:_MOST_SETS]):
+        kept = keeping(centre.group, states)
+        own = symmetry_of(centre.system, kept).mean_change(generic)
+        length = np.linalg.norm(own)
+        is_new = all(abs(own @ other) < (1 - _ALIKE) * length for _, other in found)
+        if is_new and length > _ALIKE * np.linalg.norm(generic):
+            found.append((kept, own / length))
+    return found
+
+
+def is_reversed(centre: Space, vector: Floats) -> bool:
+    """Whether some relabelling turns a mode into its negative."""
+    size = centre.norm(vector)
+    images = centre.symmetry.orbit(vector, _ALIKE * size).values()
+    return any(centre.norm(image + vector) < _ALIKE * size for image in images)

@@ -27,6 +27,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_theory(parser)
     options.add_solver(parser)
     output.add_output(parser, per=("node", "block"))
+    options.add_progress(parser)
 
 
 def run(args: Namespace) -> None:
@@ -40,9 +41,10 @@ def run(args: Namespace) -> None:
     if args.searches is not None:
         settings["searches"] = args.searches
     from bsdsym.analysis.continuation import continuation
+    from bsdsym.analysis.results import described
 
     ends = bracket[0], bracket[1]
     diagram = continuation(*problem, vary=args.vary, bracket=ends, rho0=held_from(args), **settings)
     for point in diagram.points:
-        output.note(f"{point.kind} at {diagram.vary} = {point.value:.8g}, rho = {point.rho:.6g}")
+        output.note(f"{point.kind} at {diagram.vary} = {point.value:.8g}, {described(point.rho)}")
     output.write(diagram, args)

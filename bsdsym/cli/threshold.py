@@ -1,6 +1,8 @@
 """`bsdsym threshold`."""
 
+import os
 from argparse import ArgumentParser, Namespace
+from typing import Any
 
 from bsdsym.cli import options, output, values
 from bsdsym.cli.parser import group
@@ -24,7 +26,12 @@ def add_arguments(parser: ArgumentParser) -> None:
     add = group(parser, "threshold").add_argument
     add("--vary", metavar="NAME", help="a parameter, or rho0 for the smallest seed that takes off")
     add("--bracket", nargs="+", metavar="END", help="the range to search, as in 0.1,2 or -1 1")
-    add("--state", default="auto", help="all_S, all_I or disordered (default: from the rates)")
+    add(
+        "--state",
+        default="auto",
+        help="all_S, all_I, disordered, fractions such as S=0.5,V=0.5, or a file of steady --save "
+        "(default: from the rates)",
+    )
     add("--all", action="store_true", help="list every threshold in the bracket")
     add(
         "--formula",
@@ -54,7 +61,7 @@ def run(args: Namespace) -> None:
     from bsdsym.analysis.threshold.result import COLUMNS
 
     find = thresholds if args.all else threshold
-    found = find(*problem, vary=args.vary, bracket=bracket, state=args.state, **settings)
+    found = find(*problem, vary=args.vary, bracket=bracket, state=_state(args.state), **settings)
     listed = [found] if isinstance(found, Threshold) else found
     if not listed:
         output.note("no threshold was found. Without --all, the reason is given.")
@@ -62,6 +69,20 @@ def run(args: Namespace) -> None:
         if each.continuous is False:
             output.note(repr(each))
     output.write(found, args, text=None if listed else ",".join(COLUMNS))
+
+
+def _state(text: str) -> Any:
+    """A name, fractions, or a saved result."""
+    if not os.path.isfile(text):
+        return values.seed(text) if "=" in text else text
+    from bsdsym.results import load
+
+    found = load(text)
+    if isinstance(found, list) and len(found := [x for x in found if getattr(x, "stable", 0)]) != 1:
+        raise InputError(
+            f"{text} holds {len(found)} stable states. Save one, with bsdsym steady --rho0 ..."
+        )
+    return found[0] if isinstance(found, list) else found
 
 
 def _run_formula(args: Namespace) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from bsdsym.arrays import Floats
+from bsdsym.process.checks import states_in
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -14,6 +15,15 @@ def series_columns(rho: Any, name: str = "rho") -> dict[str, Any]:
     if isinstance(rho, Mapping):
         return {f"{name}_{state}": values for state, values in rho.items()}
     return {name: rho}
+
+
+def chosen_series(rho: Any, quantity: str | None = None) -> dict[str, Any]:
+    """What to draw, by name: each state, or a sum such as "I+R". With two states it has no name."""
+    if quantity is None:
+        return dict(rho) if isinstance(rho, Mapping) else {"": rho}
+    named = dict(rho) if isinstance(rho, Mapping) else {"S": 1 - rho, "I": rho}
+    columns = list(named.values())
+    return {quantity: sum(columns[at] for at in states_in(quantity, list(named), "quantity"))}
 
 
 def describe_end(t: Floats, rho: Any) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bsdsym.arrays import Floats
+from bsdsym.arrays import Floats, Ints
 from bsdsym.system.layout import Layout
 
 _IN_CACHE = 20_000  # numbers that a temporary array may hold
@@ -18,7 +18,10 @@ class Conservation:
 
     Attributes:
         frozen: Whether all the rates of each class are zero.
+        absent: Whether each variable is confined to 0, if any is.
     """
+
+    absent: NDArray[np.bool_] | None = None
 
     def __init__(self, layout: Layout, frozen: NDArray[np.bool_]) -> None:
         self.layout, self.frozen, self._any_frozen = layout, frozen, frozen.any()
@@ -53,6 +56,11 @@ class Conservation:
                 fields[rows] -= layout.spread(factors[rows]) * parts
 
         return cancel
+
+    @property
+    def link_sums(self) -> Floats:
+        """For each two fields of the links, 1 if they belong to one sum that never changes."""
+        return self.layout.link_sums
 
     @cached_property
     def frozen_ends(self) -> NDArray[np.bool_]:
@@ -121,3 +129,82 @@ class Conservation:
     @cached_property
     def _field_sums(self) -> tuple[Floats, Floats]:
         return self.layout.field_sums(frozen=True), self.layout.field_sums()
+
+
+class Lumped(Conservation):
+    """The same where some states never turn into one another, or some are absent.
+
+    Lumping the states that do leaves a process in which nothing happens. So every variable of that
+    process is a conserved sum.
+
+    Attributes:
+        lumps: For each variable, the number of the sum that it belongs to.
+    """
+
+    absent: NDArray[np.bool_]
+
+    def __init__(
+        self, layout: Layout, frozen: NDArray[np.bool_], lumps: Ints, absent: NDArray[np.bool_]
+    ) -> None:
+        super().__init__(layout, frozen)
+        self.lumps, self.absent = lumps, absent
+        self._on_sites = np.arange(layout.size) < layout.size - layout.n_link_variables
+
+    def _sums(self, x: Floats) -> Floats:
+        """For each variable, the sum that it belongs to."""
+        return np.asarray(np.bincount(self.lumps, x)[self.lumps])
+
+    def _canceller(self, along: Floats, chosen: Any) -> Callable[[Floats], None]:
+        sums = self._sums(along)
+        shares = chosen * along / np.where(sums == 0, np.inf, sums)
+
+        def cancel(vectors: Floats) -> None:
+            for row in vectors:
+                row[chosen & self.absent] = 0.0
+                row -= self._sums(row) * shares
+
+        return cancel
+
+    def canceller(self, along: Floats) -> Callable[[Floats], None]:
+        """A function that makes the conserved sums of each row's fields zero, in place."""
+        return self._canceller(along * ~self.absent, self._on_sites)
+
+    def edge_canceller(self, along: Floats) -> Callable[[Floats], None]:
+        """The same for the joint states of the edges."""
+        if not self.layout.joint_states:
+            return lambda vectors: None
+        steps = self._canceller(along, ~self._on_sites), super().edge_canceller(along)
+
+        def cancel(vectors: Floats) -> None:
+            for step in steps:
+                step(vectors)
+
+        return cancel
+
+    @property
+    def link_sums(self) -> Floats:
+        """For each two fields of the links, 1 if they belong to one sum that never changes."""
+        own = self.layout.by_link(self.lumps)[:, 0]
+        return np.asarray(self.layout.link_sums * (own[:, None] == own))
+
+    def resized(self, y: Floats, like: Floats) -> Floats:
+        """The state scaled to the conserved sums of another, which rounding may have upset."""
+        has, wanted = self._sums(y), self._sums(like)
+        return np.asarray(
+            y * np.divide(wanted, has, out=np.ones_like(y), where=(has > 0) & self._on_sites)
+        )
+
+    def anchors(self, y: Floats) -> Floats:
+        """On cells, 1 at the largest variable of each conserved sum, and else 0."""
+        marks = np.zeros(len(y))
+        if self.layout.on_cells:
+            order = np.lexsort((y - self.absent, self.lumps))
+            marks[order[np.append(np.diff(self.lumps[order]) > 0, True)]] = 1.0
+        return np.asarray(marks * self._on_sites)
+
+    def deflation(self, y: Floats) -> Floats:
+        """On classes, blocks that carry each conserved sum into its largest field."""
+        lumps, fields = self.layout.by_field(self.lumps), self.layout.by_field(y - self.absent)
+        together = lumps[:, None] == lumps
+        largest = np.where(together, fields, -np.inf).argmax(axis=1)
+        return np.asarray(together * (largest == np.arange(len(fields))[:, None])[:, None], float)

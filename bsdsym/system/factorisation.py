@@ -258,14 +258,19 @@ class Constrained(Factorisation):
             idle = ~jacobian._local.reshape(layout.n_fields, layout.n_fields, -1).any(axis=1)
             stubless = ~layout.classes.degrees.all(axis=0)
             layout.by_field(damping)[idle & (conservation.frozen | stubless)] = rate
+        if conservation.absent is not None:
+            damping[conservation.absent] = rate
         super().__init__(jacobian, damping=damping)
         self._conservation, self._y, self._deflation = conservation, y, None
         if layout.conserves_classes and not layout.on_cells:
             self._deflation = rate * conservation.deflation(y).reshape(jacobian._local.shape)
         if layout.n_link_variables:
             # What would change a conserved sum of link variables keeps its decay, along y.
-            along = layout.link_sums * layout.link_variables(y)
+            own, sums = layout.link_variables(y), conservation.link_sums
+            along = sums * own / np.where(sums @ own > 0, sums @ own, 1.0)
             self._returned = rate * (np.eye(layout.n_link_variables) - along)
+            if conservation.absent is not None:
+                self._returned[layout.link_variables(conservation.absent)] = 0.0
 
     def _factor_locally(self, shift: complex) -> None:
         self._rows[-1] = self._sources

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from itertools import pairwise
-from typing import Any, cast
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -21,6 +21,8 @@ from bsdsym.theory.closure import Closure
 from bsdsym.theory.indexed import Site
 from bsdsym.theory.scheme import Scheme, scheme_of
 from bsdsym.theory.unroll import LinearForms, linear_forms
+
+_Array = TypeVar("_Array", bound=np.ndarray[Any, Any])
 
 MAX_EQUATIONS = 20_000_000
 WIDEST_COMPILED_BLOCK = 32  # LAPACK's blocked algorithms win beyond this
@@ -142,6 +144,11 @@ class Layout:
         self.points = problem.cells if self.on_cells else problem.rates.cells
         self.sums = self.points if isinstance(self.points, Sums) else None
 
+    @property
+    def key(self) -> Any:
+        """It is equal for layouts whose variables mean the same."""
+        return self.closure, self.classes.key, self.n_states, self.scheme.transitions
+
     def by_field(self, vectors: Any) -> Any:
         """A view of the variables on sites, with the last axis split into fields and sites."""
         fields = vectors[..., : self._n_local] if self.n_link_variables else vectors
@@ -173,9 +180,10 @@ class Layout:
         fields = self.by_field(vectors)
         return np.add.reduceat(fields, self.cells.start[:-1], axis=-1) if self.on_cells else fields
 
-    def spread(self, by_class: Floats) -> Floats:
+    def spread(self, by_class: _Array) -> _Array:
         """A value for each site, from one for each class (the last axis)."""
-        return by_class.repeat(self.cells.widths, axis=-1) if self.on_cells else by_class
+        wide = by_class.repeat(self.cells.widths, axis=-1) if self.on_cells else by_class
+        return cast(_Array, wide)
 
     @property
     def _forms(self) -> LinearForms:

@@ -1,5 +1,6 @@
 """What a closure declares about its states, as arrays: invariants, the mirror, and the cells."""
 
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -12,7 +13,7 @@ from bsdsym.problem.cells import relabelled_slots
 from bsdsym.system.layout import Layout
 from bsdsym.system.system import System
 from bsdsym.theory.ansatz import coin_spread, spread
-from bsdsym.theory.indexed import Site
+from bsdsym.theory.indexed import Family, Site
 
 
 def invariants(system: System) -> Any:
@@ -34,9 +35,8 @@ def mirror(system: System) -> tuple[Any, Floats]:
     if not layout.has_mirror:
         raise InputError(f"theory={closure.theory!r} cannot swap the states of this process.")
     if closure.scheme is None:
-        return sparse.eye_array(layout.size, format="csr")[relabelled(layout, (1, 0))], np.zeros(
-            layout.size
-        )
+        swap = sparse.eye_array(layout.size, format="csr")[relabelled(layout, (1, 0))]
+        return swap, np.zeros(layout.size)
     order = np.arange(layout.size)
     if layout.on_cells:
         layout.by_field(order)[:] += layout.cells.counts[0] - layout.cells.counts[1]
@@ -46,30 +46,45 @@ def mirror(system: System) -> tuple[Any, Floats]:
 
 
 def relabelled(layout: Layout, order: tuple[int, ...]) -> Ints:
-    """Where each variable of an indexed closure goes when state a is called `order[a]`."""
-    scheme, cells, slots = (
-        layout.scheme,
-        layout.cells,
-        relabelled_slots(layout.scheme.wiring, order),
-    )
+    """Where each variable of an indexed closure goes when state a is called `order[a]`.
+
+    Several states may get one name. Their variables are then lumped.
+    """
+    scheme, cells = layout.scheme, layout.cells
+    slots = relabelled_slots(scheme.wiring, order)
     unlinked = layout.classes.degrees[scheme.tables["channel_of"]] == 0
     found, first = [], 0
-    for family in layout.closure.variables:
-        shape = [scheme.sizes[axis] for axis in family.axes]
-        shape.append(1 if family.site is Site.NETWORK else layout.n_sites)
-        places = list(np.indices(shape, sparse=True))
+    for family, shape, places in _places(layout):
         for at, axis in enumerate(family.axes):
-            own = places[at]
-            places[at] = {"state": np.array(order), "slot": slots}.get(axis, np.arange(own.size))[
-                own
-            ]
+            own, names = places[at], {"state": np.array(order), "slot": slots}
+            places[at] = names[axis][own] if axis in names else own
             if axis == "slot" and family.site is Site.CLASS:
                 places[at] = np.where(unlinked[own, places[-1]], own, places[at])
         if family.site is Site.CELL:
-            places[-1] = cells.index(cells.owner, cells.counts[np.argsort(slots)])
+            counts = np.zeros_like(cells.counts)
+            np.add.at(counts, slots, cells.counts)
+            places[-1] = cells.index(cells.owner, counts)
         found.append(first + np.ravel_multi_index(places, shape).ravel())
         first += len(found[-1])
     return np.concatenate(found)
+
+
+def own_states(layout: Layout) -> Ints:
+    """The state of the node that each field of an indexed closure is about."""
+    own = [
+        np.broadcast_to(places[family.axes.index("state")], [*shape[:-1], 1]).ravel()
+        for family, shape, places in _places(layout)
+        if family.site is not Site.NETWORK
+    ]
+    return np.concatenate(own)
+
+
+def _places(layout: Layout) -> Iterator[tuple[Family, list[int], list[Any]]]:
+    """Each family of variables, its shape with the sites last, and an open grid on that."""
+    for family in layout.closure.variables:
+        shape = [layout.scheme.sizes[axis] for axis in family.axes]
+        shape.append(1 if family.site is Site.NETWORK else layout.n_sites)
+        yield family, shape, list(np.indices(shape, sparse=True))
 
 
 def cell_fractions(system: System, y: Floats, cells: Any = None) -> Floats:

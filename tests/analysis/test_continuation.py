@@ -268,3 +268,38 @@ def test_a_network_that_varies_accepts_compress_and_stays_whole():
     diagram = bs.continuation(SIS, lambda z: bs.poisson(z), {"lam": 0.3, "mu": 1}, **options)
     assert [point.value for point in diagram.points] == pytest.approx([1 / 0.3 - 1])
     assert diagram.stats["compression_error"] == 0
+
+
+def test_a_pitchfork_has_no_folds_beside_it():
+    process = bs.processes.majority_inertia(theta=0.2)
+    diagram = bs.continuation(process, bs.regular(20), vary="f", bracket=(0.01, 0.45))
+    assert [point.kind for point in diagram.points] == ["pitchfork"]
+
+
+@pytest.mark.parametrize("h", [1e-4, 1e-6])
+def test_a_tiny_field_leaves_one_fold(h):
+    """The fold of the Bethe lattice lies below T_c by a multiple of h^(2/3)."""
+    F, R = (f"1/(1 + exp({sign}2*(k - 2*m - {h})/T))" for sign in ("", "-"))
+    diagram = bs.continuation(bs.Process(F, R), bs.regular(4), vary="T", bracket=(1, 4))
+    (fold,) = diagram.points
+    assert fold.kind == "fold" and len(diagram.branches) == 2
+    assert 1 < (2 / np.log(2) - fold.value) / h ** (2 / 3) < 3
+
+
+def test_isolated_pairs_do_not_make_a_continuum():
+    process = bs.processes.language(alpha=1.31)
+    diagram = bs.continuation(process, bs.poisson(6), vary="s", bracket=(0.1, 0.9), theory="pa")
+    (border,) = (branch for branch in diagram.branches if np.ptp(branch.rho) > 0.1)
+    assert len(diagram.branches) == 3 and not border.stable.any()
+    low, high = diagram.points
+    assert low.value == pytest.approx(1 - high.value) and high.rho == pytest.approx(0)
+    lost = diagram.branches[0]
+    assert (lost.stable == (lost.values < high.value)).all()
+
+
+@pytest.mark.filterwarnings("error::bsdsym.BsdsymWarning")
+def test_a_state_on_rare_hubs_does_not_end_the_search():
+    problem = bs.processes.sis(lam=0.7, mu=1), bs.poisson(0.74178)
+    free, endemic = bs.steady_states(*problem, theory="pa")
+    final = bs.final_state(*problem, rho0=0.1, theory="pa")
+    assert not free.stable and endemic.rho == pytest.approx(final.rho, rel=1e-4)

@@ -111,8 +111,6 @@ def test_a_continuum_points_to_final_state(process, theory):
 
 
 def test_refusals():
-    with pytest.raises(bs.InputError, match="two states"):
-        bs.steady_states(bs.processes.sir(beta=1, gamma=1), bs.regular(3))
     with pytest.raises(bs.InputError, match="constant in time"):
         bs.steady_states(bs.Process("m*t", 1), bs.regular(3))
 

@@ -14,11 +14,11 @@ import numpy as np
 from bsdsym.analysis.blas import one_blas_thread
 from bsdsym.analysis.continuation.arclength import Point
 from bsdsym.analysis.continuation.branch_search import BranchSearch, find_branches
-from bsdsym.analysis.continuation.diagram import RHO_DIGITS, Branch, Diagram, SpecialPoint
+from bsdsym.analysis.continuation.diagram import Branch, Diagram, SpecialPoint
 from bsdsym.analysis.continuation.family import SteadyFamily
 from bsdsym.analysis.results import system_stats
-from bsdsym.analysis.steady_states.pinning import require_steady_states
-from bsdsym.analysis.tolerances import TINY
+from bsdsym.analysis.steady_states.problem import HELD
+from bsdsym.analysis.tolerances import SAME, TINY
 from bsdsym.errors import InputError, warn
 from bsdsym.integrate.accuracy import Tolerance
 from bsdsym.problem import Options, Problem
@@ -27,7 +27,7 @@ from bsdsym.problem.family import SEED, Bracket, ParameterFamily, checked_bracke
 from bsdsym.process import Dynamics
 from bsdsym.process.checks import as_name, shown
 from bsdsym.results import Provenance
-from bsdsym.system.shares import by_place, over_types, recorded_seed, type_means
+from bsdsym.system.shares import by_state, recorded_seed, shares
 
 __all__ = ["Branch", "Diagram", "SpecialPoint", "continuation"]
 
@@ -49,11 +49,12 @@ def continuation(
     atol: float | None = None,
     backend: str = "auto",
     compress: float | None = None,
+    progress: bool | None = None,
 ) -> Diagram:
     """Follow the steady states through a range of one parameter, and locate their bifurcations.
 
     Args:
-        process: The rates F and R, which must not depend on time.
+        process: A `Process` or a `MultiState`, with rates that do not depend on time.
         network: A degree distribution, anything that has one, or a function of parameters that
             gives one.
         params: The value of each other parameter.
@@ -61,7 +62,7 @@ def continuation(
         bracket: Its lowest and highest value. If the dynamics freeze at an end, the diagram stops
             short of it, with a warning.
         theory: "ame", "pa", "hpa" or "mf".
-        rho0: The active fraction of the classes that can never change, as in `steady_states`.
+        rho0: A seed for whatever can never change, as in `steady_states`.
         searches: At how many values to search for steady states, ends included. More can reveal
             a small closed branch that touches no other.
         rtol: Checked and recorded. Nothing is integrated, and states are found to about 1e-10.
@@ -70,6 +71,7 @@ def continuation(
         compress: A tolerance within which high degrees may be merged. It is relative on the value
             of each special point, and absolute on rho there and at the ends of the branches.
             Nothing is merged if the network or the shares of a `Mixture` vary.
+        progress: Whether to show a progress bar. By default, on a terminal during long work.
 
     Raises:
         InputError: If the rates, the parameters, the network or an option cannot be used.
@@ -82,11 +84,12 @@ def continuation(
         )
     ends = checked_bracket(bracket, _LEAST_WIDTH)
     parameter = family_of(process, network, params, vary, ends, "continuation")
-    require_steady_states(parameter.base, "continuation")
     if not isinstance(searches, numbers.Integral) or not 2 <= searches <= 1000:
         raise InputError(f"searches must be a whole number from 2 to 1000, not {shown(searches)}.")
     check_tolerance(compress)
-    options = Options(theory=theory, backend=backend, rtol=rtol, atol=atol, compress=compress)
+    options = Options(
+        theory=theory, backend=backend, rtol=rtol, atol=atol, compress=compress, progress=progress
+    )
     return _diagram(SteadyFamily(parameter, options, rho0), ends, int(searches))
 
 
@@ -112,11 +115,6 @@ def _diagram(whole: SteadyFamily, ends: Bracket, searches: int) -> Diagram:
                 f"{where}the dynamics freeze or come too close to it. Use final_state there."
             )
     special, system = tuple(_special_points(refined.result)), family.middle.system
-    if special and not system.layout.has_mirror and system.problem.rates.is_symmetric():
-        warn(
-            f"The rates are symmetric, but theory={options.theory!r} declares no mirror, so a "
-            "pitchfork is reported as a fold and a transcritical point."
-        )
     branches = [_branch(refined, points) for points in refined.result.branches]
     exact = {} if options.compress is None else {"compression_error": 0.0}
     settings = {name: getattr(options, name) for name in ("rtol", "atol", "compress")}
@@ -126,7 +124,7 @@ def _diagram(whole: SteadyFamily, ends: Bracket, searches: int) -> Diagram:
     return Diagram(
         vary=vary,
         bracket=covered,
-        branches=tuple(sorted(branches, key=lambda branch: branch.rho.mean())),
+        branches=tuple(sorted(branches, key=lambda branch: _level(branch.rho))),
         points=special,
         k=(system.problem if moves else problem).ensemble.total_degrees,
         types=system.problem.classes.types,
@@ -144,8 +142,8 @@ def _compared_values(found: BranchSearch) -> list[float]:
     ends = (branch[index] for branch in found.branches for index in (0, -1))
     return [
         *(float(np.arcsinh(point.value / (_NEAR_ZERO * width + TINY))) for point in points),
-        *(point.rho for point in points),
-        *sorted(found.family.middle.space.totals(point.y)[1] for point in ends),
+        *(_level(point.rho) for point in points),
+        *sorted(1 - found.family.middle.space.totals(point.y)[0] for point in ends),
     ]
 
 
@@ -153,27 +151,27 @@ def _branch(refined: Refined[BranchSearch], points: list[Point]) -> Branch:
     """A branch on the user's degrees. It starts at the end with the lower value."""
     family = refined.result.family
     points = points if points[0].position <= points[-1].position else points[::-1]
-    fractions, problems = [], []
+    rows = []
     for point in points:
         moves = family.parameter.moves_network
         steady = family.at(point.position) if moves else family.middle
-        fractions.append(steady.space.fractions(steady.reported(point.y))[1])
-        problems.append(steady.system.problem if moves else refined.original)
-    active = refined.widen(np.array(fractions)).reshape(
-        len(points), -1, len(problems[0].classes.types)
-    )
-    pairs = list(zip(problems, active, strict=True))
-    by_type = np.array([type_means(each, own) / each.ensemble.p.sum() for each, own in pairs])
+        fractions = refined.widen(steady.space.fractions(steady.reported(point.y)))
+        rows.append(shares(steady.system.problem if moves else refined.original, fractions))
     growth = np.array([max(value.real for value in _eigenvalues(point)) for point in points])
     growth[[point.kind is not None for point in points] & (growth < 0)] = 0.0
     return Branch(
         values=np.array([family.parameter.value(point.position) for point in points]),
-        rho=(by_type * [each.classes.type_weight for each in problems]).sum(axis=1),
         stable=growth < 0,
-        growth_rate=growth,
-        rho_type=by_type,
-        **_stacked([by_place(problem, over_types(problem, own)) for problem, own in pairs]),
+        growth_rate=np.where(growth == HELD, 0.0, growth),
+        **_stacked(
+            [{name: x for name, x in row.items() if name.startswith("rho")} for row in rows]
+        ),
     )
+
+
+def _level(rho: Any) -> float:
+    """The mean share of the nodes outside the first state."""
+    return float(np.mean(1 - next(iter(rho.values())) if isinstance(rho, Mapping) else rho))
 
 
 def _stacked(rows: list[Any]) -> Any:
@@ -185,22 +183,26 @@ def _stacked(rows: list[Any]) -> Any:
 
 def _special_points(found: BranchSearch) -> list[SpecialPoint]:
     """Each special point once, by rising value and then rho."""
-    family, special = found.family, {}
-    for point in (point for branch in found.branches for point in branch):
-        if point.kind is None:
-            continue
+    family, special, seen = found.family, [], list[Point]()
+    for point in (point for branch in found.branches for point in branch if point.kind):
         steady, value = family.at(point.position), family.parameter.value(point.position)
+        apart = (abs(x.position - point.position) + steady.space.norm(x.y - point.y) for x in seen)
+        if min(apart, default=1.0) < SAME:
+            continue
+        seen.append(point)
         y = steady.reported(point.y)
-        rho = float(np.clip(steady.space.totals(y)[1], 0, 1))
+        fractions = np.clip(steady.system.fractions(y), 0, 1).tolist()
         marginal = min(_eigenvalues(point), key=lambda x: abs(x.real))
-        special[value, round(rho, RHO_DIGITS)] = SpecialPoint(
-            kind=point.kind,
-            value=value,
-            rho=rho,
-            frequency=marginal.imag if point.kind == "hopf" else 0.0,
-            state=family.state(point.position, y),
+        special.append(
+            SpecialPoint(
+                kind=str(point.kind),
+                value=value,
+                rho=by_state(steady.system.problem, fractions),
+                frequency=marginal.imag if point.kind == "hopf" else 0.0,
+                state=family.state(point.position, y),
+            )
         )
-    return [special[key] for key in sorted(special)]
+    return sorted(special, key=lambda point: (point.value, _level(point.rho)))
 
 
 def _eigenvalues(point: Point) -> list[complex]:

@@ -1,17 +1,20 @@
 """Pseudo-arclength continuation of one branch: a tangent predictor and a Newton corrector."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from bsdsym.analysis.continuation.family import DIFFERENCE, SteadyFamily
 from bsdsym.analysis.newton import Linearisation, bordered, converge
+from bsdsym.analysis.results import described
 from bsdsym.analysis.space import Space
+from bsdsym.analysis.steady_states.faces import Face
 from bsdsym.analysis.tolerances import SAME, TINY
 from bsdsym.arrays import Floats
 from bsdsym.errors import SolverError
 from bsdsym.system import System
+from bsdsym.system.shares import by_state
 
 _DETAIL = 0.2  # the weight in a length of all the variables, beside the fractions of the classes
 _REUSED = (DIFFERENCE / 10, 300 * DIFFERENCE)  # a system this far away serves for a difference
@@ -43,13 +46,16 @@ class Point:
         x: The variables, and after them the position.
         tangent: The unit vector along the branch, or None where the branch meets another.
         kind: The kind of special point that this is, if any.
-        eigenvalues: Those that are known, by falling real part, for each parity.
+        eigenvalues: Those that are known, by falling real part: for each parity, and for each
+            face whose further states may invade.
+        crossed: At a special point, which of those changes sign.
     """
 
     x: Floats
     tangent: Floats | None = None
     kind: str | None = None
-    eigenvalues: dict[int, list[complex]] = field(default_factory=dict)
+    eigenvalues: dict[int | Face, list[complex]] = field(default_factory=dict)
+    crossed: int | Face | None = None
 
     @property
     def y(self) -> Floats:
@@ -69,38 +75,46 @@ class Point:
 
 
 class Tracer:
-    """Follows the steady states of a family, or only the symmetric ones.
+    """Follows the steady states of a family within one face, or only the symmetric ones.
 
-    A *target* is a branch on which others end: an absorbing state, or None for the symmetric one.
+    A *target* is where branches end: a smaller face, or None for the symmetric states.
     """
 
-    def __init__(self, family: SteadyFamily, symmetric: bool = False) -> None:
-        self.family, self.symmetric = family, symmetric
+    def __init__(
+        self, family: SteadyFamily, symmetric: bool = False, face: Face | None = None
+    ) -> None:
+        middle = family.middle
+        self.family, self.symmetric, self.face = family, symmetric, face or middle.widest
         self.space = self.space_at(0.5)
+        self._mixed = [other for other in middle.mixed if other < self.face]
+        inner = [other for other in (*family.absorbing, *self._mixed) if other < self.face]
+        self._beyond = {other: middle.share_of(self.face - other) for other in inner}
+        self._centred = not symmetric and middle.symmetric and self.face == middle.widest
         layout = self.space.layout
         firsts = layout.cells.start[:-1] if layout.on_cells else slice(None)
         self._class_weights = layout.weights[firsts]
 
     def space_at(self, position: float) -> Space:
         """The states at a position."""
-        steady = self.family.at(position)
-        return steady.centre if self.symmetric else steady.space
+        return self.family.at(position).space_of(self.face, self.symmetric)
 
     def dual(self, change: Floats) -> Floats:
         """The row whose product with another change is their inner product."""
         space = self.space
-        by_class = space.layout.fraction_slopes[1] @ space.layout.class_sums(change[:-1])
-        row = space.active_row(self._class_weights * by_class)
+        by_class = space.layout.fraction_slopes @ space.layout.class_sums(change[:-1])
+        states = range(1, len(by_class))
+        row = sum(space.active_row(self._class_weights * by_class[a], [a]) for a in states)
         return np.append(row + _DETAIL * space.weights * change[:-1], change[-1])
 
     def length(self, change: Floats) -> float:
         """The length of a change of the variables and the position."""
         return float(np.sqrt(self.dual(change) @ change))
 
-    def trace(self, start: Point) -> Iterator[Point]:
+    def trace(self, start: Point, safe: Callable[[Point, Point], float]) -> Iterator[Point]:
         """The points after `start` along its tangent, up to an end of the bracket.
 
-        The steps shorten towards a target, so that the caller can stop there.
+        The steps shorten towards a target, so that the caller can stop there. They also shorten
+        to the length that `safe` allows, given the two ends of a step.
 
         Raises:
             BranchError: If the branch cannot be followed.
@@ -110,7 +124,7 @@ class Tracer:
             if point.position == float(point.heading[-1] > 0):
                 return
             length = min([length, *(_APPROACH * way for _, way in self.approaches(point).values())])
-            while (ahead := self._step(point, length)) is None:
+            while (ahead := self._step(point, length)) is None or length > safe(point, ahead):
                 length /= 2.5
                 if length >= _SHORTEST:
                     continue
@@ -162,36 +176,37 @@ class Tracer:
                 return point
         raise self.failure(first, "Newton's method did not converge between two of its points")
 
-    def gaps(self, x: Floats) -> dict[int | None, Floats]:
-        """The offset from each target."""
-        if self.symmetric:
-            return {}
-        y, rests = x[:-1], self.family.absorbing_at(float(x[-1]))
-        found: dict[int | None, Floats] = {state: y - rest for state, rest in rests.items()}
-        if self.family.middle.symmetric:
-            found[None] = (y - self.space.mirrored(y)) / 2
+    def gaps(self, x: Floats) -> dict[Face | None, Floats]:
+        """The offset from each target, the smallest face first."""
+        y, rests = x[:-1], self.family.absorbing_at(float(x[-1])) if self._beyond else {}
+        found: dict[Face | None, Floats] = {f: y - rests[f] for f in self._beyond if f in rests}
+        for face in self._mixed:
+            found[face] = y - self.family.middle.space_of(face).confine(y)
+        if self._centred:
+            found[None] = y - self.family.middle.centre.confine(y)
         return found
 
-    def approaches(self, point: Point) -> dict[int | None, tuple[float, float]]:
+    def approaches(self, point: Point) -> dict[Face | None, tuple[float, float]]:
         """For each target that is coming closer: its distance, and the arclength to it."""
-        found, activity = {}, self.family.middle.activity
+        found = {}
         for target, offset in self.gaps(point.x).items():
             if target is None:
                 row = self.dual(np.append(offset, 0.0))[:-1]
                 distance = float(np.sqrt(row @ offset))
                 speed = -(row @ point.heading[:-1]) / (distance or 1.0)
             else:
-                distance = float(abs(activity @ offset))
-                speed = (activity @ point.heading[:-1]) * (1 if target else -1)
+                distance = float(abs(self._beyond[target] @ offset))
+                speed = -(self._beyond[target] @ point.heading[:-1])
             if speed > 0 and self.space.norm(offset) < 0.5:
                 found[target] = distance, float(distance / speed)
         return found
 
     def failure(self, point: Point, reason: str) -> BranchError:
         """The error for a branch that cannot be followed."""
+        system = self.space_at(point.position).system
         error = BranchError(
-            f"A branch could not be followed beyond {self.family.where(point.position)}, rho = "
-            f"{self.space_at(point.position).totals(point.y)[1]:.6g}: {reason}. "
+            f"A branch could not be followed beyond {self.family.where(point.position)}, "
+            f"{described(by_state(system.problem, system.fractions(point.y)))}: {reason}. "
             "The rates may jump there, or the dynamics freeze. "
             "Choose a bracket that leaves this value out."
         )

@@ -7,19 +7,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bsdsym.analysis.results import subject
+from bsdsym.analysis.results import described, subject
 from bsdsym.arrays import Floats, Ints
 from bsdsym.results import Provenance, record, result
 from bsdsym.results.labelled import LabelledResult
 from bsdsym.results.places import place_tables
-from bsdsym.results.tables import Table
+from bsdsym.results.series import chosen_series, series_columns
+from bsdsym.results.tables import Table, stack
 from bsdsym.system import State
 from bsdsym.theory.registry import label_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-RHO_DIGITS = 9  # two special points at one value are the same if rho agrees to this many places
+_RHO_DIGITS = 9  # two special points at one value are the same if rho agrees to this many places
 
 _MARKERS = {"fold": "o", "transcritical": "s", "pitchfork": "D", "hopf": "^"}
 
@@ -28,7 +29,8 @@ _MARKERS = {"fold": "o", "transcritical": "s", "pitchfork": "D", "hopf": "^"}
 class Branch:
     """A curve of steady states, in order along it. Past a fold, `values` runs back.
 
-    Its special points are among its points, and do not count as stable.
+    Its special points are among its points, and do not count as stable. For a `MultiState`
+    process, each `rho...` maps the name of a state to what is described here.
 
     Attributes:
         values: The parameter at each point.
@@ -42,16 +44,17 @@ class Branch:
     """
 
     values: Floats
-    rho: Floats
+    rho: Any
     stable: NDArray[np.bool_]
     growth_rate: Floats
-    rho_k: Floats
-    rho_type: Floats
-    rho_node: Floats | None = None
-    rho_block: Mapping[Any, Floats] | None = None
+    rho_k: Any
+    rho_type: Any
+    rho_node: Any = None
+    rho_block: Any = None
 
     def __repr__(self) -> str:
-        ends = (f"({self.values[i]:.6g}, {self.rho[i]:.6g})" for i in (0, -1))
+        columns = self.values, *series_columns(self.rho).values()
+        ends = (f"({', '.join(f'{x[i]:.6g}' for x in columns)})" for i in (0, -1))
         return f"<Branch of {len(self.values)} points, from {' to '.join(ends)}>"
 
 
@@ -62,14 +65,14 @@ class SpecialPoint:
     Attributes:
         kind: "fold", "transcritical", "pitchfork" or "hopf".
         value: The parameter there.
-        rho: The active fraction there.
+        rho: The active fraction there, or that of each state by name.
         frequency: At a Hopf point, the angular frequency of the oscillation. Elsewhere 0.
         state: Every variable there.
     """
 
     kind: str
     value: float
-    rho: float
+    rho: Any
     frequency: float
     state: State
 
@@ -77,12 +80,14 @@ class SpecialPoint:
         return self.value
 
     def __repr__(self) -> str:
-        return f"<{self.kind} at {self.value:.8g}, rho = {self.rho:.6g}>"
+        return f"<{self.kind} at {self.value:.8g}, {described(self.rho)}>"
 
 
 @result("diagram")
 class Diagram(LabelledResult):
     """The steady states as one parameter varies. `.plot()` draws unstable ones dashed.
+
+    With named states, `.plot(quantity="I")` picks a state or a sum of states.
 
     Attributes:
         vary: The name of the parameter.
@@ -113,7 +118,8 @@ class Diagram(LabelledResult):
         for point in self.points:
             turning = f", angular frequency {point.frequency:.4g}" if point.frequency else ""
             lines.append(
-                f"  {point.kind} at {self.vary} = {point.value:.7g}, rho = {point.rho:.6g}{turning}"
+                f"  {point.kind} at {self.vary} = {point.value:.7g}, "
+                f"{described(point.rho)}{turning}"
             )
         return "\n".join(lines if self.points else [*lines, "  no special points"])
 
@@ -121,24 +127,28 @@ class Diagram(LabelledResult):
         def joined(name: str) -> Any:
             return np.concatenate([getattr(branch, name) for branch in self.branches])
 
-        kinds = {(point.value, round(point.rho, RHO_DIGITS)): point.kind for point in self.points}
-        places = zip(joined("values").tolist(), joined("rho").tolist(), strict=True)
-        rest = {name: joined(name) for name in ("rho", "stable", "growth_rate")}
+        def place(value: float, *rho: float) -> tuple[float, ...]:
+            return value, *(round(x, _RHO_DIGITS) for x in rho)
+
+        kinds = {place(x.value, *series_columns(x.rho).values()): x.kind for x in self.points}
+        rho = stack(series_columns(branch.rho) for branch in self.branches)
+        rows = np.column_stack([joined("values"), *rho.values()]).tolist()
+        rest = dict(rho) | {name: joined(name) for name in ("stable", "growth_rate")}
         taken = self.vary in ("branch", "point", *rest)
         return {
-            "branch": np.repeat(range(len(self.branches)), [len(x.rho) for x in self.branches]),
+            "branch": np.repeat(range(len(self.branches)), [len(x.values) for x in self.branches]),
             "value" if taken else self.vary: joined("values"),
             **rest,
-            "point": [kinds.get((value, round(rho, RHO_DIGITS)), "") for value, rho in places],
+            "point": [kinds.get(place(*row), "") for row in rows],
         }
 
     def _tables_per(self, per: str) -> Iterator[Table]:
         name = "value" if self.vary in ("branch", "stable", "rho", per) else self.vary
         for number, branch in enumerate(self.branches):
-            leading = {"branch": [number] * len(branch.rho), name: branch.values}
+            leading = {"branch": [number] * len(branch.values), name: branch.values}
             yield from place_tables(per, branch, self.labels, leading | {"stable": branch.stable})
 
-    def _draw(self, ax: "Axes", **style: Any) -> None:
+    def _draw(self, ax: "Axes", quantity: str | None = None, **style: Any) -> None:
         label = style.pop("label", label_of(self.provenance.settings["theory"]).upper())
         known = set(ax.get_legend_handles_labels()[1])
 
@@ -147,34 +157,35 @@ class Diagram(LabelledResult):
             known.add(text)
             return shown
 
-        for stable, values, rho in sorted(self._pieces(), key=lambda piece: not piece[0]):
-            name = once(label if stable else f"{label}, unstable")
-            dashes: dict[str, Any] = {} if stable else {"linestyle": "--"}
-            plain = {key: x for key, x in style.items() if stable or key != "ls"}
-            (line,) = ax.plot(values, rho, label=name, **plain | dashes)
-            if "c" not in style:
-                style["color"] = line.get_color()
+        for series in (names := list(chosen_series(self.branches[0].rho, quantity))):
+            title, own = f"{label}: {series}" if series else label, dict(style)
+            for stable, branch, part in sorted(self._pieces(), key=lambda piece: not piece[0]):
+                name = once(title if stable else f"{title}, unstable")
+                dashes: dict[str, Any] = {} if stable else {"linestyle": "--"}
+                plain = {key: x for key, x in own.items() if stable or key != "ls"}
+                rho = chosen_series(branch.rho, quantity)[series][part]
+                (line,) = ax.plot(branch.values[part], rho, label=name, **plain | dashes)
+                if "c" not in own:
+                    own["color"] = line.get_color()
         for point in self.points:
-            name = once("Hopf" if point.kind == "hopf" else point.kind)
-            look = {"color": "black", "markerfacecolor": "white", "zorder": 3, "label": name}
-            ax.plot(point.value, point.rho, _MARKERS[point.kind], **look)  # type: ignore[arg-type]
+            for rho in chosen_series(point.rho, quantity).values():
+                name = once("Hopf" if point.kind == "hopf" else point.kind)
+                look = {"color": "black", "markerfacecolor": "white", "zorder": 3, "label": name}
+                ax.plot(point.value, rho, _MARKERS[point.kind], **look)  # type: ignore[arg-type]
         if self.provenance.settings.get("logarithmic"):
             ax.set_xscale("log")
-        ax.set(xlabel=self.vary.replace("$", r"\$"), ylabel=r"steady active fraction $\rho$")
+        height = "steady fraction of nodes" if names[0] else r"steady active fraction $\rho$"
+        ax.set(xlabel=self.vary.replace("$", r"\$"), ylabel=height)
         ax.legend()
 
-    def _pieces(self) -> list[tuple[bool, Floats, Floats]]:
+    def _pieces(self) -> Iterator[tuple[bool, Branch, slice]]:
         """The stretches of one stability. Beside a special point, the other end decides."""
-        pieces = []
         for branch in self.branches:
             first = 0
             for stable, segments in groupby((branch.stable[:-1] | branch.stable[1:]).tolist()):
                 last = first + len(list(segments))
-                pieces.append(
-                    (stable, branch.values[first : last + 1], branch.rho[first : last + 1])
-                )
+                yield stable, branch, slice(first, last + 1)
                 first = last
-        return pieces
 
     def _json(self) -> dict[str, Any]:
         names = ("kind", "value", "rho", "frequency")

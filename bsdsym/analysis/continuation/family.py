@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from bsdsym.analysis.invasion import invasion_rate
-from bsdsym.analysis.space import Space
-from bsdsym.analysis.steady_states.pinning import SteadyProblem
+from bsdsym.analysis.steady_states.faces import Face
+from bsdsym.analysis.steady_states.problem import SteadyProblem, symmetry_of_rates
 from bsdsym.arrays import Floats
 from bsdsym.errors import InputError
 from bsdsym.problem import Options, Problem
@@ -34,7 +33,7 @@ class SteadyFamily:
     Attributes:
         parameter: The problems by value, and the bracket.
         options: The theory and the backend.
-        rho0: The seed of the classes that never change.
+        rho0: The seed of whatever never changes.
         padding: For a varying network, the classes of a larger family that this is part of.
     """
 
@@ -66,11 +65,16 @@ class SteadyFamily:
     @cached_property
     def at(self) -> Callable[[float], SteadyProblem]:
         """Gives the problem at a position. The last few are kept."""
-        symmetric = all(self.problem_at(x).rates.is_symmetric() for x in _PROBES)
+        first, *others = (symmetry_of_rates(self.problem_at(x), self.options) for x in _PROBES)
+        symmetric = tuple(order for order in first if all(order in group for group in others))
+
+        middle = self._padded(self.problem_at(_PROBES[1]))
+        typical = SteadyProblem(middle, self.options, self.rho0, symmetric)
 
         def steady(position: float) -> SteadyProblem:
             problem = self._padded(self.problem_at(position))
-            return SteadyProblem(problem, self.options, self.rho0, symmetric)
+            like = typical if 0 < position < 1 else None
+            return SteadyProblem(problem, self.options, self.rho0, symmetric, like)
 
         return lru_cache(maxsize=4)(steady)
 
@@ -80,21 +84,34 @@ class SteadyFamily:
         return self.at(_PROBES[1])
 
     @cached_property
-    def absorbing(self) -> tuple[int, ...]:
-        """The states that absorb throughout the bracket."""
-        return tuple(sorted(set.intersection(*(set(self.at(x).absorbing) for x in _PROBES))))
+    def absorbing(self) -> list[Face]:
+        """The faces that absorb throughout the bracket."""
+        common = set.intersection(*(set(self.at(x).absorbing) for x in _PROBES))
+        return [face for face in self.middle.absorbing if face in common]
 
-    def absorbing_at(self, position: float) -> dict[int, Floats]:
-        """The variables of those states. Only the nodes without neighbours make them vary."""
-        isolated = not self.middle.space.layout.classes.contacts.all()
-        found = (self.at(position) if isolated and self.absorbing else self.middle).absorbing
-        return {state: found[state] for state in self.absorbing if state in found}
+    def absorbing_at(self, position: float) -> dict[Face, Floats]:
+        """The variables of those. Only the network, and nodes without neighbours, vary them."""
+        middle = self.middle
+        varies = self.parameter.moves_network or not middle.space.layout.classes.contacts.all()
+        found = (self.at(position) if varies and self.absorbing else middle).absorbing
+        return {face: found[face] for face in self.absorbing if face in found}
 
-    def invasion(self, position: float, state: int) -> float:
-        """The growth rate of a vanishing seed, which a degree that does not occur must not set."""
-        if self.parameter.moves_network:
-            return invasion_rate(Space(self.middle.system.like(self.problem_at(position))), state)
-        return invasion_rate(self.at(position).space, state)
+    def rest(self, position: float, face: Face) -> Floats:
+        """The variables of a face that absorbs, also at an end at which others join it."""
+        steady = self.at(position)
+        return steady.absorbing[face] if face in steady.absorbing else steady.seed(face)
+
+    def covers(self, face: Face) -> list[Face]:
+        """The least faces around one that can hold a steady state, into which branches leave it."""
+        wider = [other for other in self.middle.mixed if face < other]
+        return [other for other in wider if not any(each < other for each in wider)]
+
+    def invasion(self, position: float, face: Face, into: Face) -> float:
+        """The growth rate at an absorbing state. A degree that does not occur must not set it."""
+        if not self.parameter.moves_network:
+            return self.at(position).invasion(self.rest(position, face), into)
+        own = SteadyProblem(self.problem_at(position), self.options, self.rho0, self.middle.group)
+        return own.invasion(own.seed(face), into)
 
     def state(self, position: float, y: Floats) -> State:
         """The state on the classes and links that the network has at a position."""
@@ -118,8 +135,9 @@ class SteadyFamily:
             return min(position, 1 - position) < _INSIDE_END
         here, middle = (self.problem_at(x).rates for x in (position, 0.5))
         if here.cells.size > _LARGEST_TABLE:
+            states = range(len(here.process.states))
             return any(
-                (here.surrounded(a) < _FREEZING * middle.surrounded(a)).any() for a in (0, 1)
+                (here.surrounded(a) < _FREEZING * middle.surrounded(a)).any() for a in states
             )
         return bool((here.tables() < _FREEZING * middle.tables()).any())
 
@@ -132,7 +150,10 @@ class SteadyFamily:
 
         def rates(position: float) -> bytes:
             own, tabulated = self.problem_at(position).rates, self.middle.system.reads_table
-            arrays = (own.table(j) if tabulated(j) else own.coefficients(j) for j in (0, 1))
+            arrays = (
+                own.table(j) if tabulated(j) else own.coefficients(j)
+                for j in range(len(own.process.transitions))
+            )
             return b"".join(array.tobytes() for array in arrays)
 
         flat = all(rates(x) == rates(x + DIFFERENCE) for x in _PROBES)

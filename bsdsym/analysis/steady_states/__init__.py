@@ -1,6 +1,7 @@
 """`steady_states`: every state that does not change, with its stability.
 
-`pinning` leaves one unknown, the activity, and `search` scans it for the steady states.
+A `problem` has `faces`, which `search` takes one by one. `pinning` leaves one unknown, an activity,
+and `scanning` finds the steady states along it.
 """
 
 from collections.abc import Mapping
@@ -11,7 +12,7 @@ import numpy as np
 from bsdsym.analysis.blas import one_blas_thread
 from bsdsym.analysis.results import SteadyState, state_fields
 from bsdsym.analysis.spectrum import Spectrum
-from bsdsym.analysis.steady_states.pinning import SteadyProblem, require_steady_states
+from bsdsym.analysis.steady_states.problem import HELD, SteadyProblem
 from bsdsym.analysis.steady_states.search import search
 from bsdsym.analysis.tolerances import SAME
 from bsdsym.arrays import Floats
@@ -39,13 +40,16 @@ def steady_states(
 ) -> ResultList[SteadyState]:
     """Find the steady states, stable and unstable, in order of rising `rho`.
 
+    With named states, the order is that of a falling share of the first one.
+
     Args:
-        process: The rates F and R, which must not depend on time.
+        process: A `Process` or a `MultiState`, with rates that do not depend on time.
         network: A degree distribution, or anything that has one.
         params: The value of each parameter.
         theory: "ame", "pa", "hpa" or "mf".
-        rho0: The active fraction of the classes that can never change, such as zealots: a number,
-            or a function or dict by degree or type. By default 1/2 for a symmetric process, else 0.
+        rho0: A seed, as in `solve`, for whatever can never change: zealots, or the share of a
+            state that nothing enters or leaves. By default that is all in the first state, or
+            spread evenly if the process is symmetric.
         rtol: Checked and recorded. Nothing is integrated, and states are found to about 1e-10.
         atol: Likewise.
         backend: "cython", "prebuilt", "numpy" or "auto".
@@ -56,15 +60,15 @@ def steady_states(
         SolverError: If the steady states form a continuum, or the search fails.
     """
     problem, options = bind(process, network, params), Options(theory=theory, backend=backend)
-    require_steady_states(problem, "steady_states")
+    problem.rates.require_constant("steady_states")
 
     def run(coarse: Problem) -> tuple[SteadyProblem, list[Floats]]:
         steady = SteadyProblem(coarse, options, rho0)
         Tolerance.of(steady.system, rtol, atol)
-        return steady, sorted(search(steady), key=lambda y: steady.space.totals(y)[1])
+        return steady, sorted(search(steady), key=lambda y: _rank(steady, y))
 
     def fractions(found: tuple[SteadyProblem, list[Floats]]) -> list[float]:
-        return [found[0].space.totals(y)[1] for y in found[1]]
+        return [x for y in found[1] for x in found[0].system.fractions(y)[1:]]
 
     with one_blas_thread:
         refined = refine(problem, compress, run, fractions, rho0=rho0)
@@ -75,7 +79,7 @@ def steady_states(
         SteadyState(
             **state_fields(refined, steady.system, steady.reported(y), {}),
             stable=value.real < 0,
-            growth_rate=value.real,
+            growth_rate=0.0 if value.real == HELD else value.real,
             frequency=value.imag,
             provenance=provenance,
         )
@@ -83,15 +87,19 @@ def steady_states(
     )
 
 
+def _rank(steady: SteadyProblem, y: Floats) -> tuple[float, ...]:
+    """Images have the same share of the first state, but for rounding."""
+    first, *others = steady.system.fractions(y).tolist()
+    return (others[0],) if len(others) == 1 else (-round(first, 9), *(-round(x, 9) for x in others))
+
+
 def _leading(steady: SteadyProblem, states: list[Floats]) -> list[complex]:
-    """The leading eigenvalue at each state. A mirror image takes that of the lower of the pair."""
-    space, spectrum = steady.space, Spectrum()
-    values: list[complex] = []
-    for index, y in enumerate(states):
-        twin = len(states) - 1 - index
-        paired = steady.symmetric and twin < index
-        if paired and space.norm(space.mirrored(y) - states[twin]) < SAME:
-            values.append(values[twin])
-        else:
-            values += steady.eigenvalues(spectrum, y) or [complex(-np.inf)]
+    """The leading eigenvalue at each state. An image takes that of the first of its kind."""
+    spectrum, known, values = Spectrum(), list[tuple[Floats, complex]](), []
+    for y in states:
+        value = next((x for image, x in known if steady.space.norm(image - y) < SAME), None)
+        if value is None:
+            value = (steady.eigenvalues(spectrum, y) or [complex(-np.inf)])[0]
+            known += [(image, value) for image in steady.images(y, SAME)]
+        values.append(value)
     return values

@@ -1,206 +1,232 @@
-"""Find the steady states of one problem, stable or not, as the zeros of the pinned drift."""
+"""Find the steady states of one problem, stable or not, face by face.
+
+A scan along a line of pinned states finds those that differ in one activity. So each state has a
+line, and blocks have theirs if they turn out to be bistable by themselves. Random seeds, relaxed or
+given to Newton's method, catch what the lines miss.
+"""
 
 from collections.abc import Iterator
-from contextlib import suppress
-from operator import attrgetter
+from itertools import combinations
 
 import numpy as np
+from scipy.stats import qmc
 
 from bsdsym.analysis.final_state.relaxation import limit_of
-from bsdsym.analysis.invasion import invasion_rate
-from bsdsym.analysis.newton import newton, relax
-from bsdsym.analysis.scan import dip_bottom, dips, find_root, sign_changes
+from bsdsym.analysis.newton import newton, newton_step, relax
 from bsdsym.analysis.space import Space
 from bsdsym.analysis.spectrum import neutral_share, slow_eigenvalues
-from bsdsym.analysis.steady_states.pinning import Pinned, SteadyProblem, not_converged, pin
-from bsdsym.analysis.tolerances import ACCURACY, INSIGNIFICANT, NEUTRAL, NOISE, ROUNDING, SAME
+from bsdsym.analysis.steady_states.faces import Face
+from bsdsym.analysis.steady_states.pinning import Line, Pinned, not_converged, pin
+from bsdsym.analysis.steady_states.problem import HELD, SteadyProblem
+from bsdsym.analysis.steady_states.scanning import Continuum, LineScan
+from bsdsym.analysis.tolerances import ACCURACY, INSIGNIFICANT, NEUTRAL, NOISE, SAME
 from bsdsym.arrays import Floats
-from bsdsym.errors import SolverError
+from bsdsym.errors import SolverError, warn
 from bsdsym.integrate.accuracy import Tolerance
+from bsdsym.system.symmetry import distinct_sets, keeping
 
-# The activities of the scan: even, then geometric towards 0, and towards 1/2 if that is a centre.
-_HALF = (*np.linspace(0.46, 0.06, 11), 0.035, 0.02, 0.01, 4e-3, 1e-3, 1e-4, 1e-5, 1e-6, 1e-8)
-_NEAR_CENTRE = (0.48, 0.492, 0.498, 0.4996, 0.49995)
-_INNER = (0.03, 0.47)  # outside this, a drift may be small merely because 0 or 1/2 is critical
-_NUDGES = (0.035, -0.035)  # relative, and less than half the spacing of the scan
 _SEEDS, _SEEDS_BELOW_CENTRE = (0.1, 0.5, 0.9), (0.1, 0.35)  # that are also relaxed directly
-_SPONTANEOUS = 30.0  # a drift this many times the fastest rate comes from spontaneous flips
-_DIP_PRECISION = 1e-7  # relative, in the place of a dip: its depth is then known to rounding
+_LOPSIDED = 0.03  # the activity of a block that is to start all but off
 _REGULAR = 1e-5  # of the fastest rate: with a slower mode, a relaxed seed may be merely frozen
 _MOST_NEUTRAL = 1e-3  # an isolated state keeps less of a perturbation than this
 _CRITICAL_OFFSETS = (0.01, 0.02)  # relative: a critical point shows a rising drift at these
-_MIXED_EDGES = 3  # their place among the totals
+_MOST_PLACES = 8  # with more blocks or types, only this many are set against the rest
+_FRUITLESS = 8  # Newton starts in a row that find nothing new, for each dimension
+_SETTLING = (3.0, 1.0)  # shifts, in fastest rates, of the steps that give a seed its correlations
+_NEAR, _FAINT = 30, 1e-4  # pinning fails beside a state on rare hubs, by up to this factor
+_FAILED_SHARE = 0.3  # a scan that has lost more of its activities has not covered its line
 
 
-def search(steady: SteadyProblem) -> list[Floats]:
-    """The isolated steady states.
+def search(steady: SteadyProblem, strict: bool = False) -> list[Floats]:
+    """The isolated steady states. If one may be missing, that is a warning unless `strict`.
 
     Raises:
         SolverError: If they are not isolated, or if the search fails.
     """
-    space = steady.space
-    if not space.moving[1].any():
-        raise _continuum("R is 0, so that an active node stays active")
-    if not steady.activity.any():
-        if (y := relax(Space(steady.system), steady.seed(0.5))) is None:
-            raise not_converged("from a random state")
-        return [y]
-    found, scan = list(steady.absorbing.values()), _scan(steady)
-    roots = [*_zeros(steady, scan), *_beyond(steady, scan), *_relaxed(steady)]
-    if steady.symmetric:
-        roots = [_disordered(steady), *roots, *map(space.mirrored, roots)]
-    for y in roots:
-        apart = 100 * SAME * max(ACCURACY, space.minority(space.totals(y)))
-        if all(space.norm(y - other) > apart for other in found):
-            found.append(y)
+    space, process = steady.space, steady.system.problem.process
+    if not steady.faces.movers.any():
+        return [steady.seed(steady.widest)]
+    if process.two_state and not space.moving[1].any():
+        raise Continuum("R is 0, so that an active node stays active")
+    for face in filter(steady.faces.splits, () if process.two_state else steady.mixed):
+        names = " and ".join(process.states[a] for a in sorted(face))
+        raise Continuum(f"some of the states {names} never turn into one another by themselves")
+    found = list(steady.absorbing.values())
+    for face in steady.kinds_of(steady.mixed):
+        if (doubt := _FaceSearch(steady, face, found).run()) and strict:
+            raise SolverError(doubt)
+        if doubt:
+            warn(doubt)
     for y in found:
         if _is_frozen(steady, y):
-            rho = space.totals(y)[1]
-            raise _continuum(f"the dynamics freeze near rho = {rho:.3g}, to within rounding")
+            rho = 1 - space.totals(y)[0]
+            raise Continuum(f"the dynamics freeze near rho = {rho:.3g}, to within rounding")
+    if not found:
+        raise not_converged("from any seed")
     return found
 
 
-def _scan(steady: SteadyProblem) -> list[Pinned]:
-    """Pinned states by rising activity: only up to 1/2 if the rest is their mirror image."""
-    if steady.symmetric:
-        first = _pin_about(steady, _HALF[0])
-        lower, upper = _walk(steady, first, _HALF[1:]), _walk(steady, first, _NEAR_CENTRE)
-    else:
-        first = _pin_about(steady, 0.5)
-        lower, upper = (_walk(steady, first, way) for way in (_HALF, 1 - np.array(_HALF)))
-    return [*lower[::-1], first, *upper]
+class _FaceSearch:
+    """Adds the steady states that have all the states of one face, and their images, to a list."""
 
+    def __init__(self, steady: SteadyProblem, face: Face, found: list[Floats]) -> None:
+        self._steady, self._face, self._found = steady, face, found
+        self._space, self._group = steady.space_of(face), keeping(steady.group, face)
+        self._two_state = steady.system.problem.process.two_state
+        self._lost: list[tuple[Line, float, float]] = []
+        self._lines = {states: Line.of(steady, face, states) for states in self._sets()}
 
-def _walk(steady: SteadyProblem, first: Pinned, way: Floats | tuple[float, ...]) -> list[Pinned]:
-    """Pin one activity after another, until spontaneous flips drive them all back."""
-    states, rate = [first], steady.space.rate
-    for activity in way:
-        states.append(state := _pin_about(steady, float(activity), *states[-2:]))
-        inner = _INNER[0] < min(activity, 1 - activity) < _INNER[1]
-        if inner and all(abs(x.drift) < NEUTRAL * rate for x in states[-2:]):
-            raise _continuum("the dynamics conserve a quantity or freeze, to within rounding")
-        if state.drift * np.sign(0.5 - activity) > _SPONTANEOUS * rate:
-            break
-    return states[1:]
+    def _sets(self) -> list[Face]:
+        """The states whose share is pinned: each alone, and with a symmetry also in pairs."""
+        sets, face = self._steady.faces.sets, self._face
+        found: list[Face] = []
+        for first in sorted({int(sets[a]) for a in face}):
+            own = [a for a in sorted(face, reverse=True) if sets[a] == first]
+            found += [Face({a}) for a in own[: 1 if len(own) == 2 else None] if len(own) > 1]
+            found += map(Face, combinations(own, 2)) if self._group and len(own) > 3 else ()
+        return distinct_sets(self._group, found)
 
+    def run(self) -> str | None:
+        """Search, and say if a state may have been missed."""
+        if self._group:
+            self._add(self._disordered())
+        for line in self._lines.values():
+            self._scan(line, mirrored=self._two_state and bool(self._group))
+        if len(self._lines) > 1 or len(self._space.layout.classes) > 1:
+            seeds = _SEEDS_BELOW_CENTRE if self._two_state and self._group else _SEEDS
+            for line in self._lines.values():
+                for activity in seeds:
+                    self._relax(line.seed(activity))
+        places = self._places()
+        if sum(map(self._relax, self._lopsided(places))):
+            for line in self._lines_by_place(places):
+                self._scan(line)
+            self._shoot(places)
+        elif len(self._lines) > 1:
+            self._shoot([np.ones(len(self._space.frozen), bool)])
+        for line, low, high in self._lost:
+            reach = _NEAR * high if high < _FAINT else high
+            if not any(low <= line.row @ y <= reach for y in self._found):
+                return (
+                    f"The drift changes sign between the activities {low:.3g} and {high:.3g}, but "
+                    "no steady state could be found there, so one may be missing. The dynamics "
+                    "may be all but frozen. Try final_state or another theory."
+                )
+        return None
 
-def _pin_about(steady: SteadyProblem, activity: float, *near: Pinned) -> Pinned:
-    """Pin at an activity or beside it. With unequal classes, pinning can fail next to a zero."""
-    try:
-        return pin(steady, activity, *near, rough=True)
-    except SolverError:
-        crowded = steady.symmetric and activity in _NEAR_CENTRE
-        for nudge in () if crowded else _NUDGES:
-            with suppress(SolverError):
-                return pin(steady, activity + nudge * min(activity, 1 - activity), *near)
-        raise
+    def _add(self, y: Floats | None) -> bool:
+        """Whether a state is new. One that has all but left the face belongs to a smaller one."""
+        steady, space = self._steady, self._space
+        if y is None:
+            return False
+        apart = 100 * SAME * max(ACCURACY, space.minority(space.totals(y)))
+        if any(space.norm(y - other) <= apart for other in self._found):
+            return False
+        if not self._two_state and steady.faces.closed(steady.face_of(y, SAME / 10)) != self._face:
+            return False
+        self._found += steady.images(y, apart)
+        return True
 
+    def _scan(self, line: Line, mirrored: bool = False) -> None:
+        scan = LineScan(line, mirrored)
+        if len(scan.failures) > _FAILED_SHARE * len(scan.states) and len(self._lines) == 1:
+            raise scan.failures[0]
+        for y in scan.zeros(self._found):
+            self._add(y)
+        for end in (0,) if mirrored else (0, 1):
+            edge = self._steady.face_of(line.seed(end))
+            if self._two_state and edge not in self._steady.absorbing:
+                self._add(next(scan.beyond(end), None))
+        self._lost += [(line, *lost) for lost in scan.lost]
 
-class _Drift(dict[float, Pinned]):
-    """The drift as a function of the activity. Each new state starts from the nearest known one."""
+    def _relax(self, seed: Floats) -> bool:
+        """Whether a seed relaxes to a new state, which unequal classes may have hidden."""
+        space = Space(self._steady.system) if self._two_state else self._space
+        y = relax(space, seed, 40)
+        if y is None or (self._two_state and space.totals(y).min() < SAME):
+            return False
+        known = any(space.norm(y - other) < SAME for other in self._found)
+        regular = not known and (abs(slow_eigenvalues(space, y)) > _REGULAR * space.rate).all()
+        return (bool(regular) or not (known or self._two_state)) and self._add(y)
 
-    def __init__(self, steady: SteadyProblem, *known: Pinned) -> None:
-        super().__init__({state.activity: state for state in known})
-        self._steady = steady
-
-    def __missing__(self, activity: float) -> Pinned:
-        nearest = self[min(self, key=lambda other: abs(other - activity))]
-        return self.setdefault(activity, pin(self._steady, activity, nearest))
-
-    def __call__(self, activity: float) -> float:
-        return self[activity].drift
-
-
-def _noise(steady: SteadyProblem, state: Pinned) -> float:
-    """The rounding error of a drift. Near 1, the activity itself is known only to rounding."""
-    return ROUNDING * steady.space.rate / (1 - state.activity)
-
-
-def _zeros(steady: SteadyProblem, scan: list[Pinned]) -> Iterator[Floats]:
-    """A steady state at each change of sign, and two wherever a dip crosses zero unseen."""
-    clear = [state for state in scan if abs(state.drift) > _noise(steady, state)]
-    for before, state, after in dips(attrgetter("drift"), clear):
-        drift, sign = _Drift(steady, state), np.sign(state.drift)
-        xtol = _DIP_PRECISION * min(state.activity, 1 - state.activity)
-        dip_bottom(drift, before.activity, after.activity, sign=sign, xtol=xtol)
-        bottom = min(drift.values(), key=lambda x: x.drift * sign)
-        if bottom.drift * sign < 0:
-            yield _root(steady, before, bottom)
-            yield _root(steady, bottom, after)
-        elif abs(bottom.drift) < 10 * _noise(steady, bottom):
-            yield bottom.y
-    for low, high in sign_changes(attrgetter("drift"), clear):
-        yield _root(steady, low, high)
-
-
-def _root(steady: SteadyProblem, low: Pinned, high: Pinned) -> Floats:
-    """The steady state between opposite drifts: by Newton's method, or else by Brent's."""
-    space, share = steady.space, low.drift / (low.drift - high.drift)
-    y = newton(space, low.y + share * (high.y - low.y), 8)
-    if y is not None and low.activity < steady.activity @ y < high.activity:
+    def _disordered(self) -> Floats | None:
+        """The symmetric state, by integrating to it if pseudo-transient continuation fails."""
+        steady = self._steady
+        space = steady.centre if self._two_state else steady.space_of(self._face, symmetric=True)
+        y = relax(space, start := steady.seed(self._face))
+        if y is None and self._two_state:
+            return limit_of(steady.system, start, Tolerance.of(steady.system)).y
         return y
-    drift = _Drift(steady, low, high)
-    try:
-        root = drift[find_root(drift, low.activity, high.activity, rtol=NOISE)]
-    except SolverError:  # the pinned states themselves fold over
-        return _polished(steady, min(drift.values(), key=lambda x: abs(x.drift)))
-    exact = abs(root.drift) < NEUTRAL * space.rate + 10 * _noise(steady, root)
-    return root.y if exact else _polished(steady, root)
 
+    def _places(self) -> list[np.ndarray]:
+        """The classes of each block, or else of each type, if there are several."""
+        classes, movers = self._space.layout.classes, self._steady.faces.movers
+        place = classes.part if self._steady.system.problem.blocks else classes.type
+        ends = np.bincount(place, classes.weight * classes.contacts * movers)
+        largest = [at for at in np.argsort(-ends)[:_MOST_PLACES] if ends[at] > 0]
+        return [place == at for at in largest] if len(largest) > 1 else []
 
-def _polished(steady: SteadyProblem, state: Pinned) -> Floats:
-    y = newton(steady.space, state.y, 200)
-    if y is None and (y := relax(steady.space, state.y)) is None:
-        raise not_converged(f"from an activity of {state.activity:.9g}")
-    return y
+    def _lopsided(self, places: list[np.ndarray]) -> Iterator[Floats]:
+        """Seeds in which one place is at one end of a line, and the others at the other end."""
+        for line in self._lines.values():
+            for place in places if len(places) > 2 else places[:1]:
+                for share in (_LOPSIDED, 1 - _LOPSIDED):
+                    activity = np.where(place, share, 1 - share)
+                    yield self._space.system.random_state(
+                        line.low + activity * (line.high - line.low)
+                    )
 
+    def _lines_by_place(self, places: list[np.ndarray]) -> Iterator[Line]:
+        """One place goes along a line, while the others are drawn to either of its ends."""
+        for states, line in self._lines.items():
+            for place in places:
+                for share in (_LOPSIDED, 1 - _LOPSIDED):
+                    rest = line.low + share * (line.high - line.low)
+                    ends = (np.where(place, end, rest) for end in (line.low, line.high))
+                    yield Line.between(self._space, self._steady.share_of(states, place), *ends)
 
-def _beyond(steady: SteadyProblem, scan: list[Pinned]) -> Iterator[Floats]:
-    """The stable states too close to all-S or all-I for the scan, though those do not absorb."""
-    for state, end in ((0, scan[0]), (1, scan[-1]))[: 1 if steady.symmetric else 2]:
-        outwards = end.drift * (2 * state - 1) > -_noise(steady, end)
-        if outwards and state not in steady.absorbing:
-            yield _polished(steady, end)
-
-
-def _relaxed(steady: SteadyProblem) -> Iterator[Floats]:
-    """The states that a few random seeds relax to, in case unequal classes have misled the scan."""
-    if len(steady.space.layout.classes) == 1:
-        return
-    space = Space(steady.system)
-    for active in _SEEDS_BELOW_CENTRE if steady.symmetric else _SEEDS:
-        y = relax(space, steady.seed(active), 40)
-        if y is None or space.totals(y).min() < SAME:
-            continue
-        if (abs(slow_eigenvalues(space, y)) > _REGULAR * space.rate).all():
-            yield y
-
-
-def _disordered(steady: SteadyProblem) -> Floats:
-    """The symmetric state, by integrating to it if pseudo-transient continuation fails."""
-    y = relax(steady.centre, start := steady.seed(0.5))
-    return limit_of(steady.system, start, Tolerance.of(steady.system)).y if y is None else y
+    def _shoot(self, places: list[np.ndarray]) -> None:
+        """Newton's method from quasi-random seeds, which also finds states that only repel."""
+        space, states = self._space, sorted(self._face)
+        sampler, fruitless = qmc.Halton(len(states) * len(places), seed=0), 0
+        while fruitless < _FRUITLESS * (len(states) - 1) * len(places):
+            shares = np.zeros((space.layout.n_states, len(space.frozen)))
+            shares[states] = 1.0
+            for place, draw in zip(
+                places, sampler.random()[0].reshape(len(places), -1), strict=True
+            ):
+                shares[np.ix_(np.array(states), place)] = -np.log1p(-draw)[:, None]
+            y = space.system.random_state(self._steady.faces.fractions(shares))
+            for shift in _SETTLING:
+                y += space.restrained(y, newton_step(space, y, shift * space.rate)[0], 0.1)
+            fruitless = 0 if self._add(newton(space, y, 12)) else fruitless + 1
 
 
 def _is_frozen(steady: SteadyProblem, y: Floats) -> bool:
     """Whether a state has a neutral mode that is not merely that of a critical point."""
-    space, neutral = steady.space, NEUTRAL * steady.space.rate
-    if (state := steady.absorbed_in(y)) is not None:
-        return len(steady.absorbing) == 2 and abs(invasion_rate(space, state)) < neutral
-    here, totals = Pinned(float(steady.activity @ y), y, 0.0), space.totals(y)
+    face, two_state = steady.face_of(y), steady.system.problem.process.two_state
+    space, neutral = steady.space_of(face), NEUTRAL * steady.space.rate
+    if face in steady.absorbing:
+        return (
+            two_state
+            and len(steady.absorbing) == 2
+            and (rate := steady.invasion(y, steady.widest)) != HELD
+            and abs(rate) < neutral
+        )
+    sets = steady.faces.sets
+    line = Line.of(
+        steady, face, Face({max(a for a in face if (sets[list(face)] == sets[a]).sum() > 1)})
+    )
+    here, totals = Pinned(float(line.row @ y), y, 0.0), space.totals(y)
     if not (margin := min(here.activity, 1 - here.activity)) > INSIGNIFICANT:
         return False
-    if totals[_MIXED_EDGES] < NOISE:
+    pairs = space.layout.scheme.pairs
+    unlike = [a != b and sets[a] == sets[b] for a, b in pairs]
+    if totals[space.layout.n_states :][unlike].sum() < NOISE:
         return True
     if neutral_share(space, y) < _MOST_NEUTRAL:
         return False
-    beside = (pin(steady, here.activity - x * margin, here) for x in _CRITICAL_OFFSETS)
+    beside = (pin(line, here.activity - x * margin, here) for x in _CRITICAL_OFFSETS)
     near, far = (abs(state.drift) for state in beside)
-    return not (near > neutral / 10 and far > 3 * near and totals.min() > 10 * SAME)
-
-
-def _continuum(reason: str) -> SolverError:
-    return SolverError(
-        f"The steady states form a continuum, since {reason}. Which one is reached depends on "
-        "the seed: use final_state."
-    )
+    own = [a in face for a in range(len(sets))] + [{a, b} <= face for a, b in pairs]
+    return not (near > neutral / 10 and far > 3 * near and totals[own].min() > 10 * SAME)

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from bsdsym.analysis.cutoff import NOTICEABLE, check_cutoff, with_longer_tail
+from bsdsym.analysis.threshold.background import as_state
 from bsdsym.analysis.threshold.result import Threshold
 from bsdsym.analysis.threshold.search import ThresholdSearch
 from bsdsym.analysis.threshold.states import (
@@ -30,7 +31,7 @@ def growth_rate(
     params: Mapping[Any, Any] | None = None,
     *,
     theory: str = "ame",
-    state: str = "auto",
+    state: Any = "auto",
     backend: str = "auto",
     rtol: float | None = None,
     atol: float | None = None,
@@ -48,6 +49,9 @@ def growth_rate(
         theory: "ame", "pa", "hpa", "mf", "cascade", or any other registered theory.
         state: "all_S", "all_I" (or "all_" and any other state's name) or "disordered". "auto"
             takes the disordered state of a symmetric process, and otherwise the absorbing one.
+            A dict of fractions by state is a random seed, which first goes to its limit. A result
+            of `final_state` or `steady_states` is followed to these parameters. The rate is then
+            that of the states which it lacks, or else of its own leading mode.
         backend: "auto", "cython", "prebuilt" or "numpy".
         rtol: The relative tolerance, should the dynamics have to be followed towards the state.
             The growth rate itself is always computed to about 1e-10 of the rates.
@@ -63,7 +67,7 @@ def growth_rate(
     problem.rates.require_constant("growth_rate")
 
     def run(merged: Problem) -> tuple[ModeFinder, CriticalMode]:
-        if (name := choose_state(checked_system(merged, options), state)) is None:
+        if (name := choose_state(checked_system(merged, options), as_state(state))) is None:
             raise no_state()
         find = ModeFinder(options, name)
         return find, find(merged)
@@ -91,7 +95,7 @@ def threshold(
     vary: Any,
     bracket: Sequence[float] | None = None,
     theory: str = "ame",
-    state: str = "auto",
+    state: Any = "auto",
     rho0: Any = 0,
     backend: str = "auto",
     rtol: float | None = None,
@@ -128,7 +132,7 @@ def threshold(
     """
     options = Options(theory=theory, backend=backend, rtol=rtol, atol=atol, compress=compress)
     family = family_of(process, network, params, vary, bracket, "A threshold")
-    return ThresholdSearch(family, options, state, rho0, every=False).run(progress)[0]
+    return ThresholdSearch(family, options, as_state(state), rho0, every=False).run(progress)[0]
 
 
 def thresholds(
@@ -139,7 +143,7 @@ def thresholds(
     vary: Any,
     bracket: Sequence[float] | None = None,
     theory: str = "ame",
-    state: str = "auto",
+    state: Any = "auto",
     rho0: Any = 0,
     backend: str = "auto",
     rtol: float | None = None,
@@ -170,4 +174,6 @@ def thresholds(
     """
     options = Options(theory=theory, backend=backend, rtol=rtol, atol=atol, compress=compress)
     family = family_of(process, network, params, vary, bracket, "A threshold")
-    return ResultList(ThresholdSearch(family, options, state, rho0, every=True).run(progress))
+    return ResultList(
+        ThresholdSearch(family, options, as_state(state), rho0, every=True).run(progress)
+    )

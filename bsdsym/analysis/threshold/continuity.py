@@ -7,12 +7,13 @@ amplitudes, and answers None unless they agree.
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from bsdsym.analysis.newton import Linearisation
 from bsdsym.analysis.space import Space
-from bsdsym.analysis.spectrum import Mode
+from bsdsym.analysis.spectrum import Mode, axial_modes
 from bsdsym.analysis.threshold.states import CriticalMode
 from bsdsym.arrays import Floats
 from bsdsym.errors import SolverError
@@ -47,10 +48,27 @@ _TREND = (0.93, 1.7)  # between samples: a transient shrinks, and a higher power
 
 def is_continuous(point: CriticalMode) -> bool | None:
     """Judge a transition, given the linearisation at it."""
-    if point.absorbing is not None and _accumulates(point):
+    system, mode, states = point.system, point.mode, frozenset(range(point.system.layout.n_states))
+    if point.present is not None and _accumulates(point):
         return _by_following(point)
-    space, noise = Space(point.system), _CLEAR_ERRORS * point.mode.error
-    first = ORDERING_AMPLITUDE if point.absorbing is None else INVASION_AMPLITUDE
+    if point.present is not None or mode.frequency:
+        return _is_damped(Space(system, present=states), point)
+    # Without a mirror, a mode may be damped one way and driven the other. A jump needs only one.
+    ways = axial_modes(point.centre, mode.vector) if point.centre else [((), mode.vector)]
+    verdicts = {
+        _is_damped(
+            Space(system, group, present=states), replace(point, mode=replace(mode, vector=v))
+        )
+        for group, vector in ways
+        for v in ([vector] if point.centre and len(states) == 2 else [vector, -vector])
+    }
+    return False if False in verdicts else None if verdicts != {True} else True
+
+
+def _is_damped(space: Space, point: CriticalMode) -> bool | None:
+    """Whether the first nonlinear term damps the mode."""
+    noise = _CLEAR_ERRORS * point.mode.error
+    first = ORDERING_AMPLITUDE if point.present is None else INVASION_AMPLITUDE
     for factor in _AMPLITUDE_FACTORS:
         amplitude = first * factor / size_of(point.system, point.mode)
         gains = [gain(space, point.y, point.mode, amplitude * part)[0] for part in (1, 0.5, 0.25)]
@@ -144,7 +162,7 @@ def _spread(point: CriticalMode) -> Iterator[tuple[float, float]]:
     for steps, solver in enumerate(Stepper(system, y, _TIME_SPAN * time, _TIGHT)):
         while solver.t >= time:
             fractions = system.fractions(np.ascontiguousarray(solver.dense_output()(time)))
-            yield time, float(np.delete(fractions, point.absorbing or 0).sum())
+            yield time, float(np.delete(fractions, list(point.present or ())).sum())
             time *= _TIME_RATIO
         if steps * system.size > _MOST_WORK or steps > _MOST_STEPS:
             return

@@ -219,7 +219,7 @@ class GrowthRate(TestFunction[_Estimate]):
         point = point or self._find_mode(self.family.at(beside))
         kind = "hopf" if point.mode.frequency else "ordering"
         return {
-            "kind": kind if self.state == DISORDERED else "invasion",
+            "kind": kind if point.present is None else "invasion",
             "continuous": False if crossing.jump else is_continuous(point),
             "unstable": "above" if above else "below",
             "frequency": point.mode.frequency,

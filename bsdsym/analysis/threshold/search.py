@@ -146,7 +146,7 @@ class ThresholdSearch:
             vary=family.vary,
             error=error,
             theory=options.theory,
-            state=test.state,
+            state=test.state and str(test.state),
             stats={"evaluations": len(xs), "equations": size, **stats, **problem.binning},
             provenance=self._provenance(problem),
             _quantity=test.quantity,
@@ -167,7 +167,7 @@ class ThresholdSearch:
 
     def _provenance(self, problem: Problem) -> Provenance:
         family, options = self.family, self.options
-        settings: dict[str, Any] = {"theory": options.theory, "state": self.state}
+        settings: dict[str, Any] = {"theory": options.theory, "state": str(self.state)}
         settings |= {x: getattr(options, x) for x in ("backend", "rtol", "atol", "compress")}
         settings |= {"rho0": self.rho0, "vary": family.vary, "bracket": family.bracket}
         if family.vary in problem.network_parameters:

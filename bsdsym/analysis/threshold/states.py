@@ -1,14 +1,17 @@
 """The state whose stability is in question, and the leading mode there."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from bsdsym.analysis.invasion import LastMode, invasion, pure_state
+from bsdsym.analysis.invasion import LastMode, invasion, invasion_of, present_states, pure_state
 from bsdsym.analysis.newton import relax
 from bsdsym.analysis.space import Space
 from bsdsym.analysis.spectrum import Mode, Spectrum, leading_mode
+from bsdsym.analysis.threshold.background import Background, Follower
+from bsdsym.analysis.tolerances import SAME
 from bsdsym.arrays import Floats
 from bsdsym.errors import InputError, SolverError
 from bsdsym.integrate.accuracy import Tolerance
@@ -16,6 +19,7 @@ from bsdsym.integrate.stepper import Stepper
 from bsdsym.problem import Options, Problem
 from bsdsym.process.checks import shown, suggestion
 from bsdsym.system import System, system_for
+from bsdsym.system.symmetry import group_of
 from bsdsym.theory.reductions import exact_reduction
 
 DISORDERED = "disordered"
@@ -48,11 +52,14 @@ def choose_state(system: System, wanted: Any) -> str | None:
     """Check a state's name, or resolve "auto". None if there is no state to lose stability."""
     problem = system.problem
     names = state_names(problem)
+    if isinstance(wanted, Background):
+        return wanted
     if not isinstance(wanted, str) or wanted not in (*names, DISORDERED, "auto"):
-        known = ["auto", *names, *[DISORDERED] * (len(names) == 2)]
+        known = ["auto", *names, DISORDERED]
         raise InputError(
             f"Unknown state {shown(wanted)}.{suggestion(str(wanted), known)} "
-            f"Choose one of {', '.join(map(repr, known))}."
+            f"Choose one of {', '.join(map(repr, known))}, or give a dict of fractions, or a "
+            "result of final_state or steady_states."
         )
     if wanted != "auto":
         return wanted
@@ -62,6 +69,9 @@ def choose_state(system: System, wanted: Any) -> str | None:
     moving = [row.any() for row in Space(system).moving]
     left = {move[0] for move, on in zip(problem.process.transitions, moving, strict=True) if on}
     found = [names[a] for a in sorted(left) if problem.rates.absorbing(a)]
+    # Relabelling the first state is a symmetry that could order. Two like diseases have another.
+    if len(found) != 1 and any(order[0] for order in group_of(system)):
+        return DISORDERED
     if len(found) > 1:
         raise InputError(
             f"This process has {len(found)} absorbing states. Say which one is invaded: "
@@ -81,12 +91,21 @@ def no_state() -> SolverError:
 
 @dataclass(frozen=True)
 class CriticalMode:
-    """A steady state and its leading mode. `absorbing` is the state of every node, if any."""
+    """A steady state and its leading mode.
+
+    Attributes:
+        system: The equations.
+        y: The state.
+        mode: The mode.
+        present: If the mode is an invasion, the states that were there before.
+        centre: If it breaks a symmetry, the symmetric states.
+    """
 
     system: System
     y: Floats
     mode: Mode
-    absorbing: int | None
+    present: frozenset[int] | None = None
+    centre: Space | None = None
 
 
 @dataclass
@@ -97,9 +116,12 @@ class ModeFinder:
     state: str
     _spectrum: Spectrum = field(default_factory=Spectrum)
     _last: LastMode = field(default_factory=LastMode)
+    _follow: Follower | None = None
 
     def __call__(self, problem: Problem) -> CriticalMode:
         """The state and its leading mode."""
+        if isinstance(self.state, Background):
+            return self._given(problem, self.state)
         system = checked_system(problem, self.options)
         if self.state == DISORDERED:
             return self._disordered(system)
@@ -111,26 +133,50 @@ class ModeFinder:
                 f"all its neighbours are in {name}. Choose another state, or use continuation."
             )
         mode = invasion(system, index, self._last)
-        return CriticalMode(system, pure_state(system, index), mode, index)
+        return CriticalMode(system, pure_state(system, index), mode, frozenset({index}))
+
+    def _given(self, problem: Problem, background: Background) -> CriticalMode:
+        """The invasion by the states that are missing or, if none can enter, the leading mode."""
+        # A result is no random seed, so no smaller theory can stand in.
+        system, options = checked_system(problem, self.options), self.options
+        if not isinstance(background.given, Mapping):
+            system = system_for(problem, options.theory, options.backend)
+        self._follow = self._follow or Follower(background, options)
+        y = self._follow(system)
+        if len(present := present_states(system, y, SAME)) < system.layout.n_states:
+            if problem.process.two_state:
+                y = pure_state(system, min(present))
+            mode = invasion_of(system, y, last=self._last)
+            if mode.vector.any() or len(present) == 1:
+                return CriticalMode(system, y, mode, present)
+        subspace = self._spectrum.subspace(Space(system, present=present), 0)
+        mode = leading_mode(system, y, subspace)
+        return CriticalMode(
+            system, y, replace(mode, error=mode.error + _STATE_ERROR * system.fastest)
+        )
 
     def _disordered(self, system: System) -> CriticalMode:
-        if not system.problem.rates.is_symmetric():
+        two_state = system.problem.process.two_state
+        group = system.problem.rates.is_symmetric() if two_state else group_of(system)
+        if not group:
             raise InputError(
-                "There is no disordered state, since the process is not symmetric: that needs two "
-                "states and R(k, m) = F(k, k - m). Choose another state, or use continuation."
+                "There is no disordered state, since the process is not symmetric: that needs "
+                "R(k, m) = F(k, k - m), or rates that stay the same when some states are "
+                "relabelled. Choose another state, or use continuation."
             )
         # The state stays stable among the symmetric states, so it can be found on both sides of
-        # the threshold. Order grows from the antisymmetric perturbations.
-        space = Space(system, symmetric=True)
+        # the threshold. Order grows from the perturbations whose images cancel.
+        space = Space(system, group, present=frozenset(range(system.layout.n_states)))
         y = self._settle(space)
         mode = leading_mode(system, y, self._spectrum.subspace(space, -1))
         mode = replace(mode, error=mode.error + _STATE_ERROR * system.fastest)
-        return CriticalMode(system, y, mode, None)
+        return CriticalMode(system, y, mode, centre=space)
 
     def _settle(self, space: Space) -> Floats:
         """The symmetric steady state. If Newton's method fails, the dynamics bring it nearer."""
         system = space.system
-        y = system.start(np.full((2, len(system.problem.classes)), 0.5))
+        n_states = system.layout.n_states
+        y = system.start(np.full((n_states, len(system.problem.classes)), 1 / n_states))
         if (found := relax(space, y)) is None:
             tolerance = Tolerance.of(system, self.options.rtol, self.options.atol)
             *_, solver = Stepper(system, y, _SETTLING_TIME / space.rate, tolerance)
