@@ -21,6 +21,7 @@ from benchmarks.harness import (
     with_errors,
 )
 from bsdsym.arrays import Floats
+from bsdsym.network import RandomNetwork
 
 SIS = bs.processes.sis(mu=1)
 POLYNOMIAL = bs.Process("0.2*m + 0.05*m*(m - 1)", "1")
@@ -54,10 +55,11 @@ def _beside_eon() -> Iterator[Figure]:
 
         exact, case = ours(rtol=1e-11), f"SIS, {theory.upper()}, 1,000 nodes and 2,500 edges"
         figure = speedup(case, best_of(ours, 10), f"EoN {name}", best_of(theirs, 3), aim)
-        yield with_errors(figure, abs(ours() - exact).max(), abs(found[0] - exact).max())
+        errors = abs(ours() - exact).max(), abs(found[0] - exact).max()
+        yield with_errors(figure, *errors, peers=1e-5)  # EoN's tolerances cannot be set
 
 
-def _collaborations(network: bs.network.RandomNetwork) -> Iterator[Figure]:
+def _collaborations(network: RandomNetwork) -> Iterator[Figure]:
     params = {"lam": 2 * network.mean / (network.degrees.moment(2) - network.mean)}
     solve = partial(bs.solve, SIS, network, params, rho0=0.05, t=15)
     size = solve().stats["equations"]

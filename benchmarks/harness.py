@@ -74,9 +74,9 @@ def beside(
     return with_errors(figure, abs(ours().rho - exact).max(), error)
 
 
-def with_errors(figure: Figure, ours: float, theirs: float) -> Figure:
-    """A figure with the error of each side, which must be within `ACCURACY`."""
-    if not max(ours, theirs) <= ACCURACY:
+def with_errors(figure: Figure, ours: float, theirs: float, peers: float = ACCURACY) -> Figure:
+    """A figure with both errors, which must be within `ACCURACY` and `peers`."""
+    if not (ours <= ACCURACY and theirs <= peers):
         raise RuntimeError(f"{figure.case}: the errors are {ours:.1e} and {theirs:.1e}")
     return replace(
         figure, measured=f"{figure.measured} (±{ours:.0e})", peer=f"{figure.peer} (±{theirs:.0e})"
