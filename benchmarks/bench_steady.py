@@ -1,6 +1,7 @@
 """Phase diagrams, steady states and grids of final states."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -9,10 +10,15 @@ from benchmarks.harness import Figure, best_of, seconds, speedup, time_limit
 
 SIS = bs.processes.sis()
 PARAMS = {"lam": 1.0, "mu": 1.4}
+PAIRS = bs.Process("lam*m + b*m*(m - 1)", 1)
+PLANES = [
+    ("majority_inertia", bs.processes.majority_inertia(), ("f", "theta"), ((0.01, 0.45), (0, 0.5))),
+    ("F = λm + bm(m − 1)", PAIRS, ("lam", "b"), ((0, 0.08), (0, 0.015))),
+]
 
 
 def run() -> Iterator[Figure]:
-    """Time two diagrams, one large steady state, and many small ones."""
+    """Time diagrams in one and two parameters, one large steady state, and many small ones."""
     yield from _diagrams()
     yield from _large_state()
     yield _small_states()
@@ -28,6 +34,9 @@ def _diagrams() -> Iterator[Figure]:
 
     yield time_limit("AME diagram of SIS, 3-regular (Fig. 1b)", best_of(figure_1b, 3), 1)
     yield time_limit("AME diagram of SIS, k_max = 100", best_of(heavy_tail, 1), 20)
+    for name, process, vary, bracket in PLANES:
+        plane = partial(bs.phase_diagram, process, bs.regular(20), vary=vary, bracket=bracket)
+        yield time_limit(f"AME phase diagram of {name}, 20-regular", best_of(plane, 1), 30)
 
 
 def _large_state() -> Iterator[Figure]:

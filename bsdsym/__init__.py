@@ -40,6 +40,7 @@ _HOMES = {
     "analysis.final_state": ("final_state", "FinalState"),
     "analysis.steady_states": ("steady_states", "SteadyState"),
     "analysis.continuation": ("continuation", "Diagram"),
+    "analysis.phases": ("phase_diagram", "PhaseDiagram"),
     "analysis.influence": ("influence", "Influence"),
     "simulation": ("simulate", "compare", "Simulation", "Comparison"),
     "sweeps": ("sweep", "Sweep"),

@@ -5,6 +5,7 @@ from bsdsym.analysis.closed_form import ThresholdFormula, average, moment, thres
 from bsdsym.analysis.continuation import Diagram, continuation
 from bsdsym.analysis.final_state import FinalState, final_state
 from bsdsym.analysis.influence import Influence, influence
+from bsdsym.analysis.phases import PhaseDiagram, phase_diagram
 from bsdsym.analysis.steady_states import SteadyState, steady_states
 from bsdsym.analysis.threshold import Threshold, growth_rate, threshold, thresholds
 from bsdsym.errors import BsdsymError, BsdsymWarning, InputError, SolverError
@@ -61,6 +62,7 @@ __all__ = [
     "Mixture",
     "Model",
     "MultiState",
+    "PhaseDiagram",
     "Process",
     "Radau",
     "Simulation",
@@ -86,6 +88,7 @@ __all__ = [
     "load",
     "m",
     "moment",
+    "phase_diagram",
     "poisson",
     "power_law",
     "processes",

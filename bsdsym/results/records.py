@@ -19,6 +19,7 @@ _HOMES = {
     "analysis.final_state": ("final_recipe",),
     "analysis.influence": ("influence",),
     "analysis.continuation": ("diagram", "branch", "special_point"),
+    "analysis.phases": ("phase_diagram", "phase_curve", "phase_point"),
     "theory.printing.equations": ("equations",),
     "simulation": ("simulation", "comparison", "node_states"),
     "sweeps": ("sweep", "sweep_failure"),
