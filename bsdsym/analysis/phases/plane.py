@@ -60,6 +60,7 @@ class Plane:
         self._group = tuple(order for order in first if all(order in each for each in others))
         self._padding = self._padding_of_all() if self.moves_network else None
         self.middle, self.spectrum = self._steady(PROBES[1], None), Spectrum()
+        self._typical = self.line(0, PROBES[1][1])
         self._problems, self._spaces = lru_cache(8)(self._steady), lru_cache(8)(self._space)
 
     def values(self, place: Place) -> tuple[float, float]:
@@ -102,9 +103,7 @@ class Plane:
 
     def covers(self, face: Face) -> list[Face]:
         """The faces whose further states decide whether a state of this one is invaded."""
-        wider = [other for other in self.middle.mixed if face < other]
-        least = [other for other in wider if not any(each < other for each in wider)]
-        return least or [self.middle.widest] * (face != self.middle.widest)
+        return self._typical.covers(face) or [self.middle.widest] * (face != self.middle.widest)
 
     def line(self, axis: int, other: float) -> SteadyFamily:
         """The family along one parameter, with the other at a position."""
