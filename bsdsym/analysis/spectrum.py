@@ -8,8 +8,9 @@ are solved densely. `slow_eigenvalues` is the same iteration with the single shi
 At an absorbing state there is no Jacobian: see `invasion`.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import combinations
 from typing import Any
 
@@ -174,15 +175,15 @@ class _Eigenproblem:
 
     def dense(self, count: int) -> list[Mode]:
         """The leading modes, from the whole spectrum."""
-        return self.rayleigh_ritz(self.subspace.basis, count)
+        return [make() for _, make in self.rayleigh_ritz(self.subspace.basis, count)]
 
     def iterative(self, count: int) -> list[Mode]:
         """The leading modes, by refining each Ritz pair that could be among them."""
         found: list[Mode] = []
-        for guess in self.rayleigh_ritz(self.rational_krylov(), count + _SPARE_CANDIDATES):
+        for value, make in self.rayleigh_ritz(self.rational_krylov(), count + _SPARE_CANDIDATES):
             rates = sorted((mode.rate for mode in found), reverse=True)
-            doubt = min(guess.error, _RITZ_DOUBT * abs(guess.value))
-            if len(rates) >= count and guess.rate + doubt < rates[count - 1]:
+            short = rates[count - 1] - value.real if len(rates) >= count else -np.inf
+            if short > _RITZ_DOUBT * abs(value) or short > (guess := make()).error:
                 continue
             mode = self.refined(guess)
             if all(abs(mode.value - old.value) > 10 * (mode.error + old.error) for old in found):
@@ -203,11 +204,19 @@ class _Eigenproblem:
         krylov.extend(np.zeros_like)  # takes in the last vector, whose image is not needed
         return krylov.basis
 
-    def rayleigh_ritz(self, basis: Floats, count: int) -> list[Mode]:
-        """The rightmost eigenpairs of J compressed to some orthonormal columns."""
+    def rayleigh_ritz(self, basis: Floats, count: int) -> list[tuple[complex, Callable[[], Mode]]]:
+        """The rightmost eigenvalues of J on some orthonormal columns. Each mode is made on call."""
         values, vectors = np.linalg.eig(basis.T @ (self.jacobian @ basis))
         order = [i for i in np.argsort(-values.real) if values[i].imag >= -_REAL * abs(values[i])]
-        return [self.mode(values[i], basis @ vectors[:, i]) for i in order[:count]]
+
+        def mode(i: int) -> Mode:
+            own = vectors[:, i]
+            vector = (
+                basis @ own.real + 1j * (basis @ own.imag) if own.imag.any() else basis @ own.real
+            )
+            return self.mode(values[i], vector)
+
+        return [(values[i], partial(mode, i)) for i in order[:count]]
 
     def refined(self, guess: Mode) -> Mode:
         """The eigenpair nearest to a guess. Each restart moves the shift closer to it."""
@@ -235,8 +244,8 @@ class _Eigenproblem:
         real = shift.imag == 0 and (shift.real > 0 or not self.on_cells)
         solver = self.jacobian.factor(float(shift.real) if real else complex(shift))
         project = self.subspace.project
-        krylov = Arnoldi(start.real if real else start.astype(complex), _DIMENSION)
-        while krylov.extend(lambda x: project(solver.solve(project(x)))):
+        krylov = Arnoldi(project(start.real if real else start.astype(complex)), _DIMENSION)
+        while krylov.extend(lambda x: project(solver.solve(x))):
             values, vectors, residuals = krylov.ritz()
             if residuals[0] <= NOISE * abs(values[0]):
                 break

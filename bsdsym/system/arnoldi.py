@@ -55,9 +55,10 @@ class Arnoldi:
         x, column = operator(self._rows[self.size]), self._hessenberg[:, self.size]
         self.size, self._least = self.size + 1, _INVARIANT * float(np.linalg.norm(x))
         rows = self._rows[: self.size]
-        for _ in range(self._passes):
-            overlaps = (rows @ x.conj()).conj()
-            x = self._project(x - overlaps @ rows)
+        for done in range(self._passes):
+            overlaps = (rows @ x.conj()).conj() if np.iscomplexobj(x) else rows @ x
+            x = x - overlaps @ rows
+            x = x if done else self._project(x)  # a second pass changes it only by rounding
             column[: self.size] += overlaps
         self._next, self._length = x, float(np.linalg.norm(x))
         column[self.size] = self._length

@@ -1,7 +1,7 @@
 """The analyses agree with one another and with long solves, on random plausible models.
 
-`python tests/analysis/test_differential.py FIRST STOP` runs any range of seeds, and counts the wrong
-answers and the refusals.
+`python tests/analysis/test_differential.py FIRST STOP` runs any range of seeds, and counts the
+wrong answers and the refusals.
 """
 
 import sys
@@ -34,7 +34,7 @@ BRACKET, LONG = (0.3, 3), 20_000
 
 
 def model(seed):
-    """A cycle of states and some more transitions. `lam` scales the first, and a node can return."""
+    """A cycle of states, and some more transitions. `lam` scales the first."""
     rng = np.random.default_rng(seed)
     states = "ABCD"[: rng.integers(2, 5)]
     pairs = list(zip(states, states[1:] + states[0], strict=True))

@@ -34,7 +34,7 @@ class BifurcationDetector:
         self._tracer, self._spectrum, self._rate = tracer, Spectrum(), tracer.space.rate
         self._own, widest = int(tracer.symmetric), tracer.family.middle.widest
         self._parities: list[int | Face] = [1, -1] if tracer.symmetric else [0]
-        self._parities += tracer.family.covers(tracer.face)
+        self._parities += tracer.family.wider(tracer.face)
         # Invaders that cannot settle have no branch, but still decide the stability.
         self._others = [widest] if widest not in (tracer.face, *self._parities) else []
         self._wanted = dict.fromkeys([*self._parities, *self._others], 1)
@@ -105,7 +105,9 @@ class BifurcationDetector:
         point = self._locate(first, second, lambda point: max(value(point).real, -1 / TINY))
         point.kind, point.crossed = "transcritical", parity
         if not isinstance(parity, int):
-            return point
+            fewer = (x for x in self._parities if not isinstance(x, int) and x < parity)
+            rates = (abs(self._eigenvalues(point, face)[0]) for face in fewer)
+            return None if min(rates, default=self._rate) < _CLEAR_GROWTH * self._rate else point
         if abs(value(point).real) > max(_CLEAR_GROWTH * self._rate, _CONFIRMED * (high - low)):
             return None  # no eigenvalue crosses: one came into the count, or left it
         if value(point).imag:

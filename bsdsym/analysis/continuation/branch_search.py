@@ -195,15 +195,17 @@ class BranchSearch:
         widest, roots = family.middle.widest, dict[float, Face]()
         rates = {
             into: Scan(partial(family.invasion, face=face, into=into))
-            for into in (*family.covers(face), widest)
+            for into in (*family.wider(face), widest)
         }
         grid = [x for x in grid if all(rate.exists(x) for rate in rates.values())]
         if len(grid) < _ABSORBING_POINTS * _LEAST_KNOWN:
             raise next(error for rate in rates.values() for error in rate.errors.values())
-        for into in family.covers(face):
+        for into in family.wider(face):
             grows = {x: 1 if rates[into](x) > 0 else -1 for x in grid}
             for pair in sign_changes(grows.__getitem__, grid):
                 root = find_root(rates[into], *pair, rtol=NOISE, xtol=NOISE)
+                if any(abs(x - root) < SAME and other < into for x, other in roots.items()):
+                    continue  # only some of these states invade
                 roots[root if root not in roots else float(np.nextafter(root, 0.5))] = into
         points = []
         for position in sorted({*grid, *roots}):

@@ -101,10 +101,9 @@ class SteadyFamily:
         steady = self.at(position)
         return steady.absorbing[face] if face in steady.absorbing else steady.seed(face)
 
-    def covers(self, face: Face) -> list[Face]:
-        """The least faces around one that can hold a steady state, into which branches leave it."""
-        wider = [other for other in self.middle.mixed if face < other]
-        return [other for other in wider if not any(each < other for each in wider)]
+    def wider(self, face: Face) -> list[Face]:
+        """The faces around one that can hold a steady state, into which branches may leave it."""
+        return [other for other in self.middle.mixed if face < other]
 
     def invasion(self, position: float, face: Face, into: Face) -> float:
         """The growth rate at an absorbing state. A degree that does not occur must not set it."""

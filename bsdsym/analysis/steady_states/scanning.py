@@ -44,6 +44,7 @@ class LineScan:
     Args:
         line: The line.
         mirrored: Whether the activities above 1/2 are mirror images, and so are left out.
+        coarse: Whether to take every other activity only.
 
     Attributes:
         states: The pinned states.
@@ -51,13 +52,13 @@ class LineScan:
         lost: The ranges of activity in which a zero could not be found.
     """
 
-    def __init__(self, line: Line, mirrored: bool = False) -> None:
+    def __init__(self, line: Line, mirrored: bool = False, coarse: bool = False) -> None:
         self._line, self._space, self._mirrored = line, line.space, mirrored
         self.failures: list[SolverError] = []
         self.lost: list[tuple[float, float]] = []
-        middle = _HALF[0] if mirrored else 0.5
-        lower = self._walk([middle, *_HALF[mirrored:]])
-        upper = self._walk(_NEAR_CENTRE if mirrored else [1 - x for x in _HALF], *lower[:1])
+        middle, half = _HALF[0] if mirrored else 0.5, _HALF[1::2] if coarse else _HALF[mirrored:]
+        lower = self._walk([middle, *half])
+        upper = self._walk(_NEAR_CENTRE if mirrored else [1 - x for x in half], *lower[:1])
         self.states = [*lower[::-1], *upper]
 
     def _walk(self, way: Sequence[float], *start: Pinned) -> list[Pinned]:

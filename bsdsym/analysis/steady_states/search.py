@@ -5,7 +5,7 @@ line, and blocks have theirs if they turn out to be bistable by themselves. Rand
 given to Newton's method, catch what the lines miss.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import combinations
 
 import numpy as np
@@ -93,7 +93,8 @@ class _FaceSearch:
         for line in self._lines.values():
             self._scan(line, mirrored=self._two_state and bool(self._group))
         if len(self._lines) > 1 or len(self._space.layout.classes) > 1:
-            seeds = _SEEDS_BELOW_CENTRE if self._two_state and self._group else _SEEDS
+            seeds: Sequence[float] = _SEEDS if len(self._lines) == 1 else _SEEDS[-1:]
+            seeds = _SEEDS_BELOW_CENTRE if self._two_state and self._group else seeds
             for line in self._lines.values():
                 for activity in seeds:
                     self._relax(line.seed(activity))
@@ -128,7 +129,7 @@ class _FaceSearch:
         return True
 
     def _scan(self, line: Line, mirrored: bool = False) -> None:
-        scan = LineScan(line, mirrored)
+        scan = LineScan(line, mirrored, coarse=line is not list(self._lines.values())[-1])
         if len(scan.failures) > _FAILED_SHARE * len(scan.states) and len(self._lines) == 1:
             raise scan.failures[0]
         for y in scan.zeros(self._found):
