@@ -16,7 +16,7 @@ SIRS = bs.processes.sirs(gamma=1, xi=0.5)
 DISEASES = bs.processes.interacting_diseases(beta_A=0.5, gamma_A=1, gamma_B=1, c=1)
 VACCINE = bs.MultiState({("S", "I"): "beta*m_I", ("I", "R"): 1}, states=["S", "I", "R", "V"])
 IMMUNE = bs.MultiState({("S", "I"): "beta*m_I", ("I", "S"): 1}, states=["S", "I", "V"])
-WITH_LONERS = {0: 1, 1: 2, 3: 3, 5: 1}
+WITH_LONERS = {0: 1, 1: 2, 3: 3, 4: 1}
 
 
 def potts(names="ABC"):
@@ -50,7 +50,7 @@ def test_sirs_in_mean_field():
 @pytest.mark.parametrize("theory", THEORIES)
 def test_the_endemic_branch_of_sirs_leaves_the_threshold_and_is_the_final_state(theory):
     options = {"vary": "beta", "bracket": (0.1, 2), "theory": theory}
-    diagram = bs.continuation(SIRS, WITH_LONERS, **options)
+    diagram = bs.continuation(SIRS, WITH_LONERS, searches=2, **options)
     (point,), (free, endemic) = diagram.points, diagram.branches
     assert point.kind == "transcritical"
     assert point.value == pytest.approx(bs.threshold(SIRS, WITH_LONERS, **options).value, rel=1e-7)
@@ -105,7 +105,7 @@ def test_three_potts_states_order_at_the_bethe_temperature_by_a_jump(theory):
 
 @pytest.mark.parametrize("q", [3, 4])
 def test_the_potts_diagram_has_the_folds_of_the_bethe_lattice(q):
-    options = {"vary": "T", "bracket": (0.8, 1.3), "theory": "pa"}
+    options = {"vary": "T", "bracket": (0.8, 1.3), "theory": "pa", "searches": 2}
     diagram = bs.continuation(potts("ABCD"[:q]), bs.regular(4), **options)
     fold = -minimize_scalar(lambda h: -bethe_temperature(h, q), bounds=(1.01, 30)).fun
     folds = [
@@ -150,7 +150,7 @@ def test_a_second_disease_that_ignores_the_first_invades_at_its_own_threshold(th
         found = bs.threshold(DISEASES, network, state=state, **options)
         assert found.value == pytest.approx(own, rel=1e-7)
         assert (found.kind, found.continuous) == ("invasion", True)
-    points = bs.continuation(DISEASES, network, **options).points
+    points = bs.continuation(DISEASES, network, searches=2, **options).points
     assert [(x.kind, x.value) for x in points] == [("transcritical", pytest.approx(own))] * 2
 
 

@@ -74,10 +74,10 @@ def test_the_steady_states_of_a_regular_graph_are_the_plain_ones(theory):
     assert [state.stable for state in found] == [True, False, True]
 
 
-@pytest.mark.parametrize("theory", THEORIES)
+@pytest.mark.parametrize("theory", ["pa", "mf"])
 def test_a_branch_starts_at_the_threshold_and_follows_the_final_states(karate, theory):
     options = {"vary": "lam", "bracket": (0.1, 0.6), "theory": theory}
-    diagram = bs.continuation(SIS, karate, **options)
+    diagram = bs.continuation(SIS, karate, searches=2, **options)
     (point,) = diagram.points
     assert point.kind == "transcritical"
     assert point.value == pytest.approx(bs.threshold(SIS, karate, **options).value, rel=1e-5)

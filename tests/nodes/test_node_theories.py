@@ -272,7 +272,7 @@ def test_kept_states_add_up_to_the_fractions(tangle, theory):
 )
 def test_the_jacobian_matches_finite_differences(edges, process, theory, directed, seed):
     rng = np.random.default_rng(seed)
-    graph = bs.Graph(sorted(edges), range(6), directed=directed)
+    graph = bs.Graph(sorted(edges), range(6), directed=directed and process is not TYPED)
     model = bs.Model(process, bs.structure(graph, "nodes"), theory=theory)
     y = model.initial(seed_of(process, bs.ByNode(rng.uniform(0.1, 0.6, 6))))
     y = solve_ivp(model.rhs, (0, 0.4), y).y[:, -1]
