@@ -20,7 +20,7 @@ _INNER = (0.03, 0.47)  # outside this, a drift may be small merely because 0 or 
 _NUDGES = (0.035, -0.035)  # relative, and less than half the spacing of the scan
 _SPONTANEOUS = 30.0  # a drift this many times the fastest rate comes from spontaneous flips
 _DIP_PRECISION = 1e-7  # relative, in the place of a dip: its depth is then known to rounding
-_JUMP_WIDTH, _JUMP = 1e-3, 0.3  # so short a stretch holds this share of the drift at a jump
+_JUMP_WIDTH, _JUMP = 1e-3, 0.01  # of a scan's step, and of the drift's change across it
 _MOST_FAILURES = 3  # in a row: the scan then ends in that direction
 _BESIDE = 1.5  # of the distance between two pinned states: a state this near to both is their root
 
@@ -133,18 +133,22 @@ class LineScan:
         y = newton(space, low.y + share * (high.y - low.y), 8)
         if y is not None and low.activity < self._line.row @ y < high.activity:
             return y
-        drift, least = _Drift(self._line, low, high), min(abs(low.drift), abs(high.drift))
-        try:
+        drift, small = _Drift(self._line, low, high), _JUMP * abs(high.drift - low.drift)
+
+        def nearest() -> Pinned:
+            return min(drift.values(), key=lambda x: abs(x.drift))
+
+        with suppress(SolverError):  # the pinned states themselves may fold over
             width = high.activity - low.activity
             find_root(drift, low.activity, high.activity, xtol=_JUMP_WIDTH * width)
-            ends = min(sign_changes(drift, sorted(drift)), key=np.ptp, default=())
-            if space.layout.n_states > 2 and sum(abs(drift(x)) for x in ends) > _JUMP * least:
-                return newton(space, min(drift.values(), key=lambda x: abs(x.drift)).y, 12)
-            root = drift[find_root(drift, *ends or (low.activity, high.activity), rtol=NOISE)]
-        except SolverError:  # the pinned states themselves fold over
-            return self._polished(min(drift.values(), key=lambda x: abs(x.drift)))
-        exact = abs(root.drift) < NEUTRAL * space.rate + 10 * self._noise(root)
-        return root.y if exact else self._polished(root)
+            if abs(nearest().drift) < small:
+                ends = min(sign_changes(drift, sorted(drift)), key=np.ptp, default=None)
+                find_root(drift, *ends or (low.activity, high.activity), rtol=NOISE)
+        if abs((root := nearest()).drift) < NEUTRAL * space.rate + 10 * self._noise(root):
+            return root.y
+        if space.layout.n_states > 2 and abs(root.drift) > _JUMP * small:
+            return newton(space, root.y, 12)
+        return self._polished(root)
 
     def _polished(self, state: Pinned) -> Floats:
         y = newton(self._space, state.y, 200)
