@@ -29,11 +29,11 @@ def _diagrams() -> Iterator[Figure]:
         return bs.continuation(SIS, bs.regular(3), {"lam": 1}, vary="mu", bracket=(0, 3))
 
     def heavy_tail() -> object:
-        network = bs.power_law(2.5, 3, 100)
+        network = bs.power_law(2.5, 3, 200)
         return bs.continuation(SIS, network, {"mu": 1}, vary="lam", bracket=(0.02, 1))
 
     yield time_limit("AME diagram of SIS, 3-regular (Fig. 1b)", best_of(figure_1b, 3), 1)
-    yield time_limit("AME diagram of SIS, k_max = 100", best_of(heavy_tail, 1), 20)
+    yield time_limit("AME diagram of SIS, k_max = 200", best_of(heavy_tail, 1), 8)
     for name, process, vary, bracket in PLANES:
         plane = partial(bs.phase_diagram, process, bs.regular(20), vary=vary, bracket=bracket)
         yield time_limit(f"AME phase diagram of {name}, 20-regular", best_of(plane, 1), 30)

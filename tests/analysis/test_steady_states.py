@@ -149,3 +149,8 @@ def test_a_state_next_to_a_point_of_the_scan_on_very_unequal_degrees(a):
     for state, seed in zip(states[::2], (0, 0.9), strict=True):
         end = bs.solve(*arguments, theory="pa", rho0=seed, t=[500]).rho[0]
         assert state.rho == pytest.approx(end, abs=1e-6)
+
+
+def test_hubs_that_rounding_has_frozen_are_no_steady_state():
+    states = bs.steady_states(bs.processes.glauber(T=1), bs.power_law(3.5, 2, 100), theory="pa")
+    assert [state.stable for state in states] == [True, False, True]

@@ -19,7 +19,7 @@ from bsdsym.analysis.steady_states.faces import Face
 from bsdsym.analysis.steady_states.pinning import Line, Pinned, not_converged, pin
 from bsdsym.analysis.steady_states.problem import HELD, SteadyProblem
 from bsdsym.analysis.steady_states.scanning import Continuum, LineScan
-from bsdsym.analysis.tolerances import ACCURACY, INSIGNIFICANT, NEUTRAL, NOISE, SAME
+from bsdsym.analysis.tolerances import ACCURACY, INSIGNIFICANT, NEUTRAL, NOISE, SAME, TINY
 from bsdsym.arrays import Floats
 from bsdsym.errors import SolverError, warn
 from bsdsym.integrate.accuracy import Tolerance
@@ -125,6 +125,8 @@ class _FaceSearch:
             return False
         if not self._two_state and steady.faces.closed(steady.face_of(y, SAME / 10)) != self._face:
             return False
+        if _unbalanced(space, y) > INSIGNIFICANT:
+            return False
         self._found += steady.images(y, apart)
         return True
 
@@ -201,6 +203,23 @@ class _FaceSearch:
             for shift in _SETTLING:
                 y += space.restrained(y, newton_step(space, y, shift * space.rate)[0], 0.1)
             fruitless = 0 if self._add(newton(space, y, 12)) else fruitless + 1
+
+
+def _unbalanced(space: Space, y: Floats) -> float:
+    """The share of the edge ends that would still move, if each class were given time enough.
+
+    Hubs may flip so slowly that their flows vanish beside rounding, wherever they stand. In a true
+    steady state those flows balance too, relative to their own size.
+    """
+    layout, fractions, flows = space.layout, space.fractions(y), space.system.flips(y)[0]
+    flows = np.add.reduceat(flows, layout.cells.start[:-1], axis=1) if layout.on_cells else flows
+    out, into = (
+        np.eye(layout.n_states)[np.array(layout.scheme.transitions).T].swapaxes(1, 2) @ flows
+    )
+    turnover = out * (1 - fractions) + into * fractions + TINY
+    left = abs(into - out) * fractions * (1 - fractions) / turnover
+    ends = layout.classes.weight * layout.classes.contacts
+    return float(left.max(axis=0) @ ends / ends.sum())
 
 
 def _is_frozen(steady: SteadyProblem, y: Floats) -> bool:
