@@ -358,6 +358,7 @@ def neutral_share(space: Space, y: Floats) -> float:
 def _perturbation(space: Space, y: Floats) -> Floats:
     """A random change in proportion to y, which keeps all that is conserved."""
     held = space.active_row(space.frozen.astype(float), range(1, space.layout.n_states)) > 0
+    held |= space.present is not None and _undecided(space)
     change = np.random.default_rng(0).standard_normal((1, len(y))) * y * ~held
     space.conservation.canceller(y)(change)
     return np.asarray(space.confine_changes(change)[0])

@@ -242,3 +242,10 @@ def test_a_diagram_of_many_states_is_shown_and_saved(tmp_path, capsys):
     assert main(["diagram", *flags.split(), "--bracket", "0.1,1"]) == 0
     assert main(["threshold", *flags.split(), "--state", "S=0.5,R=0.5"]) == 0
     assert "beta,0.25" in capsys.readouterr().out.replace("0.2499999", "0.25")
+
+
+def test_isolated_nodes_that_can_end_in_two_ways_follow_their_seed():
+    rates = {("A", "B"): "lam", ("A", "C"): 1, ("B", "A"): "m_C", ("C", "A"): "m_B + m_C"}
+    options = {"vary": "lam", "bracket": (0.5, 2), "theory": "mf", "searches": 2}
+    (branch,) = bs.continuation(bs.MultiState(rates), {0: 1, 3: 1}, **options).branches[-1:]
+    assert branch.rho_k["B"][:, 0] == pytest.approx(branch.values / (1 + branch.values))

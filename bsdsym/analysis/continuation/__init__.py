@@ -154,7 +154,8 @@ def _branch(refined: Refined[BranchSearch], points: list[Point]) -> Branch:
     rows = []
     for point in points:
         moves = family.parameter.moves_network
-        steady = family.at(point.position) if moves else family.middle
+        alone = not family.middle.space.layout.classes.contacts.all()
+        steady = family.at(point.position) if moves or alone else family.middle
         fractions = refined.widen(steady.space.fractions(steady.reported(point.y)))
         rows.append(shares(steady.system.problem if moves else refined.original, fractions))
     growth = np.array([max(value.real for value in _eigenvalues(point)) for point in points])

@@ -103,7 +103,7 @@ class Plane:
 
     def covers(self, face: Face) -> list[Face]:
         """The faces whose further states decide whether a state of this one is invaded."""
-        return self._typical.covers(face) or [self.middle.widest] * (face != self.middle.widest)
+        return self._typical.wider(face) or [self.middle.widest] * (face != self.middle.widest)
 
     def line(self, axis: int, other: float) -> SteadyFamily:
         """The family along one parameter, with the other at a position."""

@@ -50,22 +50,30 @@ class Faces:
         """The seed that is spread evenly over a face."""
         return self.fractions(np.isin(np.arange(len(self.sets)), list(face)).astype(float))
 
-    @cached_property
-    def _at_rest(self) -> Floats:
-        """Nodes without neighbours are a Markov chain each, and go to its limit."""
-        layout, found = self._space.layout, self._held.copy()
+    def settled(self, seed: Floats, evenly: bool = False) -> Floats:
+        """A seed after the nodes without neighbours, a Markov chain each, have reached their limit.
+
+        If `evenly`, all their transitions count as equally fast.
+        """
+        layout, found = self._space.layout, seed.copy()
         rates = self._space.system.problem.rates.surrounded(0)
         for at in np.flatnonzero((layout.classes.contacts == 0) & ~self._space.frozen):
-            step = np.zeros((layout.n_states,) * 2)
-            step[tuple(np.array(layout.scheme.transitions).T)] = rates[:, at] / (
-                2 * rates[:, at].sum()
+            step, own = (
+                np.zeros((layout.n_states,) * 2),
+                np.sign(rates[:, at]) if evenly else rates[:, at],
             )
+            step[tuple(np.array(layout.scheme.transitions).T)] = own / (2 * own.sum())
             step += np.diag(1 - step.sum(axis=1))
             for _ in range(_SQUARINGS):
                 step = step @ step
                 step /= step.sum(axis=1, keepdims=True)
             found[:, at] = found[:, at] @ step
         return found
+
+    @cached_property
+    def _at_rest(self) -> Floats:
+        """Where such a chain can end in several ways, the shares must not move with the rates."""
+        return self.settled(self.settled(self._held, evenly=True))
 
     def live(self, face: Face) -> Mask:
         """Whether each transition happens among the movers, while they are all in some states."""

@@ -139,10 +139,9 @@ class SteadyProblem:
         """The symmetric states."""
         return Space(self.system, True) if self._two_state else self.space_of(self.widest, True)
 
-    def seed(self, face: Face, held: Floats | None = None) -> Floats:
+    def seed(self, face: Face) -> Floats:
         """The random state in which the nodes that can change are spread evenly over a face."""
-        faces = self.faces if held is None else Faces(self.space, held)
-        return self.system.random_state(faces.even(face))
+        return self.system.random_state(self.faces.even(face))
 
     def share_of(self, states: Face, classes: Any = True) -> Floats:
         """The row that gives the share of some states among the edge ends that can change."""
@@ -164,9 +163,12 @@ class SteadyProblem:
     def reported(self, y: Floats) -> Floats:
         """A state with the nodes that have no neighbours as the seed has them."""
         alone = self.space.layout.classes.contacts == 0
-        if np.array_equal(self.held[:, alone], self._asked[:, alone]):
+        if not alone.any():
             return y
-        return y - self.seed(self.widest) + self.seed(self.widest, self._asked)
+        layout, found = self.space.layout, y.copy()
+        settled = self.system.random_state(self.faces.settled(self._asked))
+        np.copyto(layout.by_field(found), layout.by_field(settled), where=layout.spread(alone))
+        return found
 
     def eigenvalues(
         self, spectrum: Spectrum, y: Floats, parity: int = 0, count: int = 1
