@@ -18,6 +18,7 @@ from bsdsym.arrays import Floats
 from bsdsym.limits import require_memory
 from bsdsym.system.arnoldi import Arnoldi, Vector, gmres
 from bsdsym.system.constraints import Conservation
+from bsdsym.system.dense import Dense
 from bsdsym.system.factorisation import Solver
 from bsdsym.system.jacobian import Jacobian
 from bsdsym.system.layout import Layout
@@ -32,6 +33,7 @@ _ROUNDING = 1e-15  # of the right-hand side: no guess need be improved beyond th
 _LEAST_SHIFT = 1e-6  # of the fastest rate: each chain is singular at 0, and so has this at least
 _NEAR_SINGULAR = 1e-3  # a shift below this share of the fastest rate
 _VECTORS_TO_SEE_GROWTH = 20
+_DENSE = 150  # up to this many equations, a product for each costs less than a few GMRES solves
 _NEUTRAL = 1e-6  # the rounding of an eigenvalue of the preconditioned matrix
 
 
@@ -77,6 +79,8 @@ class MatrixFreeJacobian(Jacobian):
         if not exact:
             return Blocks(self, exact=False)
         moving = Conservation(self.layout, np.zeros(len(self.layout.classes), bool))
+        if self.layout.size <= _DENSE:
+            return Dense(self._written_out, moving, carries=True)
         return _Stepping(self, _STEPPING, conservation=moving)
 
     def damped_solver(self, damping: Floats) -> Solver:
@@ -87,7 +91,21 @@ class MatrixFreeJacobian(Jacobian):
         self, shift: float, conservation: Conservation, y: Floats, rate: float
     ) -> Solver:
         """A solver for shift*I - J, for changes of y that keep every conserved sum."""
+        if self.layout.size <= _DENSE:
+            # At a bifurcation, GMRES has the merit of leaving out a mode that nothing drives.
+            dense = Dense(self._written_out, conservation).update(shift)
+            if dense.is_regular:
+                return dense
         return Krylov(self, _TIGHT, conservation=conservation).update(shift)
+
+    def _written_out(self) -> tuple[Floats, Floats]:
+        """The matrix, by a product for each column, and the state."""
+        size, differentiate = self.layout.size, self._engine_at().differentiate
+        columns = np.zeros((size, size))
+        for unit, column in zip(np.eye(size), columns, strict=True):
+            self._vector[:] = unit
+            differentiate("tangent", self._point, column)
+        return columns.T, self._y
 
     def _product(self, name: str, x: Vector) -> Vector:
         if np.iscomplexobj(x):
