@@ -82,14 +82,17 @@ class Gauge:
         self.peaks = self.last.copy()
         self.unborn = _EMPTY_GROUP * min(filter(None, self.last.tolist()), default=1.0)
         self.least, layout = np.zeros(1), system.layout
-        crowded = not layout.on_cells and layout.classes.wiring.contacts.max() > _RARE_MEMBERS
-        self._fractions = layout.fraction_slopes if crowded else None
+        crowded = layout.classes.wiring.contacts.max() > _RARE_MEMBERS
+        paired = layout.n_states > 2 and layout.n_fields > layout.n_states
+        lenient = (crowded or paired) and not layout.on_cells
+        self._fractions = layout.fraction_slopes if lenient else None
 
     def renew_least(self) -> None:
-        """Let off the slots of large groups that are far rarer than any state.
+        """Let off the slots that are far rarer than any state.
 
         A slot with n members in a rare state holds the n-th power of its fraction, and changes n
         times as fast. To follow each to its own size takes many steps, and changes no result.
+        The same goes for the edges between S and I, once an outbreak has used them up.
         """
         if self._fractions is not None:
             states = self._fractions @ self.last[: self._fractions.shape[1]]

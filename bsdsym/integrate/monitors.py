@@ -97,10 +97,10 @@ class Revival:
         """Look now."""
         if self._wanted and self.possible_from is None and self._gauge.faded(y):
             self._looked_at = t
-            self.possible_from = t if _could_return(self._system, t, y) else None
+            self.possible_from = t if could_return(self._system, t, y) else None
 
 
-def _could_return(system: System, t: float, y: Floats) -> bool:
+def could_return(system: System, t: float, y: Floats) -> bool:
     """Whether a little of every state, added to this one, would grow."""
     n_states, n_classes = system.layout.n_states, len(system.problem.classes)
     even = system.random_state(np.full((n_states, n_classes), 1 / n_states))

@@ -8,10 +8,13 @@ from collections import deque
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from bsdsym.analysis.blas import one_blas_thread
 from bsdsym.analysis.final_state.cascades import cascade_limit
 from bsdsym.analysis.final_state.coarse_start import coarse_start
 from bsdsym.analysis.final_state.relaxation import RISING, SLOWED, Limit, limit_of, reachable_space
+from bsdsym.analysis.final_state.troughs import require_no_return
 from bsdsym.analysis.results import FinalState, state_fields
 from bsdsym.analysis.tolerances import EMPTY, SAME
 from bsdsym.arrays import Floats
@@ -117,7 +120,10 @@ def final_state_of(
     if (error := limit.error) is not None:
         stats["error"] = error
         if not quiet:
-            warn(f"This seed is so nearly critical that its limit is known only to {error:.0e}.")
+            warn(
+                f"The limit is known only to {error:.0e}: it is approached too slowly, as near a "
+                "critical point or with rates that are many orders apart."
+            )
     settings = {"update": options.update, "rho0": recorded_seed(problem, rho0), **vars(tolerance)}
     fields = state_fields(
         refined, system, limit.y, stats | ({"reduced_to": smaller} if smaller else {})
@@ -163,15 +169,18 @@ def _map_limit(system: System, y: Floats, rtol: float) -> Limit:
     space, _ = reachable_space(system, y)
     earlier: deque[Floats] = deque([y], maxlen=_LONGEST_CYCLE)
     top_speed, totals, iterates = 0.0, space.totals(y), iterate(system, y, _MOST_ITERATES)
+    peaks = totals
     for count, y in enumerate(iterates, 1):
         pulse()
         y[:] = space.confine(y)
         before, totals = totals, space.totals(y)
+        peaks = np.maximum(peaks, totals)
         speed = space.norm(y - earlier[-1])
         top_speed = max(top_speed, speed)
         slowed = speed <= max(SLOWED * top_speed, EMPTY * space.minority(totals) + space.floor)
         rising = (totals - before) * count > RISING * totals + space.floor * count
         if slowed and speed * count < max(rtol / 10, EMPTY * count) and not rising.any():
+            require_no_return(space, y, peaks[: system.layout.n_states] > 0)
             return Limit(y, count, float(count))
         if count % _CYCLE_CHECK_EVERY == 0:
             for period, old in enumerate(reversed(earlier), 1):

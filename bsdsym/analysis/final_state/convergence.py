@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bsdsym.analysis.invasion import absorbing_state, invasion_rate
+from bsdsym.analysis.invasion import absorbing_state, invasion_rate, present_states
 from bsdsym.analysis.newton import converge, newton, newton_step
 from bsdsym.analysis.space import Space, is_symmetric
 from bsdsym.analysis.spectrum import Spectrum, slow_eigenvalues
@@ -23,6 +23,7 @@ _SPECTRAL_GAP = 300  # all other modes must be this much faster, so that a shift
 _SNAP = 1e-3  # rounding stops Newton's method this far from a triple root, as at a pitchfork
 _MARGINAL = 1e-13  # of the fastest rate: the rounding of an eigenvalue at a symmetric state
 _FIRST_VERDICT, _LAST_VERDICT = 8, 512  # in cycles, which double between verdicts
+_FADING = 0.3  # of a swing: more is left to lose if swings fall even as slowly as a power of time
 _STEADY_AMPLITUDE = 1e-3  # a limit cycle changes by less than this share between verdicts
 
 
@@ -53,7 +54,7 @@ class Convergence:
         if shift := self._separating_rate(y, step, velocity):
             return self._root_on_slow_manifold(y, step, shift)
         # With many states, one that is all but absent could still invade.
-        complete = self._two_state or totals[: space.layout.n_states].min() > ACCURACY
+        complete = self._two_state or _is_complete(space, y, ACCURACY)
         if not (length < 2 * NEAR * space.minority(totals) and complete):
             return None
         root = newton(space, y + step, 6)
@@ -157,6 +158,11 @@ class Convergence:
         return None if root is None else self.snapped(root, y)
 
 
+def _is_complete(space: Space, y: Floats, least: float) -> bool:
+    """Whether every state holds more than some share of the linked nodes."""
+    return len(present_states(space.system, y, least)) == space.layout.n_states
+
+
 def _can_persist(space: Space, state: int) -> bool:
     """Whether some linked nodes might stay in a state for ever, as a cluster or otherwise."""
     rates = space.system.rates
@@ -171,16 +177,21 @@ class Oscillation:
     """Tells a damped oscillation from a lasting one, by the turning points of one fraction."""
 
     def __init__(self, convergence: Convergence, noise: float) -> None:
-        self._space, self._spectrum, self._noise = convergence.space, convergence.spectrum, noise
+        self._space, self._spectrum, self.noise = convergence.space, convergence.spectrum, noise
         self._recent: list[tuple[float, float]] = []
         self._turns: list[tuple[float, float]] = []
         self._sum: Floats | float = 0.0
-        self._duration, self._due = 0.0, _FIRST_VERDICT
+        self._time, self._duration, self._due = 0.0, 0.0, _FIRST_VERDICT
 
     @property
     def cycles(self) -> int:
         """How many full cycles there have been."""
         return len(self._turns) // 2
+
+    @property
+    def period(self) -> float:
+        """The length of the last full cycle, once there are two."""
+        return self._turns[-1][0] - self._turns[-3][0]
 
     def add(self, t: float, value: float, y: Floats) -> Floats | None:
         """Note a point. Gives the limit, once the oscillation is known to die out.
@@ -188,9 +199,11 @@ class Oscillation:
         Raises:
             SolverError: If it lasts.
         """
+        step, self._time = t - self._time, t
         if self.cycles:
-            step = t - self._recent[-1][0]
             self._sum, self._duration = self._sum + step * y, self._duration + step
+        if self._recent and value == self._recent[-1][1]:  # a trough is one turning point
+            return None
         self._recent = [*self._recent[-2:], (t, value)]
         if len(self._recent) == 3:
             self._look_for_turn()
@@ -208,8 +221,8 @@ class Oscillation:
         before, after = (x1 - x0) / (t1 - t0), (x2 - x1) / (t2 - t1)
         bend = (after - before) / (t2 - t0)
         slope = before + bend * (t1 - t0)
-        top = x1 - slope**2 / (4 * bend)
-        noise = self._noise * abs(top) + self._space.floor
+        top = max(x1 - slope**2 / (4 * bend), 0.0)
+        noise = self.noise * abs(top) + self._space.floor
         if not self._turns or abs(top - self._turns[-1][1]) > noise:
             self._turns.append((t1 - slope / (2 * bend), top))
 
@@ -220,11 +233,16 @@ class Oscillation:
         swings, half = abs(np.diff(values)), 2 * (len(values) // 4)
         change = math.log(swings[-1] / swings[-1 - half])
         centre, rate = newton(space, mean), math.nan
-        if centre is not None and space.totals(centre).min() > NOISE:
+        if centre is not None and _is_complete(space, centre, NOISE):
             rate = self._spectrum.leading(space, centre, int(space.symmetric)).real
         expected = rate * (times[-1] - times[-1 - half])
         small = swings[-1] < _LINEAR * space.minority(space.totals(mean))
-        if rate < -DECAYING * space.rate and small and change < expected / 2:
+        # A rare state's swings are small even when its troughs are far from linear. They must then
+        # head for zero, and not for a smaller cycle, by Aitken's extrapolation.
+        first, second, last = swings[[-1 - half, -1 - half // 2, -1]]
+        fading = (second - last) ** 2 > (first - 2 * second + last) * last * _FADING
+        linear = small and (fading or values[-2:].min() > EMPTY * last)
+        if rate < -DECAYING * space.rate and linear and change < expected / 2:
             return centre
         settled = abs(change) < _STEADY_AMPLITUDE and not (small and expected < 0)
         certain = settled or (rate > 0 and change < 0 and self.cycles >= 4 * _FIRST_VERDICT)
@@ -233,7 +251,7 @@ class Oscillation:
         what = "has no final state" if certain else f"has not settled in {self.cycles} cycles"
         raise SolverError(
             f"This seed {what}: it ends in a lasting oscillation, with a period of about "
-            f"{times[-1] - times[-3]:.3g}, in which the fraction in "
+            f"{self.period:.3g}, in which the fraction in "
             f"{space.system.problem.process.states[1]} swings between {values[-2:].min():.4g} and "
             f"{values[-2:].max():.4g}. Use solve to follow it."
         )

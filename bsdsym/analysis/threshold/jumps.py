@@ -1,13 +1,15 @@
 """Thresholds as the places where the final state jumps: critical seeds, and folds of cascades."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, starmap
 from typing import Any
 
 import numpy as np
 
 from bsdsym.analysis.final_state import cascade_limit, final_state_of
+from bsdsym.analysis.final_state.relaxation import SLIGHT
 from bsdsym.analysis.scan import find_root
 from bsdsym.analysis.spectrum import leading_mode
 from bsdsym.analysis.threshold.crossings import RESOLUTION, Crossing, TestFunction
@@ -23,6 +25,7 @@ from bsdsym.theory.reductions import exact_reduction
 
 _LEAST_JUMP = 1e-4  # a smaller change of the final fractions may be the solver's error
 _SMOOTH_SHARE = 0.6  # half an interval holds half of a smooth change, and all of a jump
+_IN_LINE = 0.1  # of a change: a smaller jump within it would pass for smooth in its halves too
 _ALWAYS_SPLIT = 0.04  # a larger change may hide a jump, however smooth it looks
 # A change is a jump if it keeps this share of its size through this many bisections.
 _KEPT_SHARE, _BISECTIONS = 0.7, 4
@@ -100,8 +103,15 @@ class FinalFractions(TestFunction[Floats]):
 
     def crossings(self, xs: Sequence[float]) -> Iterator[Crossing]:
         """The jumps and, for a cascade, the places where it ceases to reach every node."""
-        for low, high in pairwise(xs):
-            for crossing in self._bisect(low, high, RESOLUTION * (high - low), ()):
+        changes = [math.nan, *starmap(self.change, pairwise(xs)), math.nan]
+        for index, (low, high) in enumerate(pairwise(xs)):
+            before, change, after = changes[index : index + 3]
+            # A jump would stand out from the changes on either side.
+            smooth = abs(change - math.sqrt(before * after)) < _IN_LINE * change
+            skipped = smooth and change < _ALWAYS_SPLIT
+            for crossing in (
+                () if skipped else self._bisect(low, high, RESOLUTION * (high - low), ())
+            ):
                 # Across an isolated error of the solver, the outcome is the same again.
                 if crossing.is_within(xs) and self.confirms(crossing, crossing.error):
                     yield crossing
@@ -174,7 +184,15 @@ class FinalFractions(TestFunction[Floats]):
     def _is_fold(self, crossing: Crossing) -> bool:
         """The limit varies as a square root beside a fold, and linearly beside a separatrix."""
         step = max(_FOLD_STEP * abs(crossing.value), _FOLD_ERRORS * crossing.error)
-        for side in (-step, step):
+
+        def variation(side: float) -> float:
+            beyond = [x for x in self.sample.samples if (x - crossing.value) / side > 1]
+            known = min(beyond, key=lambda x: abs(x - crossing.value), default=None)
+            beside = crossing.value + math.copysign(crossing.error, side)
+            return 0.0 if known is None else self.change(beside, known)
+
+        # The side of the fold goes first, since beyond it the dynamics are slow to pass its ghost.
+        for side in sorted((-step, step), key=variation, reverse=True):
             near, middle, far = (crossing.value + side * n for n in (1, 4, 16))
             if self.change(near, middle) > max(
                 _FRACTION_ERROR, self.change(middle, far) / _FOLD_RATIO
@@ -182,11 +200,27 @@ class FinalFractions(TestFunction[Floats]):
                 return True
         return False
 
+    def _background(self) -> dict[str, float]:
+        """The fractions of the common states in a seed of many states, if there are several."""
+        problem = self.family.base
+        if problem.process.two_state or self._rho0 is None:
+            return {}
+        shares = problem.seed(self._rho0) @ problem.classes.weight
+        shares = np.where(shares > SLIGHT, shares, 0.0)
+        named = zip(problem.process.states, (shares / shares.sum()).tolist(), strict=True)
+        common = {name: float(f"{share:.4g}") for name, share in named if share}
+        if not 1 < len(common) < len(shares):
+            return {}
+        first, *others = common
+        return common | {first: round(1 - sum(common[name] for name in others), 8)}
+
     def why_none(self, xs: Sequence[float]) -> str:
         """Say how the final state varies instead."""
         first, last = self.height(xs[0]), self.height(xs[-1])
         if self.family.vary != SEED:
             other = ", or leave out rho0 for the threshold of a vanishing seed"
+            if background := self._background():
+                other += f" and give the state that it invades, as in state={background}"
             return (
                 f"the final state goes from {first:.4g} to {last:.4g} without a jump. "
                 f"Try another bracket{other * (self._rho0 is not None)}."
