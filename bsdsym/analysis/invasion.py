@@ -12,7 +12,7 @@ that has passed the eigenvalue gives negative fractions, and is taken back.
 """
 
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 import numpy as np
@@ -57,11 +57,13 @@ class LastMode:
         speed: The time derivative of its first seed, which tells how far the rates have moved.
         vector: The mode.
         rate: Its growth rate.
+        live: The variables that counted, by the terms that the rates had.
     """
 
     speed: Floats | None = None
     vector: Floats | None = None
     rate: float = 0.0
+    live: dict[bytes, Mask] = field(default_factory=dict)
 
 
 def pure_state(system: System, state: int) -> Floats:
@@ -124,7 +126,7 @@ def invasion(system: System, state: int = 0, last: LastMode | None = None) -> Mo
         return replace(mode, vector=swap @ mode.vector)
     rest = pure_state(system, state)
     seed = _seed_direction(system, state)
-    return _InverseIteration(system, rest, seed, rest == 0, {state}).run(last or LastMode())
+    return _InverseIteration(system, rest, seed, rest == 0, {state}, last or LastMode()).run()
 
 
 def present_states(system: System, y: Floats, least: float = 0.0) -> frozenset[int]:
@@ -156,8 +158,10 @@ def invasion_of(
         fractions[state, linked & (leaves if leaves[linked].any() else ~space.frozen)] = _SEED
     seed = system.random_state(fractions) / _SEED * invaders
     seed[seed < _SECOND_ORDER] = 0.0
-    iteration = _InverseIteration(system, np.where(absent, 0.0, y), seed, invaders, present)
-    return iteration.run(last or LastMode())
+    iteration = _InverseIteration(
+        system, np.where(absent, 0.0, y), seed, invaders, present, last or LastMode()
+    )
+    return iteration.run()
 
 
 class _InverseIteration:
@@ -169,13 +173,25 @@ class _InverseIteration:
         seed: The direction of the first seed.
         empty: The variables that a seed may fill.
         present: The states that `rest` has.
+        last: Where the last iteration ended.
     """
 
     def __init__(
-        self, system: System, rest: Floats, seed: Floats, empty: Mask, present: Collection[int]
+        self,
+        system: System,
+        rest: Floats,
+        seed: Floats,
+        empty: Mask,
+        present: Collection[int],
+        last: LastMode,
     ) -> None:
         self.system, self.layout, self.rest, self.empty = system, system.layout, rest, empty
-        self.live, self.seed = _live_variables(system, rest, seed, empty, present), seed
+        # Which variables count depends only on which terms of polynomial rates are there.
+        masks = empty, rest, seed, *system.rate_arrays(0.0)
+        key = b"".join(np.packbits(np.asarray(own) != 0).tobytes() for own in masks)
+        if key not in last.live or not system.problem.program.all_polynomial:
+            last.live = {key: _live_variables(system, rest, seed, empty, present)}
+        self.live, self.seed, self.last = last.live[key], seed, last
         self.present = frozenset(present)
         self.live_sites = self.layout.by_field(self.live).all(axis=0)
         self.jacobian = system.jacobian(0.0, self.rest + _SEED * self.seed)
@@ -185,8 +201,9 @@ class _InverseIteration:
         self.solver = self.jacobian.damped_solver(damping)
         self.lost = np.zeros(system.size)  # what the absorbing state lost in the last step
 
-    def run(self, last: LastMode) -> Mode:
+    def run(self) -> Mode:
         """Iterate until the growth rate and the shape have both converged."""
+        last = self.last
         if not self.seed[self.live].any():
             return Mode(0j, np.zeros(self.system.size), 0.0)
         seed = self.spread_seed() if self.layout.joint_states else self.seed
