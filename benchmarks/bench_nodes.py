@@ -32,7 +32,9 @@ def run() -> Iterator[Figure]:
     """Measure each case."""
     yield from _beside_eon()
     if (path := NETWORKS / "CA-GrQc.txt").exists():
-        yield from _collaborations(bs.structure(bs.read_graph(path), "nodes"))
+        with warnings.catch_warnings(action="ignore"):
+            graph = bs.read_graph(path)
+        yield from _collaborations(bs.structure(graph, "nodes"))
     yield from _at_scale()
 
 
@@ -65,7 +67,7 @@ def _collaborations(network: RandomNetwork) -> Iterator[Figure]:
     size = solve().stats["equations"]
     yield time_limit(f"SIS, AME, CA-GrQc ({size:,} equations), to t = 15", best_of(solve, 3), 3)
     threshold = partial(bs.threshold, SIS, network, params, vary="lam")
-    yield time_limit("… its threshold", best_of(threshold, 2), 10)
+    yield time_limit("… its threshold", best_of(threshold, 1), 10)
     influence = partial(bs.influence, SIS, network, params, rho0=0.05, t=15, theory="pa")
     one = best_of(partial(solve, theory="pa"), 3)
     yield Figure(
@@ -77,7 +79,7 @@ def _collaborations(network: RandomNetwork) -> Iterator[Figure]:
 
 def _at_scale() -> Iterator[Figure]:
     _solve(1000)
-    small, large = (best_of(partial(_solve, n), 3, 30) for n in (10**5, 10**6))
+    small, large = (best_of(partial(_solve, n), 3, 20) for n in (10**5, 10**6))
     yield time_limit("Quadratic rates, PA, 10⁶ edges, to t = 10, graph included", large, 60)
     least, little, much = (peak_memory(_solve, n) for n in (1000, 10**5, 10**6))
     yield memory_limit("… its peak memory", much, 2e9)

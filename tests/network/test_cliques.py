@@ -72,7 +72,7 @@ def test_degrees_are_what_the_bare_graph_stands_for():
 @pytest.mark.parametrize(
     ("graph", "keep", "options", "message"),
     [
-        (nx.path_graph(3), "clique", {}, "Choose 'degrees'"),
+        (nx.path_graph(3), "clique", {}, "Choose one of 'degrees'"),
         (bs.poisson(3), "cliques", {}, "random network already"),
         (nx.path_graph(3), "cliques", {"size": 1}, "2 or more"),
         (nx.path_graph(3), "cliques", {"by": "age"}, "by= does not apply"),
