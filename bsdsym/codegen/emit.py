@@ -15,7 +15,7 @@ from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
 from bsdsym.codegen.compiler import package_folder
-from bsdsym.codegen.passes import Pass, Schedule, Statement, schedule, targets
+from bsdsym.codegen.passes import Pass, Schedule, Statement, Sweep, schedule, sweeps, targets
 from bsdsym.theory.closure import Closure
 from bsdsym.theory.indexed import (
     Add,
@@ -342,7 +342,11 @@ def emit(closure: Closure) -> str:
         plan = schedule(programs[name])
         storage = Storage(closure, plan)
         scopes = [Scope(closure, plan, storage, own) for own in (None, *plan.passes)]
-        functions.append({"name": name, "plan": plan, "storage": storage, "scopes": scopes})
+        stages = plan.first, *(own.then for own in plan.passes)
+        split = [sweeps(loops) if closure.parts else [Sweep(None, loops)] for loops in stages]
+        functions.append(
+            {"name": name, "plan": plan, "storage": storage, "scopes": scopes, "stages": split}
+        )
     inputs = sorted({name for f in functions for scope in f["scopes"] for name in scope.inputs})
     steps = (step for name in names for step in programs[name].steps)
     order = max((len(step.by) for step in steps if isinstance(step, Mean)), default=-1)

@@ -26,6 +26,9 @@ from bsdsym.theory.indexed import (
 
 Statement = Step | Slope
 
+LONG_AXES = ("part", "link", "edge", "tie")
+"""With parts, those that grow with the network."""
+
 
 @dataclass(frozen=True)
 class Loop:
@@ -51,6 +54,19 @@ class Loop:
         factors = (sp.Mul.make_args(s.expr) for s in self.statements if isinstance(s, Add | Slope))
         common = set.intersection(*map(set, factors))
         return sp.Mul(*(f for f in common if f.free_symbols and site_of(f) is Site.NETWORK))
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """Loops of the network that can run stretch by stretch along one long axis, on several threads.
+
+    Attributes:
+        axis: That axis, or None for loops that must run whole.
+        loops: The loops.
+    """
+
+    axis: str | None
+    loops: tuple[Loop, ...]
 
 
 @dataclass(frozen=True)
@@ -131,6 +147,30 @@ def schedule(program: Program) -> Schedule:
         passes.append(Pass(_loops(body + results), recalled, targets(totals), then))
     last = _loops([slope for slope in program.slopes if slope.site is Site.NETWORK])
     return Schedule(program, _loops(at_level(0, False)), tuple(passes), last)
+
+
+def sweeps(loops: Iterable[Loop]) -> list[Sweep]:
+    """Join neighbouring loops while each place on a long axis needs only its own results."""
+    found: list[Sweep] = []
+    for loop in loops:
+        axis = next((index.axis for index in loop.indices if _writes_apart(loop, index)), None)
+        if found and found[-1].axis == axis and (axis is None or _follows(found[-1], loop)):
+            found[-1] = Sweep(axis, (*found[-1].loops, loop))
+        else:
+            found.append(Sweep(axis, (loop,)))
+    return found
+
+
+def _writes_apart(loop: Loop, index: Index) -> bool:
+    own = (isinstance(step, Add) and index in step.target.subscripts for step in loop.statements)
+    return index.axis in LONG_AXES and all(own)
+
+
+def _follows(sweep: Sweep, loop: Loop) -> bool:
+    written = targets(statement for earlier in sweep.loops for statement in earlier.statements)
+    (index,) = (index for index in loop.indices if index.axis == sweep.axis)
+    read = (entry for statement in loop.statements for entry in statement.reads)
+    return all(index in entry.subscripts for entry in read if entry.family in written)
 
 
 def _share_chances(one: Statement, other: Statement) -> bool:

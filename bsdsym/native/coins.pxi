@@ -1,5 +1,8 @@
 # The convolutions at the nodes of one graph. `theory/coins.py` is the NumPy form, and explains them.
 
+cdef enum:
+    FEW_MOMENTS = 4  # those of a cubic in one count, or of a product of two
+
 cdef struct CoinRate:
     const double* table
     const int64_t* start
@@ -10,6 +13,7 @@ cdef struct CoinRate:
     const int* row
     const int* column
     const double* value
+    const double* dense
 
 cdef struct Coins:
     Py_ssize_t n_states, n_links, n_rates
@@ -32,10 +36,10 @@ cdef read_coin_rate(CoinRate* into, rate):
     if rate.jumps is not None:
         into.jumps = <int*>address(rate.jumps)
     if rate.shifts is not None:
-        sort, first, row, column, value = rate.shifts
+        sort, first, row, column, value, dense = rate.shifts
         into.sort, into.first = <int*>address(sort), <int*>address(first)
         into.row, into.column = <int*>address(row), <int*>address(column)
-        into.value = <double*>address(value)
+        into.value, into.dense = <double*>address(value), <double*>address(dense)
 
 
 cdef Py_ssize_t room_for(Context* context, int chunk) noexcept:
@@ -61,11 +65,12 @@ cdef void convolve(
         context.run(<Task>convolve_chunk, context, context.n_chunks)
 
 
-cdef hot convolve_chunk(void* data, int chunk) noexcept nogil:
+cdef hot_inlined convolve_chunk(void* data, int chunk) noexcept nogil:
     cdef Context* context = <Context*>data
     cdef Coins* coins = <Coins*>context.coins
     cdef double* room = coins.room + coins.room_start[chunk]
     cdef Py_ssize_t first = context.chunks[chunk], stop = context.chunks[chunk + 1], cls
+    cdef Py_ssize_t n_moments = coins.rate.start[1] if coins.rate.sort else 0
     if coins.rate.gains:
         add_gains(coins, first, stop, room)
     elif not (coins.rate.jumps or coins.rate.sort):
@@ -73,6 +78,10 @@ cdef hot convolve_chunk(void* data, int chunk) noexcept nogil:
     elif coins.order == 2:
         for cls in range(first, stop):
             carry(coins, cls, room, True)
+    elif n_moments == 3:
+        carry_few_moments(coins, first, stop, room, 3)
+    elif n_moments == FEW_MOMENTS:
+        carry_few_moments(coins, first, stop, room, FEW_MOMENTS)
     else:
         for cls in range(first, stop):
             carry(coins, cls, room, False)
@@ -222,6 +231,62 @@ cdef inline void carry(Coins* coins, Py_ssize_t cls, double* room, bint dual) no
                 coins.out[state*n + link] += inner_product(vector, pulled, length)
                 add_multiple(chance, pulled, length, earlier + width)
         table, earlier = earlier, table
+
+
+cdef inline void carry_few_moments(
+    Coins* coins, Py_ssize_t first, Py_ssize_t stop, double* room, int width
+) noexcept nogil:
+    """The same for some classes, with triangular shifts of a fixed width, whose loops unroll."""
+    cdef Py_ssize_t n = coins.n_links, n_states = coins.n_states, cls, link, state
+    cdef int row, column
+    cdef const double* shift
+    cdef double* saved
+    cdef double vector[<int>FEW_MOMENTS]
+    cdef double after[<int>FEW_MOMENTS]
+    cdef double whole, chance, term, cavity
+    for cls in range(first, stop):
+        saved = room
+        for row in range(width):
+            vector[row] = row == 0
+        for link in range(coins.start[cls], coins.start[cls + 1]):
+            whole, shift = 0.0, coins.rate.dense + coins.rate.sort[link]*n_states*width*width
+            for state in range(n_states):
+                whole += coins.chances[state*n + link]
+            for row in range(width):
+                saved[row], after[row] = vector[row], 0.0
+            for state in range(n_states):
+                chance = coins.chances[state*n + link]/whole if whole > 0 else state == 0
+                saved[width + state] = chance
+                for row in range(width):
+                    term = 0.0
+                    for column in range(row + 1):
+                        term += shift[(state*width + row)*width + column]*vector[column]
+                    after[row] += chance*term
+            for row in range(width):
+                vector[row] = after[row]
+            saved += width + n_states
+        if coins.order == 0:
+            for row in range(width):
+                coins.out[cls*coins.n_rates] += vector[row]*coins.rate.table[cls*width + row]
+            continue
+        for row in range(width):
+            vector[row] = coins.rate.table[cls*width + row]
+        for link in range(coins.start[cls + 1] - 1, coins.start[cls] - 1, -1):
+            saved -= width + n_states
+            shift = coins.rate.dense + coins.rate.sort[link]*n_states*width*width
+            for row in range(width):
+                after[row] = 0.0
+            for state in range(n_states):
+                cavity = 0.0
+                for column in range(width):
+                    term = 0.0
+                    for row in range(column, width):
+                        term += vector[row]*shift[(state*width + row)*width + column]
+                    cavity += term*saved[column]
+                    after[column] += saved[width + state]*term
+                coins.out[state*n + link] += cavity
+            for row in range(width):
+                vector[row] = after[row]
 
 
 cdef inline void add_multiple(double factor, input x, Py_ssize_t length, output into) noexcept nogil:

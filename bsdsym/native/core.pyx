@@ -9,6 +9,9 @@ import numpy as np
 
 include "context.pxi"
 
+cdef extern from "hot.h":
+    ctypedef void hot_inlined "BSDSYM_HOT_INLINED"
+
 cdef extern from "thread_pool.h":
     void pool_resize(int workers)
     void pool_run(Task task, void* data, int n_chunks) noexcept nogil

@@ -5,9 +5,6 @@
 # The fill is dropped, and made up for in D so that every column keeps its sum. So a solve conserves
 # each class exactly, and its error is of second order in 1/shift.
 
-cdef extern from "hot.h":
-    ctypedef void hot_inlined "BSDSYM_HOT_INLINED"
-
 cdef enum:
     WIDEST_BLOCK = 32
 

@@ -111,6 +111,13 @@ class Links:
         return _table(self.ends[1 - self.side_of, self.edge_of])
 
     @cached_property
+    def link_at(self) -> Table:
+        """By side and edge, the link that starts there. With types, it is one of several."""
+        found = np.empty(self.ends.shape, np.intc)
+        found[self.side_of, self.edge_of] = np.arange(len(self.tail))
+        return frozen(found)
+
+    @cached_property
     def start(self) -> Ints:
         """The first link of each part, and then the number of links."""
         return frozen(np.searchsorted(self.tail, np.arange(self.n_parts + 1)).astype(np.int64))

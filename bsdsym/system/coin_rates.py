@@ -84,7 +84,7 @@ class CoinRates:
             lower = {
                 x for slots in needed for n in range(len(slots)) for x in combinations(slots, n)
             }
-            moments = sorted(needed | lower)
+            moments = sorted(needed | lower, key=lambda slots: (len(slots), slots))
             numbers = np.array([[own.get(slots, 0) for slots in moments] for own in terms], float)
             self._known[shapes] = numbers, self._shifts(moments)
         numbers, shifts = self._known[shapes]
@@ -108,4 +108,6 @@ class CoinRates:
                 own[:] = by_slot[first : first + self._n_states] @ own
         rows = sparse.csr_array(matrices.reshape(-1, len(moments) ** 2))
         tables = sort, rows.indptr, *np.divmod(rows.indices, len(moments))
-        return Shifts._make([*(np.ascontiguousarray(x, np.intc) for x in tables), rows.data])
+        return Shifts._make(
+            [*(np.ascontiguousarray(x, np.intc) for x in tables), rows.data, matrices]
+        )

@@ -33,6 +33,7 @@ class Shifts(NamedTuple):
         row: The row of each entry.
         column: Its column.
         value: Its value.
+        dense: The same matrices in full, which are lower triangular.
     """
 
     sort: Table
@@ -40,6 +41,7 @@ class Shifts(NamedTuple):
     row: Table
     column: Table
     value: Floats
+    dense: Floats
 
 
 class CoinRate(NamedTuple):
@@ -142,7 +144,7 @@ class _Chain:
                 rows, values = rows[columns], 1.0
             else:
                 assert rate.shifts is not None
-                sort, first, row, column, value = rate.shifts
+                sort, first, row, column, value, _ = rate.shifts
                 own = sort[links] * len(self._chances) + state
                 counts = first[own + 1] - first[own]
                 at = np.arange(counts.sum()) + np.repeat(

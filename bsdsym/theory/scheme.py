@@ -96,6 +96,7 @@ end = Lookup("end", "part", ("side", "edge"))
 across = Lookup("across", "side", ("side",))
 oriented = Lookup("oriented", "state", ("side", "state", "state"))
 leader = Lookup("leader", "part", ("part",))
+link_at = Lookup("link_at", "link", ("side", "edge"))
 tie_link = Lookup("tie_link", "link", ("tie",))
 tie_channel = Lookup("tie_channel", "channel", ("tie",))
 mixing, tie_share = _table("mixing", "link"), _table("tie_share", "tie")
@@ -358,6 +359,7 @@ def _link_tables(links: Links) -> dict[str, NDArray[Any]]:
         {table: getattr(links, table.name) for table in named}
         | {end: links.ends, across: [1, 0], edge_share: links.share}
         | {is_loop: links.ends[0] == links.ends[1], tie_link: own, tie_channel: channels}
+        | {link_at: links.link_at}
         | {tie_share: 1 / np.bincount(own)[own]}
     )
 

@@ -287,6 +287,22 @@ def test_the_jacobian_matches_finite_differences(edges, process, theory, directe
     assert len(set(model.variables)) == model.size
 
 
+@pytest.mark.parametrize("theory", THEORIES)
+def test_a_graph_that_is_shared_among_threads_gives_what_numpy_does(theory):
+    rng = np.random.default_rng(0)
+    graph = bs.Graph(list(nx.gnm_random_graph(6000, 15_000, seed=1).edges), range(6000))
+    process, network = bs.Process("0.1*m^3", "1 + (k - m)^2"), bs.structure(graph, "nodes")
+    compiled, plain = (
+        bs.Model(process, network, theory=theory, backend=x) for x in ("auto", "numpy")
+    )
+    y = compiled.initial(bs.ByNode(rng.uniform(0.1, 0.6, 6000)))
+    y += 1e-4 * compiled.rhs(0, y)
+    assert abs(compiled.rhs(0, y) - plain.rhs(0, y)).max() < 1e-10
+    for product in ("matvec", "rmatvec"):
+        one, other = (getattr(model.jacobian(0, y), product)(y) for model in (compiled, plain))
+        assert abs(one - other).max() < 1e-9 * max(abs(other).max(), 1)
+
+
 def test_another_graph_compiles_nothing(karate, tangle, caplog):
     bs.solve(SIS, karate, rho0=0.1, t=1, theory="pa")
     source = bs.Model(SIS, karate, theory="pa").source

@@ -4,7 +4,7 @@ import sympy as sp
 
 from bsdsym.theory.closure import Draft
 from bsdsym.theory.closures.edges import Edges, EndRate
-from bsdsym.theory.indexed import Family, Subscript, own_part, share
+from bsdsym.theory.indexed import Entry, Family, Subscript, own_part, share
 from bsdsym.theory.scheme import (
     a,
     b,
@@ -12,6 +12,7 @@ from bsdsym.theory.scheme import (
     j,
     leader,
     link,
+    link_at,
     part,
     per_share,
     side_of,
@@ -48,5 +49,9 @@ def type_portions(draft: Draft, held: Family, *subscripts: Subscript) -> Family:
 
 def end_rates(draft: Draft, on_links: sp.Expr, along: Subscript = link) -> EndRate:
     """The rate at the end of an edge: the sum over its links of those in j and b."""
+    if along == link and not draft.variant.types:  # each end has one link, and can gather
+        named = isinstance(on_links, Entry) and on_links.subscripts == (j, b, link)
+        own = on_links.family if named else draft.define("end_rate", (j, b, link), on_links)
+        return lambda other, side, edge: own[j, other, link_at[side, edge]]
     rate = draft.define("end_rate", (j, b, side_of[along], edge_of[along]), on_links)
     return lambda other, side, edge: rate[j, other, side, edge]
