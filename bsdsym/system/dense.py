@@ -74,3 +74,33 @@ class Dense(Solver):
     def solve_locally(self, b: Floats) -> Floats:
         """The same as `solve`: there are no blocks."""
         return self.solve(b)
+
+
+class DenseIfRegular(Solver):
+    """The dense solver, or near a singular matrix another.
+
+    At a bifurcation, or as the dynamics freeze, GMRES leaves out a mode that nothing drives.
+    """
+
+    def __init__(self, dense: Dense, other: Solver) -> None:
+        self._dense, self._other = dense, other
+        self._chosen = other
+
+    def update(self, shift: complex) -> Self:
+        """Choose anew."""
+        regular = self._dense.update(shift).is_regular
+        self._chosen = self._dense if regular else self._other.update(shift)
+        return self
+
+    @property
+    def outgrown(self) -> bool:
+        """Whether a real mode grows faster than the shift."""
+        return self._chosen.outgrown
+
+    def solve_in_place(self, x: NDArray[Any], guess: Floats | None = None) -> None:
+        """Replace a right-hand side by the solution."""
+        self._chosen.solve_in_place(x, guess)
+
+    def solve_locally(self, b: Floats) -> Floats:
+        """Solve with the blocks alone, if there are any."""
+        return self._chosen.solve_locally(b)

@@ -18,7 +18,7 @@ from bsdsym.arrays import Floats
 from bsdsym.limits import require_memory
 from bsdsym.system.arnoldi import Arnoldi, Vector, gmres
 from bsdsym.system.constraints import Conservation
-from bsdsym.system.dense import Dense
+from bsdsym.system.dense import Dense, DenseIfRegular
 from bsdsym.system.factorisation import Solver
 from bsdsym.system.jacobian import Jacobian
 from bsdsym.system.layout import Layout
@@ -79,9 +79,7 @@ class MatrixFreeJacobian(Jacobian):
         if not exact:
             return Blocks(self, exact=False)
         moving = Conservation(self.layout, np.zeros(len(self.layout.classes), bool))
-        if self.layout.size <= _DENSE:
-            return Dense(self._written_out, moving, carries=True)
-        return _Stepping(self, _STEPPING, conservation=moving)
+        return self._or_dense(_Stepping(self, _STEPPING, conservation=moving), moving, carries=True)
 
     def damped_solver(self, damping: Floats) -> Solver:
         """A solver for real shifts, with a further decay of each variable."""
@@ -91,12 +89,12 @@ class MatrixFreeJacobian(Jacobian):
         self, shift: float, conservation: Conservation, y: Floats, rate: float
     ) -> Solver:
         """A solver for shift*I - J, for changes of y that keep every conserved sum."""
-        if self.layout.size <= _DENSE:
-            # At a bifurcation, GMRES has the merit of leaving out a mode that nothing drives.
-            dense = Dense(self._written_out, conservation).update(shift)
-            if dense.is_regular:
-                return dense
-        return Krylov(self, _TIGHT, conservation=conservation).update(shift)
+        krylov = Krylov(self, _TIGHT, conservation=conservation)
+        return self._or_dense(krylov, conservation).update(shift)
+
+    def _or_dense(self, krylov: Solver, sums: Conservation, carries: bool = False) -> Solver:
+        small = self.layout.size <= _DENSE
+        return DenseIfRegular(Dense(self._written_out, sums, carries), krylov) if small else krylov
 
     def _written_out(self) -> tuple[Floats, Floats]:
         """The matrix, by a product for each column, and the state."""

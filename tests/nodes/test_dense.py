@@ -8,7 +8,7 @@ import bsdsym as bs
 from bsdsym.analysis.space import Space
 from bsdsym.problem import bind
 from bsdsym.system import matrix_free, system_for
-from bsdsym.system.dense import Dense
+from bsdsym.system.dense import Dense, DenseIfRegular
 
 
 @pytest.mark.parametrize("theory", ["mf", "pa"])
@@ -25,10 +25,10 @@ def test_dense_and_iterative_solves_agree(monkeypatch, theory, rho0):
         yield jacobian.step_solver(exact=True).update(0.5)
 
     dense = list(solvers())
-    assert isinstance(dense[1], Dense) and (rho0 < 0.1 or isinstance(dense[0], Dense))
+    assert rho0 < 0.1 or all(isinstance(solver._chosen, Dense) for solver in dense)
     monkeypatch.setattr(matrix_free, "_DENSE", 0)
     monkeypatch.setattr(matrix_free, "_STEPPING", 1e-12)
     for one, other in zip(dense, solvers(), strict=True):
-        assert not isinstance(other, Dense)
+        assert not isinstance(other, DenseIfRegular)
         expected = other.solve(b)
         assert one.solve(b) == pytest.approx(expected, abs=1e-8 * np.abs(expected).max())
