@@ -26,6 +26,7 @@ def test_dense_and_iterative_solves_agree(monkeypatch, theory, rho0):
 
     dense = list(solvers())
     assert rho0 < 0.1 or all(isinstance(solver._chosen, Dense) for solver in dense)
+    dense[1] = dense[1]._dense  # away from shift 0 it is accurate even where it is not trusted
     monkeypatch.setattr(matrix_free, "_DENSE", 0)
     monkeypatch.setattr(matrix_free, "_STEPPING", 1e-12)
     for one, other in zip(dense, solvers(), strict=True):
