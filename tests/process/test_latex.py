@@ -12,7 +12,10 @@ from bsdsym.process.latex import latex
         ("λ", r"\lambda"),
         ("c1", "c_{1}"),
         ("beta_in", r"\beta_{\mathrm{in}}"),
-        ("lam", r"\mathrm{lam}"),
+        ("lam", r"\lambda"),
+        ("lam_2", r"\lambda_{2}"),
+        ("lambda_", r"\lambda"),
+        ("Δé", r"\mathrm{{\Delta}\text{é}}"),
         ("adoption_rate_hat", r"\mathrm{adoption\_rate\_hat}"),
         (r"\input{x}$%", r"\mathrm{{\backslash}input\{x\}\$\%}"),
     ],
@@ -26,3 +29,8 @@ def test_trusted_names_and_structure():
     assert latex(own**2 / user, {own: r"\beta^{s}"}) == (
         r"\frac{\left(\beta^{s}\right)^{2}}{\mathrm{a\#}}"
     )
+
+
+def test_two_names_of_one_letter_stay_apart():
+    assert latex(sp.Symbol("lam") / sp.Symbol("λ")) == r"\frac{\mathrm{lam}}{\lambda}"
+    assert latex(sp.Symbol("c1") / sp.Symbol("c_1")) == r"\frac{\mathrm{c1}}{\mathrm{c\_1}}"
