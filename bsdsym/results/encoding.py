@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from bsdsym.errors import InputError, warn
 from bsdsym.network import Degrees, Directed, Graph, Groups, Layers, RandomNetwork, Weighted
+from bsdsym.network.distributions import SymbolicDegrees
 from bsdsym.network.nodes import Nodes
 from bsdsym.network.parts import Blocks, Correlated, Linked
 from bsdsym.network.stored_graphs import graph_from_data, graph_to_data
@@ -71,6 +72,8 @@ class Encoder:
             return {"process": trees.process_to_data(value)}
         if isinstance(value, Degrees):
             return {"degrees": self._each((value.k, value.p, value.label))}
+        if isinstance(value, SymbolicDegrees):
+            return {"symbolic_degrees": self._each((value.family, value.mean))}
         if isinstance(value, RandomNetwork):
             return {"network": self._each((type(value).__name__, value.to_data(), value.label))}
         if isinstance(value, Graph):
@@ -162,6 +165,7 @@ class Decoder:
             "process": trees.process_from_data,
             "record": self._record,
             "results": lambda items: result_list(self._each(items)),
+            "symbolic_degrees": lambda parts: SymbolicDegrees(*self._each(parts)),
             "tuple": lambda items: tuple(self._each(items)),
         }
 
