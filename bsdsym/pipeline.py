@@ -24,12 +24,12 @@ from bsdsym.errors import InputError
 from bsdsym.integrate.accuracy import DEFAULT_RTOL
 from bsdsym.integrate.solution import Solution
 from bsdsym.integrate.stepper import check_integrator
-from bsdsym.integrate.trajectory import SolveRecipe, Trajectory, integrate
+from bsdsym.integrate.trajectory import CourseRecipe, Keep, SolveRecipe, Trajectory, integrate
 from bsdsym.problem import Options, Problem, bind, is_synchronous, output_times
 from bsdsym.problem.compression import Refined, check_tolerance, refine
 from bsdsym.process import Dynamics
 from bsdsym.results import Provenance
-from bsdsym.system import State, System, closure_of, load_backend, starting_point
+from bsdsym.system import State, System, closure_of, load_backend, starting_point, state_of
 from bsdsym.system.shares import cells_by_degree, recorded_seed, shares
 from bsdsym.system.state import seed_or_state
 from bsdsym.theory.reductions import exact_reduction
@@ -102,7 +102,8 @@ def solve(
         compress=compress,
         progress=progress,
     )
-    return solve_problem(problem, times, options, rho0, initial, keep_states)
+    keep = Keep.STATES if keep_states else Keep.NOTHING
+    return solve_problem(problem, times, options, rho0, initial, keep)
 
 
 def solve_problem(
@@ -111,17 +112,17 @@ def solve_problem(
     options: Options,
     rho0: Any = None,
     initial: Any = None,
-    keep_states: bool = False,
+    keep: Keep = Keep.NOTHING,
 ) -> Solution:
     """`solve` for a problem that is already bound."""
     rho0, initial = seed_or_state(problem, rho0, initial)
-    if (initial is not None or keep_states) and options.compress is not None:
+    if (initial is not None or Keep.STATES in keep) and options.compress is not None:
         raise InputError(
             "compress= merges classes, so it cannot be combined with initial= or keep_states=. "
             "Leave it out, or write the change of parameters as rates that depend on t."
         )
 
-    run = partial(_trajectory, times=times, rho0=rho0, initial=initial, keep_states=keep_states)
+    run = partial(_trajectory, times=times, rho0=rho0, initial=initial, keep=keep)
     refined = _refined(run, problem, options, rho0, times[-1])
     return _solution(refined, times, options, rho0, initial)
 
@@ -132,20 +133,28 @@ def _trajectory(
     times: Floats,
     rho0: Any,
     initial: State | None,
-    keep_states: bool,
+    keep: Keep,
 ) -> Trajectory:
-    may_reduce = initial is None and not keep_states
+    may_reduce = initial is None and Keep.STATES not in keep
     smaller = exact_reduction(problem, options.theory, options.update) if may_reduce else None
     form = "synchronous" if is_synchronous(options.update) else "by_class"
 
     closure = closure_of(problem, smaller or options.theory, form)
     backend = load_backend(options.backend, closure, problem)
     system = System(problem, backend)
-    found = integrate(system, starting_point(system, rho0, initial), times, options, keep_states)
+    y0 = starting_point(system, rho0, initial)
+    if problem.stand_in:  # a recipe cannot hold it
+        keep |= Keep.COURSE
+    found = integrate(system, y0, times, options, keep)
 
+    # What few users read is left as a recipe, and computed on first use.
+    start = problem.seed(rho0) if initial is None else state_of(system, y0)
+    if found.course is None:
+        as_solved = replace(options, theory=smaller or options.theory, **vars(found.tolerance))
+        found = replace(found, course=CourseRecipe.of(problem, as_solved, start, end=times[-1]))
     if smaller is None:
         return found
-    state = SolveRecipe.of(problem, options, problem.seed(rho0), end=times[-1])
+    state = SolveRecipe.of(problem, options, start, end=times[-1])
     return replace(found, state=state, stats=found.stats | {"reduced_to": smaller})
 
 
@@ -196,5 +205,6 @@ def _solution(
         stats=found.stats | refined.stats | problem.binning,
         state=cast(State, found.state),  # a recipe becomes a state on first use
         provenance=Provenance.of(problem, **settings),
+        _course=found.course,
         _cells=None if record.cells is None else cells_by_degree(problem, record.cells),
     )

@@ -142,14 +142,48 @@ cdef void observe(Context* context, const double* y, double* out) noexcept nogil
     run_pass(observe_pass0, context, y, out, 0, 0)
 
 
+cdef hot flips_pass0(
+    Context* context, input y, output out, input shared, output totals, int chunk
+) noexcept nogil:
+    cdef Py_ssize_t cls, cell, first, stop
+    cdef const double** rates = context.rates
+    cdef double k, m
+    cdef double* spread = context.spreads + chunk*context.widest
+    cdef Window window
+    cdef double weight
+    cdef Py_ssize_t n_classes = context.n_classes
+    cdef Py_ssize_t row
+    cdef const double* degree = <const double*>context.inputs[0]
+    cdef const double* ramp = <const double*>context.inputs[1]
+    cdef double* flows0_1 = out
+    cdef double* flows1_0 = out + n_classes
+    cdef const double* phi = y + 1
+    cdef const double* rho = y
+    cdef double mean
+    for cls in range(context.chunks[chunk], context.chunks[chunk + 1]):
+        weight = context.weight[cls]
+        k = degree[cls]
+        window = binomial(k, 1.0 - phi[0], phi[0], 0, 0, spread)
+        mean = 0.0
+        for row in range(window.first, window.stop):
+            cell, m = context.start[cls] + row, ramp[row]
+            mean += spread[row]*rates[0][cell]
+        flows0_1[cls] = mean*(1.0 - context.constants[0*n_classes + cls]) - context.constants[1*n_classes + cls]*rho[0] + context.constants[1*n_classes + cls]*context.constants[0*n_classes + cls]
+        flows1_0[cls] = 0.0
+
+
+cdef void flips(Context* context, const double* y, double* out) noexcept nogil:
+    run_pass(flips_pass0, context, y, out, 0, 0)
+
+
 cdef void room(Context* context, const double* y, double* out) noexcept nogil:
     """Write how long the arrays shared, local, kept and totals must be."""
-    out[0] = max(0, 2, 1, 0)
-    out[1] = max(0, 0, 0, 0)
-    out[2] = max(0, 0, 0, 0)
-    out[3] = max(0, 2, 1, 0)
+    out[0] = max(0, 2, 1, 0, 0)
+    out[1] = max(0, 0, 0, 0, 0)
+    out[2] = max(0, 0, 0, 0, 0)
+    out[3] = max(0, 2, 1, 0, 0)
 
 
-FUNCTIONS = (<size_t>&room, <size_t>&rhs, <size_t>&jacobian, <size_t>&observe, 0, 0, 0, 0)
+FUNCTIONS = (<size_t>&room, <size_t>&rhs, <size_t>&jacobian, <size_t>&observe, <size_t>&flips, 0, 0, 0)
 INPUTS = "degree ramp"
 MEAN_ORDER = 2

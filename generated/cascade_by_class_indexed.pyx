@@ -16,7 +16,7 @@ cdef hot rhs_pass0(
     cdef Py_ssize_t own_part, channel, row
     cdef const double* degree = <const double*>context.inputs[0]
     cdef const int* first_slot = <const int*>context.inputs[1]
-    cdef const int* part_of = <const int*>context.inputs[8]
+    cdef const int* part_of = <const int*>context.inputs[9]
     cdef double* cavity = local + 1
     cdef double* drho_k = out
     cdef double* end_gain = totals + 1
@@ -56,11 +56,11 @@ cdef void rhs(Context* context, const double* y, double* out) noexcept nogil:
     cdef Py_ssize_t slot, link, channel, part, row
     cdef const int* head = <const int*>context.inputs[2]
     cdef const double* is_first = <const double*>context.inputs[3]
-    cdef const int* member_channel = <const int*>context.inputs[4]
-    cdef const double* mixing = <const double*>context.inputs[5]
-    cdef const double* multiplicity = <const double*>context.inputs[6]
-    cdef const double* stub_share = <const double*>context.inputs[9]
-    cdef const int* tail = <const int*>context.inputs[10]
+    cdef const int* member_channel = <const int*>context.inputs[5]
+    cdef const double* mixing = <const double*>context.inputs[6]
+    cdef const double* multiplicity = <const double*>context.inputs[7]
+    cdef const double* stub_share = <const double*>context.inputs[10]
+    cdef const int* tail = <const int*>context.inputs[11]
     cdef double* dphi = out + n_classes + 1
     cdef double* drho = out + n_classes
     cdef const double* end_gain = shared + 1
@@ -97,7 +97,7 @@ cdef hot jacobian_pass0(
     cdef Py_ssize_t own_part, by0, channel, by1, slot0, row
     cdef const double* degree = <const double*>context.inputs[0]
     cdef const int* first_slot = <const int*>context.inputs[1]
-    cdef const int* part_of = <const int*>context.inputs[8]
+    cdef const int* part_of = <const int*>context.inputs[9]
     cdef double* cavity = local + 2*n_slot
     cdef double* cavity_by = local + n_channel + 2*n_slot
     cdef double* d_cavity__p = local + n_channel*n_slot + n_channel + 2*n_slot
@@ -159,11 +159,11 @@ cdef void jacobian(Context* context, const double* y, double* out) noexcept nogi
     cdef Py_ssize_t slot, link, channel, part, row
     cdef const int* head = <const int*>context.inputs[2]
     cdef const double* is_first = <const double*>context.inputs[3]
-    cdef const int* member_channel = <const int*>context.inputs[4]
-    cdef const double* mixing = <const double*>context.inputs[5]
-    cdef const double* multiplicity = <const double*>context.inputs[6]
-    cdef const double* stub_share = <const double*>context.inputs[9]
-    cdef const int* tail = <const int*>context.inputs[10]
+    cdef const int* member_channel = <const int*>context.inputs[5]
+    cdef const double* mixing = <const double*>context.inputs[6]
+    cdef const double* multiplicity = <const double*>context.inputs[7]
+    cdef const double* stub_share = <const double*>context.inputs[10]
+    cdef const int* tail = <const int*>context.inputs[11]
     cdef const double* end_gain = shared
     cdef double* own_phi = shared + n_channel*n_part + n_part*n_slot
     cdef double* p = shared + n_channel*n_part
@@ -199,7 +199,7 @@ cdef hot observe_pass0(
     cdef Py_ssize_t n_channel = context.sizes[2]
     cdef Py_ssize_t channel, own_part, row
     cdef const double* degree = <const double*>context.inputs[0]
-    cdef const int* part_of = <const int*>context.inputs[8]
+    cdef const int* part_of = <const int*>context.inputs[9]
     cdef double* ends = totals
     cdef double* fractions = out
     cdef const double* rho_k = y
@@ -227,11 +227,11 @@ cdef void observe(Context* context, const double* y, double* out) noexcept nogil
     cdef Py_ssize_t part, channel, link, row
     cdef const int* first_slot = <const int*>context.inputs[1]
     cdef const int* head = <const int*>context.inputs[2]
-    cdef const int* member_channel = <const int*>context.inputs[4]
-    cdef const double* mixing = <const double*>context.inputs[5]
-    cdef const double* neighbours = <const double*>context.inputs[7]
-    cdef const double* stub_share = <const double*>context.inputs[9]
-    cdef const int* tail = <const int*>context.inputs[10]
+    cdef const int* member_channel = <const int*>context.inputs[5]
+    cdef const double* mixing = <const double*>context.inputs[6]
+    cdef const double* neighbours = <const double*>context.inputs[8]
+    cdef const double* stub_share = <const double*>context.inputs[10]
+    cdef const int* tail = <const int*>context.inputs[11]
     cdef double* edges = out + n_classes*n_state
     cdef const double* ends = shared
     cdef double* omega = shared + n_channel*n_part
@@ -249,17 +249,69 @@ cdef void observe(Context* context, const double* y, double* out) noexcept nogil
             edges[2] += mixing[link]*neighbours[first_slot[channel]*n_state + 0]*stub_share[tail[link]*n_channel + channel]*(omega[channel*n_part + tail[link]] + omega[(member_channel[first_slot[channel]*n_member + 0])*n_part + head[link]] + (1.0 - phi[channel*n_part + tail[link]])*(1.0 - phi[(member_channel[first_slot[channel]*n_member + 0])*n_part + head[link]]) - 1.0)
 
 
+cdef hot flips_pass0(
+    Context* context, input y, output out, input shared, output totals, int chunk
+) noexcept nogil:
+    cdef Py_ssize_t cls, cell, first, stop
+    cdef double* local = context.local + chunk*context.n_local
+    cdef double weight
+    cdef Py_ssize_t n_classes = context.n_classes
+    cdef Py_ssize_t n_transition = context.sizes[1]
+    cdef Py_ssize_t n_slot = context.sizes[3]
+    cdef Py_ssize_t own_part, j, row
+    cdef const double* leads = <const double*>context.inputs[4]
+    cdef const int* part_of = <const int*>context.inputs[9]
+    cdef double* flows = out
+    cdef double* mean = local
+    cdef const double* p = shared
+    cdef const double* rho_k = y
+    for cls in range(context.chunks[chunk], context.chunks[chunk + 1]):
+        weight = context.weight[cls]
+        own_part = part_of[cls]
+        for row in range(1):
+            mean[row] = 0.0
+        for row in range(n_transition):
+            flows[row*n_classes + cls] = 0.0
+        mean[0] = context.mean(context, chunk, cls, 0, &p[own_part*n_slot + 0], 0, 0)
+        for j in range(n_transition):
+            flows[j*n_classes + cls] += leads[j]*(mean[0]*(1.0 - context.constants[0*n_classes + cls]) + context.constants[1*n_classes + cls]*context.constants[0*n_classes + cls] - context.constants[1*n_classes + cls]*rho_k[cls])
+
+
+cdef void flips(Context* context, const double* y, double* out) noexcept nogil:
+    cdef double* shared = context.shared
+    cdef Py_ssize_t n_classes = context.n_classes
+    cdef Py_ssize_t n_slot = context.sizes[3]
+    cdef Py_ssize_t n_member = context.sizes[4]
+    cdef Py_ssize_t n_part = context.sizes[6]
+    cdef Py_ssize_t n_link = context.sizes[7]
+    cdef Py_ssize_t slot, link, row
+    cdef const int* head = <const int*>context.inputs[2]
+    cdef const double* is_first = <const double*>context.inputs[3]
+    cdef const int* member_channel = <const int*>context.inputs[5]
+    cdef const double* mixing = <const double*>context.inputs[6]
+    cdef const double* multiplicity = <const double*>context.inputs[7]
+    cdef const int* tail = <const int*>context.inputs[11]
+    cdef double* p = shared
+    cdef const double* phi = y + n_classes + 1
+    for row in range(n_part*n_slot):
+        p[row] = 0.0
+    for slot in range(n_slot):
+        for link in range(n_link):
+            p[tail[link]*n_slot + slot] += mixing[link]*(is_first[slot]*(-multiplicity[slot*n_member + 0]*phi[(member_channel[slot*n_member + 0])*n_part + head[link]] + 1.0) + phi[(member_channel[slot*n_member + 0])*n_part + head[link]]*(1.0 - is_first[slot]))
+    run_pass(flips_pass0, context, y, out, 0, 0)
+
+
 cdef void room(Context* context, const double* y, double* out) noexcept nogil:
     """Write how long the arrays shared, local, kept and totals must be."""
     cdef Py_ssize_t n_channel = context.sizes[2]
     cdef Py_ssize_t n_slot = context.sizes[3]
     cdef Py_ssize_t n_part = context.sizes[6]
-    out[0] = max(0, 2*n_channel*n_part + n_part*n_slot + 1, 2*n_channel*n_part + n_part*n_slot, 2*n_channel*n_part)
-    out[1] = max(0, n_channel + 1, 2*n_channel*n_slot + n_channel + 2*n_slot, 0)
-    out[2] = max(0, 0, 0, 0)
-    out[3] = max(0, n_channel*n_part + 1, n_channel*n_part, n_channel*n_part)
+    out[0] = max(0, 2*n_channel*n_part + n_part*n_slot + 1, 2*n_channel*n_part + n_part*n_slot, 2*n_channel*n_part, n_part*n_slot)
+    out[1] = max(0, n_channel + 1, 2*n_channel*n_slot + n_channel + 2*n_slot, 0, 1)
+    out[2] = max(0, 0, 0, 0, 0)
+    out[3] = max(0, n_channel*n_part + 1, n_channel*n_part, n_channel*n_part, 0)
 
 
-FUNCTIONS = (<size_t>&room, <size_t>&rhs, <size_t>&jacobian, <size_t>&observe, 0, 0, 0, 0)
-INPUTS = "degree first_slot head is_first member_channel mixing multiplicity neighbours part_of stub_share tail"
+FUNCTIONS = (<size_t>&room, <size_t>&rhs, <size_t>&jacobian, <size_t>&observe, <size_t>&flips, 0, 0, 0)
+INPUTS = "degree first_slot head is_first leads member_channel mixing multiplicity neighbours part_of stub_share tail"
 MEAN_ORDER = 2

@@ -309,14 +309,86 @@ cdef void observe(Context* context, const double* y, double* out) noexcept nogil
     edges2[0] = omega[0] - sigma[0]
 
 
+cdef hot flips_pass0(
+    Context* context, input y, output out, input shared, output totals, int chunk
+) noexcept nogil:
+    cdef Py_ssize_t cls, cell, first, stop
+    cdef double k, m
+    cdef double weight
+    cdef const double* degree = <const double*>context.inputs[0]
+    cdef const double* rho = y
+    cdef double all_ends = 0.0
+    cdef double ends1 = 0.0
+    for cls in range(context.chunks[chunk], context.chunks[chunk + 1]):
+        weight = context.weight[cls]
+        k = degree[cls]
+        all_ends += weight*(rho[cls]*k + k*(1.0 - rho[cls]))
+        ends1 += weight*(rho[cls]*k)
+    totals[0] = all_ends
+    totals[1] = ends1
+
+
+cdef hot flips_pass1(
+    Context* context, input y, output out, input shared, output totals, int chunk
+) noexcept nogil:
+    cdef Py_ssize_t cls, cell, first, stop
+    cdef const double** rates = context.rates
+    cdef double k, m
+    cdef double* spread = context.spreads + chunk*context.widest
+    cdef Window window
+    cdef double weight
+    cdef Py_ssize_t n_classes = context.n_classes
+    cdef Py_ssize_t row
+    cdef const double* degree = <const double*>context.inputs[0]
+    cdef const double* ramp = <const double*>context.inputs[1]
+    cdef double* flows0_1 = out
+    cdef double* flows1_0 = out + n_classes
+    cdef const double* rho = y
+    cdef double p = shared[4]
+    cdef double q = shared[3]
+    cdef double mean0_1
+    cdef double mean1_0
+    for cls in range(context.chunks[chunk], context.chunks[chunk + 1]):
+        weight = context.weight[cls]
+        k = degree[cls]
+        window = binomial(k, 1.0 - q, q, 0, 0, spread)
+        mean1_0 = 0.0
+        for row in range(window.first, window.stop):
+            cell, m = context.start[cls] + row, ramp[row]
+            mean1_0 += spread[row]*rates[1][cell]
+        window = binomial(k, 1.0 - p, p, 0, 0, spread)
+        mean0_1 = 0.0
+        for row in range(window.first, window.stop):
+            cell, m = context.start[cls] + row, ramp[row]
+            mean0_1 += spread[row]*rates[0][cell]
+        flows0_1[cls] = mean0_1*(1.0 - rho[cls])
+        flows1_0[cls] = mean1_0*rho[cls]
+
+
+cdef void flips(Context* context, const double* y, double* out) noexcept nogil:
+    cdef double* shared = context.shared
+    cdef Py_ssize_t n_classes = context.n_classes
+    cdef const double* all_ends = shared
+    cdef const double* ends1 = shared + 1
+    cdef double* omega = shared + 2
+    cdef double* p = shared + 4
+    cdef double* q = shared + 3
+    cdef const double* sigma = y + n_classes
+    run_pass(flips_pass0, context, y, out, 0, 2)
+    omega[0] = ratio(ends1[0], all_ends[0], 0.0, 1.0)
+    q[0] = ratio(omega[0] - sigma[0], omega[0], 0.0, 1.0)
+    p[0] = ratio(sigma[0], 1.0 - omega[0], 0.0, 1.0)
+    run_pass(flips_pass1, context, y, out, 0, 0)
+
+
 cdef void room(Context* context, const double* y, double* out) noexcept nogil:
     """Write how long the arrays shared, local, kept and totals must be."""
-    out[0] = max(0, 9, 9, 3)
-    out[1] = max(0, 0, 0, 0)
-    out[2] = max(0, 0, 0, 0)
-    out[3] = max(0, 6, 6, 2)
+    out[0] = max(0, 9, 9, 3, 5)
+    out[1] = max(0, 0, 0, 0, 0)
+    out[2] = max(0, 0, 0, 0, 0)
+    out[3] = max(0, 6, 6, 2, 2)
 
 
-FUNCTIONS = (<size_t>&room, <size_t>&rhs, <size_t>&jacobian, <size_t>&observe, 0, 0, 0, 0)
+FUNCTIONS = (<size_t>&room, <size_t>&rhs, <size_t>&jacobian, <size_t>&observe, <size_t>&flips, 0, 0, 0)
 INPUTS = "degree ramp"
 MEAN_ORDER = 1

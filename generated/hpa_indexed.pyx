@@ -312,6 +312,63 @@ cdef void observe(Context* context, const double* y, double* out) noexcept nogil
     run_pass(observe_pass0, context, y, out, 0, 0)
 
 
+cdef hot flips_pass0(
+    Context* context, input y, output out, input shared, output totals, int chunk
+) noexcept nogil:
+    cdef Py_ssize_t cls, cell, first, stop
+    cdef double* local = context.local + chunk*context.n_local
+    cdef double weight
+    cdef Py_ssize_t n_classes = context.n_classes
+    cdef Py_ssize_t n_state = context.sizes[0]
+    cdef Py_ssize_t n_transition = context.sizes[1]
+    cdef Py_ssize_t n_channel = context.sizes[2]
+    cdef Py_ssize_t n_slot = context.sizes[3]
+    cdef Py_ssize_t n_part = context.sizes[6]
+    cdef Py_ssize_t own_part, j, row
+    cdef const int* part_of = <const int*>context.inputs[7]
+    cdef const int* source = <const int*>context.inputs[9]
+    cdef double* flows = out
+    cdef double* mean = local
+    cdef const double* p = shared + n_channel*n_part*n_state
+    cdef const double* x = y
+    for cls in range(context.chunks[chunk], context.chunks[chunk + 1]):
+        weight = context.weight[cls]
+        own_part = part_of[cls]
+        for row in range(n_transition):
+            mean[row] = 0.0
+        for row in range(n_transition):
+            flows[row*n_classes + cls] = 0.0
+        for j in range(n_transition):
+            mean[j] = context.mean(context, chunk, cls, j, &p[(own_part*n_state + source[j])*n_slot + 0], 0, 0)
+        for j in range(n_transition):
+            flows[j*n_classes + cls] += mean[j]*x[source[j]*n_classes + cls]
+
+
+cdef void flips(Context* context, const double* y, double* out) noexcept nogil:
+    cdef double* shared = context.shared
+    cdef Py_ssize_t n_classes = context.n_classes
+    cdef Py_ssize_t n_state = context.sizes[0]
+    cdef Py_ssize_t n_channel = context.sizes[2]
+    cdef Py_ssize_t n_slot = context.sizes[3]
+    cdef Py_ssize_t n_part = context.sizes[6]
+    cdef Py_ssize_t part, a, slot, row
+    cdef const int* channel_of = <const int*>context.inputs[0]
+    cdef double* p = shared + n_channel*n_part*n_state
+    cdef const double* sigma = y + n_classes*n_state
+    cdef double* whole = shared
+    for row in range(n_channel*n_part*n_state):
+        whole[row] = 0.0
+    for part in range(n_part):
+        for a in range(n_state):
+            for slot in range(n_slot):
+                whole[(part*n_state + a)*n_channel + channel_of[slot]] += sigma[(part*n_state + a)*n_slot + slot]
+    for part in range(n_part):
+        for a in range(n_state):
+            for slot in range(n_slot):
+                p[(part*n_state + a)*n_slot + slot] = ratio(sigma[(part*n_state + a)*n_slot + slot], whole[(part*n_state + a)*n_channel + channel_of[slot]], 0.0, 1.0)
+    run_pass(flips_pass0, context, y, out, 0, 0)
+
+
 cdef void room(Context* context, const double* y, double* out) noexcept nogil:
     """Write how long the arrays shared, local, kept and totals must be."""
     cdef Py_ssize_t n_state = context.sizes[0]
@@ -319,12 +376,12 @@ cdef void room(Context* context, const double* y, double* out) noexcept nogil:
     cdef Py_ssize_t n_channel = context.sizes[2]
     cdef Py_ssize_t n_slot = context.sizes[3]
     cdef Py_ssize_t n_part = context.sizes[6]
-    out[0] = max(0, n_channel*n_part*n_state + 2*n_part*n_slot*n_state + 2*n_part*n_slot*n_transition, n_channel*n_part*n_state + 2*n_part*n_slot*n_state + 2*n_part*n_slot*n_transition, 0)
-    out[1] = max(0, n_slot*n_transition + n_transition, (n_slot*n_slot)*n_state*n_transition + (n_slot*n_slot)*n_transition + n_slot*n_state*n_transition + 2*n_slot*n_transition + n_transition, 0)
-    out[2] = max(0, 0, 0, 0)
-    out[3] = max(0, n_part*n_slot*n_state + n_part*n_slot*n_transition, n_part*n_slot*n_state + n_part*n_slot*n_transition, 0)
+    out[0] = max(0, n_channel*n_part*n_state + 2*n_part*n_slot*n_state + 2*n_part*n_slot*n_transition, n_channel*n_part*n_state + 2*n_part*n_slot*n_state + 2*n_part*n_slot*n_transition, 0, n_channel*n_part*n_state + n_part*n_slot*n_state)
+    out[1] = max(0, n_slot*n_transition + n_transition, (n_slot*n_slot)*n_state*n_transition + (n_slot*n_slot)*n_transition + n_slot*n_state*n_transition + 2*n_slot*n_transition + n_transition, 0, n_transition)
+    out[2] = max(0, 0, 0, 0, 0)
+    out[3] = max(0, n_part*n_slot*n_state + n_part*n_slot*n_transition, n_part*n_slot*n_state + n_part*n_slot*n_transition, 0, 0)
 
 
-FUNCTIONS = (<size_t>&room, <size_t>&rhs, <size_t>&jacobian, <size_t>&observe, 0, 0, 0, 0)
+FUNCTIONS = (<size_t>&room, <size_t>&rhs, <size_t>&jacobian, <size_t>&observe, <size_t>&flips, 0, 0, 0)
 INPUTS = "channel_of degree flip from_slot movers neighbours pair_of part_of seen source stub_share target to_slot"
 MEAN_ORDER = 1

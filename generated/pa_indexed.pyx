@@ -405,6 +405,56 @@ cdef void observe(Context* context, const double* y, double* out) noexcept nogil
         edges[pair] = ratio(pair_ends[pair], z, -INFINITY, INFINITY)
 
 
+cdef hot flips_pass0(
+    Context* context, input y, output out, input shared, output totals, int chunk
+) noexcept nogil:
+    cdef Py_ssize_t cls, cell, first, stop
+    cdef double* local = context.local + chunk*context.n_local
+    cdef double weight
+    cdef Py_ssize_t n_classes = context.n_classes
+    cdef Py_ssize_t n_state = context.sizes[0]
+    cdef Py_ssize_t n_transition = context.sizes[1]
+    cdef Py_ssize_t n_channel = context.sizes[2]
+    cdef Py_ssize_t n_slot = context.sizes[3]
+    cdef Py_ssize_t a, slot, j, row
+    cdef const int* channel_of = <const int*>context.inputs[0]
+    cdef const int* source = <const int*>context.inputs[12]
+    cdef double* flows = out
+    cdef double* mean = local + n_channel*n_state + n_slot*n_state + n_state
+    cdef double* p = local + n_channel*n_state + n_state
+    cdef const double* u = y
+    cdef double* whole = local
+    cdef double* x = local + n_channel*n_state
+    for cls in range(context.chunks[chunk], context.chunks[chunk + 1]):
+        weight = context.weight[cls]
+        for row in range(n_transition):
+            mean[row] = 0.0
+        for row in range(n_slot*n_state):
+            p[row] = 0.0
+        for row in range(n_channel*n_state):
+            whole[row] = 0.0
+        for row in range(n_state):
+            x[row] = 0.0
+        for row in range(n_transition):
+            flows[row*n_classes + cls] = 0.0
+        for a in range(n_state):
+            for slot in range(n_slot):
+                whole[a*n_channel + channel_of[slot]] += u[(a*n_slot + slot)*n_classes + cls]
+        for a in range(n_state):
+            x[a] += whole[a*n_channel + 0]
+        for a in range(n_state):
+            for slot in range(n_slot):
+                p[a*n_slot + slot] += ratio(u[(a*n_slot + slot)*n_classes + cls], whole[a*n_channel + channel_of[slot]], 0.0, 1.0)
+        for j in range(n_transition):
+            mean[j] = context.mean(context, chunk, cls, j, &p[source[j]*n_slot + 0], 0, 0)
+        for j in range(n_transition):
+            flows[j*n_classes + cls] += mean[j]*x[source[j]]
+
+
+cdef void flips(Context* context, const double* y, double* out) noexcept nogil:
+    run_pass(flips_pass0, context, y, out, 0, 0)
+
+
 cdef void room(Context* context, const double* y, double* out) noexcept nogil:
     """Write how long the arrays shared, local, kept and totals must be."""
     cdef Py_ssize_t n_state = context.sizes[0]
@@ -413,12 +463,12 @@ cdef void room(Context* context, const double* y, double* out) noexcept nogil:
     cdef Py_ssize_t n_slot = context.sizes[3]
     cdef Py_ssize_t n_part = context.sizes[6]
     cdef Py_ssize_t n_pair = context.sizes[8]
-    out[0] = max(0, n_part*n_slot*n_state + 2*n_part*n_slot*n_transition, n_part*n_slot*n_state + 2*n_part*n_slot*n_transition, n_pair + n_part*n_slot*n_state)
-    out[1] = max(0, n_channel*n_state + n_slot*n_state + n_transition, n_channel*n_slot*(n_state*n_state) + n_channel*n_state + (n_slot*n_slot)*(n_state*n_state) + (n_slot*n_slot)*n_state*n_transition + (n_slot*n_slot)*n_transition + n_slot*n_state*n_transition + n_slot*n_state + n_slot*n_transition + n_transition, n_channel*n_state + n_state)
-    out[2] = max(0, n_slot*n_transition, n_slot*n_transition, 0)
-    out[3] = max(0, n_part*n_slot*n_state + n_part*n_slot*n_transition, n_part*n_slot*n_state + n_part*n_slot*n_transition, n_part*n_slot*n_state)
+    out[0] = max(0, n_part*n_slot*n_state + 2*n_part*n_slot*n_transition, n_part*n_slot*n_state + 2*n_part*n_slot*n_transition, n_pair + n_part*n_slot*n_state, 0)
+    out[1] = max(0, n_channel*n_state + n_slot*n_state + n_transition, n_channel*n_slot*(n_state*n_state) + n_channel*n_state + (n_slot*n_slot)*(n_state*n_state) + (n_slot*n_slot)*n_state*n_transition + (n_slot*n_slot)*n_transition + n_slot*n_state*n_transition + n_slot*n_state + n_slot*n_transition + n_transition, n_channel*n_state + n_state, n_channel*n_state + n_slot*n_state + n_state + n_transition)
+    out[2] = max(0, n_slot*n_transition, n_slot*n_transition, 0, 0)
+    out[3] = max(0, n_part*n_slot*n_state + n_part*n_slot*n_transition, n_part*n_slot*n_state + n_part*n_slot*n_transition, n_part*n_slot*n_state, 0)
 
 
-FUNCTIONS = (<size_t>&room, <size_t>&rhs, <size_t>&jacobian, <size_t>&observe, 0, 0, 0, 0)
+FUNCTIONS = (<size_t>&room, <size_t>&rhs, <size_t>&jacobian, <size_t>&observe, <size_t>&flips, 0, 0, 0)
 INPUTS = "channel_of degree first_slot flip from_slot linked movers neighbours pair_of part_of per_edge seen source target to_slot"
 MEAN_ORDER = 1

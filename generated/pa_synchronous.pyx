@@ -454,14 +454,59 @@ cdef void observe(Context* context, const double* y, double* out) noexcept nogil
     edges2[0] = ratio(stubs1_1[0], z, -INFINITY, INFINITY)
 
 
+cdef hot flips_pass0(
+    Context* context, input y, output out, input shared, output totals, int chunk
+) noexcept nogil:
+    cdef Py_ssize_t cls, cell, first, stop
+    cdef const double** rates = context.rates
+    cdef double k, m
+    cdef double* spread = context.spreads + chunk*context.widest
+    cdef Window window
+    cdef double weight
+    cdef Py_ssize_t n_classes = context.n_classes
+    cdef Py_ssize_t row
+    cdef const double* degree = <const double*>context.inputs[0]
+    cdef const double* ramp = <const double*>context.inputs[3]
+    cdef double* flows0_1 = out
+    cdef double* flows1_0 = out + n_classes
+    cdef const double* rho = y
+    cdef const double* u = y + n_classes
+    cdef const double* v = y + 2*n_classes
+    cdef double mean0_1
+    cdef double mean1_0
+    cdef double p
+    cdef double q
+    for cls in range(context.chunks[chunk], context.chunks[chunk + 1]):
+        weight = context.weight[cls]
+        k = degree[cls]
+        q = ratio(v[cls], rho[cls], 0.0, 1.0)
+        window = binomial(k, 1.0 - q, q, 0, 0, spread)
+        mean1_0 = 0.0
+        for row in range(window.first, window.stop):
+            cell, m = context.start[cls] + row, ramp[row]
+            mean1_0 += spread[row]*rates[1][cell]
+        p = ratio(u[cls], 1.0 - rho[cls], 0.0, 1.0)
+        window = binomial(k, 1.0 - p, p, 0, 0, spread)
+        mean0_1 = 0.0
+        for row in range(window.first, window.stop):
+            cell, m = context.start[cls] + row, ramp[row]
+            mean0_1 += spread[row]*rates[0][cell]
+        flows0_1[cls] = mean0_1*(1.0 - rho[cls])
+        flows1_0[cls] = mean1_0*rho[cls]
+
+
+cdef void flips(Context* context, const double* y, double* out) noexcept nogil:
+    run_pass(flips_pass0, context, y, out, 0, 0)
+
+
 cdef void room(Context* context, const double* y, double* out) noexcept nogil:
     """Write how long the arrays shared, local, kept and totals must be."""
-    out[0] = max(0, 12, 12, 4)
-    out[1] = max(0, 0, 0, 0)
-    out[2] = max(0, 6, 6, 0)
-    out[3] = max(0, 8, 8, 4)
+    out[0] = max(0, 12, 12, 4, 0)
+    out[1] = max(0, 0, 0, 0, 0)
+    out[2] = max(0, 6, 6, 0, 0)
+    out[3] = max(0, 8, 8, 4, 0)
 
 
-FUNCTIONS = (<size_t>&room, <size_t>&rhs, <size_t>&jacobian, <size_t>&observe, 0, 0, 0, 0)
+FUNCTIONS = (<size_t>&room, <size_t>&rhs, <size_t>&jacobian, <size_t>&observe, <size_t>&flips, 0, 0, 0)
 INPUTS = "degree linked per_edge ramp"
 MEAN_ORDER = 1

@@ -336,7 +336,7 @@ def _template() -> "Template":
 def emit(closure: Closure) -> str:
     """The source of a module with the right-hand side, the Jacobian and the observables."""
     programs = programs_of(closure)
-    names = [x for x in FUNCTIONS if x in programs and (x != "flips" or closure.site is Site.CELL)]
+    names = [name for name in FUNCTIONS if name in programs]
     functions: list[dict[str, Any]] = []
     for name in names:
         plan = schedule(programs[name])

@@ -7,12 +7,16 @@ import numpy as np
 
 from bsdsym.arrays import Floats, Ints
 from bsdsym.errors import InputError
+from bsdsym.integrate.course import Course, Peak
 from bsdsym.problem import Cells
+from bsdsym.process.checks import states_in
+from bsdsym.process.quantities import names_transitions, transition_names, transitions_in
 from bsdsym.results import Provenance, on_first_use, result
 from bsdsym.results.labelled import LabelledResult
 from bsdsym.results.places import place_tables
 from bsdsym.results.series import describe_end, draw_series, series_columns
 from bsdsym.results.tables import Table
+from bsdsym.results.transitions import ByTransition
 from bsdsym.system import State
 from bsdsym.theory.registry import label_of
 
@@ -61,6 +65,40 @@ class Solution(LabelledResult):
     state: State = on_first_use()
     provenance: Provenance
     _cells: Floats | None = None
+    _course: Any = on_first_use(None)
+
+    @property
+    def cumulative(self) -> Mapping[str, Floats]:
+        """By transition, such as "S->I", how often a node has made it so far, at each time."""
+        return ByTransition.of(self.provenance.process, self._followed().cumulative(self.t))
+
+    @property
+    def incidence(self) -> Mapping[str, Floats]:
+        """By transition, how often a node makes it in a unit of time, at each time."""
+        return ByTransition.of(self.provenance.process, self._followed().incidence(self.t))
+
+    def peak(self, quantity: Any = "I") -> Peak:
+        """The `time` and the `value` of a maximum, which may lie between the output times.
+
+        Args:
+            quantity: A state, a sum such as "E+I", or a transition such as "S->E" for the peak
+                of its incidence.
+        """
+        process, course = self.provenance.process, self._followed()
+        if names_transitions(quantity):
+            terms = course.flows[..., transitions_in(quantity, transition_names(process), "peak")]
+        else:
+            terms = course.fractions[..., states_in(quantity, process.states, "peak")]
+        return course.peak(terms.sum(axis=-1), float(self.t[-1]), str(quantity))
+
+    def _followed(self) -> Course:
+        course: Course | None = self._course
+        if course is None:
+            raise InputError(
+                "This solution was saved before bsdsym counted transitions and found peaks. "
+                "Solve it again: .provenance has its process, network, parameters and settings."
+            )
+        return course
 
     def s(self, k: int) -> Floats:
         """By time and m, the fraction of degree-k nodes that is off. Needs `keep_states=True`."""

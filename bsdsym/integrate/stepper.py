@@ -96,14 +96,24 @@ class Driver(ABC):
                 yield from self._run(t, y, stop)
                 t, y = self._solver.t, self._projected(self._solver.y.copy())
 
-    def states_at(self, times: Floats, bar: Progress | None = None) -> Iterator[Floats]:
-        """Integrate, and give the states at increasing times, in batches with one to a row."""
+    def states_at(
+        self,
+        times: Floats,
+        bar: Progress | None = None,
+        each_step: Callable[[Any], None] | None = None,
+    ) -> Iterator[Floats]:
+        """Integrate, and give the states at increasing times, in batches with one to a row.
+
+        `each_step` is given the dense output of every step.
+        """
         wanted, at_once = times.tolist(), max(1, _NUMBERS_AT_ONCE // len(self._y0))
         if done := int(wanted[0] == self._start):
             yield self._y0[None]
         for solver in self:
-            if (passed := bisect_right(wanted, solver.t)) > done:
+            if (passed := bisect_right(wanted, solver.t)) > done or each_step:
                 dense = solver.dense_output()
+                if each_step:
+                    each_step(dense)
                 for first in range(done, passed, at_once):
                     yield states_at(dense, times[first : min(first + at_once, passed)])
                 done = passed

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from enum import Flag, auto
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ import numpy as np
 from bsdsym.arrays import Floats
 from bsdsym.errors import SolverError, warn
 from bsdsym.integrate.accuracy import DEFAULT_RTOL, SMALLEST_RTOL, Tolerance
+from bsdsym.integrate.course import Course, Sampler
 from bsdsym.integrate.discrete import iterate
 from bsdsym.integrate.monitors import barely_biased
 from bsdsym.integrate.stepper import Stepper
@@ -28,6 +31,14 @@ _SLACK, _SLACK_IN_RTOLS = 1e-5, 100
 _AT_ONCE = 2**18  # numbers checked together: on a large graph, all would take too much memory
 
 
+class Keep(Flag):
+    """What an integration keeps beside the fractions at the output times."""
+
+    NOTHING = 0
+    STATES = auto()
+    COURSE = auto()
+
+
 class Recorder:
     """The observables at each output time.
 
@@ -37,10 +48,12 @@ class Recorder:
         cells: By time, state and cell, if the states are kept.
         weight: The share of the nodes in each class.
         count: How many times have been recorded.
+        sampler: Gathers the course between those times, if that is kept.
     """
 
-    def __init__(self, system: System, n_times: int, keep_states: bool) -> None:
-        n_states, layout = system.layout.n_states, system.layout
+    def __init__(self, system: System, n_times: int, keep: Keep) -> None:
+        n_states, layout, keep_states = system.layout.n_states, system.layout, Keep.STATES in keep
+        self.sampler = Sampler(system) if Keep.COURSE in keep else None
         kept = layout.cells.count if keep_states else 0
         require_memory(
             8 * n_times * n_states * (3 * len(layout.classes) + 2 * kept),
@@ -82,6 +95,7 @@ class Trajectory:
     Attributes:
         amplification: By how much the dynamics magnified errors.
         doubt_from: The time from which a state too rare to follow could have grown again.
+        course: The fractions and flows at all times, if they were kept, or how to get them.
     """
 
     record: Recorder
@@ -90,6 +104,7 @@ class Trajectory:
     stats: dict[str, Any]
     amplification: float
     doubt_from: float | None
+    course: "Course | CourseRecipe | None"
 
 
 @record("solve_recipe")
@@ -104,8 +119,20 @@ class SolveRecipe(StateRecipe):
         return integrate(system, y0, np.array([self.end]), options).state
 
 
+@record("course_recipe")
+class CourseRecipe(SolveRecipe):
+    """The `Course` of a solve. Few solves need it, so the same steps are taken again to get it."""
+
+    def compute(self) -> Any:
+        """Solve again."""
+        system, y0, options = self.start()
+        tolerance = Tolerance.of(system, options.rtol, options.atol)
+        times = np.array([self.end])
+        return _integrate_once(system, y0, times, options, tolerance, Keep.COURSE).course
+
+
 def integrate(
-    system: System, y0: Floats, times: Floats, options: Options, keep_states: bool = False
+    system: System, y0: Floats, times: Floats, options: Options, keep: Keep = Keep.NOTHING
 ) -> Trajectory:
     """Integrate from time 0.
 
@@ -116,7 +143,7 @@ def integrate(
     rtol = SMALLEST_RTOL if automatic and barely_biased(system, y0) else options.rtol
     while True:
         tolerance = Tolerance.of(system, rtol, options.atol)
-        found = _integrate_once(system, y0, times, options, tolerance, keep_states)
+        found = _integrate_once(system, y0, times, options, tolerance, keep)
         # A smaller tolerance means more steps, whose errors add up: hence the power above one.
         needed = DEFAULT_RTOL * (_HARMLESS_AMPLIFICATION / found.amplification) ** 1.25
         if not automatic or tolerance.rtol <= max(needed, SMALLEST_RTOL):
@@ -142,34 +169,39 @@ def _integrate_once(
     times: Floats,
     options: Options,
     tolerance: Tolerance,
-    keep_states: bool,
+    keep: Keep,
 ) -> Trajectory:
-    recorder = Recorder(system, len(times), keep_states)
+    recorder = Recorder(system, len(times), keep)
+    sampler = recorder.sampler
     with Progress(float(times[-1]), "solve", options.progress) as bar:
         if is_synchronous(options.update):
-            for y in _iterates_at(system, y, times, bar):  # noqa: B020
+            for y in _iterates_at(system, y, times, bar, sampler):  # noqa: B020
                 recorder.add(y[None])
             n = int(times[-1])
             stats = {"integrator": "synchronous", "steps": n, "nfev": n, "njev": 0, "nlu": 0}
             amplification, faded, doubt_from = 1.0, False, None
         else:
             stepper = Stepper(system, y, times[-1], tolerance, options.integrator)
-            for states in stepper.states_at(times, bar):
+            for states in stepper.states_at(times, bar, sampler.add_step if sampler else None):
                 recorder.add(states)
             y, stats, faded = stepper.y, stepper.stats, stepper.faded
             amplification, doubt_from = stepper.amplification.factor, stepper.revival.possible_from
     recorder.finish(times, tolerance.rtol)
     stats = {"backend": system.backend, "equations": system.layout.n_equations, **stats}
-    state = state_of(system, y, faded)
-    return Trajectory(recorder, state, tolerance, stats, amplification, doubt_from)
+    if sampler and (is_synchronous(options.update) or not times[-1]):
+        sampler.add_constant(times[-1], y, times[-1] + 1)
+    state, course = state_of(system, y, faded), sampler.course() if sampler else None
+    return Trajectory(recorder, state, tolerance, stats, amplification, doubt_from, course)
 
 
-def _iterates_at(system: System, y0: Floats, times: Floats, bar: Progress) -> Iterator[Floats]:
+def _iterates_at(
+    system: System, y0: Floats, times: Floats, bar: Progress, sampler: Sampler | None
+) -> Iterator[Floats]:
     """The state after each of the wanted numbers of synchronous steps."""
     wanted = set(times.tolist())
-    if 0 in wanted:
-        yield y0
-    for step, y in enumerate(iterate(system, y0, int(times[-1])), 1):
+    for step, y in enumerate(chain([y0], iterate(system, y0, int(times[-1])))):
+        if sampler and step < times[-1]:
+            sampler.add_constant(step, y, step + 1)
         if step in wanted:
             yield y
         bar.advance_to(step)

@@ -170,8 +170,6 @@ cdef class Engine(Holder):
 
     def flips(self, const double[::1] y, double[::1] out):
         """Write the flows and the edge rates."""
-        if self.functions[<int>FLIPS] == NULL:
-            raise TypeError("only a kernel on cells has flows")
         self.call(FLIPS, y, &out[0])
 
     def observe(self, const double[:, ::1] states, double[:, ::1] out):

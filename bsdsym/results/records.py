@@ -11,7 +11,7 @@ _Class = TypeVar("_Class", bound=type)
 
 # Loading a file imports these packages and no others, whatever names the file holds.
 _HOMES = {
-    "integrate": ("solution", "solve_recipe"),
+    "integrate": ("solution", "solve_recipe", "course", "course_recipe"),
     "system": ("state",),
     "analysis.threshold": ("threshold",),
     "analysis.closed_form": ("threshold_formula",),
@@ -83,6 +83,9 @@ class _OnFirstUse:
     the field has been read.
     """
 
+    def __init__(self, default: Any) -> None:
+        self._default = default
+
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
 
@@ -91,7 +94,7 @@ class _OnFirstUse:
 
     def __get__(self, instance: Any, owner: type) -> Any:
         if instance is None:
-            raise AttributeError(self._name)  # tells `dataclass` that there is no default
+            return self._default  # `dataclass` asks for it this way
         value, key = vars(instance)[self._name], f"_computed_{self._name}"
         if not isinstance(value, Deferred):
             return value
@@ -100,9 +103,9 @@ class _OnFirstUse:
         return vars(instance)[key]
 
 
-def on_first_use() -> Any:
-    """Declare a required field of a record that may be given a `Deferred` in place of its value."""
-    return _OnFirstUse()
+def on_first_use(default: Any = dataclasses.MISSING) -> Any:
+    """Declare a field of a record that may be given a `Deferred` in place of its value."""
+    return _OnFirstUse(default)
 
 
 def stored_name(value: object) -> str | None:

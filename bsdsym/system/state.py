@@ -79,7 +79,7 @@ class StateRecipe(Deferred):
         degrees: The network, after any merging.
         z: The mean degree, as the rates see it.
         params: The values of the process's parameters.
-        seed: The fractions at time 0, by state and class.
+        seed: The fractions at time 0, by state and class, or else the `State` then.
         settings: The fields of the `Options`.
     """
 
@@ -87,11 +87,11 @@ class StateRecipe(Deferred):
     degrees: Degrees | RandomNetwork
     z: float
     params: Mapping[str, Any]
-    seed: Floats
+    seed: Floats | State
     settings: Mapping[str, Any]
 
     @classmethod
-    def of(cls, problem: Problem, options: Options, seed: Floats, **more: Any) -> Self:
+    def of(cls, problem: Problem, options: Options, seed: Floats | State, **more: Any) -> Self:
         """Note a problem, and the fields `more` of a subclass."""
         return cls(
             process=problem.process,
@@ -109,7 +109,11 @@ class StateRecipe(Deferred):
         problem = replace(bind(self.process, self.degrees, self.params), z=self.z)
         synchronous = is_synchronous(options.update)
         system = system_for(problem, options.theory, options.backend, synchronous=synchronous)
-        return system, system.start(np.array(self.seed)), options
+        if not isinstance(self.seed, State):
+            return system, system.start(np.array(self.seed)), options
+        if self.seed.constants is not None:
+            system.set_constants(self.seed.constants)
+        return system, np.array(self.seed), options
 
     def _json(self) -> dict[str, Any]:
         return {"theory": self.settings["theory"], "y": None, "states": self.process.states}

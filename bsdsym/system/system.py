@@ -159,18 +159,22 @@ class System:
 
     def flips(self, y: Floats) -> tuple[Floats, Floats]:
         """The flows by transition and site, and on cells the edge rates by state and move."""
-        layout, engine = self.layout, self.engine
-        if not layout.on_cells:  # only the kernels on cells have this program
-            engine = self.interpreter
-            arrays = self.rate_arrays((self._rates_at or (0.0,))[0])
-            engine.set_rates(arrays, 0.0, np.inf)
-            engine.set_coin_rates(self._coin_rates.of(arrays) if self._coin_rates else ())
-        split = len(layout.scheme.transitions) * layout.n_sites
-        out = np.zeros(split + sum(map(layout.scheme.size, self.closure.edge_rates)))
-        engine.flips(y, out)
-        return out[:split].reshape(-1, layout.n_sites), out[split:].reshape(
-            -1, len(layout.scheme.moves)
-        )
+        scheme, n_sites = self.layout.scheme, self.layout.n_sites
+        split = len(scheme.transitions) * n_sites
+        out = np.zeros(split + sum(map(scheme.size, self.closure.edge_rates)))
+        self.engine.flips(y, out)
+        return out[:split].reshape(-1, n_sites), out[split:].reshape(-1, len(scheme.moves))
+
+    def flux(self, t: float, y: Floats) -> Floats:
+        """How often a node makes each transition in a unit of time, over the whole network."""
+        if self.time_dependent:
+            self.set_time(t)
+        return np.asarray(self.flips(y)[0] @ self._site_weight)
+
+    @cached_property
+    def _site_weight(self) -> Floats:
+        weight = self.problem.classes.weight
+        return weight[self.layout.cells.owner] if self.layout.on_cells else weight
 
     def fractions(self, y: Floats) -> Floats:
         """The fraction of all nodes in each state."""

@@ -22,6 +22,8 @@ from bsdsym.theory.scheme import (
     first_slot,
     head,
     is_first,
+    j,
+    leads,
     link,
     member_channel,
     mixing,
@@ -58,7 +60,7 @@ def build(variant: Variant) -> Closure:
     flow = per_stub(ends[part, channel], _SHARE)
     draft.event("a neighbour turns on", flow, {phi[channel, part]: 1})
 
-    declared = declarations(draft, rho if rho_k is None else rho_k)
+    declared = declarations(draft, rho if rho_k is None else rho_k, gain)
     if rho_k is not None:
         draft.event("a node of a class turns on", gain - pace[()] * rho_k, {rho_k: 1})
         declared |= {"edges": (_edges(draft, rho_k, phi),), "form": "by_class"}
@@ -72,8 +74,9 @@ def build(variant: Variant) -> Closure:
     return draft.closure("Cascade equations", start, passengers=by_class, **declared)
 
 
-def declarations(draft: Draft, active: sp.Expr) -> dict[str, Any]:
-    """What cascade equations declare, given the active fraction of a class."""
+def declarations(draft: Draft, active: sp.Expr, gain: sp.Expr) -> dict[str, Any]:
+    """What cascade equations declare, given the active fraction of a class and its gain."""
+    draft.declare("flows", j, leads[j] * (gain - pace[()] * active), site=Site.CLASS)
     fractions = draft.listed("fractions", "state", 1 - active, active, site=Site.CLASS)
     held = {"constants": (seed, pace, trigger), "prepare": _prepare}
     return held | {"symmetric": False, "fractions": (fractions,)}

@@ -39,7 +39,8 @@ def build(variant: Variant) -> Closure:
     on, is_off = phi[across[side_of[link]], edge_of[link]], is_first[edge_to[b]]
     chances = draft.define("p", (b, link), is_off * (1 - on) + (1 - is_off) * on)[0, 0]
     mean = draft.convolution("mean", 0, chances)[own_part, 0]
-    draft.event("a node turns on", (1 - rho0) * mean + pace[()] * (rho0 - rho), {rho: 1})
+    gain = (1 - rho0) * mean + pace[()] * rho0
+    draft.event("a node turns on", gain - pace[()] * rho, {rho: 1})
 
     cavity = draft.convolution("cavity", 0, chances, cavity=True)[0, 0, link]
     spared = by_part(draft, "spared", type_share[()] * (1 - rho0))[tail[link]]
@@ -50,7 +51,7 @@ def build(variant: Variant) -> Closure:
 
     omega, both_off = by_node(draft, "omega", rho), (1 - phi[0, edge]) * (1 - phi[1, edge])
     ends_on = omega[end[0, edge]] + omega[end[1, edge]]
-    declared = declarations(draft, rho) | {"passengers": True, "form": "by_class"}
+    declared = declarations(draft, rho, gain) | {"passengers": True, "form": "by_class"}
     declared["edges"] = (kinds_of_edge(draft, edge_share[edge], both_off, ends_on),)
 
     def start(problem: Problem, scheme: Scheme, fractions: Floats) -> dict[Family, Floats]:
