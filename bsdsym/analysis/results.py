@@ -11,7 +11,8 @@ from bsdsym.problem.compression import Refined
 from bsdsym.results import Provenance, on_first_use, result
 from bsdsym.results.labelled import LabelledResult
 from bsdsym.results.places import place_tables
-from bsdsym.results.series import series_columns
+from bsdsym.results.plots.lines import caption, draw_lines, whole_ticks
+from bsdsym.results.series import chosen_series, series_columns
 from bsdsym.results.tables import Table
 from bsdsym.system import State, System, state_of
 from bsdsym.system.shares import shares
@@ -19,6 +20,9 @@ from bsdsym.theory.registry import label_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_MOST_MARKERS = 60
+_LOG_AXIS_RATIO = 50  # degrees that span this ratio are plotted on a logarithmic axis
 
 
 def subject(source: Provenance) -> str:
@@ -56,17 +60,16 @@ def described(rho: Any) -> str:
     return ", ".join(f"{name} = {value:.6g}" for name, value in series_columns(rho).items())
 
 
-def _draw_by_degree(ax: "Axes", k: Ints, rho_k: Any, label: str, style: dict[str, Any]) -> None:
-    named, label = isinstance(rho_k, Mapping), style.pop("label", label)
-    style = {"marker": "o" if len(k) <= 60 else ""} | style
-    for state, values in rho_k.items() if named else [(None, rho_k)]:
-        plain = str(state).replace("$", r"\$")
-        ax.plot(k, values, label=f"{label}: {plain}" if named else label, **style)
-    ax.xaxis.get_major_locator().set_params(
-        **{"integer": True, "min_n_ticks": 1} if ax.get_xscale() == "linear" else {}
-    )
-    ax.set(xlabel="degree $k$", ylabel="fraction" if named else r"active fraction $\rho_k$")
-    ax.legend()
+def _draw_by_degree(ax: "Axes", source: Any, name: str, quantity: Any = None, **style: Any) -> None:
+    series, k = chosen_series(source.rho_k, quantity), source.k
+    marks = {"marker": "o", "markersize": 4} if len(k) <= _MOST_MARKERS else {}
+    draw_lines(ax, k, series, name, marks | style)
+    if not np.ptp(list(series.values())):  # or matplotlib would show negative fractions
+        ax.update_datalim([(k[0], 0), (k[0], 1)])
+    if 0 < _LOG_AXIS_RATIO * k[0] <= k[-1]:
+        ax.set_xscale("log")
+    whole_ticks(ax.xaxis)
+    ax.set(xlabel="degree $k$", ylabel=caption(series, r"\rho_k"))
 
 
 @result("final_state")
@@ -114,9 +117,7 @@ class FinalState(LabelledResult):
         return place_tables(per, self, self.labels, {})
 
     def _draw(self, ax: "Axes", **style: Any) -> None:
-        _draw_by_degree(
-            ax, self.k, self.rho_k, label_of(self.provenance.settings["theory"]).upper(), style
-        )
+        _draw_by_degree(ax, self, label_of(self.provenance.settings["theory"]).upper(), **style)
 
 
 @result("steady_state")
@@ -183,4 +184,4 @@ class SteadyState(LabelledResult):
     def _draw(self, ax: "Axes", **style: Any) -> None:
         style = {"linestyle": "-" if self.stable else "--"} | style
         level = "" if isinstance(self.rho, Mapping) else rf"$\rho$ = {self.rho:.4g}, "
-        _draw_by_degree(ax, self.k, self.rho_k, level + self._verdict, style)
+        _draw_by_degree(ax, self, level + self._verdict, **style)

@@ -9,9 +9,9 @@ import numpy as np
 from bsdsym.errors import InputError
 from bsdsym.results.archive import read, write
 from bsdsym.results.files import PathLike, atomic_write
-from bsdsym.results.places import PLACES, lacking
+from bsdsym.results.places import checked_per, lacking
 from bsdsym.results.plain import public_fields, to_plain
-from bsdsym.results.tables import Table, csv_text, stack
+from bsdsym.results.tables import Table, csv_text, data_frame, stack
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,33 +20,57 @@ if TYPE_CHECKING:
 class Result:
     """The outcome of an analysis.
 
-    A subclass is decorated with `result`, and defines `_summary`, `_table` and `_draw`.
+    A subclass is decorated with `result`, and defines `_summary`, `_table` and `_draw`. The last
+    labels what it draws, and leaves the legend to `plot`.
     """
 
-    def plot(self, ax: "Axes | None" = None, **style: Any) -> "Axes":
+    def plot(
+        self, ax: "Axes | None" = None, *, quantity: Any = None, legend: bool = True, **style: Any
+    ) -> "Axes":
         """Draw the result with matplotlib.
 
         Args:
             ax: The axes to draw on. By default, those of a new figure.
-            **style: Passed on to matplotlib, such as `color` or `label`.
+            quantity: What to draw: a state, a sum such as "I+R", or a list of these. Over time,
+                also a transition such as "S->I", or a kind of edge such as "SI".
+            legend: Whether to add a legend. It goes where it covers nothing.
+            **style: The result's own options, and any for matplotlib, such as `color` or `label`.
 
         Returns:
             The axes.
-        """
-        if ax is None:
-            from matplotlib import pyplot
 
-            _, ax = pyplot.subplots(layout="constrained")
-        self._draw(ax, **style)
-        return ax
+        Raises:
+            InputError: If the result has no such quantity or option.
+        """
+        from bsdsym.results.plots.canvas import canvas, spelt_out
+
+        style = spelt_out(style) | ({} if quantity is None else {"quantity": quantity})
+        with canvas(ax, type(self).__name__, legend) as axes:
+            self._draw(axes, **style)
+        return axes
+
+    def to_pandas(self, per: str | None = None, *, wide: bool = False) -> Any:
+        """Return a tidy `pandas.DataFrame`: a row for each observation, a column for each variable.
+
+        Args:
+            per: A further table in place of the main one, with a row for each "degree", "type",
+                "node", "block", "edge", "transition", "run" or "event", or whatever else the
+                result has.
+            wide: Whether to give each state and theory a column of its own, as the CSV does.
+
+        Raises:
+            InputError: If the result has no such table, or pandas is not installed.
+        """
+        if per is None:
+            return data_frame([self._whole_table()], wide)
+        return data_frame(self._tables_per(checked_per(per)), wide)
 
     def to_csv(self, path: PathLike | None = None, *, per: str | None = None) -> str | None:
         """Write the result's main table as CSV, with a header.
 
         Args:
             path: The file, which is replaced in one step. Without it, the text is returned.
-            per: "node" or "block" gives `rho_node` or `rho_block` instead, with a row for each
-                node or block at each time.
+            per: A further table in place of the main one, as in `to_pandas`.
         """
         if path is None:
             return "".join(self._csv(per))
@@ -56,9 +80,7 @@ class Result:
 
     def _csv(self, per: str | None) -> Iterator[str]:
         """The text, in pieces."""
-        if per not in (None, *PLACES):
-            raise InputError(f"per is 'node' or 'block', not {per!r}.")
-        tables = [self._table()] if per is None else self._tables_per(per)
+        tables = [self._table()] if per is None else self._tables_per(checked_per(per))
         return (csv_text(table, header=not number) for number, table in enumerate(tables))
 
     def to_json(self) -> str:
@@ -84,8 +106,12 @@ class Result:
         """The columns of the CSV, by name."""
         raise NotImplementedError
 
+    def _whole_table(self) -> Table:
+        """The same with any columns that the CSV, whose form is fixed, goes without."""
+        return self._table()
+
     def _tables_per(self, per: str) -> Iterator[Table]:
-        """The rows of the CSV by node or by block, in pieces with the same columns."""
+        """A further table, in pieces with the same columns."""
         raise lacking(per)
 
     def _draw(self, ax: "Axes", **style: Any) -> None:
@@ -110,18 +136,17 @@ class ResultList(Result, list[_Item]):
     def _table(self) -> Table:
         return stack(item._table() for item in self)
 
+    def _whole_table(self) -> Table:
+        return stack(item._whole_table() for item in self)
+
     def _tables_per(self, per: str) -> Iterator[Table]:
         for number, item in enumerate(self):
             for table in item._tables_per(per):
-                yield {"result": np.full(len(table[per]), number), **table}
+                yield {"result": np.full(len(next(iter(table.values()))), number), **table}
 
     def _draw(self, ax: "Axes", **style: Any) -> None:
         for item in self:
             item._draw(ax, **style)
-        handles, labels = ax.get_legend_handles_labels()
-        if ax.get_legend() is not None and len(set(labels)) < len(labels):
-            unique = dict(zip(labels, handles, strict=True))
-            ax.legend(unique.values(), unique.keys())
 
     def _json(self) -> dict[str, Any]:
         return {"results": list(self)}

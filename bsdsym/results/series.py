@@ -1,29 +1,83 @@
-"""Show fractions over time: one array for two states, or one for each state by name."""
+"""Fractions as results hold them: one array for two states, or one for each state by name."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from bsdsym.arrays import Floats
-from bsdsym.process.checks import states_in
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from bsdsym.errors import InputError
+from bsdsym.process.checks import shown, states_in, suggestion
+from bsdsym.results.plots.lines import EDGES, draw_lines, label_time
+from bsdsym.results.tables import Header
 
 
 def series_columns(rho: Any, name: str = "rho") -> dict[str, Any]:
     """The columns of a table: `rho`, or `rho_S`, `rho_I` and so on."""
     if isinstance(rho, Mapping):
-        return {f"{name}_{state}": values for state, values in rho.items()}
+        return {Header.of(f"{name}_{state}", name, state=state): x for state, x in rho.items()}
     return {name: rho}
 
 
-def chosen_series(rho: Any, quantity: str | None = None) -> dict[str, Any]:
-    """What to draw, by name: each state, or a sum such as "I+R". With two states it has no name."""
+def quantities_in(quantity: Any) -> list[str]:
+    """The argument `quantity`, which names one series or several, as a list."""
+    names = list(quantity) if isinstance(quantity, list | tuple) else [quantity]
+    if not names or not all(isinstance(name, str) for name in names):
+        raise InputError(
+            f"quantity takes a name such as 'I' or 'I+R', or a list of them, not {shown(quantity)}."
+        )
+    return names
+
+
+def chosen_series(rho: Any, quantity: Any = None, source: Any = None) -> dict[str, Any]:
+    """What `quantity` asks for, by name. By default each state; with two, one that has no name.
+
+    Args:
+        rho: The fractions, in any shape.
+        quantity: A state, a sum such as "I+R", or a list of these.
+        source: A result over time. The quantity may then be one of its `cumulative` transitions
+            or of its kinds of `edges`, or a sum of those.
+    """
     if quantity is None:
         return dict(rho) if isinstance(rho, Mapping) else {"": rho}
-    named = dict(rho) if isinstance(rho, Mapping) else {"S": 1 - rho, "I": rho}
-    columns = list(named.values())
-    return {quantity: sum(columns[at] for at in states_in(quantity, list(named), "quantity"))}
+    states = dict(rho) if isinstance(rho, Mapping) else {"S": 1 - rho, "I": rho}
+    chosen = {}
+    for name in quantities_in(quantity):
+        if source is not None and not is_of_nodes(name, source):
+            chosen |= _of_edges_or_transitions(name, source)
+        else:
+            columns = list(states.values())
+            chosen[name] = sum(columns[at] for at in states_in(name, list(states), "quantity"))
+    return chosen
+
+
+def is_of_nodes(name: str, source: Any) -> bool:
+    """Whether a quantity of a result over time is meant for states, not edges or transitions."""
+    states, first = source.provenance.process.states, name.partition("+")[0].strip()
+    kinds = getattr(source, "edge_labels", None) or ()
+    return name in states or first in states or not ("->" in name or first in kinds)
+
+
+def _of_edges_or_transitions(name: str, source: Any) -> dict[str, Any]:
+    if "->" in name:
+        return {name: transitions_in(name, getattr(source, "cumulative", None))}
+    kinds = states_in(name, source.edge_labels, "quantity")
+    return {name + EDGES: source.edges[:, kinds].sum(axis=1)}
+
+
+def transitions_in(text: str, counts: Mapping[str, Any] | None) -> Any:
+    """The sum of the counts that a text such as "S->I" or "S->I + V->I" names."""
+    if counts is None:
+        raise InputError(
+            f"quantity={text!r} names a transition, and this result holds no counts of those. "
+            "Give a state, or a sum of states."
+        )
+    names = ["->".join(map(str.strip, term.split("->"))) for term in text.split("+")]
+    for name in names:
+        if name not in counts or names.count(name) > 1:
+            raise InputError(
+                f"quantity takes a transition, or a sum of different ones, and not {shown(text)}."
+                f"{suggestion(name, set(counts) - {name})} They are: {', '.join(counts)}."
+            )
+    return sum(counts[name] for name in names)
 
 
 def describe_end(t: Floats, rho: Any) -> str:
@@ -32,17 +86,13 @@ def describe_end(t: Floats, rho: Any) -> str:
     return f"{values} at t = {t[-1]:g} (the last of {len(t):,} times)"
 
 
-def draw_series(ax: "Axes", t: Floats, rho: Any, source: str, **style: Any) -> None:
+def draw_series(ax: Any, t: Floats, rho: Any, source: str, **style: Any) -> None:
     """Draw a line for each series, labelled by its source and its state."""
-    source, named = style.pop("label", source), isinstance(rho, Mapping)
-    for state, values in rho.items() if named else [(None, rho)]:
-        plain = str(state).replace("$", r"\$")
-        ax.plot(t, values, label=f"{source}: {plain}" if named else source, **style)
-    label_series(ax, rho)
+    series = chosen_series(rho, style.pop("quantity", None))
+    draw_lines(ax, t, series, source, style)
+    label_time(ax, series)
 
 
-def label_series(ax: "Axes", rho: Any, time: str = "time $t$") -> None:
-    """Name the axes of a plot of these series, and add its legend."""
-    named = isinstance(rho, Mapping)
-    ax.set(xlabel=time, ylabel="fraction of nodes" if named else r"active fraction $\rho$")
-    ax.legend()
+def label_series(ax: Any, rho: Any) -> None:
+    """Name the axes. New code calls `plots.lines.label_time`."""
+    label_time(ax, chosen_series(rho))

@@ -1,4 +1,4 @@
-"""Columns of values as CSV."""
+"""Columns of values, as CSV or as a tidy DataFrame."""
 
 import csv
 import io
@@ -7,10 +7,30 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
+
+from bsdsym.errors import InputError
 
 Table = Mapping[str, Any]
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+
+
+class Header(str):
+    """The name of a column that holds one variable for one case, as `rho_I` does.
+
+    A tidy table has a single column for the `variable`, and one for each entry of the `case`.
+    """
+
+    variable: str
+    case: Mapping[str, str]
+
+    @classmethod
+    def of(cls, name: str, variable: str, **case: str) -> "Header":
+        """Such as `Header.of("rho_I", "rho", state="I")`."""
+        header = cls(name)
+        header.variable, header.case = variable, case
+        return header
 
 
 def csv_text(table: Table, header: bool = True) -> str:
@@ -32,6 +52,60 @@ def stack(tables: Iterable[Table]) -> dict[str, list[Any]]:
         for name, column in stacked.items():
             column.extend(table.get(name, [None] * length))
     return stacked
+
+
+def from_rows(rows: Iterable[Mapping[str, Any]], columns: Iterable[str] = ()) -> Table:
+    """A table of some rows, which has the `columns` even if there are none."""
+    tables = ({name: [value] for name, value in row.items()} for row in rows)
+    return stack([{name: [] for name in columns}, *tables])
+
+
+def data_frame(tables: Iterable[Table], wide: bool = False) -> Any:
+    """Tables with the same columns as one `pandas.DataFrame`, which shares no memory with them."""
+    try:
+        import pandas
+    except ImportError:
+        raise InputError("to_pandas needs pandas: pip install 'bsdsym[pandas]'") from None
+    frames = [
+        pandas.DataFrame({str(name): as_column(column) for name, column in table.items()})
+        for table in (tables if wide else map(_tidy, tables))
+    ]
+    return pandas.concat(frames or [pandas.DataFrame()], ignore_index=True).infer_objects()
+
+
+def as_column(values: Any) -> NDArray[Any]:
+    """An array with one axis, even if the values are tuples or of several types."""
+    if isinstance(values, np.ndarray | range):
+        return np.asarray(values)
+    column = np.fromiter(values, object, len(values))
+    if {type(x) for x in column if x is not None} in ({float}, {np.float64}):
+        return column.astype(float)  # None becomes NaN
+    return column
+
+
+def _tidy(table: Table) -> Table:
+    """A row for each case of each row, in place of columns for each case."""
+    headers = [name for name in table if isinstance(name, Header)]
+    cases = list(dict.fromkeys(tuple(header.case.items()) for header in headers))
+    if not cases:
+        return table
+    rows, tidy = len(table[headers[0]]), dict[str, Any]()
+
+    def free(name: str) -> str:
+        """The user's parameter keeps its name."""
+        return name + "_" * any(name == x and not isinstance(x, Header) for x in table)
+
+    for name, column in table.items():
+        if not isinstance(name, Header):
+            tidy[name] = np.repeat(as_column(column), len(cases))
+            continue
+        for key in name.case:
+            if free(key) not in tidy:
+                tidy[free(key)] = np.tile(as_column([dict(x).get(key) for x in cases]), rows)
+        if free(name.variable) not in tidy:
+            tidy[free(name.variable)] = np.full(rows * len(cases), np.nan)
+        tidy[free(name.variable)][cases.index(tuple(name.case.items())) :: len(cases)] = column
+    return tidy
 
 
 def _cells(column: Iterable[Any]) -> list[Any]:

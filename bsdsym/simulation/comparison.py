@@ -15,7 +15,9 @@ from bsdsym.process import Dynamics
 from bsdsym.process.checks import shown
 from bsdsym.process.group_sums import symbols_in
 from bsdsym.results import Result, result
-from bsdsym.results.series import series_columns
+from bsdsym.results.plots.lines import DASHES, ERROR_BAND, label_time, plain
+from bsdsym.results.series import chosen_series, series_columns
+from bsdsym.results.tables import Header, Table
 from bsdsym.simulation.contenders import (
     Contenders,
     checked_theories,
@@ -26,15 +28,16 @@ from bsdsym.simulation.contenders import (
 from bsdsym.simulation.dispatch import choose_workers
 from bsdsym.simulation.driver import carry_out
 from bsdsym.simulation.plan import make_plan
+from bsdsym.simulation.plots import draw_runs
 from bsdsym.simulation.simulation import Simulation, by_state
 from bsdsym.simulation.states import chosen_nodes
+from bsdsym.theory.reductions import could_apply
 from bsdsym.theory.registry import THEORIES, label_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# The line and the colour of each theory in plots, by its place in the registry.
-_LINES = ("-", "--", "-.", ":", (0, (1, 3)), (0, (6, 2, 1, 2, 1, 2)), (0, (8, 3)))
+# The colour of each theory in plots, by its place in the registry.
 _COLOURS = ("C0", "C1", "C4", "C2", "C3", "C5", "C6", "C8", "C9")
 _MARKERS = 25
 _SOLVER_OPTIONS = ("integrator", "backend", "rtol", "atol", "compress")
@@ -62,6 +65,8 @@ class Comparison(Result):
     solutions: Mapping[str, Any]
     structures: tuple[str, ...] = ()
     repeats: Mapping[str, str] = field(default_factory=dict)
+    # Theories that nobody asked for and that never suit such rates. The summary leaves them out.
+    _unsuited: tuple[str, ...] = ()
 
     @property
     def t(self) -> Floats:
@@ -114,7 +119,9 @@ class Comparison(Result):
                 )
         alike: dict[str, list[str]] = {}  # one reason names other degrees on each structure
         for key, reason in self.skipped.items():
-            alike.setdefault(re.sub(r"\d+", "", reason) if self.structures else key, []).append(key)
+            if _theory_of(key) not in self._unsuited:
+                kind = re.sub(r"\d+", "", reason) if self.structures else key
+                alike.setdefault(kind, []).append(key)
         lines += [f"  skipped {', '.join(x)}: {self.skipped[x[0]]}" for x in alike.values()]
         return "\n".join(lines)
 
@@ -139,57 +146,87 @@ class Comparison(Result):
         return ["".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
     def _table(self) -> dict[str, Any]:
-        curves = {"simulation": self.simulation.rho, "sem": self.simulation.sem}
-        curves |= {theory: solution.rho for theory, solution in self.solutions.items()}
-        columns = {"t": self.t}
-        for name, curve in curves.items():
-            columns |= series_columns(curve, name)
-        return columns
+        def case(key: str) -> dict[str, Any]:
+            structure, _, source = key.rpartition("/")
+            return {"source": source} | (
+                {"structure": structure or None} if self.structures else {}
+            )
+
+        curves = [("simulation", "simulation", "rho", self.simulation.rho)]
+        curves += [("sem", "simulation", "sem", self.simulation.sem)]
+        curves += [(key, key, "rho", solution.rho) for key, solution in self.solutions.items()]
+        return {"t": self.t} | {
+            Header.of(header, variable, **case(key), **getattr(header, "case", {})): values
+            for name, key, variable, curve in curves
+            for header, values in series_columns(curve, name).items()
+        }
+
+    def _tables_per(self, per: str) -> Iterator[Table]:
+        if per != "theory":
+            raise InputError(
+                "The one further table of a comparison is per='theory'. Those of its .simulation "
+                "and .solutions are their own."
+            )
+        keys = [*self.errors, *self.repeats, *self.skipped]
+        names = {"structure": [key.rpartition("/")[0] for key in keys]} if self.structures else {}
+        yield names | {
+            "theory": list(map(_theory_of, keys)),
+            "error": [self.errors.get(self.repeats.get(key, key)) for key in keys],
+            "same_as": [self.repeats.get(key) for key in keys],
+            "skipped": [self.skipped.get(key) for key in keys],
+        }
 
     def _json(self) -> dict[str, Any]:
         return {"t": self.t, "noise": self.noise, "died_out": self.died_out, **super()._json()}
 
-    def _draw(self, ax: "Axes", **style: Any) -> None:
-        """Theories differ by colour and line; with several states, colour shows the state."""
+    def _draw(self, ax: "Axes", quantity: Any = None, **style: Any) -> None:
+        """Theories differ by colour and line; with several series, colour shows the series."""
+        simulation, spread = self.simulation, {x: style.pop(x, None) for x in ("quantiles", "runs")}
+        if self.structures and spread["quantiles"] is None:  # runs would drown so many curves
+            spread["quantiles"] = False
+        several = len(chosen_series(simulation.rho, quantity, simulation)) > 1
         dots: dict[str, Any] = {"linestyle": "none", "marker": "o", "markersize": 4}
         dots |= {"markevery": max(1, len(self.t) // _MARKERS), "fillstyle": "none"}
-        for index, state in enumerate(by_state(self.simulation.rho)):
-            own = {"color": f"C{index}" if state else "black"}
-            self.simulation._draw_state(ax, state, **dots | own | style)
-        for key, name, look in self._looks():
-            look, rho = look | style | {"label": name}, self.solutions[key].rho
-            if isinstance(rho, Mapping):
-                for index, own in enumerate(rho.values()):
-                    look.update(color=f"C{index}", label=None)
-                    ax.plot(self.t, own, **look)
-                look.update(color="black", label=name)
-                ax.plot([], [], **look)  # for the legend
-            else:
-                ax.plot(self.t, rho, **look)
-        if self.structures and not isinstance(self.simulation.rho, Mapping):
+        dots |= {} if several else {"color": "black"}
+        means = draw_runs(ax, simulation, quantity, **spread, **dots | style)
+        for key, name, look in self._looks(several):
+            look, solution = look | style | {"label": name}, self.solutions[key]
+            look |= {"marker": "_", "markersize": 20} if len(self.t) == 1 else {}
+            for series, values in chosen_series(solution.rho, quantity, solution).items():
+                own = {"color": means[series].get_color(), "label": None} if several else {}
+                ax.plot(self.t, values, **look | own)
+            if several:
+                ax.plot([], [], **look | {"color": "black"})  # for the legend
+        if self.structures and not several:
             for theory in dict.fromkeys(map(_theory_of, self.solutions)):
                 look = _look(self._place(theory), 0) | style
-                look.update(color="grey", label=label_of(theory))
-                ax.plot([], [], **look)
-        self.simulation._label_axes(ax)
+                ax.plot([], [], **look | {"color": "grey", "label": label_of(theory)})
+        notes = []  # the entries are the contenders, so these stand above them
+        for band in (x for x in ax.collections if x.get_label() == ERROR_BAND):
+            band.set_label(None)
+            notes = [f"band: {ERROR_BAND}"]
+        if 0 < self.died_out < 1:
+            notes.append(f"{100 * self.died_out:.3g}% of the runs died out")
+        ax.legend(title="\n".join(notes))
+        label_time(ax, means, simulation._discrete)
 
     def _place(self, theory: str) -> int:
         return [*THEORIES, *map(_theory_of, self.solutions)].index(theory)
 
-    def _looks(self) -> Iterator[tuple[str, str | None, dict[str, Any]]]:
+    def _looks(self, several: bool) -> Iterator[tuple[str, str | None, dict[str, Any]]]:
         """The solutions to draw, each with its name in the legend and its style.
 
-        A structure has a colour, and its first theory is drawn bold. With several states that
+        A structure has a colour, and its first theory is drawn bold. With several series that
         theory is drawn alone, and its line shows the structure.
         """
         for theory in () if self.structures else self.solutions:
             place = self._place(theory)
             yield theory, label_of(theory), _look(place, place)
         for number, (name, theories) in enumerate(self.by_structure.items()):
-            text = name.replace("$", r"\$")
+            text = plain(name)
             for rank, theory in enumerate(theories):
                 key = key_of(name, theory)
-                if not isinstance(self.simulation.rho, Mapping):
+                if not several:
                     look = _look(self._place(theory), number) | {"linewidth": 0.8 if rank else 2.0}
                     yield key, None if rank else text, look
                 elif not rank:
@@ -197,7 +234,7 @@ class Comparison(Result):
 
 
 def _look(line: int, colour: int) -> dict[str, Any]:
-    return {"linestyle": _LINES[line % len(_LINES)], "color": _COLOURS[colour % len(_COLOURS)]}
+    return {"linestyle": DASHES[line % len(DASHES)], "color": _COLOURS[colour % len(_COLOURS)]}
 
 
 def _theory_of(key: str) -> str:
@@ -269,6 +306,7 @@ def compare(
         errors={key: _distance(solution, simulation) for key, solution in found.solutions.items()},
         simulation=simulation,
         structures=tuple(filter(None, networks)),
+        _unsuited=() if names else tuple(x for x in THEORIES if not could_apply(problem, x)),
         **vars(found),
     )
 

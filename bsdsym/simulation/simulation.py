@@ -3,14 +3,14 @@
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from bsdsym.arrays import Floats
 from bsdsym.results import Provenance, Result, result
-from bsdsym.results.places import place_tables
+from bsdsym.results.places import crossed, place_tables
 from bsdsym.results.plain import public_fields
-from bsdsym.results.series import label_series, series_columns
+from bsdsym.results.plots.lines import label_time
+from bsdsym.results.series import series_columns
 from bsdsym.results.tables import Table
+from bsdsym.simulation.plots import draw_runs
 from bsdsym.simulation.states import NodeStates
 
 if TYPE_CHECKING:
@@ -31,6 +31,10 @@ class Simulation(Result):
 
     For a `MultiState`, `rho`, `sem`, `runs`, `rho_surviving`, `rho_type` and `rho_block` map
     each state's name to what is described here.
+
+    `plot()` draws the mean in a band of two standard errors. With `quantiles=True`, or levels such
+    as (0.25, 0.5, 0.75), the band shows the spread of the runs. `runs=20` adds single runs. Both
+    are shown unasked if the runs split into two groups, such as extinct and large.
 
     Attributes:
         t: The output times.
@@ -93,26 +97,17 @@ class Simulation(Result):
         return {"t": self.t, **series_columns(self.rho), **series_columns(self.sem, "sem")}
 
     def _tables_per(self, per: str) -> Iterator[Table]:
-        return place_tables(per, self, None, {"t": self.t})
+        if per == "run":
+            runs = {"run": range(self.stats["runs"])}
+            return crossed(runs, {"t": self.t}, series_columns(self.runs))
+        return place_tables(per, self, getattr(self, "labels", None), {"t": self.t})
 
     def _json(self) -> dict[str, Any]:
         return {name: value for name, value in public_fields(self).items() if name != "state"}
 
     def _draw(self, ax: "Axes", **style: Any) -> None:
-        for state in by_state(self.rho):
-            self._draw_state(ax, state, **style)
-        self._label_axes(ax)
+        label_time(ax, draw_runs(ax, self, **style), self._discrete)
 
-    def _label_axes(self, ax: "Axes") -> None:
-        synchronous = self.provenance.settings["update"] == "synchronous"
-        label_series(ax, self.rho, "step" if synchronous else "time $t$")
-
-    def _draw_state(self, ax: "Axes", state: str, label: str = "simulation", **style: Any) -> None:
-        """The mean, in a band of two standard errors."""
-        rho, sem = by_state(self.rho)[state], by_state(self.sem)[state]
-        if len(rho) == 1:
-            style.setdefault("marker", "o")
-        (line,) = ax.plot(self.t, rho, label=f"{label}: {state}" if state else label, **style)
-        if np.isfinite(sem).all():
-            low, high = np.maximum(rho - 2 * sem, 0), np.minimum(rho + 2 * sem, 1)
-            ax.fill_between(self.t, low, high, color=line.get_color(), alpha=0.25, linewidth=0)
+    @property
+    def _discrete(self) -> bool:
+        return bool(self.provenance.settings["update"] == "synchronous")

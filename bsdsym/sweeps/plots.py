@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import CenteredNorm
-from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
@@ -140,7 +139,7 @@ def _heat_map(
             axis.set_ticks([], minor=True)
     ax.figure.colorbar(mesh, ax=ax, label=_caption(sweep, name))
     if np.isnan(array).any():
-        ax.legend(handles=[Patch(color=_FAILED, label="no value")], loc="upper right")
+        ax.fill([], [], color=_FAILED, label="no value")
 
 
 def _lay_out(axis: Any, name: str, values: NDArray[Any]) -> tuple[Floats, NDArray[Any]]:

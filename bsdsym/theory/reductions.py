@@ -55,6 +55,15 @@ def applies(problem: Problem, theory: str) -> bool:
     return condition is not _threshold_model or condition(problem, False, ())
 
 
+def could_apply(problem: Problem, theory: str) -> bool:
+    """Whether the form of the rates lets a theory apply, for some values and on some network."""
+    if _CONDITIONS.get(theory) is not _threshold_model:
+        return True
+    steps = sp.Piecewise, sp.Heaviside, sp.sign, sp.floor, sp.ceiling, sp.Min, sp.Max
+    one_way = all(rate.source == 0 and not rate.polynomial for rate in _live_rates(problem, ()))
+    return problem.process.two_state and one_way and problem.program.formulas[0].has(*steps)
+
+
 def _one_way_linear(problem: Problem, synchronous: bool, varying: Collection[str]) -> bool:
     """Whether only states that nothing enters have exits that read neighbours, and linearly.
 

@@ -43,7 +43,7 @@ def test_the_summary_table_plot_and_file(found, tmp_path):
     assert lines[2].split() == ["ame", "pa", "hpa", "mf"]
     ame, pa, mf = (f"{error:.2g}" for error in found.by_structure["nodes"].values())
     assert lines[6].split() == ["nodes", ame, pa, "=", "pa", mf]
-    assert repr(found).count("skipped") == 1 and len(found.skipped) == 4
+    assert "skipped" not in repr(found) and len(found.skipped) == 4
     dead = int((found.simulation.runs[:, -1] == 0).sum())
     assert 0 < dead < 40 and f"{dead * 2.5:g}% of the runs ({dead} of 40) died out" in repr(found)
     assert found.to_csv().startswith("t,simulation,sem,degrees/ame,degrees/pa,")

@@ -49,7 +49,7 @@ def test_what_a_result_lacks_is_refused_and_no_file_is_left(tmp_path):
     for result, per, message in (
         (plain, "node", r"structure\(graph, 'nodes'\)"),
         (critical, "block", "needs a trajectory"),
-        (plain, "nodes", "'node' or 'block'"),
+        (plain, "nodes", "Did you mean 'node'"),
     ):
         with pytest.raises(bs.InputError, match=message):
             result.to_csv(tmp_path / "table.csv", per=per)

@@ -73,7 +73,14 @@ def test_errors_are_those_of_separate_calls():
     solution = bs.solve(SIS, bs.regular(3), rho0=0.1, t=3, theory="pa", rtol=1e-4)
     assert result.errors["pa"] == np.abs(solution.rho - simulation.rho).max()
     assert list(result.errors) == ["ame", "pa", "hpa", "mf"]
-    assert list(result.skipped) == ["cascade"] and result.skipped["cascade"] in repr(result)
+    assert list(result.skipped) == ["cascade"] and "cascade" not in repr(result)
+
+
+def test_the_cascade_equations_are_mentioned_only_where_they_were_to_be_expected():
+    assert "skipped cascade" in repr(small(theories=["mf", "cascade"]))
+    assert "skipped cascade" in repr(small(bs.Process("m if m >= 2 else 0")))
+    for process in (bs.Process("1 - 0.8**m"), bs.Process("1 if m >= 2 else 0", 1)):
+        assert "cascade" not in repr(small(process, theories=None))
 
 
 def test_the_result_can_be_shown_and_stored(tmp_path):

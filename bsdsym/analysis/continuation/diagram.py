@@ -12,8 +12,9 @@ from bsdsym.arrays import Floats, Ints
 from bsdsym.results import Provenance, record, result
 from bsdsym.results.labelled import LabelledResult
 from bsdsym.results.places import place_tables
+from bsdsym.results.plots.lines import caption, looks, mark_point, plain, titled
 from bsdsym.results.series import chosen_series, series_columns
-from bsdsym.results.tables import Table, stack
+from bsdsym.results.tables import Table, from_rows, stack
 from bsdsym.system import State
 from bsdsym.theory.registry import label_of
 
@@ -143,40 +144,40 @@ class Diagram(LabelledResult):
         }
 
     def _tables_per(self, per: str) -> Iterator[Table]:
-        name = "value" if self.vary in ("branch", "stable", "rho", per) else self.vary
+        taken = ("branch", "stable", "rho", "kind", "frequency", "k", per, *self.types[0])
+        name = "value" if self.vary in taken else self.vary
+        if per == "point":
+            rows = (
+                {"kind": x.kind, name: x.value} | series_columns(x.rho) | {"frequency": x.frequency}
+                for x in self.points
+            )
+            yield from_rows(rows, ("kind", name))
+            return
         for number, branch in enumerate(self.branches):
             leading = {"branch": [number] * len(branch.values), name: branch.values}
-            yield from place_tables(per, branch, self.labels, leading | {"stable": branch.stable})
+            leading |= {"stable": branch.stable}
+            yield from place_tables(per, branch, self.labels, leading, self)
 
-    def _draw(self, ax: "Axes", quantity: str | None = None, **style: Any) -> None:
-        label = style.pop("label", label_of(self.provenance.settings["theory"]).upper())
-        known = set(ax.get_legend_handles_labels()[1])
-
-        def once(text: str) -> str:
-            shown = "_nolegend_" if text in known else text
-            known.add(text)
-            return shown
-
-        for series in (names := list(chosen_series(self.branches[0].rho, quantity))):
-            title, own = f"{label}: {series}" if series else label, dict(style)
+    def _draw(self, ax: "Axes", quantity: Any = None, **style: Any) -> None:
+        source = style.pop("label", label_of(self.provenance.settings["theory"]).upper())
+        names = list(chosen_series(self.branches[0].rho, quantity))
+        alone = len(names) == 1
+        for series, look in zip(names, looks(ax, names, style, dashed=False), strict=True):
             for stable, branch, part in sorted(self._pieces(), key=lambda piece: not piece[0]):
-                name = once(title if stable else f"{title}, unstable")
-                dashes: dict[str, Any] = {} if stable else {"linestyle": "--"}
-                plain = {key: x for key, x in own.items() if stable or key != "ls"}
+                own = {"label": titled(source, series)}
+                if not stable:
+                    own = {"label": f"{own['label']}, unstable" * alone, "linestyle": "--"}
                 rho = chosen_series(branch.rho, quantity)[series][part]
-                (line,) = ax.plot(branch.values[part], rho, label=name, **plain | dashes)
-                if "c" not in own:
-                    own["color"] = line.get_color()
+                look["color"] = ax.plot(branch.values[part], rho, **look | own)[0].get_color()
+        if not alone and not all(stable for stable, *_ in self._pieces()):
+            ax.plot([], [], "--", color="grey", label="unstable")
         for point in self.points:
             for rho in chosen_series(point.rho, quantity).values():
-                name = once("Hopf" if point.kind == "hopf" else point.kind)
-                look = {"color": "black", "markerfacecolor": "white", "zorder": 3, "label": name}
-                ax.plot(point.value, rho, _MARKERS[point.kind], **look)  # type: ignore[arg-type]
+                name = "Hopf" if point.kind == "hopf" else point.kind
+                mark_point(ax, point.value, rho, _MARKERS[point.kind], name)
         if self.provenance.settings.get("logarithmic"):
             ax.set_xscale("log")
-        height = "steady fraction of nodes" if names[0] else r"steady active fraction $\rho$"
-        ax.set(xlabel=self.vary.replace("$", r"\$"), ylabel=height)
-        ax.legend()
+        ax.set(xlabel=plain(self.vary), ylabel=f"steady {caption(names)}")
 
     def _pieces(self) -> Iterator[tuple[bool, Branch, slice]]:
         """The stretches of one stability. Beside a special point, the other end decides."""

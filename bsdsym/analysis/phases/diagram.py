@@ -1,6 +1,6 @@
 """The result of `phase_diagram`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,8 +8,10 @@ import numpy as np
 from bsdsym.analysis.results import subject
 from bsdsym.arrays import Floats
 from bsdsym.results import Provenance, Result, record, result
+from bsdsym.results.places import lacking
+from bsdsym.results.plots.lines import mark_point, plain, titled
 from bsdsym.results.series import series_columns
-from bsdsym.results.tables import Table, stack
+from bsdsym.results.tables import Table, from_rows, stack
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -122,10 +124,15 @@ class PhaseDiagram(Result):
         low, high = np.transpose(self.bracket)
         return np.where((low <= 0) & (np.abs(values) < _ZERO * (high - low)), 0.0, values)
 
+    @property
+    def _names(self) -> list[str]:
+        """The two parameters' columns, under names that no other column has."""
+        taken = any(name in _COLUMNS or name.split("_")[0] == "rho" for name in self.vary)
+        return [f"value_{name}" if taken else name for name in self.vary]
+
     def _table(self) -> Table:
         """A row for each point of each curve. The last column names the special ones."""
-        taken = any(name in _COLUMNS or name.split("_")[0] == "rho" for name in self.vary)
-        names = [f"value_{name}" if taken else name for name in self.vary]
+        names = self._names
         tables: list[Table] = [{name: [] for name in ("curve", "kind", *names)}]
         points = np.array([point.values for point in self.points]).reshape(-1, 2)
         for number, curve in enumerate(self.curves):
@@ -140,30 +147,30 @@ class PhaseDiagram(Result):
             )
         return stack(tables)
 
-    def _draw(self, ax: "Axes", **style: Any) -> None:
-        source, known = style.pop("label", None), set(ax.get_legend_handles_labels()[1])
+    def _tables_per(self, per: str) -> Iterator[Table]:
+        if per != "point":
+            raise lacking(per)
+        rows = (
+            {"kind": point.kind}
+            | dict(zip(self._names, point.values, strict=True))
+            | series_columns(point.rho)
+            | {"detail": point.detail}
+            for point in self.points
+        )
+        yield from_rows(rows, ("kind", *self._names))
 
-        def once(text: str) -> str:
-            shown = "_nolegend_" if text in known else text
-            known.add(text)
-            return shown
-
+    def _draw(self, ax: "Axes", label: str | None = None, **style: Any) -> None:
         for curve in self.curves:
             look: dict[str, Any] = {"marker": "." if len(curve.values) == 1 else ""}
-            look |= {} if "c" in style else {"color": _COLOURS[curve.kind]}
-            dashes = _DASHES[curve.continuous] if curve.stable else ":"
-            look |= {} if "ls" in style else {"linestyle": dashes}
-            name = curve._name if source is None else f"{source}: {curve._name}"
-            ax.plot(*curve.values.T, label=once(name), **look | style)
+            look |= {"linestyle": _DASHES[curve.continuous] if curve.stable else ":"}
+            look |= {"color": _COLOURS[curve.kind], "label": titled(label, curve._name)}
+            ax.plot(*curve.values.T, **look | style)
         for point in self.points:
-            look = {"color": "black", "markerfacecolor": "white", "zorder": 3, "clip_on": False}
-            ax.plot(*point.values, _MARKERS[point.kind], label=once(f"{point.kind} point"), **look)
+            mark_point(ax, *point.values, _MARKERS[point.kind], f"{point.kind} point")
         scales = self.provenance.settings["logarithmic"]
         for axis, name, ends, log in zip("xy", self.vary, self.bracket, scales, strict=True):
             ax.set(**{f"{axis}scale": "log" if log else "linear"})
-            ax.set(**{f"{axis}label": name.replace("$", r"\$"), f"{axis}lim": ends})
-        if self.curves:
-            ax.legend()
+            ax.set(**{f"{axis}label": plain(name), f"{axis}lim": ends})
 
 
 def _span(values: Floats) -> str:

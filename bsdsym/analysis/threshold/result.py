@@ -9,6 +9,7 @@ import numpy as np
 from bsdsym.analysis.results import subject
 from bsdsym.arrays import Floats
 from bsdsym.results import Provenance, Result, result
+from bsdsym.results.plots.lines import plain
 from bsdsym.results.tables import Table
 from bsdsym.theory.registry import label_of
 
@@ -108,7 +109,7 @@ class Threshold(Result):
         if (line := next(drawn, None)) is None:
             style = {"marker": ".", "label": label_of(self.theory).upper()} | style
             (line,) = ax.plot(*self._curve, **style)
-        label = f"{self.vary} = {self.value:.4g}".replace("$", r"\$")
+        label = f"{plain(self.vary)} = {self.value:.4g}"
         ax.axvline(self.value, color=line.get_color(), linestyle=":", label=label)
         if self.unstable:
             ax.axhline(0.0, color="0.6", linewidth=0.8)
@@ -116,4 +117,3 @@ class Threshold(Result):
             ax.set_xscale("log")
         ax.set_xlabel(self.vary, parse_math=False)
         ax.set_ylabel(self._quantity)
-        ax.legend()
