@@ -14,7 +14,14 @@ from bsdsym.process.quantities import names_transitions, transition_names, trans
 from bsdsym.results import Provenance, on_first_use, result
 from bsdsym.results.labelled import LabelledResult
 from bsdsym.results.places import place_tables
-from bsdsym.results.series import describe_end, draw_series, series_columns
+from bsdsym.results.plots.lines import draw_lines, label_time
+from bsdsym.results.series import (
+    chosen_series,
+    describe_end,
+    quantities_in,
+    series_columns,
+    transitions_summed,
+)
 from bsdsym.results.tables import Table
 from bsdsym.results.transitions import ByTransition
 from bsdsym.system import State
@@ -29,6 +36,8 @@ class Solution(LabelledResult):
     """A trajectory.
 
     For a `MultiState` process, each `rho...` maps the name of a state to what is described here.
+    `plot(quantity="S->I")` draws the cumulative count of a transition, or with `incidence=True`
+    its rate.
 
     Attributes:
         t: The times.
@@ -162,7 +171,17 @@ class Solution(LabelledResult):
     def _tables_per(self, per: str) -> Iterator[Table]:
         return place_tables(per, self, self.labels, {"t": self.t})
 
-    def _draw(self, ax: "Axes", **style: Any) -> None:
-        draw_series(ax, self.t, self.rho, self._theory, **style)
-        if self._discrete:
-            ax.set_xlabel("step")
+    def _draw(
+        self, ax: "Axes", quantity: Any = None, incidence: bool = False, **style: Any
+    ) -> None:
+        if incidence:
+            names = list(self.incidence) if quantity is None else quantities_in(quantity)
+            series = {name: transitions_summed(name, self.incidence) for name in names}
+        else:
+            series = chosen_series(self.rho, quantity, self)
+        draw_lines(ax, self.t, series, self._theory, style)
+        label_time(ax, series, self._discrete)
+        if incidence:
+            ax.set_ylabel(
+                f"transitions per node and {'step' if self._discrete else 'unit of time'}"
+            )

@@ -5,8 +5,9 @@ from typing import Any
 
 from bsdsym.arrays import Floats
 from bsdsym.errors import InputError
-from bsdsym.process.checks import shown, states_in, suggestion
-from bsdsym.results.plots.lines import EDGES, draw_lines, label_time
+from bsdsym.process.checks import shown, states_in
+from bsdsym.process.quantities import names_transitions, transitions_in
+from bsdsym.results.plots.lines import EDGES, label_time
 from bsdsym.results.tables import Header
 
 
@@ -41,7 +42,7 @@ def chosen_series(rho: Any, quantity: Any = None, source: Any = None) -> dict[st
     states = dict(rho) if isinstance(rho, Mapping) else {"S": 1 - rho, "I": rho}
     chosen = {}
     for name in quantities_in(quantity):
-        if source is not None and not is_of_nodes(name, source):
+        if names_transitions(name) or (source is not None and not is_of_nodes(name, source)):
             chosen |= _of_edges_or_transitions(name, source)
         else:
             columns = list(states.values())
@@ -52,45 +53,33 @@ def chosen_series(rho: Any, quantity: Any = None, source: Any = None) -> dict[st
 def is_of_nodes(name: str, source: Any) -> bool:
     """Whether a quantity of a result over time is meant for states, not edges or transitions."""
     states, first = source.provenance.process.states, name.partition("+")[0].strip()
-    kinds = getattr(source, "edge_labels", None) or ()
-    return name in states or first in states or not ("->" in name or first in kinds)
+    if names_transitions(name):
+        return False
+    return first in states or first not in (getattr(source, "edge_labels", None) or ())
 
 
 def _of_edges_or_transitions(name: str, source: Any) -> dict[str, Any]:
-    if "->" in name:
-        return {name: transitions_in(name, getattr(source, "cumulative", None))}
+    if names_transitions(name):
+        return {name: transitions_summed(name, getattr(source, "cumulative", None))}
     kinds = states_in(name, source.edge_labels, "quantity")
     return {name + EDGES: source.edges[:, kinds].sum(axis=1)}
 
 
-def transitions_in(text: str, counts: Mapping[str, Any] | None) -> Any:
+def transitions_summed(text: str, counts: Mapping[str, Any] | None) -> Any:
     """The sum of the counts that a text such as "S->I" or "S->I + V->I" names."""
     if counts is None:
         raise InputError(
             f"quantity={text!r} names a transition, and this result holds no counts of those. "
             "Give a state, or a sum of states."
         )
-    names = ["->".join(map(str.strip, term.split("->"))) for term in text.split("+")]
-    for name in names:
-        if name not in counts or names.count(name) > 1:
-            raise InputError(
-                f"quantity takes a transition, or a sum of different ones, and not {shown(text)}."
-                f"{suggestion(name, set(counts) - {name})} They are: {', '.join(counts)}."
-            )
-    return sum(counts[name] for name in names)
+    rows = list(counts.values())
+    return sum(rows[at] for at in transitions_in(text, list(counts), "quantity"))
 
 
 def describe_end(t: Floats, rho: Any) -> str:
     """A line on the last values."""
     values = ", ".join(f"{name} = {values[-1]:.6g}" for name, values in series_columns(rho).items())
     return f"{values} at t = {t[-1]:g} (the last of {len(t):,} times)"
-
-
-def draw_series(ax: Any, t: Floats, rho: Any, source: str, **style: Any) -> None:
-    """Draw a line for each series, labelled by its source and its state."""
-    series = chosen_series(rho, style.pop("quantity", None))
-    draw_lines(ax, t, series, source, style)
-    label_time(ax, series)
 
 
 def label_series(ax: Any, rho: Any) -> None:

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bsdsym.process.quantities import names_transitions
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.lines import Line2D
@@ -91,7 +93,7 @@ def caption(series: Collection[str], symbol: str = r"\rho") -> str:
         return f"active fraction ${symbol}$"
     kinds = dict.fromkeys(
         "transitions per node, cumulative"
-        if "->" in name
+        if names_transitions(name)
         else f"fraction of {'edges' if name.endswith(EDGES) else 'nodes'}"
         for name in series
     )
