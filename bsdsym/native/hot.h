@@ -11,7 +11,8 @@
 #define BSDSYM_HOT void
 #endif
 
-/* The same, with the arithmetic done as written: for flows that must cancel exactly. */
+/* The same, with the arithmetic done as written: for flows that must cancel exactly. Only GCC is
+ * allowed to fuse and reorder at all (see codegen/compiler/recipe.py). */
 #if defined(__GNUC__) && !defined(__clang__)
 #define BSDSYM_HOT_EXACT __attribute__((optimize("no-associative-math", "fp-contract=off"))) BSDSYM_HOT
 #else

@@ -14,6 +14,16 @@ static inline unsigned long flush_denormals(void) {
     return mode;
 }
 static inline void restore_denormals(unsigned long mode) { _mm_setcsr((unsigned int)mode); }
+#elif defined(__aarch64__) && defined(__GNUC__)
+static inline void restore_denormals(unsigned long mode) {
+    __asm__ volatile("msr fpcr, %0" : : "r"((unsigned long long)mode) : "memory");
+}
+static inline unsigned long flush_denormals(void) {
+    unsigned long long mode;
+    __asm__ volatile("mrs %0, fpcr" : "=r"(mode));
+    restore_denormals(mode | 1 << 24); /* the FZ bit, which covers operands and results */
+    return mode;
+}
 #else
 static inline unsigned long flush_denormals(void) { return 0; }
 static inline void restore_denormals(unsigned long mode) { (void)mode; }

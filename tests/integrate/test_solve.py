@@ -82,6 +82,7 @@ def test_a_state_returns_from_a_deep_trough(integrator):
 
 
 @pytest.mark.parametrize("theory", THEORIES)
+@pytest.mark.usefixtures("both_ways")
 def test_rates_over_twelve_orders_of_magnitude(theory):
     process = bs.Process("1e6 if k == 3 else 1e-6", "2e6 if k == 3 else 1e-6")
     t = np.logspace(-7, 7, 15)

@@ -10,7 +10,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from bsdsym.codegen.compiler.recipe import DIRECTIVES, Recipe
+from bsdsym.codegen.compiler.recipe import DIRECTIVES, FLAGS, Recipe
 from bsdsym.codegen.compiler.toolchain import BuildError, Toolchain
 
 #: Seconds after which a build is given up.
@@ -21,7 +21,7 @@ _log = logging.getLogger("bsdsym.codegen.compiler")
 
 def build(name: str, recipe: Recipe, toolchain: Toolchain) -> bytes:
     """The binary of the extension module `name`, or a `BuildError`."""
-    flags = recipe.flags(toolchain.family())
+    flags = FLAGS[toolchain.family()]
     _log.info("Compiling %s", name)
     start = time.perf_counter()
     try:
@@ -38,7 +38,7 @@ def build(name: str, recipe: Recipe, toolchain: Toolchain) -> bytes:
     return binary
 
 
-def _stage(folder: Path, name: str, recipe: Recipe, flags: list[str]) -> None:
+def _stage(folder: Path, name: str, recipe: Recipe, flags: tuple[str, ...]) -> None:
     """Write out the very texts that were fingerprinted, so no later edit can slip in."""
     job = {
         "name": name,

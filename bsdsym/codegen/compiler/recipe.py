@@ -19,9 +19,6 @@ DIRECTIVES = {
     "emit_code_comments": False,
 }
 
-#: A source that has this comment in its first lines keeps the order of its arithmetic.
-STRICT_MATH = "# bsdsym: strict-math"
-
 # These follow Python's own flags and the user's CFLAGS, and so override them. NaN and infinity
 # keep their meaning, and the binary runs on any processor of its architecture.
 _UNIX_FLAGS = (
@@ -30,12 +27,14 @@ _UNIX_FLAGS = (
     "-fno-fast-math",
     "-fno-math-errno",
     "-fno-trapping-math",
-    "-ffp-contract=fast",
     "-fno-wrapv",  # with Python's wrapping integers, many loops do not vectorise
     "-fstrict-overflow",
 )
-_REORDERING_FLAGS = ("-fno-signed-zeros", "-fassociative-math")
 _GCC_FLAGS = (
+    # Fuse and reorder arithmetic, except in the functions that hot.h marks as exact.
+    "-ffp-contract=fast",
+    "-fno-signed-zeros",
+    "-fassociative-math",
     "--param=vect-max-version-for-alias-checks=200",
     # A sum over cells gets four running totals, so that no addition waits for the one before.
     "-funroll-loops",
@@ -43,6 +42,14 @@ _GCC_FLAGS = (
     "--param=max-variable-expansions-in-unroller=3",
     "--param=max-unroll-times=4",
 )
+
+#: The flags for each family of compilers. No attribute exempts a function from clang's fusing and
+#: reordering, which would also split the simulator's exact `fma`. So it computes all as written.
+FLAGS = {
+    "gcc": (*_UNIX_FLAGS, *_GCC_FLAGS),
+    "clang": (*_UNIX_FLAGS, "-ffp-contract=off"),
+    "msvc": ("/O2", "/fp:precise"),
+}
 
 _REFERENCE = re.compile(
     r"""^[ \t]*(?:
@@ -73,17 +80,8 @@ class Recipe:
                     unread.append(included[name])
         return cls(source, included)
 
-    def flags(self, family: str) -> list[str]:
-        """The flags for a compiler of the family "gcc", "clang" or "msvc"."""
-        if family == "msvc":
-            return ["/O2", "/fp:precise"]
-        strict = any(STRICT_MATH in line for line in self.source.split("\n", 20)[:20])
-        reordering = () if strict else _REORDERING_FLAGS
-        return [*_UNIX_FLAGS, *reordering, *(_GCC_FLAGS if family == "gcc" else ())]
-
     @cached_property
     def stamp(self) -> str:
         """A fingerprint of the recipe. Each binary holds its own, so a stale one is known."""
-        flags = [self.flags(family) for family in ("gcc", "clang", "msvc")]
-        parts = (self.source, sorted(self.included.items()), DIRECTIVES, flags)
+        parts = (self.source, sorted(self.included.items()), DIRECTIVES, FLAGS)
         return "bsdsym-recipe-" + hashlib.sha256(ascii(parts).encode()).hexdigest()

@@ -5,6 +5,7 @@ import platform
 import shlex
 import shutil
 import subprocess
+import sys
 import sysconfig
 from dataclasses import dataclass
 from functools import cache
@@ -17,6 +18,13 @@ EXTENSION_SUFFIX: str = sysconfig.get_config_var("EXT_SUFFIX")
 
 _VARIABLES = ("CFLAGS", "CPPFLAGS", "LDFLAGS", "LDSHARED", "ARCHFLAGS")
 _REMEDY = "Install a C compiler (gcc or clang), or set CC to one."
+_MSVC_REMEDY = "Install Microsoft's Build Tools for Visual Studio, with the C++ tools."
+
+# How setuptools itself looks for the compiler. Importing it patches modules, so it runs apart.
+_FIND_MSVC = (
+    "import setuptools; from distutils.ccompiler import new_compiler; "
+    "new_compiler(compiler='msvc').initialize()"
+)
 
 
 class BuildError(BsdsymError):
@@ -90,22 +98,27 @@ def _cython_version() -> str | None:
 def _probe(toolchain: Toolchain) -> tuple[str, str]:
     """The compiler's family and what is wrong with it, found once in a process."""
     if not toolchain.command:
+        reply = _run(sys.executable, "-P", "-c", _FIND_MSVC)
+        if reply is None or reply.returncode:
+            return "", f"No C compiler was found. {_MSVC_REMEDY}"
         return "msvc", ""
     shown = shlex.join(toolchain.command)
-    try:
-        reply = subprocess.run(
-            [*toolchain.command, "-dM", "-E", "-x", "c", os.devnull],
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            timeout=60,
-        )
-    except (OSError, subprocess.TimeoutExpired):
+    reply = _run(*toolchain.command, "-dM", "-E", "-x", "c", os.devnull)
+    if reply is None:
         return "", f"The C compiler '{shown}' cannot be run. {_REMEDY}"
     if reply.returncode:
         return "", f"The C compiler '{shown}' fails with status {reply.returncode}. {_REMEDY}"
     if _lacks_headers():
         return "", "Python's C headers are missing. Install them (python3-dev or python3-devel)."
     return "clang" if b"__clang__" in reply.stdout else "gcc", ""
+
+
+def _run(*command: str) -> subprocess.CompletedProcess[bytes] | None:
+    """The reply of a command, or None if it cannot be run."""
+    try:
+        return subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, timeout=60)
+    except (OSError, subprocess.TimeoutExpired):
+        return None
 
 
 def _lacks_headers() -> bool:

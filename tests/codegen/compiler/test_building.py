@@ -1,11 +1,13 @@
 """What goes into a key, prebuilt binaries, and what happens when nothing compiles."""
 
+import functools
 import logging
 import subprocess
 import sys
 
 import pytest
 
+from bsdsym.cli import main
 from bsdsym.codegen.compiler import (
     BuildError,
     cache,
@@ -13,9 +15,10 @@ from bsdsym.codegen.compiler import (
     is_prebuilt,
     load_extension,
     load_source,
+    toolchain,
 )
 from bsdsym.codegen.compiler.build import build
-from bsdsym.codegen.compiler.recipe import STRICT_MATH, Recipe
+from bsdsym.codegen.compiler.recipe import Recipe
 from bsdsym.codegen.compiler.toolchain import EXTENSION_SUFFIX, Toolchain
 
 INCLUDING = 'include "outer.pxi"\n\ndef answer():\n    return ANSWER\n'
@@ -53,13 +56,6 @@ def test_the_key_follows_sources_includes_and_toolchain(native, monkeypatch, wra
 
 def test_a_label_cannot_leave_the_folder():
     assert cache.module_name("../é x", Recipe.of(""), Toolchain.current()).isidentifier()
-
-
-def test_strict_sources_keep_the_order_of_their_arithmetic():
-    loose, strict = Recipe.of("").flags("gcc"), Recipe.of(f"{STRICT_MATH}\n").flags("gcc")
-    assert set(loose) - set(strict) == {"-fassociative-math", "-fno-signed-zeros"}
-    assert not {"-ffast-math", "-march=native", "-fopenmp"} & set(loose)
-    assert "--param" not in Recipe.of("").flags("clang")
 
 
 def test_a_prebuilt_binary_is_used_only_while_whole_and_current(
@@ -105,6 +101,32 @@ def test_a_broken_compiler_is_tried_once(folder, tmp_path, monkeypatch):
         with pytest.raises(BuildError, match="fails with status 1"):
             load_source(source, "any")
     assert (tmp_path / "log").read_text() == "tried\n"
+
+
+@pytest.fixture
+def windows(folder, monkeypatch):
+    """Leave it to setuptools to find Microsoft's compiler, and list the scripts that are run."""
+    scripts, run = [], subprocess.run
+    monkeypatch.setenv("_PYTHON_HOST_PLATFORM", "win-amd64")
+    monkeypatch.setattr(toolchain, "_command", tuple)
+    monkeypatch.setattr(toolchain, "_probe", functools.cache(toolchain._probe.__wrapped__))
+    monkeypatch.setattr(subprocess, "run", lambda c, **k: scripts.append(c[-1]) or run(c, **k))
+    return scripts
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="the real one may be there")
+def test_windows_without_a_compiler_is_found_out_once_and_cython_never_runs(windows, capsys):
+    for source in ("x = 1", "x = 2"):
+        with pytest.raises(BuildError, match="No C compiler was found.*Build Tools"):
+            load_source(source, "any")
+    assert main(["cache"]) == 0
+    assert "compiler: none. No C compiler" in capsys.readouterr().out
+    assert windows == [toolchain._FIND_MSVC]
+
+
+def test_windows_with_a_compiler_uses_it(windows, monkeypatch):
+    monkeypatch.setenv("DISTUTILS_USE_SDK", "1")  # setuptools then trusts the environment
+    assert Toolchain.current().family() == "msvc"
 
 
 def test_a_failed_build_shows_the_message_and_is_not_repeated(folder, builds):
