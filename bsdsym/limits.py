@@ -9,9 +9,6 @@ from bsdsym.errors import InputError
 #: Requests below this many bytes are granted without asking the operating system.
 SMALL_REQUEST = 32 * 2**20
 
-#: What is assumed where the operating system does not say.
-ASSUMED_MEMORY = 8 * 2**30
-
 _PROC = Path("/proc")
 _CGROUPS = Path("/sys/fs/cgroup")
 
@@ -56,10 +53,10 @@ def _machine_memory() -> int:
     kilobytes = _entry(_PROC / "meminfo", "MemAvailable:")
     if kilobytes is not None:
         return 1024 * kilobytes
-    try:
-        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    except (AttributeError, OSError, ValueError):
-        return ASSUMED_MEMORY
+    # macOS and Windows compress and page out what is idle, so all of their memory counts.
+    import psutil
+
+    return psutil.virtual_memory().total
 
 
 def _cgroup_headroom() -> Iterator[int]:

@@ -1,5 +1,8 @@
 """Memory limits, read from a mock of the kernel's files."""
 
+from types import SimpleNamespace
+
+import psutil
 import pytest
 
 from bsdsym import InputError, limits
@@ -27,6 +30,13 @@ def test_a_refusal_names_the_sizes_and_the_way_out(system):
         limits.require_memory(5 * GB, "This", "Use pa.")
     with pytest.raises(InputError):
         limits.require_memory(10**400, "This", "Use pa.")
+
+
+@pytest.mark.parametrize("total", [2 * GB, 64 * GB])
+def test_windows_and_macos_are_asked_for_their_memory(system, monkeypatch, total):
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(total=total))
+    monkeypatch.setattr(limits, "os", SimpleNamespace(name="nt"))
+    assert limits.available_memory() == total
 
 
 def test_the_limit_of_a_parent_group_binds_and_cached_files_are_free(system):
