@@ -1,15 +1,17 @@
 """One way to run tasks on a `concurrent.futures` executor or on a Dask client."""
 
+import itertools
 import os
 import queue
 import sys
+import time
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from bsdsym.errors import InputError
+from bsdsym.errors import InputError, SolverError, warn
 
 _Shared = TypeVar("_Shared")
 _Item = TypeVar("_Item")
@@ -17,6 +19,9 @@ _Value = TypeVar("_Value")
 
 _POLL_SECONDS = 0.1
 _CONNECT_SECONDS = 10
+_COUNT_SECONDS = 1.0  # between two counts of a cluster's workers
+_PATIENCE_SECONDS = 60.0  # a worker that is restarted is back within a few
+_PATIENCE_SETTING = "distributed.scheduler.no-workers-timeout"
 
 
 def available_cores() -> int:
@@ -47,6 +52,7 @@ def completed(
     shared: _Shared,
     items: Iterable[_Item],
     tick: Callable[[], None] | None = None,
+    died: Callable[[int], None] | None = None,
 ) -> Generator[tuple[int, _Value], None, None]:
     """Run `function(shared, item)` for each item, and yield the results as they come.
 
@@ -59,24 +65,36 @@ def completed(
         shared: What every task needs. A Dask cluster is sent it once.
         items: What differs between the tasks.
         tick: Called in this thread after each result, and ten times a second while waiting.
+        died: Called with the position of each item that Dask gives up on, because one worker
+            after another died while it held the item. By default that is an error.
 
     Yields:
         The position of an item, and its result.
+
+    Raises:
+        SolverError: If the workers of a Dask cluster die.
     """
     finished: queue.SimpleQueue[int] = queue.SimpleQueue()
-    submit = _submitter(executor, function, shared)
+    pool = (_Cluster if is_dask_client(executor) else _Pool)(executor, function, shared)
     pending = {}
     try:
         for index, item in enumerate(items):
-            pending[index] = submit(item)
+            pending[index] = pool.submit(item)
             pending[index].add_done_callback(lambda _, index=index: finished.put(index))
         while pending:
             try:
                 index = finished.get(timeout=_POLL_SECONDS)
             except queue.Empty:
-                pass
+                pool.check()
             else:
-                yield index, pending.pop(index).result()
+                try:
+                    value = pool.result(pending.pop(index))
+                except _Killed:
+                    if died is None:
+                        raise
+                    died(index)
+                else:
+                    yield index, value
             if tick is not None:
                 tick()
     finally:
@@ -120,12 +138,81 @@ def _call(function: Callable[[Any, Any], Any], shared: _Sealed, item: _Sealed) -
     return function(shared.value, item.value)
 
 
-def _submitter(executor: Any, function: Callable[[Any, Any], Any], shared: Any) -> Any:
-    """A function that submits one item and returns its future."""
-    if not is_dask_client(executor):
-        return lambda item: executor.submit(function, shared, item)
-    # As the result of a task, unlike scattered data, it survives the death of a worker.
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message="Sending large graph")
-        remote = executor.submit(_keep, _Sealed(shared), pure=False)
-    return lambda item: executor.submit(_call, function, remote, _Sealed(item), pure=False)
+class _Killed(SolverError):
+    """Every worker that was given a task died."""
+
+
+class _Pool:
+    """Tasks on a `concurrent.futures` executor."""
+
+    def __init__(self, executor: Any, function: Callable[[Any, Any], Any], shared: Any) -> None:
+        self._executor, self._function, self._shared = executor, function, shared
+
+    def submit(self, item: Any) -> Any:
+        """The future of one item."""
+        return self._executor.submit(self._function, self._shared, item)
+
+    def result(self, future: Any) -> Any:
+        """The value of a future that is done."""
+        return future.result()
+
+    def check(self) -> None:
+        """Raise if waiting is in vain. Such an executor fails its futures by itself."""
+
+
+class _Cluster(_Pool):
+    """Tasks on a Dask client, whose scheduler would wait for ever for workers that are gone."""
+
+    def __init__(self, client: Any, function: Callable[[Any, Any], Any], shared: Any) -> None:
+        from dask import config, utils
+
+        self._patience = utils.parse_timedelta(config.get(_PATIENCE_SETTING, None))
+        self._patience = self._patience or _PATIENCE_SECONDS
+        self._had_workers, self._warned = bool(client.nthreads()), False
+        self._counted = self._manned = time.monotonic()
+        # As the result of a task, unlike scattered data, it survives the death of a worker.
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", message="Sending large graph")
+            super().__init__(client, function, client.submit(_keep, _Sealed(shared), pure=False))
+
+    def submit(self, item: Any) -> Any:
+        """The future of one item."""
+        return self._executor.submit(_call, self._function, self._shared, _Sealed(item), pure=False)
+
+    def result(self, future: Any) -> Any:
+        """The value of a future that was done. It is computed again if its worker has died."""
+        from distributed import KilledWorker
+
+        self._had_workers, self._manned = True, time.monotonic()
+        for attempt in itertools.count():
+            try:
+                return future.result(timeout=self._patience * 2**attempt)
+            except KilledWorker as error:
+                raise _Killed(
+                    "Each worker that was given a task died, perhaps for lack of memory. Give "
+                    "the workers more, or make the problem smaller."
+                ) from error
+            except TimeoutError:
+                if future.status == "error":  # the task's own
+                    raise
+                self.check()
+
+    def check(self) -> None:
+        """Raise if all workers have gone for good. The first may yet be in a batch queue."""
+        now = time.monotonic()
+        if now - self._counted < _COUNT_SECONDS:
+            return
+        self._counted = now
+        if self._executor.nthreads():
+            self._had_workers, self._manned = True, now
+        elif now - self._manned < self._patience:
+            return
+        elif self._had_workers:
+            raise SolverError(
+                f"The Dask cluster has lost all its workers, and none has returned in "
+                f"{self._patience:g} s. They may have run out of memory. Start new ones or, to "
+                f"wait longer, set {_PATIENCE_SETTING} in Dask's configuration."
+            )
+        elif not self._warned:
+            self._warned = True
+            warn("The Dask cluster has no workers, so nothing runs until one joins.")

@@ -1,7 +1,7 @@
 """Choose where the points of a sweep run."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 from contextlib import closing
 from typing import Any
 
@@ -50,17 +50,37 @@ def _on_executor(
 ) -> None:
     if not isinstance(executor, ThreadPoolExecutor):
         _ = job.packed  # refuse here what could not be sent
-    size = min(_LARGEST_TASK, 1 + len(points) // _TASKS)
-    tasks = [points[first : first + size] for first in range(0, len(points), size)]
-    try:
-        with closing(completed(executor, evaluate_all, job, tasks)) as results:
+
+    def run(points: Sequence[int], size: int) -> list[int]:
+        """Compute points in tasks of a size, and return those of the tasks whose workers died."""
+        tasks = [points[first : first + size] for first in range(0, len(points), size)]
+        lost: list[int] = []
+        results = completed(executor, evaluate_all, job, tasks, died=lost.append)
+        with closing(results):
             for _index, outcomes in results:
                 for outcome in outcomes:
                     record(outcome)
+        return [point for index in sorted(lost) for point in tasks[index]]
+
+    size = min(_LARGEST_TASK, 1 + len(points) // _TASKS)
+    try:
+        # Dask blames every task that a dead worker held, so a point is guilty only if it is alone.
+        suspects = run(points, size)
+        if size > 1 and len(suspects) > 1:
+            suspects = run(suspects, 1)
+        for point in suspects:
+            if len(suspects) == 1 or run([point], 1):
+                record(Outcome.of_death(point, "each time that Dask tried it"))
     except BsdsymError:
         raise
     except Exception as error:
+        cause = (
+            "A worker died, perhaps for lack of memory. With workers= in place of executor=, "
+            "only its point would fail."
+            if isinstance(error, BrokenExecutor)
+            else "Its workers need the same versions of Python and bsdsym as this process."
+        )
         raise SolverError(
-            f"The executor failed ({type(error).__name__}: {error}). Its workers need the same "
-            "versions of Python and bsdsym as this process. With store=, a sweep resumes."
+            f"The executor failed ({type(error).__name__}: {error}). {cause} With store=, a sweep "
+            "resumes."
         ) from error

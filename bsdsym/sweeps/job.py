@@ -42,6 +42,12 @@ class Outcome(NamedTuple):
     reason: str = ""
     mistake: bool = False
 
+    @classmethod
+    def of_death(cls, number: int, how: object) -> "Outcome":
+        """The outcome of a point that ended the process which computed it."""
+        reason = f"The worker process died ({how}), perhaps for lack of memory."
+        return cls(number, None, reason=reason)
+
 
 @dataclass(frozen=True)
 class Job:

@@ -151,8 +151,7 @@ class LocalPool:
                     self._finish(worker.receive())
                     batch.popleft()
             except Died as death:
-                reason = f"The worker process died ({death}), perhaps for lack of memory."
-                self._finish(Outcome(batch.popleft(), None, reason=reason))
+                self._finish(Outcome.of_death(batch.popleft(), death))
                 with self._lock:
                     self._waiting.extendleft(reversed(batch))
                 return

@@ -1,5 +1,6 @@
 """Local workers, executors and clusters give the serial result, and survive a death."""
 
+import math
 import multiprocessing
 import os
 import signal
@@ -8,7 +9,9 @@ import sys
 import threading
 import time
 import warnings
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import ExitStack
 
 import numpy as np
 import pytest
@@ -19,7 +22,16 @@ from bsdsym.sweeps import dispatch, local
 
 SIS = bs.processes.sis(mu=1)
 OVER = {"lam": [-1, 0.2, 0.5, 1], "z": [2, 3, 4]}
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
 posix = pytest.mark.skipif(os.name != "posix", reason="sends signals")
+
+
+@pytest.fixture
+def distributed():
+    """Dask, told to give up on a task at its second dead worker, which saves two restarts."""
+    module = pytest.importorskip("distributed")
+    with pytest.importorskip("dask").config.set({"distributed.scheduler.allowed-failures": 1}):
+        yield module
 
 
 def diagram(**options):
@@ -127,22 +139,23 @@ except KeyboardInterrupt:
 
 
 @posix
-def test_a_dask_cluster_even_when_a_worker_is_killed(serial, tmp_path, capsys):
-    distributed = pytest.importorskip("distributed")
+def test_a_dask_cluster_even_when_workers_are_killed(distributed, serial, tmp_path, capsys):
+    """One point kills a worker once, and is repeated. Another always does, and fails."""
     parent, marker = os.getpid(), tmp_path / "killed"
 
     def deadly(process, network, params):
         if params["lam"] == 7 and os.getpid() != parent and not marker.exists():
             marker.touch()
             os.kill(os.getpid(), signal.SIGKILL)
+        if params["lam"] == 16:
+            return os._exit(3) if os.getpid() != parent else math.nan
         return bs.final_state(process, network, params, rho0=0.1).rho
 
     grid = {"over": {"lam": range(1, 17)}, "measure": deadly}
     command = (
         "sweep --process sis -p mu=1 --degrees regular:z --rho0 0.1 --over lam=1,2 --over z=3,4"
     )
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
-    with distributed.LocalCluster(n_workers=2, local_directory=tmp_path, **options) as cluster:
+    with distributed.LocalCluster(n_workers=2, local_directory=tmp_path, **LOOPBACK) as cluster:
         printed = []
         for more in (["--workers", "1"], ["--scheduler", cluster.scheduler_address]):
             assert main([*command.split(), *more]) == 0
@@ -150,8 +163,65 @@ def test_a_dask_cluster_even_when_a_worker_is_killed(serial, tmp_path, capsys):
         assert printed[0] == printed[1] and printed[0].startswith("lam,z,rho\n")
         with distributed.Client(cluster) as client:
             assert diagram(executor=client) == serial
-            found = bs.sweep(SIS, bs.regular(3), executor=client, **grid)
-    assert marker.exists() and not found.failures
-    np.testing.assert_array_equal(
-        found.values, bs.sweep(SIS, bs.regular(3), workers=1, **grid).values
-    )
+            with pytest.warns(bs.BsdsymWarning, match="1 of 16.*lam = 16.*worker process died"):
+                found = bs.sweep(SIS, bs.regular(3), executor=client, **grid)
+    assert marker.exists()
+    with pytest.warns(bs.BsdsymWarning, match="1 of 16"):
+        here = bs.sweep(SIS, bs.regular(3), workers=1, **grid)
+    np.testing.assert_array_equal(found.values, here.values)
+
+
+@pytest.mark.parametrize("n_points", [9, 1200])
+def test_points_that_only_shared_a_dead_worker_do_not_fail(monkeypatch, n_points):
+    """The scheduler is a mock that gives up on the deadly tasks, and on those next to them."""
+    deadly = {3, 7}
+
+    def completed(executor, function, job, tasks, died):
+        for index, task in enumerate(tasks):
+            if any(deadly & set(near) for near in tasks[max(index - 1, 0) : index + 2]):
+                died(index)
+            else:
+                yield index, function(job, task)
+
+    monkeypatch.setattr(dispatch, "completed", completed)
+    grid = {"over": {"lam": range(n_points)}, "measure": lambda _, __, params: params["lam"]}
+    with ThreadPoolExecutor() as pool, pytest.warns(bs.BsdsymWarning, match="2 of .*died"):
+        found = bs.sweep(SIS, bs.regular(3), executor=pool, **grid)
+    expected = [math.nan if point in deadly else point for point in range(n_points)]
+    np.testing.assert_array_equal(found.values, expected)
+
+
+def test_a_first_worker_is_waited_for_but_not_one_that_has_died(distributed, tmp_path):
+    import dask
+
+    grid = {"over": {"lam": [1, 2]}, "measure": lambda *_: os._exit(3)}
+    flags = "--no-nanny --no-dashboard --host 127.0.0.1 --dashboard-address 127.0.0.1:0"
+    with (
+        distributed.LocalCluster(n_workers=0, local_directory=tmp_path, **LOOPBACK) as cluster,
+        distributed.Client(cluster) as client,
+        dask.config.set({"distributed.scheduler.no-workers-timeout": "1s"}),
+        warnings.catch_warnings(),
+        ExitStack() as started,
+    ):
+        command = [sys.executable, "-m", "dask", "worker", cluster.scheduler_address]
+
+        def start_worker(message, category, *_):
+            if category is bs.BsdsymWarning:
+                assert "no workers, so nothing runs until one joins" in str(message)
+                worker = subprocess.Popen([*command, *flags.split()], cwd=tmp_path)
+                started.enter_context(worker)
+                started.callback(worker.kill)
+
+        warnings.simplefilter("always")
+        warnings.showwarning = start_worker
+        with pytest.raises(bs.SolverError, match="lost all its workers.* none has returned in 1 s"):
+            bs.sweep(SIS, bs.regular(3), executor=client, **grid)
+
+
+def test_a_broken_process_pool_does_not_blame_versions():
+    class Broken(Executor):
+        def submit(self, *_):
+            raise BrokenProcessPool("terminated abruptly")
+
+    with pytest.raises(bs.SolverError, match="A worker died.*workers="):
+        bs.sweep(SIS, bs.regular(3), over={"lam": [1]}, rho0=0.1, executor=Broken())
