@@ -12,6 +12,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "process": ("Process", "MultiState", "Mixture", "read_process", "k", "m", "z", "t"),
     "process.placed": ("ByNode", "ByBlock"),
+    "process.durations": ("Duration",),
     "process.layers": ("layer", "groups"),
     "network": (
         "Degrees",
@@ -25,6 +26,7 @@ _HOMES = {
         "regular",
         "poisson",
         "power_law",
+        "well_mixed",
         "read_graph",
         "read_degrees",
         "read_groups",

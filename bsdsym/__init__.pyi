@@ -28,9 +28,22 @@ from bsdsym.network import (
     read_network,
     regular,
     structure,
+    well_mixed,
 )
 from bsdsym.pipeline import solve
-from bsdsym.process import ByBlock, ByNode, Mixture, MultiState, Process, k, m, read_process, t, z
+from bsdsym.process import (
+    ByBlock,
+    ByNode,
+    Duration,
+    Mixture,
+    MultiState,
+    Process,
+    k,
+    m,
+    read_process,
+    t,
+    z,
+)
 from bsdsym.process.layers import groups, layer
 from bsdsym.results import load
 from bsdsym.simulation import Comparison, Simulation, compare, simulate
@@ -51,6 +64,7 @@ __all__ = [
     "Degrees",
     "Diagram",
     "Directed",
+    "Duration",
     "Equations",
     "FinalState",
     "Fit",
@@ -107,5 +121,6 @@ __all__ = [
     "threshold",
     "threshold_formula",
     "thresholds",
+    "well_mixed",
     "z",
 ]

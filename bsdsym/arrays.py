@@ -1,5 +1,6 @@
 """Array types shared by every layer."""
 
+from collections.abc import Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,3 +16,9 @@ def frozen(array: _Array) -> _Array:
     """Mark an array that the package owns as read-only, and return it."""
     array.flags.writeable = False
     return array
+
+
+def summed_by(values: Any, keys: Sequence[Any], wanted: Sequence[Any], axis: int) -> Any:
+    """Sums along an axis whose positions have keys: one for each key that is wanted."""
+    chosen = np.array([[key == own for key in keys] for own in wanted], np.int64)
+    return np.moveaxis(np.tensordot(chosen, values, (1, axis)), 0, axis)

@@ -30,10 +30,9 @@ from bsdsym.problem.compression import Refined, check_tolerance, refine
 from bsdsym.process import Dynamics
 from bsdsym.results import Provenance
 from bsdsym.system import State, System, closure_of, load_backend, starting_point, state_of
-from bsdsym.system.shares import cells_by_degree, recorded_seed, shares
+from bsdsym.system.shares import cells_by_degree, edge_fields, recorded_seed, shares
 from bsdsym.system.state import seed_or_state
 from bsdsym.theory.reductions import exact_reduction
-from bsdsym.theory.scheme import scheme_of
 
 _RTOL_OF_COMPRESS = 1 / 300  # so that the integrator's error does not hide that of merging
 
@@ -116,6 +115,11 @@ def solve_problem(
 ) -> Solution:
     """`solve` for a problem that is already bound."""
     rho0, initial = seed_or_state(problem, rho0, initial)
+    if Keep.STATES in keep and problem.well_mixed:
+        raise InputError(
+            "keep_states keeps the distribution of m, but in a well-mixed population all nodes "
+            "have the same m: z times the fraction. Leave it out."
+        )
     if (initial is not None or Keep.STATES in keep) and options.compress is not None:
         raise InputError(
             "compress= merges classes, so it cannot be combined with initial= or keep_states=. "
@@ -190,7 +194,7 @@ def _solution(
 ) -> Solution:
     """The result, on the degrees of the whole network."""
     problem, found, record = refined.original, refined.result, refined.result.record
-    fields, states = shares(refined.problem, record.fractions), problem.process.states
+    fields = shares(refined.problem, record.fractions)
     if refined.problem is not problem:
         wide = shares(problem, refined.widen(record.fractions))
         fields |= {"k": wide["k"], "rho_k": wide["rho_k"]}
@@ -200,9 +204,8 @@ def _solution(
     return Solution(
         t=times,
         **fields,
-        edges=record.edges,
-        edge_labels=tuple(states[a] + states[b] for a, b in scheme_of(problem.process).pairs),
-        stats=found.stats | refined.stats | problem.binning,
+        **edge_fields(problem, record.edges),
+        stats=found.stats | refined.stats | problem.approximations,
         state=cast(State, found.state),  # a recipe becomes a state on first use
         provenance=Provenance.of(problem, **settings),
         _course=found.course,

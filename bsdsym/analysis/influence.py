@@ -151,6 +151,7 @@ def influence(
     states, synchronous = process.states, is_synchronous(update)
     quantity = "+".join(states[1:]) if quantity is None else quantity
     counted, target = states_in(quantity, states, "quantity"), _seeded_state(seeded, states)
+    stages = [at for at, state in enumerate(problem.process.state_of) if state in counted]
     times = output_times([as_number(t, "t")], discrete=synchronous)
     chosen = {"theory": theory, "update": update, "integrator": integrator}
     options = Options(**chosen, backend=backend, rtol=rtol, progress=progress)  # type: ignore[arg-type]
@@ -158,12 +159,12 @@ def influence(
 
     fractions = problem.seed(seed)
     forward = integrate(system, system.start(fractions), times, options)
-    values, steps = _derivatives(system, fractions, forward, times, options, counted, target)
+    values, steps = _derivatives(system, fractions, forward, times, options, stages, target)
     stats = system_stats(system) | {"steps": forward.stats["steps"], "steps_back": steps}
     settings = chosen | {"rtol": forward.tolerance.rtol, "rho0": recorded_seed(problem, seed)}
     return Influence(
         values=values,
-        rho=float(forward.record.fractions[0, counted].sum(axis=0) @ forward.record.weight),
+        rho=float(forward.record.fractions[0, stages].sum(axis=0) @ forward.record.weight),
         t=float(times[0]),
         seeded=states[target],
         quantity="+".join(states[at] for at in counted),

@@ -36,7 +36,7 @@ def system_stats(system: System) -> dict[str, Any]:
     return {
         "backend": system.backend,
         "equations": system.layout.n_equations,
-    } | system.problem.binning
+    } | system.problem.approximations
 
 
 def state_fields(

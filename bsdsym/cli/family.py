@@ -3,9 +3,9 @@
 from typing import Any
 
 from bsdsym.errors import InputError
-from bsdsym.network import poisson, regular
+from bsdsym.network import poisson, regular, well_mixed
 from bsdsym.network.family import NetworkFamily
-from bsdsym.network.spec import degrees_from_spec
+from bsdsym.network.spec import degrees_from_spec, family_named
 
 __all__ = ["NetworkFamily", "random_network", "with_symbols"]
 
@@ -32,7 +32,9 @@ def with_symbols(network: Any) -> Any:
     from bsdsym.process import z
 
     name, *words = network.spec.split(":")
-    if name.lower() not in ("regular", "poisson") or len(words) != 1:
-        raise InputError(f"Only regular:z and poisson:z can stay symbolic, not {network.spec}.")
-    mean = z if words[0] == "z" else sp.Symbol(words[0])
-    return regular(mean) if name.lower() == "regular" else poisson(mean)
+    make = family_named(name)
+    if make not in (regular, poisson, well_mixed) or len(words) != 1:
+        raise InputError(
+            f"Only regular:z, poisson:z and well-mixed:z can stay symbolic, not {network.spec}."
+        )
+    return make(z if words[0] == "z" else sp.Symbol(words[0]))

@@ -40,24 +40,35 @@ def add_process(parser: ArgumentParser) -> None:
         metavar="FROM:TO=RATE",
         help="one transition of a process with any states, as in S:I=beta*m_I; repeat for each",
     )
+    add(
+        "--duration",
+        action="append",
+        metavar="FROM:TO=TIME",
+        help="beside --rate, a transition after a fixed time, as in I:R=5, or one drawn from a "
+        "distribution of scipy.stats, as in I:R=gamma:3:0:2. Add ,stages=20 to choose those",
+    )
 
 
 def names_process(args: Namespace) -> bool:
     """Whether any flag of `add_process` was given."""
-    return args.symmetric or any(v is not None for v in (args.process, args.F, args.R, args.rate))
+    given = args.process, args.F, args.R, args.rate, args.duration
+    return args.symmetric or any(value is not None for value in given)
 
 
 def process_from(args: Namespace) -> Any:
     """The process that the flags describe."""
     typed = args.F is not None or args.R is not None or args.symmetric
-    if typed + (args.process is not None) + (args.rate is not None) != 1:
-        raise InputError("Give the process in one way: --process NAME, --F and --R, or --rate.")
+    listed = args.rate is not None or args.duration is not None
+    if typed + (args.process is not None) + listed != 1:
+        raise InputError(
+            "Give the process in one way: --process NAME, --F and --R, or --rate and --duration."
+        )
     if args.process is not None:
         return _named_process(args.process)
     from bsdsym.process import MultiState, Process
 
-    if args.rate is not None:
-        return MultiState(_transitions(args.rate))
+    if listed:
+        return MultiState(_transitions(args.rate or [], args.duration or []))
     if args.F is None:
         raise InputError("--F is missing. For nodes that never turn on, write --F 0.")
     if args.symmetric and args.R is not None:
@@ -96,7 +107,7 @@ def add_network(parser: ArgumentParser) -> None:
     add(
         "--degrees",
         metavar="SPEC|FILE",
-        help="regular:3, poisson:5, powerlaw:2.5:3:20 or a file of degrees. "
+        help="regular:3, poisson:5, powerlaw:2.5:3:20, well-mixed or a file of degrees. "
         "A name in place of a number, as in poisson:z, is a parameter",
     )
     add("--graph", metavar="FILE", help="an edge list, or another file that holds a graph")
@@ -230,11 +241,13 @@ def _named_process(name: str) -> Any:
     return processes.named(name)
 
 
-def _transitions(texts: list[str]) -> dict[tuple[str, str], str]:
-    rates = {}
-    for states, rate in values.assignments(texts, "--rate", "S:I=beta*m_I").items():
-        source, _, target = (part.strip() for part in states.replace("->", ":").partition(":"))
-        if not (source and target) or (source, target) in rates:
-            raise InputError(f"--rate {states}: name each transition once, as in S:I=beta*m_I.")
-        rates[source, target] = rate
-    return rates
+def _transitions(rates: list[str], durations: list[str]) -> dict[tuple[str, str], Any]:
+    found: dict[tuple[str, str], Any] = {}
+    flags = ("--rate", rates, "S:I=beta*m_I", str), ("--duration", durations, "I:R=5", values.wait)
+    for flag, texts, example, read in flags:
+        for states, text in values.assignments(texts, flag, example).items():
+            source, _, target = (part.strip() for part in states.replace("->", ":").partition(":"))
+            if not (source and target) or (source, target) in found:
+                raise InputError(f"{flag} {states}: name each transition once, as in {example}.")
+            found[source, target] = read(text)
+    return found

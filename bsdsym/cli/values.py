@@ -80,19 +80,41 @@ def _number_or_text(text: str) -> Any:
 def _distribution(text: str, name: str) -> Any:
     """A distribution of scipy.stats with its arguments, as in norm:0.2:0.1, and perhaps ,n=50."""
     from bsdsym.process import Mixture
-    from bsdsym.process.discretising import DEFAULT_TYPES, named_distribution
 
+    spec, count = _with_count(
+        text,
+        "n",
+        f"Cannot read the mixture {name}={text}. Write VALUE:FRACTION pairs, or a distribution "
+        f"with the number of types, as in -p {name}=norm:0.2:0.1,n=50.",
+    )
+    return Mixture.of(_scipy_distribution(spec), **count)
+
+
+def wait(text: str) -> Any:
+    """A `Duration`: a time, or a distribution as in gamma:3:0:2, and perhaps ,stages=20."""
+    from bsdsym.process import Duration
+
+    refusal = f"Cannot read the duration {text}. Write 5, gamma:3:0:2 or gamma:3:0:2,stages=20."
+    spec, count = _with_count(text, "stages", refusal)
+    named = spec.partition(":")[0].strip().isidentifier()
+    return Duration(_scipy_distribution(spec) if named else number(spec, "A duration"), **count)
+
+
+def _with_count(text: str, name: str, refusal: str) -> tuple[str, dict[str, Any]]:
+    """What comes before a comma, and the keyword argument that may follow it."""
     spec, comma, rest = text.partition(",")
     key, _, count = rest.partition("=")
-    if comma and key.strip() != "n":
-        raise InputError(
-            f"Cannot read the mixture {name}={text}. Write VALUE:FRACTION pairs, or a distribution "
-            f"with the number of types, as in -p {name}=norm:0.2:0.1,n=50."
-        )
+    if comma and key.strip() != name:
+        raise InputError(refusal)
+    return spec, {name: number(count, f"{name} in {text}")} if comma else {}
+
+
+def _scipy_distribution(spec: str) -> Any:
+    from bsdsym.process.discretising import named_distribution
+
     family, *words = spec.split(":")
     arguments = [number(word, f"Each argument of {family}") for word in words]
-    n: Any = number(count, f"n in -p {name}") if comma else DEFAULT_TYPES
-    return Mixture.of(named_distribution(family.strip(), arguments), n)
+    return named_distribution(family.strip(), arguments)
 
 
 def seed(text: str) -> Any:

@@ -20,7 +20,8 @@ class Inputs:
 
     def __init__(self, scheme: Scheme, problem: Problem) -> None:
         self.scheme, self.classes, self.cells = scheme, problem.classes, problem.cells
-        self.readings, self.points = problem.program.readings, problem.rates.cells
+        self.readings = problem.program.readings
+        self.points = problem.cells if problem.well_mixed else problem.rates.cells
         self.weight, self.degree = self.classes.weight, self.classes.degrees.astype(float)
         self.z = float(self.weight @ self.classes.k)
 

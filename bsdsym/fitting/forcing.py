@@ -31,7 +31,7 @@ class RateForcing:
     """
 
     def __init__(self, system: System, twin: System, name: str, unit: float) -> None:
-        if not system.closure.linear_in_rates:
+        if not system.linear_in_rates:
             raise NoDerivative(name)
         self._system, self._twin, self._name, self._unit = system, twin, name, unit
         self._moment: tuple[float, float | None] = (0.0, system.inside)

@@ -111,5 +111,7 @@ class Sampler:
 
     def course(self) -> Course:
         """What has been gathered."""
-        fractions, flows = (np.swapaxes(own, 0, 1) for own in (self._fractions, self._flows))
+        process = self._system.problem.process
+        fractions = process.shown_states(np.swapaxes(self._fractions, 0, 1), -1)
+        flows = process.shown_transitions(np.swapaxes(self._flows, 0, 1), -1)
         return Course(ends=np.array(self._ends), fractions=fractions.clip(0, 1), flows=flows)

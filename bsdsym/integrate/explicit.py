@@ -105,7 +105,7 @@ class RungeKutta(FusedSolver):
         super().__init__(system, t0, y0, t_bound, gauge, tableau.stages.shape[1])
         h = self.first_step(_FIRST_STEP)
         system.rhs(t0, self.row[0], self.row[1])
-        if core is None or system.time_dependent:
+        if core is None or system.time_dependent or system.by_tangents:
             self.runge = _Runge(self, tableau, h)
         else:
             self.runge = core.Runge(system.engine, self.vectors, self.rows, tableau, gauge, h)

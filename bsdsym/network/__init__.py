@@ -10,6 +10,7 @@ from bsdsym.network.graph import Graph
 from bsdsym.network.layers import Directed, Groups, Layers, Weighted
 from bsdsym.network.parts import Blocks, Correlated
 from bsdsym.network.random_network import RandomNetwork
+from bsdsym.network.well_mixed import WellMixed, well_mixed
 
 if TYPE_CHECKING:
     from bsdsym.network.io.degree_files import read_degrees
@@ -28,6 +29,7 @@ __all__ = [
     "RandomNetwork",
     "SymbolicDegrees",
     "Weighted",
+    "WellMixed",
     "as_degrees",
     "as_graph",
     "as_network",
@@ -39,6 +41,7 @@ __all__ = [
     "read_network",
     "regular",
     "structure",
+    "well_mixed",
 ]
 
 _ON_FIRST_USE = {

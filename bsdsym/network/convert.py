@@ -15,13 +15,14 @@ from bsdsym.network.distributions import DEFAULT_TAIL, SymbolicDegrees, degree_r
 from bsdsym.network.graph import Graph
 from bsdsym.network.objects import is_a, library_name
 from bsdsym.network.random_network import RandomNetwork
+from bsdsym.network.well_mixed import WellMixed
 
 _LONGEST_TAIL = 2**21
 
 
 def as_graph(network: Any) -> Graph | None:
     """Return the concrete graph that `network` is, or None if it is a distribution."""
-    if isinstance(network, Degrees | SymbolicDegrees | RandomNetwork):
+    if isinstance(network, Degrees | SymbolicDegrees | RandomNetwork | WellMixed):
         return None
     if isinstance(network, Graph):
         return network
@@ -42,6 +43,11 @@ def as_network(network: Any) -> Degrees | RandomNetwork:
     """Return the random network that anything stands for."""
     if isinstance(network, Degrees | RandomNetwork):
         return network
+    if isinstance(network, WellMixed):
+        raise InputError(
+            f"{network.label} has no edges and no degrees, so it cannot be used here. The nearest "
+            "network is bs.regular(z)."
+        )
     if isinstance(network, SymbolicDegrees):
         raise InputError(
             f"{network.label} has a symbolic degree, which only threshold_formula takes. Give a "

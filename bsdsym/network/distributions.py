@@ -43,7 +43,7 @@ def regular(z: Any) -> Any:
     Args:
         z: The degree. A symbol such as `bs.z` keeps it symbolic, for `threshold_formula`.
     """
-    if _is_symbolic(z):
+    if is_symbolic(z):
         return SymbolicDegrees("regular", z)
     return _regular(checks.degree(z, "The degree of a regular network"))
 
@@ -56,7 +56,7 @@ def poisson(z: Any, k_max: int | None = None) -> Any:
         k_max: The largest degree kept, after which the rest is renormalised. By default a
             tail of probability below 1e-14 is dropped.
     """
-    if _is_symbolic(z):
+    if is_symbolic(z):
         if k_max is not None:
             raise InputError("A Poisson network of symbolic mean has no k_max. Leave it out.")
         return SymbolicDegrees("poisson", z)
@@ -105,7 +105,8 @@ def kept_by(tail: float, weights: Floats) -> int:
     return int(np.count_nonzero(remainders >= tail * remainders[-1]))
 
 
-def _is_symbolic(value: object) -> bool:
+def is_symbolic(value: object) -> bool:
+    """Whether a value is a sympy expression with a symbol in it."""
     sympy = sys.modules.get("sympy")
     return sympy is not None and bool(getattr(value, "free_symbols", None))
 

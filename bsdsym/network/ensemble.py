@@ -25,6 +25,7 @@ class Kind(NamedTuple):
     size: int = 2
     directed: bool = False
     weight: float = 1.0
+    mixed: bool = False
 
     @property
     def roles(self) -> tuple[int, ...]:
@@ -36,6 +37,8 @@ Kinds = tuple[Kind, ...]
 
 EDGES: Kinds = (Kind(),)
 """The one kind that a configuration model has."""
+MIXED: Kinds = (Kind(mixed=True),)
+"""A well-mixed population. A node has one contact, which stands for all z and has their mixture."""
 
 
 @dataclass(frozen=True)
@@ -117,9 +120,10 @@ class Ensemble:
 
     @classmethod
     @lru_cache(maxsize=4)
-    def of(cls, degrees: Degrees) -> Self:
+    def of(cls, degrees: Degrees, kinds: Kinds = EDGES) -> Self:
         """The configuration model with a degree distribution."""
-        return cls(PLAIN, degrees.k[None], degrees.p, frozen(np.zeros(len(degrees.k), np.int64)))
+        part = frozen(np.zeros(len(degrees.k), np.int64))
+        return cls(PLAIN, degrees.k[None], degrees.p, part, kinds)
 
     @classmethod
     def of_vectors(cls, kinds: Kinds, degrees: Ints, p: Floats) -> Self:

@@ -10,9 +10,18 @@ import numpy as np
 
 from bsdsym.arrays import Floats, Ints
 from bsdsym.errors import InputError, warn
-from bsdsym.network import Degrees, Graph, RandomNetwork, as_degrees, as_graph, as_network
+from bsdsym.network import (
+    Degrees,
+    Graph,
+    RandomNetwork,
+    WellMixed,
+    as_degrees,
+    as_graph,
+    as_network,
+)
 from bsdsym.network.degrees import from_weights
-from bsdsym.network.ensemble import Ensemble
+from bsdsym.network.distributions import is_symbolic, regular
+from bsdsym.network.ensemble import EDGES, MIXED, Ensemble
 from bsdsym.network.nodes import Nodes
 from bsdsym.network.padding import Mask
 from bsdsym.network.parts import Blocks
@@ -23,11 +32,13 @@ from bsdsym.problem.node_types import NodeTypes, node_types
 from bsdsym.problem.program import RateProgram, derivative, program_of
 from bsdsym.problem.rates import Rates
 from bsdsym.problem.readings import check_selectors
+from bsdsym.problem.samples import samples_of
 from bsdsym.problem.sums import fewest_points, require_room_for_hubs
 from bsdsym.process import ByBlock, ByNode, Dynamics, Mixture, Placed
 from bsdsym.process.checks import as_number, shown
 from bsdsym.process.group_sums import WEIGHT
 from bsdsym.process.mixture import as_value, share_parameters
+from bsdsym.process.stages import with_stages
 
 _OF_NETWORK = {"degrees", "ensemble", "program"}
 _OF_CLASSES = _OF_NETWORK | {"node_types", "classes", "cells"}
@@ -38,7 +49,8 @@ class Problem:
     """A process on a network, with a value for every parameter. Make one with `bind`.
 
     Attributes:
-        process: The process.
+        process: The process. The equations have hidden stages in place of its durations, and
+            the user's own is then `process.shown`.
         network: The random network, or the one that the graph stands for.
         graph: The concrete graph, if the network is one.
         z: The mean degree, as the rates see it.
@@ -52,7 +64,7 @@ class Problem:
     """
 
     process: Dynamics
-    network: Degrees | RandomNetwork
+    network: Degrees | RandomNetwork | WellMixed
     graph: Graph | None
     z: float
     params: Mapping[str, Any]
@@ -65,7 +77,12 @@ class Problem:
     @property
     def structured(self) -> bool:
         """Whether there is more to the network than a degree distribution."""
-        return not isinstance(self.network, Degrees)
+        return isinstance(self.network, RandomNetwork)
+
+    @property
+    def well_mixed(self) -> bool:
+        """Whether there is no network. The classes then have one contact, which stands for z."""
+        return isinstance(self.network, WellMixed)
 
     @property
     def own_graph(self) -> Graph | None:
@@ -86,7 +103,7 @@ class Problem:
     def degrees(self) -> Degrees:
         """The distribution of the total degree."""
         if self.stand_in is None:
-            return as_degrees(self.network)
+            return as_degrees(regular(1) if self.well_mixed else self.network)
         k, position = np.unique(self.stand_in.k, return_inverse=True)
         return from_weights(
             k, np.bincount(position, self.stand_in.p).astype(float), self.network.label
@@ -96,9 +113,11 @@ class Problem:
     def ensemble(self) -> Ensemble:
         """The distribution of degree vectors that the theories are solved on."""
         network = self.network
-        if self.stand_in or isinstance(network, Degrees):
-            return self.stand_in or Ensemble.of(self.degrees)
-        if self.binning and not all(pool.weights.chosen for pool in network.pools if pool.weights):
+        if self.stand_in or not isinstance(network, RandomNetwork):
+            return self.stand_in or Ensemble.of(self.degrees, MIXED if self.well_mixed else EDGES)
+        if self._weight_error and not all(
+            pool.weights.chosen for pool in network.pools if pool.weights
+        ):
             warn(
                 f"The theories hold the many weights of {network.label} in a few bins, which keep "
                 f"their mean and are off by {network.weight_error:.1%} (root mean square). Choose "
@@ -107,13 +126,20 @@ class Problem:
         return network.ensemble
 
     @property
-    def binning(self) -> dict[str, float]:
-        """For the `stats` of a result: the error of the weights, if the rates read binned ones."""
+    def approximations(self) -> dict[str, float]:
+        """For the `stats` of a result: the errors of binned weights and of hidden stages."""
+        errors = {"weight_error": self._weight_error} if self._weight_error else {}
+        chains = [duration.chain for duration in self.process.shown.durations.values()]
+        return errors | ({"duration_error": max(own.error for own in chains)} if chains else {})
+
+    @property
+    def _weight_error(self) -> float:
+        """That of the weights, if the rates read binned ones."""
         read = any(WEIGHT in total.selectors for total in self.process.group_sums)
         error = getattr(self.network, "weight_error", 0.0) if read else 0.0
         if error and isinstance(self.network, Nodes) and self.network.bins is None:
             error *= not all(program_of(self.process, self.network.ensemble.kinds).linear)
-        return {"weight_error": error} if error else {}
+        return error
 
     @property
     def network_parameters(self) -> tuple[str, ...]:
@@ -147,7 +173,8 @@ class Problem:
         untyped = replace(self, params=own)
         vars(untyped).update(ensemble=self.ensemble, classes=make_classes(self.ensemble))
         values = {name: untyped._by_class(name) for name in own}
-        values |= {"k": self.ensemble.k.astype(float), "z": np.float64(self.z)}
+        k = self.ensemble.k * (self.z if self.well_mixed else 1.0)
+        values |= {"k": k, "z": np.float64(self.z)}
         place = partial(seeds.place_of, untyped)
         return node_types(self.mixtures, values, len(self.ensemble.p), place)
 
@@ -172,6 +199,8 @@ class Problem:
         """The rates as numbers, on as few points as tell them apart."""
         self.program.readings.warn_of_undefined()
         points: Any = fewest_points(self.program, self.classes, self.cells)
+        if self.program.by_tangents:
+            points = samples_of(len(self.process.states), len(self.classes))
         if isinstance(self.network, Nodes) and not self.program.all_polynomial:
             require_room_for_hubs(points, self.classes, self.network.graph.labels)
         return Rates(self.process, self.classes, points, self.values)
@@ -235,6 +264,8 @@ class Problem:
                 continue
             what = f"The parameter {name!r}"
             if not isinstance(value, Placed):
+                if self.well_mixed:
+                    raise seeds.has_no_degrees(what)
                 values[name] = parameters.tabulated(value, self.degrees.k, what)
             elif (numbers := self._listed(value, what)) is value.numbers:
                 continue
@@ -249,7 +280,7 @@ class Problem:
         changes = parameters.by_name(params)
         given = {**self.given, **changes}
         if not changes.keys().isdisjoint(self.network_arguments):
-            return bind(self.process, self.network_function, given)
+            return bind(self.process, self.network_function, given, stages=False)
         parameters.check_names(self.process, self.network_arguments, given)
         values = {**self.params, **self._checked(changes)}
         other = replace(self, given=given, params=values)
@@ -278,13 +309,16 @@ class Problem:
         return f"<Problem: {self.process!r} on {self.network.label} with {shown(self.params)}>"
 
 
-def bind(process: Dynamics, network: Any, params: Mapping[Any, Any] | None = None) -> Problem:
+def bind(
+    process: Dynamics, network: Any, params: Mapping[Any, Any] | None = None, *, stages: bool = True
+) -> Problem:
     """Check a process, a network and parameters against each other.
 
     Args:
         process: A `Process` or a `MultiState`.
         network: Any kind of network, or a function that makes one from parameters.
         params: Values by name or symbol. The defaults of the process fill in the rest.
+        stages: Whether to put hidden stages in place of durations, as the equations need.
 
     Raises:
         InputError: If a parameter is missing, unknown or not a number.
@@ -305,9 +339,13 @@ def bind(process: Dynamics, network: Any, params: Mapping[Any, Any] | None = Non
             as_number(given[name], f"The parameter {name!r} of the network")
         network = parameters.call(function, arguments, given)
     graph = None if isinstance(network, Degrees) else as_graph(network)
-    random = as_network(graph or network)
+    random = network if isinstance(network, WellMixed) else as_network(graph or network)
+    if is_symbolic(random.mean):
+        raise InputError(f"{random.label} has a symbolic z, but this needs a number.")
     if process.group_sums:
         check_selectors(process, random)
+    if stages and process.durations:
+        process = with_stages(process)
     problem = Problem(process, random, graph, random.mean, {}, given, function, arguments)
     return replace(problem, params=problem._checked(given))
 

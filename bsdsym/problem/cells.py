@@ -86,12 +86,12 @@ def relabelled_slots(wiring: Wiring, order: tuple[int, ...]) -> Ints:
     )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class ListedCells:
     """Some cells, by their classes and the number of groups in each slot (rows)."""
 
     owner: Ints
-    counts: Ints
+    counts: Any
 
     @property
     def count(self) -> int:

@@ -56,6 +56,11 @@ class Classes:
         return self.links.node if self.links else None
 
     @property
+    def well_mixed(self) -> bool:
+        """Whether the one contact of each node stands for a whole population."""
+        return self.kinds[0].mixed
+
+    @property
     def type_weight(self) -> Floats:
         """The fraction of all nodes that has each type."""
         if len(self.type_shares) == 1:

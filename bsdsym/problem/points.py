@@ -158,9 +158,9 @@ class Points:
     def _place(self, i: int) -> list[str]:
         """The degree and the counts at a cell, under the names that the user knows."""
         process, readings = self.source.process, self.source.program.readings
-        values = {
-            name: self.scope.values[name.name][i] for name in readings.counts + readings.degrees
-        }
+        unit = self.source.values["z"] if self.source.program.mixed else 1.0
+        read = readings.counts + readings.degrees
+        values = {name: unit * self.scope.values[name.name][i] for name in read}
         names = [f"m_{state}" for state in process.states]
         by_state = dict(zip(symbols.counts(len(names)), map(sp.Symbol, names), strict=True))
         shown = {symbols.m: symbols.m} if isinstance(process, Process) else by_state

@@ -4,7 +4,7 @@ from functools import cached_property, lru_cache
 
 import sympy as sp
 
-from bsdsym.network.ensemble import EDGES, Kinds
+from bsdsym.network.ensemble import EDGES, MIXED, Kinds
 from bsdsym.problem.polynomials import Polynomial
 from bsdsym.problem.readings import Readings, resolve
 from bsdsym.process import Dynamics
@@ -24,12 +24,19 @@ class RateProgram:
         lower: Turns further expressions in the same symbols into trees.
         rates: The tree of each rate.
         count_names: The names of the readings that vary within a class.
+        mixed: Whether those are the fractions of a well-mixed population. The formulas then have
+            z for k, and z times a reading for each count.
     """
 
     def __init__(
-        self, canonical: tuple[sp.Expr, ...], formulas: tuple[sp.Expr, ...], readings: Readings
+        self,
+        canonical: tuple[sp.Expr, ...],
+        formulas: tuple[sp.Expr, ...],
+        readings: Readings,
+        mixed: bool = False,
     ) -> None:
         self._canonical, self.formulas, self.readings = canonical, formulas, readings
+        self.mixed = mixed
         self.lower = Lowering(self.readings.whole)
         self.rates = tuple(map(self.lower, self.formulas))
         self.count_names = tuple(count.name for count in self.readings.counts)
@@ -37,9 +44,18 @@ class RateProgram:
 
     @cached_property
     def terms(self) -> tuple[Terms | None, ...]:
-        """For each rate that is a polynomial in the counts, its pairs (coefficient, shape)."""
+        """For each rate that is a polynomial in the counts, its pairs (coefficient, shape).
+
+        The means of those assume whole counts. So with real ones, all must be linear.
+        """
         counts, degrees = self.readings.counts, self.readings.degrees
-        return tuple(polynomial_terms(rate, counts, degrees) for rate in self.formulas)
+        found = tuple(polynomial_terms(rate, counts, degrees) for rate in self.formulas)
+        return (None,) * len(found) if self.mixed and not all(map(_is_linear, found)) else found
+
+    @property
+    def by_tangents(self) -> bool:
+        """Whether the counts are real numbers, and some rate is not linear in them."""
+        return self.mixed and not self.all_polynomial
 
     @cached_property
     def shapes(self) -> tuple[tuple[sp.Expr, ...] | None, ...]:
@@ -60,10 +76,7 @@ class RateProgram:
     @cached_property
     def linear(self) -> tuple[bool, ...]:
         """Whether each rate is a constant plus one term for each group."""
-        return tuple(
-            own is not None and all(sp.total_degree(shape) <= 1 for shape in own)
-            for own in self.shapes
-        )
+        return tuple(map(_is_linear, self.terms))
 
     @cached_property
     def polynomials(self) -> tuple[Polynomial | None, ...]:
@@ -85,6 +98,10 @@ class RateProgram:
             exprs = [derivative(rate, name) for rate in self.formulas]
             self._derivatives[name] = tuple(map(self.lower, exprs))
         return self._derivatives[name]
+
+
+def _is_linear(terms: Terms | None) -> bool:
+    return terms is not None and all(sp.total_degree(shape) <= 1 for _, shape in terms)
 
 
 def derivative(expr: sp.Expr, name: str) -> sp.Expr:
@@ -109,7 +126,7 @@ def derivative(expr: sp.Expr, name: str) -> sp.Expr:
 
 @lru_cache(maxsize=128)
 def _shared(canonical: tuple[sp.Expr, ...], n_states: int, kinds: Kinds) -> RateProgram:
-    return RateProgram(canonical, *resolve(canonical, n_states, kinds))
+    return RateProgram(canonical, *resolve(canonical, n_states, kinds), mixed=kinds == MIXED)
 
 
 @lru_cache(maxsize=128)

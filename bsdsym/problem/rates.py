@@ -52,6 +52,10 @@ class Rates:
         other._source = self._source
         return other
 
+    def points(self, cells: ListedCells) -> Points:
+        """Some cells, at which to evaluate the rates."""
+        return self._source.points(cells)
+
     def _everywhere(self) -> Points:
         """All cells. A large set is kept only if it will be needed at other times."""
         points: Points | None = self._kept.get("points")
@@ -297,6 +301,11 @@ class Rates:
 
     def require_probabilities(self, t: float = 0.0) -> None:
         """Refuse rates that cannot be the probabilities of one synchronous step."""
+        if self.process.shown.durations:
+            raise InputError(
+                "A Duration needs continuous time. With synchronous updates, write a wait of n "
+                "steps as n states, each left with probability 1."
+            )
         for state in range(len(self.process.states)):
             leaving = [j for j, pair in enumerate(self.process.transitions) if pair[0] == state]
             several = len(leaving) > 1

@@ -8,7 +8,7 @@ All later work sees an ordinary rate in a few symbols, whatever the network.
 import math
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cache, cached_property
 from typing import Any
@@ -18,7 +18,7 @@ import sympy as sp
 
 from bsdsym.arrays import Floats, Ints
 from bsdsym.errors import InputError, warn
-from bsdsym.network.ensemble import PLAIN, Kind, Kinds, channel_kinds, wiring_of
+from bsdsym.network.ensemble import EDGES, MIXED, PLAIN, Kind, Kinds, channel_kinds, wiring_of
 from bsdsym.problem.cells import Slot, neighbours_in, slots_of
 from bsdsym.process import Dynamics, symbols
 from bsdsym.process.checks import intended, suggestion
@@ -150,6 +150,10 @@ def resolve(
     canonical: tuple[sp.Expr, ...], n_states: int, kinds: Kinds
 ) -> tuple[tuple[sp.Expr, ...], Readings]:
     """Some canonical rates with their sums written in readings, and those readings."""
+    if kinds == MIXED:  # the counts are the fractions, and no whole numbers
+        rates, readings = resolve(canonical, n_states, EDGES)
+        scaled = {count: symbols.z * count for count in readings.counts} | {symbols.k: symbols.z}
+        return tuple(rate.xreplace(scaled) for rate in rates), replace(readings, whole=frozenset())
     if wiring_of(kinds).one_channel and not group_sums(*canonical):
         return canonical, plain_readings(n_states)
     return _Resolver(canonical, n_states, kinds).resolved()

@@ -58,7 +58,9 @@ def seed(problem: _Seeded, rho0: Any) -> Floats:
         fractions[1] = reader.fractions(rho0, "rho0")
         fractions[0] = 1.0 - fractions[1]
         return fractions
-    return _by_state(process.states, reader, rho0)
+    fractions = _by_state(process.shown.states, reader, rho0)
+    hidden = len(process.states) - len(fractions)
+    return np.vstack([fractions, np.zeros((hidden, len(classes)))]) if hidden else fractions
 
 
 def _names_states(rho0: Any, process: Dynamics, classes: Classes) -> bool:
@@ -94,13 +96,21 @@ def _by_state(states: tuple[str, ...], reader: "_Reader", rho0: Any) -> Floats:
     return fractions / total
 
 
+def has_no_degrees(what: str) -> InputError:
+    """The error for a value by degree in a well-mixed population."""
+    return InputError(
+        f"{what} depends on the degree, but in a well-mixed population all nodes have k = z. "
+        "Give a number."
+    )
+
+
 def place_of(problem: _Seeded, i: int) -> str:
     """Where the nodes of a class are, as the end of a sentence."""
     classes = problem.classes
     if (node := problem.node_of_class) is not None and (graph := problem.own_graph):
         return f" at the node {graph.labels[node[i]]!r}, of degree {classes.k[i]}"
     block = f" in the block {problem.blocks[classes.part[i]]!r}" if problem.blocks else ""
-    return f"{block} at degree {classes.k[i]}"
+    return "" if classes.well_mixed else f"{block} at degree {classes.k[i]}"
 
 
 class _Reader:
@@ -140,6 +150,8 @@ class _Reader:
         if isinstance(given, Mapping):
             if any(isinstance(value, Mapping) for value in given.values()):
                 return self._by_type(given, what)
+            if self.classes.well_mixed:
+                raise has_no_degrees(what)
             degrees, position = np.unique(self.classes.k, return_inverse=True)
             table = parameters.tabulated(degree_table(given, what), degrees, what)
             return np.array(list(table.values()))[position]
@@ -173,6 +185,8 @@ class _Reader:
                 f"The function {what} takes {name!r}.{suggestion(name, mixed)} Its arguments may "
                 f"be k, the degree, and the mixed parameters (here: {', '.join(mixed) or 'none'})."
             )
+        if self.classes.well_mixed and (degree in signature or not signature):
+            raise has_no_degrees(what)
         values, n_types = [], len(self.classes.types)
         codes, position = np.unique(
             self.classes.k * n_types + self.classes.type, return_inverse=True

@@ -8,9 +8,11 @@ from typing import Any, NoReturn, Self, TypeAlias
 
 import sympy as sp
 
+from bsdsym.arrays import summed_by
 from bsdsym.errors import InputError
 from bsdsym.process import guards, symbols
 from bsdsym.process.checks import as_name, shown, suggestion, with_exact_steps
+from bsdsym.process.durations import Duration
 from bsdsym.process.group_sums import GroupSum, group_sums, symbols_in
 from bsdsym.process.mixture import Value, as_value, share_parameters
 from bsdsym.process.parser import as_formula
@@ -33,6 +35,13 @@ def blaming(label: str, rate: object) -> Iterator[None]:
 def as_rate(rate: Any, label: str) -> sp.Expr:
     """A rate as a checked sympy expression, in the user's own symbols."""
     with blaming(label, rate):
+        if isinstance(rate, Duration):
+            raise InputError(
+                "a Duration needs a MultiState process, such as "
+                "MultiState({('S', 'I'): 'lam*m_I', ('I', 'S'): Duration(5)})."
+            )
+        if hasattr(rate, "ppf"):
+            raise InputError("it is a distribution. For a waiting time, write bs.Duration(...).")
         return as_formula(rate)
 
 
@@ -123,6 +132,34 @@ class Dynamics:
         """The values of parameters that a call may leave out."""
         return MappingProxyType(self._defaults)
 
+    @property
+    def durations(self) -> Mapping[int, Duration]:
+        """The waiting times, by the position of their transition. Its entry in `rates` is 0."""
+        return MappingProxyType(vars(self).get("_durations", {}))
+
+    @property
+    def shown(self) -> "Dynamics":
+        """The process that results speak of: this one, unless it has hidden stages."""
+        return self
+
+    @property
+    def state_of(self) -> tuple[int, ...]:
+        """The position in `shown.states` of each state. Those come first here too."""
+        return tuple(range(len(self.states)))
+
+    def shown_states(self, values: Any, axis: int = 0) -> Any:
+        """From values by state along an axis, their sums over the stages of each shown state."""
+        if self.shown is self:
+            return values
+        return summed_by(values, self.state_of, range(len(self.shown.states)), axis)
+
+    def shown_transitions(self, values: Any, axis: int = 0) -> Any:
+        """The same by transition. Those between the stages of one state are left out."""
+        if self.shown is self:
+            return values
+        ends = [(self.state_of[old], self.state_of[new]) for old, new in self.transitions]
+        return summed_by(values, ends, self.shown.transitions, axis)
+
     @cached_property
     def group_sums(self) -> list[GroupSum]:
         """The sums over groups in the canonical rates, such as `m[work]`."""
@@ -153,7 +190,8 @@ class Dynamics:
         return "".join(f", {key}={value!r}" for key, value in given.items() if value)
 
     def _key(self) -> tuple[Any, ...]:
-        return type(self), self.states, self.transitions, self.rates, self.name, self._defaults
+        own = self.states, self.transitions, self.rates, self.name, self._defaults
+        return type(self), *own, dict(self.shown.durations)
 
     @cached_property
     def _hash(self) -> int:

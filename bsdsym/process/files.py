@@ -9,6 +9,7 @@ from bsdsym.errors import InputError
 from bsdsym.process.binary import Process
 from bsdsym.process.checks import shown, suggestion
 from bsdsym.process.discretising import DEFAULT_TYPES, named_distribution
+from bsdsym.process.durations import Duration
 from bsdsym.process.dynamics import Dynamics
 from bsdsym.process.mixture import Mixture
 from bsdsym.process.multistate import MultiState
@@ -124,5 +125,5 @@ def _transitions(table: dict[str, Any]) -> dict[tuple[str, str], Any]:
             )
         if (source, target) in rates:
             raise InputError(f"The transition {shown(key)} is given twice.")
-        rates[source, target] = rate
+        rates[source, target] = Duration.from_data(rate) if isinstance(rate, dict) else rate
     return rates

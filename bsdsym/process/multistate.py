@@ -8,6 +8,7 @@ import sympy as sp
 from bsdsym.errors import InputError
 from bsdsym.process import symbols
 from bsdsym.process.checks import shown, suggestion
+from bsdsym.process.durations import Duration
 from bsdsym.process.dynamics import Dynamics, Rate, as_rate, own_symbols
 
 
@@ -20,7 +21,7 @@ class MultiState(Dynamics):
 
     Args:
         rates: The rate of each transition, as `{(from, to): rate}`. A rate is a sympy
-            expression, a number or text.
+            expression, a number or text. A `Duration` may stand in its place.
         states: The names of all states, in order. By default they are those in `rates`, in the
             order of their first appearance.
         name: A name for summaries and plots.
@@ -37,7 +38,7 @@ class MultiState(Dynamics):
 
     def __init__(
         self,
-        rates: Mapping[tuple[str, str], Rate],
+        rates: Mapping[tuple[str, str], Rate | Duration],
         *,
         states: Sequence[str] | None = None,
         name: str | None = None,
@@ -45,10 +46,12 @@ class MultiState(Dynamics):
     ) -> None:
         names = _state_names(_pairs(rates), states)
         labels = [f"{a} -> {b}" for a, b in rates]
+        durations = {j: x for j, x in enumerate(rates.values()) if isinstance(x, Duration)}
         exprs = {
-            (names.index(a), names.index(b)): as_rate(rate, label)
-            for label, ((a, b), rate) in zip(labels, rates.items(), strict=True)
+            (names.index(a), names.index(b)): as_rate(0 if j in durations else rate, labels[j])
+            for j, ((a, b), rate) in enumerate(rates.items())
         }
+        vars(self).update(_durations=durations)
         counts = {f"m_{x}": n for x, n in zip(names, symbols.counts(len(names)), strict=True)}
         _check_counts(list(own_symbols(*exprs.values())), counts)
         self._define(names, exprs, labels, counts)
@@ -56,8 +59,8 @@ class MultiState(Dynamics):
 
     def __repr__(self) -> str:
         rates = {
-            (self.states[a], self.states[b]): str(rate)
-            for (a, b), rate in zip(self.transitions, self.rates, strict=True)
+            (self.states[a], self.states[b]): self.durations.get(j) or str(self.rates[j])
+            for j, (a, b) in enumerate(self.transitions)
         }
         return f"MultiState({rates}, states={self.states}{self._keywords()})"
 

@@ -13,6 +13,7 @@ from bsdsym.errors import InputError
 from bsdsym.process import guards
 from bsdsym.process.binary import Process
 from bsdsym.process.checks import as_number, shown
+from bsdsym.process.durations import Duration
 from bsdsym.process.dynamics import Dynamics
 from bsdsym.process.group_sums import GroupSum
 from bsdsym.process.mixture import Mixture, Value
@@ -145,7 +146,10 @@ def process_to_data(process: Dynamics) -> dict[str, Any]:
         "name": process.name,
         "states": list(process.states),
         "transitions": [list(pair) for pair in process.transitions],
-        "rates": [to_tree(rate) for rate in process.rates],
+        "rates": [
+            process.durations[j].to_data(lossless=True) if j in process.durations else to_tree(rate)
+            for j, rate in enumerate(process.rates)
+        ],
         "defaults": {name: _value_to_data(value) for name, value in defaults.items()},
     }
 
@@ -158,7 +162,8 @@ def process_from_data(data: Any) -> Dynamics:
                 f"The process was stored in version {shown(data['version'])} of the format, and "
                 f"this bsdsym reads version {VERSION}. Upgrade bsdsym."
             )
-        rates, states = [from_tree(tree) for tree in data["rates"]], data["states"]
+        states, readers = data["states"], {dict: Duration.from_data}
+        rates = [readers.get(type(tree), from_tree)(tree) for tree in data["rates"]]
         defaults = {name: _value_from_data(value) for name, value in data["defaults"].items()}
         if data["kind"] == "Process":
             return Process(*rates, name=data["name"], defaults=defaults)

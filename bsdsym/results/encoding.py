@@ -18,6 +18,7 @@ from bsdsym.network.distributions import SymbolicDegrees
 from bsdsym.network.nodes import Nodes
 from bsdsym.network.parts import Blocks, Correlated, Linked
 from bsdsym.network.stored_graphs import graph_from_data, graph_to_data
+from bsdsym.network.well_mixed import WellMixed, well_mixed
 from bsdsym.process import Dynamics, Mixture, Placed, trees
 from bsdsym.process.placed import placed_from_data
 from bsdsym.results.records import field_values, record_class, stored_name
@@ -74,6 +75,8 @@ class Encoder:
             return {"degrees": self._each((value.k, value.p, value.label))}
         if isinstance(value, SymbolicDegrees):
             return {"symbolic_degrees": self._each((value.family, value.mean))}
+        if isinstance(value, WellMixed):
+            return {"well_mixed": self.encode(value.mean)}
         if isinstance(value, RandomNetwork):
             return {"network": self._each((type(value).__name__, value.to_data(), value.label))}
         if isinstance(value, Graph):
@@ -167,6 +170,7 @@ class Decoder:
             "results": lambda items: result_list(self._each(items)),
             "symbolic_degrees": lambda parts: SymbolicDegrees(*self._each(parts)),
             "tuple": lambda items: tuple(self._each(items)),
+            "well_mixed": lambda z: well_mixed(self.decode(z)),
         }
 
     def decode(self, data: Any) -> Any:

@@ -66,5 +66,6 @@ def _describe(value: Any) -> Any:
         return {"name": value.name, "F": str(value.F), "R": str(value.R)}
     if isinstance(value, Dynamics):
         names = (f"{value.states[a]} -> {value.states[b]}" for a, b in value.transitions)
-        return {"name": value.name, "rates": dict(zip(names, map(str, value.rates), strict=True))}
+        rates = (str(value.durations.get(j, rate)) for j, rate in enumerate(value.rates))
+        return {"name": value.name, "rates": dict(zip(names, rates, strict=True))}
     return str(value)

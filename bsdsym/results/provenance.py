@@ -41,7 +41,7 @@ class Provenance:
         """
         graph = problem.graph or getattr(problem.network, "graph", None)
         return cls(
-            process=problem.process,
+            process=problem.process.shown,
             network=problem.network,
             graph=None if graph is None else _describe_graph(graph),
             params=dict(problem.params),

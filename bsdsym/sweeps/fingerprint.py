@@ -18,6 +18,7 @@ import sympy as sp
 from bsdsym.errors import InputError
 from bsdsym.network import Degrees, Graph, RandomNetwork, as_degrees, as_graph
 from bsdsym.network.nodes import Nodes
+from bsdsym.network.well_mixed import WellMixed
 from bsdsym.process import ByNode, Dynamics, Placed
 from bsdsym.process.trees import to_tree
 from bsdsym.sweeps.job import Job, is_installed
@@ -79,7 +80,10 @@ class _Describer:
 
     def _model(self, value: Any) -> Any:
         if isinstance(value, Dynamics):
-            return [value.states, value.transitions, list(map(to_tree, value.canonical))]
+            waits = [[j, duration.to_data()] for j, duration in value.durations.items()]
+            return [value.states, value.transitions, list(map(to_tree, value.canonical)), *waits]
+        if isinstance(value, WellMixed):
+            return [value.label]
         if isinstance(value, Placed):
             return self._placed(value)
         if isinstance(value, Degrees):

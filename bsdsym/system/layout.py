@@ -141,7 +141,7 @@ class Layout:
         self.lattice_solves = compiled and self.on_cells and not self.scheme.chains
         self.incomplete_solves = self.lattice_solves or closure.parts
         self.reads_cells = self.on_cells or (None in backend.shapes and not closure.on_graph)
-        self.points = problem.cells if self.on_cells else problem.rates.cells
+        self.points = problem.cells if self.on_cells else self.inputs.points
         self.sums = self.points if isinstance(self.points, Sums) else None
 
     @property

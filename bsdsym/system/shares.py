@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from bsdsym.arrays import Floats, frozen
+from bsdsym.arrays import Floats, frozen, summed_by
 from bsdsym.network.nodes import Nodes
 from bsdsym.problem import Problem
 from bsdsym.problem.cells import cells_of, neighbours_in
 from bsdsym.process import Process
+from bsdsym.theory.scheme import scheme_of
 
 
 def by_state(problem: Problem, values: Any) -> Any:
@@ -16,7 +17,8 @@ def by_state(problem: Problem, values: Any) -> Any:
     process = problem.process
     if isinstance(process, Process):
         return values[1]
-    return dict(zip(process.states, values, strict=True))
+    values = process.shown_states(values) if len(values) > len(process.shown.states) else values
+    return dict(zip(process.shown.states, values, strict=True))
 
 
 def shares(problem: Problem, fractions: Floats) -> dict[str, Any]:
@@ -28,7 +30,7 @@ def shares(problem: Problem, fractions: Floats) -> dict[str, Any]:
             `rho_node` is a view of this, so it must not change afterwards.
     """
     classes, ensemble = problem.classes, problem.ensemble
-    split = np.moveaxis(fractions, -2, 0)
+    split = problem.process.shown_states(np.moveaxis(fractions, -2, 0))
     split = split.reshape(*split.shape[:-1], len(ensemble.p), len(classes.types))
     by_type = type_means(problem, split)
     total = np.minimum(by_type @ classes.type_weight, 1.0)
@@ -43,7 +45,7 @@ def shares(problem: Problem, fractions: Floats) -> dict[str, Any]:
         fields = {name: by_state(problem, [own[name] for own in each]) for name in each[0]}
     return fields | {
         "rho": by_state(problem, total if total.ndim > 1 else total.tolist()),
-        "k": ensemble.total_degrees,
+        "k": np.array([problem.z]) if problem.well_mixed else ensemble.total_degrees,
         "types": classes.types,
         "rho_type": by_state(problem, by_type),
     }
@@ -79,16 +81,30 @@ def by_place(problem: Problem, values: Floats) -> dict[str, Any]:
 
 
 def cells_by_degree(problem: Problem, values: Floats) -> Floats:
-    """From values by cell (the last axis) to those by total degree and neighbours in each state."""
+    """From values by state and cell to those by shown state, total degree and neighbour counts."""
     classes, cells, k = problem.classes, problem.cells, problem.ensemble.total_degrees
-    if classes.wiring.one_channel and len(classes) == len(k):
+    process = problem.process
+    if classes.wiring.one_channel and len(classes) == len(k) and process.shown is process:
         return values
-    merged, degree = cells_of(k, cells.n_states), np.searchsorted(k, classes.k)
-    counts = neighbours_in(classes.wiring, cells.n_states).T @ cells.counts
+    merged, degree = cells_of(k, len(process.shown.states)), np.searchsorted(k, classes.k)
+    counts = process.shown_states(neighbours_in(classes.wiring, cells.n_states).T @ cells.counts)
+    values = process.shown_states(values, -2)
     share = (classes.weight / np.bincount(degree, classes.weight)[degree])[cells.owner]
     place, rows = merged.index(degree[cells.owner], counts), values.reshape(-1, cells.count)
     summed = [np.bincount(place, share * row, merged.count) for row in rows]
     return np.reshape(summed, (*values.shape[:-1], merged.count))
+
+
+def edge_fields(problem: Problem, edges: Floats) -> dict[str, Any]:
+    """`edges` and `edge_labels`, from the fraction of each kind of edge (the last axis)."""
+    process = problem.process
+    names, pairs = process.shown.states, scheme_of(process.shown).pairs
+    if process.shown is not process:
+        own = [
+            tuple(sorted(process.state_of[a] for a in pair)) for pair in scheme_of(process).pairs
+        ]
+        edges = summed_by(edges, own, pairs, -1)
+    return {"edges": edges, "edge_labels": tuple(names[a] + names[b] for a, b in pairs)}
 
 
 def recorded_seed(problem: Problem, rho0: Any) -> Any:

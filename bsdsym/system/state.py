@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from bsdsym.arrays import Floats, Ints
 from bsdsym.errors import InputError, warn
-from bsdsym.network import Degrees, RandomNetwork
+from bsdsym.network import Degrees, RandomNetwork, WellMixed
 from bsdsym.network.nodes import Nodes
 from bsdsym.problem import Classes, Options, Problem, bind, is_synchronous
 from bsdsym.problem.chosen import chosen_states, lists_nodes
@@ -84,7 +84,7 @@ class StateRecipe(Deferred):
     """
 
     process: Dynamics
-    degrees: Degrees | RandomNetwork
+    degrees: Degrees | RandomNetwork | WellMixed
     z: float
     params: Mapping[str, Any]
     seed: Floats | State
@@ -94,7 +94,7 @@ class StateRecipe(Deferred):
     def of(cls, problem: Problem, options: Options, seed: Floats | State, **more: Any) -> Self:
         """Note a problem, and the fields `more` of a subclass."""
         return cls(
-            process=problem.process,
+            process=problem.process.shown,
             degrees=problem.network,
             z=problem.z,
             params=problem.own_params,
@@ -155,7 +155,7 @@ def seed_or_state(problem: Problem, rho0: Any, initial: Any) -> tuple[Any, Any]:
     if is_variables or not lists_nodes(initial):
         return rho0, initial
     if isinstance(problem.network, Nodes):
-        states = chosen_states(initial, problem.process.states, problem.network.graph)
+        states = chosen_states(initial, problem.process.shown.states, problem.network.graph)
         return Chosen(states, rho0), None
     is_list = isinstance(initial, Sequence | np.ndarray)
     if not is_list or (problem.graph and not any(isinstance(x, float) for x in initial)):

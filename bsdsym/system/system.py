@@ -17,6 +17,7 @@ from bsdsym.system.coin_rates import CoinRates
 from bsdsym.system.jacobian import Jacobian
 from bsdsym.system.layout import check_size, layout_of, scheme_for, size_of
 from bsdsym.system.matrix_free import MatrixFreeJacobian
+from bsdsym.system.tangents import TangentEngine
 from bsdsym.theory.closure import Closure
 from bsdsym.theory.closures import closure_for
 from bsdsym.theory.moments import Shapes
@@ -67,6 +68,8 @@ class System:
             are decided there, so that the rates are smooth up to both ends of the piece.
         fastest: An upper bound of the rates at the time last set.
         constants: The closure's constants, once `start` has set them.
+        by_tangents: Whether the engine evaluates the rates anew at each state, in Python.
+        linear_in_rates: Whether the right-hand side is linear in the arrays of `use_rates`.
     """
 
     def __init__(self, problem: Problem, backend: Backend) -> None:
@@ -81,6 +84,10 @@ class System:
         self.constants: Floats | None = None
         self._coin_rates = CoinRates(problem) if self.closure.on_graph else None
         self.engine: Any = self._compiled() if backend.kernel else self.interpreter
+        self.by_tangents = problem.program.by_tangents
+        self.linear_in_rates = self.closure.linear_in_rates and not self.by_tangents
+        if self.by_tangents:
+            self.engine = TangentEngine(self.engine, problem, self.n_observables)
         self._rates_at: tuple[float, float | None] | None = None
         if self.closure.prepare:
             self.start(np.eye(layout.n_states, 1).repeat(len(problem.classes), axis=1))
@@ -184,7 +191,10 @@ class System:
         """Give the engine the rates at a time."""
         if self._rates_at != (t, self.inside):
             self.fastest = float(self.problem.rates.largest(t, self.inside))
-            self.use_rates(self.rate_arrays(t), 0.0, 2 * self.fastest)
+            if self.by_tangents:
+                self.engine.moment = t, self.inside
+            else:
+                self.use_rates(self.rate_arrays(t), 0.0, 2 * self.fastest)
             if self._coin_rates and self.layout.on_cells:
                 self._set_coin_rates(self._coin_rates, t)
             self._rates_at = t, self.inside

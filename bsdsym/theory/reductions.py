@@ -33,7 +33,7 @@ def exact_reduction(
             their neighbouring values too.
     """
     synchronous, candidates = is_synchronous(update), theory_named(theory).reductions
-    if problem.degrees.k_max == 0:
+    if problem.degrees.k_max == 0 or problem.well_mixed:
         return None  # there is nothing to save, and the fractions of edges are a convention
     for smaller in candidates:
         if _CONDITIONS[smaller](problem, synchronous, varying):
@@ -42,7 +42,13 @@ def exact_reduction(
 
 
 def theory_meant(problem: Problem, theory: str, synchronous: bool) -> str:
-    """On one graph, a theory gives way to a reduction for good: only that one is exact on trees."""
+    """The theory that takes the place of the one asked for, in its state too.
+
+    In a well-mixed population all are mean field. On one graph a reduction takes over, since only
+    that one is exact on trees.
+    """
+    if problem.well_mixed and theory_named(theory):
+        return "mf"
     if problem.classes.node is None:
         return theory
     update = "synchronous" if synchronous else "asynchronous"

@@ -419,12 +419,17 @@ class Relaxation:
         if minority < INSIGNIFICANT or untabulated:
             return False
         sources = [source for source, _ in problem.process.transitions]
-        tables = rates.tables()
+        system = space.system
+        tables = system.engine.rates(y) if system.by_tangents else rates.tables()
         rare = (tables > 0) & (tables * min(time, _LONGEST / space.rate) < 1)
         if not rare.any():
             return False
-        masses = cell_fractions(space.system, y, rates.cells)[sources] * rare
-        if masses.sum(axis=0) @ problem.classes.weight[rates.cells.owner] < INSIGNIFICANT:
+        if system.by_tangents:  # all nodes of a class have the same rates
+            masses = space.fractions(y) * problem.classes.weight
+        else:
+            weights = problem.classes.weight[rates.cells.owner]
+            masses = cell_fractions(system, y, rates.cells) * weights
+        if (masses[sources] * rare).sum() < INSIGNIFICANT:
             return False
         if self._comes_back(y):
             return False

@@ -87,10 +87,10 @@ class Follower:
     def _origin(self, like: System, given: FinalState | SteadyState) -> tuple[Any, System, Floats]:
         """The result in these equations, at its own parameters."""
         source, problem = given.provenance, like.problem
-        if source.process.states != problem.process.states:
+        if source.process.states != (states := problem.process.shown.states):
             raise InputError(
                 f"state= is a result with the states {', '.join(source.process.states)}, but this "
-                f"process has {', '.join(problem.process.states)}. Compute it with this process, "
+                f"process has {', '.join(states)}. Compute it with this process, "
                 "or give its fractions as a dict."
             )
         own = {name: x for name, x in _numbers(source.params).items() if name in problem.params}

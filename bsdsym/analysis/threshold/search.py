@@ -147,7 +147,7 @@ class ThresholdSearch:
             error=error,
             theory=options.theory,
             state=test.state and str(test.state),
-            stats={"evaluations": len(xs), "equations": size, **stats, **problem.binning},
+            stats={"evaluations": len(xs), "equations": size, **stats, **problem.approximations},
             provenance=self._provenance(problem),
             _quantity=test.quantity,
             _curve=np.array([xs, [test.height(each) for each in xs]]),
