@@ -17,6 +17,7 @@ from bsdsym.process import Dynamics
 from bsdsym.process.checks import as_number, states_in, whole_number
 from bsdsym.results import Provenance, result
 from bsdsym.results.labelled import LabelledResult
+from bsdsym.results.plots.lines import whole_ticks
 from bsdsym.system import System, system_for
 from bsdsym.system.shares import recorded_seed
 from bsdsym.system.state import seed_or_state
@@ -79,16 +80,17 @@ class Influence(LabelledResult):
 
     def _table(self) -> dict[str, Any]:
         degrees = self.provenance.network.graph.node_degrees  # type: ignore[union-attr]
-        return {"node": list(map(str, self._labels)), "k": degrees, "influence": self.values}
+        return {"node": self._labels, "k": degrees, "influence": self.values}
 
     def _draw(self, ax: "Axes", **style: Any) -> None:
         table, dots = self._table(), dict[str, Any](marker="o", markersize=4, linestyle="")
         ax.plot(table["k"], self.values, **dots | style)
         for i in np.argsort(-abs(self.values))[:_SHOWN].tolist():
-            text, point = table["node"][i][:_LONGEST], (table["k"][i], self.values[i])
+            text, point = str(table["node"][i])[:_LONGEST], (table["k"][i], self.values[i])
             ax.annotate(
                 text, point, (-4, 3), textcoords="offset points", ha="right", parse_math=False
             )
+        whole_ticks(ax.xaxis)
         ax.set_xlabel("degree $k$")
         ax.set_ylabel(f"influence on {self.quantity} at t = {self.t:g}", parse_math=False)
 

@@ -36,7 +36,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_update(parser)
     add_runs(parser, default_runs=10)
     options.add_solver(parser, integrator=True)
-    output.add_output(parser)
+    output.add_output(parser, per=("theory",), runs=True)
     options.add_progress(parser)
 
 

@@ -26,7 +26,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_held(parser, "--rho0")
     options.add_theory(parser)
     options.add_solver(parser)
-    output.add_output(parser, per=("node", "block"))
+    output.add_output(parser, per=(*output.PLACES, "point"))
     options.add_progress(parser)
 
 

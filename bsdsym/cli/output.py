@@ -4,30 +4,46 @@ import os
 import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from bsdsym.cli.parser import group
 from bsdsym.cli.reading import SOURCES
+from bsdsym.cli.values import numbers
 from bsdsym.errors import InputError
 
 if TYPE_CHECKING:
     from bsdsym.results import Result
+
+PLACES = ("degree", "type", "node", "block")
+"""The further tables of any result that holds fractions."""
 
 _OUTPUTS = ("out", "save", "plot")
 _INPUTS = (*SOURCES, "attributes", "process", "data", "file", "initial", "store")
 
 
 def add_output(
-    parser: ArgumentParser, *, plot: bool = True, save: bool = True, per: tuple[str, ...] = ()
+    parser: ArgumentParser,
+    *,
+    plot: bool = True,
+    save: bool = True,
+    per: tuple[str, ...] = (),
+    runs: bool = False,
 ) -> None:
-    """Add --out and --json, --plot and --save unless they are turned off, and any --per."""
+    """Add --out and --json, --plot and --save unless they are turned off, and any --per.
+
+    With `runs`, the plot can show those of a simulation.
+    """
     add = group(parser, "output").add_argument
     add("--out", metavar="FILE", help="write the data here, not to standard output")
     add("--json", action="store_true", help="write one JSON object, not CSV")
     if per:
-        add("--per", choices=per, help=f"give the CSV a row for each {' or '.join(per)}")
+        add("--per", choices=per, help="write a further table, with a row for each of these")
     if plot:
         add("--plot", metavar="FILE", help="draw the result to a .png, .pdf or .svg file")
+        add("--plot-quantity", metavar="NAMES", help="what to draw, as in I or I+R,S or 'S->I'")
+    if runs:
+        add("--plot-quantiles", metavar="LEVELS", help="shade between these, as in 0.05,0.95")
+        add("--plot-runs", type=int, metavar="COUNT", help="draw this many single runs")
     if save:
         add("--save", metavar="FILE", help="keep the whole result in a file, for bsdsym.load")
 
@@ -36,6 +52,8 @@ def check(args: Namespace) -> None:
     """Refuse output files that could not be written, before any work is done."""
     if per := getattr(args, "per", None):
         _check_per(per, args)
+    if _plot_options(args) and not args.plot:
+        raise InputError("Name the file to draw to, as in --plot figure.png.")
     outputs = {flag: path for flag in _OUTPUTS if (path := _path(args, flag)) is not None}
     if not outputs:
         return
@@ -56,9 +74,24 @@ def _check_per(per: str, args: Namespace) -> None:
     from bsdsym.results.places import lacking
 
     if args.json:
-        raise InputError(f"--per shapes the CSV. --json holds rho_{per} without it.")
-    if args.structure != f"{per}s" and not (per == "block" and args.network):
+        held = f"holds rho_{per}" if per in ("node", "block") else "is the same"
+        raise InputError(f"--per shapes the CSV. --json {held} without it.")
+    simulated = hasattr(args, "runs") and args.structure is None and (args.graph or args.groups)
+    possible = {"node": simulated, "block": args.network}
+    if per in possible and args.structure != f"{per}s" and not possible[per]:
         raise lacking(per)
+    if per == "event" and not getattr(args, "record", True):
+        raise lacking(per)
+
+
+def _plot_options(args: Namespace) -> dict[str, Any]:
+    """The keyword arguments of `plot` whose flags were given."""
+    given = {x: getattr(args, f"plot_{x}", None) for x in ("quantity", "quantiles", "runs")}
+    if given["quantity"] is not None:
+        given["quantity"] = [name.strip() for name in given["quantity"].split(",")]
+    if given["quantiles"] is not None:
+        given["quantiles"] = numbers(given["quantiles"], "Each of --plot-quantiles")
+    return {name: value for name, value in given.items() if value is not None}
 
 
 def write(result: "Result", args: Namespace, *, text: str | None = None) -> None:
@@ -70,7 +103,7 @@ def write(result: "Result", args: Namespace, *, text: str | None = None) -> None
         if path := _path(args, "save"):
             result.save(path)
         if path := _path(args, "plot"):
-            _plot(result, path)
+            _plot(result, path, _plot_options(args))
     finally:
         if getattr(args, "json", False):
             write_text(result.to_json(), args)
@@ -99,13 +132,13 @@ def note(message: str) -> None:
     print(f"bsdsym: {message}", file=sys.stderr)
 
 
-def _plot(result: "Result", path: str) -> None:
+def _plot(result: "Result", path: str, options: dict[str, Any]) -> None:
     from matplotlib.figure import Figure
 
     from bsdsym.results.files import atomic_write
 
     figure = Figure(layout="constrained")
-    result.plot(figure.add_subplot())
+    result.plot(figure.add_subplot(), **options)
     with atomic_write(path) as file:
         figure.savefig(file, format=_image_format(path), dpi=150)
 

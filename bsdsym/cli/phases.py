@@ -31,7 +31,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_held(parser, "--rho0")
     options.add_theory(parser)
     options.add_solver(parser)
-    output.add_output(parser)
+    output.add_output(parser, per=("point",))
     options.add_progress(parser)
 
 

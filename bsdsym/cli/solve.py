@@ -32,7 +32,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     options.add_theory(parser)
     options.add_update(parser)
     options.add_solver(parser, integrator=True)
-    output.add_output(parser, per=("node", "block"))
+    output.add_output(parser, per=(*output.PLACES, "edge", "transition"))
     options.add_progress(parser)
 
 

@@ -23,7 +23,7 @@ _NEEDS = {
     "run": "a simulation",
     "event": "a simulation with record=True (--record)",
     "theory": "a comparison",
-    "point": "a diagram or a phase diagram",
+    "point": "a diagram, a phase diagram or a sweep",
     "failure": "a sweep",
 }
 """What a table can have a row for, and what that needs."""

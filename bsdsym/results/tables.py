@@ -23,10 +23,10 @@ class Header(str):
     """
 
     variable: str
-    case: Mapping[str, str]
+    case: Mapping[str, Any]
 
     @classmethod
-    def of(cls, name: str, variable: str, **case: str) -> "Header":
+    def of(cls, name: str, variable: str, /, **case: Any) -> "Header":
         """Such as `Header.of("rho_I", "rho", state="I")`."""
         header = cls(name)
         header.variable, header.case = variable, case

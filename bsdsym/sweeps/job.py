@@ -34,6 +34,7 @@ class Outcome(NamedTuple):
         notices: The warnings that it raised.
         reason: Why it failed.
         mistake: Whether the failure is of a kind that a mistake in the call would cause.
+        details: Further numbers, such as "stderr", each in the form of the value.
     """
 
     number: int
@@ -41,6 +42,7 @@ class Outcome(NamedTuple):
     notices: Sequence[Notice] = ()
     reason: str = ""
     mistake: bool = False
+    details: Mapping[str, Value] = {}
 
     @classmethod
     def of_death(cls, number: int, how: object) -> "Outcome":
@@ -65,7 +67,9 @@ class Job:
         outer, _here.busy = within_a_point(), True
         try:
             with collected(remote=self.remote) as notices:
-                return Outcome(number, _checked(self.measure(self.grid.point(number))), notices)
+                value, details = self.measure(self.grid.point(number))
+                details = {name: _numbers(x) for name, x in details.items()}
+                return Outcome(number, _checked(value), notices, details=details)
         except Exception as error:
             return Outcome(number, None, notices, _reason(error), isinstance(error, _MISTAKES))
         finally:
@@ -142,11 +146,15 @@ def _dumps(value: Any, modules: Any) -> bytes:
 
 
 def _checked(value: Any) -> Value:
+    if isinstance(numbers := _numbers(value), float) and math.isnan(numbers):
+        raise ArithmeticError("the measure returned NaN")
+    return numbers
+
+
+def _numbers(value: Any) -> Value:
     if isinstance(value, Mapping) and value:
         return {str(name): _number(item) for name, item in value.items()}
-    if math.isnan(number := _number(value)):
-        raise ArithmeticError("the measure returned NaN")
-    return number
+    return _number(value)
 
 
 def _number(value: Any) -> float:

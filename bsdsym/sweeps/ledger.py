@@ -1,7 +1,7 @@
 """Gather the outcomes of a sweep: its values, its failures and its warnings."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -46,8 +46,15 @@ class Ledger:
 
     def values(self) -> Any:
         """An array in the shape of the grid, or a dict of them if the measure gives dicts."""
+        return self._arrays((outcome.number, outcome.value) for outcome in self._in_order())
+
+    def details(self, name: str) -> Any:
+        """The same for one of the further numbers, with NaN where it is not known."""
+        return self._arrays((x.number, x.details.get(name)) for x in self._in_order())
+
+    def _arrays(self, values: Iterable[tuple[int, Any]]) -> Any:
         arrays: dict[str | None, Any] = {}
-        for number, value, *_ in self._in_order():
+        for number, value in values:
             for name, x in value.items() if isinstance(value, dict) else [(None, value)]:
                 if x is not None:
                     if name not in arrays:

@@ -1,7 +1,7 @@
 """What is computed at a point: a named analysis, or a function of the user's."""
 
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,21 +14,9 @@ from bsdsym.problem import parameters
 from bsdsym.process import Dynamics, Mixture
 from bsdsym.process.checks import as_name, shown, suggestion
 from bsdsym.process.mixture import share_parameters
+from bsdsym.sweeps.readings import MEASURES, SIMULATORS, Reading, analysis_of, full_name
 
-
-def _last(result: Any) -> Any:
-    rho = result.rho
-    return {state: x[-1] for state, x in rho.items()} if isinstance(rho, Mapping) else rho[-1]
-
-
-#: For each analysis: the name of the number that is kept, and how to read it from the result.
-ANALYSES: dict[str, tuple[str, Callable[[Any], Any]]] = {
-    "final_state": ("rho", lambda result: result.rho),
-    "threshold": ("threshold", float),
-    "growth_rate": ("growth_rate", float),
-    "solve": ("rho", _last),
-    "simulate": ("rho", _last),
-}
+_OPTION_AXES = frozenset({"rho0", "initial", "n", "seed"})
 _ONE_AT_A_TIME = {"progress": False, "workers": 1}
 
 
@@ -40,7 +28,7 @@ class Measure:
         process: The process.
         network: The network, or the function that makes it.
         params: The fixed parameters, with the process's defaults.
-        what: The name of an analysis, or the user's function.
+        what: The name of a measure, or the user's function.
         options: Its keyword arguments.
         keywords: The axes whose values it takes as keyword arguments too.
         shares: The parameters in the mixtures of any point. The other points go without them.
@@ -59,49 +47,50 @@ class Measure:
         cls, process: Any, network: Any, params: Any, what: Any, options: Any, axes: Any
     ) -> "Measure":
         """Check everything that does not depend on the point."""
-        if not isinstance(process, Dynamics):
-            hint = " Call it, as in bs.processes.sis()." if callable(process) else ""
-            raise InputError(
-                f"The process must be a Process or MultiState, not {shown(process)}.{hint}"
-            )
-        what = _named(what)
-        options = {name: value for name, value in options.items() if name not in axes}
+        free = option_axes(process, network, params, axes)
+        what = _named(what, {*options, *free})
+        # An option and a parameter may have one name, as n may. An axis is then the parameter.
+        shared = _OPTION_AXES - free if isinstance(what, str) else set()
+        options = {name: x for name, x in options.items() if name not in axes or name in shared}
         params = {**process.defaults, **parameters.by_name(params)}
         params = {name: value for name, value in params.items() if name not in axes}
-        check = _check_analysis if isinstance(what, str) else _check_function
         values = params | {name: _most_mixed(axis) for name, axis in axes.items()}
-        keywords = check(process, _arguments(network), values, what, options, set(axes))
+        problem = process, _arguments(network), values, what, options, set(axes)
+        named = isinstance(what, str)
+        keywords = _check_analysis(*problem, free) if named else _check_function(*problem)
         shares = share_parameters([*process.defaults.values(), *values.values()])
-        if isinstance(what, str) and not is_function(network):
-            network = _converted(network, keep_graph=what == "simulate")
+        if named and not is_function(network):
+            network = _converted(network, keep_graph=analysis_of(what) in SIMULATORS)
         return cls(process, network, params, what, options, frozenset(keywords), frozenset(shares))
 
     @property
     def name(self) -> str:
-        """The analysis's name, or the function's."""
-        name = self.what if isinstance(self.what, str) else getattr(self.what, "__name__", "")
+        """The measure's name, or the function's."""
+        if isinstance(self.what, str):
+            return self.what
+        name = getattr(self.what, "__name__", "")
         return name if name.isidentifier() else "function"
 
     @property
     def quantity(self) -> str:
         """What to call the values."""
         if isinstance(self.what, str):
-            return ANALYSES[self.what][0]
+            return MEASURES[self.what].quantity
         return "value" if self.name == "function" else self.name
 
-    def __call__(self, point: Mapping[str, Any]) -> Any:
+    def __call__(self, point: Mapping[str, Any]) -> Reading:
         """Compute the value at a point."""
         options = self.options | {name: point[name] for name in self.keywords}
         known = {*self.process.parameters_with({**self.params, **point}), *_arguments(self.network)}
         params = self.params | {n: x for n, x in point.items() if n in known or n not in options}
         params = {n: x for n, x in params.items() if n in known or n not in self.shares}
         if not isinstance(self.what, str):
-            return self.what(self.process, *self._resolved(params), **options)
-        analysis = getattr(bsdsym, self.what)
+            return Reading(self.what(self.process, *self._resolved(params), **options))
+        analysis = getattr(bsdsym, analysis_of(self.what))
         quiet = {n: x for n, x in _ONE_AT_A_TIME.items() if n in _keywords(analysis)}
-        return ANALYSES[self.what][1](
-            analysis(self.process, self.network, params, **quiet, **options)
-        )
+        own = {name: options.pop(name) for name in _read_options(self.what) if name in options}
+        result = analysis(self.process, self.network, params, **quiet, **options)
+        return MEASURES[self.what].read(result, **own)
 
     def _resolved(self, params: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
         """The network itself, if all its arguments have values, and the process's parameters."""
@@ -126,6 +115,19 @@ class _Params(dict[str, Any]):
         return self._every[name]
 
 
+def option_axes(process: Any, network: Any, params: Any, axes: Mapping[str, Any]) -> set[str]:
+    """Those axes that are options of an analysis, since no parameter has their name."""
+    if not isinstance(process, Dynamics):
+        hint = " Call it, as in bs.processes.sis()." if callable(process) else ""
+        raise InputError(
+            f"The process must be a Process or MultiState, not {shown(process)}.{hint}"
+        )
+    values = {**process.defaults, **parameters.by_name(params)}
+    values |= {name: _most_mixed(axis) for name, axis in axes.items()}
+    own = {*process.parameters_with(values), *_arguments(network)} - {"rho0"}
+    return set(_OPTION_AXES.intersection(axes) - own)
+
+
 def is_function(network: Any) -> bool:
     """Whether a network is given as a function of parameters."""
     return callable(network) and not hasattr(network, "pmf")
@@ -147,17 +149,17 @@ def _keywords(function: Any) -> dict[str, inspect.Parameter]:
     return {n: p for i, (n, p) in enumerate(named) if i >= 3 or p.kind is p.KEYWORD_ONLY}
 
 
-def _named(what: Any) -> Any:
-    """An analysis's name, even if the analysis itself was passed, or else the user's function."""
-    name = what if isinstance(what, str) else getattr(what, "__name__", None)
-    if name in ANALYSES and (isinstance(what, str) or what is getattr(bsdsym, name)):
-        return name
+def _read_options(measure: str) -> list[str]:
+    """The options that say what to read from the result, and do not go to the analysis."""
+    return list(inspect.signature(MEASURES[measure].read).parameters)[1:]
+
+
+def _named(what: Any, given: Collection[str]) -> Any:
+    """A measure's name, even if its analysis itself was passed, or else the user's function."""
     if not callable(what):
-        raise InputError(
-            f"Unknown measure {shown(what)}.{suggestion(str(what), ANALYSES)} Choose one of "
-            f"{', '.join(map(repr, ANALYSES))}, or pass a function of (process, network, params)."
-        )
-    return what
+        return full_name(what, given)
+    name = getattr(what, "__name__", "")
+    return name if name in MEASURES and what is getattr(bsdsym, name, None) else what
 
 
 def _converted(network: Any, keep_graph: bool) -> Any:
@@ -169,13 +171,20 @@ def _converted(network: Any, keep_graph: bool) -> Any:
 
 
 def _check_analysis(
-    process: Dynamics, network: Any, params: Any, name: str, options: Any, axes: set[str]
+    process: Dynamics,
+    network: Any,
+    params: Any,
+    name: str,
+    options: Any,
+    axes: set[str],
+    keywords: set[str],
 ) -> set[str]:
-    accepted, keywords = _keywords(getattr(bsdsym, name)), axes & {"rho0"}
-    for option in sorted({*options, *keywords} - accepted.keys()):
+    accepted = _keywords(getattr(bsdsym, analysis_of(name)))
+    for option in sorted({*options, *keywords} - {*accepted, *_read_options(name)}):
+        known = [n for n in (*accepted, *_read_options(name)) if n not in _ONE_AT_A_TIME]
         raise InputError(
-            f"measure={name!r} takes no {option!r}.{suggestion(option, accepted)} "
-            f"Its options are: {', '.join(n for n in accepted if n not in _ONE_AT_A_TIME)}."
+            f"measure={name!r} takes no {option!r}.{suggestion(option, known)} "
+            f"Its options are: {', '.join(known)}."
         )
     for option, p in accepted.items():
         if p.default is p.empty and option not in options and option not in keywords:

@@ -17,7 +17,7 @@ from bsdsym import __version__
 from bsdsym.errors import InputError, warn
 from bsdsym.results.files import PathLike, as_path, require_writable
 from bsdsym.sweeps.fingerprint import CONTEXT, fingerprint
-from bsdsym.sweeps.job import Job, Outcome
+from bsdsym.sweeps.job import Job, Outcome, Value
 
 FORMAT, VERSION = "bsdsym-sweep", 1
 
@@ -65,6 +65,7 @@ class Store:
     def add(self, outcome: Outcome) -> None:
         """Append a point that has a value."""
         record: dict[str, Any] = {"point": outcome.number, "value": _encoded(outcome.value)}
+        record |= {"details": _encoded(outcome.details)} if outcome.details else {}
         record |= {"warnings": outcome.notices} if outcome.notices else {}
         with self._reporting():
             first = self._file is None
@@ -118,9 +119,9 @@ class Store:
         number, value = record["point"], record["value"]
         if type(number) is not int or not 0 <= number < self._size:
             raise ValueError(number)
-        named = isinstance(value, dict)
-        value = {name: float(x) for name, x in value.items()} if named else float(value)
-        return Outcome(number, value, [(str(a), str(b)) for a, b in record.get("warnings", ())])
+        notices = [(str(a), str(b)) for a, b in record.get("warnings", ())]
+        details = {name: _decoded(x) for name, x in dict(record.get("details", {})).items()}
+        return Outcome(number, _decoded(value), notices, details=details)
 
     @contextmanager
     def _reporting(self) -> Iterator[None]:
@@ -137,6 +138,12 @@ def _encoded(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {name: _encoded(x) for name, x in value.items()}
     return value if math.isfinite(value) else str(value)
+
+
+def _decoded(value: Any) -> Value:
+    return (
+        {name: float(x) for name, x in value.items()} if isinstance(value, dict) else float(value)
+    )
 
 
 def _append(file: BinaryIO, record: Mapping[str, Any]) -> None:

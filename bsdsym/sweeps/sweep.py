@@ -20,6 +20,7 @@ from bsdsym.sweeps.grid import Grid
 from bsdsym.sweeps.job import Job, Outcome
 from bsdsym.sweeps.ledger import Ledger
 from bsdsym.sweeps.measures import Measure, is_function
+from bsdsym.sweeps.readings import SIMULATORS, analysis_of
 from bsdsym.sweeps.result import Sweep
 from bsdsym.sweeps.store import Store
 
@@ -45,17 +46,24 @@ def sweep(
         process: The rates.
         network: Any network. To vary it, a function whose arguments are parameters.
         params: The values of the parameters that stay fixed.
-        over: The values along each axis, by the name of a parameter or "rho0". They override
-            `params` and `options`.
-        measure: "final_state", "threshold", "growth_rate", or "solve" or "simulate" for rho at
-            the last time. Or a function of (process, network, params) that returns a number or
-            a dict of numbers. An axis that it has a keyword argument for is passed as that.
+        over: The values along each axis, by the name of a parameter or else of one of the options
+            "rho0", "initial" (sets of seed nodes), "n" and "seed". They override `params` and
+            `options`.
+        measure: "final_state", "threshold", "growth_rate", "stationary", or "solve" or "simulate"
+            for rho at the last time. Or something that the last three give: "peak", "peak_time",
+            "cumulative", "edges", "rho_k", "rho_node", "absorbed_at", "survival",
+            "abs_magnetisation", "order", "susceptibility", "binder" or "lifetime". What both the
+            equations and the simulator give is simulated if `n`, `runs` or `seed` is given, or if
+            it is written as "simulate.edges". Or a function of (process, network, params) that
+            returns a number or a dict of numbers. An axis that it has a keyword argument for is
+            passed as that.
         executor: A `concurrent.futures` executor or a `distributed.Client`. It stays open.
         workers: The number of worker processes; with 1, everything runs in this process. By
             default the work starts here, and the other cores join if there is enough of it.
         store: A file that keeps each point as it finishes. The same call then resumes from it.
         progress: Whether to show a progress bar. By default, on a terminal during long work.
-        **options: Passed to the measure, such as `rho0`, `vary` or `theory`.
+        **options: Passed to the measure, such as `rho0`, `vary` or `theory`. `quantity` picks a
+            state, a kind of edge or a transition, or a sum of these.
 
     Raises:
         InputError: If the call is mistaken at every point, or the store is of another problem.
@@ -63,7 +71,9 @@ def sweep(
     """
     started, grid = time.monotonic(), Grid.of(over)
     workers = checked_workers(executor, workers)
-    job = Job(Measure.of(process, network, params, measure, options, grid.axes), grid)
+    task = Measure.of(process, network, params, measure, options, grid.axes)
+    option_axes = task.keywords if isinstance(task.what, str) else ()
+    job = Job(task, grid := grid.with_options(option_axes))
     file = None if store is None else Store(store, job)
     stored = file.read() if file else {}
     ledger = Ledger(grid, stored)
@@ -85,12 +95,30 @@ def sweep(
     return Sweep(
         over=grid.arrays(),
         values=ledger.values(),
+        **_details(task, ledger),
         failures=ledger.failures(),
         measure=job.measure.name,
         quantity=job.measure.quantity,
         stats=stats | {"seconds": time.monotonic() - started},
         provenance=_provenance(job.measure),
+        _options=tuple(sorted(option_axes)),
     )
+
+
+def _details(measure: Measure, ledger: Ledger) -> dict[str, Any]:
+    """The further fields of the result. Points from an older store have none, and get NaN."""
+    if measure.what == "threshold":
+        continuous = ledger.details("continuous")
+        return {
+            "continuous": np.where(np.isnan(continuous), None, continuous == 1),  # type: ignore[call-overload]
+            "spinodal": ledger.details("spinodal") == 1,
+        }
+    if not isinstance(measure.what, str) or analysis_of(measure.what) not in SIMULATORS:
+        return {}
+    values, errors = ledger.values(), ledger.details("stderr")
+    if isinstance(values, Mapping) and not isinstance(errors, Mapping):
+        errors = dict.fromkeys(values, errors)
+    return {"stderr": errors}
 
 
 def _provenance(measure: Measure) -> Provenance:

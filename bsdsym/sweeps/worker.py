@@ -11,6 +11,7 @@ from typing import Any, BinaryIO
 
 import bsdsym
 from bsdsym.sweeps.job import unpack
+from bsdsym.sweeps.readings import analysis_of
 
 _COMMAND = ("-P", "-c", "from bsdsym.sweeps.worker import serve; serve()")
 _THREAD_LIMITS = (
@@ -91,7 +92,7 @@ def serve() -> None:
 def _load(packed: bytes) -> Any:
     """Unpack a job, and import its analysis before any point waits for that."""
     job = unpack(packed)
-    getattr(bsdsym, job.measure.what if isinstance(job.measure.what, str) else "solve")
+    getattr(bsdsym, analysis_of(job.measure.what) if isinstance(job.measure.what, str) else "solve")
     return job
 
 

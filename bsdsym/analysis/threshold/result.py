@@ -84,6 +84,11 @@ class Threshold(Result):
             )
         return "\n  ".join([*lines, self._nature()])
 
+    @property
+    def _spinodal(self) -> bool:
+        """Whether the value is only a limit of stability."""
+        return self.continuous is False and self.jump is None and not self._step
+
     def _nature(self) -> str:
         if self.jump is not None:
             return (

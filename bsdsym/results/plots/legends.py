@@ -27,12 +27,17 @@ def place_legend(ax: Axes, title: str = "") -> bool:
     entries: dict[str, Any] = {}
     for label, handle in zip(labels, handles, strict=True):
         entries.setdefault(label, handle)
-    if not entries:
+    if not entries and not title:
         return False
 
     def make(**options: Any) -> Legend:
         return ax.legend(
-            entries.values(), entries, title=title or None, title_fontsize="small", **options
+            entries.values(),
+            entries,
+            title=title or None,
+            title_fontsize="small",
+            alignment="left",
+            **options,
         )
 
     if not (filled := any(isinstance(artist, QuadMesh) for artist in ax.collections)):

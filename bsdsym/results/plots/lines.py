@@ -54,7 +54,8 @@ def looks(
             earlier = [line for line in ax.lines if line.get_gid() == _SERIES + name]
             look |= {"color": earlier[0].get_color()} if earlier else {}
             turn = number if "color" in style else len(earlier)
-            look |= {"gid": _SERIES + name, "linestyle": DASHES[turn % len(DASHES)]}
+            look |= {"linestyle": DASHES[turn % len(DASHES)]} if turn else {}
+            look |= {"gid": _SERIES + name}
         found.append(look | dict(style))
     return found
 

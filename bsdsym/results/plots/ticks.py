@@ -1,5 +1,6 @@
 """Keep the labels of ticks apart where the ticks are at given places."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -7,11 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator, NullFormatter
 
 _GAP = 2 / 72  # inches between two labels
-_LONGEST_NUMBER = 8  # letters: a longer label is turned before any is left out
+_NUMBER = re.compile(r"[-+.\deE]*")
 
 
 def separate_ticks(ax: Axes) -> bool:
-    """Turn labels that would overlap, or leave some out. Tells whether anything changed."""
+    """Turn words that would overlap, and leave out labels that still do. Tells if it did."""
     changed = False
     for axis in (ax.xaxis, ax.yaxis):
         if not _apart(axis, minor=True).all():  # as on a logarithmic axis of under a decade
@@ -22,7 +23,7 @@ def separate_ticks(ax: Axes) -> bool:
         if not isinstance(axis.get_major_locator(), FixedLocator) or _apart(axis).all():
             continue
         texts = [label.get_text() for label in axis.get_ticklabels()]
-        if axis is ax.xaxis and max(map(len, texts)) > _LONGEST_NUMBER:
+        if axis is ax.xaxis and not all(map(_NUMBER.fullmatch, texts)):
             axis.set_tick_params(labelrotation=90)
         kept = zip(texts, _apart(axis), strict=True)
         axis.set_ticks(axis.get_ticklocs(), [text if keep else "" for text, keep in kept])
