@@ -25,7 +25,15 @@ from bsdsym.integrate.accuracy import DEFAULT_RTOL
 from bsdsym.integrate.solution import Solution
 from bsdsym.integrate.stepper import check_integrator
 from bsdsym.integrate.trajectory import CourseRecipe, Keep, SolveRecipe, Trajectory, integrate
-from bsdsym.problem import Options, Problem, bind, is_synchronous, output_times
+from bsdsym.problem import (
+    Options,
+    Problem,
+    bind,
+    is_synchronous,
+    output_times,
+    public_analysis,
+    warn_if_unused,
+)
 from bsdsym.problem.compression import Refined, check_tolerance, refine
 from bsdsym.process import Dynamics
 from bsdsym.results import Provenance
@@ -37,6 +45,7 @@ from bsdsym.theory.reductions import exact_reduction
 _RTOL_OF_COMPRESS = 1 / 300  # so that the integrator's error does not hide that of merging
 
 
+@public_analysis
 def solve(
     process: Dynamics,
     network: Any,
@@ -90,6 +99,7 @@ def solve(
     """
     problem = bind(process, network, params)
     check_integrator(integrator)
+    warn_if_unused(update, integrator=integrator, rtol=rtol, atol=atol)
     times = output_times(t, discrete=is_synchronous(update))
     options = Options(
         theory=theory,

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import psutil
 import pytest
 
+import bsdsym as bs
 from bsdsym import InputError, limits
 
 GB = 10**9
@@ -62,3 +63,10 @@ def test_the_first_version_of_control_groups_is_read(system):
         }
     )
     assert limits.available_memory() == GB
+
+
+@pytest.mark.parametrize("theory", ["mf", "pa", "hpa"])
+def test_a_huge_degree_is_refused_before_anything_is_allocated(system, theory):
+    system({})
+    with pytest.raises(InputError, match="300,000,001 combinations.* would need about"):
+        bs.solve(bs.processes.glauber(T=1), bs.regular(3 * 10**8), rho0=0.3, t=1, theory=theory)

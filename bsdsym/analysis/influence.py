@@ -12,7 +12,14 @@ from bsdsym.integrate.adjoint import carried_back
 from bsdsym.integrate.stepper import check_integrator
 from bsdsym.integrate.trajectory import Trajectory, integrate
 from bsdsym.network.nodes import Nodes
-from bsdsym.problem import Options, bind, is_synchronous, output_times
+from bsdsym.problem import (
+    Options,
+    bind,
+    is_synchronous,
+    output_times,
+    public_analysis,
+    warn_if_unused,
+)
 from bsdsym.process import Dynamics
 from bsdsym.process.checks import as_number, states_in, whole_number
 from bsdsym.results import Provenance, result
@@ -95,6 +102,7 @@ class Influence(LabelledResult):
         ax.set_ylabel(f"influence on {self.quantity} at t = {self.t:g}", parse_math=False)
 
 
+@public_analysis
 def influence(
     process: Dynamics,
     network: Any,
@@ -155,6 +163,7 @@ def influence(
     counted, target = states_in(quantity, states, "quantity"), _seeded_state(seeded, states)
     stages = [at for at, state in enumerate(problem.process.state_of) if state in counted]
     times = output_times([as_number(t, "t")], discrete=synchronous)
+    warn_if_unused(update, integrator=integrator, rtol=rtol)
     chosen = {"theory": theory, "update": update, "integrator": integrator}
     options = Options(**chosen, backend=backend, rtol=rtol, progress=progress)  # type: ignore[arg-type]
     system = system_for(problem, theory, backend, synchronous=synchronous)

@@ -14,7 +14,7 @@ from bsdsym.fitting.result import Fit
 from bsdsym.fitting.search import Optimum, Search, with_natural_bounds
 from bsdsym.fitting.steps import require_slope
 from bsdsym.fitting.unknowns import Unknown, read_unknowns
-from bsdsym.problem import Options, Problem, bind, is_synchronous
+from bsdsym.problem import Options, Problem, bind, is_synchronous, public_analysis, warn_if_unused
 from bsdsym.problem.parameters import by_name
 from bsdsym.process import Dynamics
 from bsdsym.process.checks import as_number, whole_number
@@ -25,6 +25,7 @@ from bsdsym.system.state import seed_or_state
 _DEFAULT_RTOL = 1e-9
 
 
+@public_analysis
 def fit(
     process: Dynamics,
     network: Any,
@@ -84,6 +85,7 @@ def fit(
     _check(problem, unknowns, data, rho0)
     max_evaluations = whole_number(max_evaluations, "max_evaluations")
     rtol = _DEFAULT_RTOL if rtol is None else as_number(rtol, "rtol")
+    warn_if_unused(update, atol=atol)
     options = Options(
         theory=theory,
         update=update,

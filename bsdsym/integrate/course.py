@@ -100,8 +100,10 @@ class Sampler:
         self._add(times, states_at(dense, times), dense.t)
 
     def add_constant(self, t: float, y: Floats, until: float) -> None:
-        """Sample a synchronous step, or a solve that ends where it starts."""
-        self._add(np.array([t]), y[None], until)
+        """Sample synchronous steps that share a state, or a solve that ends where it starts."""
+        while t < until:  # in pieces that double, so that early times keep their digits
+            start, t = t, min(until, 2 * t + 1)
+            self._add(np.array([start], float), y[None], float(t))
 
     def _add(self, times: Floats, states: Floats, end: float) -> None:
         system = self._system

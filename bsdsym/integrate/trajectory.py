@@ -1,9 +1,7 @@
 """Integrate one system through the output times, and record its observables."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import Flag, auto
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -12,7 +10,7 @@ from bsdsym.arrays import Floats
 from bsdsym.errors import SolverError, warn
 from bsdsym.integrate.accuracy import DEFAULT_RTOL, SMALLEST_RTOL, Tolerance
 from bsdsym.integrate.course import Course, Sampler
-from bsdsym.integrate.discrete import iterate
+from bsdsym.integrate.discrete import held_states
 from bsdsym.integrate.monitors import barely_biased
 from bsdsym.integrate.stepper import Stepper
 from bsdsym.limits import require_memory
@@ -175,9 +173,12 @@ def _integrate_once(
     sampler = recorder.sampler
     with Progress(float(times[-1]), "solve", options.progress) as bar:
         if is_synchronous(options.update):
-            for y in _iterates_at(system, y, times, bar, sampler):  # noqa: B020
-                recorder.add(y[None])
-            n = int(times[-1])
+            for n, y, until in held_states(system, y, int(times[-1])):  # noqa: B020
+                if sampler:
+                    sampler.add_constant(n, y, until)
+                while recorder.count < len(times) and times[recorder.count] < until:
+                    recorder.add(y[None])
+                bar.advance_to(n)
             stats = {"integrator": "synchronous", "steps": n, "nfev": n, "njev": 0, "nlu": 0}
             amplification, faded, doubt_from = 1.0, False, None
         else:
@@ -188,20 +189,7 @@ def _integrate_once(
             amplification, doubt_from = stepper.amplification.factor, stepper.revival.possible_from
     recorder.finish(times, tolerance.rtol)
     stats = {"backend": system.backend, "equations": system.layout.n_equations, **stats}
-    if sampler and (is_synchronous(options.update) or not times[-1]):
-        sampler.add_constant(times[-1], y, times[-1] + 1)
+    if sampler and not (times[-1] or is_synchronous(options.update)):
+        sampler.add_constant(0.0, y, 1.0)
     state, course = state_of(system, y, faded), sampler.course() if sampler else None
     return Trajectory(recorder, state, tolerance, stats, amplification, doubt_from, course)
-
-
-def _iterates_at(
-    system: System, y0: Floats, times: Floats, bar: Progress, sampler: Sampler | None
-) -> Iterator[Floats]:
-    """The state after each of the wanted numbers of synchronous steps."""
-    wanted = set(times.tolist())
-    for step, y in enumerate(chain([y0], iterate(system, y0, int(times[-1])))):
-        if sampler and step < times[-1]:
-            sampler.add_constant(step, y, step + 1)
-        if step in wanted:
-            yield y
-        bar.advance_to(step)

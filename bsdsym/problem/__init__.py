@@ -3,7 +3,7 @@
 from bsdsym.problem.binding import Problem, bind
 from bsdsym.problem.cells import Cells
 from bsdsym.problem.classes import Classes
-from bsdsym.problem.options import Options
+from bsdsym.problem.options import Options, public_analysis, warn_if_unused
 from bsdsym.problem.rates import Rates
 from bsdsym.problem.times import is_synchronous, output_times
 
@@ -16,4 +16,6 @@ __all__ = [
     "bind",
     "is_synchronous",
     "output_times",
+    "public_analysis",
+    "warn_if_unused",
 ]

@@ -1,5 +1,6 @@
 """Whether time is discrete, and the times at which a result is wanted."""
 
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -31,10 +32,17 @@ def output_times(t: Any, discrete: bool = False) -> Floats:
         if discrete:
             require_memory(8 * end, f"Output at each of {end:g} steps", "List the steps you want.")
             return np.arange(end + 1)
-        return np.linspace(0.0, end, GRID_POINTS) if end > 1e-300 else np.unique([0.0, end])
+        return _even_grid(float(end)) if end > 1e-300 else np.unique([0.0, end])
     if isinstance(t, np.ndarray) and t.dtype == np.float64 and t.ndim == 1:
         return _checked(np.array(t), discrete)
     return _checked(np.array([as_number(x, "Each time in t") for x in t]), discrete)
+
+
+def _even_grid(end: float) -> Floats:
+    """Times from 0, each rounded once from its decimal value: 6.1, not 6.1000000000000005."""
+    top, bottom = Decimal(repr(end)).as_integer_ratio()
+    bottom *= GRID_POINTS - 1
+    return np.array([top * i / bottom for i in range(GRID_POINTS)])
 
 
 def _checked(times: Floats, discrete: bool) -> Floats:

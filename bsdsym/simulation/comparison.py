@@ -9,7 +9,7 @@ import numpy as np
 
 from bsdsym.arrays import Floats
 from bsdsym.errors import InputError
-from bsdsym.problem import Problem, bind
+from bsdsym.problem import Problem, bind, public_analysis
 from bsdsym.problem.chosen import lists_nodes
 from bsdsym.process import Dynamics
 from bsdsym.process.checks import shown
@@ -241,6 +241,7 @@ def _theory_of(key: str) -> str:
     return key.rpartition("/")[2]
 
 
+@public_analysis
 def compare(
     process: Dynamics,
     network: Any,

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from bsdsym.errors import warn
-from bsdsym.problem import bind
+from bsdsym.problem import bind, public_analysis
 from bsdsym.process import Dynamics
 from bsdsym.simulation.dispatch import Workers, choose_workers
 from bsdsym.simulation.ensembles import RandomGroups
@@ -14,6 +14,7 @@ from bsdsym.simulation.simulation import Simulation
 _NEGLIGIBLE = 0.01  # the share of the stubs that may be left out without a warning
 
 
+@public_analysis
 def simulate(
     process: Dynamics,
     network: Any,

@@ -9,6 +9,7 @@ import numpy as np
 
 from bsdsym.errors import InputError
 from bsdsym.network import Degrees, Graph, RandomNetwork, as_degrees, as_network
+from bsdsym.problem import public_analysis
 from bsdsym.problem.parameters import tabulated
 from bsdsym.process import Dynamics, Mixture, Placed
 from bsdsym.process.checks import shown
@@ -25,6 +26,7 @@ from bsdsym.sweeps.result import Sweep
 from bsdsym.sweeps.store import Store
 
 
+@public_analysis
 def sweep(
     process: Dynamics,
     network: Any,

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from bsdsym.arrays import Floats
 from bsdsym.codegen.kernels import source_of
 from bsdsym.errors import warn
-from bsdsym.problem import bind
+from bsdsym.problem import bind, public_analysis
 from bsdsym.process import Dynamics
 from bsdsym.system.backends import load_backend
 from bsdsym.system.jacobian import Jacobian
@@ -40,6 +40,7 @@ class Model:
         backend: The backend in use.
     """
 
+    @public_analysis
     def __init__(
         self,
         process: Dynamics,

@@ -233,7 +233,7 @@ class System:
         layout, indexed = self.layout, self.closure.scheme is None
         assert layout.core is not None and layout.kernel is not None
         order = layout.kernel.MEAN_ORDER
-        if layout.reads_cells and indexed:
+        if layout.reads_cells:
             counts = 8 if layout.sums else 2 * len(layout.scheme.slots)
             layout.points.require_room(8 * (counts + len(self._shapes)))
         engine = layout.core.Engine(layout.kernel, layout.inputs, layout.size, layout.chunks)

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from decimal import Decimal
 
 import numpy as np
 import pytest
@@ -89,6 +90,14 @@ def test_rates_over_twelve_orders_of_magnitude(theory):
     solution = bs.solve(process, {2: 1, 3: 1}, rho0=0, t=t, theory=theory)
     exact = np.transpose([-np.expm1(-2e-6 * t) / 2, -np.expm1(-3e6 * t) / 3])
     assert abs(solution.rho_k - exact).max() < 1e-6
+
+
+@pytest.mark.parametrize("end", ["10", "0.3", "7.77", "1e-5", "123456"])
+def test_the_times_of_an_even_grid_are_their_decimals(end):
+    times = bs.solve(SIS, MIXED, rho0=0, t=float(end), theory="mf").t
+    assert [Decimal(repr(t)) for t in times.tolist()] == [
+        Decimal(end) * i / 100 for i in range(101)
+    ]
 
 
 def test_auto_is_explicit_unless_the_problem_is_stiff():

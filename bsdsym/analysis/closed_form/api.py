@@ -40,6 +40,7 @@ from bsdsym.analysis.closed_form.result import ThresholdFormula
 from bsdsym.analysis.closed_form.sums import as_positive, at_neighbours
 from bsdsym.errors import InputError, SolverError, warn
 from bsdsym.network import Degrees, SymbolicDegrees
+from bsdsym.problem import public_analysis
 from bsdsym.problem.forms import require_threshold_rule
 from bsdsym.process import Process
 from bsdsym.process.checks import as_number
@@ -50,6 +51,7 @@ _WRITING_SECONDS = 20.0  # writing a condition down is quick, so rates that take
 _CHECKED_CELLS = 5_000  # up to this many (k, m), it is quick to check that a condition has a root
 
 
+@public_analysis
 def threshold_formula(
     process: Process,
     network: Any = None,

@@ -21,7 +21,7 @@ from bsdsym.analysis.steady_states.problem import HELD
 from bsdsym.analysis.tolerances import SAME, TINY
 from bsdsym.errors import InputError, warn
 from bsdsym.integrate.accuracy import Tolerance
-from bsdsym.problem import Options, Problem
+from bsdsym.problem import Options, Problem, public_analysis
 from bsdsym.problem.compression import Refined, check_tolerance, refine
 from bsdsym.problem.family import SEED, Bracket, ParameterFamily, checked_bracket, family_of
 from bsdsym.process import Dynamics
@@ -35,6 +35,7 @@ _LEAST_WIDTH = 1e-9  # relative: a narrower bracket leaves no digits for a finit
 _NEAR_ZERO = 1e-3  # of the bracket: the error of a value that is nearer to 0 is judged absolutely
 
 
+@public_analysis
 def continuation(
     process: Dynamics,
     network: Any,

@@ -21,7 +21,7 @@ from bsdsym.arrays import Floats
 from bsdsym.errors import InputError, SolverError, warn
 from bsdsym.integrate.accuracy import Tolerance
 from bsdsym.integrate.discrete import iterate
-from bsdsym.problem import Options, Problem, bind, is_synchronous
+from bsdsym.problem import Options, Problem, bind, is_synchronous, public_analysis, warn_if_unused
 from bsdsym.problem.compression import refine
 from bsdsym.process import Dynamics
 from bsdsym.progress import STEP, Progress, pulse
@@ -37,6 +37,7 @@ _MOST_ITERATES = 200_000
 _LONGEST_CYCLE, _CYCLE_CHECK_EVERY = 12, 50  # checks are spaced out, as each compares every period
 
 
+@public_analysis
 def final_state(
     process: Dynamics,
     network: Any,
@@ -78,6 +79,7 @@ def final_state(
         InputError: If the rates, the parameters, the network or an option cannot be used.
         SolverError: If the dynamics end in a lasting oscillation, or their limit cannot be told.
     """
+    warn_if_unused(update, atol=atol)
     options = Options(
         theory=theory, update=update, backend=backend, rtol=rtol, atol=atol, compress=compress
     )

@@ -22,7 +22,7 @@ from bsdsym.analysis.phases.staircase import climb, stepwise_axis
 from bsdsym.analysis.results import system_stats
 from bsdsym.errors import InputError, SolverError, warn
 from bsdsym.integrate.accuracy import Tolerance
-from bsdsym.problem import Options, Problem
+from bsdsym.problem import Options, Problem, public_analysis
 from bsdsym.problem.compression import check_tolerance, refine
 from bsdsym.problem.family import SEED, Bracket, check_vary, checked_bracket, family_of
 from bsdsym.problem.parameters import by_name
@@ -39,6 +39,7 @@ _DIGITS = 6  # of a position, so that rounding does not decide which end of a cu
 _TYPICAL = 0.6180339887  # a position at which nothing special happens
 
 
+@public_analysis
 def phase_diagram(
     process: Dynamics,
     network: Any,

@@ -17,7 +17,7 @@ from bsdsym.analysis.steady_states.search import search
 from bsdsym.analysis.tolerances import SAME
 from bsdsym.arrays import Floats
 from bsdsym.integrate.accuracy import Tolerance
-from bsdsym.problem import Options, Problem, bind
+from bsdsym.problem import Options, Problem, bind, public_analysis
 from bsdsym.problem.compression import refine
 from bsdsym.process import Dynamics
 from bsdsym.results import Provenance, ResultList
@@ -26,6 +26,7 @@ from bsdsym.system.shares import recorded_seed
 __all__ = ["SteadyState", "steady_states"]
 
 
+@public_analysis
 def steady_states(
     process: Dynamics,
     network: Any,

@@ -14,7 +14,7 @@ from bsdsym.analysis.threshold.states import (
     choose_state,
     no_state,
 )
-from bsdsym.problem import Options, Problem, bind
+from bsdsym.problem import Options, Problem, bind, public_analysis
 from bsdsym.problem.compression import refine
 from bsdsym.problem.family import family_of
 from bsdsym.process import Dynamics
@@ -25,6 +25,7 @@ from bsdsym.results import ResultList
 _ERRORS_APART, _NEGLIGIBLE_RATE = 10, 1e-8
 
 
+@public_analysis
 def growth_rate(
     process: Dynamics,
     network: Any,
@@ -87,6 +88,7 @@ def growth_rate(
     return rate
 
 
+@public_analysis
 def threshold(
     process: Dynamics,
     network: Any,
@@ -135,6 +137,7 @@ def threshold(
     return ThresholdSearch(family, options, as_state(state), rho0, every=False).run(progress)[0]
 
 
+@public_analysis
 def thresholds(
     process: Dynamics,
     network: Any,

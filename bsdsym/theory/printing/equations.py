@@ -7,7 +7,7 @@ import sympy as sp
 
 from bsdsym.errors import InputError
 from bsdsym.network import Degrees, RandomNetwork, as_network
-from bsdsym.problem import Cells
+from bsdsym.problem import Cells, public_analysis
 from bsdsym.process import Dynamics
 from bsdsym.process.checks import shown
 from bsdsym.results import Result, result
@@ -112,6 +112,7 @@ class Equations(Result):
         return {"theory": self.theory, "text": str(self), "latex": self.latex(), **listed}
 
 
+@public_analysis
 def derive(process: Dynamics, network: Any = None, *, theory: str = "ame") -> Equations:
     """Derive the equations of a theory.
 
