@@ -210,7 +210,7 @@ class _InverseIteration:
         seed = seed / seed[self.live].sum()
         speed = self.system.rhs(0.0, self.rest + _SEED * seed) / _SEED
         v, gap = self.first_guess(seed, speed, last)
-        rate, shrink = 0.0, 4.0 if v is seed else 32.0
+        rate, shrink, is_first = 0.0, 4.0 if v is seed else 32.0, True
         scale = self.linearise(v)
         for _ in range(_MOST_STEPS):
             pulse()
@@ -224,6 +224,8 @@ class _InverseIteration:
             size = scale + abs(rate) + self.least_scale
             floor = NEUTRAL * size
             still = change <= NOISE * size and (turn < _RESIDUAL or gap < 4 * floor)
+            # The first guess lacks what the absorbing state loses, and GMRES may mend only that.
+            still, is_first = still and not (is_first and self.solver.precision), False
             if still and gap < _CLOSE_SHIFT * size and self.solves(v, rate, size):
                 error = change + 10 * ROUNDING * (size + 10 * self.least_scale)
                 # A frozen remainder is neutral at any rates, and would hold the next search.
