@@ -7,7 +7,13 @@ from bsdsym.analysis.final_state import FinalState, final_state
 from bsdsym.analysis.influence import Influence, influence
 from bsdsym.analysis.phases import PhaseDiagram, phase_diagram
 from bsdsym.analysis.steady_states import SteadyState, steady_states
-from bsdsym.analysis.threshold import Threshold, growth_rate, threshold, thresholds
+from bsdsym.analysis.threshold import (
+    Threshold,
+    growth_rate,
+    reproduction_number,
+    threshold,
+    thresholds,
+)
 from bsdsym.errors import BsdsymError, BsdsymWarning, InputError, SolverError
 from bsdsym.fitting import Fit, fit
 from bsdsym.integrate import BDF, Radau, Solution
@@ -112,6 +118,7 @@ __all__ = [
     "read_network",
     "read_process",
     "regular",
+    "reproduction_number",
     "simulate",
     "solve",
     "steady_states",

@@ -44,9 +44,10 @@ def add_arguments(parser: ArgumentParser) -> None:
         type=lambda name: name.replace("-", "_"),
         metavar="NAME",
         default="final_state",
-        help="final_state (default), threshold, growth_rate, stationary, or solve or simulate for "
-        "rho at --t; or peak, peak_time, cumulative, edges, rho_k, rho_node, absorbed_at, "
-        "survival, abs_magnetisation, order, susceptibility, binder or lifetime",
+        help="final_state (default), threshold, growth_rate, reproduction_number, stationary, "
+        "or solve or simulate for rho at --t; or peak, peak_time, cumulative, edges, rho_k, "
+        "rho_node, absorbed_at, survival, abs_magnetisation, order, susceptibility, binder or "
+        "lifetime",
     )
     add("--quantity", metavar="NAME", help="the state, edge or transition to measure, or a sum")
     add("--vary", metavar="NAME", help="for a threshold: the parameter in which it is sought")

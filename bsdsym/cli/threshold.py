@@ -1,5 +1,6 @@
 """`bsdsym threshold`."""
 
+import json
 import os
 from argparse import ArgumentParser, Namespace
 from typing import Any
@@ -15,9 +16,11 @@ EXAMPLES = (
     "    --bracket 0.5,8 --all",
     'bsdsym threshold --F "lam*m^2" --R 1 -p lam=0.15 --degrees regular:6 --vary rho0',
     "bsdsym threshold --process sis --degrees regular:z --vary lam --theory pa --formula",
+    "bsdsym threshold --process sir -p beta=1 -p gamma=2 --degrees poisson:5 --reproduction-number",
 )
 
 _NUMERICAL = ("all", "bracket", "rho0", "backend", "rtol", "atol", "compress", "plot", "progress")
+_OF_A_THRESHOLD = ("vary", "all", "bracket", "formula", "rho0", "plot", "save")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -39,6 +42,11 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="derive a closed form, in mean field unless --theory is given; "
         "without a network, for any degree distribution",
     )
+    add(
+        "--reproduction-number",
+        action="store_true",
+        help="give R0, or with --state the effective number, at these parameters",
+    )
     options.add_seed(parser, "(default: a vanishing seed)")
     options.add_theory(parser, default=None)
     options.add_solver(parser)
@@ -48,6 +56,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     """Find the threshold, and write it."""
+    if args.reproduction_number:
+        _run_reproduction_number(args)
+        return
     if args.vary is None:
         raise InputError("Say what varies: --vary lam for a parameter, or --vary rho0.")
     if args.formula:
@@ -85,10 +96,25 @@ def _state(text: str) -> Any:
     return found[0] if isinstance(found, list) else found
 
 
-def _run_formula(args: Namespace) -> None:
-    for flag in _NUMERICAL:
+def _refuse(args: Namespace, flags: tuple[str, ...], use: str, mode: str) -> None:
+    for flag in flags:
         if getattr(args, flag) is not None and getattr(args, flag) is not False:
-            raise InputError(f"--{flag} is for numerical thresholds. Leave out it or --formula.")
+            raise InputError(f"--{flag} is for {use}. Leave out it or --{mode}.")
+
+
+def _run_reproduction_number(args: Namespace) -> None:
+    _refuse(args, _OF_A_THRESHOLD, "thresholds", "reproduction-number")
+    settings, problem = options.settings_from(args), options.problem_from(args)
+    from bsdsym.analysis.threshold import reproduction_number
+
+    number = reproduction_number(*problem, state=_state(args.state), **settings)
+    row = {"reproduction_number": number, "theory": settings.get("theory", "ame")}
+    table = f"{','.join(row)}\n{','.join(map(str, row.values()))}"
+    output.write_text(json.dumps(row) if args.json else table, args)
+
+
+def _run_formula(args: Namespace) -> None:
+    _refuse(args, _NUMERICAL, "numerical thresholds", "formula")
     process, params = options.process_from(args), options.params_from(args)
     network = options.network_from(args, required=False, symbolic=True)
     from bsdsym.analysis.closed_form import threshold_formula

@@ -13,6 +13,7 @@ from bsdsym.problem import Problem
 from bsdsym.problem.readings import Readings
 from bsdsym.theory.moments import Shapes, falling
 from bsdsym.theory.scheme import Scheme
+from bsdsym.theory.transmissions import FACTOR
 
 
 class Inputs:
@@ -26,6 +27,8 @@ class Inputs:
         self.z = float(self.weight @ self.classes.k)
 
     def __getitem__(self, name: str) -> NDArray[Any]:
+        if name.startswith(FACTOR):  # only a place for what `set_input` gives
+            return np.ones(1)
         return self.scheme.tables[name] if name in self.scheme.tables else getattr(self, name)
 
     @cached_property

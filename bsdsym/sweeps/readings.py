@@ -157,6 +157,7 @@ MEASURES = {
     "final_state": Named(_final, "rho", entries="state"),
     "threshold": Named(_threshold, "threshold"),
     "growth_rate": Named(lambda rate: Reading(float(rate)), "growth_rate"),
+    "reproduction_number": Named(lambda number: Reading(number), "reproduction_number"),
     "solve": Named(_solved, "rho", entries="state"),
     "simulate": Named(_simulated, "rho", entries="state"),
     "stationary": Named(_stationary, "stationary"),

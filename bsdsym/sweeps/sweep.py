@@ -51,14 +51,14 @@ def sweep(
         over: The values along each axis, by the name of a parameter or else of one of the options
             "rho0", "initial" (sets of seed nodes), "n" and "seed". They override `params` and
             `options`.
-        measure: "final_state", "threshold", "growth_rate", "stationary", or "solve" or "simulate"
-            for rho at the last time. Or something that the last three give: "peak", "peak_time",
-            "cumulative", "edges", "rho_k", "rho_node", "absorbed_at", "survival",
-            "abs_magnetisation", "order", "susceptibility", "binder" or "lifetime". What both the
-            equations and the simulator give is simulated if `n`, `runs` or `seed` is given, or if
-            it is written as "simulate.edges". Or a function of (process, network, params) that
-            returns a number or a dict of numbers. An axis that it has a keyword argument for is
-            passed as that.
+        measure: "final_state", "threshold", "growth_rate", "reproduction_number", "stationary", or
+            "solve" or "simulate" for rho at the last time. Or something that the last three give:
+            "peak", "peak_time", "cumulative", "edges", "rho_k", "rho_node", "absorbed_at",
+            "survival", "abs_magnetisation", "order", "susceptibility", "binder" or "lifetime". What
+            both the equations and the simulator give is simulated if `n`, `runs` or `seed` is
+            given, or if it is written as "simulate.edges". Or a function of (process, network,
+            params) that returns a number or a dict of numbers. An axis that it has a keyword
+            argument for is passed as that.
         executor: A `concurrent.futures` executor or a `distributed.Client`. It stays open.
         workers: The number of worker processes; with 1, everything runs in this process. By
             default the work starts here, and the other cores join if there is enough of it.

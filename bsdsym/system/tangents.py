@@ -38,6 +38,10 @@ class TangentEngine:
         """Write the observables of each state."""
         self._engine.observe(states, out)
 
+    def set_input(self, name: str, values: Floats) -> None:
+        """Replace one of the `Inputs`."""
+        self._engine.set_input(name, values)
+
     def rhs(self, y: Floats, out: Floats) -> None:
         """Write the right-hand side."""
         self._use(self.rates(y).repeat(self._shape[0], axis=1))

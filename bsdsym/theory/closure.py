@@ -96,7 +96,8 @@ class Event:
             # at the other end computes the same two products, so the sum is conserved exactly.
             arriving = {count[from_slot[move]]: count[from_slot[move]] + 1}
             arriving |= {count[to_slot[move]]: count[to_slot[move]] - 1}
-            arriving |= {e: Entry(e.family, e.subscripts, move) for e, _ in self.jump}
+            held = (e for e in entries(current) if e.family.site is Site.CELL and e.family != count)
+            arriving |= {e: Entry(e.family, e.subscripts, move) for e in held}
             current = _rounded_product(current)
             current = Rounded(current.xreplace(arriving) - at(current, {move: opposite[move]}))
         indices = indices_of(*(entry for entry, _ in self.jump), current)

@@ -45,3 +45,13 @@ def test_formula(cli):
 def test_failures(cli, line, status, message):
     ran = cli(line)
     assert (ran.status, ran.out) == (status, "") and message in ran.err
+
+
+def test_the_reproduction_number(cli):
+    line = "threshold --process sir -p beta=1 -p gamma=1 --degrees regular:4 --reproduction-number"
+    (row,) = csv.DictReader(cli(line).out.splitlines())
+    assert float(row["reproduction_number"]) == pytest.approx(1.5) and row["theory"] == "ame"
+    found = json.loads(cli(f"{line} --theory mf --state S=0.5,R=0.5 --json").out)
+    assert found == {"reproduction_number": pytest.approx(2), "theory": "mf"}
+    ran = cli(f"{line} --vary beta")
+    assert ran.status == 2 and "--vary" in ran.err

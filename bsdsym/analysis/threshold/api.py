@@ -1,10 +1,11 @@
-"""`growth_rate`, `threshold` and `thresholds`."""
+"""`growth_rate`, `reproduction_number`, `threshold` and `thresholds`."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from bsdsym.analysis.cutoff import NOTICEABLE, check_cutoff, with_longer_tail
 from bsdsym.analysis.threshold.background import as_state
+from bsdsym.analysis.threshold.generations import next_generation, no_number
 from bsdsym.analysis.threshold.result import Threshold
 from bsdsym.analysis.threshold.search import ThresholdSearch
 from bsdsym.analysis.threshold.states import (
@@ -18,6 +19,7 @@ from bsdsym.problem import Options, Problem, bind, public_analysis
 from bsdsym.problem.compression import refine
 from bsdsym.problem.family import family_of
 from bsdsym.process import Dynamics
+from bsdsym.progress import VALUE, Progress
 from bsdsym.results import ResultList
 
 # Growth rates on two networks are the same if they differ by less than this many times their
@@ -86,6 +88,62 @@ def growth_rate(
 
     check_cutoff(f"The growth rate {rate:.6g}", problem, recompute)
     return rate
+
+
+@public_analysis
+def reproduction_number(
+    process: Dynamics,
+    network: Any,
+    params: Mapping[Any, Any] | None = None,
+    *,
+    theory: str = "ame",
+    state: Any = "auto",
+    backend: str = "auto",
+    rtol: float | None = None,
+    atol: float | None = None,
+    compress: float | None = None,
+    progress: bool | None = None,
+) -> float:
+    """Return the factor by which a vanishing seed multiplies in one generation.
+
+    It is the spectral radius of the next-generation operator, so it exceeds 1 just where
+    `growth_rate` is positive. In mean field a generation is one of new cases. In the other
+    theories it is one of edges, or groups, that a case has newly exposed.
+
+    Args:
+        process: A `Process` or a `MultiState`, with rates that do not depend on time.
+        network: Any kind of network, or a function that makes one from parameters.
+        params: The value of each parameter, by name or symbol.
+        theory: "ame", "pa", "hpa", "mf", "cascade", or any other registered theory.
+        state: The state that is invaded, as in `growth_rate`. "auto" takes the absorbing one,
+            which gives R0. Fractions or a result give the effective number at that state.
+        backend: "auto", "cython", "prebuilt" or "numpy".
+        rtol: The relative tolerance, should the dynamics have to be followed towards the state.
+        atol: The absolute tolerance, likewise.
+        compress: A relative tolerance, within which high degrees may be merged.
+        progress: Whether to count the values tried. By default, on a terminal during long work.
+
+    Raises:
+        InputError: If the input is bad, or `state` is not a steady state or is ambiguous.
+        SolverError: If no state is invaded, the number is infinite, or a solver fails.
+    """
+    options = Options(theory=theory, backend=backend, rtol=rtol, atol=atol, compress=compress)
+    problem = bind(process, network, params)
+    problem.rates.require_constant("reproduction_number")
+
+    def run(own: Problem) -> float:
+        if (name := choose_state(checked_system(own, options), as_state(state))) is None:
+            raise no_number("the process has no absorbing state to invade")
+        return next_generation(ModeFinder(options, name), own)
+
+    def recompute() -> float | None:
+        own, other = number if compress is None else run(problem), run(with_longer_tail(problem))
+        return other if abs(other - own) > NOTICEABLE * own else None
+
+    with Progress(None, "reproduction number", progress, unit=VALUE):
+        number = refine(problem, compress, run, float, True).result
+        check_cutoff(f"The reproduction number {number:.6g}", problem, recompute)
+    return number
 
 
 @public_analysis

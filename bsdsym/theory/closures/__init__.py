@@ -11,8 +11,10 @@ from bsdsym.theory.scheme import TWO_STATES, Scheme
 from bsdsym.theory.unroll import unroll
 
 
-def closure_for(theory: str, scheme: Scheme, form: str = "published") -> Closure:
-    """The closure of a theory, in a form of `Variant`. For F and R it is unrolled."""
+def closure_for(
+    theory: str, scheme: Scheme, form: str = "published", *, indexed: bool = False
+) -> Closure:
+    """The closure of a theory, in a form of `Variant`. For F and R it is unrolled, by default."""
     line, links = theory_named(theory), scheme.links
     if form == "synchronous" and not line.synchronous:
         names = ", ".join(repr(name) for name, other in THEORIES.items() if other.synchronous)
@@ -22,7 +24,8 @@ def closure_for(theory: str, scheme: Scheme, form: str = "published") -> Closure
             f"theory={theory!r} does not apply to this process: it has other states than S and I. "
             "Use theory='pa', or for numbers theory='ame'."
         )
-    variant = Variant(scheme == TWO_STATES, scheme.distinct_members, links is not None, form)
+    unrolled = scheme == TWO_STATES and not indexed
+    variant = Variant(unrolled, scheme.distinct_members, links is not None, form)
     if not (links and links.on_graph):
         return _built(theory, line.module, variant)
     if line.on_graph is None:
