@@ -6,7 +6,6 @@ and the tree is built again for each of their values.
 
 import os
 import reprlib
-import tomllib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -16,14 +15,16 @@ from bsdsym.network.convert import as_degrees
 from bsdsym.network.degrees import Degrees, from_probabilities
 from bsdsym.network.distributions import regular
 from bsdsym.network.family import NetworkFamily
-from bsdsym.network.io.files import PathLike, open_text
+from bsdsym.network.io.files import PathLike
 from bsdsym.network.layers import Directed, Groups, Layers, Weighted
 from bsdsym.network.parts import Blocks, Correlated
 from bsdsym.network.random_network import RandomNetwork
 from bsdsym.network.spec import degrees_from_spec
+from bsdsym.toml_files import load_toml
 
 VERSION = 1
-MAX_CHARACTERS = 10**7
+MAX_BYTES = 10**7
+_HINT = 'Text goes in quotes, as in degrees = "poisson:5". A graph is read by read_graph (--graph).'
 
 # Each kind of network: its constructor, the keys that it needs, and those that it may have.
 _FORMS: dict[str, tuple[Callable[..., Any], tuple[str, ...], tuple[str, ...]]] = {
@@ -82,28 +83,13 @@ def read_network(path: PathLike) -> Degrees | RandomNetwork | Callable[..., Any]
     Raises:
         InputError: If the file cannot be read, or does not describe a network.
     """
-    with open_text(path) as file:
-        text = ""
-        for chunk in file.chunks():
-            if len(text := text + chunk) > MAX_CHARACTERS:
-                raise file.error(f"a network file has at most {MAX_CHARACTERS:,} characters.")
+    data, name = load_toml(path, "network file", VERSION, MAX_BYTES, _HINT), os.fsdecode(path)
     try:
-        data = tomllib.loads(text)
-        if isinstance(version := data.pop("version", VERSION), str):
-            raise InputError(f"version is a number without quotes, not {reprlib.repr(version)}.")
-        if version != VERSION:
-            raise InputError(
-                f"The file has version {version!r} of the format, and this bsdsym reads version "
-                f"{VERSION}. Upgrade bsdsym."
-            )
-        family = FileFamily(file.name, _network(data, os.path.dirname(file.name), ""))
+        family = FileFamily(name, _network(data, os.path.dirname(name), ""))
     except InputError as error:
-        raise file.error(str(error)) from None
-    except (ValueError, RecursionError) as error:
-        raise file.error(
-            f'This is not valid TOML: {error}. Text goes in quotes, as in degrees = "poisson:5". '
-            "A graph is read by read_graph (--graph)."
-        ) from None
+        raise InputError(f"{name}: {error}") from None
+    except RecursionError:
+        raise InputError(f"{name}: The file is nested too deeply.") from None
     return family if family.parameters else family.at({})
 
 

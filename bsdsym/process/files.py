@@ -1,8 +1,6 @@
 """Process files in TOML."""
 
-import codecs
 import os
-import tomllib
 from typing import Any
 
 from bsdsym.errors import InputError
@@ -14,11 +12,12 @@ from bsdsym.process.dynamics import Dynamics
 from bsdsym.process.mixture import Mixture
 from bsdsym.process.multistate import MultiState
 from bsdsym.process.trees import mixture_from_data
+from bsdsym.toml_files import load_toml
 
 VERSION = 1
 MAX_BYTES = 1_000_000
 
-_COMMON = ("version", "name", "defaults")
+_COMMON = ("name", "defaults")
 _BINARY = ("F", "R", "symmetric")
 _MULTISTATE = ("states", "rates")
 
@@ -35,53 +34,20 @@ def read_process(path: str | os.PathLike[str]) -> Dynamics:
     Raises:
         InputError: If the file cannot be read, or does not describe a process.
     """
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"read_process takes the path of a TOML file, not {shown(path)}.")
+    hint = 'A formula goes in quotes, as in F = "lam*m".'
+    data = load_toml(path, "process file", VERSION, MAX_BYTES, hint)
     try:
-        return _process(_load(path))
+        return _process(data)
     except InputError as error:
         raise InputError(f"{os.fspath(path)}: {error}") from None
 
 
-def _load(path: str | os.PathLike[str]) -> dict[str, Any]:
-    try:
-        with open(os.path.expanduser(path), "rb") as file:
-            raw = file.read(MAX_BYTES + 1)
-    except (OSError, ValueError) as error:
-        cause = getattr(error, "strerror", error)
-        raise InputError(f"Cannot read the process file ({cause}).") from None
-    if len(raw) > MAX_BYTES:
-        raise InputError(f"A process file may have at most {MAX_BYTES} bytes. Is this one?")
-    try:
-        return tomllib.loads(_decoded(raw).replace("\r\n", "\n").replace("\r", "\n"))
-    except RecursionError:
-        raise InputError("The file is nested too deeply to be a process file.") from None
-    except ValueError as error:
-        raise InputError(
-            f'This is not valid TOML: {error}. A formula goes in quotes, as in F = "lam*m".'
-        ) from None
-
-
-def _decoded(raw: bytes) -> str:
-    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return raw.decode("utf-16")
-    try:
-        return raw.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return raw.decode("latin-1")
-
-
 def _process(data: dict[str, Any]) -> Dynamics:
-    if data.get("version", VERSION) != VERSION:
-        raise InputError(
-            f"The file has version {shown(data['version'])} of the format, and this bsdsym reads "
-            f"version {VERSION}. Upgrade bsdsym."
-        )
     known = (*_COMMON, *(_MULTISTATE if "rates" in data else _BINARY))
     for key in sorted(data.keys() - set(known)):
         raise InputError(
-            f"Unknown key {shown(key)}.{suggestion(key, known)} A process file has either F and R, "
-            "or a table [rates]. Values of parameters go in the table [defaults]."
+            f"Unknown key {shown(key)}.{suggestion(key, (*known, 'version'))} A process file has "
+            "either F and R, or a table [rates]. Values of parameters go in the table [defaults]."
         )
     defaults = {name: _default(value) for name, value in _table(data, "defaults").items()}
     options: dict[str, Any] = {"name": data.get("name"), "defaults": defaults}
