@@ -59,6 +59,7 @@ nav:
       - discrete-time.md
   - Reference:
       - command-line.md
+      - network-files.md
       - files.md
       - api.md
       - coming-from-eon.md

@@ -12,7 +12,7 @@ _TABLE_FLAGS = (
 _GRAPH_FLAGS = ("format", "weight", "layer", "attributes", *_TABLE_FLAGS)
 # Each flag that names a network, with the flags that are options of its reader.
 SOURCES = {
-    "graph": ("directed", "repeats", *_GRAPH_FLAGS),
+    "graph": ("directed", "repeats", "drop_zeros", *_GRAPH_FLAGS),
     "groups": _GRAPH_FLAGS,
     "degrees": ("kind", *_TABLE_FLAGS),
     "network": (),
@@ -42,6 +42,11 @@ def add_reader_arguments(parser: ArgumentParser) -> None:
         metavar="RULE",
         help="the weight of an edge with several rows: their sum, mean, max, min or count",
     )
+    add(
+        "--drop-zeros",
+        action=BooleanOptionalAction,
+        help="whether to leave out the edges of weight 0 (default: keep them, with a warning)",
+    )
     add("--attributes", metavar="FILE", help="a table with the attributes of the nodes")
     add(
         "--structure",
@@ -54,18 +59,26 @@ def add_reader_arguments(parser: ArgumentParser) -> None:
     add = group(parser, "reading the network file (by default, worked out from it)").add_argument
     add(
         "--format",
-        help="of --graph: edgelist, adjlist, matrix, mtx, gml, graphml, gexf, pajek; "
-        "of --groups: hif, lines",
+        help="of --graph: edgelist, adjlist, matrix, mtx, gml, graphml, gexf, pajek, lgl, json, "
+        "numpy; of --groups: hif, lines",
     )
     add("--kind", choices=("histogram", "sequence"), help="what the file of --degrees holds")
-    add("--columns", metavar="A,B", help="the columns to read, by name or by position from 1")
+    add(
+        "--columns",
+        metavar="A,B",
+        help="the columns to read, by name or by position from 1; A+B,C+D if two name each node",
+    )
     add("--header", action=BooleanOptionalAction, help="whether the first row names the columns")
     add("--delimiter", metavar="CHAR", help="what separates cells: a character, tab or space")
     add("--decimal", metavar="CHAR", help="the decimal mark: a point or a comma")
     add("--comments", metavar="CHARS", help="the characters that start a comment (default: #%%)")
     add("--skip-rows", type=int, metavar="N", help="ignore this many lines at the top")
     add("--encoding", metavar="NAME", help="the text encoding")
-    add("--member", metavar="NAME", help="the file to read from an archive of several")
+    add(
+        "--member",
+        metavar="NAME",
+        help="the file to read from an archive, or the sheet of a workbook",
+    )
 
 
 def source_of(args: Namespace) -> str | None:
@@ -83,7 +96,7 @@ def network_from_args(args: Namespace) -> Any:
             owners = " or ".join(f"--{name}" for name in SOURCES if flag in SOURCES[name])
             raise InputError(f"--{flag.replace('_', '-')} goes with a file given to {owners}.")
     if "columns" in given:
-        given["columns"] = [_column(word, "columns") for word in given["columns"].split(",")]
+        given["columns"] = _columns(given["columns"])
     for flag in ("weight", "layer"):
         if isinstance(given.get(flag), str):
             given[flag] = _column(given[flag], flag)
@@ -111,6 +124,13 @@ def _structure_settings(args: Namespace, source: str | None) -> dict[str, Any]:
                 raise InputError(f"--{flag.replace('_', '-')} goes with --structure {choices}.")
             settings[name] = value
     return settings
+
+
+def _columns(text: str) -> list[Any]:
+    words = text.split(",")
+    if len(words) == 2 and all("+" in word.strip("+ ") for word in words):
+        return [[_column(part, "columns") for part in word.split("+")] for word in words]
+    return [_column(word, "columns") for word in words]
 
 
 def _column(word: str, flag: str) -> str | int:

@@ -39,10 +39,11 @@ def _array(values: Sequence[Any]) -> NDArray[Any]:
 
 
 def _from_table(table: Any, labels: Sequence[Hashable]) -> dict[str, Sequence[Any]]:
-    from bsdsym.network.io import node_files
+    from bsdsym.network.io import files, node_files
 
     if isinstance(table, str | os.PathLike):
-        return _aligned(os.fsdecode(table), *node_files.read_nodes(table, labels), labels)
+        with files.open_text(table) as file:
+            return _aligned(file.name, *node_files.read_nodes(file, labels), labels)
     if is_a(table, "pandas", "Series") and table.name is not None:
         table = {table.name: table}
     if is_a(table, "pandas", "DataFrame"):
@@ -50,7 +51,8 @@ def _from_table(table: Any, labels: Sequence[Hashable]) -> dict[str, Sequence[An
         index = table.index.tolist()
         # An index that only counts the rows holds the labels if no column does.
         unindexed = table.index.name is None and all(isinstance(key, int) for key in index)
-        j = node_files.label_column(names, cells, labels, index) if unindexed else None
+        remedy = "Say which, with table.set_index(column) or table.rename_axis('node')."
+        j = node_files.label_column(names, cells, labels, index, remedy) if unindexed else None
         if j is not None:
             index, _ = cells.pop(j), names.pop(j)
         return _aligned("the table of nodes", index, dict(zip(names, cells, strict=True)), labels)

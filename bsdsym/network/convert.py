@@ -13,11 +13,12 @@ from bsdsym.network import checks
 from bsdsym.network.degrees import Degrees, from_weights
 from bsdsym.network.distributions import DEFAULT_TAIL, SymbolicDegrees, degree_range, kept_by
 from bsdsym.network.graph import Graph
-from bsdsym.network.objects import is_a, library_name
+from bsdsym.network.objects import is_a, library_name, sparse_matrix
 from bsdsym.network.random_network import RandomNetwork
 from bsdsym.network.well_mixed import WellMixed
 
 _LONGEST_TAIL = 2**21
+_SHORT_SUPPORT = 2**14  # evaluated whole, so that no gap hides a rare hub
 
 
 def as_graph(network: Any) -> Graph | None:
@@ -26,8 +27,10 @@ def as_graph(network: Any) -> Graph | None:
         return None
     if isinstance(network, Graph):
         return network
-    if library_name(network):
+    if library_name(network) or is_a(network, "pandas", "DataFrame"):
         return Graph(network)
+    if isinstance(network, np.ndarray) and network.shape == (2, 2):
+        return Graph(sparse_matrix(network))  # to Graph, this is two edges
     if isinstance(network, Mapping) or _is_scipy_distribution(network):
         return None
     raise InputError(_not_a_network(network))
@@ -78,19 +81,18 @@ def _from_scipy(distribution: Any, tail: float) -> Degrees:
             "scipy.stats.nbinom(3, 0.4)."
         ) from None
     first = checks.degree(first, f"The smallest degree of {label}")
-    # An endless support is scanned until what lies beyond is far below the tail to drop.
-    length = 64
+    # A long support is scanned until what lies beyond is far below the tail to drop.
+    length = _SHORT_SUPPORT if last - first <= _SHORT_SUPPORT else 64
     while length <= _LONGEST_TAIL:
         k = degree_range(first, int(min(last, first + length)))
         p = np.asarray(distribution.pmf(k), dtype=np.float64)
-        whole = abs(p.sum() - 1) < 1e-8 and bool(np.all(p >= 0))
-        if k[-1] >= np.floor(last):
-            if not whole:
-                raise InputError(f"{label} is not a distribution over whole numbers.")
-            return from_weights(k, p, label)
-        if np.isinf(last) and whole and p[length // 2 :].sum() < tail / 100:
+        whole, ended = abs(p.sum() - 1) < 1e-8 and bool(np.all(p >= 0)), k[-1] >= np.floor(last)
+        if ended and not whole:
+            raise InputError(f"{label} is not a distribution over whole numbers.")
+        if ended or (whole and p[length // 2 :].sum() < tail / 100):
             kept = kept_by(tail, p)
-            return from_weights(k[:kept], p[:kept], label, partial(_from_scipy, distribution))
+            recut = None if ended and kept == len(k) else partial(_from_scipy, distribution)
+            return from_weights(k[:kept], p[:kept], label, recut)
         length *= 2
     raise InputError(
         f"{label} has no negligible tail below degree {_LONGEST_TAIL:,}. Choose the largest "
@@ -108,19 +110,19 @@ def _scipy_label(distribution: Any) -> str:
 def _not_a_network(value: object) -> str:
     if isinstance(value, str | os.PathLike):
         remedy = "Read a file with bs.read_graph(path) or bs.read_degrees(path)."
-    elif is_a(value, "pandas", "DataFrame"):
-        remedy = "If it lists edges, give bs.Graph(table)."
+    elif type(value).__name__.endswith("DegreeView"):
+        remedy = "Give the graph itself, or bs.Degrees.from_sequence(d for _, d in G.degree())."
     elif is_a(value, "xgi", "Hypergraph", "DiHypergraph"):
         remedy = "Give bs.Graph.from_groups(hypergraph)."
     elif isinstance(value, list | tuple | np.ndarray):
         remedy = (
             "Say what it holds: bs.Degrees.from_sequence(degrees), bs.Graph(edges), or "
-            "scipy.sparse.csr_array(adjacency)."
+            "for an adjacency matrix, a square NumPy array."
         )
     else:
         remedy = (
             "Give a Degrees such as bs.poisson(5), Layers, a Graph, a networkx or igraph graph, a "
-            "sparse adjacency matrix, a dict {degree: weight} or a discrete scipy.stats "
-            "distribution."
+            "DataFrame of edges, an adjacency matrix, a dict {degree: weight} or a discrete "
+            "scipy.stats distribution."
         )
     return f"{reprlib.repr(value)} is not a network. {remedy}"

@@ -1,17 +1,22 @@
 """The degree distribution of a network."""
 
 import math
+import numbers
 import reprlib
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from bsdsym.arrays import Floats, Ints, frozen
-from bsdsym.errors import InputError
+from bsdsym.errors import InputError, warn
 from bsdsym.network import checks
 
 Recut = Callable[[float], "Degrees"]
+
+_FEWEST_NODES = 5  # a shorter dict is as likely to be a histogram that was typed
+_BY_NODE = "give bs.Degrees.from_sequence(degrees.values()), or the graph itself."
 
 
 class Degrees:
@@ -52,7 +57,14 @@ class Degrees:
         if len({k for k, _ in pairs}) < len(pairs):
             raise InputError("A degree is listed twice in the distribution. Give each one once.")
         k = np.array([k for k, _ in pairs], dtype=np.int64)
-        self._fill(*_normalised(k, np.array([w for _, w in pairs])), label, None)
+        amounts = np.array([w for _, w in pairs])
+        whole = all(isinstance(weight, numbers.Integral) for _, weight in weights.items())
+        if whole and not isinstance(weights, Counter) and _is_by_node(k, amounts):
+            warn(
+                f"{reprlib.repr(weights)} was read as {{degree: weight}}, but it looks like "
+                f"{{node: degree}}. If so, {_BY_NODE} If not, write its weights as floats."
+            )
+        self._fill(*_normalised(k, amounts), label, None)
 
     @classmethod
     def from_sequence(cls, degrees: Iterable[Any], *, label: str | None = None) -> "Degrees":
@@ -164,8 +176,28 @@ def _normalised(k: Ints, weights: Floats) -> tuple[Ints, Floats]:
     return k[p > 0].astype(np.int64, copy=False), p[p > 0]
 
 
+def could_be_degrees(values: Floats) -> bool:
+    """Tell whether a simple graph, with few isolated nodes, could have these degrees."""
+    n = len(values)
+    possible = values.max() < n and not (values % 1).any() and values.sum() % 2 == 0
+    return bool(possible and np.count_nonzero(values) > 0.75 * n)
+
+
+def _is_by_node(keys: Ints, values: Floats) -> bool:
+    """Tell dict(G.degree()) from a histogram: its keys number the nodes, or exceed any degree."""
+    if len(keys) < _FEWEST_NODES or values.max() == 1:
+        return False
+    numbered = keys[0] <= 1 and keys[-1] - keys[0] < len(keys) + len(keys) // 4
+    # In a histogram of counts, no degree reaches the number of nodes.
+    beyond = len(keys) >= 2 * _FEWEST_NODES and keys[-1] >= values.sum()
+    return bool(numbered or beyond) and could_be_degrees(values)
+
+
 def _checked_pair(k: Any, weight: Any) -> tuple[int, float]:
-    degree = checks.degree(k, "A degree")
+    try:
+        degree = checks.degree(k, "A degree")
+    except InputError as error:
+        raise InputError(f"{error} For {{node: degree}}, {_BY_NODE}") from None
     number = checks.real(weight, f"The weight of degree {degree}")
     if number < 0:
         raise InputError(f"The weight of degree {degree} is negative: {number:g}.")

@@ -31,7 +31,7 @@ class Graph:
 
     Args:
         edges: Pairs of node labels, which may be any hashable values. Or longer rows, a DataFrame,
-            a networkx or igraph graph, or a sparse adjacency matrix.
+            a networkx or igraph graph, an adjacency matrix, or a dict {node: neighbours}.
         nodes: Labels that come first in the order of nodes. Nodes without edges go here.
         label: A short description, shown in summaries and kept with saved results.
         directed: Whether each edge goes from its first node to its second.
@@ -41,7 +41,10 @@ class Graph:
         repeats: The weight of an edge that is listed several times: the "sum", "mean", "max" or
             "min" of its weights, or the "count" of its rows. By default weights add up, unless
             every edge is listed both ways with the same weight.
-        columns: The two columns that hold the nodes, if their names or places do not tell.
+        drop_zeros: Whether to leave out the edges of weight 0, whether or not weights are kept.
+            By default they stay, with a warning.
+        columns: The two columns that hold the nodes, if their names or places do not tell. Each
+            may be a tuple of columns that together name a node.
         attributes: A table of nodes: a path, a DataFrame, or a dict {attribute: {node: value}}.
 
     Attributes:
@@ -84,10 +87,11 @@ class Graph:
         weight: str | int | None = None,
         layer: str | int | None = None,
         repeats: str | None = None,
-        columns: Sequence[str | int] | None = None,
+        drop_zeros: bool | None = None,
+        columns: Sequence[Any] | None = None,
         attributes: Any = None,
     ) -> None:
-        keep = Keep(directed, weight, layer, repeats)
+        keep = Keep(directed, weight, layer, repeats, drop_zeros)
         name = (library_name(edges) or "graph") if label is None else str(label)
         raw = listed_edges(edges, nodes, keep, columns, name)
         vars(self).update(vars(graph_of(raw, name, keep, attributes)))
@@ -239,6 +243,8 @@ def graph_of(
     if not len(raw.labels):
         raise InputError(f"{label} has no nodes.")
     arrays = attribute_arrays(raw.attributes, attributes, raw.labels)
+    if isinstance(raw, RawEdges):
+        raw = _with_zeros_settled(raw, label, keep)
     tables: list[GroupTable] = []
     added = False
     if isinstance(raw, RawGroups):
@@ -254,6 +260,23 @@ def graph_of(
         adjacency = merging.shared_groups(tables, len(raw.labels))
         return assembled(*adjacency, raw.labels, dropped, label, (), arrays)
     return assembled(None, None, raw.labels, dropped, label, tables, arrays)
+
+
+def _with_zeros_settled(raw: RawEdges, label: str, keep: Keep) -> RawEdges:
+    """A weight of 0 often marks a pair that is not linked, but is still a neighbour in k and m."""
+    zeros = raw.weightless if raw.weights is None else raw.weights == 0
+    if zeros is None:
+        return raw
+    if keep.drop_zeros:
+        return raw.only(~zeros)
+    count = np.count_nonzero(zeros & (raw.sources != raw.targets)) if zeros.any() else 0
+    if count and keep.drop_zeros is None:
+        warn(
+            f"{label} lists {counted(int(count), 'edge')} of weight 0, out of {len(zeros):,}. A "
+            "weight of zero still links its nodes. drop_zeros=True (--drop-zeros) leaves such "
+            "edges out, and drop_zeros=False (--no-drop-zeros) keeps them without this warning."
+        )
+    return raw
 
 
 def _warn_of_changes(
@@ -274,6 +297,8 @@ def _warn_of_changes(
         notes.append(f"weight= (--weight) in {readers} keeps weights.")
     if keep.directed and isinstance(raw, RawEdges) and len(raw.sources) and np.all(raw.mutual):
         notes.append(f"{label} says that it is undirected, so each of its edges goes both ways.")
+    if notes and isinstance(raw, RawEdges) and raw.guess:
+        notes.append(raw.guess)
     if notes:
         warn(" ".join(notes))
 

@@ -4,7 +4,7 @@ import math
 import numbers
 import reprlib
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,16 +31,20 @@ class Keep:
         weight: The name or position of the weights, True for the usual one, or None.
         layer: The same for the layers.
         repeats: What the entries of one edge give as its weight, or None for the default.
+        drop_zeros: Whether an edge of weight 0 is left out. With None it stays, with a warning.
     """
 
     directed: bool = False
     weight: str | int | None = None
     layer: str | int | None = None
     repeats: str | None = None
+    drop_zeros: bool | None = field(default=None, compare=False)  # a plain graph stays plain
 
     def __post_init__(self) -> None:
         if not isinstance(self.directed, bool | np.bool_):
             raise InputError(f"directed must be True or False, not {reprlib.repr(self.directed)}.")
+        if not isinstance(self.drop_zeros, bool | np.bool_ | None):
+            raise InputError(f"drop_zeros must be True or False, not {self.drop_zeros!r}.")
         for name in ("weight", "layer"):
             if (given := getattr(self, name)) is False:
                 object.__setattr__(self, name, None)
@@ -115,11 +119,39 @@ class RawEdges(Listing):
 
     Attributes:
         mutual: Whether the source says that an edge goes both ways: for all, or for each.
+        weightless: Which edges have 0 as the source's usual weight, if it has one.
+        guess: A sentence that says which columns were taken for the nodes, if that was a guess.
     """
 
     sources: Positions
     targets: Positions
     mutual: bool | NDArray[np.bool_] = False
+    weightless: NDArray[np.bool_] | None = None
+    guess: str = ""
+
+    def starting_with(self, first: Sequence[Hashable]) -> "RawEdges":
+        """The same edges, with these nodes first in the order. They may be new."""
+        position = {label: i for i, label in enumerate(dict.fromkeys([*first, *self.labels]))}
+        new = np.array([position[label] for label in self.labels], np.int32)
+        old = dict(zip(new.tolist(), range(len(new)), strict=True))
+        attributes = {
+            key: [values[old[i]] if i in old else None for i in range(len(position))]
+            for key, values in self.attributes.items()
+        }
+        sources, targets, labels = new[self.sources], new[self.targets], tuple(position)
+        return replace(self, sources=sources, targets=targets, labels=labels, attributes=attributes)
+
+    def only(self, kept: NDArray[np.bool_]) -> "RawEdges":
+        """Some of the edges, and all nodes."""
+        return replace(
+            self,
+            sources=self.sources[kept],
+            targets=self.targets[kept],
+            mutual=np.broadcast_to(self.mutual, len(kept))[kept],
+            weightless=None,
+            weights=None if self.weights is None else self.weights[kept],
+            layers=self.layers and Layering(self.layers.codes[kept], self.layers.names),
+        )
 
 
 @dataclass(frozen=True)

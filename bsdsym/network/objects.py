@@ -1,15 +1,18 @@
 """List the edges or groups of Python objects. Other libraries are recognised, never imported."""
 
+import numbers
 import reprlib
 import sys
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bsdsym.errors import InputError
 from bsdsym.network import checks
+from bsdsym.network.adjacency import looks_like_adjacency, matched_labels
 from bsdsym.network.listing import (
     Keep,
     RawEdges,
@@ -30,7 +33,9 @@ def is_a(value: object, module: str, *names: str) -> bool:
 
 
 def library_name(value: Any) -> str | None:
-    """What to call a graph of networkx, igraph or scipy. None for anything else."""
+    """What to call a graph of networkx or igraph, or an adjacency matrix. Otherwise None."""
+    if isinstance(value, np.ndarray) and value.ndim == 2 and len(value) == value.shape[1] != 2:
+        return "adjacency matrix"
     if is_a(value, "networkx", "Graph"):
         return str(value.name or "networkx graph")
     if is_a(value, "igraph", "Graph"):
@@ -48,12 +53,19 @@ def listed_edges(
     edges: Any, nodes: Iterable[Hashable], keep: Keep, columns: Any, name: str
 ) -> RawEdges:
     """The edges of anything that `Graph` takes."""
-    if library_name(edges):
+    by_position = columns is not None or keep.layer is not None or type(keep.weight) is int
+    if not by_position and (dense := _dense_matrix(edges)) is not None:
+        return _nodes_first(_from_sparse(sparse_matrix(dense[0]), keep, name, dense[1]), nodes)
+    if library_name(edges) and not isinstance(edges, np.ndarray):
         if columns is not None:
             raise InputError(f"columns applies to a table of edges, and {name} is not one.")
         read = _from_networkx if is_a(edges, "networkx", "Graph") else _from_sparse
         read = _from_igraph if is_a(edges, "igraph", "Graph") else read
         return _nodes_first(read(edges, keep, name), nodes)
+    if is_a(edges, "networkx.classes.reportviews", "NodeView"):
+        raise InputError("These are the nodes of a graph, and not its edges. Give the graph.")
+    if isinstance(edges, Mapping) and _lists_neighbours(edges):
+        return _nodes_first(_from_neighbours(edges, keep, name), nodes)
     if is_a(edges, "xgi", "Hypergraph", "DiHypergraph"):
         raise InputError("A hypergraph has groups and not edges. Use bs.Graph.from_groups.")
     if is_a(edges, "pandas", "DataFrame"):
@@ -61,7 +73,7 @@ def listed_edges(
         unnamed = header == tuple(map(str, range(len(header))))
         cells = frame_columns(edges)
         return _from_columns(cells, None if unnamed else header, nodes, keep, columns, name)
-    if keep.values or columns is not None:
+    if keep.values or keep.drop_zeros or columns is not None:
         return _from_rows(edges, nodes, keep, columns, name)
     return _from_pairs(edges, nodes)
 
@@ -93,9 +105,7 @@ def listed_groups(
         for group in keyed.values():
             if isinstance(group, str | bytes):
                 raise TypeError("text is not a group")
-            if isinstance(group, set | frozenset):  # its order differs between Python processes
-                group = sorted(group, key=lambda node: (len(repr(node)), repr(node)))
-            own = [position.setdefault(node, len(position)) for node in group]
+            own = [position.setdefault(node, len(position)) for node in _in_order(group)]
             members += own
             sizes.append(len(own))
     except TypeError as error:
@@ -184,17 +194,38 @@ def _from_columns(
     columns: Any,
     name: str,
 ) -> RawEdges:
-    from bsdsym.network.io.edge_columns import columns_in_memory
+    from bsdsym.network.io import doubts
+    from bsdsym.network.io.edge_columns import columns_in_memory, joined
 
-    chosen = columns_in_memory(name, header, len(cells), columns, keep)
-    pairs = list(zip(*(cells[j] for j in chosen.ends), strict=True))
+    chosen, watched = columns_in_memory(name, header, len(cells), columns, keep)
+    ends: list[Any] = [cells[j] for j in chosen.ends]
+    if (half := len(ends) // 2) > 1:
+        ends = [joined(zip(*side, strict=True)) for side in (ends[:half], ends[half:])]
+    pairs = list(zip(*ends, strict=True))
     raw = _from_pairs(pairs, nodes)
     if any(map(is_missing, raw.labels)):
         for row in (i for i, pair in enumerate(pairs) if any(map(is_missing, pair))):
             raise InputError(f"{name}, row {row}: a node is missing. Fill it in or remove the row.")
     weights, layers = (None if j is None else cells[j] for j in (chosen.weight, chosen.layer))
-    weighted = bool(chosen.unread(header, len(cells)))
-    return replace(raw, weighted=weighted, **kept_values(weights, layers, _edge_names(raw, name)))
+    if columns is None and pairs:
+        others = (*chosen.ends, *chosen.spare, *chosen.companions)
+        sample = {j: list(map(_hashable, cells[j][: doubts.SAMPLE_ROWS])) for j in others}
+        if not doubts.warn_of_doubts(name, header, chosen, raw, sample):
+            raw = replace(raw, guess=doubts.guess_note(chosen, header))
+    return replace(
+        raw,
+        weighted=bool(chosen.unread(header, len(cells))),
+        weightless=None if watched is None else _zeros(cells[watched]),
+        **kept_values(weights, layers, _edge_names(raw, name)),
+    )
+
+
+def _hashable(cell: Any) -> Hashable:
+    return cell if isinstance(cell, str | numbers.Real) else repr(cell)
+
+
+def _zeros(weights: Iterable[Any]) -> NDArray[np.bool_]:
+    return np.array([isinstance(w, numbers.Real) and w == 0 for w in weights], bool)
 
 
 def _edge_names(raw: RawEdges, name: str) -> Where:
@@ -202,9 +233,12 @@ def _edge_names(raw: RawEdges, name: str) -> Where:
 
 
 def _with_attributes(raw: RawEdges, records: Iterable[Any], keep: Keep, name: str) -> RawEdges:
-    if not keep.values:
-        return raw
-    return replace(raw, **kept_attributes(list(records), keep, name, _edge_names(raw, name)))
+    if keep.values:
+        records = list(records)
+        raw = replace(raw, **kept_attributes(records, keep, name, _edge_names(raw, name)))
+    weights = [record.get("weight", 1) for record in records]
+    weighted = any(not (isinstance(w, int | float | np.number) and w == 1) for w in weights)
+    return replace(raw, weighted=weighted, weightless=_zeros(weights) if weighted else None)
 
 
 def _from_networkx(graph: Any, keep: Keep, name: str) -> RawEdges:
@@ -212,7 +246,6 @@ def _from_networkx(graph: Any, keep: Keep, name: str) -> RawEdges:
         _from_pairs(graph.edges(), graph),
         directed=graph.is_directed(),
         mutual=not graph.is_directed(),
-        weighted=any(weight != 1 for _, _, weight in graph.edges(data="weight", default=1)),
         attributes=by_attribute([record for _, record in graph.nodes(data=True)]),
     )
     return _with_attributes(raw, (record for *_, record in graph.edges(data=True)), keep, name)
@@ -228,13 +261,86 @@ def _from_igraph(graph: Any, keep: Keep, name: str) -> RawEdges:
         mutual=not graph.is_directed(),
         labels=names if len(set(names)) == graph.vcount() else range(graph.vcount()),
         directed=graph.is_directed(),
-        weighted=graph.is_weighted() and any(weight != 1 for weight in graph.es["weight"]),
         attributes=attributes,
     )
-    return _with_attributes(raw, (edge.attributes() for edge in graph.es), keep, name)
+    records = (edge.attributes() for edge in graph.es) if keep.values or graph.is_weighted() else ()
+    return _with_attributes(raw, records, keep, name)
 
 
-def _from_sparse(matrix: Any, keep: Keep, name: str) -> RawEdges:
+def _lists_neighbours(table: Mapping[Any, Any]) -> bool:
+    """Tell {node: neighbours} from {(node, node): weight}, also where nodes are pairs."""
+    if not all(isinstance(own, Mapping | Set | list | tuple) for own in table.values()):
+        return False
+    if type(table).__name__.endswith("EdgeView"):
+        return False
+    if not all(isinstance(key, tuple) and len(key) == 2 for key in table):
+        return True
+    others = [node for own in table.values() for node in own]
+    return bool(others) and all(isinstance(node, tuple) for node in others)
+
+
+def _from_neighbours(table: Mapping[Any, Any], keep: Keep, name: str) -> RawEdges:
+    """Read {node: neighbours}, where the neighbours may map to the attributes of their edges."""
+    pairs = [(node, other) for node, own in table.items() for other in _in_order(own)]
+    values = (table[a][b] if isinstance(table[a], Mapping) else {} for a, b in pairs)
+    records = (value if isinstance(value, Mapping) else {"weight": value} for value in values)
+    return _with_attributes(_from_pairs(pairs, table), list(records), keep, name)
+
+
+def _in_order(nodes: Any) -> Any:
+    """The order of a set differs between Python processes."""
+    unordered = isinstance(nodes, set | frozenset)
+    return sorted(nodes, key=lambda node: (len(repr(node)), repr(node))) if unordered else nodes
+
+
+def _dense_matrix(edges: Any) -> tuple[Any, Sequence[Hashable] | None] | None:
+    """The entries and labels of an adjacency matrix that is an array, rows or a DataFrame."""
+    if is_a(edges, "pandas", "DataFrame"):
+        return _frame_matrix(edges)
+    if isinstance(edges, np.ndarray):
+        square = library_name(edges) and (len(edges) == 1 or looks_like_adjacency(edges))
+    else:
+        square = isinstance(edges, list) and len(edges) > 2 and looks_like_adjacency(edges)
+    return (edges, None) if square else None
+
+
+def _frame_matrix(frame: Any) -> tuple[Any, Sequence[Hashable]] | None:
+    from bsdsym.network.io import headers
+
+    if len(frame) < 2 or headers.names_ends([str(name).lower() for name in frame.columns]):
+        return None
+    if frame.shape[1] == len(frame) + 1 > 3:  # as read_csv leaves it, with labels in a column
+        frame = frame.set_index(frame.columns[0])
+    if frame.shape[0] != frame.shape[1] or not frame.columns.is_unique:
+        return None
+    rows, columns = (list(map(str, axis)) for axis in (frame.index, frame.columns))
+    labelled = set(rows) == set(columns) and rows != list(map(str, range(len(rows))))
+    if not labelled and (len(rows) < 3 or not looks_like_adjacency(frame)):
+        return None
+    if (match := matched_labels(rows, columns)) is None:
+        raise InputError(
+            "This square table has other labels on its rows than on its columns. If it is an "
+            "adjacency matrix, give its numbers as an array. If it lists edges, name its columns=."
+        )
+    return frame.iloc[:, match.order], tuple(frame.index if match.by_rows else frame.columns)
+
+
+def sparse_matrix(dense: Any) -> Any:
+    """A dense adjacency matrix as a sparse one."""
+    from scipy import sparse
+
+    try:
+        entries = np.asarray(dense)
+        if entries.dtype.kind not in "biufO":
+            raise TypeError
+        return sparse.coo_array(entries.astype(np.float64, copy=False))
+    except (TypeError, ValueError, OverflowError):
+        raise InputError("The entries of an adjacency matrix must be real numbers.") from None
+
+
+def _from_sparse(
+    matrix: Any, keep: Keep, name: str, labels: Sequence[Hashable] | None = None
+) -> RawEdges:
     if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"An adjacency matrix must be square, but this one is {matrix.shape}.")
     checks.require_node_count(matrix.shape[0], "The adjacency matrix")
@@ -244,18 +350,10 @@ def _from_sparse(matrix: Any, keep: Keep, name: str) -> RawEdges:
     entries.eliminate_zeros()
     if np.isnan(entries.data).any():
         raise InputError("The adjacency matrix holds NaN. Use 0 where there is no edge.")
-    return from_matrix(entries.row, entries.col, entries.data, range(matrix.shape[0]), keep, name)
+    labels = labels or range(matrix.shape[0])
+    return from_matrix(entries.row, entries.col, entries.data, labels, keep, name)
 
 
 def _nodes_first(raw: RawEdges, nodes: Iterable[Hashable]) -> RawEdges:
-    if not (first := _from_pairs((), nodes).labels):
-        return raw
-    position = {label: i for i, label in enumerate(dict.fromkeys([*first, *raw.labels]))}
-    new = np.array([position[label] for label in raw.labels], np.int32)
-    old = dict(zip(new.tolist(), range(len(new)), strict=True))
-    attributes = {
-        key: [values[old[i]] if i in old else None for i in range(len(position))]
-        for key, values in raw.attributes.items()
-    }
-    sources, targets, labels = new[raw.sources], new[raw.targets], tuple(position)
-    return replace(raw, sources=sources, targets=targets, labels=labels, attributes=attributes)
+    first = _from_pairs((), nodes).labels
+    return raw.starting_with(first) if first else raw

@@ -267,6 +267,7 @@ class Problem:
                 if self.well_mixed:
                     raise seeds.has_no_degrees(what)
                 values[name] = parameters.tabulated(value, self.degrees.k, what)
+                parameters.warn_if_by_node(value, self.degrees, self.own_graph, what)
             elif (numbers := self._listed(value, what)) is value.numbers:
                 continue
             elif isinstance(value, ByNode):

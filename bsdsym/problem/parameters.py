@@ -6,7 +6,8 @@ from functools import partial
 from typing import Any
 
 from bsdsym.arrays import Ints
-from bsdsym.errors import InputError
+from bsdsym.errors import InputError, warn
+from bsdsym.network import Degrees, Graph
 from bsdsym.process import Dynamics, Mixture
 from bsdsym.process.checks import as_name, as_number, shown, suggestion
 from bsdsym.process.mixture import Value, share_parameters
@@ -97,6 +98,19 @@ def _check_shares(process: Dynamics, given: Mapping[str, Any]) -> None:
             )
 
 
+def warn_if_by_node(value: Value, degrees: Degrees, graph: Graph | None, what: str) -> None:
+    """A dict with a key for each node also has one for each degree, and passes for a table."""
+    n_nodes = degrees.n_nodes if graph is None else graph.n_nodes
+    if not isinstance(value, Mapping) or len(value) != n_nodes or len(value) == len(degrees.k):
+        return
+    if graph is None or all(label in value for label in graph.labels):
+        warn(
+            f"{what} was read as a dict by degree, but it has a key for each of the "
+            f"{len(value):,} nodes. For values by node, put it in bs.ByNode(...). For values by "
+            "degree, give only the degrees that occur, or a function of k."
+        )
+
+
 def tabulated(value: Value, degrees: Ints, what: str) -> dict[int, float]:
     """A function or a table of degree, as the table of its values on a network."""
     if isinstance(value, Mapping):
@@ -104,7 +118,8 @@ def tabulated(value: Value, degrees: Ints, what: str) -> dict[int, float]:
             if k not in value:
                 raise InputError(
                     f"{what} has no value for degree {k}, which the network has. "
-                    "Give every degree a value, or use a function of degree."
+                    "Give every degree a value, or use a function of degree. A dict by node goes "
+                    "in bs.ByNode(...)."
                 )
         return {k: value[k] for k in degrees.tolist()}
     assert callable(value)

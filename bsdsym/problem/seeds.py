@@ -8,7 +8,7 @@ import numpy as np
 
 from bsdsym.arrays import Floats, Ints
 from bsdsym.errors import InputError
-from bsdsym.network import Graph
+from bsdsym.network import Degrees, Graph
 from bsdsym.problem import parameters
 from bsdsym.problem.classes import Classes
 from bsdsym.process import Dynamics, Mixture, Placed, Process
@@ -37,6 +37,8 @@ class _Seeded(Protocol):
     def process(self) -> Dynamics: ...
     @property
     def classes(self) -> Classes: ...
+    @property
+    def degrees(self) -> Degrees: ...
     @property
     def own_graph(self) -> Graph | None: ...
     @property
@@ -154,6 +156,7 @@ class _Reader:
                 raise has_no_degrees(what)
             degrees, position = np.unique(self.classes.k, return_inverse=True)
             table = parameters.tabulated(degree_table(given, what), degrees, what)
+            parameters.warn_if_by_node(given, self.problem.degrees, self.problem.own_graph, what)
             return np.array(list(table.values()))[position]
         if callable(given) and not hasattr(given, "free_symbols"):
             return self._by_function(given, what)

@@ -30,6 +30,20 @@ def read(write):
 
 
 @pytest.fixture(scope="session")
+def heard():
+    """Call a function, and return its result and its warnings, but for the routine one."""
+
+    def heard(function, *arguments, **options):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            result = function(*arguments, **options)
+        said = (str(warning.message) for warning in caught)
+        return result, " ".join(text for text in said if " was made simple" not in text)
+
+    return heard
+
+
+@pytest.fixture(scope="session")
 def edges():
     """The edges of a graph, as a set of unordered pairs of labels."""
 

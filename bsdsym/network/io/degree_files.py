@@ -9,7 +9,7 @@ import numpy as np
 from bsdsym.arrays import Floats, Ints
 from bsdsym.errors import InputError, warn
 from bsdsym.network.checks import MAX_DEGREE
-from bsdsym.network.degrees import Degrees, from_counts, from_weights
+from bsdsym.network.degrees import Degrees, could_be_degrees, from_counts, from_weights
 from bsdsym.network.io import headers
 from bsdsym.network.io.files import PathLike, open_text, option, shown
 from bsdsym.network.io.formats.matrix import is_square
@@ -44,7 +44,7 @@ def read_degrees(
     names the option to set.
 
     Args:
-        path: The file. It may be packed with gzip, bzip2, xz, zip or tar.
+        path: The file. It may be packed, as in `read_graph`, or be an Excel workbook.
         kind: "histogram" for rows of a degree with its count or probability, or "sequence" for
             the degree of each node.
         columns: The column of degrees and, for a histogram, that of counts, as names in any
@@ -55,7 +55,7 @@ def read_degrees(
         comments: The characters that start a comment line. By default "#%".
         skip_rows: How many lines to ignore at the top.
         encoding: The text encoding. UTF-8, UTF-16, UTF-32 and Latin-1 need not be named.
-        member: The file to read from an archive that holds several.
+        member: The file to read from an archive that holds several, or the sheet of a workbook.
 
     Raises:
         InputError: If the file cannot be read, or could be read in two ways.
@@ -231,5 +231,4 @@ def _could_list_nodes(first: Ints, second: Floats) -> bool:
     """Tell whether the columns could be the nodes of a graph in order, and their degrees."""
     n = len(first)
     numbered = n >= 10 and first.min() <= 1 and first.max() - first.min() == n - 1
-    possible = numbered and second.max() < n and not (second % 1).any() and second.sum() % 2 == 0
-    return bool(possible and np.count_nonzero(second) > 0.75 * n)
+    return bool(numbered) and could_be_degrees(second)

@@ -4,8 +4,12 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from bsdsym.network.io.labels import tidy_labels, warn_of_lookalikes
 from bsdsym.network.io.tables import TableReader, TextTable
+from bsdsym.network.io.tables.blocks import Spans
 from bsdsym.network.io.tables.cells import ATTRIBUTES
 from bsdsym.network.listing import (
     WEIGHT_REMEDY,
@@ -17,6 +21,31 @@ from bsdsym.network.listing import (
 
 # One entry of a dict as Python prints it, where a number may be wrapped as in np.float64(2.5).
 _ENTRY = re.compile(r"""(['"])(.*?)\1\s*:\s*(?:np\.\w+\()?(?:(['"])(.*?)\3|([^,)}]*))""")
+_ZERO_IN_DICT = re.compile(r"""['"]weight['"]: (?:np\.\w+\()?-?0\.?0*[,)}]""")
+_IN_A_ZERO = np.isin(np.arange(256), list(b"0.,+-eE \t"))
+_LONGEST_ZERO = 40
+
+
+def zero_cells(cells: Spans) -> NDArray[np.bool_]:
+    """Which cells spell 0. They are ruled out byte by byte, most of them by their first."""
+    codes, zeros = np.frombuffer(cells.data, np.uint8), np.zeros(len(cells.starts), bool)
+    rows = np.flatnonzero((cells.lengths > 0) & (cells.lengths <= _LONGEST_ZERO))
+    for offset in range(_LONGEST_ZERO):
+        found = codes[cells.starts[rows] + offset]
+        possible = _IN_A_ZERO[found]
+        zeros[rows] = possible & (zeros[rows] | (found == ord("0")))
+        rows = rows[possible]
+        if not len(rows := rows[cells.lengths[rows] > offset + 1]):
+            break
+    return zeros
+
+
+def zeros_in_dicts(table: TableReader) -> NDArray[np.bool_] | None:
+    """Which rows have the weight 0 among the attributes that networkx writes, if any has."""
+    if not any(_ZERO_IN_DICT.search(text) for _, text in table.file.blocks()):
+        return None
+    lines = [number for number, text in table.file.lines() if _ZERO_IN_DICT.search(text)]
+    return np.isin([row.line for row in table.rows()], lines)
 
 
 def column_values(reader: TableReader, weight: int | None, layer: int | None) -> dict[str, Any]:

@@ -5,13 +5,12 @@ import io
 import os
 import re
 import reprlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from typing import IO
 
 from bsdsym.errors import InputError
-from bsdsym.network.io.archives import unpacked
+from bsdsym.network.io.archives import Unpacked, start_of, unpacked
 
 PathLike = str | os.PathLike[str]
 
@@ -24,6 +23,12 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_BINARY = {
+    (b"\x93NUMPY", b"PK\x03\x04"): ("from NumPy or SciPy", "Only read_graph (--graph) reads it."),
+    (b"\xd0\xcf\x11\xe0",): ("an old or encrypted office file", "Save it as CSV or .xlsx."),
+    ("⛾ gt".encode(),): ("in graph-tool's own format", "Save or fetch it as GraphML, GML or CSV."),
+    (b"MATLAB 5", b"MATLAB 7"): ("from MATLAB", "Give bs.Graph the matrix from scipy.io.loadmat."),
+}
 _DECLARATION = re.compile(rb"""<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _INVISIBLE = ("\0", "\x1a", "\ufeff", "\u200b")
@@ -42,11 +47,13 @@ class TextFile:
     Attributes:
         name: What messages call the file.
         suffix: The lower-case extension of the file inside any packing, such as ".gml".
+        rewrite: What is done to each run of whole lines before it is split.
     """
 
     name: str
     suffix: str
     _stream: io.TextIOWrapper
+    rewrite: Callable[[str], str] = str
 
     def chunks(self) -> Iterator[str]:
         """Yield the text in pieces, with every kind of line end as a line feed."""
@@ -74,13 +81,13 @@ class TextFile:
         for chunk in self.chunks():
             whole, end, rest = chunk.rpartition("\n")
             if end:
-                yield line, "".join([*waiting, whole, end])
+                yield line, self.rewrite("".join([*waiting, whole, end]))
                 line, waiting = line + chunk.count("\n"), []
             waiting.append(rest)
             if len(waiting) * _BLOCK > MAX_LINE:
                 raise self.error(f"longer than the limit of {MAX_LINE:,} characters.", line)
         if any(waiting):
-            yield line, "".join([*waiting, "\n"])
+            yield line, self.rewrite("".join([*waiting, "\n"]))
 
     def lines(self) -> Iterator[tuple[int, str]]:
         """Yield each line with its number."""
@@ -93,7 +100,7 @@ class TextFile:
 
     def where(self, line: int | None = None) -> str:
         """Name the file, and one of its lines."""
-        return self.name if line is None else f"{self.name}, line {line}"
+        return f"{self.name}, line {line}" if line else self.name
 
     def error(self, message: str, line: int | None = None) -> InputError:
         """Make an error that names the file and the line."""
@@ -105,6 +112,13 @@ def open_text(
     path: PathLike, encoding: str | None = None, member: str | None = None
 ) -> Iterator[TextFile]:
     """Open a plain or packed text file. Whatever keeps it from being read is an `InputError`."""
+    with open_bytes(path, member) as file, as_text(file, encoding) as text:
+        yield text
+
+
+@contextmanager
+def open_bytes(path: PathLike, member: str | None, with_nodes: bool = False) -> Iterator[Unpacked]:
+    """The same for any file. `with_nodes`, an archive may hold a table of nodes beside it."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"Expected the path of a file, not {reprlib.repr(path)}.")
     name = os.fsdecode(path)
@@ -113,9 +127,7 @@ def open_text(
             if "\0" in name:
                 raise OSError("a path cannot hold a NUL character")
             raw = stack.enter_context(open(os.path.expanduser(name), "rb"))
-            stream, inner = unpacked(raw, name, member, stack)
-            text = stack.enter_context(_decoded(stream, name, encoding))
-            yield TextFile(name, os.path.splitext(inner)[1].lower(), text)
+            yield unpacked(raw, name, member, stack, with_nodes)
         except OSError as error:
             raise InputError(f"Cannot read {name}: {error.strerror or error}.") from None
 
@@ -125,11 +137,16 @@ def option(name: str, value: object) -> str:
     flag = name.replace("_", "-")
     if isinstance(value, bool):
         return f"{name}={value} (--{'' if value else 'no-'}{flag})"
-    # Python counts columns from 0, the command line from 1.
-    parts = value if isinstance(value, tuple) else (value,)
-    typed = ",".join(str(p + 1 if name == "columns" and isinstance(p, int) else p) for p in parts)
-    plain = re.fullmatch(r"\w[\w,./-]*", typed)
+    typed = _as_flag(value, ",") if name == "columns" else str(value)
+    plain = re.fullmatch(r"\w[\w,+./-]*", typed)
     return f"{name}={value!r} (--{flag} {typed if plain else repr(typed)})"
+
+
+def _as_flag(columns: object, joint: str) -> str:
+    """Python counts columns from 0, the command line from 1."""
+    if isinstance(columns, tuple):
+        return joint.join(_as_flag(column, "+") for column in columns)
+    return str(columns + 1 if isinstance(columns, int) else columns)
 
 
 def shown(text: object) -> str:
@@ -138,22 +155,31 @@ def shown(text: object) -> str:
     return repr(whole if len(whole) <= 60 else whole[:57] + "...")
 
 
-def _decoded(stream: IO[bytes], name: str, encoding: str | None) -> io.TextIOWrapper:
-    start = stream.read(4096)
-    stream.seek(0)
+@contextmanager
+def as_text(file: Unpacked, encoding: str | None) -> Iterator[TextFile]:
+    """Decode a file."""
+    name, stream, start = file.name, file.stream, start_of(file.stream, 4096)
     chosen = _guess_encoding(start) if encoding is None else encoding
     errors = "surrogateescape" if encoding is None and chosen == "utf-8" else "strict"
     try:
-        text = io.TextIOWrapper(stream, chosen, errors)
         sample = start.decode(chosen, "replace")
+        text = io.TextIOWrapper(stream, chosen, errors)
     except (LookupError, TypeError, ValueError):
         raise InputError(
             f"{name}: {shown(chosen)} is not a text encoding. Name one with "
             f"{option('encoding', 'utf-8')}."
         ) from None
+    with text:
+        _require_text(name, start, sample)
+        yield TextFile(name, os.path.splitext(file.inner)[1].lower(), text)
+
+
+def _require_text(name: str, start: bytes, sample: str) -> None:
+    for magic, (kind, remedy) in _BINARY.items():
+        if start.startswith(magic):
+            raise InputError(f"{name} is {kind}. {remedy}")
     if len(_CONTROL.findall(sample)) > 2 + len(sample) / 20:
         raise InputError(f"{name} is not a text file. Export it as CSV or another text format.")
-    return text
 
 
 def _guess_encoding(start: bytes) -> str:

@@ -6,15 +6,24 @@ from dataclasses import replace
 from typing import Any
 
 from bsdsym.errors import InputError
+from bsdsym.network.io.edge_columns import listed_ends
 from bsdsym.network.io.files import TextFile
-from bsdsym.network.io.formats.edgelist import is_header, read_adjacency_list, read_edge_list
+from bsdsym.network.io.formats import documents
+from bsdsym.network.io.formats.edgelist import (
+    is_header,
+    read_adjacency_list,
+    read_edge_list,
+    with_tuples_quoted,
+)
 from bsdsym.network.io.formats.gml import read_gml
+from bsdsym.network.io.formats.lgl import is_lgl, read_lgl, warn_of_lgl
 from bsdsym.network.io.formats.markup import read_markup
-from bsdsym.network.io.formats.matrix import is_matrix, read_matrix
+from bsdsym.network.io.formats.matrix import matrix_shape, read_matrix
 from bsdsym.network.io.formats.matrix_market import BANNER, read_matrix_market
+from bsdsym.network.io.formats.node_link import read_node_link
 from bsdsym.network.io.formats.pajek import read_pajek
 from bsdsym.network.io.tables import TableOptions, TableReader
-from bsdsym.network.io.tables.reader import listed_columns, recogniser
+from bsdsym.network.io.tables.reader import recogniser
 from bsdsym.network.listing import Keep, RawEdges
 
 _READERS: dict[str, Callable[[TextFile, Keep], RawEdges]] = {
@@ -23,12 +32,16 @@ _READERS: dict[str, Callable[[TextFile, Keep], RawEdges]] = {
     "graphml": read_markup,
     "gexf": read_markup,
     "pajek": read_pajek,
+    "lgl": read_lgl,
+    "json": read_node_link,
 }
-FORMATS = ("edgelist", "adjlist", "matrix", *_READERS)
+FORMATS = ("edgelist", "adjlist", "matrix", *_READERS, "numpy")
 _ALIASES = {
     **dict.fromkeys(("csv", "tsv", "txt", "edges", "snap", "konect"), "edgelist"),
     **dict.fromkeys(("matrixmarket", "mm"), "mtx"),
     **dict.fromkeys(("net", "paj"), "pajek"),
+    **dict.fromkeys(("npy", "npz"), "numpy"),
+    "nodelink": "json",
 }
 _REMARKS = re.compile(r"(?:\s+|(?:[#%]|```).*)*+")
 _SIGNATURES = (
@@ -36,21 +49,32 @@ _SIGNATURES = (
     ("pajek", re.compile(r"\*\s*(vertices|network)\b", re.I)),
     ("gml", re.compile(r'(\w+\s+("[^"]*"|[\d.]+)\s+(#.*\s+)*+){0,9}graph\s*\[', re.I)),
 )
-_FOREIGN = (
-    ("JSON", re.compile(r'\{\s*"|\[\s*[\[{]')),
-    ("Graphviz DOT", re.compile(r"(strict\s+)?(di)?graph\b[^\n{]*\s*\{(?![}'])", re.I)),
-    ("UCINET DL", re.compile(r"dl[\s,]+n[rc]?\s*=", re.I)),
-    ("GDF", re.compile("nodedef>", re.I)),
-    ("LEDA", re.compile(r"LEDA\.GRAPH")),
-    ("DIMACS", re.compile(r"(c\b.*\n)*+p \w+ \d+ \d+\s*\n")),
-)
+_DOT = r"(?:\s|//.*|/\*(?s:.*?)\*/)*+(strict\s+)?(di)?graph\b[^\n{]*\s*\{(?![}'])"
+_LOAD = "Load it with {} and give that graph to bs.Graph."
+# Formats that are not read: how each starts, and the way to convert it.
+_FOREIGN = {
+    "Graphviz DOT": (
+        _DOT,
+        "Convert it to GML with Graphviz, as in gv2gml graph.dot > graph.gml, or load it with "
+        "networkx.nx_pydot.read_dot and give that graph to bs.Graph.",
+    ),
+    "UCINET DL": (r"dl[\s,]+n[rc]?\s*=", _LOAD.format("igraph.Graph.Read_DL")),
+    "GDF": ("nodedef>", "Open it in Gephi, and export it as GEXF."),
+    "LEDA": (r"LEDA\.GRAPH", _LOAD.format("nx.read_leda")),
+    "DIMACS": (r"(c\b.*\n)*+p \w+ \d+ \d+\s*\n", "Keep only its edges, and name their columns=."),
+}
 
 
 def read_edges(
     file: TextFile, format: str | None, options: TableOptions, columns: Any, keep: Keep
 ) -> RawEdges:
     """List the edges of a file, in the format that is named or else in the one that it has."""
-    chosen, wanted = _named_format(format) or detected_format(file), listed_columns(columns)
+    chosen, wanted = named_format(format) or detected_format(file), listed_ends(columns)
+    if chosen == "numpy":
+        raise file.error("this is text, and not a .npy or .npz file. Leave out format= (--format).")
+    if chosen is None and wanted is None and options == TableOptions() and is_lgl(file):
+        warn_of_lgl(file)
+        chosen = "lgl"
     if wanted is not None and chosen not in (None, "edgelist"):
         raise file.error(f"columns applies to edge lists, but the format is {chosen}.")
     if chosen in _READERS:
@@ -60,6 +84,7 @@ def read_edges(
                 f"format is {chosen}. Leave them out, or set format= (--format)."
             )
         return _READERS[chosen](file, keep)
+    file, options = with_tuples_quoted(file, options)
     if chosen == "adjlist":
         if keep.values:
             raise file.error(
@@ -72,12 +97,13 @@ def read_edges(
     table = TableReader(
         file, options, recogniser([c for c in named if isinstance(c, str)], is_header)
     )
-    if chosen == "matrix" or (chosen is None and wanted is None and is_matrix(table)):
-        return read_matrix(table, keep)
+    if chosen != "edgelist" and wanted is None and (shape := matrix_shape(table, bool(chosen))):
+        return read_matrix(table, shape, keep)
     return read_edge_list(table, wanted, keep)
 
 
-def _named_format(format: str | None) -> str | None:
+def named_format(format: str | None) -> str | None:
+    """Check the option `format`, and return its usual spelling."""
     if format is None:
         return None
     key = re.sub(r"[\W_]", "", str(format).lower())
@@ -95,14 +121,12 @@ def detected_format(file: TextFile) -> str | None:
     for name, signature in _SIGNATURES:
         if signature.match(start):
             return name
-    for name, signature in _FOREIGN:
-        if signature.match(start):
-            if name == "JSON" and re.search(r'"(incidences|network-type)"', head):
-                raise file.error("this is a hypergraph in HIF. Use read_groups (--groups).")
-            raise file.error(
-                f"this looks like {name}, which is not read. Load it with networkx or igraph "
-                f"and pass that graph, or convert it to one of: {', '.join(FORMATS)}."
-            )
+    if documents.START.match(start):
+        return "json"
+    for name, (pattern, remedy) in _FOREIGN.items():
+        if re.match(pattern, start, re.I):
+            raise file.error(f"this looks like {name}, which is not read. {remedy}")
     if file.suffix == ".net" and re.search(r"^\s*\*vertices", head, re.I | re.M):
         return "pajek"
-    return file.suffix[1:] if file.suffix[1:] in (*_READERS, "adjlist") else None
+    known = file.suffix[1:] in (*_READERS, "adjlist") and file.suffix != ".json"
+    return file.suffix[1:] if known else None

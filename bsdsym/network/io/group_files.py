@@ -14,6 +14,7 @@ from bsdsym.network.io import headers
 from bsdsym.network.io.edge_columns import value_columns
 from bsdsym.network.io.edge_values import column_values
 from bsdsym.network.io.files import TextFile, option, shown
+from bsdsym.network.io.formats.documents import START
 from bsdsym.network.io.formats.edgelist import MISSING, check_comments
 from bsdsym.network.io.formats.hif import read_hif
 from bsdsym.network.io.graph_files import detected_format
@@ -27,7 +28,6 @@ from bsdsym.network.io.tables.reader import Column, listed_columns, recogniser
 from bsdsym.network.listing import Keep, Layering, RawGroups
 
 FORMATS = ("hif", "lines")
-_JSON = re.compile(r'\s*(\{\s*["}]|\[\s*[\[{])')
 
 
 def read_members(
@@ -36,7 +36,7 @@ def read_members(
     """List the groups of a file, in the format that is named or else in the one that it has."""
     if format is not None and (format := str(format).lower()) not in FORMATS:
         raise InputError(f"Unknown format {format!r} of groups. Choose from {', '.join(FORMATS)}.")
-    if format == "hif" or (format is None and (_JSON.match(file.head()) or file.suffix == ".json")):
+    if format == "hif" or (format is None and (START.match(file.head()) or file.suffix == ".json")):
         if options != TableOptions() or columns is not None:
             raise file.error("this is HIF, so leave out the options that apply to tables.")
         return read_hif(file, keep)

@@ -2,17 +2,20 @@
 
 import os
 import re
+from collections import Counter
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
-from bsdsym.errors import InputError
+from bsdsym.errors import InputError, warn
 from bsdsym.network.io import headers
-from bsdsym.network.io.files import PathLike, TextFile, open_text
+from bsdsym.network.io.files import TextFile
 from bsdsym.network.io.formats.declared import typed
 from bsdsym.network.io.labels import tidy_labels
 from bsdsym.network.io.tables import TableOptions, TableReader, TextTable
 from bsdsym.network.io.tables.layout import column_key
+from bsdsym.network.listing import RawEdges
 
 _CODE = re.compile(r"0\d+|\d{16,}")  # digits that a float would not give back
 _TRUTH = {"true": True, "false": False}
@@ -20,7 +23,7 @@ _PAJEK = re.compile(r"(?:\s|%.*\n)*+\*(?:vertices|partition|vector)\b", re.I)
 
 
 def read_nodes(
-    path: PathLike, labels: Sequence[Hashable]
+    file: TextFile, labels: Sequence[Hashable]
 ) -> tuple[list[Any], dict[str, list[Any]]]:
     """Return the node of each row, and the other columns by name, or else by position from 0."""
     by_text = {str(label): label for label in labels}
@@ -28,24 +31,48 @@ def read_nodes(
     def nodes(cells: Sequence[str]) -> list[Any]:
         return [by_text.get(str(key := tidy_labels([cell])[0]), key) for cell in cells]
 
-    with open_text(path) as file:
-        if _PAJEK.match(file.head()):
-            return list(labels), _pajek_column(file, labels)
-        reader = TableReader(file, TableOptions(), _names_nodes)
-        # A first row that names no node of the graph, and has no number, is a header.
-        first = reader.layout.sample[0].cells
-        if reader.names is None and not any(
-            str(key) in by_text or isinstance(key, int) for key in nodes(first)
-        ):
-            reader = TableReader(file, TableOptions(header=True))
-        table = TextTable(reader)
-    names = [name or str(j) for j, name in enumerate(table.names or [""] * table.width)]
-    if len(set(names)) < len(names):
-        raise file.error(f"two columns are called {max(names, key=names.count)!r}. Rename one.")
+    if _PAJEK.match(file.head()):
+        return list(labels), _pajek_column(file, labels)
+    reader = TableReader(file, TableOptions(), _names_nodes)
+    # A first row is a header if its corner is blank, or if it has no node and no number.
+    first = reader.layout.sample[0].cells
+    if reader.names is None and not (
+        first[0] and any(str(key) in by_text or isinstance(key, int) for key in nodes(first))
+    ):
+        reader = TableReader(file, TableOptions(header=True))
+    table = TextTable(reader)
+    header = table.names or [""] * table.width
     texts = [table.texts(j) for j in range(table.width)]
-    at = label_column(names, [list(map(str, tidy_labels(cells))) for cells in texts], list(by_text))
-    at = at or 0
-    return nodes(texts[at]), {name: _values(table, j) for j, name in enumerate(names) if j != at}
+    keys = [list(map(str, tidy_labels(cells))) for cells in texts]
+    # R and pandas write the numbers of the rows first, under no heading.
+    counts = [list(map(str, range(start, start + len(table)))) for start in (0, 1)]
+    skip = int(table.names is not None and not header[0] and keys[0] in counts)
+    remedy = "Call the column of labels 'id'."
+    found = label_column(header[skip:], keys[skip:], list(by_text), keys[0] * skip, remedy)
+    at = 0 if found is None else found + skip
+    names = {j: header[j] or str(j) for j in range(skip, table.width) if j != at}
+    if len(set(listed := list(names.values()))) < len(listed):
+        raise file.error(f"two columns are called {max(listed, key=listed.count)!r}. Rename one.")
+    if "" in texts[at]:
+        raise table.error(
+            texts[at].index(""), at, "no node is named. Fill it in or remove the row."
+        )
+    return nodes(texts[at]), {name: _values(table, j) for j, name in names.items()}
+
+
+def with_node_table(raw: RawEdges, file: TextFile) -> RawEdges:
+    """Add the table that came with the edges. It lists the nodes, also those that have none."""
+    nodes, columns = read_nodes(file, raw.labels)
+    listed = set(nodes)
+    if len(listed) < len(nodes):
+        raise file.error(f"the node {Counter(nodes).most_common(1)[0][0]!r} has two rows.")
+    if unlisted := [label for label in raw.labels if label not in listed]:
+        lack = f"lacks {len(unlisted):,} of the nodes that have edges, such as {unlisted[0]!r}"
+        if len(unlisted) == len(raw.labels):
+            raise file.error(f"it {lack}. To read the edges alone, name their member= (--member).")
+        warn(f"{file.name} {lack}.")
+    raw, gaps = raw.starting_with(nodes), [None] * len(unlisted)
+    return replace(raw, attributes={**raw.attributes, **{n: x + gaps for n, x in columns.items()}})
 
 
 def _pajek_column(file: TextFile, labels: Sequence[Hashable]) -> dict[str, list[Any]]:
@@ -73,7 +100,8 @@ def label_column(
     names: Sequence[str],
     columns: Sequence[Sequence[Any]],
     labels: Sequence[Hashable],
-    index: Sequence[Any] = (),
+    index: Sequence[Any],
+    remedy: str,
 ) -> int | None:
     """The column that holds the labels, or None if none does, or `index` does so as well.
 
@@ -91,8 +119,8 @@ def label_column(
         return best
     if best == 0 and found[0] == hits(index) > 0 and list(columns[0]) != list(index):
         raise InputError(
-            f"In the table of nodes, both the index and the column {names[0]!r} could hold the "
-            "labels. Say which, with table.set_index(column) or table.rename_axis('node')."
+            f"In the table of nodes, both the numbers of the rows and the column {names[0]!r} "
+            f"could hold the labels. {remedy}"
         )
     return None
 

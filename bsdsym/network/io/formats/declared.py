@@ -18,6 +18,8 @@ Fields = dict[str, Any]
 class DeclaredGraph:
     """Nodes and edges in any order. An edge must end at nodes that are declared somewhere.
 
+    The line 0 stands for one that is not known.
+
     Attributes:
         directed: Whether an edge has a direction, unless it says otherwise itself.
         usual_weight: The weight of an edge that gives none, if the format has a rule for that.
@@ -32,6 +34,7 @@ class DeclaredGraph:
         self._nodes: dict[str, tuple[str | None, Fields]] = {}
         self._undeclared: dict[str, int] = {}
         self._ends, self._lines, self._directions = array("i"), array("q"), array("b")
+        self._weightless = array("b")
         self._records: list[Fields] = []
 
     def add_node(self, identifier: str | None, name: str | None, fields: Fields, line: int) -> None:
@@ -44,8 +47,13 @@ class DeclaredGraph:
         self._position.setdefault(identifier, len(self._position))
         self._undeclared.pop(identifier, None)
 
-    def add_edge(self, fields: Fields, line: int, directed: bool | None = None) -> None:
-        """Add an edge between the node ids that are its fields "source" and "target"."""
+    def add_edge(
+        self, fields: Fields, line: int, directed: bool | None = None, weight: object = None
+    ) -> None:
+        """Add an edge between the node ids that are its fields "source" and "target".
+
+        `weight` is what the format takes for the weight, whether or not that is kept.
+        """
         for end in (fields.pop("source", None), fields.pop("target", None)):
             if end is None:
                 raise self._file.error("an edge needs a source and a target.", line)
@@ -54,14 +62,12 @@ class DeclaredGraph:
                 self._undeclared[end] = line
             self._ends.append(self._position[end])
         self._directions.append(-1 if directed is None else directed)
+        text = "1" if weight is None else str(weight)
+        self._weighted = self._weighted or (text != "1" and parse_number(text) != 1)
+        self._weightless.append(not text.strip("+-0.eE ") and parse_number(text) == 0)
         if self._keep.values:
             self._records.append(fields)
             self._lines.append(line)
-
-    def note_weight(self, text: str | None) -> None:
-        """Note that the file has weights, if this one is not 1."""
-        if text is not None and not self._weighted:
-            self._weighted = parse_number(text) != 1
 
     def edges(self) -> RawEdges:
         """Return what was collected."""
@@ -86,6 +92,7 @@ class DeclaredGraph:
             labels=labels or tuple(identifiers),
             directed=self.directed or bool(np.any(stated > 0)),
             weighted=self._weighted,
+            weightless=np.array(self._weightless, bool),
             attributes=by_attribute([fields for _, fields in nodes]),
             **values,
         )

@@ -4,38 +4,70 @@ import re
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bsdsym.errors import InputError
 from bsdsym.limits import require_memory
+from bsdsym.network.adjacency import MOST_EDGE_COLUMNS
 from bsdsym.network.io import headers
-from bsdsym.network.io.edge_columns import EdgeColumns, edge_columns
-from bsdsym.network.io.edge_values import column_values, dict_values, ends_in_dicts
-from bsdsym.network.io.files import option, shown
+from bsdsym.network.io.doubts import SAMPLE_ROWS, Sample, guess_note, warn_of_doubts
+from bsdsym.network.io.edge_columns import EdgeColumns, edge_columns, joined, usual_weight
+from bsdsym.network.io.edge_values import (
+    column_values,
+    dict_values,
+    ends_in_dicts,
+    zero_cells,
+    zeros_in_dicts,
+)
+from bsdsym.network.io.files import TextFile, option, shown
 from bsdsym.network.io.labels import (
     Numbering,
     Numbers,
     numbered_rows,
     ordered_nodes,
+    tidy_labels,
     warn_of_lookalikes,
 )
+from bsdsym.network.io.tables.blocks import Spans
+from bsdsym.network.io.tables.cells import ATTRIBUTES, is_comment
 from bsdsym.network.io.tables.layout import column_key
-from bsdsym.network.io.tables.numerals import is_number
+from bsdsym.network.io.tables.numerals import is_number, parse_number
+from bsdsym.network.io.tables.options import TableOptions
 from bsdsym.network.io.tables.reader import Column, TableReader
 from bsdsym.network.io.tables.table import TextTable
 from bsdsym.network.listing import PLAIN, Keep, RawEdges
 
 _KONECT = re.compile(r"%\s*(sym|asym|bip)\s+\w+\s*")
 MISSING = re.compile(r"na|n/a|nan|null|none|-?inf(inity)?|-|\?|#[\w/]+[!?]?", re.I)
+_TUPLE = r"\((?:[^()\n]|\((?:[^()\n]|\([^()\n]*+\))*+\))*+\)"
+_TUPLES = re.compile(rf"^{_TUPLE}([ \t,;]){_TUPLE}(?![^\s,;])", re.M)
+_WORD_IN_BRACKETS = re.compile(rf"\{{.*|(?<![^\s,;])({_TUPLE})")
+_BITS = ("0", "1", "0.0", "1.0", "")
 _BYTES_AN_EDGE = 64
 _NO_HEADER = option("header", False)
 
 
 def is_header(keys: Sequence[str]) -> bool:
     """Tell whether a row is certainly a header, of an edge list or of a file mistaken for one."""
-    return headers.edge_columns(keys) is not None or headers.is_histogram(keys)
+    described = headers.matching(headers.LAYER, keys) or "weight" in keys or "time" in keys
+    lettered = described and headers.lettered_columns(keys)
+    return bool(headers.edge_columns(keys) or lettered) or headers.is_histogram(keys)
+
+
+def with_tuples_quoted(file: TextFile, options: TableOptions) -> tuple[TextFile, TableOptions]:
+    """Keep labels such as (0, 1) whole, which networkx writes without quotes."""
+
+    def quoted(match: re.Match[str]) -> str:
+        return '"' + match[1].replace('"', '""') + '"' if match[1] else match[0]
+
+    found = "(" in (head := file.head()) and _TUPLES.search(head)
+    if not (found and "," in found[0].partition(")")[0]):
+        return file, options
+    options = replace(options, delimiter=options.delimiter or found[1])
+    return replace(file, rewrite=partial(_WORD_IN_BRACKETS.sub, quoted)), options
 
 
 def read_edge_list(table: TableReader, columns: Sequence[Column] | None, keep: Keep) -> RawEdges:
@@ -43,13 +75,21 @@ def read_edge_list(table: TableReader, columns: Sequence[Column] | None, keep: K
     preamble = table.layout.preamble
     konect = _KONECT.fullmatch(preamble[0]) if preamble else None
     kind = konect[1] if konect else None
+    if columns is None and table.options.delimiter is None:
+        _refuse_split_labels(table)
     if konect and keep.weight is True and table.width > 2:
         keep = replace(keep, weight=2)
     in_dicts = keep.values and table.width == 2 and ends_in_dicts(table)
     check = partial(_check_guess, table, bool(konect))
     chosen = edge_columns(table, columns, PLAIN if in_dicts else keep, check)
     wanted, ragged = chosen.ends, columns is not None or bool(konect)
-    ends, texts = _numbered(table, wanted, ragged)
+    if konect:
+        chosen = chosen._replace(spare=())
+    ends, texts, zeros = _numbered(
+        table, wanted, ragged, _watched(table, chosen, keep, bool(konect))
+    )
+    if zeros is None and keep.drop_zeros is not False and "'weight':" in table.file.head():
+        zeros = zeros_in_dicts(table)
     _require_labels(table, wanted, texts)
     ends, labels = ordered_nodes(ends, texts)
     if isinstance(labels[0], str):
@@ -63,15 +103,22 @@ def read_edge_list(table: TableReader, columns: Sequence[Column] | None, keep: K
     values = (
         dict_values(table, keep) if in_dicts else column_values(table, chosen.weight, chosen.layer)
     )
-    return RawEdges(
+    raw = RawEdges(
         ends[0::2],
         ends[1::2],
         mutual=keep.directed and (kind == "sym" or _undirected_rows(table)),
         labels=labels,
         directed=kind == "asym" or _says_directed(table),
         weighted=_has_weights(table, chosen),
+        weightless=zeros,
         **values,
     )
+    if columns is not None or konect:
+        return raw
+    if not warn_of_doubts(table.name, table.names, chosen, raw, _sample(table, chosen, labels)):
+        return replace(raw, guess=guess_note(chosen, table.names))
+    # The column that was watched for zeros may well hold nodes.
+    return replace(raw, weightless=None) if chosen.spare and not keep.drop_zeros else raw
 
 
 def read_adjacency_list(table: TableReader) -> RawEdges:
@@ -91,7 +138,7 @@ def read_adjacency_list(table: TableReader) -> RawEdges:
 def _check_guess(table: TableReader, konect: bool, free: list[int]) -> None:
     """Refuse to take the first two `free` columns for the nodes where they seem not to be."""
     keys = [column_key(name) for name in table.names or ()]
-    if headers.is_histogram(keys) or (table.width == 2 and headers.matching(headers.DEGREE, keys)):
+    if headers.is_degrees(keys):
         raise table.file.error(
             "the header is that of a table of degrees. Read it with read_degrees (--degrees), or "
             f"if it does list edges, say {option('columns', (0, 1))}."
@@ -104,12 +151,65 @@ def _check_guess(table: TableReader, konect: bool, free: list[int]) -> None:
             "degree sequence is read by read_degrees (--degrees).",
             first.line,
         )
+    if len(free) > 2 and not konect and _is_binary(table, free):
+        raise table.file.error(
+            "this table of 0 and 1 is like an adjacency matrix, but is not square. If it links two "
+            "kinds of node, list its edges one a row. If it does list edges, say "
+            f"{option('columns', tuple(free[:2]))}."
+        )
     if table.names is None and not konect and len(free) > 2 and _starts_with_times(table, free):
         raise table.file.error(
             "the first column looks like times or row numbers, and the next two like nodes. Say "
             f"{option('columns', tuple(free[1:3]))} if so, and "
             f"{option('columns', tuple(free[:2]))} if not."
         )
+
+
+def _is_binary(table: TableReader, free: list[int]) -> bool:
+    """Tell whether all rows but the first hold only 0 and 1, perhaps after a name."""
+    rows = [[row.cells[j] for j in free if j < len(row.cells)] for row in table.layout.sample[1:]]
+    if len(rows) < 2 or any(cell not in _BITS for cells in rows for cell in cells[1:]):
+        return False
+    firsts = [cell for cells in rows for cell in cells[:1]]
+    return len(free) > MOST_EDGE_COLUMNS or all(c in _BITS or not is_number(c) for c in firsts)
+
+
+def _refuse_split_labels(table: TableReader) -> None:
+    """Before its {...}, a row from networkx has two labels. More words cannot be told apart."""
+    if "}" not in table.file.head():
+        return
+    for number, line in islice(table.file.lines(), table.layout.sample[0].line - 1, SAMPLE_ROWS):
+        found = ATTRIBUTES.search(line)
+        words = line[: found.start()].split() if found and found[0][0] == " " else []
+        if len(words) < 3 or "\t" in line or '"' in "".join(words) or words[-1][-1] in ",;|":
+            continue
+        if not all(map(is_number, words)) and not is_comment(line, table.layout.comments):
+            raise table.file.error(
+                f"the labels in {shown(line)} have spaces, so it does not show where one ends. "
+                "Write the graph with nx.write_edgelist(G, path, delimiter='\\t') or as GraphML, "
+                "or give G itself as the network.",
+                number,
+            )
+
+
+def _watched(table: TableReader, chosen: EdgeColumns, keep: Keep, konect: bool) -> int | None:
+    """The column in which to look for weights of 0. One without a name that rises holds times."""
+    if konect:
+        return 2 if table.width > 2 and chosen.weight is None and 2 not in chosen.ends else None
+    j = usual_weight(table, chosen, keep)
+    if j is None or table.names or keep.drop_zeros:
+        return j
+    values = [parse_number("".join(row.cells[j : j + 1])) or 0 for row in table.layout.sample]
+    return None if len(set(values)) > 2 and values == sorted(values) else j
+
+
+def _sample(table: TableReader, chosen: EdgeColumns, labels: Sequence[Hashable]) -> Sample:
+    """The first cells of the columns that may hold nodes, as labels of the kind that were read."""
+    if not (others := (*chosen.spare, *chosen.companions)):
+        return {}
+    rows = [row.cells for row in islice(table.rows(), SAMPLE_ROWS)]
+    texts = {j: ["".join(cells[j : j + 1]) for cells in rows] for j in (*chosen.ends, *others)}
+    return texts if isinstance(labels[0], str) else {j: tidy_labels(t) for j, t in texts.items()}
 
 
 def _starts_with_times(table: TableReader, free: list[int]) -> bool:
@@ -121,20 +221,27 @@ def _starts_with_times(table: TableReader, free: list[int]) -> bool:
 
 
 def _numbered(
-    table: TableReader, wanted: tuple[int, int], ragged: bool
-) -> tuple[Numbers, list[str]]:
-    """Return the two ends of each edge in turn, as positions in a list of texts."""
-    numbering, parts, count = Numbering(), [], 0
-    for block in table.blocks(wanted, ragged):
-        parts.append(numbering.add(block.spans()))
+    table: TableReader, wanted: Sequence[int], ragged: bool, watched: int | None
+) -> tuple[Numbers, list[str], NDArray[np.bool_] | None]:
+    """The two ends of each edge in turn, as positions in texts, and where `watched` has 0."""
+    numbering, parts, zeros, count, half = Numbering(), [], [], 0, len(wanted) // 2
+    for block in table.blocks(wanted if watched is None else [*wanted, watched], ragged):
+        if half == 1:
+            ends = block.spans(slice(2))
+        else:
+            rows = zip(*block.columns(), strict=True)
+            ends = Spans.of(list(joined(r[i : i + half] for r in rows for i in (0, half))))
+        parts.append(numbering.add(ends))
+        if watched is not None:
+            zeros.append(zero_cells(block.spans(slice(-1, None))))
         count += len(block.lines)
         if len(parts) % 256 == 0:
             what = f"{table.name}, with over {count:,} edges,"
             require_memory(_BYTES_AN_EDGE * count, what, "Give its degree histogram instead.")
-    return np.concatenate(parts), numbering.texts()
+    return np.concatenate(parts), numbering.texts(), np.concatenate(zeros) if zeros else None
 
 
-def _require_labels(table: TableReader, wanted: tuple[int, int], texts: list[str]) -> None:
+def _require_labels(table: TableReader, wanted: tuple[int, ...], texts: list[str]) -> None:
     if not all(map(str.strip, texts)):
         empty = {text for text in texts if not text.strip()} | {""}
         raise _error_at(table, wanted, empty, "a node is missing. Fill it in or remove the row.")
@@ -145,7 +252,7 @@ def _require_labels(table: TableReader, wanted: tuple[int, int], texts: list[str
 
 
 def _error_at(
-    table: TableReader, wanted: tuple[int, int], texts: set[str], message: str
+    table: TableReader, wanted: tuple[int, ...], texts: set[str], message: str
 ) -> InputError:
     """Go through the file again for the first line that holds one of `texts`."""
     for block in table.blocks(wanted, ragged=True):
@@ -174,7 +281,7 @@ def check_comments(table: TableReader) -> None:
 
 
 def _check_header(
-    table: TableReader, ends: Numbers, labels: Sequence[Hashable], wanted: tuple[int, int]
+    table: TableReader, ends: Numbers, labels: Sequence[Hashable], wanted: tuple[int, ...]
 ) -> None:
     """Refuse to guess where the first row could as well be a header as an edge."""
     if table.options.header is not None:
@@ -198,7 +305,7 @@ def _check_header(
         )
 
 
-def _looks_like_the_rest(table: TableReader, wanted: tuple[int, int]) -> bool:
+def _looks_like_the_rest(table: TableReader, wanted: tuple[int, ...]) -> bool:
     """Tell whether the first row has a number, or labels like "n1" and "n7"."""
     first, *rest = (row.cells for row in table.layout.sample)
     if any(map(is_number, first)):
@@ -208,7 +315,7 @@ def _looks_like_the_rest(table: TableReader, wanted: tuple[int, int]) -> bool:
 
 
 def _check_strays(
-    table: TableReader, ends: Numbers, labels: Sequence[Hashable], wanted: tuple[int, int]
+    table: TableReader, ends: Numbers, labels: Sequence[Hashable], wanted: tuple[int, ...]
 ) -> None:
     """Among numbered nodes, "NA" is a gap, and a word in the first or last row is a caption."""
     strays = []

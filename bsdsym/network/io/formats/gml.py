@@ -55,8 +55,7 @@ def _add(graph: DeclaredGraph, kind: str, fields: dict[str, str], line: int) -> 
         graph.add_node(identifier, _text(fields.get("label", "")), values, line)
     elif kind == "edge":
         texts = {k: v.strip('"') if k in _OWN_KEYS else _text(v) for k, v in fields.items()}
-        graph.add_edge(texts, line)
-        graph.note_weight(texts.get("weight", texts.get("value")))
+        graph.add_edge(texts, line, weight=texts.get("weight", texts.get("value")))
 
 
 def _text(value: str) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bsdsym.network.io.files import TextFile, shown
+from bsdsym.network.io.formats.documents import load_json
 from bsdsym.network.listing import Keep, RawGroups, by_attribute, kept_attributes
 
 
@@ -38,24 +39,15 @@ def read_hif(file: TextFile, keep: Keep) -> RawGroups:
 
 
 def _document(file: TextFile) -> dict[str, Any]:
-    try:
-        document = json.loads("".join(file.chunks()), parse_float=_number)
-    except json.JSONDecodeError as error:
-        raise file.error(f"the JSON is damaged or cut short: {error.msg}.", error.lineno) from None
-    except (RecursionError, ValueError):
-        raise file.error("the JSON is nested too deeply, or has too long a number.") from None
+    document = load_json(file)
+    if isinstance(document, dict) and "incidences" not in document and "nodes" in document:
+        raise file.error('this JSON has no "incidences", as HIF has. For a graph, use read_graph.')
     if not isinstance(document, dict) or "incidences" not in document:
         raise file.error(
             'this JSON is not HIF, which has a list "incidences". If it lists groups in another '
             "way, load it with json and pass them to Graph.from_groups."
         )
     return document
-
-
-def _number(text: str) -> float:
-    """Some programs write the id 3 as 3.0."""
-    number = float(text)
-    return int(number) if number.is_integer() and abs(number) < 2**53 else number
 
 
 def _entries(file: TextFile, document: dict[str, Any], name: str, *keys: str) -> list[Any]:

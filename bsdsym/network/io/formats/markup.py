@@ -136,10 +136,9 @@ class _Collector:
         if tag == "edge":
             directed = _DIRECTED.get(markup.get("directed", markup.get("type", "")))
             ends = {end: markup.get(end) for end in ("source", "target")}
-            self.graph.add_edge(markup | fields | ends, line, directed)
-            for name, value in (markup | fields).items():
-                if name.lower() == "weight":
-                    self.graph.note_weight(str(value))
+            own = markup | fields
+            weight = next((value for name, value in own.items() if name.lower() == "weight"), None)
+            self.graph.add_edge(own | ends, line, directed, weight)
 
     def _start_value(self, tag: str, attributes: dict[str, str]) -> None:
         if not self.open or "graph" in self.path[self.open[-1].depth :]:

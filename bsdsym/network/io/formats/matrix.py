@@ -1,32 +1,116 @@
 """Adjacency matrices written out in full, with or without labels."""
 
+from itertools import islice
+from typing import NamedTuple
+
 import numpy as np
 
 from bsdsym.arrays import Floats
+from bsdsym.errors import warn
+from bsdsym.network.adjacency import MOST_EDGE_COLUMNS, is_binary, matched_labels, shows_adjacency
+from bsdsym.network.io import headers
 from bsdsym.network.io.files import option, shown
 from bsdsym.network.io.labels import tidy_labels
 from bsdsym.network.io.tables.cells import Row
+from bsdsym.network.io.tables.layout import column_key
 from bsdsym.network.io.tables.numerals import parse_number
 from bsdsym.network.io.tables.reader import TableReader
 from bsdsym.network.listing import Keep, RawEdges, from_matrix
 
+_TRUTH = {"true": 1.0, "false": 0.0}
+_GAPS = ("na", "nan", "-", "x")  # what people put on the diagonal
+_AS_MATRIX, _AS_EDGES = option("format", "matrix"), option("format", "edgelist")
 
-def is_matrix(table: TableReader) -> bool:
-    """Tell an adjacency matrix from an edge list, or raise if the table could be either."""
+
+class Shape(NamedTuple):
+    """Where a matrix has its labels.
+
+    Attributes:
+        head: The labels of the columns, or None.
+        top: 1 if those are in the first row of data, as they are if they are numbers. Or else 0.
+        side: 1 if each row starts with its label. Or else 0.
+    """
+
+    head: tuple[str, ...] | None
+    top: int = 0
+    side: int = 0
+
+
+def matrix_shape(table: TableReader, stated: bool) -> Shape | None:
+    """Lay out an adjacency matrix. Unless the user `stated` that it is one, None is an edge list.
+
+    Raises:
+        InputError: If the table could be either.
+    """
     if _has_row_labels(table):
-        return True
+        return Shape(_column_labels(table), side=1)
+    if shape := _labelled_square(table):
+        if stated or _is_plain_matrix(table, shape):
+            return shape
+        if table.width > MOST_EDGE_COLUMNS:
+            warn(
+                f"{table.name} was read as edges with further columns, but it has the shape of an "
+                f"adjacency matrix with labels. Say {_AS_MATRIX} or {_AS_EDGES}."
+            )
+    if stated:
+        return Shape(table.names)
     if table.width < 3 or "" in (table.names or ()) or not is_square(table):
-        return False
-    rows = [[_value(cell) for cell in row.cells] for row in table.layout.sample]
-    if all(value in (0, 1) for row in rows for value in row):
-        return True
-    corner = np.array(rows)[:, : len(rows)]
-    if table.width > 6 or not corner.diagonal().any() or np.array_equal(corner, corner.T):
+        return None
+    corner = _corner(table, Shape(None))
+    if is_binary(corner):
+        return Shape(table.names)
+    if table.width > MOST_EDGE_COLUMNS or shows_adjacency(corner):
         raise table.file.error(
-            f"this square table of numbers may be an adjacency matrix, {option('format', 'matrix')}"
-            f", or edges with further columns, {option('format', 'edgelist')}. Say which."
+            f"this square table of numbers may be an adjacency matrix, {_AS_MATRIX}, or edges with "
+            f"further columns, {_AS_EDGES}. Say which."
         )
-    return False
+    return None
+
+
+def _labelled_square(table: TableReader) -> Shape | None:
+    """The shape in which a row or a column of labels leaves a square, if there is one."""
+    names, sample = table.names, table.layout.sample
+    first, width = tuple(sample[0].cells), max(table.width, *(len(row.cells) for row in sample))
+    if width < 3 or len(sample) > width + 1 or table.options.header is False:
+        return None
+    height = table.count_rows(width + 2)
+    if names is not None:
+        named = headers.names_ends([column_key(name) for name in names])
+        square = height == width - 1 > 1 and len(names) >= height and not named
+        shape = Shape(names[-height:], side=1) if square else None
+    elif height == width and (len(first) < width or _value(first[0]) is None):
+        shape = Shape(first[1 - width :], top=1, side=1) if len(first) >= width - 1 else None
+    elif height == width + 1 and len(set(first)) == width:
+        shape = Shape(first, top=1)
+    else:
+        shape = Shape(None, side=1) if height == width - 1 > 2 else None
+    if shape is None or len(rows := sample[shape.top :]) < 2:
+        return None
+    if shape.side and len({row.cells[0] for row in rows}) < len(rows):
+        return None
+    body = {cell for row in rows for cell in row.cells[shape.side :]}
+    numeric = all(_value(cell) is not None or cell.lower() in ("", *_GAPS) for cell in body)
+    return shape if numeric else None
+
+
+def _is_plain_matrix(table: TableReader, shape: Shape) -> bool:
+    """Tell whether the entries leave no room for a few edges with further columns."""
+    corner = _corner(table, shape)
+    if len(corner) < 3 and table.width < 4:  # two rows of two, as in any short list of edges
+        return is_binary(corner) and not corner.diagonal().any()
+    if is_binary(corner) or table.width > MOST_EDGE_COLUMNS:
+        return shows_adjacency(corner) or (bool(shape.side) and "" in (table.names or ()))
+    counted = shape.head == tuple(map(str, range(len(corner))))
+    if counted or (shape.head and shape.side):
+        return shows_adjacency(corner)
+    return not corner.diagonal().any() and np.array_equal(corner, corner.T)
+
+
+def _corner(table: TableReader, shape: Shape) -> Floats:
+    """The square of entries in the rows that were sampled, with 0 for a gap."""
+    rows = [row.cells[shape.side :] for row in table.layout.sample[shape.top :]]
+    padded = ((cells + [""] * len(rows))[: len(rows)] for cells in rows)
+    return np.array([[_value(cell) or 0.0 for cell in cells] for cells in padded])
 
 
 def is_square(table: TableReader) -> bool:
@@ -40,32 +124,36 @@ def is_square(table: TableReader) -> bool:
     )
 
 
-def read_matrix(table: TableReader, keep: Keep) -> RawEdges:
+def read_matrix(table: TableReader, shape: Shape, keep: Keep) -> RawEdges:
     """Read a row for each node. Any entry but 0 is an edge."""
     keep.require_own_weights(f"{table.name}, an adjacency matrix,")
-    skip = int(_has_row_labels(table))
-    names = _column_labels(table) if skip else table.names
-    n = table.width if names is None else len(names)
-    rows, columns, values = [], [], []
-    for i, row in enumerate(table.rows()):
-        if skip and i < n and names is not None and row.cells[0] != names[i]:
-            message = f"row {shown(row.cells[0])} does not match column {shown(names[i])}."
-            raise table.file.error(message, row.line)
-        entries = _entries(table, Row(row.line, row.cells[skip:]), n, blanks=bool(skip))
+    n = table.width - shape.side if shape.head is None else len(shape.head)
+    rows, columns, values, side = [], [], [], []
+    for i, row in enumerate(islice(table.rows(), shape.top, None)):
+        side.append(row.cells[0])
+        entries = _entries(table, Row(row.line, row.cells[shape.side :]), i, n, bool(shape.side))
         if keep.weight is not None:
-            _require_one_reading(table, row, skip)
+            _require_one_reading(table, row, shape.side)
         found = np.flatnonzero(entries)
         rows.append(np.full(len(found), i))
         columns.append(found)
         values.append(entries[found])
     if len(rows) != n:
         raise table.file.error(f"an adjacency matrix is square, but this is {len(rows)} by {n}.")
+    names, targets = side if shape.side else shape.head, np.hstack(columns)
+    if shape.side and shape.head and tuple(side) != shape.head:
+        if (match := matched_labels(side, shape.head)) is None:
+            row_name, name = next(x for x in zip(side, shape.head, strict=True) if x[0] != x[1])
+            raise table.file.error(
+                f"row {shown(row_name)} does not match column {shown(name)}. An adjacency matrix "
+                "has the same nodes on both. List the links between two kinds of node one a row, "
+                f"and say {_AS_EDGES}."
+            )
+        names, targets = side if match.by_rows else shape.head, np.argsort(match.order)[targets]
     labels = range(n) if names is None else tuple(tidy_labels(list(names)))
     if len(set(labels)) < n:
         raise table.file.error("two columns of the matrix have the same label.")
-    return from_matrix(
-        np.hstack(rows), np.hstack(columns), np.hstack(values), labels, keep, table.name
-    )
+    return from_matrix(np.hstack(rows), targets, np.hstack(values), labels, keep, table.name)
 
 
 def _column_labels(table: TableReader) -> tuple[str, ...]:
@@ -80,10 +168,12 @@ def _has_row_labels(table: TableReader) -> bool:
     return len(starts) > 1 and starts == labels[: len(starts)]
 
 
-def _entries(table: TableReader, row: Row, n: int, blanks: bool) -> Floats:
+def _entries(table: TableReader, row: Row, i: int, n: int, blanks: bool) -> Floats:
     cells = row.cells + [""] * (n - len(row.cells)) if blanks else row.cells
     if len(cells) != n:
         raise table.file.error(f"the matrix has {n} columns, but this row {len(cells)}.", row.line)
+    if i < n and cells[i].lower() in _GAPS:
+        cells[i] = ""
     values = {
         cell: _value(cell, table.options.decimal) if cell else 0.0 for cell in dict.fromkeys(cells)
     }
@@ -104,4 +194,5 @@ def _require_one_reading(table: TableReader, row: Row, skip: int) -> None:
 
 def _value(cell: str, decimal: str | None = None) -> float | None:
     value = parse_number(cell, decimal or ".")
-    return parse_number(cell, ",") if value is None and decimal is None else value
+    value = parse_number(cell, ",") if value is None and decimal is None else value
+    return _TRUTH.get(cell.lower()) if value is None else value

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from bsdsym.errors import warn
 from bsdsym.network.checks import require_node_count
 from bsdsym.network.io.files import TextFile, shown
 from bsdsym.network.io.formats.declared import distinct_labels, typed
@@ -34,7 +35,9 @@ class _Network:
         self.names: dict[int, str] = {}
         self.fields: dict[int, dict[str, Any]] = {}
         self.by_name: dict[str, int] = {}
-        self.ends = array("i")
+        self.ends, self.weightless = array("i"), array("b")
+        self.has_links = False
+        self.announced: int | None = None  # how many links there will be, where a file says
         self.directed = self.weighted = self.mirrored = self.has_values = False
         self.relation: str | None = None
         self.relations: dict[str, str] = {}
@@ -56,6 +59,9 @@ class _Network:
         self.section, self.cells = section, 0
         rest = " ".join(arguments)
         if section in _LINKS:
+            counted = section in ("edges", "arcs") and re.fullmatch("[0-9]{1,18}", rest)
+            self.has_links = True
+            self.announced = len(self.weightless) + int(rest) if counted else None
             found = _RELATION.match(rest)
             self.relation = found[1] if found else None
             if found and found[2]:
@@ -96,6 +102,7 @@ class _Network:
 
     def _link(self, source: int, target: int, weight: Any) -> None:
         self.ends.extend((source, target))
+        self.weightless.append(isinstance(weight, str) and not weight.strip("+-0.eE"))
         if self.keep != PLAIN:
             mutual = self.section.startswith("edges") or (
                 self.section == "matrix" and not self.mirrored
@@ -185,6 +192,8 @@ def read_pajek(file: TextFile, keep: Keep) -> RawEdges:
     network.finish_matrix()
     if not network.n:
         raise file.error("there is no *Vertices line in this Pajek file.")
+    if sign := _sign_of_a_cut(network):
+        warn(f"{file.name} may be cut short: {sign}.")
     n, names, ends = network.n, network.names, np.array(network.ends, dtype=np.int32)
     named = distinct_labels([names[i] for i in range(n)]) if len(names) == n else ()
     labels, sources, targets = named or range(1, n + 1), ends[0::2], ends[1::2]
@@ -192,15 +201,32 @@ def read_pajek(file: TextFile, keep: Keep) -> RawEdges:
         raw = from_matrix(sources, targets, np.ones(len(sources)), labels, keep, file.name)
         sources, targets = raw.sources.astype(np.int32), raw.targets.astype(np.int32)
         network.directed |= raw.directed
+        del network.weightless[:]
     return RawEdges(
         sources,
         targets,
         labels=labels,
         directed=network.directed,
         weighted=network.weighted,
+        weightless=np.array(network.weightless, bool) if network.weightless else None,
         attributes=_attributes(network),
         **_details(network, keep),
     )
+
+
+def _sign_of_a_cut(network: _Network) -> str | None:
+    """The format has no mark for its end, and few files say how many links they have."""
+    n, listed, links = network.n, len(network.names), len(network.weightless)
+    if not network.has_links:
+        end = f"after {listed:,} of its {n:,} vertices, " if 0 < listed < n else ""
+        return f"it ends {end}with no *Edges or *Arcs"
+    if network.announced is not None and links < network.announced:
+        return f"it announces {network.announced:,} links, and has {links:,}"
+    if network.section in ("partition", "vector") and len(network.values) < n:
+        return f"its last {network.section} has {len(network.values):,} of {n:,} values"
+    if not links and network.section != "matrix" and n > 1:
+        return "it has no links"
+    return None
 
 
 def _details(network: _Network, keep: Keep) -> dict[str, Any]:

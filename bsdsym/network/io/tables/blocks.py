@@ -41,8 +41,8 @@ class Block(Protocol):
     def columns(self) -> list[list[str]]:
         """Return the cells by column."""
 
-    def spans(self) -> Spans:
-        """Return the cells row after row."""
+    def spans(self, chosen: slice) -> Spans:
+        """Return the cells of some of those columns, row after row."""
 
 
 @dataclass(frozen=True)
@@ -56,9 +56,9 @@ class SplitBlock:
         """Return the cells by column."""
         return self.cells
 
-    def spans(self) -> Spans:
-        """Return the cells row after row."""
-        return Spans.of([cell for row in zip(*self.cells, strict=True) for cell in row])
+    def spans(self, chosen: slice) -> Spans:
+        """Return the cells of some of those columns, row after row."""
+        return Spans.of([cell for row in zip(*self.cells[chosen], strict=True) for cell in row])
 
 
 @dataclass(frozen=True)
@@ -75,8 +75,10 @@ class _Rectangle:
         cells = text.split() if mark == WHITESPACE else text.replace("\n", mark).split(mark)
         return [cells[j :: self.starts.shape[1]] for j in self.wanted]
 
-    def spans(self) -> Spans:
-        starts, ends = (a.take(self.wanted, axis=1).ravel() for a in (self.starts, self.ends))
+    def spans(self, chosen: slice) -> Spans:
+        starts, ends = (
+            a.take(self.wanted[chosen], axis=1).ravel() for a in (self.starts, self.ends)
+        )
         return Spans(self.data, starts, ends - starts)
 
 

@@ -72,7 +72,7 @@ def find_layout(
     preamble = [text for number, text in remarks if number < sample[0].line]
     width = _usual_width(sample)
     if header is None and options.header is None and preamble:
-        header = _commented_header(preamble[-1], comments, delimiter, width, known)
+        header = _commented_header(preamble[-1], comments, delimiter, sample, known)
     elif header is not None and width == len(header) + 1 and _has_row_names(lines, sample[0]):
         header = ["", *header]
     names = None if header is None else tuple(header)
@@ -212,11 +212,14 @@ def _is_missing(cell: str) -> bool:
 
 
 def _commented_header(
-    comment: str, comments: str, delimiter: str, width: int, known: Recogniser | None
+    comment: str, comments: str, delimiter: str, sample: list[Row], known: Recogniser | None
 ) -> list[str] | None:
+    widths = {_usual_width(sample)}
+    if known is not None and delimiter != WHITESPACE:  # most rows may end in empty cells
+        widths.add(max(len(row.cells) for row in sample))
     for split_at in (delimiter, ",", WHITESPACE):
         for row in sound_rows([(0, comment.lstrip(comments))], split_at):
-            fits = len(row.cells) == width and _is_wordy(row)
+            fits = len(row.cells) in widths and _is_wordy(row)
             if fits and (known is None or known([column_key(cell) for cell in row.cells])):
                 return row.cells
     return None

@@ -1,4 +1,4 @@
-"""Numbers as they are typed, with either decimal mark and with grouped thousands."""
+"""Numbers as they are typed, with either decimal mark, grouped thousands or a per cent sign."""
 
 import math
 import re
@@ -23,6 +23,9 @@ def parse_number(text: str, decimal: str = ".") -> float | None:
             unicodedata.normalize("NFKC", c) if c.isspace() or c >= "\uff00" else c for c in text
         ).replace("\N{MINUS SIGN}", "-")
     text = text.strip()
+    if text.endswith("%") and "%" not in text[:-1]:
+        share = parse_number(text[:-1], decimal)
+        return None if share is None else share / 100
     if not _NUMBER[decimal].fullmatch(text):
         return None
     number = float(re.sub(_GROUP[decimal], "", text).replace(",", "."))
