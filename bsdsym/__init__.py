@@ -50,7 +50,7 @@ _HOMES = {
     "analysis.continuation": ("continuation", "Diagram"),
     "analysis.phases": ("phase_diagram", "PhaseDiagram"),
     "analysis.influence": ("influence", "Influence"),
-    "simulation": ("simulate", "compare", "Simulation", "Comparison"),
+    "simulation": ("simulate", "stationary", "compare", "Simulation", "Stationary", "Comparison"),
     "sweeps": ("sweep", "Sweep"),
     "fitting": ("fit", "Fit"),
     "results": ("load",),

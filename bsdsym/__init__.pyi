@@ -52,7 +52,7 @@ from bsdsym.process import (
 )
 from bsdsym.process.layers import groups, layer
 from bsdsym.results import load
-from bsdsym.simulation import Comparison, Simulation, compare, simulate
+from bsdsym.simulation import Comparison, Simulation, Stationary, compare, simulate, stationary
 from bsdsym.sweeps import Sweep, sweep
 from bsdsym.system import Model, State
 from bsdsym.theory.printing.equations import Equations, derive
@@ -89,6 +89,7 @@ __all__ = [
     "Solution",
     "SolverError",
     "State",
+    "Stationary",
     "SteadyState",
     "Sweep",
     "Threshold",
@@ -121,6 +122,7 @@ __all__ = [
     "reproduction_number",
     "simulate",
     "solve",
+    "stationary",
     "steady_states",
     "structure",
     "sweep",

@@ -22,8 +22,8 @@ _EXAMPLES = (
 )
 # The order of the help. Subcommands that are not named here follow these.
 _ORDER = (
-    *("solve", "derive", "threshold", "steady", "diagram", "phases", "simulate", "compare"),
-    *("sweep", "fit", "influence", "network", "processes", "cache"),
+    *("solve", "derive", "threshold", "steady", "diagram", "phases", "simulate", "stationary"),
+    *("compare", "sweep", "fit", "influence", "network", "processes", "cache"),
 )
 
 

@@ -1,6 +1,7 @@
 """`bsdsym simulate`."""
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
 from typing import Any
 
 from bsdsym.cli import options, output
@@ -12,21 +13,32 @@ EXAMPLES = (
     "bsdsym simulate --process sis -p lam=1 -p mu=1.4 --degrees regular:3 --rho0 0.01 --t 10 \\",
     "    --n 100000 --runs 8 --seed 1",
     "bsdsym simulate --process sis -p lam=1 -p mu=1 --graph contacts.csv --nodes ann,bob --t 5",
+    "bsdsym simulate --process sir -p beta=1 -p gamma=1 --graph contacts.csv --nodes ann \\",
+    "    --t 50 --per event",
 )
+_TABLES = ("degree", "type", "node", "block", "edge", "transition", "run", "event")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     """Add the flags."""
     options.add_problem(parser)
+    add_start(parser)
+    options.add_times(parser)
+    options.add_update(parser)
+    add_runs(parser, default_runs=1)
+    add = group(parser, "simulation").add_argument
+    add("--record", action="store_true", help="keep the log of events, for --save or --json")
+    add("--max-events", type=float, metavar="COUNT", help="the most in the log (default: 5e7)")
+    output.add_output(parser, per=_TABLES)
+    options.add_progress(parser)
+
+
+def add_start(parser: ArgumentParser) -> None:
+    """Add --rho0, --nodes and --initial."""
     options.add_seed(parser)
     options.add_nodes(parser)
     add = group(parser, "dynamics").add_argument
     add("--initial", metavar="FILE", help="in place of --rho0: continue a simulation from --save")
-    options.add_times(parser)
-    options.add_update(parser)
-    add_runs(parser, default_runs=1)
-    output.add_output(parser, per=("block",))
-    options.add_progress(parser)
 
 
 def add_runs(parser: ArgumentParser, *, default_runs: int) -> None:
@@ -47,14 +59,20 @@ def runs_from(args: Namespace) -> dict[str, Any]:
 
 def run(args: Namespace) -> None:
     """Simulate, and write the result."""
-    from bsdsym.executors import connect
     from bsdsym.simulation import simulate
 
+    record = args.record or args.per == "event"
+    carry_out(simulate, args, t=options.times_from(args), record=record, max_events=args.max_events)
+
+
+def carry_out(analysis: Callable[..., Any], args: Namespace, **more: Any) -> None:
+    """Call `simulate` or `stationary` with the flags that they share, and write the result."""
+    from bsdsym.executors import connect
+
     process, network, params = options.problem_from(args)
-    settings = _start(args, process) | runs_from(args) | options.settings_from(args)
-    t = options.times_from(args)
+    settings = _start(args, process) | runs_from(args) | options.settings_from(args) | more
     with connect(args.scheduler) as executor:
-        result = simulate(process, network, params, t=t, executor=executor, **settings)
+        result = analysis(process, network, params, executor=executor, **settings)
     if args.seed is None:
         output.note(f"to repeat this result, add --seed {result.stats['seed']}")
     output.write(result, args)
@@ -66,9 +84,9 @@ def _start(args: Namespace, process: Any) -> dict[str, Any]:
     if args.rho0 is not None or args.nodes is not None:
         raise InputError("--initial goes on from a saved state, so leave out --rho0 and --nodes.")
     from bsdsym.results import load
-    from bsdsym.simulation import Simulation
+    from bsdsym.simulation import Simulation, Stationary
 
     saved = load(args.initial)
-    if not isinstance(saved, Simulation):
+    if not isinstance(saved, Simulation | Stationary):
         raise InputError(f"{args.initial} holds no simulation. Make one with simulate --save.")
     return {"initial": saved.state}

@@ -31,6 +31,20 @@ MC_INLINE uint64_t mc_bits(mc_random *r) {
     return result;
 }
 
+/* The output function of SplitMix64. */
+MC_INLINE uint64_t mc_scramble(uint64_t x) {
+    x = (x ^ (x >> 30)) * 0xbf58476d1ce4e5b9u;
+    x = (x ^ (x >> 27)) * 0x94d049bb133111ebu;
+    return x ^ (x >> 31);
+}
+
+/* Another generator for each key, which leaves this one as it is. */
+static inline mc_random mc_branch(const mc_random *r, uint64_t key) {
+    mc_random other;
+    for (int i = 0; i < 4; i++) other.s[i] = mc_scramble(r->s[i] + key * 0x9e3779b97f4a7c15u);
+    return other;
+}
+
 /* Uniform on [0, 1). */
 MC_INLINE double mc_uniform(mc_random *r) { return (double)(int64_t)(mc_bits(r) >> 11) * 0x1p-53; }
 

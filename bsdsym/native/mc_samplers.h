@@ -5,6 +5,7 @@
  * nanoseconds, so it wins while a fair share of them is accepted. The grouped one
  * (composition-rejection) proposes a node at no more than twice its own rate, whatever the rates
  * are. The process has no memory, so changing samplers on the evidence of the past is exact.
+ * Only the grouped one knows the time of each event, so it alone serves where there are clocks.
  *
  * `summed` says whether the rates come from formulas or from tables. It is a constant wherever a
  * function is inlined, so that neither pays for the other.
@@ -12,7 +13,7 @@
 #ifndef BSDSYM_MC_SAMPLERS_H
 #define BSDSYM_MC_SAMPLERS_H
 
-#include "mc_summed.h"
+#include "mc_mixed.h"
 
 #define MC_BLOCK 128       /* uniform candidates that are drawn, and prefetched, together */
 #define MC_FORESEEN 16     /* the same for the grouped sampler */
@@ -22,8 +23,56 @@
 #define MC_DENSE 10        /* leave them above one event in this many */
 #define MC_HEADROOM 1.25   /* on the bounds of groups, if the rates change with time */
 
-MC_INLINE int mc_happens(mc_run *run, uint32_t node, double mark, int grouped, const int summed) {
-    return summed ? mc_accept_summed(run, node, mark, grouped) : mc_accept(run, node, mark, grouped);
+/* Fire a candidate whose mark lies below its total. Returns 0 if the sampler must stop: because
+ * the bounds cannot decide it, which leaves it open, or because a state has vanished. */
+MC_INLINE int mc_accept(mc_run *run, uint32_t node, double mark, double now, const int grouped) {
+    const uint32_t slot = run->slot[node];
+    const mc_transition *move = mc_choose(run, slot, &mark);
+    if (move->lower && mark >= move->lower[slot >> run->state_bits]) {
+        run->open_node = node;
+        run->open_transition = (int32_t)(move - run->transitions);
+        run->open_mark = mark;
+        return 0;
+    }
+    mc_note(run, node, move, now);
+    mc_fire(run, node, move, grouped);
+    return !run->vanished;
+}
+
+MC_INLINE int mc_happens(mc_run *run, uint32_t node, double mark, double now, const int grouped,
+                         const int summed) {
+    return summed ? mc_accept_summed(run, node, mark, now, grouped)
+                  : mc_accept(run, node, mark, now, grouped);
+}
+
+/* Change a node's state, in any kind of run. Rates from formulas wait for `mc_settle`. */
+static void mc_apply(mc_run *run, uint32_t node, const mc_transition *move) {
+    if (run->mixing) mc_move_mixed(run, node, run->slot[node], move->target);
+    else if (run->formulas) mc_change(run, node, move);
+    else mc_fire(run, node, move, run->grouped);
+}
+
+static void mc_settle(mc_run *run) {
+    if (run->mixing) mc_refresh_mixed(run);
+    else if (run->formulas) mc_refresh_stale(run, run->grouped);
+}
+
+/* Let an event happen at the run's time. */
+static void mc_happen(mc_run *run, uint32_t node, const mc_transition *move) {
+    mc_note(run, node, move, run->time);
+    mc_apply(run, node, move);
+    mc_settle(run);
+}
+
+/* If an alarm rings by some time, go there and heed it. The rates have no memory, so the candidate
+ * that would have come later is simply dropped. */
+MC_INLINE int mc_rings_by(mc_run *run, double time) {
+    if (!run->clocks || !(mc_next_alarm(run) <= time)) return 0;
+    uint32_t node;
+    run->time = fmax(run->time, mc_next_alarm(run)); /* a frozen run passes by stopped clocks */
+    const mc_transition *move = mc_ring(run, &node);
+    if (move) mc_happen(run, node, move);
+    return 1;
 }
 
 /* Where the total rate of a node stands. */
@@ -114,12 +163,6 @@ MC_INLINE void mc_fetch_around(const mc_run *run, const uint32_t *nodes, int siz
     }
 }
 
-/* A place in a group, or one just past its end. Rounding the count up keeps the place the same
- * while a few nodes come and go, so that it can be foreseen. */
-MC_INLINE uint32_t mc_place_in(const mc_group *group, uint64_t bits) {
-    return mc_scale(bits, group->count < 4096 ? group->count : (group->count | 511) + 1);
-}
-
 /* The random numbers that will choose the groups and the members of the next candidates. */
 typedef struct {
     double group[MC_FORESEEN];
@@ -155,18 +198,24 @@ MC_INLINE void mc_foresee(mc_run *run, mc_draws *draws, double rate, const int s
 MC_INLINE int mc_sample_grouped(mc_run *run, double until, int64_t work_limit, const int summed) {
     const int64_t patience = run->n / 8 + run->n_cells / 8 + 256; /* pays for regrouping later */
     mc_draws draws;
-    for (int i = 0; run->work < work_limit && !run->halted; i = (i + 1) % MC_FORESEEN) {
-        if (run->active == 0) return MC_FROZEN;
+    for (int i = -1; run->work < work_limit && !run->halted && !run->vanished;) {
+        if (run->active == 0) {
+            if (mc_rings_by(run, until)) continue;
+            return mc_is_ticking(run) ? MC_REACHED : MC_FROZEN;
+        }
         const double rate = mc_candidate_rate(run);
-        if (run->events - run->epoch_start > patience && rate > run->ceiling * run->n / MC_DENSE) {
+        if (run->events - run->epoch_start > patience && !run->clocks
+            && rate > run->ceiling * run->n / MC_DENSE) {
             mc_free_groups(run);
             mc_begin_epoch(run);
             break;
         }
         const double time = run->time + mc_exponential(&run->random) / rate;
+        if (mc_rings_by(run, time < until ? time : until)) continue;
         if (!(time < until)) return MC_REACHED;
         run->time = time;
         run->work += 16;
+        i = (i + 1) % MC_FORESEEN;
         if (i == 0) mc_foresee(run, &draws, rate, summed);
         const mc_group *group = mc_group_at(run, rate * draws.group[i]);
         if (!group) continue;
@@ -175,15 +224,15 @@ MC_INLINE int mc_sample_grouped(mc_run *run, double until, int64_t work_limit, c
         const uint32_t node = group->members[place];
         const double mark = group->bound * mc_uniform(&run->random);
         if (mark >= run->total[mc_entry(run->slot, node, summed)]) continue;
-        if (!mc_happens(run, node, mark, 1, summed)) return MC_UNDECIDED;
+        if (!mc_happens(run, node, mark, time, 1, summed)) return MC_UNDECIDED;
     }
     return MC_PAUSED;
 }
 
-/* Try `size` uniform candidates. Returns how many came before an undecided one, or `size`.
+/* Try `size` more uniform candidates. Returns how many came before one that stopped it, or `size`.
  * One random word gives a node (53 bits) and the leading 11 bits of its mark, which are enough to
  * reject most candidates. */
-MC_INLINE int mc_try_block(mc_run *run, int size, const int summed) {
+MC_INLINE int mc_try_block(mc_run *run, int64_t done, int size, const int summed) {
     uint32_t nodes[MC_BLOCK], likely[MC_BLOCK], n = run->n;
     double marks[MC_BLOCK];
     const uint32_t *slots = run->slot;
@@ -209,100 +258,126 @@ MC_INLINE int mc_try_block(mc_run *run, int size, const int summed) {
         const double rate = total[mc_entry(slots, nodes[i], summed)];
         if (marks[i] >= rate) continue;
         const double mark = marks[i] + grain * mc_uniform(&run->random);
-        if (mark < rate && !mc_happens(run, nodes[i], mark, 0, summed)) return i;
+        if (mark < rate && !mc_happens(run, nodes[i], mark, (double)(done + i + 1), 0, summed)) return i;
     }
     return size;
 }
 
 /* One stretch of time. Only the number of its candidates is drawn, not the time of each. */
 MC_INLINE int mc_sample_uniform(mc_run *run, double until, const int summed) {
-    const double rate = run->ceiling * run->n, left = until - run->time;
+    const double rate = run->ceiling * run->n, from = run->time, left = until - from;
     const double span = rate * left > MC_STRETCH ? MC_STRETCH / rate : left;
-    const int64_t count = mc_poisson(&run->random, rate * span);
-    for (int64_t done = 0; done < count; done += MC_BLOCK) {
-        const int size = count - done < MC_BLOCK ? (int)(count - done) : MC_BLOCK;
-        const int tried = mc_try_block(run, size, summed);
+    const int64_t count = mc_poisson(&run->random, rate * span), events = run->events;
+    int64_t done = 0;
+    for (int size = 0, tried = 0; done < count && tried == size; done += tried) {
+        size = count - done < MC_BLOCK ? (int)(count - done) : MC_BLOCK;
+        tried = mc_try_block(run, done, size, summed);
         run->work += tried, run->epoch_attempts += tried;
-        if (tried < size) {
-            run->time += span * mc_order_statistic(&run->random, done + tried + 1, count);
-            run->time = fmin(run->time, until);
-            return MC_UNDECIDED;
-        }
     }
-    run->time = fmin(run->time + span, until);
-    return span == left ? MC_REACHED : MC_PAUSED;
+    const double share = done < count ? mc_order_statistic(&run->random, done + 1, count) : 1.0;
+    run->time = fmin(from + span * share, until);
+    if (run->events > events) mc_end_stretch(run, from, done + 1, run->events - events);
+    return done < count ? MC_UNDECIDED : span == left ? MC_REACHED : MC_PAUSED;
 }
 
 /* Take to the groups if the uniform sampler has been wasting its candidates. */
 static void mc_review(mc_run *run) {
+    if (run->clocks) mc_build_groups(run);
     if (run->epoch_attempts < (int64_t)run->n + run->n_cells + 1024) return;
     if ((run->events - run->epoch_start) * MC_SPARSE < run->epoch_attempts) mc_build_groups(run);
     mc_begin_epoch(run);
 }
 
 static int mc_sample_tabulated(mc_run *run, double until, int64_t work_limit) {
-    return run->grouped ? mc_sample_grouped(run, until, work_limit, 0)
-                        : mc_sample_uniform(run, until, 0);
+    run->open_transition = -1;
+    const int status = run->grouped ? mc_sample_grouped(run, until, work_limit, 0)
+                                    : mc_sample_uniform(run, until, 0);
+    return status == MC_UNDECIDED && run->open_transition < 0 ? MC_PAUSED : status;
 }
 
 /* Formulas can decide a candidate that the bounds left open, without a return to Python. */
 static int mc_sample_summed(mc_run *run, double until, int64_t work_limit) {
+    run->open_transition = -1;
     const int status = run->grouped ? mc_sample_grouped(run, until, work_limit, 1)
                                     : mc_sample_uniform(run, until, 1);
     if (status != MC_UNDECIDED) return status;
-    mc_decide(run);
+    if (run->open_transition >= 0) mc_decide(run);
     return run->formulas->undecided < run->formulas->patience ? MC_PAUSED : MC_UNDECIDED;
 }
 
-/* Advance in continuous time, to `until` if the status is MC_REACHED or MC_FROZEN. */
-static int mc_advance(mc_run *run, double until, int64_t work_limit) {
-    int status = run->time < until ? MC_PAUSED : MC_REACHED;
-    if (run->ceiling == 0.0) status = MC_FROZEN;
-    while (status == MC_PAUSED && run->work < work_limit && !run->halted) {
-        if (!run->grouped) mc_review(run);
-        if (run->halted) break;
-        status = (run->formulas ? mc_sample_summed : mc_sample_tabulated)(run, until, work_limit);
+static int mc_sample_mixed(mc_run *run, double until, int64_t work_limit) {
+    while (run->work < work_limit && !run->halted && !run->vanished) {
+        const double rate = run->mixing->rate;
+        const double time = rate > 0.0 ? run->time + mc_exponential(&run->random) / rate : INFINITY;
+        if (mc_rings_by(run, time < until ? time : until)) continue;
+        if (!(time < until)) return rate > 0.0 || mc_is_ticking(run) ? MC_REACHED : MC_FROZEN;
+        run->time = time;
+        run->work += 16;
+        mc_try_mixed(run);
+        if (run->formulas->undecided >= run->formulas->patience) return MC_UNDECIDED;
     }
-    if (status == MC_REACHED || status == MC_FROZEN) run->time = until;
-    return run->halted ? MC_HALTED : status;
+    return MC_PAUSED;
 }
 
-/* One step, in which all nodes decide before any moves. The rates are probabilities, and `place`
- * holds each node's decision: 0, or 1 + its transition. Returns whether any node could move. */
-MC_INLINE int mc_step(mc_run *run, const int summed) {
+static int mc_advance_continuously(mc_run *run, double until, int64_t work_limit) {
+    int status = run->time < until || mc_next_alarm(run) <= until ? MC_PAUSED : MC_REACHED;
+    if (run->ceiling == 0.0 && !run->clocks) status = MC_FROZEN;
+    while (status == MC_PAUSED && run->work < work_limit && !run->halted && !run->vanished) {
+        if (!run->grouped && !run->mixing) mc_review(run);
+        if (run->halted) break;
+        status = (run->mixing     ? mc_sample_mixed
+                  : run->formulas ? mc_sample_summed : mc_sample_tabulated)(run, until, work_limit);
+    }
+    return status;
+}
+
+/* Let every node decide a step. The rates are probabilities. Returns whether any could move. */
+MC_INLINE int mc_decide_all(mc_run *run, const int summed) {
     int frozen = 1;
+    uint32_t count = 0;
     if (summed) mc_refresh_stale(run, 0);
     for (uint32_t node = 0; node < run->n; node++) {
         const uint32_t entry = mc_entry(run->slot, node, summed);
         double mark = mc_uniform(&run->random), sure;
         frozen &= run->total[entry] == 0.0;
-        run->place[node] = 0;
-        if (mark < run->total[entry])
-            run->place[node] = 1 + (uint32_t)(summed ? mc_choose_summed(run, node, &mark, &sure)
-                                                     : mc_choose(run, entry, &mark) - run->transitions);
+        if (mark >= run->total[entry]) continue;
+        const int32_t j = summed ? mc_choose_summed(run, node, &mark, &sure)
+                                 : (int32_t)(mc_choose(run, entry, &mark) - run->transitions);
+        run->decisions[count++] = (mc_decision){node, j};
     }
-    for (uint32_t node = 0; node < run->n; node++) {
-        if (!run->place[node]) continue;
-        if (summed) mc_change(run, node, run->transitions + run->place[node] - 1);
-        else mc_fire(run, node, run->transitions + run->place[node] - 1, 0);
-    }
+    run->n_decisions = count, run->work += run->n;
     return !frozen;
 }
 
-/* Advance in whole steps. */
+/* One step, in which all nodes decide before any moves. Returns whether any could move. */
+static int mc_step(mc_run *run) {
+    run->n_decisions = 0;
+    const int moving = run->mixing     ? mc_decide_mixed(run)
+                       : run->formulas ? mc_decide_all(run, 1) : mc_decide_all(run, 0);
+    for (uint32_t i = 0; i < run->n_decisions; i++) {
+        const mc_decision decision = run->decisions[i];
+        const mc_transition *move = run->transitions + decision.move;
+        mc_note(run, decision.node, move, run->time + 1.0);
+        if (run->formulas) mc_apply(run, decision.node, move);
+        else mc_fire(run, decision.node, move, 0);
+    }
+    return moving;
+}
+
 static int mc_advance_steps(mc_run *run, double until, int64_t work_limit) {
-    while (run->time < until) {
-        if (run->work >= work_limit) return MC_PAUSED;
-        const int moving = run->formulas ? mc_step(run, 1) : mc_step(run, 0);
-        if (run->halted) return MC_HALTED;
-        if (!moving) {
-            run->time = until;
-            return MC_FROZEN;
-        }
-        run->work += run->n;
-        run->time += 1.0;
+    for (; run->time < until && !run->halted; run->time += 1.0) {
+        if (run->work >= work_limit || run->vanished) return MC_PAUSED;
+        if (!mc_step(run)) return MC_FROZEN;
     }
     return MC_REACHED;
+}
+
+/* Advance, to `until` if the status is MC_REACHED or MC_FROZEN. */
+static int mc_advance(mc_run *run, double until, int64_t work_limit) {
+    const int status =
+        (run->synchronous ? mc_advance_steps : mc_advance_continuously)(run, until, work_limit);
+    if (status == MC_REACHED || status == MC_FROZEN) run->time = until;
+    return run->halted ? MC_HALTED : status;
 }
 
 #endif

@@ -7,18 +7,18 @@
 #ifndef BSDSYM_MC_STATE_H
 #define BSDSYM_MC_STATE_H
 
-#include <stdlib.h>
-#include <string.h>
-
+#include "mc_alarms.h"
 #include "mc_formulas.h"
 
 enum { MC_REACHED, MC_PAUSED, MC_UNDECIDED, MC_FROZEN, MC_HALTED };
 
 #define MC_LEVELS 2200 /* more than the binary exponents of a double */
 #define MC_IDLE 0xffff /* the level of a slot that cannot be left */
+#define MC_AHEAD 8     /* the members of a well-mixed slot that are drawn ahead */
 
 typedef struct {
-    uint32_t target;      /* the state that it leads to */
+    uint32_t source, target; /* states */
+    int32_t number;       /* where it is counted in `taken` */
     int32_t step;         /* what it adds to the slot of each neighbour, */
     const int32_t *shift; /* or, unless NULL, the new cell of a neighbour by its old one */
     const double *upper;  /* its rate by cell, or a bound from above */
@@ -31,6 +31,59 @@ typedef struct {
     uint32_t count, capacity;
     uint32_t *members;
 } mc_group;
+
+/* A node's stay in its state: when it began, and when which waiting time will end it, if any. */
+typedef struct {
+    double entered, due;
+    int32_t move;
+} mc_clock;
+
+/* The waiting times of a transition that Python has drawn, and that are not yet used. */
+typedef struct {
+    int timed;
+    const double *next, *end;
+} mc_waits;
+
+typedef struct {
+    mc_clock *of;    /* by node */
+    mc_waits *waits; /* by transition */
+    mc_alarms alarms;
+    int64_t running;
+    int (*refill)(void *owner, int32_t move); /* returns -1 on an error */
+    void *owner;
+} mc_clocks;
+
+/* The events, in order. */
+typedef struct {
+    int kept, drawn; /* whether there is one, and whether its times are drawn or only means */
+    double *time;
+    int32_t *node;
+    uint16_t *move;
+    size_t count, capacity;
+    mc_random random;
+} mc_journal;
+
+/* The last stretch of the uniform sampler that had an event, and the run's events by its end. */
+typedef struct {
+    double from, to, spacings;
+    int64_t events;
+} mc_stretch;
+
+/* What a well-mixed population adds to a run. */
+typedef struct {
+    double z;               /* the reading of all other nodes */
+    uint32_t n_readings;
+    const int32_t *counted; /* by reading: its state, or -1 for k */
+    int64_t *in_state;
+    double rate;            /* of all nodes */
+    uint64_t *ahead;        /* by slot, MC_AHEAD random words */
+    uint32_t *turns;        /* by slot: how many it has used */
+} mc_mixing;
+
+typedef struct {
+    uint32_t node;
+    int32_t move;
+} mc_decision;
 
 typedef struct {
     mc_random random;
@@ -55,7 +108,7 @@ typedef struct {
     uint32_t n_groups, top, active; /* no group before `top` has members; members in all */
 
     double time;
-    int64_t *tally; /* nodes by type and state */
+    int64_t *tally, *taken; /* nodes by type and state, and events by transition */
     int64_t events, work;
     int64_t epoch_attempts, epoch_start; /* since the sampler was last reviewed */
     int halted; /* memory ran out, or a rate was not valid */
@@ -64,6 +117,21 @@ typedef struct {
     uint32_t open_node;
     int32_t open_transition;
     double open_mark;
+
+    int watched;       /* whether there is a journal, or clocks */
+    int vanished;      /* a state has lost its last node, which ends a call early */
+    int64_t *in_state; /* NULL, or the nodes in each state, to notice that */
+    double latest;     /* the time of the last event, or its rank in `stretch` */
+    mc_stretch stretch;
+    mc_journal journal;
+    mc_clocks *clocks; /* NULL unless there are waiting times */
+    mc_mixing *mixing; /* NULL unless well mixed */
+    mc_random aside;   /* for whatever is not the choice of an event */
+
+    int synchronous;
+    mc_decision *decisions; /* of the step that is being taken */
+    uint32_t n_decisions;
+    mc_transition *arrivals, *departures; /* by state: the change from state 0, and back */
 } mc_run;
 
 static int mc_resize(mc_group *group, uint32_t capacity) {
@@ -109,14 +177,19 @@ MC_INLINE uint32_t mc_shifted(const int32_t *shift, uint32_t slot, uint32_t bits
     return ((uint32_t)shift[slot >> bits] << bits) | (slot & ((1u << bits) - 1));
 }
 
-/* Count a transition out of a slot, and return the slot that it leads to. */
-MC_INLINE uint32_t mc_count_event(mc_run *run, uint32_t slot, const mc_transition *move) {
+/* A place in a group, or one just past its end. Rounding the count up keeps the place the same
+ * while a few nodes come and go, so that it can be foreseen. */
+MC_INLINE uint32_t mc_place_in(const mc_group *group, uint64_t bits) {
+    return mc_scale(bits, group->count < 4096 ? group->count : (group->count | 511) + 1);
+}
+
+/* Tally a node of a slot in another state, and return its new slot. */
+MC_INLINE uint32_t mc_retally(mc_run *run, uint32_t slot, uint32_t target) {
     const uint32_t bits = run->state_bits, cell = slot >> bits;
     int64_t *tally = run->tally + (size_t)run->cell_type[cell] * run->n_states;
     tally[slot - (cell << bits)]--;
-    tally[move->target]++;
-    run->events++;
-    return (cell << bits) | move->target;
+    tally[target]++;
+    return (cell << bits) | target;
 }
 
 /* Make a node take a transition. `grouped` is a constant wherever this is inlined. */
@@ -127,7 +200,7 @@ MC_INLINE void mc_fire(mc_run *run, uint32_t node, const mc_transition *move, co
     const int32_t step = move->step;
     uint32_t *slots = run->slot;
     run->work += end - next;
-    mc_set_slot(run, node, mc_count_event(run, slots[node], move), grouped);
+    mc_set_slot(run, node, mc_retally(run, slots[node], move->target), grouped);
     if (move->shift) {
         for (; next < end; next++)
             mc_set_slot(run, *next, mc_shifted(move->shift, slots[*next], bits), grouped);
@@ -146,28 +219,13 @@ MC_INLINE const mc_transition *mc_choose(const mc_run *run, uint32_t slot, doubl
     return move;
 }
 
-/* Fire a candidate whose mark lies below its total. Returns 0 if the bounds cannot decide it. */
-MC_INLINE int mc_accept(mc_run *run, uint32_t node, double mark, const int grouped) {
-    const uint32_t slot = run->slot[node];
-    const mc_transition *move = mc_choose(run, slot, &mark);
-    if (move->lower && mark >= move->lower[slot >> run->state_bits]) {
-        run->open_node = node;
-        run->open_transition = (int32_t)(move - run->transitions);
-        run->open_mark = mark;
-        return 0;
-    }
-    mc_fire(run, node, move, grouped);
-    return 1;
-}
-
-/* Count the neighbours. On entry each slot is that of a node with all neighbours in state 0,
- * and `arrivals[s]` is what a neighbour's change from state 0 to s does to it. */
-static void mc_count_neighbours(mc_run *run, const mc_transition *arrivals) {
+/* Count the neighbours. On entry each slot is that of a node with all neighbours in state 0. */
+static void mc_count_neighbours(mc_run *run) {
     const uint32_t bits = run->state_bits, mask = (1u << bits) - 1;
     uint32_t *slots = run->slot;
     for (uint32_t node = 0; node < run->n; node++) {
         const uint32_t state = slots[node] & mask;
-        const mc_transition *move = arrivals + state;
+        const mc_transition *move = run->arrivals + state;
         run->tally[(size_t)run->cell_type[slots[node] >> bits] * run->n_states + state]++;
         if (!move->shift && !move->step) continue;
         for (int64_t edge = run->indptr[node]; edge < run->indptr[node + 1]; edge++) {

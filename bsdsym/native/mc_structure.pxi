@@ -220,10 +220,11 @@ cdef class NodeRates:
 
     Attributes:
         registers: Rows of (low, high, size). The caller fills in those of the constants.
+        records: Those of the readings, a row for each node.
     """
 
     cdef mc_formulas formulas
-    cdef readonly object registers
+    cdef readonly object registers, records
     cdef object answer, error
     cdef tuple borrowed
 
@@ -239,7 +240,7 @@ cdef class NodeRates:
         cdef double[:, ::1] registers = self.registers
         # No question has the number 0, so an entry of zeros is empty. The last one holds the key.
         cdef double[:, ::1] answers = numpy.zeros((f.n_answers + 1, f.key_size + 2))
-        self.answer, self.borrowed = answer, (sums, code, answers)
+        self.answer, self.borrowed, self.records = answer, (sums, code, answers), sums.records
         f.sums, f.code, f.operands, f.entry = &sums.sums, &instructions[0], &operands[0], &entry[0]
         f.linear, f.registers, f.answers = &linear[0], <mc_value *>&registers[0, 0], &answers[0, 0]
         f.key, f.ask, f.asked = &answers[f.n_answers, 0], ask, <void *>self

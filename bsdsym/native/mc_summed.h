@@ -3,7 +3,7 @@
 #ifndef BSDSYM_MC_SUMMED_H
 #define BSDSYM_MC_SUMMED_H
 
-#include "mc_state.h"
+#include "mc_events.h"
 
 #define MC_OCTAVES 2046 /* level i holds the totals up to 2^(1023 - i), and above half of that */
 #define MC_FETCHED_GROUPS 64
@@ -63,7 +63,7 @@ MC_INLINE void mc_change(mc_run *run, uint32_t node, const mc_transition *move) 
     mc_sums *s = run->formulas->sums;
     run->work += mc_spread(s, node, move->target);
     mc_mark_stale(s, node, 1);
-    run->slot[node] = mc_count_event(run, run->slot[node] & ~MC_STALE, move) | MC_STALE;
+    run->slot[node] = mc_retally(run, run->slot[node] & ~MC_STALE, move->target) | MC_STALE;
 }
 
 /* As `mc_choose`. `sure` is the mark below which the transition is certain to happen. */
@@ -84,8 +84,8 @@ MC_INLINE int32_t mc_choose_summed(mc_run *run, uint32_t node, double *mark, dou
 }
 
 /* As `mc_accept`. It also returns 0 if a rate has risen above the ceiling at which the uniform
- * sampler is proposing, and then leaves no candidate open. */
-MC_INLINE int mc_accept_summed(mc_run *run, uint32_t node, double mark, const int grouped) {
+ * sampler is proposing. */
+MC_INLINE int mc_accept_summed(mc_run *run, uint32_t node, double mark, double now, const int grouped) {
     const double ceiling = run->ceiling;
     double sure;
     const int32_t j = mc_choose_summed(run, node, &mark, &sure);
@@ -93,18 +93,18 @@ MC_INLINE int mc_accept_summed(mc_run *run, uint32_t node, double mark, const in
         run->open_node = node, run->open_transition = j, run->open_mark = mark;
         return 0;
     }
+    mc_note(run, node, run->transitions + j, now);
     mc_change(run, node, run->transitions + j);
     mc_refresh_stale(run, grouped);
-    run->open_transition = -1;
-    return grouped || run->ceiling == ceiling;
+    return !run->vanished && (grouped || run->ceiling == ceiling);
 }
 
 /* Decide the open candidate by its rate at this moment. */
 static void mc_decide(mc_run *run) {
     mc_formulas *f = run->formulas;
-    if (run->open_transition < 0) return;
     f->undecided++;
     if (run->open_mark < mc_rate(f, run->open_transition, run->open_node, run->time, run->time).low) {
+        mc_note(run, run->open_node, run->transitions + run->open_transition, run->time);
         mc_change(run, run->open_node, run->transitions + run->open_transition);
         mc_refresh_stale(run, run->grouped);
     }

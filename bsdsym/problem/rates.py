@@ -19,6 +19,15 @@ _SMALL_TABLE = 4096
 """Up to this many cells, a table is the quickest way to learn about a polynomial."""
 
 
+def refuse_durations(process: Dynamics) -> None:
+    """Refuse a process with waiting times, since time is to pass in steps."""
+    if process.shown.durations:
+        raise InputError(
+            "A Duration needs continuous time. With synchronous updates, write a wait of n steps "
+            "as n states, each left with probability 1."
+        )
+
+
 class Rates:
     """The rates at every cell: finite, not negative, and with the rule for degree 0 applied.
 
@@ -301,11 +310,7 @@ class Rates:
 
     def require_probabilities(self, t: float = 0.0) -> None:
         """Refuse rates that cannot be the probabilities of one synchronous step."""
-        if self.process.shown.durations:
-            raise InputError(
-                "A Duration needs continuous time. With synchronous updates, write a wait of n "
-                "steps as n states, each left with probability 1."
-            )
+        refuse_durations(self.process)
         for state in range(len(self.process.states)):
             leaving = [j for j, pair in enumerate(self.process.transitions) if pair[0] == state]
             several = len(leaving) > 1

@@ -21,7 +21,10 @@ _HOMES = {
     "analysis.continuation": ("diagram", "branch", "special_point"),
     "analysis.phases": ("phase_diagram", "phase_curve", "phase_point"),
     "theory.printing.equations": ("equations",),
-    "simulation": ("simulation", "comparison", "node_states"),
+    "simulation": (
+        *("simulation", "comparison", "node_states", "stationary", "events"),
+        *("simulation_recipe", "seed_shares"),
+    ),
     "sweeps": ("sweep", "sweep_failure"),
     "fitting": ("fit",),
 }

@@ -291,7 +291,7 @@ def compare(
         InputError: If the request is impossible, or no theory applies.
     """
     _check_options(solver)
-    names, problem = checked_theories(theories), bind(process, network, params)
+    names, problem = checked_theories(theories), bind(process, network, params, stages=False)
     converted = network if problem.network_parameters else problem.graph or problem.network
     networks: Mapping[str, Any] = {"": converted}
     if structures is not None:

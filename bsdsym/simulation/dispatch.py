@@ -45,7 +45,7 @@ class Workers:
             outcomes = completed(executor, run_batch, job, batches, tick)
             for index, outcome in stack.enter_context(closing(outcomes)):
                 runs = batches[index].runs
-                tally.add(runs, outcome)
+                tally.add(runs, *outcome)
                 finished[runs.start] = len(runs)
         return tally
 
@@ -83,6 +83,7 @@ def choose_workers(plan: Plan, workers: Any, executor: Any) -> Workers:
 def _result_bytes(job: RunSettings, runs: int) -> float:
     """The last states and types, in their batches and collected, and the arrays of averages."""
     node_bytes = 1.5 if len(job.type_fractions) == 1 else 4.5
+    node_bytes += 12 * bool(job.layout.durations)
     per_time = 20.0 * job.layout.n_states + 40
     return runs * (node_bytes * job.source.n + per_time * len(job.times) + 300)
 
@@ -98,4 +99,5 @@ def _run_bytes(job: RunSettings) -> float:
     pooled = job.random_seed is not None and job.random_seed.fractions.shape[1] > 1
     tallies = 24.0 * len(job.times) * job.n_tallies * layout.n_states
     slots = 11.0 * (len(layout.cell_type) << layout.state_bits)
-    return graph + source.n * (40 if pooled else 24) + slots + tallies
+    a_node = (40 if pooled else 24) + 8 * job.synchronous + 100 * bool(layout.durations)
+    return graph + source.n * a_node + slots + tallies

@@ -5,6 +5,7 @@ needs k + 1 cells a class, as a binary process does, and not about k^3 / 6.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from bsdsym.limits import require_memory
 from bsdsym.problem import Cells, Problem, Rates
 from bsdsym.problem.cells import ListedCells
 from bsdsym.process import Dynamics
+from bsdsym.process.durations import Duration
 from bsdsym.process.group_sums import symbols_in
 from bsdsym.simulation.sorts import sorts_by_block
 
@@ -47,6 +49,7 @@ class SlotLayout:
         state_bits: The bits that hold the state.
         moves: The transitions, sorted by the state that they leave.
         rows: For each move, its row in the tables of rates.
+        durations: The waiting time of each move that has one. Its rate is 0.
         first: For each state, its first move; then the number of moves.
         arrivals: For each state, the move that counts a neighbour in it, from column 0.
         columns: For each state, the neighbour count that includes it.
@@ -61,6 +64,7 @@ class SlotLayout:
     state_bits: int
     moves: tuple[StateChange, ...]
     rows: tuple[int, ...]
+    durations: dict[int, Duration]
     first: NDArray[np.int32]
     arrivals: tuple[StateChange, ...]
     columns: Ints
@@ -90,12 +94,34 @@ class SlotLayout:
         """The class of each node of a graph, given its type."""
         return np.asarray(self.class_of[self.sorts(graph), types])
 
-    def can_change(self, present: Mask, possible: Mask) -> bool:
-        """Whether anything can happen among these states, given what can by row and cell."""
+    @cached_property
+    def sources(self) -> list[int]:
+        """The state that each move leaves."""
+        return [state for state, count in enumerate(np.diff(self.first)) for _ in range(count)]
+
+    @property
+    def departures(self) -> tuple[StateChange, ...]:
+        """For each state, the move back to state 0."""
+        return tuple(StateChange(0, -x.step, _inverse(x.shift)) for x in self.arrivals)
+
+    def openings(self, possible: Mask, present: Mask) -> list[int]:
+        """The transitions that can happen among some states, given what can by row and cell."""
         empty = np.setdiff1d(np.arange(len(self.occupied)), self.columns[present])
         cells = ~self.occupied[empty].any(axis=0)
-        leaving = np.array(self.rows)[np.repeat(present, np.diff(self.first))]
-        return bool((possible[leaving] & cells).any())
+        return [
+            row
+            for move, row in enumerate(self.rows)
+            if present[self.sources[move]]
+            and (move in self.durations or (possible[row] & cells).any())
+        ]
+
+
+def _inverse(shift: NDArray[np.int32] | None) -> NDArray[np.int32] | None:
+    if shift is None:
+        return None
+    inverse = np.full_like(shift, -1)
+    inverse[shift[shift >= 0]] = np.flatnonzero(shift >= 0)
+    return inverse
 
 
 def layout_and_rates(problem: Problem, used_degrees: Mask) -> tuple[SlotLayout, Rates]:
@@ -137,6 +163,7 @@ def bare_layout(problem: Problem, class_cell: Ints, owner: Ints) -> SlotLayout:
         state_bits=bits,
         moves=tuple(map(StateChange, targets)),
         rows=rows,
+        durations={at: process.durations[j] for at, j in enumerate(rows) if j in process.durations},
         first=np.searchsorted(sources, np.arange(n_states + 1)).astype(np.int32),
         arrivals=tuple(map(StateChange, range(n_states))),
         columns=np.zeros(n_states, dtype=np.int64),

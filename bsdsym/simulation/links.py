@@ -28,8 +28,8 @@ class Links(NamedTuple):
     rosters: NDArray[np.int32]
 
 
-def links_of(graph: GroupedGraph, terms: Terms) -> Links:
-    """The links of a graph, for some rates."""
+def links_of(graph: GroupedGraph, terms: Terms, *, hearing: bool = False) -> Links:
+    """The links of a graph, for some rates. With `hearing`, the groups that each node hears."""
     require_stubs(graph.stubs, graph.n)
     owners, targets, channels, rosters = ([np.empty(0, np.int32)] for _ in range(4))
     weights, listed = [np.empty((0, 2))], 0
@@ -39,16 +39,17 @@ def links_of(graph: GroupedGraph, terms: Terms) -> Links:
         kind, members = channel.kind, graph.kinds[channel.kind].members
         if kind.size > 2:
             starts = np.arange(listed, listed := listed + members.size, kind.size, dtype=np.int32)
-            heard, hearing = members, starts.repeat(kind.size)
+            owner, target = members, starts.repeat(kind.size)
             rosters.append(members.ravel())
         else:
-            end = slice(channel.outgoing, channel.outgoing + 1) if kind.directed else slice(None)
-            heard, hearing = members[:, end], members[:, ::-1][:, end]
-        owners.append(heard.ravel())
-        targets.append(hearing.ravel())
-        channels.append(np.full(heard.size, number, np.int32))
+            own = channel.outgoing != hearing
+            end = slice(own, own + 1) if kind.directed else slice(None)
+            owner, target = members[:, end], members[:, ::-1][:, end]
+        owners.append(owner.ravel())
+        targets.append(target.ravel())
+        channels.append(np.full(owner.size, number, np.int32))
         if terms.spreads_weights:
-            weights.append(graph.weights(kind).repeat(heard.shape[1], axis=0))
+            weights.append(graph.weights(kind).repeat(owner.shape[1], axis=0))
     indptr, order = native().by_owner(np.concatenate(owners), graph.n)
     pairs = np.column_stack([np.concatenate(targets), np.concatenate(channels)])
     ordered = np.concatenate(weights).take(order, axis=0) if terms.spreads_weights else None

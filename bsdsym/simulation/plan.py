@@ -9,10 +9,11 @@ import numpy as np
 
 from bsdsym.errors import InputError, warn
 from bsdsym.limits import require_memory
-from bsdsym.network import RandomNetwork
+from bsdsym.network import RandomNetwork, WellMixed
 from bsdsym.network.groups import GroupTable
 from bsdsym.network.merging import pairs
 from bsdsym.problem import Problem, is_synchronous, output_times
+from bsdsym.problem.rates import refuse_durations
 from bsdsym.problem.seeds import Chosen
 from bsdsym.process import ByNode
 from bsdsym.process.checks import whole_number
@@ -20,9 +21,10 @@ from bsdsym.results import Provenance
 from bsdsym.simulation.ensembles import GroupedGraph, RandomGroups, grouped_source
 from bsdsym.simulation.graphs import Adjacency, RandomGraphs, graph_source
 from bsdsym.simulation.layout import SlotLayout, layout_and_rates, table_size
-from bsdsym.simulation.runs import GraphSource, RunSettings, Start
+from bsdsym.simulation.mixed import MixedRates, Population
+from bsdsym.simulation.runs import GraphSource, Observer, RunSettings, Start
 from bsdsym.simulation.schedules import RateSchedule, schedule_for
-from bsdsym.simulation.seeding import NodeSeed, RandomSeed, sorted_types
+from bsdsym.simulation.seeding import RandomSeed, SeedShares, sorted_types
 from bsdsym.simulation.sorts import SortedNodes, node_by_node, simulated, sorted_problem
 from bsdsym.simulation.states import NodeStates, chosen_nodes, other_network, starting_states
 from bsdsym.simulation.summed import SummedRates
@@ -33,11 +35,22 @@ _SMALL_TABLE = 2**18  # cells
 
 @dataclass(frozen=True)
 class Plan:
-    """A job, with the number of each run's graph, and its start unless that is random."""
+    """A job, and where its runs start.
+
+    Attributes:
+        problem: What is simulated.
+        plain: The same, on the sorts of node.
+        job: What all runs share.
+        start: What the first states are drawn from, or those states.
+        graphs: The number of each run's graph.
+        starts: The start of each run, unless that is random.
+        provenance: What a result says of all this.
+    """
 
     problem: Problem
-    types: tuple[dict[str, float], ...]
+    plain: Problem
     job: RunSettings
+    start: SeedShares | NodeStates
     graphs: Sequence[int]
     starts: tuple[Start, ...] | None
     provenance: Provenance
@@ -46,6 +59,10 @@ class Plan:
     def runs(self) -> int:
         """The number of runs."""
         return len(self.graphs)
+
+    def observed(self, observer: Observer) -> "Plan":
+        """The same runs, with something that watches them."""
+        return replace(self, job=replace(self.job, observer=observer))
 
 
 def make_plan(
@@ -59,6 +76,8 @@ def make_plan(
             "with a .state."
         )
     synchronous, problem = is_synchronous(update), simulated(problem)
+    if synchronous:
+        refuse_durations(problem.process)
     plain = sorted_problem(problem)
     seed = secrets.randbits(53) if seed is None else whole_number(seed, "seed", 0)
     state = starting_states(initial, plain, problem.graph) if rho0 is None else None
@@ -68,7 +87,10 @@ def make_plan(
     source = _sorted(_source(problem, state, n, seed), plain)
     times = np.array(output_times(t, discrete=synchronous), dtype=np.float64)
     layout, schedule = _rates(plain, source, graphs, float(times[-1]), synchronous)
-    random_seed = None if state else _random_seed(problem, plain, rho0, initial, source.n)
+    start = state or _seed_shares(problem, plain, rho0, initial)
+    random_seed = start.drawer(len(plain.classes.types)) if isinstance(start, SeedShares) else None
+    if isinstance(random_seed, RandomSeed):
+        _warn_of_lost_seed(random_seed, problem.process.states, source.n)
     job = RunSettings(
         source=source,
         layout=layout,
@@ -82,9 +104,7 @@ def make_plan(
         generation=0 if state is None else state._generation,
     )
     settings = {"rho0": rho0, "n": source.n, "runs": runs, "seed": seed, "update": update}
-    return Plan(
-        problem, plain.classes.types, job, graphs, starts, Provenance.of(problem, **settings)
-    )
+    return Plan(problem, plain, job, start, graphs, starts, Provenance.of(problem, **settings))
 
 
 def _number_of_runs(runs: Any, state: NodeStates | None) -> int:
@@ -104,6 +124,8 @@ def _source(problem: Problem, state: NodeStates | None, n: Any, seed: int) -> Gr
         if n is not None and whole_number(n, "n", 1) != state.nodes.shape[1]:
             raise other_network()
         n, seed = state.nodes.shape[1], state._graph_seed
+    if isinstance(problem.network, WellMixed):
+        return Population.of(n, problem.z)
     if isinstance(problem.network, RandomNetwork):
         return grouped_source(problem.network, problem.graph, n, seed)
     return graph_source(problem.network, problem.graph, n, seed)
@@ -132,8 +154,9 @@ def _sorted(source: GraphSource, plain: Problem) -> GraphSource:
 def _rates(
     plain: Problem, source: GraphSource, graphs: Sequence[int], end: float, synchronous: bool
 ) -> tuple[SlotLayout, RateSchedule | SummedRates]:
-    if isinstance(source, GroupedGraph | RandomGroups):
-        summed = SummedRates(plain, source, end, synchronous=synchronous)
+    if isinstance(source, GroupedGraph | RandomGroups | Population):
+        kind: Any = MixedRates if isinstance(source, Population) else SummedRates
+        summed = kind(plain, source, end, synchronous=synchronous)
         return summed.layout, summed
     everything = np.ones(len(plain.ensemble.p), dtype=bool)
     used = source.used_degrees(graphs) if isinstance(source, RandomGraphs) else everything
@@ -141,24 +164,26 @@ def _rates(
     return layout, schedule_for(rates, end, synchronous=synchronous)
 
 
-def _random_seed(
-    problem: Problem, plain: Problem, rho0: Any, initial: Any, n: int
-) -> RandomSeed | NodeSeed:
-    chosen = None
-    if initial is not None:
-        chosen = chosen_nodes(initial, problem.process.states, problem.graph)
-        n = int(np.count_nonzero(chosen < 0))
+def _seed_shares(problem: Problem, plain: Problem, rho0: Any, initial: Any) -> SeedShares:
+    if isinstance(rho0, SeedShares):
+        return rho0
+    names = problem.process.states
+    chosen = None if initial is None else chosen_nodes(initial, names, problem.graph)
     each = rho0.values() if isinstance(rho0, Mapping) else [rho0]
     if problem.graph and any(isinstance(share, ByNode) for share in each):
         fractions = node_by_node(problem).seed(rho0 if chosen is None else Chosen(chosen, rho0))
-        return NodeSeed(fractions, len(plain.classes.types))
-    random_seed = RandomSeed(plain.seed(rho0), chosen)
+        return SeedShares(fractions=fractions, by_node=True)
+    return SeedShares(fractions=plain.seed(rho0), chosen=chosen)
+
+
+def _warn_of_lost_seed(random_seed: RandomSeed, names: Sequence[str], n: int) -> None:
+    if random_seed.chosen is not None:
+        n = int(np.count_nonzero(random_seed.chosen < 0))
     if n and random_seed.fractions.shape[1] == 1:
         lost = (random_seed.fractions[:, 0] > 0) & (random_seed.rounded(n) == 0)
         if lost.any():
-            state = problem.process.states[int(np.argmax(lost))]
+            state = names[int(np.argmax(lost))]
             warn(f"With {n:,} nodes, rho0 rounds to no node in state {state}. Raise rho0 or n.")
-    return random_seed
 
 
 def _starts(state: NodeStates, runs: int) -> tuple[Start, ...]:
@@ -168,6 +193,7 @@ def _starts(state: NodeStates, runs: int) -> tuple[Start, ...]:
             checksum=state._checksums[run] if state._checksums else None,
             nodes=state.nodes[run],
             types=None if state.types is None else state.types[run],
+            ages=None if state._ages is None else state._ages[run],
         )
         for run in range(min(runs, len(state.nodes)))
     )

@@ -1,23 +1,33 @@
 """Carrying out runs. Everything here may happen on a thread, or on another machine."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bsdsym.arrays import Floats, Ints
+from bsdsym.simulation.clocks import Waits
 from bsdsym.simulation.ensembles import GroupedGraph, RandomGroups
 from bsdsym.simulation.graphs import Adjacency, RandomGraphs, native, seed_words, stream
 from bsdsym.simulation.layout import Mask, SlotLayout
+from bsdsym.simulation.mixed import MixedRates, Population
 from bsdsym.simulation.schedules import RateSchedule
 from bsdsym.simulation.seeding import NodeSeed, RandomSeed, Small, draw_types, small_type
 from bsdsym.simulation.states import other_network, other_types
 from bsdsym.simulation.summed import SummedRates
 from bsdsym.simulation.summed_run import SummedRun
 
-GraphSource = Adjacency | RandomGraphs | GroupedGraph | RandomGroups
+GraphSource = Adjacency | RandomGraphs | GroupedGraph | RandomGroups | Population
+
+
+class Observer(Protocol):
+    """Learns more from each run than its counts."""
+
+    def observe(self, run: "Run", totals: "Totals") -> Any:
+        """Take a run to its end. Returns what is kept of it, and may add to `totals.observed`."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +45,7 @@ class RunSettings:
         random_seed: Draws the first states, unless the batch brings them.
         seed: The seed of everything but the graphs.
         generation: How many simulations came before this one.
+        observer: What watches the runs, if anything does.
         stop: Set to 1 to abandon the runs. Only threads see that.
         progress: The runs done by each batch, fractions included. Only threads write here.
     """
@@ -49,6 +60,7 @@ class RunSettings:
     random_seed: RandomSeed | NodeSeed | None
     seed: int
     generation: int
+    observer: Observer | None = None
     stop: NDArray[np.uint8] = field(default_factory=lambda: np.zeros(1, dtype=np.uint8))
     progress: dict[int, float] = field(default_factory=dict)
 
@@ -56,6 +68,10 @@ class RunSettings:
     def n_tallies(self) -> int:
         """How many kinds of node are counted apart: each type in each block."""
         return self.layout.n_blocks * len(self.type_fractions)
+
+    def nodes_in(self, tallies: Ints) -> Ints:
+        """The nodes by time, kind and state, from the engine's rows."""
+        return tallies[:, : -len(self.layout.moves)].reshape(len(tallies), self.n_tallies, -1)
 
 
 @dataclass(frozen=True)
@@ -66,6 +82,7 @@ class Start:
     checksum: int | None
     nodes: Small
     types: Small | None
+    ages: Floats | None
 
 
 @dataclass(frozen=True)
@@ -76,93 +93,169 @@ class Batch:
     starts: tuple[Start, ...] | None
 
 
-@dataclass(frozen=True)
-class RunCounts:
-    """What one run leaves: `tallies` counts its nodes by time, block and type, and state.
+class Ending(NamedTuple):
+    """What is kept of each run.
 
-    `alive` says by time whether the run could go on, if the tables of rates cannot tell that.
+    Attributes:
+        counts: Its nodes, by time and state.
+        alive: By time, whether it could go on, if the tables of rates cannot tell that.
+        nodes: The last state of each node.
+        types: The type of each.
+        ages: With durations, how long each has been in that state.
+        checksum: That of its graph.
+        last_event: The time of that, or 0.
+        observed: Whatever an `Observer` took.
     """
 
-    tallies: Ints
+    counts: Ints
+    alive: Mask | None
     nodes: Small
     types: Small | None
-    alive: Mask | None
+    ages: Floats | None
     checksum: int
-    events: int
-    faults: int
-    spare: int
+    last_event: float
+    observed: Any
 
 
-@dataclass(frozen=True)
-class BatchCounts:
-    """What a batch leaves, with the counts by type summed over its runs."""
+@dataclass
+class Totals:
+    """What is only summed over runs.
 
-    counts: list[Ints]
-    by_type: Ints
-    nodes: list[Small]
-    types: list[Small | None]
-    alive: list[Mask | None]
-    checksums: list[int]
-    events: int
-    faults: int
-    spare: int
+    Attributes:
+        tallies: By time, the nodes by block, type and state, and then the events by transition.
+        observed: What an `Observer` pools.
+    """
+
+    tallies: Any = 0
+    observed: Any = 0
+    events: int = 0
+    faults: int = 0
+    spare: int = 0
+
+    def add(self, other: "Totals") -> None:
+        """Take in those of other runs."""
+        for name, value in vars(other).items():
+            vars(self)[name] += value
 
 
 class _StoppedError(Exception):
     """The caller no longer wants the result."""
 
 
-def run_batch(job: RunSettings, batch: Batch) -> BatchCounts:
+def run_batch(job: RunSettings, batch: Batch) -> tuple[list[Ending], Totals]:
     """Carry out the runs. Each draws from streams of its own, so batching changes nothing."""
-    counts, nodes, types, alive, checksums = [], [], [], [], []
-    by_type: Any = 0
-    events = faults = spare = 0
-    for done, number in enumerate(batch.runs):
-        run = _run(job, number, batch.starts[done] if batch.starts else None, batch.runs.start)
-        counts.append(run.tallies.sum(axis=1))
-        nodes.append(run.nodes)
-        types.append(run.types)
-        alive.append(run.alive)
-        checksums.append(run.checksum)
-        spare += run.spare
-        by_type, events, faults = by_type + run.tallies, events + run.events, faults + run.faults
-    return BatchCounts(counts, by_type, nodes, types, alive, checksums, events, faults, spare)
+    totals = Totals()
+    starts = batch.starts or [None] * len(batch.runs)
+    endings = [
+        Run(job, number, start, batch.runs.start).finish(totals)
+        for number, start in zip(batch.runs, starts, strict=True)
+    ]
+    return endings, totals
 
 
-def _run(job: RunSettings, number: int, start: Start | None, first: int) -> RunCounts:
-    layout, rng = job.layout, stream(job.seed, job.generation, number)
-    graph = _graph(job, number if start is None else start.graph)
-    if start is not None and start.checksum not in (None, graph.checksum):
-        raise other_network()
-    types = _types(job, start, graph, rng)
-    slots, possible = _slots(job, graph, types, start, rng)
-    tallies = np.zeros((len(job.times), job.n_tallies, layout.n_states), dtype=np.int64)
-    summed = None
-    if isinstance(job.schedule, SummedRates):
-        summed = SummedRun(job.schedule, graph, slots, partial(_check_stop, job))
-    links = summed.links if summed else graph
-    engine = native().Engine(
-        seed_words(rng),
-        layout,
-        links.indptr,
-        links.indices,
-        slots,
-        possible,
-        job.times,
-        tallies.reshape(len(job.times), -1),
-        job.synchronous,
-        summed and summed.rates,
-    )
-    rates: Any = summed or job.schedule
-    for _ in rates.drive(engine):
-        _check_stop(job)
-        job.progress[first] = number - first + engine.time / (job.schedule.end or 1.0)
-    alive = summed.alive(tallies.sum(axis=1)) if summed else None
-    slots &= (1 << layout.state_bits) - 1
-    nodes = slots.astype(small_type(layout.n_states))
-    return RunCounts(
-        tallies, nodes, types, alive, graph.checksum, engine.events, graph.faults, graph.spare
-    )
+class Run:
+    """One run, ready to start.
+
+    Attributes:
+        job: What it shares with the others.
+        batch: The number of the first run in its batch.
+        rng: Random numbers that the course of the run does not depend on.
+        graph: Its graph.
+        node_class: The class of each node.
+        slots: The slot of each, which the engine updates.
+        summed: Its readings, unless the rates are in tables.
+        engine: The compiled `Engine`.
+    """
+
+    def __init__(self, job: RunSettings, number: int, start: Start | None, batch: int) -> None:
+        self.job, self.batch, self._number = job, batch, number
+        layout, rng = job.layout, stream(job.seed, job.generation, number)
+        self.rng, self.graph = rng, _graph(job, number if start is None else start.graph)
+        if start is not None and start.checksum not in (None, self.graph.checksum):
+            raise other_network()
+        self._types = _types(job, start, self.graph, rng)
+        self.node_class = layout.classes(self.graph, 0 if self._types is None else self._types)
+        self.slots, possible = _slots(job, self.node_class, start, rng)
+        width = job.n_tallies * layout.n_states + len(layout.moves)
+        self._tallies = np.zeros((len(job.times), width), dtype=np.int64)
+        self.summed, rates = None, job.schedule
+        if isinstance(rates, SummedRates):
+            at = (
+                (rates.graph, rates.slots)
+                if isinstance(rates, MixedRates)
+                else (self.graph, self.slots)
+            )
+            self.summed = SummedRun(rates, *at, partial(_check_stop, job))
+        links = self.summed.links if self.summed else self.graph
+        self.engine = native().Engine(
+            seed_words(rng),
+            layout,
+            links.indptr,
+            links.indices,
+            self.slots,
+            possible,
+            job.times,
+            self._tallies,
+            job.synchronous,
+            self.summed and self.summed.rates,
+        )
+        if isinstance(rates, MixedRates):
+            self.engine.mix(self.graph.z, rates.terms.counted)
+        self._entered = self._wind_clocks(start and start.ages) if layout.durations else None
+
+    def _wind_clocks(self, ages: Floats | None) -> Floats:
+        """Returns when each node entered its state, which the engine keeps up to date."""
+        layout, states = self.job.layout, self.states
+        ages = np.zeros(len(states)) if ages is None else ages
+        first = {move: ages[states == layout.sources[move]] for move in layout.durations}
+        entered: Floats = self.engine.wind_clocks(
+            layout.durations, Waits(layout.durations, first, self.rng)
+        )
+        entered -= ages
+        return entered
+
+    @property
+    def states(self) -> NDArray[np.uint32]:
+        """The state of each node, as the run stands."""
+        return self.slots & np.uint32((1 << self.job.layout.state_bits) - 1)
+
+    def pauses(self) -> Iterator[None]:
+        """Advance to the end, and yield now and then."""
+        job, engine = self.job, self.engine
+        rates: Any = self.summed or job.schedule
+        for _ in rates.drive(engine):
+            _check_stop(job)
+            done = self._number - self.batch + engine.time / (job.schedule.end or 1.0)
+            job.progress[self.batch] = done
+            yield
+
+    def complete(self) -> None:
+        """Advance to the end."""
+        for _ in self.pauses():
+            pass
+
+    def finish(self, totals: Totals) -> Ending:
+        """Carry out the run, and add it to the totals of its batch."""
+        job, graph, observed = self.job, self.graph, None
+        if job.observer is None:
+            self.complete()
+        else:
+            observed = job.observer.observe(self, totals)
+        totals.tallies += self._tallies
+        totals.events += self.engine.events
+        totals.faults += graph.faults
+        totals.spare += graph.spare
+        counts = job.nodes_in(self._tallies).sum(axis=1)
+        return Ending(
+            counts=counts,
+            alive=self.summed.alive(counts) if self.summed else None,
+            nodes=self.states.astype(small_type(job.layout.n_states)),
+            types=self._types,
+            ages=None if self._entered is None else job.schedule.end - self._entered,
+            checksum=graph.checksum,
+            last_event=self.engine.last_event,
+            observed=observed,
+        )
 
 
 def _check_stop(job: RunSettings) -> None:
@@ -171,7 +264,7 @@ def _check_stop(job: RunSettings) -> None:
 
 
 def _graph(job: RunSettings, number: int) -> Any:
-    if isinstance(job.source, Adjacency | GroupedGraph):
+    if isinstance(job.source, Adjacency | GroupedGraph | Population):
         return job.source
     graph = job.source.draw(number, job.stop)
     _check_stop(job)
@@ -195,15 +288,10 @@ def _types(
 
 
 def _slots(
-    job: RunSettings,
-    graph: Adjacency | GroupedGraph,
-    types: Small | None,
-    start: Start | None,
-    rng: np.random.Generator,
+    job: RunSettings, node_class: NDArray[np.int32], start: Start | None, rng: np.random.Generator
 ) -> tuple[NDArray[np.uint32], NDArray[np.uint8]]:
     """Each node's slot before its neighbours are counted, and the cells that nodes can reach."""
     layout = job.layout
-    node_class = layout.classes(graph, 0 if types is None else types)
     slots = layout.class_slot[node_class]
     if start is not None:
         slots |= start.nodes

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from bsdsym.arrays import Floats, Ints
 from bsdsym.network.padding import ABSENT
+from bsdsym.results import record
 
 Small = NDArray[np.unsignedinteger]
 
@@ -116,6 +117,27 @@ class NodeSeed:
             states[(marks >= 0) & (marks < chance)] = state
             marks -= chance
         return states
+
+
+@record("seed_shares")
+class SeedShares:
+    """What `rho0` comes to on one network.
+
+    Attributes:
+        fractions: By state and class or, if `by_node`, by state, and by node and type.
+        chosen: As for `RandomSeed`.
+        by_node: Whether each node is drawn independently.
+    """
+
+    fractions: Floats
+    chosen: Ints | None = None
+    by_node: bool = False
+
+    def drawer(self, n_types: int) -> RandomSeed | NodeSeed:
+        """What draws the first states."""
+        if self.by_node:
+            return NodeSeed(self.fractions, n_types)
+        return RandomSeed(self.fractions, self.chosen)
 
 
 def _shuffled(values: Small, counts: Ints, rng: np.random.Generator) -> Small:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bsdsym.arrays import Ints
+from bsdsym.arrays import Floats, Ints
 from bsdsym.errors import InputError
 from bsdsym.network import Graph
 from bsdsym.problem import Problem
@@ -35,6 +35,8 @@ class NodeStates:
     _type_fractions: tuple[float, ...] = ()
     # How many simulations led here, so that a continuation never repeats their random numbers.
     _generation: int = 0
+    # With durations, how long each node has been in its state, so that its clock goes on.
+    _ages: Floats | None = None
 
     def __repr__(self) -> str:
         runs, n = self.nodes.shape
@@ -73,6 +75,9 @@ def _check_fit(state: NodeStates, problem: Problem, graph: Graph | None) -> None
         )
     if state.nodes.ndim != 2 or not _all_below(state.nodes, len(state.names)):
         raise InputError("initial is damaged: its nodes are not states, by run and node.")
+    ages = state._ages
+    if ages is not None and not (ages.shape == state.nodes.shape and (ages >= 0).all()):
+        raise InputError("initial is damaged: its clocks do not match its nodes.")
     if (graph is None) == (state._graph_seed is None) or (
         graph is not None and graph.n_nodes != state.nodes.shape[1]
     ):

@@ -60,7 +60,7 @@ class SummedRates:
         owner = np.arange(len(classes) if by_sort else len(classes.types))
         self.layout = bare_layout(plain, owner if by_sort else classes.type, owner)
         self.values = {name: x[owner] if x.ndim else x for name, x in plain.values.items()}
-        self.terms = Terms(self.process, source, self.values)
+        self.terms = self._terms()
         self.terms.readings.warn_of_undefined()
         timed = self.process.time_dependent and not synchronous
         many = by_node(plain).items() if timed else ()
@@ -68,10 +68,18 @@ class SummedRates:
         breaks = find_breaks(self.program, self._scope_for, end) if timed else ()
         self.edges = (0.0, *map(float, breaks), end)
         self.links = None
-        if isinstance(source, GroupedGraph):
-            require_memory(80 * source.stubs, "The simulator's links", "Use a smaller graph.")
-            self.links = links_of(source, self.terms)
-        self._try_on(source if isinstance(source, GroupedGraph) else source.sample())
+        if (graph := self.graph) is not None:
+            require_memory(80 * graph.stubs, "The simulator's links", "Use a smaller graph.")
+            self.links = links_of(graph, self.terms)
+        self._try_on(graph or source.sample())  # type: ignore[union-attr]
+
+    def _terms(self) -> Terms:
+        return Terms(self.process, self.source, self.values)
+
+    @cached_property
+    def graph(self) -> GroupedGraph | None:
+        """The graph at whose nodes the rates are computed, if it is the same in every run."""
+        return self.source if isinstance(self.source, GroupedGraph) else None
 
     def __getstate__(self) -> dict[str, Any]:
         # Trees hold closures, so another process makes its own.

@@ -6,7 +6,7 @@ checked evaluator that fills the tables of the theories.
 
 from collections.abc import Callable, Generator, Iterator
 from functools import partial
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,7 @@ from bsdsym.simulation.formulas import Given
 from bsdsym.simulation.graphs import native
 from bsdsym.simulation.layout import Mask
 from bsdsym.simulation.links import links_of
+from bsdsym.simulation.mixed import MixedRates
 from bsdsym.simulation.schedules import in_windows, moderate, reach
 from bsdsym.simulation.summed import Slots, SummedRates
 
@@ -105,15 +106,16 @@ class SummedRun:
         moved = (counts[1:] != counts[:-1]).any(axis=1)
         found = {states: True for states, changed in zip(present, moved, strict=False) if changed}
         same_nodes = self.shared.links is not None and self.shared.layout.class_of.shape[1] == 1
+        same_nodes |= isinstance(self.shared, MixedRates)
         known = self.shared.known if same_nodes else {}
         for states in set(present) - found.keys():
             if ("alive", states) not in known:
-                known["alive", states] = self._can_change(np.array(states))
+                known["alive", states] = bool(list(islice(self.openings(np.array(states)), 1)))
             found[states] = known["alive", states]
         return np.array([found[states] for states in present])
 
-    def _can_change(self, present: Mask) -> bool:
-        """False if interval arithmetic proves every rate out of these states 0 among them."""
+    def openings(self, present: Mask) -> Iterator[int]:
+        """The transitions out of some states, but those that intervals prove 0 among them."""
         shared, states = self.shared, np.flatnonzero(present).tolist()
         corners = [shared.surrounded(self.graph, self.cells, state) for state in states]
         ranges: dict[str, Any] = {}
@@ -133,14 +135,16 @@ class SummedRun:
         scope = shared.points(corners[0], self.cells).scope
         last = np.float64(max(shared.end - shared.synchronous, 0))
         for j in (j for state in states for j in shared.leaving(state)):
+            if j in shared.process.durations:
+                yield j
+                continue
             formula: sp.Expr = shared.program.formulas[j]
             try:
                 node = shared.program.lower(formula.xreplace(change))
             except TypeError:  # sympy refuses to compare what has become undefined
                 node = shared.program.rates[j]
             if np.any(enclose(node, scope, np.float64(0), last, ranges=ranges)[1] > 0):
-                return True
-        return False
+                yield j
 
 
 def _cross(engine: Any, patience: int, until: float) -> Generator[None, None, int]:

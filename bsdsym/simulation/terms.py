@@ -132,6 +132,14 @@ class Terms:
             undefined_alone=tuple(found.undefined_alone),
         )
 
+    def _as_plain_numbers(self, n_states: int) -> None:
+        """Let no group add to the readings, and hold each in its own column as it is."""
+        self.effects, self.channels, self.spreading, self.weighted = [], [], set(), []
+        self.spreads_weights, self.numbers, self.width = False, _ONE, len(self.names)
+        self.grids = np.array([(0, 0, 1, 1.0, 1.0, 1.0, 1.0)] * self.width, _GRID)
+        self._unread, self.strides = np.zeros(self.width, bool), np.empty((0, n_states), np.int64)
+        self.effect_rows, self.channel_rows = np.empty(0, _EFFECT), np.empty(0, _CHANNEL)
+
     def _numbers(self, weights: Mapping[Any, "_Span"]) -> tuple[Floats, list[int], list["_Span"]]:
         """All tables as pairs of doubles, where each effect's starts, and each reading's span."""
         numbers, starts, spans = [_ONE], [], [_Span(0.0, 0)] * len(self.names)
