@@ -80,8 +80,6 @@ def _check_per(per: str, args: Namespace) -> None:
     possible = {"node": simulated, "block": args.network}
     if per in possible and args.structure != f"{per}s" and not possible[per]:
         raise lacking(per)
-    if per == "event" and not getattr(args, "record", True):
-        raise lacking(per)
 
 
 def _plot_options(args: Namespace) -> dict[str, Any]:

@@ -62,7 +62,7 @@ MC_INLINE int mc_set_alarm(mc_alarms *heap, mc_alarm alarm) {
         if (!mc_grow(&bucket->alarms, 2 * bucket->count + 16, sizeof(mc_alarm))) return 0;
         bucket->capacity = 2 * bucket->count + 16;
     }
-    if (bucket->count == 0 || alarm.due < bucket->earliest) bucket->earliest = alarm.due;
+    bucket->earliest = alarm.due < bucket->earliest ? alarm.due : bucket->earliest;
     bucket->alarms[bucket->count++] = alarm;
     heap->filled |= (uint64_t)1 << at;
     heap->count++;
@@ -80,10 +80,14 @@ MC_INLINE double mc_earliest(mc_alarms *heap) {
 static void mc_empty_bucket(mc_alarms *heap, mc_bucket *bucket) {
     heap->count -= bucket->count;
     heap->filled &= ~((uint64_t)1 << (bucket - heap->buckets));
-    bucket->count = 0;
+    bucket->count = 0, bucket->earliest = INFINITY;
     if (bucket->capacity <= MC_KEPT_BUCKET) return;
     free(bucket->alarms);
     bucket->alarms = NULL, bucket->capacity = 0;
+}
+
+static void mc_clear_alarms(mc_alarms *heap) {
+    for (int at = 0; at < MC_BUCKETS; at++) mc_empty_bucket(heap, heap->buckets + at);
 }
 
 static void mc_free_alarms(mc_alarms *heap) {

@@ -101,6 +101,7 @@ cdef extern from "mc_state.h" nogil:
         mc_decision *decisions
 
     int mc_grow(void *block, size_t count, size_t size)
+    void mc_clear_alarms(mc_alarms *heap)
     void mc_free_alarms(mc_alarms *heap)
     void mc_count_neighbours(mc_run *run)
     void mc_total_rates(mc_run *run)
@@ -379,6 +380,7 @@ cdef class Engine:
         for j in timed:
             clocks.waits[<int>j].timed = True
         run.clocks, run.watched = clocks, True
+        mc_clear_alarms(&clocks.alarms)
         with nogil:
             for node in range(run.n):
                 mc_wind(run, node, mc_node_state(run, node), 0.0)

@@ -16,7 +16,7 @@ static void mc_set_clock(mc_run *run, uint32_t node, mc_clock clock) {
     if (clock.due < INFINITY) run->halted |= !mc_set_alarm(&c->alarms, (mc_alarm){clock.due, node});
     /* An alarm stays when its clock is stopped, until such alarms far outnumber the nodes. */
     if (c->alarms.count <= 2 * (size_t)run->n + 64) return;
-    for (int at = 0; at < MC_BUCKETS; at++) mc_empty_bucket(&c->alarms, c->alarms.buckets + at);
+    mc_clear_alarms(&c->alarms);
     for (uint32_t other = 0; other < run->n; other++)
         if (c->of[other].due < INFINITY)
             run->halted |= !mc_set_alarm(&c->alarms, (mc_alarm){c->of[other].due, other});
@@ -47,18 +47,6 @@ MC_INLINE double mc_next_alarm(const mc_run *run) {
 }
 
 MC_INLINE int mc_is_ticking(const mc_run *run) { return run->clocks && run->clocks->running > 0; }
-
-/* Take the next alarm. Returns the transition that is due, or NULL if its clock was stopped. */
-static const mc_transition *mc_ring(mc_run *run, uint32_t *node) {
-    mc_alarm alarm;
-    if (!mc_take_alarm(&run->clocks->alarms, &alarm)) {
-        run->halted = 1;
-        return NULL;
-    }
-    const mc_clock *clock = run->clocks->of + (*node = alarm.node);
-    run->work += 16;
-    return clock->due == alarm.due ? run->transitions + clock->move : NULL;
-}
 
 static int mc_extend(mc_journal *journal) {
     const size_t room = 2 * journal->count + 256;

@@ -17,6 +17,7 @@
 
 #define MC_BLOCK 128       /* uniform candidates that are drawn, and prefetched, together */
 #define MC_FORESEEN 16     /* the same for the grouped sampler */
+#define MC_FORESEEN_ALARMS 32
 #define MC_CACHED_NODES 250000 /* below this, fetching ahead costs more than it saves */
 #define MC_STRETCH 32768.0 /* the most uniform candidates to expect between two reviews */
 #define MC_SPARSE 28       /* take to the groups below one event in this many candidates */
@@ -62,17 +63,6 @@ static void mc_happen(mc_run *run, uint32_t node, const mc_transition *move) {
     mc_note(run, node, move, run->time);
     mc_apply(run, node, move);
     mc_settle(run);
-}
-
-/* If an alarm rings by some time, go there and heed it. The rates have no memory, so the candidate
- * that would have come later is simply dropped. */
-MC_INLINE int mc_rings_by(mc_run *run, double time) {
-    if (!run->clocks || !(mc_next_alarm(run) <= time)) return 0;
-    uint32_t node;
-    run->time = fmax(run->time, mc_next_alarm(run)); /* a frozen run passes by stopped clocks */
-    const mc_transition *move = mc_ring(run, &node);
-    if (move) mc_happen(run, node, move);
-    return 1;
 }
 
 /* Where the total rate of a node stands. */
@@ -163,6 +153,46 @@ MC_INLINE void mc_fetch_around(const mc_run *run, const uint32_t *nodes, int siz
     }
 }
 
+/* Fetch the nodes of a bucket of alarms that are all about to ring. This decides nothing. */
+static void mc_foresee_alarms(mc_run *run, const mc_bucket *bucket) {
+    uint32_t nodes[MC_FORESEEN_ALARMS];
+    const int size = (int)bucket->count;
+    for (int i = 0; i < size; i++) {
+        const uint32_t node = nodes[i] = bucket->alarms[i].node;
+        MC_PREFETCH(run->clocks->of + node), MC_PREFETCH(run->slot + node);
+        MC_PREFETCH(run->place + node);
+        if (!run->mixing) MC_PREFETCH(run->indptr + node);
+    }
+    if (!run->formulas) mc_fetch_around(run, nodes, size, 1);
+    else if (!run->mixing) mc_fetch_links(run, nodes, size, 1);
+    for (int i = 0; run->mixing && i < size; i++)
+        MC_PREFETCH(run->groups[run->slot[nodes[i]]].members + run->place[nodes[i]]);
+    run->clocks->foreseen = bucket->count;
+}
+
+/* Go to the next alarm, and heed it unless its clock was stopped. */
+static void mc_ring(mc_run *run) {
+    mc_clocks *c = run->clocks;
+    const mc_bucket *next = mc_first_bucket(&c->alarms);
+    mc_alarm alarm;
+    if (!c->foreseen && next->count <= MC_FORESEEN_ALARMS && run->n >= MC_CACHED_NODES / 16)
+        mc_foresee_alarms(run, next);
+    c->foreseen -= c->foreseen > 0;
+    if ((run->halted |= !mc_take_alarm(&c->alarms, &alarm))) return;
+    run->time = fmax(run->time, alarm.due); /* a frozen run passes by stopped clocks */
+    run->work += 16;
+    const mc_clock *clock = c->of + alarm.node;
+    if (clock->due == alarm.due) mc_happen(run, alarm.node, run->transitions + clock->move);
+}
+
+/* Whether an alarm rang by some time. The rates have no memory, so the candidate that would have
+ * come later is simply dropped. */
+MC_INLINE int mc_rings_by(mc_run *run, double time) {
+    if (!run->clocks || !(mc_next_alarm(run) <= time)) return 0;
+    mc_ring(run);
+    return 1;
+}
+
 /* The random numbers that will choose the groups and the members of the next candidates. */
 typedef struct {
     double group[MC_FORESEEN];
@@ -176,7 +206,7 @@ MC_INLINE void mc_foresee(mc_run *run, mc_draws *draws, double rate, const int s
     int size = 0;
     for (int i = 0; i < MC_FORESEEN; i++)
         draws->group[i] = mc_uniform(&run->random), draws->member[i] = mc_bits(&run->random);
-    if (run->n < (summed ? MC_CACHED_NODES / 8 : MC_CACHED_NODES)) return;
+    if (run->n < (summed || run->clocks ? MC_CACHED_NODES / 8 : MC_CACHED_NODES)) return;
     for (int i = 0; i < MC_FORESEEN; i++) {
         const mc_group *group = mc_group_at(run, rate * draws->group[i]);
         const uint32_t place = group ? mc_place_in(group, draws->member[i]) : 0;
@@ -190,6 +220,7 @@ MC_INLINE void mc_foresee(mc_run *run, mc_draws *draws, double rate, const int s
         MC_PREFETCH(run->slot + nodes[i]);
         MC_PREFETCH(run->place + nodes[i]);
         if (summed) MC_PREFETCH(run->total + nodes[i]);
+        if (run->clocks) MC_PREFETCH(run->clocks->of + nodes[i]);
     }
     if (summed) mc_fetch_links(run, nodes, size, 1);
     else mc_fetch_around(run, nodes, size, 1);

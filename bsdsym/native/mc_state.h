@@ -49,6 +49,7 @@ typedef struct {
     mc_waits *waits; /* by transition */
     mc_alarms alarms;
     int64_t running;
+    size_t foreseen; /* alarms whose nodes have been fetched */
     int (*refill)(void *owner, int32_t move); /* returns -1 on an error */
     void *owner;
 } mc_clocks;

@@ -300,7 +300,7 @@ def compare(
     plan = make_plan(problem, **start, t=t, n=n, runs=runs, seed=seed)
     pool = choose_workers(plan, workers, executor)
     # The theories go first, so that a mistake in their options costs no simulation.
-    options = {**start, "t": plan.job.times, "progress": progress, **solver}
+    options = {**start, "t": plan.times, "progress": progress, **solver}
     found = Contenders.solved(process, networks, params, names, options)
     simulation = carry_out(plan, pool, progress)
     return Comparison(

@@ -82,7 +82,7 @@ def carry_out(plan: Plan, pool: Workers, progress: bool | None) -> Simulation:
     """Do the runs of a plan."""
     tally = pool.run(plan, progress)
     return Simulation(
-        t=plan.job.times,
+        t=plan.times,
         **tally.averages(),
         types=plan.plain.classes.types,
         events=events_of(plan, tally.observed) if plan.job.observer else None,

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from bsdsym.arrays import Floats
 from bsdsym.errors import InputError, warn
 from bsdsym.limits import require_memory
 from bsdsym.network import RandomNetwork, WellMixed
@@ -40,6 +41,7 @@ class Plan:
     Attributes:
         problem: What is simulated.
         plain: The same, on the sorts of node.
+        times: The output times.
         job: What all runs share.
         start: What the first states are drawn from, or those states.
         graphs: The number of each run's graph.
@@ -49,6 +51,7 @@ class Plan:
 
     problem: Problem
     plain: Problem
+    times: Floats
     job: RunSettings
     start: SeedShares | NodeStates
     graphs: Sequence[int]
@@ -85,7 +88,10 @@ def make_plan(
     starts = None if state is None else _starts(state, runs)
     graphs = range(runs) if starts is None else [start.graph for start in starts]
     source = _sorted(_source(problem, state, n, seed), plain)
-    times = np.array(output_times(t, discrete=synchronous), dtype=np.float64)
+    times = stops = np.array(output_times(t, discrete=synchronous), dtype=np.float64)
+    if not (np.iterable(t) or synchronous or problem.process.durations):
+        # Runs depend on the last bit of each time. These are the ones that seeds have always met.
+        stops = np.linspace(0.0, times[-1], len(times))
     layout, schedule = _rates(plain, source, graphs, float(times[-1]), synchronous)
     start = state or _seed_shares(problem, plain, rho0, initial)
     random_seed = start.drawer(len(plain.classes.types)) if isinstance(start, SeedShares) else None
@@ -95,7 +101,7 @@ def make_plan(
         source=source,
         layout=layout,
         schedule=schedule,
-        times=times,
+        times=stops,
         synchronous=synchronous,
         type_fractions=plain.classes.type_weight,
         sorted_types=sorted_types(plain.classes.type_shares),
@@ -104,7 +110,8 @@ def make_plan(
         generation=0 if state is None else state._generation,
     )
     settings = {"rho0": rho0, "n": source.n, "runs": runs, "seed": seed, "update": update}
-    return Plan(problem, plain, job, start, graphs, starts, Provenance.of(problem, **settings))
+    provenance = Provenance.of(problem, **settings)
+    return Plan(problem, plain, times, job, start, graphs, starts, provenance)
 
 
 def _number_of_runs(runs: Any, state: NodeStates | None) -> int:
