@@ -6,6 +6,7 @@ All later work sees an ordinary rate in a few symbols, whatever the network.
 """
 
 import math
+import sys
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -23,7 +24,7 @@ from bsdsym.problem.cells import Slot, neighbours_in, slots_of
 from bsdsym.process import Dynamics, symbols
 from bsdsym.process.checks import intended, suggestion
 from bsdsym.process.group_sums import OUT, WEIGHT, GroupSum, group_sums, symbols_in
-from bsdsym.process.substitution import defined_at
+from bsdsym.process.substitution import defined_at, with_sums
 
 Steps = tuple[Fraction | int, ...]
 """What one group in each slot adds to a reading."""
@@ -182,7 +183,7 @@ class _Resolver:
 
     def resolved(self) -> tuple[tuple[sp.Expr, ...], Readings]:
         sums = {total: self._sum(total) for total in group_sums(*self.canonical)}
-        rates = tuple(rate.xreplace(sums) for rate in self.canonical)
+        rates = tuple(with_sums(rate, sums) for rate in self.canonical)
         if self.wiring.one_channel:
             return rates, plain_readings(self.n_states)
         used = symbols_in(*rates) | {symbols.k}
@@ -227,7 +228,11 @@ class _Resolver:
             raise InputError(f"In one group of {total}: {error}") from None
         if value is None:
             self.undefined_alone[total] = None
-        return sp.S.Zero if value is None else sp.Rational(factor) * value
+            return sp.S.Zero
+        term = sp.Rational(factor) * value
+        if any(abs(number) > sys.float_info.max for number in term.atoms(sp.Rational)):
+            raise InputError(f"In one group, the term of {total} is above 1e308. Rescale it.")
+        return term
 
     def _reading(self, steps: list[Fraction]) -> sp.Expr:
         """A symbol times a unit that makes its steps small whole numbers, if there is one."""

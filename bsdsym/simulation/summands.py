@@ -18,7 +18,7 @@ from bsdsym.problem.cells import MAX_SLOTS
 from bsdsym.problem.readings import factor_in
 from bsdsym.process import Dynamics, symbols
 from bsdsym.process.group_sums import WEIGHT, GroupSum, symbols_in
-from bsdsym.process.substitution import defined_at
+from bsdsym.process.substitution import defined_at, with_sums
 
 
 class Channel(NamedTuple):
@@ -69,7 +69,7 @@ class Summands:
         self._symbols = {Summand(symbol, heard, False): symbol for symbol in self._own}
         self.undefined_alone: list[GroupSum] = []
         sums = {total: self._sum(total) for total in process.group_sums}
-        self.formulas = tuple(rate.xreplace(sums) for rate in process.canonical)
+        self.formulas = tuple(with_sums(rate, sums) for rate in process.canonical)
         used = symbols_in(*self.formulas) | {symbols.k}
         self.by_symbol = {name: own for own, name in self._symbols.items() if name in used}
         self.origins = {s: x for s, x in sums.items() if x.as_coeff_Mul()[1] in self.by_symbol}
