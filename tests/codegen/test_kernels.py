@@ -4,9 +4,17 @@ import os
 import subprocess
 import sys
 
+import numpy as np
+import pytest
+from scipy.stats import binom
+
 import bsdsym as bs
-from bsdsym.codegen.compiler import package_folder
+from bsdsym import limits
+from bsdsym.codegen.compiler import load_source, loader, package_folder
 from bsdsym.codegen.kernels import kernel_name, kernel_source, prebuilt_closures, source_of
+from bsdsym.system.backends import load_core
+
+SQUARE = bs.Process("lam*m^2", "mu")
 
 
 def test_the_committed_kernels_are_current():
@@ -15,20 +23,38 @@ def test_the_committed_kernels_are_current():
     assert found == {kernel_name(closure): source_of(closure) for closure in prebuilt_closures()}
 
 
-def test_one_specialised_kernel_serves_every_network_and_parameter():
-    process = bs.Process("lam*m^2", "mu")
-    models = [
-        bs.Model(process, network, {"lam": lam, "mu": 1}, backend="cython")
-        for network, lam in [(bs.regular(3), 1), (bs.power_law(2, 1, 200), 0.3)]
-    ]
-    assert models[0].source == models[1].source == kernel_source(process)
-    assert models[0]._system.layout.kernel is models[1]._system.layout.kernel
-    assert "(m*m)" in models[0].source
+def first_slope(model, rho):
+    """How fast rho changes at a random seed. It is linear in the variables."""
+    y = model.initial(rho)
+    return (model.rho(y + 1e-3 * model.rhs(0, y)) - model.rho(y)) / 1e-3
 
 
-def test_polynomial_sums_are_closed_and_others_are_not():
-    assert "binomial(" not in kernel_source(bs.Process("a*m^3 + (k - m)/k", "b"), "pa")
-    assert "binomial(" in kernel_source(bs.Process("sqrt(m)", "b"), "pa")
+def mean_square(k, rho):
+    """The mean of m² among k independent neighbours."""
+    return k * rho * (1 - rho) + (k * rho) ** 2
+
+
+def test_one_specialised_kernel_serves_every_network_and_parameter(monkeypatch):
+    shown, _ = load_source(kernel_source(SQUARE), "ame"), load_core()
+    monkeypatch.setattr(loader, "_cached", lambda *_: pytest.fail("another kernel was sought"))
+    for network, lam, mu in [(bs.regular(3), 1, 0.5), (bs.power_law(2, 1, 200), 0.003, 2)]:
+        model = bs.Model(SQUARE, network, {"lam": lam, "mu": mu}, backend="cython")
+        assert load_source(model.source, "ame") is model._system.layout.kernel is shown
+        expected = 0.7 * lam * network.p @ mean_square(network.k, 0.3) - 0.3 * mu
+        assert first_slope(model, 0.3) == pytest.approx(expected, rel=1e-10)
+
+
+@pytest.mark.parametrize("theory", ["pa", "mf"])
+def test_a_polynomial_needs_no_sum_over_m_and_any_other_rate_has_one(theory, monkeypatch):
+    monkeypatch.setattr(limits, "available_memory", lambda: 10**8)
+    k, root, options = 10**8, bs.Process("sqrt(m)", 1), {"theory": theory, "backend": "cython"}
+    closed = bs.Model(SQUARE, bs.regular(k), {"lam": k**-2, "mu": 1}, **options)
+    assert first_slope(closed, 0.3) == pytest.approx(0.7 * mean_square(k, 0.3) / k**2 - 0.3, 1e-10)
+    with pytest.raises(bs.InputError, match="A table of 100,000,001"):
+        bs.Model(root, bs.regular(k), **options)
+    summed = bs.Model(root, bs.regular(50), **options)
+    expected = 0.7 * binom.pmf(range(51), 50, 0.3) @ np.sqrt(range(51)) - 0.3
+    assert first_slope(summed, 0.3) == pytest.approx(expected, rel=1e-10)
 
 
 def test_without_any_compiled_code_numpy_stands_in_with_one_warning(tmp_path, reference):

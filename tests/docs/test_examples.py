@@ -1,37 +1,92 @@
-"""The examples run. The numbers of table_ii.py are checked with the other thresholds."""
+"""Every example runs, and shows the numbers that it should."""
 
+import re
 import runpy
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
+from matplotlib.figure import Figure
+from matplotlib.image import imread
+
+import bsdsym as bs
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
+TABLE_II = """
+    3 1.88 2.00 3.00     4 2.91 3.00 4.00     5 3.93 4.00 5.00     10 8.97 9.00 10.00
+    3 0.137 0.141 0.180  4 0.184 0.185 0.214  6 0.242 0.242 0.259  8 0.277 0.276 0.288
+"""
+THEORIES = ("ame", "pa", "mf")
 
 
-def test_the_study_runs_and_shows_its_formulas_and_figures(tmp_path, monkeypatch):
+@pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.*py*")), ids=lambda path: path.name)
+def test_example(path, request, tmp_path, monkeypatch):
+    """A new example fails until it has a function `check_<its name>` here."""
+    monkeypatch.chdir(tmp_path)
+    globals()[f"check_{path.stem}"](path, request.getfixturevalue)
+
+
+def check_table_ii(path, fixture):
+    printed = fixture("capsys")
+    runpy.run_path(str(path), run_name="__main__")
+    rows = [line.split() for line in printed.readouterr().out.splitlines()]
+    assert [cell for row in rows if row[0].isdigit() for cell in row] == TABLE_II.split()
+
+
+def check_study(path, fixture):
     nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
-    monkeypatch.delenv("MPLBACKEND")  # so that the kernel draws in the notebook
-    monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
-    notebook = nbformat.read(EXAMPLES / "study.ipynb", as_version=4)
-    nbclient.execute(notebook, cwd=str(tmp_path), timeout=300)
+    fixture("monkeypatch").delenv("MPLBACKEND")  # so that the kernel draws in the notebook
+    fixture("monkeypatch").setenv("IPYTHONDIR", str(Path.cwd()))
+    notebook = nbformat.read(path, as_version=4)
+    nbclient.execute(notebook, cwd=str(Path.cwd()), timeout=300)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-    kinds = [kind for output in outputs for kind in output.get("data", {})]
-    assert kinds.count("image/png") == 4
-    assert kinds.count("text/latex") >= 2
-    assert not [output for output in outputs if "BsdsymWarning" in output.get("text", "")]
+    shown = [output.get("data", {}) for output in outputs]
+    assert sum("image/png" in data for data in shown) == 4
+    assert sum("text/latex" in data for data in shown) >= 2
+    text = "".join(output.get("text", "") for output in outputs)
+    text += "".join(data.get("text/plain", "") for data in shown)
+    assert "BsdsymWarning" not in text
+
+    # The notebook has the closed form, and asserts by itself that simulation bears it out.
+    habit = bs.Process("lam*m*(1 + (m - 1))", "1 - 0.5*m/k")
+    numerical = bs.threshold(habit, bs.regular(6), vary="lam", theory="pa").value
+    assert f"Pair approximation: λ = {numerical:.4f}" in text
+    assert "discontinuous" in text and "fold" in text
 
 
-def test_one_command_draws_all_four_figures(tmp_path, monkeypatch, capsys):
-    script = str(EXAMPLES / "paper_figures.py")
-    monkeypatch.setattr(sys, "argv", [script, str(tmp_path), "--n", "500", "--runs", "2"])
-    runpy.run_path(script, run_name="__main__")
-    figures = {f"figure_{name}" for name in ("1a", "1b", "2a", "2b")}
-    assert {path.stem for path in tmp_path.glob("*.png")} == figures | {"paper_figures"}
-    assert "ame: mu/lambda = 1.88" in capsys.readouterr().out
+def check_paper_figures(path, fixture):
+    saved, save, reference = {}, Figure.savefig, fixture("reference")
+
+    def keep(figure, file, **options):
+        saved[file.stem] = figure
+        save(figure, file, **options)
+
+    fixture("monkeypatch").setattr(Figure, "savefig", keep)
+    fixture("monkeypatch").setattr(sys, "argv", [str(path), "out", "--n", "5000", "--runs", "2"])
+    runpy.run_path(str(path), run_name="__main__")
+    assert saved.keys() == {"figure_1a", "figure_1b", "figure_2a", "figure_2b", "paper_figures"}
+    assert all(imread(f"out/{name}.png").std() > 0.05 for name in saved)
+
+    for name, row in {"1a": 0, "2a": 5, "2b": 4}.items():
+        case, drawn = reference["trajectories"][row], curves(saved[f"figure_{name}"].axes[0])
+        within = np.array(case["t"]) <= 10
+        for theory in THEORIES:
+            found = np.interp(case["t"], *drawn[theory])
+            assert abs(found - case["rho"][theory])[within].max() < 1e-6, (name, theory)
+
+    drawn = curves(saved["figure_1b"].axes[0])
+    for theory in THEORIES:
+        ends_at = reference["thresholds"][0]["value"][theory], 0
+        assert drawn[theory][:, -1] == pytest.approx(ends_at, abs=1e-5)
+    assert drawn["mf"][1] == pytest.approx(1 - drawn["mf"][0] / 3, abs=1e-6)
+    ratios, simulated = drawn["simulation"][:, drawn["simulation"][0] < 1.5]
+    assert simulated == pytest.approx(np.interp(ratios, *drawn["ame"]), abs=0.02)
+
+    for panel, name in zip(saved["paper_figures"].axes, ("1a", "1b", "2a", "2b"), strict=True):
+        np.testing.assert_equal(curves(panel), curves(saved[f"figure_{name}"].axes[0]))
 
 
-def test_every_example_is_run_by_a_test():
-    tests = "".join(path.read_text("utf-8") for path in EXAMPLES.parent.glob("tests/**/test_*.py"))
-    examples = [*EXAMPLES.glob("*.py"), *EXAMPLES.glob("*.ipynb")]
-    assert [path.name for path in examples if f'"{path.name}"' not in tests] == []
+def curves(ax):
+    """The x and y of each line, by the first word of its label."""
+    return {re.split(r"\W", line.get_label().lower())[0]: line.get_xydata().T for line in ax.lines}

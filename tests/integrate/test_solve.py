@@ -10,11 +10,13 @@ from decimal import Decimal
 import numpy as np
 import pytest
 import sympy as sp
+from scipy.integrate import solve_ivp
 from scipy.stats import binom
 
 import bsdsym as bs
 
 THEORIES = ["ame", "pa", "hpa", "mf"]
+BACKENDS = ["prebuilt", "numpy"]
 SIS = bs.processes.sis(lam=1, mu=1.4)
 MIXED = bs.Degrees({0: 0.1, 1: 0.2, 3: 0.4, 6: 0.3})
 
@@ -110,11 +112,19 @@ def test_auto_is_explicit_unless_the_problem_is_stiff():
 
 @pytest.mark.parametrize("integrator", ["DOP853", "RK45", "BDF"])
 @pytest.mark.parametrize("theory", ["ame", "hpa"])
-def test_compiled_and_numpy_steppers_take_the_same_steps(integrator, theory):
-    options = {"rho0": 0.01, "t": 3, "integrator": integrator, "theory": theory}
-    compiled, plain = (bs.solve(SIS, MIXED, backend=b, **options) for b in ("prebuilt", "numpy"))
-    assert compiled.stats["steps"] == plain.stats["steps"]
-    assert abs(compiled.rho - plain.rho).max() < 1e-11
+def test_compiled_and_numpy_steppers_control_their_error_alike(integrator, theory):
+    """Both follow the tolerance, as scipy's own solver judges it, and make the same error."""
+    model, t = bs.Model(SIS, MIXED, theory=theory), np.linspace(0, 3, 101)
+    tight = solve_ivp(model.rhs, (0, 3), model.initial(0.01), "DOP853", t, rtol=1e-13, atol=1e-16)
+    exact, errors = np.array([model.rho(y) for y in tight.y.T]), []
+    for rtol in (1e-4, 1e-8):
+        options = {"rho0": 0.01, "t": t, "integrator": integrator, "theory": theory, "rtol": rtol}
+        compiled, plain = (bs.solve(SIS, MIXED, backend=b, **options) for b in BACKENDS)
+        errors.append(abs(compiled.rho - exact).max())
+        assert errors[-1] < 30 * rtol
+        assert abs(compiled.rho - plain.rho).max() < 1e-11
+        assert compiled.stats["nfev"] == pytest.approx(plain.stats["nfev"], rel=0.1)
+    assert errors[1] < errors[0] / 100
 
 
 @pytest.mark.parametrize("theory", THEORIES)

@@ -2,8 +2,6 @@
 
 import math
 import pickle
-import runpy
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,16 +14,6 @@ P = bs.processes
 pytestmark = pytest.mark.filterwarnings("error")
 
 OSCILLATOR = bs.Process.symmetric("(k==19)*(Q + (1-2*Q)*(2*m>k)) + (k==21)*(1-m/k)/10")
-TABLE_II = """
-    3 1.88 2.00 3.00     4 2.91 3.00 4.00     5 3.93 4.00 5.00     10 8.97 9.00 10.00
-    3 0.137 0.141 0.180  4 0.184 0.185 0.214  6 0.242 0.242 0.259  8 0.277 0.276 0.288
-"""
-
-
-def test_the_example_prints_table_ii(capsys):
-    runpy.run_path(str(Path(__file__).parents[3] / "examples" / "table_ii.py"), run_name="__main__")
-    rows = [line.split() for line in capsys.readouterr().out.splitlines()]
-    assert [cell for row in rows if row[0].isdigit() for cell in row] == TABLE_II.split()
 
 
 def test_reference_values(reference):
