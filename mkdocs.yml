@@ -51,6 +51,7 @@ nav:
       - phase-diagrams.md
       - simulation.md
       - sweeps-and-fits.md
+      - plots-and-tables.md
   - Extensions:
       - node-types.md
       - nodes-and-blocks.md

@@ -29,7 +29,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add = group(parser, "simulation").add_argument
     add("--record", action="store_true", help="keep the log of events, for --save or --json")
     add("--max-events", type=float, metavar="COUNT", help="the most in the log (default: 5e7)")
-    output.add_output(parser, per=_TABLES)
+    output.add_output(parser, per=_TABLES, runs=True)
     options.add_progress(parser)
 
 

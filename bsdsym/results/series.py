@@ -1,6 +1,6 @@
 """Fractions as results hold them: one array for two states, or one for each state by name."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from bsdsym.arrays import Floats
@@ -42,8 +42,10 @@ def chosen_series(rho: Any, quantity: Any = None, source: Any = None) -> dict[st
     states = dict(rho) if isinstance(rho, Mapping) else {"S": 1 - rho, "I": rho}
     chosen = {}
     for name in quantities_in(quantity):
-        if names_transitions(name) or (source is not None and not is_of_nodes(name, source)):
-            chosen |= _of_edges_or_transitions(name, source)
+        if names_transitions(name):
+            chosen[name] = transitions_summed(name, getattr(source, "cumulative", None))
+        elif source is not None and not is_of_nodes(name, source):
+            chosen |= edges_summed(name, source.edge_labels, source.edges)
         else:
             columns = list(states.values())
             chosen[name] = sum(columns[at] for at in states_in(name, list(states), "quantity"))
@@ -58,11 +60,11 @@ def is_of_nodes(name: str, source: Any) -> bool:
     return first in states or first not in (getattr(source, "edge_labels", None) or ())
 
 
-def _of_edges_or_transitions(name: str, source: Any) -> dict[str, Any]:
-    if names_transitions(name):
-        return {name: transitions_summed(name, getattr(source, "cumulative", None))}
-    kinds = states_in(name, source.edge_labels, "quantity")
-    return {name + EDGES: source.edges[:, kinds].sum(axis=1)}
+def edges_summed(text: str, kinds: Sequence[str], edges: Floats | None) -> dict[str, Floats]:
+    """The series that a text such as "SI" names, from fractions whose last axis is the kind."""
+    if edges is None:
+        raise InputError("This result was saved without its edges. Simulate it again.")
+    return {text + EDGES: edges[..., states_in(text, kinds, "quantity")].sum(axis=-1)}
 
 
 def transitions_summed(text: str, counts: Mapping[str, Any] | None) -> Any:

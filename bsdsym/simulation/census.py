@@ -44,8 +44,13 @@ class Census:
     n_kinds: int
     with_pairs: bool
 
-    def observe(self, run: Run, totals: Totals) -> Ints:
-        """Carry out a run. Returns its pairs by time and two states, each in either order."""
+    def observe(self, run: Run, totals: Totals) -> tuple[Ints, Ints] | None:
+        """Carry out a run.
+
+        Returns:
+            If pairs are counted, those by time and two states, each in either order, and its own
+            nodes at the last time, by kind and state.
+        """
         graph, shape = run.graph, (len(run.job.times), run.job.layout.n_states)
         if not np.ndim(totals.observed):
             totals.observed = np.zeros((shape[0], self.n_kinds, shape[1]), np.int64)
@@ -53,8 +58,9 @@ class Census:
         kind = graph.degree_index if self.kind is None else self.kind
         tables = _members(graph) if self.with_pairs else []
         run.engine.census = native().Census(kind, totals.observed, tables, found)
+        before = totals.observed[-1].copy() if self.with_pairs else None
         run.complete()
-        return found
+        return None if before is None else (found, totals.observed[-1] - before)
 
 
 def _members(graph: Any) -> list[NDArray[np.int32]]:
@@ -103,12 +109,15 @@ class Replay:
         return self.network if isinstance(self.network, Graph) else None
 
     @cached_property
-    def by_degree_and_edge(self) -> tuple[Floats, Floats]:
-        """Fractions by time, degree and state, and those by run, time and pair of states."""
+    def by_degree_and_edge(self) -> tuple[Floats, Floats, Ints]:
+        """Fractions by time, degree and state, and those by run, time and pair of states.
+
+        The third array has the nodes at the last time, by run, degree and state.
+        """
         plan = self._plan()
         if plan.problem.well_mixed:  # every pair of nodes counts as an edge
             counts = self._again(plan).counts.astype(np.int64)
-            nodes = counts.sum(axis=0)[:, None]
+            nodes, last = counts.sum(axis=0)[:, None], counts[:, -1:]
             ordered = counts[..., None] * (
                 counts[..., None, :] - np.eye(counts.shape[2], dtype=int)
             )
@@ -116,10 +125,11 @@ class Replay:
             degrees, graph = plan.problem.degrees, self.graph
             kind = None if graph is None else degree_positions(degrees, graph.node_degrees)
             tally = self._counted(plan, Census(kind, len(degrees.k), with_pairs=True))
-            nodes, ordered = tally.totals.observed, np.array(tally.observed)
+            nodes = tally.totals.observed
+            ordered, last = map(np.array, zip(*tally.observed, strict=True))
         first, second = np.triu_indices(ordered.shape[-1])
         edges = ordered[..., first, second] + ordered[..., second, first] * (first != second)
-        return _shares(nodes), _shares(edges)
+        return _shares(nodes), _shares(edges), last
 
     @cached_property
     def by_node(self) -> Floats:

@@ -9,6 +9,8 @@ import numpy as np
 
 from bsdsym.arrays import Floats
 from bsdsym.errors import InputError
+from bsdsym.network import structure
+from bsdsym.network.well_mixed import WellMixed
 from bsdsym.problem import Problem, bind, public_analysis
 from bsdsym.problem.chosen import lists_nodes
 from bsdsym.process import Dynamics
@@ -28,7 +30,7 @@ from bsdsym.simulation.contenders import (
 from bsdsym.simulation.dispatch import choose_workers
 from bsdsym.simulation.driver import carry_out
 from bsdsym.simulation.plan import make_plan
-from bsdsym.simulation.plots import draw_runs
+from bsdsym.simulation.plots import draw_runs, is_split
 from bsdsym.simulation.simulation import Simulation, by_state
 from bsdsym.simulation.states import chosen_nodes
 from bsdsym.theory.reductions import could_apply
@@ -101,7 +103,8 @@ class Comparison(Result):
 
     def _summary(self) -> str:
         lines = [f"Theory against simulation of {self.simulation._subject()}"]
-        lines.append("  largest difference in rho:")
+        on_nodes = not self.structures and next(iter(self.solutions.values())).labels is not None
+        lines.append(f"  largest difference in rho{', on the structure nodes' * on_nodes}:")
         lines += (f"    {row}" for row in (self._grid if self.structures else self._ranking)())
         if np.isfinite(self.noise):
             lines.append(f"  largest standard error of the simulation: {self.noise:.2g}")
@@ -125,7 +128,13 @@ class Comparison(Result):
         lines += [f"  skipped {', '.join(x)}: {self.skipped[x[0]]}" for x in alike.values()]
         return "\n".join(lines)
 
+    @property
+    def _well_mixed(self) -> bool:
+        return isinstance(self.simulation.provenance.network, WellMixed)
+
     def _ranking(self) -> list[str]:
+        if self._well_mixed:
+            return [f"{max(self.errors.values()):.2g}, in every theory: they are the same here"]
         cells = {
             key: f"{self.errors[key]:.2g}"
             for key in sorted(self.errors, key=self.errors.__getitem__)
@@ -147,10 +156,8 @@ class Comparison(Result):
 
     def _table(self) -> dict[str, Any]:
         def case(key: str) -> dict[str, Any]:
-            structure, _, source = key.rpartition("/")
-            return {"source": source} | (
-                {"structure": structure or None} if self.structures else {}
-            )
+            name, _, source = key.rpartition("/")
+            return {"source": source} | ({"structure": name or None} if self.structures else {})
 
         curves = [("simulation", "simulation", "rho", self.simulation.rho)]
         curves += [("sem", "simulation", "sem", self.simulation.sem)]
@@ -182,7 +189,7 @@ class Comparison(Result):
     def _draw(self, ax: "Axes", quantity: Any = None, **style: Any) -> None:
         """Theories differ by colour and line; with several series, colour shows the series."""
         simulation, spread = self.simulation, {x: style.pop(x, None) for x in ("quantiles", "runs")}
-        if self.structures and spread["quantiles"] is None:  # runs would drown so many curves
+        if self.structures[1:] and spread["quantiles"] is None:  # runs would drown so many curves
             spread["quantiles"] = False
         several = len(chosen_series(simulation.rho, quantity, simulation)) > 1
         dots: dict[str, Any] = {"linestyle": "none", "marker": "o", "markersize": 4}
@@ -205,7 +212,7 @@ class Comparison(Result):
         for band in (x for x in ax.collections if x.get_label() == ERROR_BAND):
             band.set_label(None)
             notes = [f"band: {ERROR_BAND}"]
-        if 0 < self.died_out < 1:
+        if 0 < self.died_out < 1 and is_split(simulation.runs):
             notes.append(f"{100 * self.died_out:.3g}% of the runs died out")
         ax.legend(title="\n".join(notes))
         label_time(ax, means, simulation._discrete)
@@ -219,6 +226,9 @@ class Comparison(Result):
         A structure has a colour, and its first theory is drawn bold. With several series that
         theory is drawn alone, and its line shows the structure.
         """
+        if self._well_mixed:
+            yield next(iter(self.solutions)), "equations", _look(0, 0)
+            return
         for theory in () if self.structures else self.solutions:
             place = self._place(theory)
             yield theory, label_of(theory), _look(place, place)
@@ -268,11 +278,12 @@ def compare(
 
     Args:
         process: A `Process` or a `MultiState`.
-        network: A graph, a degree distribution, or any network with structure.
+        network: A graph, a degree distribution, any network with structure, or `well_mixed`.
         params: The value of each parameter, by name or symbol.
         rho0: The seed, as in `solve` and `simulate`.
         t: The end time, or the increasing times wanted.
-        initial: Chosen nodes, as in `solve` and `simulate`. They need the structure "nodes".
+        initial: Chosen nodes, as in `solve` and `simulate`. The theories then need the
+            structure "nodes", which is the default.
         n: The number of nodes. A random network needs it, and a graph refuses it.
         runs: The number of independent runs.
         seed: A whole number that fixes the result.
@@ -294,20 +305,25 @@ def compare(
     names, problem = checked_theories(theories), bind(process, network, params, stages=False)
     converted = network if problem.network_parameters else problem.graph or problem.network
     networks: Mapping[str, Any] = {"": converted}
-    if structures is not None:
+    if structures is None and initial is not None and problem.graph is not None:
+        networks = {"": structure(problem.graph, "nodes")}  # no other tells the seed nodes apart
+    elif structures is not None:
         networks = named_structures(structures, compared_graph(converted))
     start = {"rho0": rho0, "initial": _chosen(initial, problem), "update": update}
     plan = make_plan(problem, **start, t=t, n=n, runs=runs, seed=seed)
     pool = choose_workers(plan, workers, executor)
     # The theories go first, so that a mistake in their options costs no simulation.
     options = {**start, "t": plan.times, "progress": progress, **solver}
+    unsuited = () if names else tuple(x for x in THEORIES if not could_apply(problem, x))
+    if problem.well_mixed and not names:
+        names = [theory for theory in THEORIES if theory not in unsuited]
     found = Contenders.solved(process, networks, params, names, options)
     simulation = carry_out(plan, pool, progress)
     return Comparison(
         errors={key: _distance(solution, simulation) for key, solution in found.solutions.items()},
         simulation=simulation,
         structures=tuple(filter(None, networks)),
-        _unsuited=() if names else tuple(x for x in THEORIES if not could_apply(problem, x)),
+        _unsuited=unsuited,
         **vars(found),
     )
 

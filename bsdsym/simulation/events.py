@@ -14,8 +14,10 @@ from bsdsym.limits import available_memory, format_bytes
 from bsdsym.network import Graph
 from bsdsym.process import Dynamics
 from bsdsym.process.checks import shown, whole_number
-from bsdsym.process.quantities import transition_names
+from bsdsym.process.quantities import transition_names, transitions_in
 from bsdsym.results import Result, result
+from bsdsym.results.plots.lines import titled, whole_ticks
+from bsdsym.results.series import quantities_in
 from bsdsym.results.tables import Table
 from bsdsym.simulation.plan import Plan
 from bsdsym.simulation.runs import Run, Totals
@@ -145,13 +147,15 @@ class Events(Result):
     def _json(self) -> dict[str, Any]:
         return dict(self._table())
 
-    def _draw(self, ax: "Axes", **style: Any) -> None:
+    def _draw(self, ax: "Axes", quantity: Any = None, **style: Any) -> None:
         """A raster of the first run: a dot for each event, at its time and its node."""
-        first = slice(int(self._ends[0]))
+        first, names = slice(int(self._ends[0])), list(self._counts())
         look = {"linestyle": "none", "marker": ".", "markersize": 3, "rasterized": True} | style
-        for move, name in enumerate(self._counts()):
-            own = self._move[first] == move
-            ax.plot(self.time[first][own], self.node_index[first][own], **{"label": name} | look)
+        for name in names if quantity is None else quantities_in(quantity):
+            own = np.isin(self._move[first], transitions_in(name, names, "quantity"))
+            look["label"] = titled(style.get("label"), name)
+            ax.plot(self.time[first][own], self.node_index[first][own], **look)
+        whole_ticks(ax.yaxis)
         ax.set(xlabel="time $t$", ylabel="node")
 
 

@@ -8,8 +8,9 @@ import numpy as np
 from bsdsym.arrays import Floats
 from bsdsym.errors import InputError
 from bsdsym.process.checks import as_number, shown, whole_number
+from bsdsym.process.quantities import names_transitions
 from bsdsym.results.plots.lines import ERROR_BAND, draw_band, draw_lines
-from bsdsym.results.series import chosen_series, is_of_nodes, quantities_in
+from bsdsym.results.series import chosen_series, edges_summed, is_of_nodes, quantities_in
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,10 +38,10 @@ def draw_runs(
     levels = _levels(split if quantiles is None else quantiles)
     number = min(count, _number(split if runs is None else runs))
     means, each = chosen_series(simulation.rho, quantity, simulation), _by_run(simulation, quantity)
-    if not each and (quantiles is not None and levels or runs):  # noqa: RUF021
+    if not each and (runs or (levels and not split)):
         raise InputError(
-            "Single runs and quantiles are kept for states and their sums. Of transitions and "
-            "edges, a simulation has only the mean."
+            "Single runs and quantiles are kept for states and edges. Of transitions, a simulation "
+            "has only the mean."
         )
     source = "simulation mean" if each and (levels or number) else "simulation"
     lines = dict(zip(means, draw_lines(ax, t, means, source, style), strict=True))
@@ -91,8 +92,14 @@ def _by_run(simulation: Any, quantity: Any) -> Mapping[str, Floats]:
     """Those of the chosen series that are known for each run."""
     if quantity is None:
         return chosen_series(simulation.runs)
-    names = [name for name in quantities_in(quantity) if is_of_nodes(name, simulation)]
-    return chosen_series(simulation.runs, names) if names else {}
+    found: dict[str, Floats] = {}
+    for name in quantities_in(quantity):
+        if is_of_nodes(name, simulation):
+            found |= chosen_series(simulation.runs, name)
+        elif not names_transitions(name):
+            edges = simulation._replay.by_degree_and_edge[1]
+            found |= edges_summed(name, simulation.edge_labels, edges)
+    return found
 
 
 def _levels(quantiles: Any) -> list[float]:

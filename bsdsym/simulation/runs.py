@@ -103,7 +103,8 @@ class Ending(NamedTuple):
         types: The type of each.
         ages: With durations, how long each has been in that state.
         checksum: That of its graph.
-        last_event: The time of that, or 0.
+        taken: Its events in all, by transition.
+        last_event: The time of its last event, or 0.
         observed: Whatever an `Observer` took.
     """
 
@@ -113,6 +114,7 @@ class Ending(NamedTuple):
     types: Small | None
     ages: Floats | None
     checksum: int
+    taken: Ints
     last_event: float
     observed: Any
 
@@ -253,6 +255,7 @@ class Run:
             types=self._types,
             ages=None if self._entered is None else job.schedule.end - self._entered,
             checksum=graph.checksum,
+            taken=self._tallies[-1, -len(job.layout.moves) :].copy(),
             last_event=self.engine.last_event,
             observed=observed,
         )

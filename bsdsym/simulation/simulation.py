@@ -90,8 +90,9 @@ class Simulation(Result):
     state: NodeStates
     stats: Mapping[str, Any]
     provenance: Provenance
-    # Files from before these were kept have neither.
+    # Files from before these were kept have none.
     _cumulative: Floats | None = None
+    _taken: Floats | None = None  # the last of those counts, by transition and run
     _replay: Replay | None = None
 
     @property

@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bsdsym.arrays import Floats
+from bsdsym.errors import InputError
 from bsdsym.results import Provenance, Result, result
 from bsdsym.results.plain import public_fields
-from bsdsym.results.series import series_columns
+from bsdsym.results.plots.lines import label_time, plain
+from bsdsym.results.series import quantities_in, series_columns
 from bsdsym.simulation.simulation import ByState, subject_of
 from bsdsym.simulation.states import NodeStates
 
@@ -78,7 +80,16 @@ class Stationary(Result):
     def _json(self) -> dict[str, Any]:
         return {name: value for name, value in public_fields(self).items() if name != "state"}
 
-    def _draw(self, ax: "Axes", **style: Any) -> None:
-        (line,) = ax.plot(self.t, self.trace[0], **{"label": "first run", "linewidth": 0.6} | style)
-        ax.axhline(self.order, color=line.get_color(), linestyle="--", label="average")
-        ax.set(xlabel="time $t$", ylabel=self.quantity)
+    def _draw(self, ax: "Axes", quantity: Any = None, **style: Any) -> None:
+        name = "I" if self.quantity == "rho" else self.quantity.removeprefix("rho_")
+        if quantity is not None and quantities_in(quantity) not in ([name], [self.quantity]):
+            raise InputError(
+                f"Only {name} was followed in time. To draw another quantity, give "
+                "quantity= to stationary."
+            )
+        ax.plot(self.t, self.trace[0], **{"label": "first run", "linewidth": 0.6} | style)
+        label = f"average, {self.order:.4g} ± {self.stderr['order']:.2g}"
+        ax.axhline(self.order, color="black", linestyle="--", label=label)
+        label_time(ax, [""], self.provenance.settings["update"] == "synchronous")
+        if self.quantity != "rho":
+            ax.set_ylabel(r"$|2\rho - 1|$" if name[0] == "|" else f"fraction in {plain(name)}")

@@ -32,6 +32,7 @@ class Tally:
         self.nodes = np.empty((runs, self.n), dtype=small_type(n_states))
         self.types = np.empty((runs, self.n), dtype=small_type(n_types)) if n_types > 1 else None
         self.ages = np.empty((runs, self.n)) if job.layout.durations else None
+        self.taken = np.empty((runs, len(job.layout.moves)), dtype=np.int64)
         self.checksums = [0] * runs
         self.alive: list[Any] = [None] * runs
         self.observed: list[Any] = [None] * runs
@@ -47,6 +48,7 @@ class Tally:
             self.ages[rows] = each.ages
         self.checksums[rows], self.alive[rows] = each.checksum, each.alive
         self.last_event[rows], self.observed[rows] = each.last_event, each.observed
+        self.taken[rows] = each.taken
         self.totals.add(totals)
 
     @property
@@ -106,6 +108,7 @@ class Tally:
             "abs_magnetisation": magnetisation,
             "absorbed_at": np.where(alive[:, -1], np.nan, self.last_event),
             "_cumulative": taken.T / (len(alive) * self.n),
+            "_taken": self.taken.T / self.n,
         }
 
     def _of_state(self, state: int, alive: NDArray[np.bool_]) -> dict[str, Any]:

@@ -10,6 +10,7 @@ import sympy as sp
 import bsdsym
 from bsdsym.errors import InputError
 from bsdsym.network import Degrees, as_graph, as_network
+from bsdsym.network.well_mixed import WellMixed
 from bsdsym.problem import parameters
 from bsdsym.process import Dynamics, Mixture
 from bsdsym.process.checks import as_name, shown, suggestion
@@ -164,6 +165,8 @@ def _named(what: Any, given: Collection[str]) -> Any:
 
 def _converted(network: Any, keep_graph: bool) -> Any:
     """Read a network once, so that workers are sent no more of it than they need."""
+    if isinstance(network, WellMixed):
+        return network
     graph = None if isinstance(network, Degrees) else as_graph(network)
     if graph is None:
         return as_network(network)

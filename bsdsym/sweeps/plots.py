@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 _FAILED = "0.75"
 _CLEAR = ListedColormap(["none"])
+_TIMES = {"lifetime", "absorbed_at"}  # grow as powers or exponentials, so their axis is logarithmic
 _MARKERS = "osD^v<>"
 _MOST_MARKERS = 40
 _MOST_NAMED = 10  # lines in a legend: more are told apart by a colour bar
@@ -167,6 +168,10 @@ def _lines(
         ax.plot([], [], "x", color="grey", label="not known if continuous")
     if any(np.isfinite(own.stderr).any() for own in arrays.values()):
         ax.legend(handles=[], title=_ERROR_BARS)
+    drawn = np.array([own.values for own in arrays.values()])
+    drawn, is_time = drawn[np.isfinite(drawn)], {sweep.quantity, *arrays} & _TIMES
+    if is_time and sweep.stderr is not None and drawn.size and drawn.min() > 0:
+        ax.set_yscale("log")
     ax.set_ylabel(_caption(sweep, None if several else next(iter(arrays))))
 
 

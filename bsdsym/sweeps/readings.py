@@ -1,13 +1,15 @@
 """The measures that have a name: which analysis each runs, and what it keeps of the result."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bsdsym.errors import InputError, SolverError
 from bsdsym.process.checks import shown, states_in, suggestion
-from bsdsym.results.series import chosen_series, transitions_summed
+from bsdsym.process.quantities import transitions_in
+from bsdsym.results.series import chosen_series
 
 SIMULATORS = ("simulate", "stationary")
 STATIONARY = ("order", "susceptibility", "binder", "lifetime")
@@ -45,6 +47,8 @@ class Named(NamedTuple):
 
 def _picked(rho: Any, quantity: Any) -> Any:
     """The fractions as they are, or the one sum that is asked for."""
+    if not isinstance(quantity, str | None):
+        raise InputError(f"quantity names one state or sum, such as 'I+R', not {shown(quantity)}.")
     return rho if quantity is None else chosen_series(rho, [quantity])[quantity]
 
 
@@ -60,10 +64,6 @@ def _last(values: Any) -> Any:
 
 def _stderr(samples: Any) -> float:
     return samples.std(ddof=1) / np.sqrt(len(samples)) if len(samples) > 1 else np.nan
-
-
-def _mean(samples: Any) -> Reading:
-    return Reading(samples.mean(), {"stderr": _stderr(samples)})
 
 
 def _final(result: Any, quantity: Any = None) -> Reading:
@@ -85,28 +85,73 @@ def _simulated(result: Any, quantity: Any = None) -> Reading:
     return Reading(_solved(result, quantity).value, {"stderr": errors})
 
 
-def _edges(result: Any, quantity: Any = None) -> Reading:
-    kinds, last = result.edge_labels, result.edges[-1]
+def _chosen(names: Sequence[str], values: Any, quantity: Any, find: Callable[..., Any]) -> Any:
+    """Values by name along the first axis, as a dict or as the one sum that is asked for."""
     if quantity is None:
-        return Reading(dict(zip(kinds, last, strict=True)))
-    return Reading(last[states_in(quantity, kinds, "quantity")].sum())
+        return dict(zip(names, values, strict=True))
+    return sum(values[at] for at in find(quantity, names, "quantity"))
+
+
+def _of_runs(samples: Any) -> Reading:
+    """The mean over the runs of one number, or of each in a dict."""
+    return Reading(_each(np.mean, samples), {"stderr": _each(_stderr, samples)})
+
+
+def _edges(result: Any, quantity: Any = None) -> Reading:
+    return Reading(_chosen(result.edge_labels, result.edges[-1], quantity, states_in))
+
+
+def _simulated_edges(result: Any, quantity: Any = None) -> Reading:
+    by_run = result._replay.by_degree_and_edge[1][:, -1].T
+    return _of_runs(_chosen(result.edge_labels, by_run, quantity, states_in))
 
 
 def _cumulative(result: Any, quantity: Any = None) -> Reading:
-    counts = result.cumulative
-    return Reading(_last(counts if quantity is None else transitions_summed(quantity, counts)))
+    last = _last(result.cumulative)
+    return Reading(_chosen(list(last), list(last.values()), quantity, transitions_in))
 
 
-def _by_place(field: str, places: str) -> Callable[..., Reading]:
-    def read(result: Any, quantity: Any = None) -> Reading:
-        if (rho := getattr(result, field)) is None:
-            raise InputError(f"{field} needs a graph to simulate on, or structure(graph, 'nodes').")
-        if quantity is None and isinstance(rho, Mapping):
-            raise InputError(f"Name the state for {field}, as in quantity={list(rho)[-1]!r}.")
-        last = _picked(_last(rho), quantity)
-        return Reading(dict(zip(getattr(result, places), last, strict=True)))
+def _simulated_cumulative(result: Any, quantity: Any = None) -> Reading:
+    return _of_runs(_chosen(list(result.cumulative), result._taken, quantity, transitions_in))
 
-    return read
+
+def _by_place(rho: Any, places: Any, quantity: Any) -> dict[Any, float]:
+    """The last fractions in one state or sum of states, by degree or by node."""
+    if rho is None:
+        raise InputError("rho_node needs a graph to simulate on, or structure(graph, 'nodes').")
+    if quantity is None and isinstance(rho, Mapping):
+        raise InputError(f"Name the state to measure, as in quantity={list(rho)[-1]!r}.")
+    return dict(zip(places, _picked(_last(rho), quantity), strict=True))
+
+
+def _by_degree(result: Any, quantity: Any = None) -> Reading:
+    return Reading(_by_place(result.rho_k, result.k, quantity))
+
+
+def _by_node(result: Any, quantity: Any = None) -> Reading:
+    return Reading(_by_place(result.rho_node, result.labels, quantity))
+
+
+def _simulated_by_degree(result: Any, quantity: Any = None) -> Reading:
+    """The nodes of a degree vary in number from graph to graph, so this is the error of a ratio."""
+    rho, counts = _by_degree(result, quantity).value, result._replay.by_degree_and_edge[2]
+    chosen = states_in(quantity or "I", result.provenance.process.states, "quantity")
+    active, nodes = counts[..., chosen].sum(axis=2).T, counts.sum(axis=2).T
+    errors = {
+        k: _stderr(own - share * every) / (every.mean() or np.nan)
+        for (k, share), own, every in zip(rho.items(), active, nodes, strict=True)
+    }
+    return Reading(rho, {"stderr": errors})
+
+
+def _simulated_by_node(result: Any, quantity: Any = None) -> Reading:
+    rho = _by_node(result, quantity).value
+    return Reading(rho, {"stderr": _each(partial(_binomial, result), rho)})
+
+
+def _binomial(result: Any, share: float) -> float:
+    """The standard error of a share of the runs."""
+    return float(np.sqrt(max(0.0, share * (1 - share)) / (result.stats["runs"] - 1 or np.nan)))
 
 
 def _peak(field: str) -> Callable[..., Reading]:
@@ -120,18 +165,17 @@ def _absorbed_at(result: Any) -> Reading:
             f"{left:,} of {len(times):,} runs were not absorbed by t = {result.t[-1]:g}, and the "
             "mean of the others would be too small. Give a larger t."
         )
-    return _mean(times)
+    return _of_runs(times)
 
 
 def _survival(result: Any) -> Reading:
-    share, runs = result.survival[-1], result.stats["runs"]
-    return Reading(share, {"stderr": _stderr(np.arange(runs) < round(share * runs))})
+    return Reading(result.survival[-1], {"stderr": _binomial(result, result.survival[-1])})
 
 
 def _magnetisation(result: Any) -> Reading:
     if result.abs_magnetisation is None:
         raise InputError("abs_magnetisation is for a Process. With named states, use 'simulate'.")
-    return _mean(np.abs(2 * result.runs[:, -1] - 1))
+    return _of_runs(np.abs(2 * result.runs[:, -1] - 1))
 
 
 def _stationary(result: Any) -> Reading:
@@ -144,13 +188,12 @@ def _average(name: str) -> Callable[..., Reading]:
 
 
 _CAPTIONS = ("order parameter", "susceptibility", "Binder cumulant", "lifetime")
-_OVER_TIME = {
-    "edges": Named(_edges, "edges", "fraction of edges at the last time", "edge"),
-    "cumulative": Named(_cumulative, "cumulative", "transitions per node", "transition"),
-    "rho_k": Named(_by_place("rho_k", "k"), "rho_k", "fraction at the last time", "k"),
-    "rho_node": Named(
-        _by_place("rho_node", "labels"), "rho_node", "probability at the last time", "node"
-    ),
+# What both the equations and the simulator give: how to read each, its caption and its entries.
+_OF_BOTH = {
+    "edges": (_edges, _simulated_edges, "fraction of edges at the last time", "edge"),
+    "cumulative": (_cumulative, _simulated_cumulative, "transitions per node", "transition"),
+    "rho_k": (_by_degree, _simulated_by_degree, "fraction at the last time", "k"),
+    "rho_node": (_by_node, _simulated_by_node, "probability at the last time", "node"),
 }
 
 MEASURES = {
@@ -163,7 +206,11 @@ MEASURES = {
     "stationary": Named(_stationary, "stationary"),
     "solve.peak": Named(_peak("value"), "peak", "height of the peak"),
     "solve.peak_time": Named(_peak("time"), "peak_time", "time of the peak"),
-    **{f"{x}.{name}": own for name, own in _OVER_TIME.items() for x in ("solve", "simulate")},
+    **{
+        f"{analysis}.{name}": Named(read, name, caption, entries)
+        for name, (solved, simulated, caption, entries) in _OF_BOTH.items()
+        for analysis, read in (("solve", solved), ("simulate", simulated))
+    },
     "simulate.absorbed_at": Named(_absorbed_at, "absorbed_at", "mean time to absorption"),
     "simulate.survival": Named(_survival, "survival", "share of the runs not absorbed"),
     "simulate.abs_magnetisation": Named(_magnetisation, "abs_magnetisation", r"$|2\rho - 1|$"),

@@ -9,6 +9,7 @@ import numpy as np
 
 from bsdsym.errors import InputError
 from bsdsym.network import Degrees, Graph, RandomNetwork, as_degrees, as_network
+from bsdsym.network.well_mixed import WellMixed
 from bsdsym.problem import public_analysis
 from bsdsym.problem.parameters import tabulated
 from bsdsym.process import Dynamics, Mixture, Placed
@@ -128,10 +129,10 @@ def _provenance(measure: Measure) -> Provenance:
     network = measure.network
     random = as_network(network) if isinstance(network, Graph) else network
     settings = {name: _storable(value) for name, value in measure.options.items()}
-    if not isinstance(random, Degrees | RandomNetwork):
+    if not isinstance(random, Degrees | RandomNetwork | WellMixed):
         name = "varying networks" if is_function(network) else type(network).__name__
         random, settings["network"] = None, getattr(network, "spec", name)
-    degrees = None if random is None else as_degrees(random)
+    degrees = as_degrees(random) if isinstance(random, Degrees | RandomNetwork) else None
     params = {name: _tabulated(value, degrees) for name, value in measure.params.items()}
     return Provenance(process=measure.process, network=random, params=params, settings=settings)
 

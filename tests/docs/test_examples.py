@@ -34,6 +34,16 @@ def check_table_ii(path, fixture):
     assert [cell for row in rows if row[0].isdigit() for cell in row] == TABLE_II.split()
 
 
+def check_binder_crossing(path, fixture):
+    printed = fixture("capsys")
+    fixture("monkeypatch").setattr(sys, "argv", [str(path), "--sizes", "100", "400", "--t", "3000"])
+    runpy.run_path(str(path), run_name="__main__")
+    simulated, theory = map(float, re.findall(r"\d\.\d+", printed.readouterr().out))
+    assert theory == pytest.approx(2 / np.log(2), abs=1e-4)  # that of the Bethe lattice
+    assert simulated == pytest.approx(theory, abs=0.15)
+    assert imread("binder_crossing.png").std() > 0.05
+
+
 def check_study(path, fixture):
     nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
     fixture("monkeypatch").delenv("MPLBACKEND")  # so that the kernel draws in the notebook

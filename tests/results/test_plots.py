@@ -192,6 +192,7 @@ def test_bad_requests_say_why_and_leave_no_figure(solution, epidemic, final, thr
         (critical, {"quantity": "I"}, "shows no states"),
         (thresholds, {"quantity": "I"}, "holds only threshold"),
         (epidemic, {"quantiles": (5, 95)}, "from 0 to 1"),
+        (epidemic, {"quantity": "S->I", "runs": 3}, "only the mean"),
         (epidemic, {"runs": -1}, "whole number"),
     ):
         with pytest.raises(bs.InputError, match=message):
@@ -210,6 +211,26 @@ def test_the_band_is_labelled_and_that_of_a_sum_is_its_own(epidemic):
     assert entries(ax) == ["simulation: I+R", "± 2 standard errors"] and len(ax.lines) == 1
     mean, sem = 1 - epidemic.rho["S"][-1], epidemic.sem["S"][-1]
     assert last_span(ax.collections[0]) == pytest.approx((mean - 2 * sem, mean + 2 * sem))
+
+
+def test_simulated_edges_transitions_and_events(epidemic):
+    ax, column = epidemic.plot(axes(), quantity="SI"), epidemic.edge_labels.index("SI")
+    mean, sem = epidemic.edges[-1, column], epidemic.edges_sem[-1, column]
+    assert last_span(ax.collections[0]) == pytest.approx((max(0, mean - 2 * sem), mean + 2 * sem))
+    (line,) = epidemic.plot(axes(), quantity="I->R").lines
+    assert line.get_ydata() == pytest.approx(epidemic.rho["R"])
+    events = bs.simulate(SIR, NET, rho0={"I": 0.1}, t=3, n=50, seed=1, record=True).events
+    (dots,) = events.plot(axes(), quantity="S->I").lines
+    assert dots.get_xdata().tolist() == events.time[events.new == "I"].tolist()
+
+
+def test_a_legend_of_very_many_curves_names_a_sample():
+    def measure(*_):
+        return {f"x{i}": i for i in range(200)}
+
+    ax = bs.sweep(SIS, NET, over={"lam": [1, 2]}, measure=measure, workers=1).plot(axes())
+    assert (entries(ax)[0], *entries(ax)[-2:]) == ("x0", "x199", "and 188 more")
+    assert ink_under_the_legend(ax) == 0
 
 
 def test_quantiles_and_single_runs_on_request(epidemic):

@@ -110,5 +110,30 @@ def test_bad_requests(options, message):
         small(**options)
 
 
+def test_a_well_mixed_population_shows_one_theory():
+    sir = bs.processes.sir(beta=2, gamma=1)
+    result = bs.compare(sir, bs.well_mixed(), rho0={"I": 0.05}, t=8, n=5000, seed=1)
+    assert list(result.errors) == ["ame", "pa", "hpa", "mf"] and not result.skipped
+    assert max(result.errors.values()) == min(result.errors.values()) < 4 * result.noise
+    assert "in every theory" in repr(result) and "hpa" not in repr(result)
+    legend = result.plot(quantity="S->I").get_legend()
+    assert [text.get_text() for text in legend.texts] == ["simulation: S→I", "equations"]
+
+
+def test_a_duration_is_simulated_as_it_is_and_solved_in_stages():
+    from scipy.stats import gamma
+
+    sir = bs.MultiState({("S", "I"): "m_I", ("I", "R"): bs.Duration(gamma(3, scale=1 / 3))})
+    options = {"rho0": {"I": 0.05}, "t": 6, "n": 5000, "seed": 1, "theories": ["pa", "mf"]}
+    result = bs.compare(sir, bs.regular(4), **options)
+    assert result.errors["pa"] < 4 * result.noise < result.errors["mf"]
+
+
+def test_seed_nodes_on_a_bare_graph():
+    sir, options = bs.processes.sir(beta=1, gamma=1), {"theories": "pa", "backend": "numpy"}
+    result = bs.compare(sir, nx.path_graph(3), initial=[0], t=[1], runs=500, seed=1, **options)
+    assert result.errors["pa"] < 4 * result.noise and "structure nodes" in repr(result)
+
+
 def test_times_may_be_an_iterator():
     assert small(t=iter([1, 2])).errors == small(t=[1, 2]).errors

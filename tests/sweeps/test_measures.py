@@ -106,6 +106,47 @@ def test_the_peak_and_the_counts_of_mean_field_sir():
     assert times == pytest.approx(np.log(rates) / (rates - 1), abs=1e-5)
 
 
+def test_what_the_simulator_counts_and_its_errors_for_independent_nodes():
+    n, runs, alive = 40, 300, np.exp(-np.array([0.5, 1]))
+    options = {"over": {"mu": [0.5, 1]}, "rho0": 1, "t": [1], "runs": runs, "seed": 1}
+    spread, ring = np.sqrt(alive * (1 - alive) / runs), nx.cycle_graph(n)
+    gone = sweep(DECAY, ring, measure="cumulative", quantity="I->S", **options)
+    assert gone.measure == "simulate.cumulative" and agrees(gone, 1 - alive)
+    assert gone.stderr == pytest.approx(spread / np.sqrt(n), rel=0.15)
+    edges = sweep(DECAY, ring, measure="edges", **options)
+    variance = alive**2 + 2 * alive**3 - 3 * alive**4  # of an edge, with the two that touch it
+    assert agrees(edges, alive**2, "II") and agrees(edges, 2 * alive * (1 - alive), "SI")
+    assert edges.stderr["II"] == pytest.approx(np.sqrt(variance / (n * runs)), rel=0.15)
+    nodes = sweep(DECAY, STAR, measure="rho_node", **options)
+    assert agrees(nodes, alive, "hub") and nodes.stderr["a"] == pytest.approx(spread, rel=0.1)
+    degrees = sweep(DECAY, {2: 3, 4: 1}, measure="rho_k", n=n, **options)
+    assert agrees(degrees, alive, "4") and degrees.to_pandas().k.tolist() == [2, 4, 2, 4]
+    assert degrees.stderr["4"] == pytest.approx(spread / np.sqrt(n / 4), rel=0.15)
+    assert agrees(sweep(DECAY, STAR, measure="survival", **options), 1 - (1 - alive) ** 4)
+
+
+def test_the_time_to_absorption_and_runs_that_are_not_absorbed():
+    options = {"over": {"n": [2, 8]}, "measure": "absorbed_at", "rho0": 1, "runs": 400, "seed": 1}
+    found = sweep(DECAY, bs.well_mixed(), {"mu": 1}, t=[50], **options)
+    assert agrees(found, [sum(1 / j for j in range(1, n + 1)) for n in (2, 8)])
+    assert "well_mixed" in repr(found) and found.stderr.max() < 0.1
+    with pytest.warns(bs.BsdsymWarning, match="not absorbed by t = 2.*larger t"):
+        assert np.isnan(sweep(DECAY, bs.well_mixed(), {"mu": 1}, t=[2], **options).values).all()
+
+
+def test_stationary_averages_of_free_spins_over_sizes(tmp_path):
+    n, flips = np.array([8, 32]), bs.Process(1, 1)
+    options = {"over": {"n": n}, "rho0": 0.5, "t": 4000, "seed": 1, "store": tmp_path / "store"}
+    found, again = (sweep(flips, measure="stationary", **options) for _ in range(2))
+    assert agrees(found, 2 / (3 * n), "binder") and found.stderr["binder"].max() < 0.03
+    assert again.stats["resumed"] == 2 and again.to_csv() == found.to_csv()
+    assert {"order", "binder", "binder_stderr", "lifetime"} < set(found.to_pandas())
+    alone = sweep(flips, measure="binder", **options | {"store": None})
+    assert (alone.values == found.values["binder"]).all()
+    assert (alone.stderr == found.stderr["binder"]).all()
+    assert found.plot(Figure().add_subplot(), quantity="binder").get_ylabel() == "Binder cumulant"
+
+
 def test_a_store_keeps_errors_and_one_without_them_resumes(tmp_path):
     store = tmp_path / "store"
     options = {"measure": "simulate", "rho0": {"I": 0.2}, "t": 1, "n": 50, "runs": 3}

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection, QuadMesh
 from matplotlib.legend import Legend
+from matplotlib.lines import Line2D
 from matplotlib.path import Path
 from matplotlib.transforms import Bbox, ScaledTranslation
 
@@ -17,6 +18,7 @@ _PLACES = (
     *("center right", "center left", "upper center", "lower center"),
 )
 _FORMS: tuple[dict[str, Any], ...] = ({}, {"fontsize": "small"}, {"fontsize": "small", "ncols": 2})
+_MOST_ENTRIES, _SAMPLED = 30, 12  # of a longer list, an even sample is named
 _CLEARANCE = 4 / 72  # inches around a legend: the radius of a marker, and a little more
 _WIDEST = 0.45  # of the axes' width: a wider legend goes below them, not beside them
 
@@ -29,6 +31,10 @@ def place_legend(ax: Axes, title: str = "") -> bool:
         entries.setdefault(label, handle)
     if not entries and not title:
         return False
+    if len(entries) > _MOST_ENTRIES:
+        every, picks = list(entries.items()), np.linspace(0, len(entries) - 1, _SAMPLED)
+        entries = dict(every[round(pick)] for pick in picks)
+        entries[f"and {len(every) - _SAMPLED:,} more"] = Line2D([], [], linestyle="none")
 
     def make(**options: Any) -> Legend:
         return ax.legend(

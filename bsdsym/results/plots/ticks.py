@@ -1,6 +1,5 @@
 """Keep the labels of ticks apart where the ticks are at given places."""
 
-import re
 from typing import Any
 
 import numpy as np
@@ -8,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator, NullFormatter
 
 _GAP = 2 / 72  # inches between two labels
-_NUMBER = re.compile(r"[-+.\deE]*")
+_ROUNDING = 1e-3  # of a number in a label
 
 
 def separate_ticks(ax: Axes) -> bool:
@@ -23,7 +22,9 @@ def separate_ticks(ax: Axes) -> bool:
         if not isinstance(axis.get_major_locator(), FixedLocator) or _apart(axis).all():
             continue
         texts = [label.get_text() for label in axis.get_ticklabels()]
-        if axis is ax.xaxis and not all(map(_NUMBER.fullmatch, texts)):
+        pairs = zip(texts, axis.get_ticklocs(), strict=True)
+        numbers = all(np.isclose(_number(text), at, rtol=_ROUNDING) for text, at in pairs if text)
+        if axis is ax.xaxis and not numbers:  # a name that is left out cannot be interpolated
             axis.set_tick_params(labelrotation=90)
         kept = zip(texts, _apart(axis), strict=True)
         axis.set_ticks(axis.get_ticklocs(), [text if keep else "" for text, keep in kept])
@@ -42,6 +43,13 @@ def _apart(axis: Any, minor: bool = False) -> Any:
             kept[number] = not box.count_overlaps(boxes)
             boxes += [box] if kept[number] else []
     return kept
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return np.nan
 
 
 def _round_numbers(low: float, high: float) -> list[float]:
