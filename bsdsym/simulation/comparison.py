@@ -17,7 +17,7 @@ from bsdsym.process import Dynamics
 from bsdsym.process.checks import shown
 from bsdsym.process.group_sums import symbols_in
 from bsdsym.results import Result, result
-from bsdsym.results.plots.lines import DASHES, ERROR_BAND, label_time, plain
+from bsdsym.results.plots.lines import DASHES, ERROR_BAND, draw_line, label_time, plain
 from bsdsym.results.series import chosen_series, series_columns
 from bsdsym.results.tables import Header, Table
 from bsdsym.simulation.contenders import (
@@ -201,13 +201,13 @@ class Comparison(Result):
             look |= {"marker": "_", "markersize": 20} if len(self.t) == 1 else {}
             for series, values in chosen_series(solution.rho, quantity, solution).items():
                 own = {"color": means[series].get_color(), "label": None} if several else {}
-                ax.plot(self.t, values, **look | own)
+                draw_line(ax, self.t, values, look, own)
             if several:
-                ax.plot([], [], **look | {"color": "black"})  # for the legend
+                draw_line(ax, [], [], look, color="black")  # for the legend
         if self.structures and not several:
             for theory in dict.fromkeys(map(_theory_of, self.solutions)):
                 look = _look(self._place(theory), 0) | style
-                ax.plot([], [], **look | {"color": "grey", "label": label_of(theory)})
+                draw_line(ax, [], [], look, color="grey", label=label_of(theory))
         notes = []  # the entries are the contenders, so these stand above them
         for band in (x for x in ax.collections if x.get_label() == ERROR_BAND):
             band.set_label(None)

@@ -16,7 +16,7 @@ from bsdsym.process import Dynamics
 from bsdsym.process.checks import shown, whole_number
 from bsdsym.process.quantities import transition_names, transitions_in
 from bsdsym.results import Result, result
-from bsdsym.results.plots.lines import titled, whole_ticks
+from bsdsym.results.plots.lines import draw_line, titled, whole_ticks
 from bsdsym.results.series import quantities_in
 from bsdsym.results.tables import Table
 from bsdsym.simulation.plan import Plan
@@ -153,8 +153,8 @@ class Events(Result):
         look = {"linestyle": "none", "marker": ".", "markersize": 3, "rasterized": True} | style
         for name in names if quantity is None else quantities_in(quantity):
             own = np.isin(self._move[first], transitions_in(name, names, "quantity"))
-            look["label"] = titled(style.get("label"), name)
-            ax.plot(self.time[first][own], self.node_index[first][own], **look)
+            label = titled(style.get("label"), name)
+            draw_line(ax, self.time[first][own], self.node_index[first][own], look, label=label)
         whole_ticks(ax.yaxis)
         ax.set(xlabel="time $t$", ylabel="node")
 

@@ -9,7 +9,7 @@ from bsdsym.arrays import Floats
 from bsdsym.errors import InputError
 from bsdsym.results import Provenance, Result, result
 from bsdsym.results.plain import public_fields
-from bsdsym.results.plots.lines import label_time, plain
+from bsdsym.results.plots.lines import draw_line, label_time, plain
 from bsdsym.results.series import quantities_in, series_columns
 from bsdsym.simulation.simulation import ByState, subject_of
 from bsdsym.simulation.states import NodeStates
@@ -87,7 +87,7 @@ class Stationary(Result):
                 f"Only {name} was followed in time. To draw another quantity, give "
                 "quantity= to stationary."
             )
-        ax.plot(self.t, self.trace[0], **{"label": "first run", "linewidth": 0.6} | style)
+        draw_line(ax, self.t, self.trace[0], {"label": "first run", "linewidth": 0.6}, style)
         label = f"average, {self.order:.4g} ± {self.stderr['order']:.2g}"
         ax.axhline(self.order, color="black", linestyle="--", label=label)
         label_time(ax, [""], self.provenance.settings["update"] == "synchronous")

@@ -13,7 +13,7 @@ from bsdsym.errors import InputError
 from bsdsym.problem.parameters import by_name
 from bsdsym.process.checks import as_name
 from bsdsym.process.quantities import names_transitions
-from bsdsym.results.plots.lines import DASHES, graded, looks, plain, titled
+from bsdsym.results.plots.lines import DASHES, draw_line, graded, looks, plain, titled
 from bsdsym.results.series import chosen_series, quantities_in, transitions_summed
 from bsdsym.sweeps.axes import axis_caption, cell_edges, is_logarithmic, lay_out, short_labels
 from bsdsym.sweeps.grid import describe, node_set
@@ -156,7 +156,7 @@ def _lines(
         for i, look in enumerate(series):
             shape = {"marker": _MARKERS[i % len(_MARKERS)]} if marks["marker"] else {}
             series[i] = {"linestyle": DASHES[i % len(DASHES)]} | shape | style
-            ax.plot([], [], **marks | series[i] | {"color": "grey", "label": look["label"]})
+            draw_line(ax, [], [], marks, series[i], color="grey", label=look["label"])
     for own, look in zip(arrays.values(), series, strict=True):
         for column, level in enumerate(levels):
             label = ", ".join(filter(None, (source, look.get("label"), level.get("label"))))
@@ -201,7 +201,7 @@ def _curve(ax: "Axes", places: Floats, curve: _Values, look: dict[str, Any]) -> 
         near = np.convolve(spinodal, np.ones(3))[1:-1] > 0  # so that it joins the solid part
         dashes = {} if look.get("linestyle") == "none" else {"linestyle": "--"}
         ends = {"markerfacecolor": "white", "markevery": np.flatnonzero(spinodal).tolist()}
-        ax.plot(places, np.where(near, values, np.nan), **look | dashes | ends)
+        draw_line(ax, places, np.where(near, values, np.nan), look, dashes, ends)
     if (undecided := curve.undecided).any():
         ax.plot(places[undecided], values[undecided], "x", color=look["color"], markersize=8)
     if (known := np.isfinite(curve.stderr) & np.isfinite(values)).any():

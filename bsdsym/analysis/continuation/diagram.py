@@ -12,7 +12,7 @@ from bsdsym.arrays import Floats, Ints
 from bsdsym.results import Provenance, record, result
 from bsdsym.results.labelled import LabelledResult
 from bsdsym.results.places import place_tables
-from bsdsym.results.plots.lines import caption, looks, mark_point, plain, titled
+from bsdsym.results.plots.lines import caption, draw_line, looks, mark_point, plain, titled
 from bsdsym.results.series import chosen_series, series_columns
 from bsdsym.results.tables import Table, from_rows, stack
 from bsdsym.system import State
@@ -168,7 +168,7 @@ class Diagram(LabelledResult):
                 if not stable:
                     own = {"label": f"{own['label']}, unstable" * alone, "linestyle": "--"}
                 rho = chosen_series(branch.rho, quantity)[series][part]
-                look["color"] = ax.plot(branch.values[part], rho, **look | own)[0].get_color()
+                look["color"] = draw_line(ax, branch.values[part], rho, look, own).get_color()
         if not alone and not all(stable for stable, *_ in self._pieces()):
             ax.plot([], [], "--", color="grey", label="unstable")
         for point in self.points:

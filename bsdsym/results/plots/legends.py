@@ -13,7 +13,7 @@ from matplotlib.transforms import Bbox, ScaledTranslation
 
 # "best" goes first, since matplotlib chooses it again if the user changes the axes. It takes the
 # place that covers least, which may still be much, and it overlooks the inside of a band.
-_PLACES = (
+_PLACES: tuple[Any, ...] = (
     *("best", "upper right", "upper left", "lower right", "lower left"),
     *("center right", "center left", "upper center", "lower center"),
 )

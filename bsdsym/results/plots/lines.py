@@ -72,8 +72,13 @@ def draw_lines(
     ]
 
 
+def draw_line(ax: "Axes", x: Any, y: Any, *styles: Mapping[str, Any], **last: Any) -> "Line2D":
+    """Draw one line. Each style overrides those before it."""
+    return ax.plot(x, y, **{key: own for style in (*styles, last) for key, own in style.items()})[0]
+
+
 def draw_band(
-    ax: "Axes", x: Any, low: Any, high: Any, colour: Any, label: str | None, alpha: float = 0.25
+    ax: "Axes", x: Any, low: Any, high: Any, colour: Any, label: str, alpha: float = 0.25
 ) -> None:
     """Shade between two curves. At a single place, the band is a bar."""
     if len(x) == 1:
