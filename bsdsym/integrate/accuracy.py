@@ -27,7 +27,9 @@ _ROUNDING = 1e-14  # the error of 1 - x after a step's few dozen operations
 _EMPTY_GROUP = 1e-30  # of the smallest seed: small enough for a product of several seeds to matter
 _UNDERFLOW = 1e-290  # keeps every scale a normal number, which can be divided by
 _FIVE_DIGITS = 1e5
+_NEWBORN, _STEEP = 1e-16, 1.2  # a share of the smallest seed, and a factor in one step
 _RARE_MEMBERS = 4  # a slot as likely as this many members in the rarest state is still followed
+_SHORT_CHAIN = 4  # with this many states, even the last is followed from its start at little cost
 
 
 @dataclass(frozen=True)
@@ -84,8 +86,10 @@ class Gauge:
         self.least, layout = np.zeros(1), system.layout
         crowded = layout.classes.wiring.contacts.max() > _RARE_MEMBERS
         paired = layout.n_states > 2 and layout.n_fields > layout.n_states
-        lenient = (crowded or paired) and not layout.on_cells
-        self._fractions = layout.fraction_slopes if lenient else None
+        self._has_slots = (crowded or paired) and not layout.on_cells
+        self._has_chains = layout.n_states > _SHORT_CHAIN
+        lenient, process = self._has_slots or self._has_chains, system.problem.process
+        self._fractions = process.shown_states(layout.fraction_slopes) if lenient else None
 
     def renew_least(self) -> None:
         """Let off the slots that are far rarer than any state.
@@ -93,10 +97,20 @@ class Gauge:
         A slot with n members in a rare state holds the n-th power of its fraction, and changes n
         times as fast. To follow each to its own size takes many steps, and changes no result.
         The same goes for the edges between S and I, once an outbreak has used them up.
+
+        The n-th state of a chain starts as the n-th power of time, hundreds of orders below the
+        seed. Until it rises above that, it is allowed the error of an empty group.
         """
-        if self._fractions is not None:
-            states = self._fractions @ self.last[: self._fractions.shape[1]]
-            self.least[0] = self.tolerance.rtol * states[states > 0].min() ** _RARE_MEMBERS
+        if self._fractions is None:
+            return
+        rtol, n_fields = self.tolerance.rtol, self._fractions.shape[1]
+        states, least = self._fractions @ self.last[:n_fields], 0.0
+        if self._has_slots:
+            least = rtol * states[states > 0].min() ** _RARE_MEMBERS
+        if self._has_chains:
+            risen = (rtol * self._fractions @ self.peaks[:n_fields] > self.unborn) & (states > 0)
+            least = max(least, min(self.unborn, rtol * states[risen].min() ** _RARE_MEMBERS))
+        self.least[0] = least
 
     def masses(self, y: Floats) -> list[float]:
         """The mass of each group in a vector."""
@@ -122,6 +136,11 @@ class Gauge:
             else rtol * max(size, last) + (atol * peak if peak else self.unborn) + floor
             for size, last, peak in groups
         ]
+
+    def is_emerging(self, before: Floats) -> bool:
+        """Whether a group is still far below the seed, and has grown steeply since it was so."""
+        tiny = self.last < _NEWBORN * self.unborn / _EMPTY_GROUP
+        return bool((tiny & (self.last > _STEEP * before)).any())
 
     def faded(self, y: Floats) -> bool:
         """Whether some group has shrunk so far that fewer than five of its digits are known."""

@@ -35,6 +35,7 @@ _LIMITED_STEPS_TO_SWITCH = 3  # one such step can be chance
 _SMALL_SYSTEM = 1000  # a few explicit steps cost nothing, and find the eigenvalue themselves
 _FEWEST_STEPS, _STEPS_OF_BDF = 30, 200  # typical of an explicit run that is not stiff, and of BDF
 _STEP_ON_PARTS = 0.5  # what a step of BDF costs there, in explicit steps
+_MOST_OPENING_STEPS = 500
 _CHECK_PACE_EVERY = 20_000
 _NUMBERS_AT_ONCE = 100_000  # dense output is evaluated in batches that fit the processor's cache
 
@@ -209,7 +210,7 @@ class Stepper(Driver):
     ) -> None:
         super().__init__(system, y0, end, integrator, start)
         self._gauge = Gauge(system, tolerance, y0)
-        self._opening = False
+        self._opening, self._sizes = 0, self._gauge.last.copy()
         self._symmetry = Symmetry.of(system, y0)
         two_state = system.problem.process.two_state
         self._extinction = None if two_state else Extinction(system, self._gauge, y0)
@@ -251,9 +252,10 @@ class Stepper(Driver):
             chosen = explicit if self.method in _EXPLICIT else implicit
             warn_if_long(self._system, min(explicit, implicit) if self._auto else chosen)
         self.revival.look(t, y)
-        # A field that grows from nothing needs one step of high order before an implicit method
-        # can follow it to a relative tolerance.
-        self._opening = self.method not in _EXPLICIT and not self._gauge.peaks.all()
+        # A field that grows from nothing needs steps of high order before an implicit method can
+        # follow it to a relative tolerance: one, or at the end of a long chain of states many.
+        empty = self.method not in _EXPLICIT and not self._gauge.peaks.all()
+        self._opening, self._sizes = _MOST_OPENING_STEPS * empty, self._gauge.last.copy()
 
     def _new_solver(self, t: float, y: Floats, stop: float) -> Any:
         method, gauge = "DOP853" if self._opening else self.method, self._gauge
@@ -267,8 +269,9 @@ class Stepper(Driver):
         if sampled := self.amplification.sample(solver.t, solver.y):
             self.revival.sample(solver.t, solver.y)
         if self._opening:
-            self._opening = False
-            return True
+            before, self._sizes = self._sizes, self._gauge.last.copy()
+            self._opening = (self._opening - 1) * self._gauge.is_emerging(before)
+            return not self._opening
         if sampled and self._extinction and self._extinction.happened(solver.y):
             return True
         return self._symmetry is not None and self._symmetry.broken(solver.y)

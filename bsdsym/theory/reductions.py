@@ -18,6 +18,7 @@ from bsdsym.problem.program import RateProgram
 from bsdsym.theory.registry import theory_named
 
 _SAME_SLOPE = 1e-12  # relative slopes that differ by less are one slope, written in two ways
+_FEW_STATES = 4  # the pair approximation's linear solves grow as the sixth power of their number
 
 
 def exact_reduction(
@@ -94,10 +95,11 @@ def _by_class(problem: Problem, synchronous: bool, varying: Collection[str]) -> 
 def _alike_in_all_classes(problem: Problem, synchronous: bool, varying: Collection[str]) -> bool:
     """Whether such rates are also the same for every node, so that classes share their chances.
 
-    That saves much where there are many slots, and nothing worth having on a single channel.
+    That saves much where there are many slots, and nothing worth having on a single channel with
+    few states.
     """
     classes = problem.classes
-    if classes.wiring.one_channel or classes.links:
+    if classes.links or (classes.wiring.one_channel and len(problem.process.states) <= _FEW_STATES):
         return False
     if not _one_way_linear(problem, synchronous, varying):
         return False
