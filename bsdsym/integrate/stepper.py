@@ -37,6 +37,7 @@ _FEWEST_STEPS, _STEPS_OF_BDF = 30, 200  # typical of an explicit run that is not
 _STEP_ON_PARTS = 0.5  # what a step of BDF costs there, in explicit steps
 _MOST_OPENING_STEPS = 500
 _CHECK_PACE_EVERY = 20_000
+_SLOW_STEPS = 40  # a step takes this much longer if Python evaluates the rates
 _NUMBERS_AT_ONCE = 100_000  # dense output is evaluated in batches that fit the processor's cache
 
 
@@ -72,6 +73,7 @@ class Driver(ABC):
         self._steps = 0
         self._solver: Any = None
         self._checked_at = self._start
+        self._check_pace_every = _CHECK_PACE_EVERY // (_SLOW_STEPS if system.by_tangents else 1)
 
     @property
     def y(self) -> Floats:
@@ -133,7 +135,7 @@ class Driver(ABC):
                 raise self._failure(solver.t, message)
             self._steps += 1
             pulse()
-            if self._steps % _CHECK_PACE_EVERY == 0:
+            if self._steps % self._check_pace_every == 0:
                 self._check_pace(solver.t)
             restart = self._after_step(solver)
             yield solver
@@ -156,7 +158,7 @@ class Driver(ABC):
 
     def _check_pace(self, t: float) -> None:
         gained, self._checked_at = t - self._checked_at, t
-        if (self._end - t) * _CHECK_PACE_EVERY > self._most_steps * gained:
+        if (self._end - t) * self._check_pace_every > self._most_steps * gained:
             raise self._failure(t, f"At this pace it would take over {self._most_steps:.0e} steps.")
 
     def _breaks(self) -> Floats:
@@ -295,7 +297,10 @@ class Stepper(Driver):
 
     def _failure(self, t: float, reason: str) -> SolverError:
         other = "Radau" if self.method == "BDF" else "BDF"
-        return SolverError(
-            f"The integrator {self.method} failed at t = {t:.6g}. {reason} "
-            f"Try integrator={other!r}, a larger rtol or atol, or a shorter time."
-        )
+        remedy = f"Try integrator={other!r}, a larger rtol or atol, or a shorter time."
+        if self._system.by_tangents:
+            remedy += (
+                " In a well-mixed population, a rate with a step in m can hold the fractions on "
+                "that step, where the equations have no solution. Smooth it, as tanh does."
+            )
+        return SolverError(f"The integrator {self.method} failed at t = {t:.6g}. {reason} {remedy}")

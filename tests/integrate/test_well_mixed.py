@@ -74,6 +74,18 @@ def test_the_jacobian_with_many_states_and_types(backend):
     assert model.jacobian(0, y).toarray() == pytest.approx(np.transpose(slopes), abs=1e-7)
 
 
+def test_a_rate_that_cancels_keeps_its_digits_for_a_tiny_seed():
+    process, network = bs.Process("a*(1 - exp(-m))", 1), bs.well_mixed(4)
+    assert bs.threshold(process, network, vary="a").value == pytest.approx(0.25)
+    found = bs.solve(process, network, {"a": 0.5}, rho0=1e-30, t=[5])
+    assert found.rho[0] == pytest.approx(1e-30 * math.exp(5), rel=1e-6, abs=0)
+
+
+def test_fractions_that_stick_to_a_step_raise():
+    with pytest.raises(bs.SolverError, match="Smooth it"):
+        bs.solve(bs.Process("m < k/2", "m >= k/2"), bs.well_mixed(4), rho0=0.2, t=30)
+
+
 def test_the_curie_weiss_magnet():
     network, glauber = bs.well_mixed(4), bs.processes.glauber(T=3)
     assert bs.threshold(glauber, network, vary="T").value == pytest.approx(4, rel=1e-6)

@@ -45,7 +45,7 @@ def checked_system(problem: Problem, options: Options) -> System:
 
 def state_names(problem: Problem) -> list[str]:
     """What users call the state with all nodes alike, for each state of a node."""
-    return [f"all_{name}" for name in problem.process.states]
+    return [f"all_{name}" for name in problem.process.shown.states]
 
 
 def choose_state(system: System, wanted: Any) -> str | None:
@@ -68,7 +68,7 @@ def choose_state(system: System, wanted: Any) -> str | None:
     # Nothing invades a state that no node ever leaves, such as R in SIR.
     moving = [row.any() for row in Space(system).moving]
     left = {move[0] for move, on in zip(problem.process.transitions, moving, strict=True) if on}
-    found = [names[a] for a in sorted(left) if problem.rates.absorbing(a)]
+    found = [name for a, name in enumerate(names) if a in left and problem.rates.absorbing(a)]
     # Relabelling the first state is a symmetry that could order. Two like diseases have another.
     if len(found) != 1 and any(order[0] for order in group_of(system)):
         return DISORDERED
