@@ -57,6 +57,7 @@ nav:
       - nodes-and-blocks.md
       - changing-rates.md
       - many-states.md
+      - epidemics.md
       - discrete-time.md
   - Reference:
       - command-line.md

@@ -29,6 +29,12 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--initial", metavar="FILE", help="in place of --rho0: go on from a result of --save"
     )
     options.add_times(parser)
+    group(parser, "output").add_argument(
+        "--peak",
+        action="append",
+        metavar="QUANTITY",
+        help="also note when a state, a sum such as E+I, or a transition such as 'S->E' peaks",
+    )
     options.add_theory(parser)
     options.add_update(parser)
     options.add_solver(parser, integrator=True)
@@ -45,7 +51,11 @@ def run(args: Namespace) -> None:
     from bsdsym.pipeline import solve
 
     settings = start | options.settings_from(args)
-    output.write(solve(process, network, params, t=t, **settings), args)
+    solution = solve(process, network, params, t=t, **settings)
+    output.write(solution, args)
+    for quantity in args.peak or ():
+        time, value = solution.peak(quantity)
+        output.note(f"{quantity} peaks at t = {time:.6g}, with {value:.6g}")
 
 
 def start_from(args: Namespace, process: Any) -> dict[str, Any]:

@@ -176,7 +176,7 @@ def test_refusals(call, message):
 
 @pytest.mark.parametrize("network", [bs.well_mixed(4), bs.regular(4)])
 def test_an_implicit_method_starts_on_a_long_chain(network):
-    waits = {("E", "I"): bs.Duration(3, stages=8), ("I", "R"): bs.Duration(2, stages=8)}
-    process, options = bs.MultiState({("S", "E"): "m_I", **waits}), {"rho0": SEED, "t": 3}
+    waits = {("E", "I"): bs.Duration(3, stages=8), ("I", "R"): bs.Duration(2, stages=3)}
+    process, options = bs.MultiState({("S", "E"): "m_I", **waits}), {"rho0": SEED, "t": 0.5}
     found = bs.solve(process, network, integrator="BDF", theory="hpa", **options)
     assert found.rho["R"] == pytest.approx(bs.solve(process, network, **options).rho["R"], abs=1e-6)

@@ -130,6 +130,10 @@ def test_it_is_saved_and_swept(tmp_path):
         assert copy.provenance.network == bs.well_mixed(1.5)
         assert copy.peak("I") == found.peak("I")
     assert "well_mixed(1.5)" in found.to_json()
+    swept = bs.sweep(
+        SIR, bs.well_mixed(2), over={"gamma": [1, 3]}, measure="threshold", vary="beta"
+    )
+    assert swept.values == pytest.approx([0.5, 1.5])
     later = bs.solve(SIR, bs.well_mixed(1.5), initial=found.state, t=1)
     assert later.rho["R"][0] == pytest.approx(found.rho["R"][-1], abs=1e-12)
 
