@@ -25,6 +25,7 @@ from bsdsym.process.checks import as_number, states_in, whole_number
 from bsdsym.results import Provenance, result
 from bsdsym.results.labelled import LabelledResult
 from bsdsym.results.plots.lines import whole_ticks
+from bsdsym.results.series import require_own
 from bsdsym.system import System, system_for
 from bsdsym.system.shares import recorded_seed
 from bsdsym.system.state import seed_or_state
@@ -89,7 +90,8 @@ class Influence(LabelledResult):
         degrees = self.provenance.network.graph.node_degrees  # type: ignore[union-attr]
         return {"node": self._labels, "k": degrees, "influence": self.values}
 
-    def _draw(self, ax: "Axes", **style: Any) -> None:
+    def _draw(self, ax: "Axes", quantity: Any = None, **style: Any) -> None:
+        require_own(quantity, self.quantity, "influence")
         table, dots = self._table(), dict[str, Any](marker="o", markersize=4, linestyle="")
         ax.plot(table["k"], self.values, **dots | style)
         for i in np.argsort(-abs(self.values))[:_SHOWN].tolist():

@@ -28,6 +28,14 @@ def quantities_in(quantity: Any) -> list[str]:
     return names
 
 
+def require_own(quantity: Any, own: str, analysis: str) -> None:
+    """Refuse any other quantity than the one that an analysis was asked to follow."""
+    if quantity is not None and [x.replace(" ", "") for x in quantities_in(quantity)] != [own]:
+        raise InputError(
+            f"This result holds only {own}. For another, give quantity= to {analysis}."
+        )
+
+
 def chosen_series(rho: Any, quantity: Any = None, source: Any = None) -> dict[str, Any]:
     """What `quantity` asks for, by name. By default each state; with two, one that has no name.
 

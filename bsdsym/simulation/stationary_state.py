@@ -6,11 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bsdsym.arrays import Floats
-from bsdsym.errors import InputError
 from bsdsym.results import Provenance, Result, result
 from bsdsym.results.plain import public_fields
 from bsdsym.results.plots.lines import draw_line, label_time, plain
-from bsdsym.results.series import quantities_in, series_columns
+from bsdsym.results.series import require_own, series_columns
 from bsdsym.simulation.simulation import ByState, subject_of
 from bsdsym.simulation.states import NodeStates
 
@@ -82,11 +81,7 @@ class Stationary(Result):
 
     def _draw(self, ax: "Axes", quantity: Any = None, **style: Any) -> None:
         name = "I" if self.quantity == "rho" else self.quantity.removeprefix("rho_")
-        if quantity is not None and quantities_in(quantity) not in ([name], [self.quantity]):
-            raise InputError(
-                f"Only {name} was followed in time. To draw another quantity, give "
-                "quantity= to stationary."
-            )
+        require_own(None if quantity == self.quantity else quantity, name, "stationary")
         draw_line(ax, self.t, self.trace[0], {"label": "first run", "linewidth": 0.6}, style)
         label = f"average, {self.order:.4g} ± {self.stderr['order']:.2g}"
         ax.axhline(self.order, color="black", linestyle="--", label=label)

@@ -99,7 +99,7 @@ def _fixed(sweep: Any, at: Mapping[str, Any]) -> dict[str, int]:
 def _chosen(sweep: Any, quantity: Any) -> dict[str, _Values]:
     """The arrays to draw, by name. A sum has no standard error, since its terms are correlated."""
     named = isinstance(sweep.values, Mapping)
-    if quantity is None and named and sweep.measure == "stationary":
+    if quantity is None and named and tuple(sweep.values) == STATIONARY:
         quantity = STATIONARY[0]  # the four share no scale
     known = dict(sweep.values) if named else {"": sweep.values}
     errors = sweep.stderr if named else {"": sweep.stderr}

@@ -36,7 +36,7 @@ class Named(NamedTuple):
         read: Takes the result and, if it has a second argument, the option `quantity`.
         quantity: What the values are called in tables.
         caption: What they are called in plots, where that differs.
-        entries: What the entries of a dict of values are, if all measure the same.
+        entries: What the entries of a dict of values are, if they are not states.
     """
 
     read: Callable[..., Reading]
@@ -197,12 +197,12 @@ _OF_BOTH = {
 }
 
 MEASURES = {
-    "final_state": Named(_final, "rho", entries="state"),
+    "final_state": Named(_final, "rho"),
     "threshold": Named(_threshold, "threshold"),
     "growth_rate": Named(lambda rate: Reading(float(rate)), "growth_rate"),
     "reproduction_number": Named(lambda number: Reading(number), "reproduction_number"),
-    "solve": Named(_solved, "rho", entries="state"),
-    "simulate": Named(_simulated, "rho", entries="state"),
+    "solve": Named(_solved, "rho"),
+    "simulate": Named(_simulated, "rho"),
     "stationary": Named(_stationary, "stationary"),
     "solve.peak": Named(_peak("value"), "peak", "height of the peak"),
     "solve.peak_time": Named(_peak("time"), "peak_time", "time of the peak"),

@@ -98,8 +98,9 @@ class Sweep(Result):
     @property
     def _entries(self) -> str:
         """What the entries of a dict of values are, such as "state", if all measure the same."""
-        named = MEASURES.get(self.measure)
-        return named.entries if named and named.quantity == self.quantity else ""
+        if "." in self.measure:  # as no function's name has
+            return MEASURES[self.measure].entries
+        return "state" if self.quantity == "rho" else ""
 
     def _columns(self, prefixed: bool = True) -> dict[str, Floats]:
         """The values under names that no axis has."""

@@ -120,6 +120,8 @@ def test_a_second_result_moves_the_legend_and_keeps_the_colours_of_the_states(so
     theory, simulated = ax.lines[:3], ax.lines[3:6]
     assert [x.get_color() for x in theory] == [x.get_color() for x in simulated]
     assert {x.get_linestyle() for x in theory} != {x.get_linestyle() for x in simulated}
+    legend = ax.get_legend()
+    assert solution.plot(ax, legend=False).get_legend() is legend
     assert ink_under_the_legend(ax) == 0
 
 
@@ -181,6 +183,8 @@ def test_quantity_picks_transitions_and_edges(solution):
 
 def test_bad_requests_say_why_and_leave_no_figure(solution, epidemic, final, thresholds):
     critical = bs.threshold(SIS, NET, vary="lam", **MF)
+    averages = bs.stationary(SIS, NET, rho0=0.5, t=400, n=100, seed=1)
+    assert averages.plot(axes(), quantity="I").lines[1].get_ydata()[0] == averages.order
     pyplot.close("all")
     for result, options, message in (
         (solution, {"quantity": "E"}, "The states are: S, I, R"),
@@ -190,6 +194,7 @@ def test_bad_requests_say_why_and_leave_no_figure(solution, epidemic, final, thr
         (solution, {"ax": "I"}, "write quantity="),
         (final, {"quantity": "S->I"}, "holds no counts"),
         (critical, {"quantity": "I"}, "shows no states"),
+        (averages, {"quantity": "S"}, "only I. For another, give quantity= to stationary"),
         (thresholds, {"quantity": "I"}, "holds only threshold"),
         (epidemic, {"quantiles": (5, 95)}, "from 0 to 1"),
         (epidemic, {"quantity": "S->I", "runs": 3}, "only the mean"),

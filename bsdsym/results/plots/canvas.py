@@ -28,6 +28,7 @@ def canvas(ax: Axes | None, kind: str, legend: bool) -> Iterator[Axes]:
             "write quantity=."
         )
     with _axes(ax) as axes:
+        earlier = axes.get_legend()
         try:
             yield axes
         except AttributeError as error:
@@ -37,6 +38,8 @@ def canvas(ax: Axes | None, kind: str, legend: bool) -> Iterator[Axes]:
             reason = "it shows no states" if option == "'quantity'" else "nor has matplotlib"
             raise InputError(f"The plot of this {kind} has no option {option}: {reason}.") from None
     _arrange(axes, legend)
+    if axes.get_legend() is None:
+        axes.legend_ = earlier
 
 
 @contextmanager
@@ -60,7 +63,7 @@ def _arrange(ax: Axes, legend: bool) -> None:
     title = ""
     if (earlier := ax.get_legend()) is not None:
         title = earlier.get_title().get_text()
-        earlier.remove()
+        ax.legend_ = None  # its own remove() would leave it unfit to be put back
     _lay_out(ax)
     if separate_ticks(ax):
         _lay_out(ax)
