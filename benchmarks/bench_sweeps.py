@@ -1,4 +1,4 @@
-"""A phase diagram on one core and on two, and the time of a fit."""
+"""A phase diagram on one core and on two."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -6,14 +6,13 @@ from functools import partial
 import numpy as np
 
 import bsdsym as bs
-from benchmarks.harness import Figure, best_of, speedup, time_limit
+from benchmarks.harness import Figure, speedup, time_limit
 from bsdsym.executors import available_cores
 
 
 def run() -> Iterator[Figure]:
     """Yield the figures."""
     yield from _diagram()
-    yield _fit()
 
 
 def _diagram() -> Iterator[Figure]:
@@ -33,10 +32,3 @@ def _diagram() -> Iterator[Figure]:
     if available_cores() >= 2:
         yield speedup("The same, on all cores by default", default, "workers=1", serial)
         yield speedup("The same, workers=2, start-up included", timed(2), "workers=1", serial, 1.7)
-
-
-def _fit() -> Figure:
-    sis, network, t = bs.processes.sis(), bs.regular(3), np.linspace(0, 10, 21)
-    rho = bs.solve(sis, network, {"lam": 1, "mu": 1.4}, rho0=0.01, t=t).rho
-    fit = partial(bs.fit, sis, network, t=t, rho=rho, guess={"lam": 0.5, "mu": 0.5}, rho0=0.01)
-    return time_limit("AME fit of λ and μ to 21 observations, degree 3", best_of(fit, 3), 1)

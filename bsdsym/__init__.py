@@ -52,7 +52,7 @@ _HOMES = {
     "analysis.influence": ("influence", "Influence"),
     "simulation": ("simulate", "stationary", "compare", "Simulation", "Stationary", "Comparison"),
     "sweeps": ("sweep", "Sweep"),
-    "fitting": ("fit", "Fit"),
+    "fitting": ("fit", "Fit", "Prediction"),
     "results": ("load",),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}

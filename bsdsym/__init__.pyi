@@ -15,7 +15,7 @@ from bsdsym.analysis.threshold import (
     thresholds,
 )
 from bsdsym.errors import BsdsymError, BsdsymWarning, InputError, SolverError
-from bsdsym.fitting import Fit, fit
+from bsdsym.fitting import Fit, Prediction, fit
 from bsdsym.integrate import BDF, Radau, Solution
 from bsdsym.network import (
     Blocks,
@@ -83,6 +83,7 @@ __all__ = [
     "Model",
     "MultiState",
     "PhaseDiagram",
+    "Prediction",
     "Process",
     "Radau",
     "Simulation",

@@ -20,6 +20,24 @@ class InputError(BsdsymError, ValueError):
     """Bad rates, parameters, networks or files."""
 
 
+class RowError(InputError):
+    """A fault in one row of some data. Whoever knows where they came from can name the place.
+
+    Attributes:
+        row: The position of the row, from 0.
+        reason: The fault and its remedy.
+        series: The name of the series at fault, or None for the times.
+    """
+
+    def __init__(self, row: int, reason: str, series: str | None = None) -> None:
+        super().__init__(row, reason, series)
+        self.row, self.reason, self.series = row, reason, series
+
+    def __str__(self) -> str:
+        column = "t" if self.series is None else repr(self.series)
+        return f"Row {self.row} of {column}, counting from 0: {self.reason}"
+
+
 class SolverError(BsdsymError):
     """A computation that failed, or that has no answer."""
 

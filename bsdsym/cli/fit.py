@@ -1,31 +1,28 @@
 """`bsdsym fit`."""
 
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import Any
 
 from bsdsym.cli import options, output, values
 from bsdsym.cli.parser import group
-from bsdsym.errors import InputError
+from bsdsym.errors import InputError, RowError
 
-if TYPE_CHECKING:
-    from bsdsym.network.io.tables import TextTable
-
-HELP = "fit parameters and the seed to an observed rho(t), and print them with standard errors"
+HELP = "fit parameters and the seed to observed fractions or case counts, with their errors"
 EXAMPLES = (
     "bsdsym fit observed.csv --process sis --degrees poisson:5 --guess lam=1 --guess mu=1 \\",
     "    --rho0 0.01",
     "bsdsym fit observed.csv --process sis -p mu=1 --graph contacts.csv \\",
     "    --guess lam=0.5 --bounds lam=0:2 --guess rho0=0.01 --plot fit.png",
+    "bsdsym fit cases.csv --process sir -p gamma=0.25 --degrees poisson:8 --counts S:I=cases \\",
+    "    --population 50000 --guess beta=0.1 --guess rho0_I=1e-4 --derived R0",
 )
-
-_TIME = ("t", "time", "times", "day", "days", "step")
-_RHO = ("rho", "ρ", "rho_I", "I", "fraction", "prevalence")
-_SIGMA = ("sigma", "σ", "sem", "stderr", "sd", "std", "error")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     """Add the flags."""
     _add_data(parser)
+    _add_counts(parser)
     add = group(parser, "fit").add_argument
     add(
         "--guess",
@@ -33,7 +30,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         default=[],
         metavar="NAME=VALUE",
         help="a quantity to fit, with its starting value; repeat for each. The seed is rho0, "
-        "or rho0_X for the state X of a process with named states",
+        "or rho0_X for the state X of a process with named states. The fraction that is "
+        "reported is reporting, or reporting_KEY for one series",
     )
     add(
         "--bounds",
@@ -42,6 +40,15 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="NAME=LOW:HIGH",
         help="limits of a fitted quantity; either may be left empty",
     )
+    add(
+        "--derived",
+        action="append",
+        default=[],
+        metavar="R0|NAME=FORMULA",
+        help="a further quantity to give with its interval, as in days=1/gamma; repeat for each",
+    )
+    add("--predict", metavar="FILE", help="write the curve and its 95%% bands here, as CSV")
+    add("--until", metavar="TIME", help="continue that curve and the plot up to this time or date")
     add("--max-evaluations", type=int, default=500, metavar="COUNT", help="(default: 500)")
     options.add_problem(parser)
     options.add_seed(parser, "(unless it is fitted)")
@@ -59,12 +66,26 @@ def _add_data(parser: ArgumentParser) -> None:
         "file",
         nargs="?",
         metavar="FILE",
-        help="a table with the columns t and rho, or rho_X for each observed state X, and "
-        "optionally sigma. Without a header, they are taken in that order",
+        help="a table of times or dates, and of counts or fractions. Fractions are in the column "
+        "rho, or rho_X for each observed state X, and may have sigma. Without a header, the order "
+        "is t, rho, sigma",
     )
     add("--data", metavar="FILE", help="another way to name that table")
     add("--t-column", metavar="NAME|N", help="the column of times, by name or counting from 1")
-    add("--rho-column", metavar="NAME|N", help="the column of active fractions")
+    add(
+        "--rho-column",
+        action="append",
+        default=[],
+        metavar="[KEY=]NAME|N",
+        help="the column of active fractions, or that of a state, as in R=immune; repeat for each",
+    )
+    add("--percent", action="store_true", help="the fractions are percentages, though unmarked")
+    add("--date-order", choices=("dmy", "mdy", "ymd"), help="how to read dates such as 01/02/2020")
+    add(
+        "--start",
+        metavar="TIME",
+        help="the date or time of the seed (default: 0, or for dates where the first row begins)",
+    )
     add(
         "--sigma",
         metavar="NUMBER|NAME",
@@ -76,13 +97,48 @@ def _add_data(parser: ArgumentParser) -> None:
     add("--data-encoding", metavar="NAME", help="the text encoding")
 
 
+def _add_counts(parser: ArgumentParser) -> None:
+    add = group(parser, "counts").add_argument
+    add(
+        "--counts",
+        action="append",
+        default=[],
+        metavar="KEY[=COLUMN]",
+        help="what a column counts: a transition (S:I), state (I) or sum (I+R); repeat for each",
+    )
+    add("--population", metavar="N", help="the number of nodes among which they were counted")
+    add(
+        "--noise",
+        choices=("poisson", "negative_binomial", "gaussian"),
+        help="how counts scatter (default: poisson)",
+    )
+    add("--dispersion", metavar="K", help="that of the negative binomial (default: fitted)")
+    add(
+        "--reporting",
+        action="append",
+        default=[],
+        metavar="[KEY=]FRACTION",
+        help="the fraction that is reported, of all series or of one (default: 1)",
+    )
+    add("--cumulative", action=BooleanOptionalAction, help="whether transitions are running totals")
+    add(
+        "--period",
+        metavar="TIME|rows",
+        help="the time that a count of transitions covers, or 'rows' for all since the row before "
+        "(default: the usual distance of the rows)",
+    )
+
+
 def run(args: Namespace) -> None:
     """Fit, and write the values found."""
     if (args.file is None) == (args.data is None):
         raise InputError("Name one file of observations, as in: bsdsym fit observed.csv ...")
     if not args.guess:
         raise InputError("Say what to fit, with a starting value: --guess lam=1.")
+    if args.until and not (args.predict or args.plot):
+        raise InputError("--until continues the curve in --predict or --plot. Add one of them.")
     process, network, params = options.problem_from(args)
+    from bsdsym.cli.observations import Observations
     from bsdsym.fitting import fit
 
     texts = values.assignments(args.guess, "--guess", "lam=1")
@@ -90,19 +146,42 @@ def run(args: Namespace) -> None:
     texts = values.assignments(args.bounds, "--bounds", "lam=0:2")
     bounds = {name: _pair(name, text) for name, text in texts.items()}
     seeded = any(name.partition("_")[0] == "rho0" for name in guess)
-    result = fit(
-        process,
-        network,
-        params,
-        **_observations(args, process),
-        guess=_by_state(guess, process),
-        bounds=_by_state(bounds, process),
-        rho0=options.seed_from(args, required=not seeded and args.nodes is None),
-        **options.nodes_from(args, process),
-        max_evaluations=args.max_evaluations,
-        **options.settings_from(args),
-    )
-    output.write(result, args)
+    rho0 = options.seed_from(args, required=not seeded and args.nodes is None)
+    table, settings = Observations(args, process), options.settings_from(args)
+    until = None if args.until is None else table.time(args.until, "--until")
+    known = {
+        *process.defaults,
+        *params,
+        *guess,
+        *["dispersion"] * (args.noise == "negative_binomial"),
+    }
+    try:
+        result = fit(
+            process,
+            network,
+            params,
+            **table.arguments,
+            guess=_nested(guess, process),
+            bounds=_nested(bounds, process),
+            rho0=rho0,
+            **options.nodes_from(args, process),
+            noise=args.noise,
+            dispersion=args.dispersion and values.number(args.dispersion, "--dispersion"),
+            reporting=_reporting(args.reporting),
+            derived=dict(
+                _derived(text, process, network, known, settings) for text in args.derived
+            ),
+            max_evaluations=args.max_evaluations,
+            **settings,
+        )
+    except RowError as error:
+        raise table.located(error) from None
+    ahead = result.predict(until) if args.predict or args.until else None
+    if ahead is not None and args.predict:
+        ahead.to_csv(args.predict)
+    output.write(result, args, drawn=ahead if args.until else None)
+    if result.counts is not None and not args.json:
+        output.note(f"log-likelihood {result.log_likelihood:.2f}, AIC {result.aic:.2f}")
 
 
 def _pair(name: str, text: str) -> tuple[float | None, ...]:
@@ -112,73 +191,50 @@ def _pair(name: str, text: str) -> tuple[float | None, ...]:
     return tuple(values.number(end, f"A bound of {name}") if end else None for end in ends)
 
 
-def _by_state(flat: dict[str, Any], process: Any) -> dict[str, Any]:
-    """Gather the entries rho0_X in one dict."""
+def _nested(flat: dict[str, Any], process: Any) -> dict[str, Any]:
+    """Gather the entries rho0_X in one dict, and reporting_KEY in another."""
+    from bsdsym.cli.observations import series_key
+
     nested: dict[str, Any] = {}
     for name, value in flat.items():
-        if name.startswith("rho0_") and name not in process.parameters and "rho0" not in flat:
-            nested.setdefault("rho0", {})[name.removeprefix("rho0_")] = value
+        head, _, key = name.partition("_")
+        gathered = key and head in ("rho0", "reporting") and head not in flat
+        if gathered and name not in process.parameters:
+            nested.setdefault(head, {})[series_key(key)] = value
         else:
             nested[name] = value
     return nested
 
 
-def _observations(args: Namespace, process: Any) -> dict[str, Any]:
-    """The arguments t, rho and sigma."""
-    from bsdsym.network.io.tables import read_table
-    from bsdsym.process import Process
+def _reporting(texts: list[str]) -> Any:
+    from bsdsym.cli.observations import series_key
 
-    table = read_table(
-        args.data if args.file is None else args.file,
-        header=args.data_header,
-        delimiter=args.data_delimiter,
-        decimal=args.data_decimal,
-        encoding=args.data_encoding,
-        expect=(*_TIME, "rho"),
-    )
-    t = table.numbers(_column(table, args.t_column, _TIME, 0, "--t-column"))
-    if isinstance(process, Process):
-        rho = table.numbers(_column(table, args.rho_column, _RHO, 1, "--rho-column"), gaps=True)
-        return {"t": t, "rho": rho, "sigma": _sigma(table, args.sigma, "")}
-    found = {state: table.find(f"rho_{state}", state) for state in process.states}
-    series = {state: table.numbers(at, gaps=True) for state, at in found.items() if at is not None}
-    if not series:
-        names = ", ".join(f"rho_{state}" for state in process.states)
-        raise InputError(f"{table.name} needs a header that names at least one of {names}.")
-    sigma = {state: _sigma(table, args.sigma, f"_{state}") for state in series}
-    known = {state: spread for state, spread in sigma.items() if spread is not None}
-    return {"t": t, "rho": series, "sigma": known or None}
+    if len(texts) == 1 and "=" not in texts[0]:
+        return values.number(texts[0], "--reporting")
+    named = values.assignments(texts, "--reporting", "S:I=0.5")
+    return {series_key(key): values.number(text, "--reporting") for key, text in named.items()}
 
 
-def _column(
-    table: "TextTable", chosen: str | None, names: tuple[str, ...], at: int, flag: str
-) -> int:
-    """A column by the user's choice, by a usual name, or by position where that is safe."""
-    if chosen is not None:
-        return table.position(chosen, *([int(chosen) - 1] if chosen.isdecimal() else []))
-    if (found := table.find(*names)) is not None:
-        return found
-    other = table.find(*(_RHO if at == 0 else _TIME))
-    if table.width == 2:
-        return at if other is None else 1 - other
-    if table.names is None and table.width == 3:
-        return at
-    raise InputError(
-        f"Cannot tell which of the {table.width} columns of {table.name} holds {names[0]}. "
-        f"Call it {names[0]} in a header, or choose it with {flag}."
-    )
+def _derived(
+    text: str, process: Any, network: Any, known: set[str], settings: dict[str, Any]
+) -> tuple[str, Callable[[Any], float]]:
+    """The name and the function of a --derived."""
+    import bsdsym
+    from bsdsym.process.parser import parse
 
+    if text.strip() in ("R0", "R_0", "R₀"):
+        theory = {name: settings[name] for name in ("theory", "update") if name in settings}
+        return "R0", lambda p: bsdsym.reproduction_number(process, network, p, **theory)
+    ((name, formula),) = values.assignments([text], "--derived", "days=1/gamma").items()
+    try:
+        expression = parse(formula)
+    except InputError as error:
+        raise InputError(f"Cannot read --derived {text}: {error}") from None
+    for unknown in {symbol.name for symbol in expression.free_symbols} - known:
+        raise InputError(f"--derived {text}: {unknown!r} is none of {', '.join(sorted(known))}.")
 
-def _sigma(table: "TextTable", chosen: str | None, suffix: str) -> Any:
-    if chosen is None:
-        found = table.find(*(name + suffix for name in _SIGMA), *_SIGMA)
-        found = 2 if table.names is None and table.width == 3 else found
-        if found is not None:
-            name = repr(table.names[found]) if table.names else found + 1
-            output.note(f"taking sigma from column {name}; to estimate it, add --sigma none")
-        return None if found is None else table.numbers(found, gaps=True)
-    if chosen.lower() == "none":
-        return None
-    if table.find(chosen) is not None:
-        return table.numbers(chosen, gaps=True)
-    return values.number(chosen, "--sigma, if it is not a column's name,")
+    def value(p: Any, name: str) -> Any:
+        head, _, key = name.partition("_")
+        return p[head][key] if name not in p and head in ("rho0", "reporting") and key else p[name]
+
+    return name, lambda p: expression.subs({x: value(p, x.name) for x in expression.free_symbols})

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 PLACES = ("degree", "type", "node", "block")
 """The further tables of any result that holds fractions."""
 
-_OUTPUTS = ("out", "save", "plot")
+_OUTPUTS = ("out", "save", "plot", "predict")
 _INPUTS = (*SOURCES, "attributes", "process", "data", "file", "initial", "store")
 
 
@@ -92,16 +92,19 @@ def _plot_options(args: Namespace) -> dict[str, Any]:
     return {name: value for name, value in given.items() if value is not None}
 
 
-def write(result: "Result", args: Namespace, *, text: str | None = None) -> None:
+def write(
+    result: "Result", args: Namespace, *, text: str | None = None, drawn: "Result | None" = None
+) -> None:
     """Write a result wherever the flags say: as JSON, or else as `text`, or else as CSV.
 
-    The data are written even if the plot or the saved file then fails.
+    The data are written even if the plot or the saved file then fails. The plot shows `drawn`, if
+    that is given.
     """
     try:
         if path := _path(args, "save"):
             result.save(path)
         if path := _path(args, "plot"):
-            _plot(result, path, _plot_options(args))
+            _plot(result if drawn is None else drawn, path, _plot_options(args))
     finally:
         if getattr(args, "json", False):
             write_text(result.to_json(), args)

@@ -1,6 +1,7 @@
-"""Parameters and seeds from an observed trajectory."""
+"""Parameters and seeds from observed fractions or counts."""
 
 from bsdsym.fitting.fit import fit
+from bsdsym.fitting.prediction import Prediction
 from bsdsym.fitting.result import Fit
 
-__all__ = ["Fit", "fit"]
+__all__ = ["Fit", "Prediction", "fit"]

@@ -9,16 +9,17 @@ import numpy as np
 from bsdsym.arrays import Floats
 from bsdsym.errors import InputError
 from bsdsym.fitting.data import Data
-from bsdsym.fitting.forcing import Forcing, NoDerivative, RateForcing, seed_forcing
+from bsdsym.fitting.forcing import Forcing, NoDerivative, RateForcing, SeedForcing
 from bsdsym.fitting.sensitivities import Sensitivities
 from bsdsym.fitting.steps import moves_a_break
-from bsdsym.fitting.unknowns import SEED, Unknown, nested
+from bsdsym.fitting.unknowns import REPORTING, SEED, Unknown, nested
+from bsdsym.integrate.trajectory import Keep
 from bsdsym.pipeline import solve_problem
 from bsdsym.problem import Options, Problem, is_synchronous
 from bsdsym.problem.compression import Coarsen, refine_levels
 from bsdsym.problem.seeds import Chosen
 from bsdsym.system import System, system_for
-from bsdsym.theory.reductions import exact_reduction
+from bsdsym.theory.reductions import cheapest_theory
 
 _SENSITIVITY_RTOL = 1e-6
 _DIFFERENCE_RTOL = 1e-11
@@ -31,6 +32,7 @@ class FittedCurve:
     """A problem as a function of the coordinates of some unknowns.
 
     Attributes:
+        reporting: The fraction of each series that is reported, unless it is fitted or 1.
         coarsen: Applied to each problem before it is solved.
         by_differences: The unknowns that have no complete symbolic derivative. Theirs come from
             central differences of tighter solves.
@@ -44,16 +46,17 @@ class FittedCurve:
         data: Data,
         options: Options,
         rho0: object = None,
+        reporting: Mapping[str, float] | None = None,
     ) -> None:
-        self.unknowns, self.data = unknowns, data
-        self._problem, self._options, self._rho0 = problem, options, rho0
+        self.unknowns, self.data, self.reporting = unknowns, data, reporting or {}
+        self.problem, self.options, self.rho0 = problem, options, rho0
         self.coarsen: Coarsen = lambda problem: problem
         self.by_differences = {
             unknown.label
             for unknown in unknowns
-            if is_synchronous(options.update)
+            if (is_synchronous(options.update) and not unknown.is_reporting)
             or unknown.name in problem.weight_parameters
-            or (not unknown.is_seed and moves_a_break(problem, unknown.name))
+            or (unknown.is_parameter and moves_a_break(problem, unknown.name))
         }
         self.counts = {"solves": 0, "gradients": 0}
 
@@ -63,55 +66,77 @@ class FittedCurve:
 
     def setting(self, x: Floats) -> tuple[Problem, object]:
         """The full problem and the seed."""
-        params, given = nested(self.unknowns, self.values(x)), self._rho0
+        params, given = nested(self.unknowns, self.values(x)), self.rho0
+        if any(unknown.is_reporting for unknown in self.unknowns):
+            del params[REPORTING]
         fixed = given.rest if isinstance(given, Chosen) else given
         seed = params.pop(SEED, fixed)
         if isinstance(seed, Mapping) and isinstance(fixed, Mapping) and seed is not fixed:
-            rest = self._problem.process.states[0]
+            rest = self.problem.process.states[0]
             seed = {state: share for state, share in fixed.items() if state != rest} | dict(seed)
         if isinstance(given, Chosen):
             seed = given._replace(rest=seed)
-        return self._problem.with_params(params), seed
+        return self.problem.with_params(params), seed
+
+    def reported(self, x: Floats) -> dict[str, float]:
+        """The fraction of each series that is reported."""
+        pairs = zip(self.unknowns, self.values(x), strict=True)
+        fitted = {unknown.state: value for unknown, value in pairs if unknown.is_reporting}
+        return {
+            name: fitted.get(name, fitted.get(None, self.reporting.get(name, 1.0)))
+            for name, *_ in self.data.series
+        }
 
     def merge_for(self, x: Floats) -> int:
         """Merge degrees as far as the tolerance allows here. Gives the number of cells left.
 
         Unless the network is fitted, its merged form is then kept, so that the curve is smooth.
         """
-        if (compress := self._options.compress) is None:
+        if (compress := self.options.compress) is None:
             return 0
 
         def run(coarsen: Coarsen) -> Floats:
             self.coarsen = coarsen
-            return self.predict(x)
+            return self.predict(x) / (self.data.population or 1.0)
 
         times = np.linspace(0, self.data.times[-1], 5).tolist()
         refined = refine_levels(compress, run, np.asarray, rho0=self.setting(x)[1], times=times)
-        if not any(u.name in self._problem.network_parameters for u in self.unknowns):
+        if not any(u.name in self.problem.network_parameters for u in self.unknowns):
             self.coarsen = lambda problem: problem.with_network(refined.problem.network)
         return refined.problem.cells.count
 
     def predict(self, x: Floats, rtol: float | None = None) -> Floats:
         """The theory's value for each observation."""
         problem, seed = self.setting(x)
-        options = replace(self._options, rtol=rtol or self._options.rtol, compress=None)
+        problem, options = self.coarsen(problem), self.options
+        theory = cheapest_theory(problem, options.theory, options.update)
+        options = replace(options, theory=theory, rtol=rtol or options.rtol, compress=None)
         self.counts["solves"] += 1
-        rho = solve_problem(self.coarsen(problem), self.data.times, options, seed).rho
-        rows = list(rho.values()) if isinstance(rho, Mapping) else [1 - rho, rho]
-        return self.data.pick(np.array(rows))
+        keep = Keep.COURSE if self.data.has_flows else Keep.NOTHING
+        found = solve_problem(problem, self.data.times, options, seed, keep=keep)
+        data, rho = self.data, found.rho
+        fractions = np.array(list(rho.values()) if isinstance(rho, Mapping) else [1 - rho, rho])
+        cumulative = np.array(list(found.cumulative.values())) if data.has_flows else None
+        return data.pick(fractions, cumulative) * data.by_series(self.reported(x).__getitem__)
 
     def gradient(self, x: Floats, predicted: Floats) -> Floats:
         """The derivative of each prediction (rows) by each coordinate (columns)."""
         self.counts["gradients"] += 1
         columns = np.empty((len(predicted), len(x)))
-        while exact := [i for i in range(len(x)) if not self._needs_differences(i)]:
+        moving = [i for i, unknown in enumerate(self.unknowns) if not unknown.is_reporting]
+        while exact := [i for i in moving if not self._needs_differences(i)]:
             try:
                 columns[:, exact] = self._sensitivities(x, exact)
                 break
             except NoDerivative as error:
                 self.by_differences.add(error.args[0])
-        for i in filter(self._needs_differences, range(len(x))):
-            columns[:, i] = self._difference(x, i)
+        for i, unknown in enumerate(self.unknowns):
+            if unknown.is_reporting:
+                value = unknown.value(x[i])
+                own = self.data.by_series(lambda name, of=unknown.state: of in (None, name))  # type: ignore[misc]
+                columns[:, i] = own * predicted * unknown.unit(value) / value
+            elif self._needs_differences(i):
+                columns[:, i] = self._difference(x, i)
         columns[:, abs(columns).max(axis=0) < _NO_INFLUENCE * abs(predicted).max()] = 0.0
         return columns
 
@@ -122,9 +147,8 @@ class FittedCurve:
         problem, seed = self.setting(x)
         problem = self.coarsen(problem)
         varying = [self.unknowns[i].name for i in chosen if not self.unknowns[i].is_seed]
-        theory = self._options.theory
-        theory = exact_reduction(problem, theory, varying=varying) or theory
-        new_system = partial(system_for, problem, theory, self._options.backend)
+        theory = cheapest_theory(problem, self.options.theory, self.options.update, varying)
+        new_system = partial(system_for, problem, theory, self.options.backend)
         system = new_system()
         start = np.zeros((1 + len(chosen), system.size))
         start[0] = system.start(problem.seed(seed))
@@ -137,7 +161,8 @@ class FittedCurve:
                 unit = unknown.unit(unknown.guess)
                 forcings.append(RateForcing(system, new_system(), unknown.name, unit))
         extended = Sensitivities(system, forcings, start, self.data.times, _SENSITIVITY_RTOL)
-        return self.data.pick(extended.fractions())[:, 1:]
+        slopes = self.data.pick(*extended.derivatives(self.data.has_flows))
+        return slopes * self.data.by_series(self.reported(x).__getitem__)[:, None]
 
     def _move_seed(
         self, system: System, twin: System, seed: object, x: Floats, i: int, row: Floats
@@ -159,7 +184,7 @@ class FittedCurve:
         if system.constants is None:
             return None
         twin.start(fractions + room / 2 * direction)
-        return seed_forcing(system, twin, room / 2)
+        return SeedForcing(system, twin, room / 2)
 
     def _difference(self, x: Floats, i: int) -> Floats:
         """Central, or one-sided next to a bound or to invalid rates."""

@@ -1,7 +1,7 @@
-"""How the right-hand side changes with a parameter, or with the seed, at a fixed state."""
+"""How the right-hand side and the flows change with a parameter or the seed, at a fixed state."""
 
-from collections.abc import Callable
 from functools import lru_cache
+from typing import Protocol
 
 import numpy as np
 
@@ -12,8 +12,15 @@ from bsdsym.process.evaluation.nodes import Node
 from bsdsym.system import System
 from bsdsym.theory.closures.cascade import pace
 
-Forcing = Callable[[float, Floats, Floats], None]
-"""Takes a time and a state, and writes a derivative of the right-hand side."""
+
+class Forcing(Protocol):
+    """The derivatives by one quantity, at a time and a state."""
+
+    def rhs(self, t: float, y: Floats, out: Floats) -> None:
+        """Write that of the right-hand side."""
+
+    def flux(self, t: float, y: Floats) -> Floats:
+        """That of the flow along each transition."""
 
 
 class NoDerivative(Exception):
@@ -35,17 +42,25 @@ class RateForcing:
             raise NoDerivative(name)
         self._system, self._twin, self._name, self._unit = system, twin, name, unit
         self._moment: tuple[float, float | None] = (0.0, system.inside)
+        twin.time_dependent = False  # its rates are set here
         slopes = self._set_rates(0.0)
         if system.constants is not None and pace in system.closure.constants:
             constants = system.constants.copy()
             constants[system.closure.constants.index(pace)] = self._pace_slope(slopes[0])
             twin.set_constants(constants)
 
-    def __call__(self, t: float, y: Floats, out: Floats) -> None:
-        """Write the derivative."""
+    def rhs(self, t: float, y: Floats, out: Floats) -> None:
+        """Write the derivative of the right-hand side."""
+        self._twin_at(t).engine.rhs(y, out)
+
+    def flux(self, t: float, y: Floats) -> Floats:
+        """The derivative of the flows."""
+        return self._twin_at(t).flux(t, y)
+
+    def _twin_at(self, t: float) -> System:
         if self._system.time_dependent and self._moment != (t, self._system.inside):
             self._set_rates(t)
-        self._twin.engine.rhs(y, out)
+        return self._twin
 
     def _set_rates(self, t: float) -> list[Floats]:
         system, rates = self._system, self._system.rates
@@ -83,13 +98,19 @@ class RateForcing:
         return float(slopes[rates.table(0).argmax()])
 
 
-def seed_forcing(system: System, twin: System, step: float) -> Forcing:
+class SeedForcing:
     """For equations that hold the seed, linearly. `twin` starts from one that is `step` further."""
 
-    def force(t: float, y: Floats, out: Floats) -> None:
-        out[:] = (twin.rhs(t, y) - system.rhs(t, y)) / step
+    def __init__(self, system: System, twin: System, step: float) -> None:
+        self._system, self._twin, self._step = system, twin, step
 
-    return force
+    def rhs(self, t: float, y: Floats, out: Floats) -> None:
+        """Write the derivative of the right-hand side."""
+        out[:] = (self._twin.rhs(t, y) - self._system.rhs(t, y)) / self._step
+
+    def flux(self, t: float, y: Floats) -> Floats:
+        """The derivative of the flows."""
+        return (self._twin.flux(t, y) - self._system.flux(t, y)) / self._step
 
 
 @lru_cache(maxsize=256)

@@ -1,5 +1,6 @@
-"""Least squares within the region where the rates are valid."""
+"""The most likely values, by least squares on the noise's residuals, within the valid rates."""
 
+from collections import deque
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -10,8 +11,10 @@ from scipy.optimize import least_squares
 from bsdsym.arrays import Floats
 from bsdsym.errors import InputError, SolverError
 from bsdsym.fitting.curve import FittedCurve
+from bsdsym.fitting.noise import Noise
 from bsdsym.fitting.uncertainty import RANK_TOLERANCE, normalised
 from bsdsym.fitting.unknowns import Unknown
+from bsdsym.fitting.valleys import follow_valley
 from bsdsym.progress import Progress
 
 _NATURAL_LIMITS = (0.0, 1.0)
@@ -21,6 +24,10 @@ _ROUNDS = 8
 _RETREATS = 3
 _FIRST_STEP = 0.5
 _CLOSE_ENOUGH = 0.3  # standard errors, from the best point that the gradient predicts
+_SAME_POINT = 1e-14  # coordinates that differ by the rounding of a shift
+_SAME_GRADIENT = 30  # times the noise's resolution: a move that leaves the gradient as it is
+_TRIALS = 10  # enough for a search in an open bowl
+_RUNAWAY, _DENSE = 10, 50  # a mean degree has run away at this factor, if it is also this large
 _ACCURACY = 30  # of a prediction, in units of rtol
 
 
@@ -30,12 +37,16 @@ class Optimum:
 
     Attributes:
         x: The coordinates.
-        residuals: Prediction minus observation, over sigma if that is known.
+        predicted: The theory's value for each observation.
+        gradient: Their derivatives by the coordinates.
+        residuals: Those of the noise.
         jacobian: Their derivatives by the coordinates.
         held: Which coordinates are held by a bound.
     """
 
     x: Floats
+    predicted: Floats
+    gradient: Floats
     residuals: Floats
     jacobian: Floats
     held: NDArray[np.bool_]
@@ -57,7 +68,7 @@ def with_natural_bounds(curve: FittedCurve) -> list[Unknown]:
     bounded = []
     for unknown in curve.unknowns:
         low, high, nudge = unknown.low, unknown.high, _NUDGE * unknown.unit(unknown.guess)
-        for limit in () if unknown.is_seed else _NATURAL_LIMITS:
+        for limit in _NATURAL_LIMITS if unknown.is_parameter else ():
             if low < limit < high:
                 below, above = (valid(unknown.name, limit + shift) for shift in (-nudge, nudge))
                 low = limit if above and not below and limit <= unknown.guess else low
@@ -78,21 +89,24 @@ class Search:
     ) -> None:
         self._curve, self._bar = curve, bar
         self._budget = self._left = max_evaluations
-        self._observed, self._weights = curve.data.values, curve.data.weights
-        self._size = float(np.linalg.norm(self._weights * self._observed))
-        self._error = _ACCURACY * rtol * self._size
+        self._observed, self._rtol = curve.data.values, rtol
         self._bounds = np.array(
             [[u.coordinate(u.low), u.coordinate(u.high)] for u in curve.unknowns]
         ).T
-        self._last: tuple[bytes, Floats] = (b"", np.empty(0))
+        self._recent: deque[tuple[Floats, Floats]] = deque(maxlen=_TRIALS)
+        self._accepted, self._gradient_at = (np.empty(0), np.empty(0)), np.array(np.inf)
         self._obstacle = ""
+        self._first_degree = curve.problem.z
 
-    def run(self, x: Floats) -> Optimum:
+    def run(self, x: Floats, noise: Noise) -> Optimum:
         """Search from a point, and raise unless that ends at a minimum.
 
         A step may overshoot onto a plateau, such as that of a temperature near 0. The search is
         then repeated from half way there.
         """
+        self._noise = noise
+        self._size = float(np.linalg.norm(self._observed / np.sqrt(noise.variance(self._observed))))
+        self._error = _ACCURACY * self._rtol * self._size
         best = self._minimum(x)
         for _ in range(_RETREATS):
             if not (~best.jacobian.any(axis=0) & (abs(best.x - x) > _NUDGE)).any():
@@ -106,8 +120,9 @@ class Search:
         return best
 
     def _worse_than_a_constant(self, found: Optimum) -> bool:
-        level = np.average(self._observed, weights=self._weights**2)
-        scatter = np.linalg.norm((self._observed - level) * self._weights)
+        ones = np.ones(len(self._observed))
+        level = np.average(self._observed, weights=1 / self._noise.variance(ones))
+        scatter = np.linalg.norm(self._noise.residuals(level * ones, self._observed))
         return bool(np.linalg.norm(found.residuals) > 1.5 * scatter + self._error)
 
     def _minimum(self, x: Floats) -> Optimum:
@@ -127,6 +142,17 @@ class Search:
         raise self._failure(x, self._obstacle or "It stalled where the curve barely responds.")
 
     def _descend(self, x: Floats, bounds: Floats) -> Optimum:
+        """A search that has not ended after a few trials is likely to be in a valley."""
+        found, ended = self._trust_region(x, bounds, _TRIALS if len(x) > 1 else self._left)
+        if not ended:
+            x = follow_valley(self._spent_on, self._jacobian, found.x, bounds)
+            found, ended = self._trust_region(x, bounds, self._left)
+        if not ended:
+            raise self._exhausted(found.x)
+        return replace(found, held=self._held(found, bounds))
+
+    def _trust_region(self, x: Floats, bounds: Floats, trials: int) -> tuple[Optimum, bool]:
+        """Where scipy's method gets to, and whether it ends there."""
         if self._left <= 0:
             raise self._exhausted(x)
         size = self._size or 1.0
@@ -137,35 +163,64 @@ class Search:
                 x - origin,
                 lambda shifted: self._jacobian(origin + shifted) / size,
                 bounds=tuple(bounds - origin),
-                ftol=1e-9,
+                ftol=self._noise.resolution,
                 xtol=1e-9,
                 gtol=1e-15,
-                max_nfev=self._left,
+                max_nfev=min(trials, self._left),
             )
         self._left -= found.nfev
-        if found.status <= 0:
-            raise self._exhausted(origin + found.x)
-        x = np.clip(origin + found.x, *bounds)
-        optimum = Optimum(x, size * found.fun, size * found.jac, np.zeros(len(x), bool))
-        return replace(optimum, held=self._held(optimum, bounds))
+        x, free = np.clip(origin + found.x, *bounds), np.zeros(len(x), bool)
+        optimum = Optimum(x, *self._accepted, size * found.fun, size * found.jac, free)
+        return optimum, found.status > 0
+
+    def _spent_on(self, x: Floats) -> Floats:
+        """The residuals, as one of the trials that are left. The last is kept for scipy."""
+        if self._left <= 1:
+            return np.full(len(self._observed), np.inf)
+        self._left -= 1
+        return self._residuals(x)
 
     def _predict(self, x: Floats) -> Floats:
-        if x.tobytes() != self._last[0]:
-            self._last = x.tobytes(), self._curve.predict(x)
-        return self._last[1]
+        for at, predicted in self._recent:
+            if abs(x - at).max() <= _SAME_POINT:
+                return predicted
+        self._recent.append((x, self._curve.predict(x)))
+        return self._recent[-1][1]
 
     def _residuals(self, x: Floats) -> Floats:
         self._bar.update()
         try:
-            return np.asarray((self._predict(x) - self._observed) * self._weights)
+            return self._noise.residuals(self._predict(x), self._observed)
         except (InputError, SolverError) as error:
-            if not self._last[0]:
+            if not self._recent:
                 raise
             self._obstacle = f"The data pull it to where the theory cannot be solved: {error}"
             return np.full(len(self._observed), np.inf)
 
     def _jacobian(self, x: Floats) -> Floats:
-        return np.asarray(self._curve.gradient(x, self._predict(x)) * self._weights[:, None])
+        """Asked for at each point that the method accepts."""
+        predicted, gradient = self._predict(x), self._accepted[1]
+        near = _SAME_GRADIENT * self._noise.resolution * min(1, abs(x).min())
+        if abs(x - self._gradient_at).max() > near:
+            self._stop_a_runaway(x)
+            gradient, self._gradient_at = self._curve.gradient(x, predicted), x
+        self._accepted = predicted, gradient
+        return np.asarray(gradient * self._noise.slopes(predicted, self._observed)[:, None])
+
+    def _stop_a_runaway(self, x: Floats) -> None:
+        """More and weaker contacts may fit ever so slightly better, and cost ever more to solve."""
+        curve, first = self._curve, self._first_degree
+        moved = [
+            (abs(at - 1), unknown.label, unknown, unknown.value(at))
+            for unknown, at in zip(curve.unknowns, x, strict=True)
+            if unknown.name in curve.problem.network_parameters and is_unbounded(unknown, at > 1)
+        ]
+        if moved and (degree := curve.setting(x)[0].z) > max(_RUNAWAY * first, _DENSE):
+            raise SolverError(
+                f"The search ran away, and was stopped at {self._place(x)}: the mean degree has "
+                f"climbed from {first:.3g} to {degree:.3g}. The data may not tell this network "
+                f"from a well-mixed population. {bound_to_set(*max(moved)[2:])}"
+            )
 
     def _slack(self, residuals: Floats) -> float:
         """A change in the residuals that means nothing, given the noise and the solver's error."""
@@ -199,10 +254,36 @@ class Search:
     def _exhausted(self, x: Floats) -> SolverError:
         return self._failure(x, f"It used all of its max_evaluations = {self._budget}.")
 
+    def _place(self, x: Floats) -> str:
+        pairs = zip(self._curve.unknowns, self._curve.values(x), strict=True)
+        return ", ".join(f"{unknown.label} = {value:.6g}" for unknown, value in pairs)
+
     def _failure(self, x: Floats, reason: str) -> SolverError:
         pairs = zip(self._curve.unknowns, self._curve.values(x), strict=True)
-        place = ", ".join(f"{unknown.label} = {value:.6g}" for unknown, value in pairs)
+        remedies = [bound_to_set(*pair) for pair in pairs if has_run_away(*pair)]
+        remedy = " ".join(remedies) or "Try another guess, give bounds, or fit fewer quantities."
         return SolverError(
-            f"The fit did not converge, and stopped at {place}. {reason} "
-            "Try another guess, give bounds, or fit fewer quantities."
+            f"The fit did not converge, and stopped at {self._place(x)}. {reason} {remedy}"
         )
+
+
+def is_unbounded(unknown: Unknown, upwards: bool) -> bool:
+    """Whether nothing stops a quantity that moves this way."""
+    return bool(np.isinf(unknown.high if upwards else unknown.low))
+
+
+def has_run_away(unknown: Unknown, value: float) -> bool:
+    """Whether a value lies orders of magnitude beyond its guess, with no bound ahead."""
+    far = abs(value) > _RUNAWAY**2 * unknown.unit(unknown.guess)
+    return far and is_unbounded(unknown, value > unknown.guess)
+
+
+def bound_to_set(unknown: Unknown, value: float) -> str:
+    """The remedy for a quantity that runs away."""
+    name, reach = unknown.label, _RUNAWAY / 2 * unknown.unit(unknown.guess)
+    limit = f"{np.clip(value, -reach, reach):.2g}"
+    pair = (None, limit) if value > unknown.guess else (limit, None)
+    return (
+        f"Fix {name} in params, or bound it, as with bounds={{{name!r}: ({pair[0]}, {pair[1]})}} "
+        f"(--bounds {name}={pair[0] or ''}:{pair[1] or ''})."
+    )

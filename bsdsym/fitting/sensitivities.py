@@ -11,16 +11,19 @@ from bsdsym.errors import SolverError
 from bsdsym.fitting.forcing import Forcing
 from bsdsym.integrate import BDF
 from bsdsym.integrate.accuracy import Tolerance
+from bsdsym.integrate.course import integral, points_of
+from bsdsym.integrate.fused import states_at
 from bsdsym.integrate.stepper import Driver
 from bsdsym.limits import require_memory
 from bsdsym.system import Jacobian, Solver, System
 
 _VECTORS_IN_A_STEP = 30
 _FIRST_STEP = 1e-3  # as a share of the fastest rate's time
-_STIFF = 0.5  # the step times the fastest rate, from which stability is what limits it
-_STEPS_OF_BDF = 50  # what a BDF run costs, in explicit steps
+_STIFF = 3.0  # the step times the fastest eigenvalue, from which stability is what limits it
+_STEPS_OF_BDF = 80  # what a BDF run costs, in explicit steps
 _GENERAL_SOLVES = 30  # and how many times more, if a solve does not take linear time
 _ROUNDING = 1e-13  # the error of 1 - x, as a share of x
+_NUDGE = 1e-7  # of a coordinate. A flow is nearly linear, so this errs by about as little
 _UNDERFLOW = 1e-250  # keeps every tolerance a normal number, which can be divided by
 
 
@@ -57,10 +60,38 @@ class Sensitivities(Driver):
         self._group_starts = np.cumsum(self._groups) - self._groups
         self._peaks, self._depth = np.zeros(len(self._groups)), Tolerance.of(system).atol
 
-    def fractions(self) -> Floats:
-        """The fraction in each state and its derivatives, by state, time and row."""
-        found = [self._observe(states) for states in self.states_at(self._times)]
-        return np.concatenate(found).transpose(2, 0, 1)
+    def derivatives(self, counting: bool) -> tuple[Floats, Floats | None]:
+        """Those of the fractions and, if `counting`, of the cumulative transitions.
+
+        Each is by state or transition, time and quantity. As in `solve`, the transitions are
+        counted by quadrature over each step.
+        """
+        ends, flows = [0.0], []
+
+        def sample(dense: Any) -> None:
+            times = points_of(dense)
+            ends.append(dense.t)
+            flows.append(list(map(self._flux_slopes, times.tolist(), states_at(dense, times))))
+
+        batches = self.states_at(self._times, each_step=sample if counting else None)
+        fractions = np.concatenate([self._observe(states) for states in batches])[:, 1:]
+        process = self._system.problem.process
+        fractions = process.shown_states(fractions.transpose(2, 0, 1))
+        if not counting:
+            return fractions, None
+        counted = integral(np.array(ends), np.swapaxes(flows, 0, 1), self._times)
+        return fractions, process.shown_transitions(counted.transpose(2, 0, 1))
+
+    def _flux_slopes(self, t: float, flat: Floats) -> Floats:
+        """By quantity and transition. The flows have no Jacobian, so a short step stands for it."""
+        state, *rows = flat.reshape(self._shape)
+        flux = self._system.flux(t, state)
+        slopes = np.array([self._system.flux(t, state + _NUDGE * row) - flux for row in rows])
+        slopes /= _NUDGE
+        for forcing, row in zip(self._forcings, slopes, strict=True):
+            if forcing is not None:
+                row += forcing.flux(t, state)
+        return slopes
 
     def rhs(self, t: float, flat: Floats) -> Floats:
         """The time derivative of the extended state."""
@@ -68,7 +99,7 @@ class Sensitivities(Driver):
         self._system.rhs(t, rows[0], out[0])
         for forcing, row in zip(self._forcings, out[1:], strict=True):
             if forcing is not None:
-                forcing(t, rows[0], row)
+                forcing.rhs(t, rows[0], row)
         out[1:] += self._system.jacobian(t, rows[0], self._jacobian).matmat(rows[1:].T).T
         return out.ravel()
 
@@ -98,7 +129,11 @@ class Sensitivities(Driver):
         return False
 
     def _limited_step(self, solver: Any) -> float | None:
-        return solver.step_size if solver.step_size * self._system.fastest > _STIFF else None
+        """Hairer's test: the last two stages of DOP853 are at one time, and differ by J dy."""
+        stages = solver.K
+        turned = abs(stages[-1] - stages[-2]).sum()
+        moved = abs((solver.B - solver.A[-1]) @ stages[:-1]).sum()
+        return solver.step_size if turned > _STIFF * moved else None
 
     def _bdf_pays(self, explicit_steps: float) -> bool:
         factor = 1 if self._system.layout.linear_time_solves else _GENERAL_SOLVES

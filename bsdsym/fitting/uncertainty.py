@@ -10,10 +10,13 @@ from bsdsym.arrays import Floats
 RANK_TOLERANCE = 1e-5
 """Columns of unit length that combine to less than this are dependent, to their accuracy."""
 
-_INVOLVED = 1e-3  # the share of a flat direction from which an unknown takes part in it
+INVOLVED = 1e-3
+"""The share of a flat direction from which a quantity takes part in it."""
+
 _INFLATED = 10  # how many times larger an error is than it would be with the others fixed
 _VAGUE = 0.5  # the relative error from which a value says little
 _IMPLAUSIBLE = 1e-6
+_UNLIKELY = 1e-4  # counts that scatter too much are the rule, so less evidence is needed
 _SIGNIFICANT = 3.7  # standard deviations: one false alarm in ten thousand
 
 
@@ -23,27 +26,32 @@ def normalised(jacobian: Floats) -> tuple[Floats, Floats]:
     return jacobian / np.where(lengths > 0, lengths, 1.0), lengths
 
 
-def covariance(jacobian: Floats, variance: float) -> Floats:
-    """The variance times the inverse of J^T J.
+def axes(jacobian: Floats) -> tuple[Floats, Floats]:
+    """Independent changes of the unknowns, in rows, from the Jacobian of standardised residuals.
 
-    An unknown that the data leave open has an infinite variance, and NaN for its covariances.
+    The first array has those of one standard error, and the second those that change nothing.
     """
     columns, lengths = normalised(jacobian)
     _, strengths, directions = np.linalg.svd(columns, full_matrices=False)
-    known = strengths > RANK_TOLERANCE
-    scaled = directions[known] / strengths[known, None] / np.where(lengths > 0, lengths, 1.0)
-    matrix = variance * scaled.T @ scaled
-    open_ = np.flatnonzero(np.linalg.norm(directions[~known], axis=0) > _INVOLVED)
+    known, scales = strengths > RANK_TOLERANCE, np.where(lengths > 0, lengths, 1.0)
+    flat = np.where(abs(directions[~known]) > INVOLVED, directions[~known], 0.0)
+    return directions[known] / strengths[known, None] / scales, flat / scales
+
+
+def covariance(known: Floats, flat: Floats) -> Floats:
+    """The inverse of J^T J, from its `axes`.
+
+    An unknown that the data leave open has an infinite variance, and NaN for its covariances.
+    """
+    matrix, open_ = known.T @ known, np.flatnonzero(flat.any(axis=0))
     matrix[open_] = matrix[:, open_] = np.nan
     matrix[open_, open_] = np.inf
     return np.asarray(matrix)
 
 
-def doubts(
-    labels: Sequence[str], sizes: Floats, jacobian: Floats, variance: float
-) -> Iterator[str]:
+def doubts(labels: Sequence[str], sizes: Floats, jacobian: Floats) -> Iterator[str]:
     """A message for each way in which the data fail to determine the unknowns."""
-    lengths, errors = normalised(jacobian)[1], np.sqrt(np.diag(covariance(jacobian, variance)))
+    lengths, errors = normalised(jacobian)[1], np.sqrt(np.diag(covariance(*axes(jacobian))))
 
     def listed(chosen: np.ndarray) -> str:
         *most, last = (repr(labels[i]) for i in np.flatnonzero(chosen).tolist())
@@ -62,7 +70,7 @@ def doubts(
             "Fix one of them in params, or add observations from the transient."
         )
     with np.errstate(invalid="ignore"):
-        inflated = np.isfinite(errors) & (errors * lengths > _INFLATED * np.sqrt(variance))
+        inflated = np.isfinite(errors) & (errors * lengths > _INFLATED)
     if (inflated & (errors > _VAGUE * sizes)).any():
         yield (
             f"The data can hardly tell {listed(inflated)} apart: their effects nearly cancel, so "
@@ -79,6 +87,18 @@ def misfit(chi_square: float, dof: int) -> str | None:
         f"The curve misses the data by more than sigma allows (chi-square {chi_square:.4g} on "
         f"{dof} degrees of freedom), so the standard errors are too small. The process, the theory "
         "or sigma may be wrong, or this is a local minimum: look at .plot(), and try another guess."
+    )
+
+
+def overdispersion(deviance: float, dof: int) -> str | None:
+    """A message if counts scatter far more than their noise allows."""
+    if dof <= 0 or chdtrc(dof, deviance) > _UNLIKELY:
+        return None
+    return (
+        f"The counts scatter about the curve {deviance / dof:.1f} times as much as the noise "
+        "allows (in variance), so the intervals are too narrow. Choose the noise "
+        "'negative_binomial' and let its dispersion be fitted. Also look at .plot(): the process "
+        "may be wrong, or this may be a local maximum."
     )
 
 

@@ -49,8 +49,7 @@ class Course:
 
     def cumulative(self, times: Floats) -> Floats:
         """Their integrals from time 0."""
-        counted = _through(self.flows * np.diff(self.ends)[:, None]).antiderivative()
-        return np.maximum(counted(self._in_steps(times)).T, 0.0)
+        return np.maximum(integral(self.ends, self.flows, times).T, 0.0)
 
     def peak(self, samples: Floats, end: float, name: str) -> Peak:
         """The largest value up to a time, of a sum of the fractions or of the flows."""
@@ -80,6 +79,18 @@ class Course:
         return np.interp(times, self.ends, np.arange(len(self.ends)))
 
 
+def points_of(dense: Any) -> Floats:
+    """The times at which a step is sampled."""
+    return np.asarray(dense.t_old + (dense.t - dense.t_old) * _POINTS)
+
+
+def integral(ends: Floats, samples: Floats, times: Floats) -> Floats:
+    """From time 0 to each time (first axis), of samples by point, step and any further axes."""
+    lengths = np.diff(ends).reshape(-1, *[1] * (samples.ndim - 2))
+    in_steps = np.interp(times, ends, np.arange(len(ends)))
+    return np.asarray(_through(samples * lengths).antiderivative()(in_steps))
+
+
 def _through(samples: Floats) -> PPoly:
     powers = np.vander(_POINTS[: len(samples)])
     coefficients = np.linalg.solve(powers, samples.reshape(len(samples), -1))
@@ -96,7 +107,7 @@ class Sampler:
 
     def add_step(self, dense: Any) -> None:
         """Sample a step of an integrator, from its dense output."""
-        times = dense.t_old + (dense.t - dense.t_old) * _POINTS
+        times = points_of(dense)
         self._add(times, states_at(dense, times), dense.t)
 
     def add_constant(self, t: float, y: Floats, until: float) -> None:

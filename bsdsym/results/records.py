@@ -26,7 +26,7 @@ _HOMES = {
         *("simulation_recipe", "seed_shares"),
     ),
     "sweeps": ("sweep", "sweep_failure"),
-    "fitting": ("fit",),
+    "fitting": ("fit", "fit_unknown", "fit_spread", "fit_model", "prediction"),
 }
 
 _classes: dict[str, type] = {}

@@ -102,10 +102,10 @@ class Measure:
             return self.network, params
         needed = self.process.parameters_with(params)
         own = {n: x for n, x in params.items() if n in needed or n not in arguments}
-        return parameters.call(self.network, arguments, params), _Params(own, params)
+        return parameters.call(self.network, arguments, params), PointParams(own, params)
 
 
-class _Params(dict[str, Any]):
+class PointParams(dict[str, Any]):
     """Parameters to pass on to an analysis. Those that made the network can still be looked up."""
 
     def __init__(self, own: Mapping[str, Any], every: Mapping[str, Any]) -> None:

@@ -42,6 +42,19 @@ def exact_reduction(
     return None
 
 
+def cheapest_theory(
+    problem: Problem, theory: str, update: str, varying: Collection[str] = ()
+) -> str:
+    """The theory for work that solves hundreds of times, and reads only fractions and flows.
+
+    Classes that share their chances then pay on a single channel from three states on.
+    """
+    smaller = exact_reduction(problem, theory, update, varying) or theory
+    may_share = smaller == "pa" and not problem.process.two_state and not problem.well_mixed
+    shares = may_share and _shared_chances(problem, is_synchronous(update), varying)
+    return "hpa" if shares and problem.degrees.k_max else smaller
+
+
 def theory_meant(problem: Problem, theory: str, synchronous: bool) -> str:
     """The theory that takes the place of the one asked for, in its state too.
 
@@ -93,15 +106,14 @@ def _by_class(problem: Problem, synchronous: bool, varying: Collection[str]) -> 
 
 
 def _alike_in_all_classes(problem: Problem, synchronous: bool, varying: Collection[str]) -> bool:
-    """Whether such rates are also the same for every node, so that classes share their chances.
+    """Shared chances save much with many slots, and little on one channel with few states."""
+    few = problem.classes.wiring.one_channel and len(problem.process.states) <= _FEW_STATES
+    return not few and _shared_chances(problem, synchronous, varying)
 
-    That saves much where there are many slots, and nothing worth having on a single channel with
-    few states.
-    """
-    classes = problem.classes
-    if classes.links or (classes.wiring.one_channel and len(problem.process.states) <= _FEW_STATES):
-        return False
-    if not _one_way_linear(problem, synchronous, varying):
+
+def _shared_chances(problem: Problem, synchronous: bool, varying: Collection[str]) -> bool:
+    """Whether the rates are one-way and linear, and also the same for every node."""
+    if problem.classes.links or not _one_way_linear(problem, synchronous, varying):
         return False
     if not all(isinstance(problem.params[name], float) for name in problem.process.parameters):
         return False

@@ -2,17 +2,19 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import bsdsym as bs
 from bsdsym.fitting import curve as curves
-from bsdsym.fitting.data import read_data
-from bsdsym.fitting.unknowns import read_unknowns
+from bsdsym.fitting.observations import read_data
+from bsdsym.fitting.unknowns import nested, read_unknowns
 from bsdsym.problem import Options, bind
 
 T = np.linspace(0, 4, 6)
 NET = bs.Degrees({0: 0.1, 1: 0.2, 3: 0.4, 6: 0.3})
 SIS = bs.processes.sis()
 SIR = bs.MultiState({("S", "I"): "beta*m_I", ("I", "R"): "gamma"})
+STAGED = bs.MultiState({("S", "I"): "beta*m_I", ("I", "R"): bs.Duration(stats.gamma(3, scale=0.7))})
 
 
 def gradient(process, network, guess, fixed=None, t=T, **options):
@@ -20,7 +22,7 @@ def gradient(process, network, guess, fixed=None, t=T, **options):
     fixed, unknowns = fixed or {}, read_unknowns(process, guess, None)
     rho = 0 * t if isinstance(process, bs.Process) else dict.fromkeys(process.states, 0 * t)
     problem = bind(process, network, fixed | {n: x for n, x in guess.items() if n != "rho0"})
-    data = read_data(process, t, rho, None, False)
+    data = read_data(process, t, rho=rho)
     curve = curves.FittedCurve(problem, unknowns, data, Options(**options))
     x = np.ones(len(unknowns))
     scales = [u.guess / u.unit(u.guess) for u in unknowns]
@@ -135,3 +137,37 @@ def test_a_parameter_that_moves_a_break_or_the_network():
     check(process, NET, {"c": 1.2, "start": 1.9, "rho0": 0.1}, by_differences={"start"})
     guess = {"lam": 0.8, "mu": 1, "z": 3, "rho0": 0.1}
     check(SIS, lambda z: bs.poisson(z), guess, theory="pa", by_differences={"z"})
+
+
+@pytest.mark.parametrize(
+    ("process", "network", "guess", "key", "options"),
+    [
+        *((SIS, NET, {"lam": 0.8, "mu": 0.6}, "S->I", {"theory": x}) for x in ("ame", "hpa", "mf")),
+        (SIS, NET, {"lam": 3, "mu": 1, "rho0": 1e-10}, "I->S", {"theory": "pa"}),
+        (bs.Process("v if m >= 2 else 0"), NET, {"v": 1.3, "rho0": 0.2}, "S->I", {}),
+        (bs.Process("c*m*(1 + a*sin(t))", 1), NET, {"c": 0.7, "a": 0.5}, "S->I + I->S", {}),
+        (bs.Process("m*(c if t < 1.5 else d)", 1), NET, {"c": 1.2, "d": 0.2}, "S->I", {}),
+        (bs.Process("a*m + 1e4*(k == 6)", "b + 1e4*(k == 6)"), NET, {"a": 2, "b": 1}, "I->S", {}),
+        (SIR, NET, {"beta": 0.9, "gamma": 0.5, "rho0": {"I": 0.05}}, "I->R", {}),
+        (bs.Process("a*m^2", 1), bs.well_mixed(4), {"a": 0.9, "rho0": 0.2}, "S->I", {}),
+        (STAGED, bs.well_mixed(4), {"beta": 0.4, "rho0": {"I": 0.05}}, "I->R", {}),
+    ],
+)
+def test_counts_of_transitions(process, network, guess, key, options):
+    fixed = {name: x for name, x in guess.items() if name != "rho0"}
+    unknowns = read_unknowns(process, guess | {"reporting": 0.5}, None)
+    data = read_data(process, T[1:], counts={key: 0 * T[1:]}, population=1000)
+    curve = curves.FittedCurve(
+        bind(process, network, fixed), unknowns, data, Options(**options), 0.1
+    )
+    x = np.ones(len(unknowns))
+    ours = curve.gradient(x, curve.predict(x))
+
+    def counted(x):
+        params = nested(unknowns, curve.values(x))
+        rho0, reporting = params.pop("rho0", 0.1), params.pop("reporting")
+        run = bs.solve(process, network, params, rho0=rho0, t=T, rtol=1e-11, **options)
+        return 1000 * reporting * np.diff(run.cumulative[key])
+
+    theirs = np.array([(counted(x + h) - counted(x - h)) / 2e-4 for h in 1e-4 * np.eye(len(x))]).T
+    assert (abs(ours - theirs).max(axis=0) < 5e-5 * abs(theirs).max(axis=0)).all()

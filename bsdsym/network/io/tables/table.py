@@ -51,7 +51,12 @@ class TextTable(Columns):
         return [cell.strip() for cell in self._cells[self.position(column)]]
 
     def numbers(
-        self, *choices: Column, counts: bool = False, gaps: bool = False, remedy: str = ""
+        self,
+        *choices: Column,
+        counts: bool = False,
+        gaps: bool = False,
+        percent: bool | None = False,
+        remedy: str = "",
     ) -> Floats:
         """Return a column of finite numbers.
 
@@ -60,13 +65,20 @@ class TextTable(Columns):
                 read, and names come before positions.
             counts: Whether whole numbers are expected, which makes "7.840" ambiguous.
             gaps: Whether a cell that is empty, or says "NA" or the like, is read as NaN.
+            percent: Whether all cells are percentages, to be divided by 100. With None, those
+                that end in % are.
             remedy: What to say after a cell that is not a number.
         """
         j = self.position(*choices)
         texts = dict.fromkeys(self._cells[j])
         missing = {text: np.nan for text in texts if gaps and _GAP.fullmatch(text)}
-        values = self._values(j, [text for text in texts if text not in missing], counts) | missing
+        sign = "" if percent is False else "%"
+        bare = {text: text.strip().removesuffix(sign) for text in texts if text not in missing}
+        read = self._values(j, list(bare.values()), counts)
+        values = {text: read[number] for text, number in bare.items()} | missing
         for text, value in values.items():
+            if value is not None and (percent or (sign and sign in text)):
+                values[text] = value / 100
             if value is None:
                 what = f"{shown(text.strip())} is not a number" if text.strip() else "no value"
                 raise self.error(self._cells[j].index(text), j, f"{what}. {remedy}".strip())
@@ -99,7 +111,11 @@ class TextTable(Columns):
             return comma if "," in marks else point
         text = next(text for text in point if point[text] != comma[text])
         raise self.error(
-            self._cells[j].index(text),
+            next(
+                i
+                for i, cell in enumerate(self._cells[j])
+                if text in (cell.strip(), cell.strip()[:-1])
+            ),
             j,
             f"{shown(text.strip())} is {point[text]:.15g} with {option('decimal', '.')}, but "
             f"{comma[text]:.15g} with {option('decimal', ',')}. Say which.",

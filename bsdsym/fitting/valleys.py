@@ -1,0 +1,64 @@
+"""Follow a narrow, curved valley of a sum of squares.
+
+Counts fix a few combinations of the parameters sharply, such as the rate of growth, and others
+hardly at all. A straight step along the floor of that valley soon runs into its wall, so a
+trust-region method crawls. Here each Gauss-Newton step is followed by corrections across it, which
+lead back to the floor as in continuation. They reuse the Jacobian, so each costs one solve.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import null_space
+
+from bsdsym.arrays import Floats
+from bsdsym.fitting.uncertainty import RANK_TOLERANCE, normalised
+
+_FIRST_REACH, _LEAST_REACH, _MOST_REACH = 0.2, 0.02, 0.6  # as shares of each coordinate
+_SMALL = 0.2  # a coordinate below this may move as if it were this large
+_CORRECTIONS = 4
+_ON_THE_FLOOR = 0.05  # of the noise: a change in the residuals that is not worth a solve
+
+
+def follow_valley(
+    residuals: Callable[[Floats], Floats],
+    jacobian: Callable[[Floats], Floats],
+    x: Floats,
+    bounds: Floats,
+) -> Floats:
+    """A point that is no worse, where the valley ends or can be followed no further.
+
+    The residuals are infinite where they cannot be had.
+    """
+    found, reach = residuals(x), _FIRST_REACH
+    while reach >= _LEAST_REACH and np.isfinite(found).all():
+        slopes = jacobian(x)
+        step = _least_squares(slopes, found)
+        if _is_negligible(slopes @ step, found):
+            break
+        size = (abs(step) / np.maximum(abs(x), _SMALL)).max()
+        across = null_space(step[None])
+        y = x + min(1.0, reach / size) * step
+        best = x, found
+        for _ in range(_CORRECTIONS + 1):
+            inside = ((bounds[0] < y) & (y < bounds[1])).all()
+            if not inside or not np.isfinite(new := residuals(y)).all():
+                break
+            best = min(best, (y, new), key=lambda pair: pair[1] @ pair[1])
+            correction = across @ _least_squares(slopes @ across, new)
+            if _is_negligible(slopes @ correction, found):
+                break
+            y = y + correction
+        reach = min(reach, size) / 2 if best[0] is x else min(1.5 * reach, _MOST_REACH)
+        x, found = best
+    return x
+
+
+def _least_squares(slopes: Floats, residuals: Floats) -> Floats:
+    columns, lengths = normalised(slopes)
+    scaled = np.linalg.lstsq(columns, -residuals, rcond=RANK_TOLERANCE)[0]
+    return np.asarray(scaled / np.where(lengths > 0, lengths, 1.0))
+
+
+def _is_negligible(change: Floats, residuals: Floats) -> bool:
+    return bool(change @ change <= _ON_THE_FLOOR**2 * np.mean(residuals**2))
