@@ -52,6 +52,7 @@ nav:
       - simulation.md
       - sweeps-and-fits.md
       - plots-and-tables.md
+      - outbreaks.md
   - Extensions:
       - node-types.md
       - nodes-and-blocks.md

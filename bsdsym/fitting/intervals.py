@@ -128,7 +128,7 @@ class Spread:
         at = np.where(self.held, self.values, 0.0)
         shift = self.held * (np.clip(at, low + room, high - room) - at)
         ends = [[function(self._moved(shift + s * step)) for s in (-1, 1)] for step in steps]
-        return np.array([after - before for before, after in ends])
+        return np.array([float(after) - float(before) for before, after in ends])
 
     def _moved(self, change: Floats) -> Floats:
         """What must be positive changes by a factor, unless the data allow it to be 0."""

@@ -190,7 +190,7 @@ class Counting(Noise):
         top = means[-1, 0] + 1 + np.sqrt(self.variance(means[-1, 0]) / shares[0])  # by Chebyshev
         below, above = np.full((2, len(mean)), -1.0), np.tile(np.ceil(top), (2, 1))
         for _ in range(int(np.log2(top.max())) + 2):
-            count = np.ceil((below + above) / 2)
+            count = (below + above + 1) // 2
             if math.isinf(k):
                 chance = special.pdtr(count, means)
             else:

@@ -142,9 +142,10 @@ class Search:
         raise self._failure(x, self._obstacle or "It stalled where the curve barely responds.")
 
     def _descend(self, x: Floats, bounds: Floats) -> Optimum:
-        """A search that has not ended after a few trials is likely to be in a valley."""
-        found, ended = self._trust_region(x, bounds, _TRIALS if len(x) > 1 else self._left)
-        if not ended:
+        """A search among counts that has not ended after a few trials is likely in a valley."""
+        valleys = len(x) > 1 and self._curve.data.population is not None
+        found, ended = self._trust_region(x, bounds, _TRIALS if valleys else self._left)
+        if valleys and not ended:
             x = follow_valley(self._spent_on, self._jacobian, found.x, bounds)
             found, ended = self._trust_region(x, bounds, self._left)
         if not ended:

@@ -12,6 +12,7 @@ import bsdsym as bs
 
 CASES = [9, 21, 26, 33, 62, 70, 101, 130, 133, 149, 118, 111, 72, 66, 39, 31]
 DAYS = [date(2020, 3, 2) + timedelta(i) for i in range(len(CASES))]
+WEEKS = [322, 814, 243, 26]
 MODEL = "--process sir --degrees well-mixed:1 --rho0 I=0.01 --guess beta=0.8 --guess gamma=0.4"
 FLAGS = f"{MODEL} --population 1600"
 
@@ -82,9 +83,9 @@ def test_columns(cli, daily, header, columns, flags):
     ],
 )
 def test_weekly_totals(cli, header, labels):
-    save(f"{header},cases", labels, [322, 814, 140, 14])
+    save(f"{header},cases", labels, WEEKS)
     found = fitted(cli)
-    assert found["params"] == expected([322, 814, 140, 14], [7, 14, 21, 28])
+    assert found["params"] == expected(WEEKS, [7, 14, 21, 28])
     assert found["start"] == "2020-03-01"
 
 
@@ -120,10 +121,13 @@ def test_fractions_and_percentages_of_a_named_state(cli, header, form, flags):
 
 def test_derived_quantities_and_a_forecast(cli):
     save("date,cases", DAYS, CASES)
-    more = "--derived days=1/gamma --predict ahead.csv --until 2020-03-31 --plot f.png"
+    more = "--derived days=1/gamma --derived R0 --predict ahead.csv --until 2020-03-31 --plot f.png"
     run = cli(f"fit cases.csv {FLAGS} --reporting 0.9 {more}")
     rows = {row["parameter"]: row for row in csv.DictReader(run.out.splitlines())}
     assert float(rows["days"]["low"]) == pytest.approx(1 / float(rows["gamma"]["high"]), rel=1e-4)
+    assert float(rows["R0"]["value"]) == pytest.approx(
+        float(rows["beta"]["value"]) * float(rows["days"]["value"])
+    )
     *_, last = csv.DictReader(Path("ahead.csv").read_text().splitlines())
     assert last["date"] == "2020-03-31" and float(last["low_S->I"]) == 0
     assert "AIC" in run.err and Path("f.png").stat().st_size > 1000

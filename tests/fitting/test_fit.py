@@ -92,7 +92,7 @@ def test_cascade_types_and_synchronous_updates():
     assert found.params == pytest.approx({"v": 0.7, "rho0": 0.1}, rel=1e-6)
 
     process, steps = bs.Process("1 - (1 - p)^m", "q"), np.arange(15)
-    rho = exact(process, {"p": 0.4, "q": 0.3}, t=steps, update="synchronous")
+    rho = bs.solve(process, NET, {"p": 0.4, "q": 0.3}, rho0=0.02, t=steps, update="synchronous").rho
     options = {"guess": {"p": 0.9, "q": 0.5}, "rho0": 0.02, "update": "synchronous"}
     found = bs.fit(process, NET, t=steps, rho=rho, **options)
     assert found.params == pytest.approx({"p": 0.4, "q": 0.3}, rel=1e-6)
