@@ -160,8 +160,9 @@ class FittedCurve:
             else:
                 unit = unknown.unit(unknown.guess)
                 forcings.append(RateForcing(system, new_system(), unknown.name, unit))
-        extended = Sensitivities(system, forcings, start, self.data.times, _SENSITIVITY_RTOL)
-        slopes = self.data.pick(*extended.derivatives(self.data.has_flows))
+        times, counting = self.data.times, self.data.has_flows
+        extended = Sensitivities(system, forcings, start, times, _SENSITIVITY_RTOL, counting)
+        slopes = self.data.pick(*extended.derivatives())
         return slopes * self.data.by_series(self.reported(x).__getitem__)[:, None]
 
     def _move_seed(

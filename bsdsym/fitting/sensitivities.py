@@ -19,8 +19,9 @@ from bsdsym.system import Jacobian, Solver, System
 
 _VECTORS_IN_A_STEP = 30
 _FIRST_STEP = 1e-3  # as a share of the fastest rate's time
-_STIFF = 3.0  # the step times the fastest eigenvalue, from which stability is what limits it
-_STEPS_OF_BDF = 80  # what a BDF run costs, in explicit steps
+_MAYBE_STIFF = 0.5  # the step times the fastest rate, from which stability may be what limits it
+_STIFF = 3.0  # the step times the fastest eigenvalue, from which it is
+_STEPS_OF_BDF = 50  # what a BDF run costs, in explicit steps
 _GENERAL_SOLVES = 30  # and how many times more, if a solve does not take linear time
 _ROUNDING = 1e-13  # the error of 1 - x, as a share of x
 _NUDGE = 1e-7  # of a coordinate. A flow is nearly linear, so this errs by about as little
@@ -36,6 +37,7 @@ class Sensitivities(Driver):
         start: The extended state: the state as its first row, and a derivative in each other.
         times: The increasing output times.
         rtol: The error allowed in a step, relative to the size of each field.
+        counting: Whether transitions are counted.
     """
 
     _most_steps = 2e5  # a search asks for many gradients
@@ -47,9 +49,11 @@ class Sensitivities(Driver):
         start: Floats,
         times: Floats,
         rtol: float,
+        counting: bool,
     ) -> None:
         super().__init__(system, start.ravel(), times[-1])
         self._forcings, self._shape, self._times, self._rtol = forcings, start.shape, times, rtol
+        self._counting = counting
         require_memory(
             8 * _VECTORS_IN_A_STEP * start.size,
             f"The derivatives of {system.size:,} equations by {len(forcings)} quantities",
@@ -60,8 +64,8 @@ class Sensitivities(Driver):
         self._group_starts = np.cumsum(self._groups) - self._groups
         self._peaks, self._depth = np.zeros(len(self._groups)), Tolerance.of(system).atol
 
-    def derivatives(self, counting: bool) -> tuple[Floats, Floats | None]:
-        """Those of the fractions and, if `counting`, of the cumulative transitions.
+    def derivatives(self) -> tuple[Floats, Floats | None]:
+        """Those of the fractions and, if they are counted, of the cumulative transitions.
 
         Each is by state or transition, time and quantity. As in `solve`, the transitions are
         counted by quadrature over each step.
@@ -73,11 +77,11 @@ class Sensitivities(Driver):
             ends.append(dense.t)
             flows.append(list(map(self._flux_slopes, times.tolist(), states_at(dense, times))))
 
-        batches = self.states_at(self._times, each_step=sample if counting else None)
+        batches = self.states_at(self._times, each_step=sample if self._counting else None)
         fractions = np.concatenate([self._observe(states) for states in batches])[:, 1:]
         process = self._system.problem.process
         fractions = process.shown_states(fractions.transpose(2, 0, 1))
-        if not counting:
+        if not self._counting:
             return fractions, None
         counted = integral(np.array(ends), np.swapaxes(flows, 0, 1), self._times)
         return fractions, process.shown_transitions(counted.transpose(2, 0, 1))
@@ -129,7 +133,14 @@ class Sensitivities(Driver):
         return False
 
     def _limited_step(self, solver: Any) -> float | None:
-        """Hairer's test: the last two stages of DOP853 are at one time, and differ by J dy."""
+        """BDF is welcome early, since it lets derivatives die out cleanly at a steady state.
+
+        But to count transitions over its many steps is costly, so it then waits for Hairer's test:
+        the last two stages of DOP853 are at one time, and differ by J dy.
+        """
+        if not self._counting:
+            early = solver.step_size * self._system.fastest > _MAYBE_STIFF
+            return solver.step_size if early else None
         stages = solver.K
         turned = abs(stages[-1] - stages[-2]).sum()
         moved = abs((solver.B - solver.A[-1]) @ stages[:-1]).sum()
