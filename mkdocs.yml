@@ -38,7 +38,7 @@ plugins:
             show_source: false
 
 nav:
-  - Overview: index.md
+  - index.md
   - The problem:
       - processes.md
       - networks.md

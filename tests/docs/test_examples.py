@@ -44,6 +44,19 @@ def check_binder_crossing(path, fixture):
     assert imread("binder_crossing.png").std() > 0.05
 
 
+def check_real_graph(path, fixture):
+    import networkx as nx
+
+    printed = fixture("capsys")
+    nx.write_edgelist(nx.random_regular_graph(4, 1000, seed=1), "graph.txt", data=False)
+    fixture("monkeypatch").setattr(sys, "argv", [str(path), "graph.txt", "--runs", "40"])
+    runpy.run_path(str(path), run_name="__main__")
+    errors = re.findall(r"(?:degrees|correlations|nodes) +([\d.]+)", printed.readouterr().out)
+    assert len(errors) == 3 and len(set(errors)) == 1  # on a regular graph they are one theory
+    assert float(errors[0]) < 0.04
+    assert imread("real_graph.png").std() > 0.05
+
+
 def check_study(path, fixture):
     nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
     fixture("monkeypatch").delenv("MPLBACKEND")  # so that the kernel draws in the notebook
