@@ -46,6 +46,7 @@ nav:
       - your-graph.md
   - Analyses:
       - solving.md
+      - equations.md
       - thresholds.md
       - closed-forms.md
       - phase-diagrams.md

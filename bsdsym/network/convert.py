@@ -53,8 +53,8 @@ def as_network(network: Any) -> Degrees | RandomNetwork:
         )
     if isinstance(network, SymbolicDegrees):
         raise InputError(
-            f"{network.label} has a symbolic degree, which only threshold_formula takes. Give a "
-            f"number, or to vary it a function: lambda z: bs.{network.family}(z)."
+            f"{network.label} has a symbolic degree, which only threshold_formula and derive "
+            f"take. Give a number, or to vary it a function: lambda z: bs.{network.family}(z)."
         )
     graph = as_graph(network)
     if graph is not None:

@@ -41,7 +41,7 @@ def regular(z: Any) -> Any:
     """Return the `Degrees` of a network in which every node has the same degree.
 
     Args:
-        z: The degree. A symbol such as `bs.z` keeps it symbolic, for `threshold_formula`.
+        z: The degree. A symbol such as `bs.z` keeps it symbolic, for formulas and `derive`.
     """
     if is_symbolic(z):
         return SymbolicDegrees("regular", z)
@@ -52,7 +52,7 @@ def poisson(z: Any, k_max: int | None = None) -> Any:
     """Return the `Degrees` of a large Erdős-Rényi graph. Degree 0 is kept.
 
     Args:
-        z: The mean degree. A symbol such as `bs.z` keeps it symbolic, for `threshold_formula`.
+        z: The mean degree. A symbol such as `bs.z` keeps it symbolic, for formulas and `derive`.
         k_max: The largest degree kept, after which the rest is renormalised. By default a
             tail of probability below 1e-14 is dropped.
     """

@@ -69,7 +69,7 @@ class Model:
             system.layout.scheme,
             problem.classes,
             problem.cells,
-            problem.process.symbols,
+            problem.process,
         )
 
     @property

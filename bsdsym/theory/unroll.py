@@ -1,7 +1,7 @@
 """Write out a closure's indices for one scheme.
 
 The two-state kernels are made this way, so that all of a site's work is one loop of scalar
-arithmetic, and so are the printed equations. The result is a closure whose families have no axes.
+arithmetic. The result is a closure whose families have no axes.
 """
 
 from collections import defaultdict

@@ -111,7 +111,8 @@ def test_every_output_holds_the_same_solution(cli):
         (f"{SIS} --t 1 --graph absent.txt", "absent.txt"),
         ("solve --F __import__('os') --degrees regular:3 --rho0 0 --t 1", "__import__"),
         ("solve --F 1-m --degrees regular:3 --rho0 0 --t 1", "negative"),
-        ("derive --process sis --degrees poisson:z", "needs numbers"),
+        ("derive --process sis --degrees powerlaw:g:2:9", "can stay symbolic"),
+        ("derive --process sis --width 200", "goes with --latex"),
     ],
 )
 def test_bad_input_is_one_message(cli, line, message):
@@ -143,6 +144,13 @@ def test_derive_prints_each_form(cli):
     assert cli(f"{line} --latex").out.strip() == equations.latex().strip()
     assert "cdef " in cli(f"{line} --cython").out
     assert json.loads(cli(f"{line} --json").out)["theory"] == "pa"
+    assert cli(f"{line} --document").out.strip() == equations.document().strip()
+    sis = bs.processes.sis()
+    pairwise = bs.derive(sis, bs.regular(bs.z), {"mu": 1}, theory="pa", notation="pairwise")
+    line = "derive --process sis --degrees regular:z -p mu=1 --theory pa --notation pairwise"
+    expected = pairwise.latex(environment="align", width=200, remarks=False)
+    flags = "--latex --environment align --width 200 --no-remarks"
+    assert cli(f"{line} {flags}").out.strip() == expected
 
 
 @pytest.mark.parametrize("rate", ["-m+k", "-p*m+k", "-h*m+k"])

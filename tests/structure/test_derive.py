@@ -35,8 +35,8 @@ def test_the_general_mean_field_of_simplicial_contagion():
     network = bs.Layers({"edges": bs.poisson(2), "triples": bs.Groups(3, bs.poisson(2))})
     process = bs.Process("lam*m[edges] + b*groups[triples](m == k)", "mu")
     text = str(bs.derive(process, network, theory="mf"))
-    assert "(b*k_2*omega1_1**2 + k_1*lam*omega0_1)*x0[k_1,k_2]" in text
-    assert "k_2 groups of 3 in the layer 'triples'" in text and "n_3 with 2 I" in text
+    assert "b*k_triples*S[k]*omega_I_triples**2 + lam*k_edges*S[k]*omega_I_edges - mu*I[k]" in text
+    assert "k_triples counts groups of 3 in the layer triples" in " ".join(text.split())
 
 
 @pytest.mark.parametrize("theory", ["ame", "pa", "hpa", "mf"])
@@ -45,7 +45,18 @@ def test_general_equations_print_and_are_saved(theory, tmp_path):
     equations = bs.derive(MIXED, network, theory=theory)
     equations.save(tmp_path / "equations")
     assert bs.load(tmp_path / "equations").latex() == equations.latex()
-    assert "k_{3}" in equations.latex() and "reading" not in str(equations)
+    assert r"k_{a,\mathrm{out}}" in equations.latex() and "reading" not in str(equations)
+
+
+def test_parts_have_one_notation_and_a_limit():
+    blocks = bs.Blocks({"child": 0.3, "adult": 0.7}, [[4, 1.4], [0.6, 2]])
+    assert "omega_I_child = <k*I_child[k]>_{child}" in str(
+        bs.derive(bs.processes.sir(), blocks, theory="mf")
+    )
+    with pytest.raises(bs.InputError, match="leave the notation out"):
+        bs.derive(bs.processes.sis(), blocks, theory="pa", notation="pq")
+    with pytest.raises(bs.InputError, match="up to 8 blocks"):
+        bs.derive(bs.processes.sis(), bs.Correlated({(k, k + 1): 1 for k in range(1, 10)}))
 
 
 def test_rates_that_read_a_layer_need_a_network():

@@ -129,6 +129,7 @@ def test_model_and_derive(process, rhs, y):
     assert printed == pytest.approx(rhs(y, 0.8), abs=1e-13)
     general = bs.derive(process, **OWN)
     assert str(general).startswith("Directed mean field") and "aligned" in general.latex()
+    assert ("p_I = <rho[k]>" if process.two_state else "p_I = <I[k]>") in str(general)
 
 
 def test_final_state():

@@ -38,6 +38,13 @@ def closure_for(
     return _built(name, line.on_graph, variant)
 
 
+def indexed_closure(theory: str, scheme: Scheme, two_states: bool) -> Closure:
+    """A theory's closure as it is written, for printing. `closure_for` checks that it applies."""
+    variant = Variant(two_states, scheme.distinct_members, scheme.links is not None)
+    closure: Closure = import_module(theory_named(theory).module).build(variant)
+    return closure
+
+
 @cache
 def _built(theory: str, module: str, variant: Variant) -> Closure:
     """Variants that give the same closure share one object, and so what is derived from it."""
