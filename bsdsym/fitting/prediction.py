@@ -121,16 +121,16 @@ def draw_fit(
     """
     from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
-    from bsdsym.results.plots.lines import draw_band, draw_lines, titled
+    from bsdsym.results.plots.lines import draw_band, draw_lines, looks, titled
 
     def shown_as(t: Floats) -> Any:
         return dates_at(t, start) if isinstance(start, str) else t + (start or 0)
 
     style.setdefault("label", f"{label_of(source.settings['theory'])} fit")
     chosen = _chosen(curves, style.pop("quantity", None), source)
-    for name in chosen:
+    for name, look in zip(chosen, looks(ax, chosen, style), strict=True):
         t, mean, *band = curves[name]
-        (line,) = draw_lines(ax, shown_as(t), {name: mean}, "", style)
+        (line,) = draw_lines(ax, shown_as(t), {name: mean}, "", look)
         observed, sigma = (None if x is None else _named(x)[name] for x in data[1:])
         errors = None if sigma is None else np.where(np.isnan(observed), np.nan, sigma)
         colour = line.get_color()
@@ -138,7 +138,7 @@ def draw_fit(
             shown_as(data[0]), observed, errors, color=colour, label=titled("data", name), **_MARKS
         )
         if band:
-            draw_band(ax, shown_as(t), *band, colour, None, alpha=0.2)
+            draw_band(ax, shown_as(t), *band, colour, "", alpha=0.2)
             ax.legend(title=f"shaded: {100 * level:g}% prediction band")
     steps = source.settings["update"] == "synchronous"
     ax.set(

@@ -7,7 +7,7 @@ from bsdsym.arrays import Floats
 from bsdsym.errors import InputError
 from bsdsym.process.checks import shown, states_in
 from bsdsym.process.quantities import names_transitions, transitions_in
-from bsdsym.results.plots.lines import EDGES, label_time
+from bsdsym.results.plots.lines import EDGES
 from bsdsym.results.tables import Header
 
 
@@ -90,8 +90,3 @@ def describe_end(t: Floats, rho: Any) -> str:
     """A line on the last values."""
     values = ", ".join(f"{name} = {values[-1]:.6g}" for name, values in series_columns(rho).items())
     return f"{values} at t = {t[-1]:g} (the last of {len(t):,} times)"
-
-
-def label_series(ax: Any, rho: Any) -> None:
-    """Name the axes. New code calls `plots.lines.label_time`."""
-    label_time(ax, chosen_series(rho))
