@@ -66,6 +66,8 @@ def _cause(line: str) -> str | None:
     """What word processors, web pages and other conventions put in a line that TOML refuses."""
     if "\0" in line:
         return "Save the file as plain text, in UTF-8."
+    if line.startswith("```"):
+        return "That line is a fence of Markdown. Remove it, and the one at the end."
     bare = _QUOTED_OR_COMMENT.sub("", line)
     for character in re.findall(r"[^ -~\t]", bare)[:1]:
         code = f"U+{ord(character):04X}"

@@ -54,7 +54,7 @@ def matched_labels(rows: Sequence[str], columns: Sequence[str]) -> Match | None:
         if len(position) == len(columns) and position.keys() == set(map(key, rows)):
             return Match([position[key(label)] for label in rows], True)
     if _is_counting(columns):
-        return Match(same, columns[0].startswith(("V", "X")) or not _is_counting(rows))
+        return Match(same, columns[0][:1].isalpha() or not _is_counting(rows))
     return Match(same, False) if _is_counting(rows) else None
 
 
@@ -63,5 +63,5 @@ def _plain(label: str) -> str:
 
 
 def _is_counting(labels: Sequence[str]) -> bool:
-    numbers = [re.sub(r"^[VX]", "", label) for label in labels]
+    numbers = [re.sub(r"^[VXvx]", "", label) for label in labels]
     return any(numbers == list(map(str, range(start, start + len(labels)))) for start in (0, 1))

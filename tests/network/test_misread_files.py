@@ -33,6 +33,8 @@ def listen(write, heard):
         ("0,1,2 / 0,1,1 / 1,0,0 / 1,0,0", (0, 1, 2)),
         ("0,1,2 / 0.0,2.5,4.0 / 2.5,0.0,0.0 / 3.0,0.0,0.0", (0, 1, 2)),
         ("10,30,20 / 0,1,1 / 1,0,0 / 1,0,0", (10, 30, 20)),
+        ("Ties,in 2020,, / ,a,b,c / a,0,1,1 / b,1,0,0 / c,1,0,0", "abc"),
+        (",v1,v2,v3 / 1,0,1,1 / 2,1,0,0 / 3,1,0,0", (1, 2, 3)),
         ("a,b,c / 0,1,1 / 1,0,0 / 1,0,0", "abc"),
         ("a,0,1,1 / b,1,0,0 / c,1,0,0", "abc"),
         (";1;2;3 / 1;0;1.0;1.0 / 2;1.0;0;0 / 3;1.0;0;0", (1, 2, 3)),
@@ -80,6 +82,9 @@ def test_a_few_edges_in_the_shape_of_a_matrix_are_still_edges(listen, text):
     [
         (",E1,E2,E3 / ann,0,1,1 / bo,1,0,0 / cy,1,1,0", "'ann' does not match column 'E1'"),
         (",E1,E2,E3 / ann,0,1,1 / bo,1,0,0 / cy,1,1,0 / di,0,0,1", "not square"),
+        (",V1,V2,V3,note / 1,0,1,1,x / 2,1,0,0,y / 3,1,0,0,z", "not square"),
+        (",V1,V2,V3 / 1,0,1,1 / ,1,0,0 / 3,1,0,0", "line 3.*is empty"),
+        ("[0, 0] [1, 0] / [0, 0] [0, 1]", "cut at a delimiter"),
         ("0 1 1 0 0 / 1 0 0 1 0 / 1 0 0 0 1", "not square"),
         ('"","V1","V2","V3" / "1",0,NA,1 / "2",1,0,0 / "3",1,0,0', "line 2: 'NA' is not a number"),
         ("h1,m1,h2,m2 / E,1,E,2 / E,1,F,1 / F,1,F,2", r"which columns.*--columns h1\+m1,h2\+m2"),
@@ -153,13 +158,14 @@ def test_any_guess_is_told(write):
 def test_results_that_are_suspicious_in_themselves(listen):
     few = " / ".join(f"{i % 3} {i % 2 + 3}" for i in range(300))
     assert "300 rows have only 5 nodes" in listen(few)[1]
+    assert "numbers such as 0.5" in listen("0.5 1 2 / 0.25 4 8 / 3 9 27 / 7 6 5")[1]
     loops = " / ".join(f"{i} {i + (i % 10 == 0)}" for i in range(300))
     assert "270 of its 300 rows are self-loops" in listen(loops)[1]
 
 
 @pytest.mark.parametrize("header", ["h1,m1,h2,m2", "household_a,person_a,household_b,person_b"])
 def test_a_node_named_by_two_columns(write, heard, capsys, header):
-    path, names = write(f"{header}\nE,1,E,2\nE,1,F,1\nF,1,F,2\n"), header.split(",")
+    path, names = write(f"{header}\nE,1,E,2\nE,1.0,F,1\nF,1,F,2\n"), header.split(",")
     graph = bs.read_graph(path, columns=(names[:2], names[2:]))
     assert graph.edges() == [("E/1", "E/2"), ("E/1", "F/1"), ("F/1", "F/2")]
     assert bs.Graph(pd.read_csv(path), columns=((0, 1), (2, 3))) == graph
@@ -312,6 +318,7 @@ def test_numbers_of_rows_are_not_taken_for_labels_in_silence(write):
         ("version\xa0= 1", "line 1.*non-breaking"),
         ("\u200bversion = 1", "zero width space"),
         ("name = “town”", "curly quote"),
+        ("```toml", "fence"),
         ("x = 0,5", "decimal mark"),
         ("x = .5", "digit before"),
         ("x = True", "lower case"),

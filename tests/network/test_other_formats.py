@@ -127,7 +127,9 @@ def test_zstd(read):
 
 def test_workbooks(write, read, contents):
     rows = [["Ties"], [], [None, "Target", "Source", "Weight"], [None, "Ann Lee", 'B, "o"', 0.5]]
-    assert contents(read(workbook(ties=rows), weight=True)) == {("", 'B, "o"', "Ann Lee"): 0.5}
+    assert contents(read(workbook(ties=rows, **{"Read me": [["Hi"]]}), weight=True)) == {
+        ("", 'B, "o"', "Ann Lee"): 0.5
+    }
     matrix = [[None, None, "a", "b"], [None, "a", None, 1], [None, "b", 1]]
     both = write(workbook(matrix=[[], *matrix], degrees=[["k", "count"], [1, 6], [3, 2]]))
     assert bs.read_graph(both, member="matrix").edges() == [("a", "b")]
@@ -171,6 +173,7 @@ def _out_of_bounds():
         ('{"nodes": [{"id": 1}], "links": [{"source": 1, "target": 2}]}', "'2'.*not declared"),
         ('{"nodes": [{"id": 1}], "links": [[1, 1]]}', "list of objects"),
         ('{"nodes": [{"id": 1}], "links": [{"source": 1', "cut short"),
+        ('// a note\n{"nodes": []}', "line 1.*no comments"),
         (json.dumps(nx.cytoscape_data(nx.path_graph(2))), "not in the node-link form"),
         (saved(np.save, np.array([[{}, {}]])), "allow_pickle"),
         (saved(np.save, np.ones(4)), r"shape \(4,\)"),

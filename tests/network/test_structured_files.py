@@ -235,6 +235,7 @@ def test_bad_files_of_groups(write, text, options, message):
         (bs.read_groups, "Our teams\n\nann,bo\ncy,dee\n", {}, "line 1.*title"),
         (bs.read_groups, "chair,clerk\nann,bo\nbo,cy,ann\n", {}, "line 1.*header"),
         (bs.read_groups, "home,person\nx,a\nNA,b\n", {"columns": (0, 1)}, "'NA' was read as a"),
+        (bs.read_groups, "home,person\n1,Bo\n2,bo\n", {"columns": (0, 1)}, "letter case"),
         (bs.read_graph, "1 2 work\n2 3 Work\n", {"layer": 2}, "different layers"),
     ],
 )

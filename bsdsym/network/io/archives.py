@@ -25,7 +25,7 @@ ALWAYS_UNPACKED = 64 * 10**6
 _MAX_LAYERS = 3
 
 _Members = Mapping[str, Callable[[], Iterable[bytes]]]
-_CLUTTER = re.compile(r"(^|/)(__macosx/|\.[^./]|(readme|licen[sc]e|meta\.)[^/]*$)", re.I)
+_CLUTTER = re.compile(r"(^|/)(__macosx/|\.[^./]|(read[ _-]?me|licen[sc]e|meta\.)[^/]*$)", re.I)
 _NETWORK = re.compile(r"(^|/)out\.[^/]*$|\.(edges|edgelist|mtx|gml|graphml|gexf|net)$", re.I)
 _EDGES = re.compile(r"(?<![a-z])(edge|link)(s|[ _-]?list)?(?![a-z])[^/]*$", re.I)
 _NODES = re.compile(r"(?<![a-z])(node(s|[ _-]?list)?|vertices)(?![a-z])[^/]*$", re.I)

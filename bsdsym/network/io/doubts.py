@@ -9,7 +9,7 @@ import numpy as np
 from bsdsym.errors import warn
 from bsdsym.network.io.edge_columns import EdgeColumns
 from bsdsym.network.io.files import option, shown
-from bsdsym.network.io.tables.numerals import is_number
+from bsdsym.network.io.tables.numerals import is_number, parse_number
 from bsdsym.network.listing import RawEdges
 
 #: The first rows of a table, from which its other columns are judged.
@@ -42,6 +42,8 @@ def warn_of_doubts(
             f"the same label comes with different values in {described(chosen.companions, header)}"
             f". If it takes two columns to name a node, say {option('columns', whole)}"
         )
+    elif chosen.spare and (number := _fraction([*sample[chosen.ends[0]], *sample[chosen.ends[1]]])):
+        doubt = f"they hold numbers such as {number}, which are hardly labels"
     elif n_rows >= _MANY_ROWS and len(raw.labels) <= _HANDFUL:
         doubt = f"its {n_rows:,} rows have only {len(raw.labels)} nodes. Check the file's layout"
     elif n_rows >= _MANY_ROWS and 2 * n_loops > n_rows:
@@ -69,6 +71,16 @@ def described(columns: Sequence[int], header: Sequence[str] | None) -> str:
 def _ordinal(n: int) -> str:
     words = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth")
     return words[n - 1] if n <= len(words) else f"no. {n}"
+
+
+def _fraction(cells: Sequence[Hashable]) -> str | None:
+    """A cell that is not a whole number, if all cells are numbers."""
+    found = None
+    for text in map(str, dict.fromkeys(cells)):
+        if (number := parse_number(text)) is None:
+            return None
+        found = text if found is None and number % 1 else found
+    return found
 
 
 def _shares_labels(chosen: EdgeColumns, sample: Sample) -> bool:

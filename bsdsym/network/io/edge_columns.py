@@ -1,16 +1,20 @@
 """Which columns of a table of edges hold the nodes, the weight and the layer."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from bsdsym.errors import InputError
 from bsdsym.network.io import headers
 from bsdsym.network.io.files import option
+from bsdsym.network.io.labels import tidy_labels
 from bsdsym.network.io.tables.layout import column_key
 from bsdsym.network.io.tables.reader import Column, Columns, listed_columns
 from bsdsym.network.listing import Keep
 
 _MOST_SPARE = 4
+_GAP = re.compile(r"nan|#?n/a|#[\w/]+[!?]", re.I)
 
 
 class EdgeColumns(NamedTuple):
@@ -74,9 +78,15 @@ def listed_ends(columns: Any) -> tuple[Column, ...] | None:
 def joined(parts: Iterable[Sequence[Any]]) -> Iterator[str]:
     """The label of a node that is named by several cells, or "" if one of them is empty."""
     for cells in parts:
-        texts = ["" if cell is None else str(cell).strip() for cell in cells]
+        texts = ["" if cell is None else _part(str(cell)) for cell in cells]
         escaped = (text.replace("\\", "\\\\").replace("/", "\\/") for text in texts)
         yield "/".join(escaped) if all(texts) else ""
+
+
+@lru_cache(maxsize=2**16)
+def _part(cell: str) -> str:
+    """Part of a name is read like a label, so that 1.0 is 1."""
+    return "" if _GAP.fullmatch(cell.strip()) else str(tidy_labels([cell])[0])
 
 
 def value_columns(table: Columns, keep: Keep) -> tuple[int | None, int | None]:

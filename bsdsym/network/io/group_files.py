@@ -180,5 +180,7 @@ def _memberships(reader: TableReader, columns: Sequence[Column], keep: Keep) -> 
     if layer is not None:
         values["layers"] = Layering(layers.codes[firsts], layers.names)
     members, _, labels = numbered_rows([nodes])
+    if isinstance(labels[0], str):
+        warn_of_lookalikes(table.name, labels)
     in_order = members[groups.argsort(kind="stable")]
     return RawGroups(in_order, np.bincount(groups), labels=labels, **values)

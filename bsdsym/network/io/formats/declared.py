@@ -78,13 +78,12 @@ class DeclaredGraph:
         nodes = [self._nodes[identifier] for identifier in identifiers]
         labels = distinct_labels([name for name, _ in nodes]) or distinct_labels(identifiers)
         ends, stated = np.array(self._ends, dtype=np.int32), np.array(self._directions)
-        values = kept_attributes(
-            self._records,
-            self._keep,
-            file.name,
-            lambda i: file.where(self._lines[i]),
-            self.usual_weight,
-        )
+
+        def where(i: int) -> str:
+            pair = tuple(identifiers[end] for end in ends[2 * i : 2 * i + 2])
+            return file.where(self._lines[i]) if self._lines[i] else f"{file.name}, edge {pair}"
+
+        values = kept_attributes(self._records, self._keep, file.name, where, self.usual_weight)
         return RawEdges(
             ends[0::2],
             ends[1::2],

@@ -6,7 +6,7 @@ from typing import Any
 
 from bsdsym.network.io.files import TextFile
 
-START = re.compile(r'\s*(?:```\w*\s*)?(\{\s*["}]|\[\s*[\[{])')
+START = re.compile(r'\s*(?:(?:```\w*|//.*)\s*)*+(\{\s*["}/]|\[\s*[\[{])')
 _FENCES = re.compile(r"\A\s*```\w*|```\s*\Z")
 
 
@@ -15,7 +15,11 @@ def load_json(file: TextFile) -> Any:
     try:
         return json.loads(_FENCES.sub("", "".join(file.chunks())), parse_float=_number)
     except json.JSONDecodeError as error:
-        raise file.error(f"the JSON is damaged or cut short: {error.msg}.", error.lineno) from None
+        raise file.error(
+            f"the JSON is damaged or cut short: {error.msg}. It may have no comments, and no comma "
+            "before a closing bracket.",
+            error.lineno,
+        ) from None
     except (RecursionError, ValueError):
         raise file.error("the JSON is nested too deeply, or has too long a number.") from None
 

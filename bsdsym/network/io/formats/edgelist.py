@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import islice
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -94,6 +95,8 @@ def read_edge_list(table: TableReader, columns: Sequence[Column] | None, keep: K
     ends, labels = ordered_nodes(ends, texts)
     if isinstance(labels[0], str):
         check_comments(table)
+        if columns is None:
+            _refuse_fragments(table, labels, wanted)
         _check_header(table, ends, labels, wanted)
         if columns is None:
             _check_strays(table, ends, labels, wanted)
@@ -168,10 +171,9 @@ def _check_guess(table: TableReader, konect: bool, free: list[int]) -> None:
 def _is_binary(table: TableReader, free: list[int]) -> bool:
     """Tell whether all rows but the first hold only 0 and 1, perhaps after a name."""
     rows = [[row.cells[j] for j in free if j < len(row.cells)] for row in table.layout.sample[1:]]
-    if len(rows) < 2 or any(cell not in _BITS for cells in rows for cell in cells[1:]):
-        return False
-    firsts = [cell for cells in rows for cell in cells[:1]]
-    return len(free) > MOST_EDGE_COLUMNS or all(c in _BITS or not is_number(c) for c in firsts)
+    bits = [all(cell in _BITS for r in rows for cell in r[j : j + 1]) for j in range(len(free))]
+    named = len(free) > MOST_EDGE_COLUMNS or not any(is_number(c) for r in rows for c in r[:1])
+    return len(rows) > 1 and (all(bits[:3]) or (named and all(bits[1:])))
 
 
 def _refuse_split_labels(table: TableReader) -> None:
@@ -277,6 +279,18 @@ def check_comments(table: TableReader) -> None:
             f"{option('comments', row.cells[0].strip()[:1])} for a comment, and "
             f"{option('comments', '')} for an edge.",
             row.line or None,
+        )
+
+
+def _refuse_fragments(table: TableReader, labels: Sequence[Any], wanted: tuple[int, ...]) -> None:
+    """Labels such as "(0" and "1]" are what a delimiter left of tuples or lists."""
+    first = labels[:SAMPLE_ROWS]
+    cut = [x for x in first if re.search(r"^[^(\[]*[)\]]|[(\[][^)\]]*$", x)]
+    if 2 * len(cut) > len(first):
+        raise table.file.error(
+            f"labels such as {shown(cut[0])} seem to have been cut at a delimiter. Put them in "
+            f"quotes, or set delimiter= (--delimiter). If they are whole, say "
+            f"{option('columns', wanted)}."
         )
 
 

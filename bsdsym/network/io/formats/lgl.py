@@ -50,11 +50,12 @@ def is_lgl(file: TextFile) -> bool:
 def read_lgl(file: TextFile, keep: Keep) -> RawEdges:
     """Read the file with igraph. An edge goes from the node of a heading to its neighbour."""
     keep.require_own_weights(f"{file.name}, an LGL file,")
-    graph = _parsed(file)
+    if not (graph := _parsed(file)).vcount():
+        raise file.error("there are no nodes.")
     weights = np.array(graph.es["weight"]) if graph.is_weighted() else None
     if weights is None and keep.weight is not None:
         raise file.error("no neighbour has a weight. Leave out weight= (--weight).")
-    names = graph.vs["name"] if graph.vcount() else []
+    names = graph.vs["name"]
     ends = np.array(graph.get_edgelist(), np.int32).reshape(-1, 2)
 
     def where(i: int) -> str:

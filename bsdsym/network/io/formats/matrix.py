@@ -130,6 +130,8 @@ def read_matrix(table: TableReader, shape: Shape, keep: Keep) -> RawEdges:
     n = table.width - shape.side if shape.head is None else len(shape.head)
     rows, columns, values, side = [], [], [], []
     for i, row in enumerate(islice(table.rows(), shape.top, None)):
+        if shape.side and not row.cells[0]:
+            raise table.file.error("the first cell, which names the node, is empty.", row.line)
         side.append(row.cells[0])
         entries = _entries(table, Row(row.line, row.cells[shape.side :]), i, n, bool(shape.side))
         if keep.weight is not None:

@@ -195,7 +195,8 @@ def _plain_header(rows: list[Row], top: int, numeric: list[int]) -> int | None:
         if over and all(map(_is_missing, over)):
             break
         if _is_wordy(row) and not all(_UNIT.fullmatch(cell) for cell in row.cells):
-            if 0 not in numeric and found is not None:
+            longer = found is not None and len(row.cells) > len(rows[found].cells)
+            if 0 not in numeric and found is not None and (row.cells[0] or not longer):
                 break
             found = i
     return found
