@@ -220,7 +220,7 @@ def _from_columns(
     )
 
 
-def _hashable(cell: Any) -> Hashable:
+def _hashable(cell: Any) -> Any:
     return cell if isinstance(cell, str | numbers.Real) else repr(cell)
 
 
@@ -282,7 +282,7 @@ def _lists_neighbours(table: Mapping[Any, Any]) -> bool:
 def _from_neighbours(table: Mapping[Any, Any], keep: Keep, name: str) -> RawEdges:
     """Read {node: neighbours}, where the neighbours may map to the attributes of their edges."""
     pairs = [(node, other) for node, own in table.items() for other in _in_order(own)]
-    values = (table[a][b] if isinstance(table[a], Mapping) else {} for a, b in pairs)
+    values: Iterable[Any] = (table[a][b] if isinstance(table[a], Mapping) else {} for a, b in pairs)
     records = (value if isinstance(value, Mapping) else {"weight": value} for value in values)
     return _with_attributes(_from_pairs(pairs, table), list(records), keep, name)
 
