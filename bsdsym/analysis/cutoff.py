@@ -15,7 +15,7 @@ _LONGER_TAIL = 1e-18
 
 def with_longer_tail(problem: Problem) -> Problem:
     """The problem with the tail of its degrees cut later."""
-    return problem.with_network(problem.network.with_tail(_LONGER_TAIL))
+    return problem.with_network(problem.wired.with_tail(_LONGER_TAIL))
 
 
 def check_cutoff(subject: str, problem: Problem, recompute: Callable[[], float | None]) -> None:
@@ -27,7 +27,7 @@ def check_cutoff(subject: str, problem: Problem, recompute: Callable[[], float |
         recompute: Works on `with_longer_tail`. It gives None if the answer moves by less than
             `NOTICEABLE`, and otherwise the other answer, or NaN if that is not known.
     """
-    network = problem.network
+    network = problem.wired
     try:
         other = recompute() if network.default_cutoff else None
     except BsdsymError:  # the rates need not be defined at degrees that the network lacks

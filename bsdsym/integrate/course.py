@@ -102,7 +102,7 @@ class Sampler:
 
     def __init__(self, system: System) -> None:
         self._system, self._ends = system, [0.0]
-        self._fractions: list[list[Floats]] = []
+        self._fractions: list[Floats] = []
         self._flows: list[list[Floats]] = []
 
     def add_step(self, dense: Any) -> None:

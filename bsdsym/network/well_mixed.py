@@ -18,8 +18,6 @@ class WellMixed:
 
     mean: Any
 
-    default_cutoff = False
-
     @property
     def label(self) -> str:
         """A short description."""

@@ -21,7 +21,7 @@ from bsdsym.network import (
 )
 from bsdsym.network.degrees import from_weights
 from bsdsym.network.distributions import is_symbolic, regular
-from bsdsym.network.ensemble import EDGES, MIXED, Ensemble
+from bsdsym.network.ensemble import MIXED, Ensemble
 from bsdsym.network.nodes import Nodes
 from bsdsym.network.padding import Mask
 from bsdsym.network.parts import Blocks
@@ -85,6 +85,11 @@ class Problem:
         return isinstance(self.network, WellMixed)
 
     @property
+    def wired(self) -> Degrees | RandomNetwork:
+        """The network that the classes come from."""
+        return regular(1) if isinstance(self.network, WellMixed) else self.network
+
+    @property
     def own_graph(self) -> Graph | None:
         """The graph whose nodes can be named: the bare one, or that of the structure "nodes"."""
         return self.network.graph if isinstance(self.network, Nodes) else self.graph
@@ -103,7 +108,7 @@ class Problem:
     def degrees(self) -> Degrees:
         """The distribution of the total degree."""
         if self.stand_in is None:
-            return as_degrees(regular(1) if self.well_mixed else self.network)
+            return as_degrees(self.wired)
         k, position = np.unique(self.stand_in.k, return_inverse=True)
         return from_weights(
             k, np.bincount(position, self.stand_in.p).astype(float), self.network.label
@@ -112,9 +117,11 @@ class Problem:
     @cached_property
     def ensemble(self) -> Ensemble:
         """The distribution of degree vectors that the theories are solved on."""
-        network = self.network
-        if self.stand_in or not isinstance(network, RandomNetwork):
-            return self.stand_in or Ensemble.of(self.degrees, MIXED if self.well_mixed else EDGES)
+        if self.well_mixed:
+            return Ensemble.of(self.degrees, MIXED)
+        network = self.wired
+        if self.stand_in or isinstance(network, Degrees):
+            return self.stand_in or Ensemble.of(self.degrees)
         if self._weight_error and not all(
             pool.weights.chosen for pool in network.pools if pool.weights
         ):
@@ -295,7 +302,9 @@ class Problem:
         assert not self.structured, "degrees are not all there is to this network"
         return self.with_network(degrees)
 
-    def with_network(self, network: Degrees | RandomNetwork, stand_in: Any = None) -> "Problem":
+    def with_network(
+        self, network: Degrees | RandomNetwork | WellMixed, stand_in: Any = None
+    ) -> "Problem":
         """The same, for a network with the same layers, and perhaps an ensemble in its place."""
         other = replace(self, network=network, stand_in=stand_in, graph=None, occurring=None)
         # Nodes and blocks are the same as before.

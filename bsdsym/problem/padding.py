@@ -18,7 +18,7 @@ class Padding:
     """
 
     def __init__(self, problems: Sequence[Problem], refusal: Callable[[str], Exception]) -> None:
-        self._networks = NetworkPadding([problem.network for problem in problems], refusal)
+        self._networks = NetworkPadding([problem.wired for problem in problems], refusal)
         self._refusal, self._occurring = refusal, None
         if problems[0].mixtures:
             each = (self._on_all_degrees(problem).node_types.shares > 0 for problem in problems)
@@ -39,13 +39,13 @@ class Padding:
 
         It is None if they do not make up the problem's own.
         """
-        if (own := self._networks.own_entries(problem.network, padded.ensemble)) is None:
+        if (own := self._networks.own_entries(problem.wired, padded.ensemble)) is None:
             return None
         types = [kind in problem.classes.types for kind in padded.classes.types]
         return np.outer(own[0], types).ravel(), own[1]
 
     def _on_all_degrees(self, problem: Problem) -> Problem:
-        return problem.with_network(problem.network, self._networks.ensemble(problem.network))
+        return problem.with_network(problem.network, self._networks.ensemble(problem.wired))
 
 
 def limit(problem: Problem, inside: Problem) -> Problem:

@@ -142,7 +142,7 @@ def _by_name(distribution: Any) -> dict[str, Any] | None:
     """The name and the arguments, if they make the same distribution again."""
     from scipy import stats
 
-    family = getattr(distribution, "dist", None)
+    family: Any = getattr(distribution, "dist", None)
     if family is None or type(getattr(stats, str(family.name), None)) is not type(family):
         return None
     shapes = [word.strip() for word in family.shapes.split(",")] if family.shapes else []
@@ -177,7 +177,7 @@ def _chain_of(duration: Duration) -> "Chain":
             "Cut its tail off, or use simulate."
         )
     if duration.fixed:
-        return chain_for(lambda times: 1.0 * (times >= mean), mean, 0.0, duration.stages)
+        return chain_for(lambda times: np.heaviside(times - mean, 1), mean, 0.0, duration.stages)
     variance = float(np.nan_to_num(given.var(), nan=np.inf, posinf=np.inf))
     with np.errstate(all="ignore"):
         return chain_for(given.cdf, mean, variance, duration.stages)

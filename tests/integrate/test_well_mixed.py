@@ -101,6 +101,14 @@ def test_the_fold_of_a_quadratic_contagion():
     assert (kind, value) == ("fold", pytest.approx(4))
 
 
+def test_a_branch_is_followed_through_z_and_through_a_share():
+    sis = bs.Process("a*m", 1)
+    by_z = bs.continuation(sis, lambda z: bs.well_mixed(z), {"a": 0.5}, vary="z", bracket=(1, 4))
+    spared = {"a": bs.Mixture({0: "r", 4: "1 - r"})}
+    by_share = bs.continuation(sis, bs.well_mixed(), spared, vary="r", bracket=(0, 1))
+    assert [point.value for point in (*by_z.points, *by_share.points)] == pytest.approx([2, 0.75])
+
+
 def test_a_step_in_the_fraction():
     process = bs.Process("m >= 0.3*k", 0)
     for rho0, end in ((0.29, 0.29), (0.3, 1)):
