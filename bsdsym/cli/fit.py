@@ -95,6 +95,7 @@ def _add_data(parser: ArgumentParser) -> None:
     add("--data-delimiter", metavar="CHAR", help="the character between cells, 'tab' or 'space'")
     add("--data-decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, . or ,")
     add("--data-encoding", metavar="NAME", help="the text encoding")
+    add("--data-skip-rows", type=int, metavar="COUNT", help="how many lines at the top to ignore")
 
 
 def _add_counts(parser: ArgumentParser) -> None:
@@ -138,7 +139,7 @@ def run(args: Namespace) -> None:
     if args.until and not (args.predict or args.plot):
         raise InputError("--until continues the curve in --predict or --plot. Add one of them.")
     process, network, params = options.problem_from(args)
-    from bsdsym.cli.observations import Observations
+    from bsdsym.cli.observations import read_observations
     from bsdsym.fitting import fit
 
     texts = values.assignments(args.guess, "--guess", "lam=1")
@@ -147,7 +148,7 @@ def run(args: Namespace) -> None:
     bounds = {name: _pair(name, text) for name, text in texts.items()}
     seeded = any(name.partition("_")[0] == "rho0" for name in guess)
     rho0 = options.seed_from(args, required=not seeded and args.nodes is None)
-    table, settings = Observations(args, process), options.settings_from(args)
+    table, settings = read_observations(args, process), options.settings_from(args)
     until = None if args.until is None else table.time(args.until, "--until")
     known = {
         *process.defaults,

@@ -29,6 +29,7 @@ _PERCENT = re.compile(r"%|per ?cent|pct", re.I)
 _CUMULATIVE = re.compile(r"(?<![a-z])[ck]um|running|to.?date", re.I)
 _NEW = re.compile(r"new|daily|weekly|inciden", re.I)
 _FIRST_DAY = re.compile(r"start|begin|commenc", re.I)
+_READER_FLAG = re.compile(r"(?:(?<=--)|(?<=--no-))(?=decimal|delimiter|header|encoding|skip-rows)")
 _COMPACT_DATE = re.compile(r"(1[6-9]|20)\d\d[01]\d[0-3]\d")
 _YEAR_AND_WEEK = re.compile(r"^((?:1[6-9]|20)\d\d)(?:[-/ ](\d\d?)|(\d\d))$")
 
@@ -51,6 +52,7 @@ class Observations:
             delimiter=args.data_delimiter,
             decimal=args.data_decimal,
             encoding=args.data_encoding,
+            skip_rows=args.data_skip_rows,
             expect=[column_key(name) for name in expected if not name.isdecimal()],
         )
         self._rows = np.arange(len(self._table))
@@ -106,6 +108,8 @@ class Observations:
         if self._args.t_column is not None:
             return self._chosen(self._args.t_column)
         dated = [j for j in range(table.width) if self._has_dates(j)]
+        for hint in ("dat|week", "end"):  # of several, the one that is called so, or ends a week
+            dated = [j for j in dated if re.search(hint, self._heading(j), re.I)] or dated
         found = table.find(*_TIME)
         if len(dated) == 1 and (self._counting or found is None):
             return dated[0]
@@ -338,6 +342,14 @@ class Observations:
                 "row includes them, add --period rows"
             )
         return step
+
+
+def read_observations(args: Namespace, process: Dynamics) -> Observations:
+    """The reader's messages name the flags of network files, which have a prefix here."""
+    try:
+        return Observations(args, process)
+    except InputError as error:
+        raise InputError(_READER_FLAG.sub("data-", str(error))) from None
 
 
 def series_key(text: str) -> str:

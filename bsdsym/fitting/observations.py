@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -51,6 +52,9 @@ def read_data(
     rows = np.array(
         [_row(given[key], f"{what}[{key!r}]" if named else what, times) for key in given]
     )
+    if not (filled := ~np.isnan(rows).all(axis=1)).any():
+        raise InputError(f"{what} has no observations, only gaps.")
+    series, rows = tuple(compress(series, filled)), rows[filled]
     data = Data(
         series=series,
         named=named,
@@ -139,8 +143,6 @@ def _row(given: Any, name: str, t: Floats) -> Floats:
     values = vector(given, name)
     if values.shape != t.shape:
         raise InputError(f"{name} has {values.size} values, but t has {t.size}. Give one a time.")
-    if np.isnan(values).all():
-        raise InputError(f"{name} has no observations, only gaps. Leave it out.")
     return values
 
 

@@ -16,6 +16,7 @@ from bsdsym.fitting.uncertainty import RANK_TOLERANCE, normalised
 
 _FIRST_REACH, _LEAST_REACH, _MOST_REACH = 0.2, 0.02, 0.6  # as shares of each coordinate
 _SMALL = 0.2  # a coordinate below this may move as if it were this large
+_NEAR = 1e-2  # a coordinate this close to a bound slides along it
 _CORRECTIONS = 4
 _ON_THE_FLOOR = 0.05  # of the noise: a change in the residuals that is not worth a solve
 
@@ -34,15 +35,17 @@ def follow_valley(
     while reach >= _LEAST_REACH and np.isfinite(found).all():
         slopes = jacobian(x)
         step = _least_squares(slopes, found)
+        blocked = abs(np.where(step > 0, bounds[1], bounds[0]) - x) < _NEAR
+        step = _least_squares(slopes * ~blocked, found)
         if _is_negligible(slopes @ step, found):
             break
         size = (abs(step) / np.maximum(abs(x), _SMALL)).max()
-        across = null_space(step[None])
+        across = null_space(np.vstack([step, np.eye(len(x))[blocked]]))
         y = x + min(1.0, reach / size) * step
         best = x, found
         for _ in range(_CORRECTIONS + 1):
-            inside = ((bounds[0] < y) & (y < bounds[1])).all()
-            if not inside or not np.isfinite(new := residuals(y)).all():
+            y = np.clip(y, (x + 9 * bounds[0]) / 10, (x + 9 * bounds[1]) / 10)  # never quite there
+            if not np.isfinite(new := residuals(y)).all():
                 break
             best = min(best, (y, new), key=lambda pair: pair[1] @ pair[1])
             correction = across @ _least_squares(slopes @ across, new)
