@@ -39,10 +39,8 @@ def follow_valley(
         step = _least_squares(slopes * ~blocked, found)
         if _is_negligible(slopes @ step, found):
             break
-        size = (abs(step) / np.maximum(abs(x), _SMALL)).max()
         across = null_space(np.vstack([step, np.eye(len(x))[blocked]]))
-        y = x + min(1.0, reach / size) * step
-        best = x, found
+        y, best = x + _within(step, x, reach), (x, found)
         for _ in range(_CORRECTIONS + 1):
             y = np.clip(y, (x + 9 * bounds[0]) / 10, (x + 9 * bounds[1]) / 10)  # never quite there
             if not np.isfinite(new := residuals(y)).all():
@@ -51,10 +49,19 @@ def follow_valley(
             correction = across @ _least_squares(slopes @ across, new)
             if _is_negligible(slopes @ correction, found):
                 break
-            y = y + correction
-        reach = min(reach, size) / 2 if best[0] is x else min(1.5 * reach, _MOST_REACH)
+            y = y + _within(correction, x, reach)
+        gained = found @ found - best[1] @ best[1] > _ON_THE_FLOOR * np.mean(found**2)
         x, found = best
+        reach = min(1.5 * reach, _MOST_REACH) if gained else min(reach, _size(step, x)) / 2
     return x
+
+
+def _size(step: Floats, x: Floats) -> float:
+    return float((abs(step) / np.maximum(abs(x), _SMALL)).max())
+
+
+def _within(step: Floats, x: Floats, reach: float) -> Floats:
+    return step * min(1.0, reach / _size(step, x))
 
 
 def _least_squares(slopes: Floats, residuals: Floats) -> Floats:
