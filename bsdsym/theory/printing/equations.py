@@ -1,5 +1,6 @@
 """`derive`, and the equations that it gives."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import field
 from functools import cached_property
@@ -124,7 +125,10 @@ class Equations(Result):
         Args:
             width: As for `latex`.
         """
-        title = " ".join(f"${latex_text(own)}$" for own in self._title.split())
+        words = self._title.split()  # a network's label may hold any of the user's text
+        title = " ".join(
+            x if re.fullmatch("[A-Za-z-]+", x) else f"${latex_text(x)}$" for x in words
+        )
         return _DOCUMENT % (title, self.latex(environment="align", width=width))
 
     def _repr_latex_(self) -> str:

@@ -62,7 +62,7 @@ class Expressions:
     @cached_property
     def rhs(self) -> tuple[sp.Expr, ...]:
         """The time derivatives in the variables alone."""
-        return tuple(self._plain(self._inlined(right)) for right in self._odes.values())
+        return tuple(map(self._in_variables, self._odes.values()))
 
     @cached_property
     def constraints(self) -> tuple[sp.Expr, ...]:
@@ -74,7 +74,7 @@ class Expressions:
         variables = set(map(self._plain, self._odes))
         found, solved, draw = [], Values(), random.Random(0)
         for own in self._derivation.constraints():
-            expr = self._plain(self._inlined(sp.S(own)))
+            expr = self._in_variables(sp.S(own))
             rest = expr.xreplace(solved)
             symbols = sorted(rest.free_symbols, key=str)
             if abs(rest.xreplace({x: sp.Float(draw.uniform(1, 2)) for x in symbols})) < _SATISFIED:
@@ -96,10 +96,10 @@ class Expressions:
             )
         gradients: dict[sp.Expr, Values] = {y: {y: sp.S.One} for y in self._odes}
         names = (name for name in self._definitions if name.is_Symbol)
-        values = {name: self._plain(self._inlined(name)) for name in names}
+        values = {name: self._in_variables(name) for name in names}
 
         def gradient(expr: sp.Expr) -> Values:
-            expr, row = self._plain(self._inlined(expr, only_indexed=True)), Values()
+            expr, row = self._plain(self._inlined(expr)), Values()
             for symbol in expr.free_symbols & (self._odes.keys() | self._definitions.keys()):
                 if symbol not in gradients:
                     gradients[symbol] = gradient(self._definitions[symbol])
@@ -111,21 +111,24 @@ class Expressions:
         rows = map(gradient, self._odes.values())
         return sp.Matrix([[row.get(y, 0) for y in self._odes] for row in rows])
 
-    def _inlined(self, expr: sp.Expr, only_indexed: bool = False) -> sp.Expr:
-        """With the definitions in the place of their names."""
-        values = {own: self._at(own) for own in expr.atoms(At) if own.args[0] in self._indexed}
-        expr = expr.xreplace(values)
-        if only_indexed:
-            return expr
+    def _in_variables(self, expr: sp.Expr) -> sp.Expr:
+        """With the definitions in the place of their names. Each is converted once: some are long."""
+        expr = self._plain(self._inlined(expr))
         every = self._derivation.definitions  # the constraints may use more than the equations
         for name in (expr.free_symbols & every.keys()) - self._values.keys():
-            own = self._definitions.get(name, unlisted(untagged(every[name])))
-            self._values[name] = self._inlined(own)
+            own = self._definitions.get(name)
+            self._values[name] = self._in_variables(
+                unlisted(untagged(every[name])) if own is None else own
+            )
         return expr.xreplace(self._values)
+
+    def _inlined(self, expr: sp.Expr) -> sp.Expr:
+        """With the definitions in the place of those names that have indices."""
+        return expr.xreplace({x: self._at(x) for x in expr.atoms(At) if x.args[0] in self._indexed})
 
     def _at(self, node: At) -> sp.Expr:
         left = self._indexed[node.args[0]]
-        value = self._inlined(self._definitions[left], only_indexed=True)
+        value = self._inlined(self._definitions[left])
         return value.xreplace(dict(zip(left.args[1:], node.args[1:], strict=True)))
 
     @cached_property
