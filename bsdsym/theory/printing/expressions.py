@@ -112,7 +112,7 @@ class Expressions:
         return sp.Matrix([[row.get(y, 0) for y in self._odes] for row in rows])
 
     def _in_variables(self, expr: sp.Expr) -> sp.Expr:
-        """With the definitions in the place of their names. Each is converted once: some are long."""
+        """With each definition in the place of its name. Some are long, so all are kept."""
         expr = self._plain(self._inlined(expr))
         every = self._derivation.definitions  # the constraints may use more than the equations
         for name in (expr.free_symbols & every.keys()) - self._values.keys():

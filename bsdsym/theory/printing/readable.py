@@ -100,7 +100,12 @@ class Readable(Derivation):
 
     def _terms(self, expr: sp.Expr, slack: float = 0, own: Any = None) -> tuple[sp.Expr, ...]:
         terms = [expr] if own in self.rates else self.algebra.terms(expr, slack, own)
-        return tuple(self.finished(term, own) for term in terms)
+        terms = [self.finished(term, own) for term in terms]
+        if own in self.edge_rates and len(terms) > 1:
+            sums = {_over_sum(term) for term in terms}
+            if len(sums) == 1 and (whole := sums.pop()):  # one fraction, not several over one sum
+                return (sp.Add(*(term * whole for term in terms)) / whole,)
+        return tuple(terms)
 
     def divided(self, part: sp.Expr, whole: sp.Expr) -> sp.Expr:
         """A ratio, with the tags kept outside."""
@@ -114,11 +119,8 @@ class Readable(Derivation):
         """A short ratio stands for itself. An edge rate has tags of its own, for its own terms."""
         plain = sp.Add(*self.algebra.terms(value, float("inf") if is_rate else 0))
         transition = self._meanings.get(name, (0,))[0]
-        if (
-            is_rate
-            and size(plain) <= self.short
-            and not plain.has(Average, Over, Listed, *self.edge_rates)
-        ):
+        involved = plain.has(Average, Over, Listed, *self.edge_rates) or _over_sum(plain)
+        if is_rate and size(plain) <= self.short and not involved:
             factors: dict[sp.Expr, sp.Expr] = defaultdict(int)
             for key, own in grouped(value).items():
                 factors[untagged(key)] += own
@@ -307,6 +309,12 @@ class Readable(Derivation):
         name = self.rate_named(letter("B", up=joined(own, "_", ",")), cell, sp.Mul(*factors))
         self.weights.add(name)
         return name
+
+
+def _over_sum(expr: sp.Expr) -> sp.Expr | None:
+    """A sum that an expression divides by, if there is one."""
+    below = (own.base for own in expr.atoms(sp.Pow) if own.base.is_Add and own.exp == -1)
+    return max(below, key=lambda own: (size(own), sp.default_sort_key(own)), default=None)
 
 
 def _is_measured(factor: sp.Expr) -> bool:

@@ -69,6 +69,8 @@ class Printer:
     over: Piece
     parentheses: tuple[str, str]
     angles: tuple[str, str]
+    nested: str
+    """Indents a line that starts within brackets."""
 
     def __init__(self, symbols: Symbols) -> None:
         super().__init__()
@@ -167,9 +169,10 @@ class Printer:
         raise NotImplementedError
 
     def _enclosed(self, left: str, items: Any, right: str, room: float) -> list[Piece]:
-        room -= self.width(left + right)
+        room -= max(self.width(left), self.width(self.nested)) + self.width(right)
         found = [x for item in items[:-1] for x in _between("", self.pieces(item, room), ",")]
-        return _between(left, found + self.pieces(items[-1], room), right)
+        found += self.pieces(items[-1], room)
+        return _between(left, [own._replace(lead=self.nested + own.lead) for own in found], right)
 
     def _product(self, expr: sp.Expr, room: float) -> list[Piece]:
         room -= self.width(self.times.lead)
@@ -231,6 +234,8 @@ class Printer:
             return [float("inf")], False, self._print(base)
         if base.is_Add and varies(base, self.symbols.free):  # before F, which is no function of it
             return [-7], True, self._print(base)
+        if isinstance(base, sp.Function) and not isinstance(base, At):  # sign(x) (1 - f) misleads
+            return [len(order)], False, self._print(base)
         own = [base.args[0]] if isinstance(base, At) else base.atoms(sp.Symbol)
         places = sorted(order[symbol] for symbol in own if symbol in order)
         return (
@@ -302,6 +307,7 @@ class Text(Printer, StrPrinter):
 
     times, over = Piece("", "*", "* "), Piece("", "/", "/ ")
     parentheses, angles = ("(", ")"), ("<", ">")
+    nested = "  "
 
     def width(self, text: str) -> float:
         """Its characters."""
@@ -380,6 +386,7 @@ class Latex(Printer, SafeLatexPrinter):
 
     times, over = Piece("", r"\,", r"\times "), Piece("", r" \big/ ", r"\big/ ")
     parentheses, angles = (r"\bigl(", r"\bigr)"), (r"\bigl\langle ", r" \bigr\rangle")
+    nested = r"\quad "
 
     def width(self, text: str) -> float:
         """Its width in points."""
