@@ -210,8 +210,7 @@ def _from_columns(
     if columns is None and pairs:
         others = (*chosen.ends, *chosen.spare, *chosen.companions)
         sample = {j: list(map(_hashable, cells[j][: doubts.SAMPLE_ROWS])) for j in others}
-        if not doubts.warn_of_doubts(name, header, chosen, raw, sample):
-            raw = replace(raw, guess=doubts.guess_note(chosen, header))
+        raw = doubts.with_doubts_told(name, header, chosen, raw, sample)
     return replace(
         raw,
         weighted=bool(chosen.unread(header, len(cells))),

@@ -1,6 +1,7 @@
 """Warn where a table was read, but its edges may not be the ones that were meant."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from itertools import combinations
 from operator import eq
 
@@ -29,17 +30,18 @@ Sample = Mapping[int, Sequence[Hashable]]
 """The first cells of some columns, by position, each as the label that it would be."""
 
 
-def warn_of_doubts(
+def with_doubts_told(
     name: str, header: Sequence[str] | None, chosen: EdgeColumns, raw: RawEdges, sample: Sample
-) -> bool:
-    """Give one warning about columns that the user did not name, and tell whether there was one."""
+) -> RawEdges:
+    """Warn of columns that the user did not name. A guess without doubt is only noted."""
+    taken = f"taken from {_described(chosen.ends, header)}"
     n_rows, n_loops = len(raw.sources), np.count_nonzero(raw.sources == raw.targets)
     if rival := _rival(chosen, raw, sample, named=header is not None):
-        doubt = f"{described(rival, header)} could be meant. If so, say {option('columns', rival)}"
+        doubt = f"{_described(rival, header)} could be meant. If so, say {option('columns', rival)}"
     elif _shares_labels(chosen, sample):
         whole = tuple(zip(chosen.companions, chosen.ends, strict=True))
         doubt = (
-            f"the same label comes with different values in {described(chosen.companions, header)}"
+            f"the same label comes with different values in {_described(chosen.companions, header)}"
             f". If it takes two columns to name a node, say {option('columns', whole)}"
         )
     elif chosen.spare and (number := _fraction([*sample[chosen.ends[0]], *sample[chosen.ends[1]]])):
@@ -49,20 +51,15 @@ def warn_of_doubts(
     elif n_rows >= _MANY_ROWS and 2 * n_loops > n_rows:
         doubt = f"{n_loops:,} of its {n_rows:,} rows are self-loops. Check the file's layout"
     else:
-        return False
+        return replace(raw, guess=f"The nodes were {taken}.") if chosen.spare else raw
     warn(
-        f"The nodes of {name} were taken from {described(chosen.ends, header)}, but {doubt}. If "
-        f"they are right, say {option('columns', chosen.ends)}."
+        f"The nodes of {name} were {taken}, but {doubt}. If they are right, say "
+        f"{option('columns', chosen.ends)}."
     )
-    return True
+    return raw
 
 
-def guess_note(chosen: EdgeColumns, header: Sequence[str] | None) -> str:
-    """Say which columns were taken, if there were others to take."""
-    return f"The nodes were taken from {described(chosen.ends, header)}." if chosen.spare else ""
-
-
-def described(columns: Sequence[int], header: Sequence[str] | None) -> str:
+def _described(columns: Sequence[int], header: Sequence[str] | None) -> str:
     """Name columns in a way that does not depend on where counting starts."""
     words = [shown(header[j]) if header and header[j] else _ordinal(j + 1) for j in columns]
     return f"the {' and '.join(words)} column{'s' * (len(words) > 1)}"

@@ -14,7 +14,7 @@ from bsdsym.errors import InputError
 from bsdsym.limits import require_memory
 from bsdsym.network.adjacency import MOST_EDGE_COLUMNS
 from bsdsym.network.io import headers
-from bsdsym.network.io.doubts import SAMPLE_ROWS, Sample, guess_note, warn_of_doubts
+from bsdsym.network.io.doubts import SAMPLE_ROWS, Sample, with_doubts_told
 from bsdsym.network.io.edge_columns import EdgeColumns, edge_columns, joined, usual_weight
 from bsdsym.network.io.edge_values import (
     column_values,
@@ -84,21 +84,17 @@ def read_edge_list(table: TableReader, columns: Sequence[Column] | None, keep: K
     check = partial(_check_guess, table, bool(konect))
     chosen = edge_columns(table, columns, PLAIN if in_dicts else keep, check)
     wanted, ragged = chosen.ends, columns is not None or bool(konect)
-    if konect:
-        chosen = chosen._replace(spare=())
-    ends, texts, zeros = _numbered(
-        table, wanted, ragged, _watched(table, chosen, keep, bool(konect))
-    )
+    watched = _watched(table, chosen, keep, bool(konect))
+    ends, texts, zeros = _numbered(table, wanted, ragged, watched)
     if zeros is None and keep.drop_zeros is not False and "'weight':" in table.file.head():
         zeros = zeros_in_dicts(table)
     _require_labels(table, wanted, texts)
     ends, labels = ordered_nodes(ends, texts)
     if isinstance(labels[0], str):
         check_comments(table)
-        if columns is None:
-            _refuse_fragments(table, labels, wanted)
         _check_header(table, ends, labels, wanted)
         if columns is None:
+            _refuse_fragments(table, labels, wanted)
             _check_strays(table, ends, labels, wanted)
         warn_of_lookalikes(table.name, labels)
     if kind == "bip":
@@ -118,10 +114,7 @@ def read_edge_list(table: TableReader, columns: Sequence[Column] | None, keep: K
     )
     if columns is not None or konect:
         return raw
-    if not warn_of_doubts(table.name, table.names, chosen, raw, _sample(table, chosen, labels)):
-        return replace(raw, guess=guess_note(chosen, table.names))
-    # The column that was watched for zeros may well hold nodes.
-    return replace(raw, weightless=None) if chosen.spare and not keep.drop_zeros else raw
+    return with_doubts_told(table.name, table.names, chosen, raw, _sample(table, chosen, labels))
 
 
 def read_adjacency_list(table: TableReader) -> RawEdges:
