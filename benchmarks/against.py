@@ -92,6 +92,12 @@ def cases() -> dict[str, Callable[[], object]]:
         ),
         "fit": partial(bs.fit, sis, cubic, **data, guess={"lam": 0.5, "mu": 0.5}),
         "simulate": partial(bs.simulate, sis, bs.poisson(5), rho0=0.5, t=10, n=10**5, seed=1),
+        "simulate: near a threshold": partial(
+            bs.simulate, known.sis(lam=0.21, mu=1), bs.poisson(5), rho0=0.05, t=100, n=10**5, seed=1
+        ),
+        "simulate: 1,000 small runs": partial(
+            bs.simulate, sis, cubic, rho0=0.5, t=10, n=20, runs=1000, seed=1, workers=1
+        ),
     }
 
 

@@ -27,6 +27,7 @@ cdef extern from "mc_state.h" nogil:
     ctypedef struct mc_transition:
         uint32_t source, target
         int32_t number, step
+        int64_t *taken
         const int32_t *shift
         const double *upper
         const double *lower
@@ -73,7 +74,7 @@ cdef extern from "mc_state.h" nogil:
 
     ctypedef struct mc_run:
         mc_random random, aside
-        uint32_t n, n_states, state_bits, n_cells, open_node
+        uint32_t n, n_states, state_bits, n_cells, n_types, open_node
         const int64_t *indptr
         const int32_t *indices
         const int32_t *first
@@ -89,7 +90,6 @@ cdef extern from "mc_state.h" nogil:
         double *total
         mc_formulas *formulas
         int64_t *tally
-        int64_t *taken
         int64_t *in_state
         int64_t events, work
         int halted, watched, synchronous
@@ -104,6 +104,7 @@ cdef extern from "mc_state.h" nogil:
     void mc_clear_alarms(mc_alarms *heap)
     void mc_free_alarms(mc_alarms *heap)
     void mc_count_neighbours(mc_run *run)
+    void mc_write_tally(const mc_run *run, int64_t *row)
     void mc_total_rates(mc_run *run)
 
 
@@ -221,8 +222,8 @@ cdef class Engine:
         slot: For each node, the first cell of its class and its state. Updated in place.
         possible: For each cell, whether the graph has a node of its class.
         times: The output times.
-        tallies: Receives a row at each of them: the number of nodes by (type, state) flattened,
-            and then that of the events so far by transition.
+        tallies: Zeros, with a row for each of them. It receives the number of nodes by (type,
+            state) flattened, and then that of the events so far by transition.
         synchronous: Whether time passes in steps.
         rates: The `NodeRates` that take the place of tables, if any do.
 
@@ -297,12 +298,13 @@ cdef class Engine:
         cdef mc_run *run = &self.run
         cdef size_t n_slots = <size_t>run.n_cells << run.state_bits
         cdef size_t n_totals = len(self.rates.records) if run.formulas else n_slots
+        cdef size_t n_moves = run.first[run.n_states]
         run.place = <uint32_t *>self.zeros(run.n, sizeof(uint32_t))
         run.total = <double *>self.zeros(n_totals, sizeof(double))
         run.level = <uint16_t *>self.zeros(n_slots, sizeof(uint16_t))
         run.groups = <mc_group *>allocate(MC_LEVELS, sizeof(mc_group))
-        run.tally = <int64_t *>self.zeros(self.tallies.shape[1], sizeof(int64_t))
-        run.taken = run.tally + self.tallies.shape[1] - run.first[run.n_states]
+        run.n_types = (self.tallies.shape[1] - n_moves) // run.n_states
+        run.tally = <int64_t *>self.zeros(run.n_types * (run.n_states + n_moves), sizeof(int64_t))
         run.transitions = self.described(self.layout.moves)
         run.arrivals = self.described(self.layout.arrivals)
         if run.synchronous:
@@ -310,6 +312,7 @@ cdef class Engine:
         for state in range(run.n_states):
             for j in range(run.first[state], run.first[state + 1]):
                 run.transitions[j].source, run.transitions[j].number = state, self.layout.rows[j]
+                run.transitions[j].taken = run.tally + run.n_types * <size_t>(run.n_states + j)
         return 0
 
     cdef mc_transition *described(self, moves) except NULL:
@@ -497,7 +500,7 @@ cdef class Engine:
         return mc_advance(&self.run, until, limit)
 
     cdef void record(self, Py_ssize_t at) noexcept nogil:
-        memcpy(&self.tallies[at, 0], self.run.tally, self.tallies.shape[1] * sizeof(int64_t))
+        mc_write_tally(&self.run, &self.tallies[at, 0])
         if self.gauge.integrals:
             memcpy(&self.integrals[at, 0], self.gauge.integrals, self.integrals.strides[0])
             memset(self.gauge.integrals, 0, self.integrals.strides[0])

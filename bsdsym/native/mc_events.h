@@ -73,11 +73,12 @@ static void mc_watch(mc_run *run, uint32_t node, const mc_transition *move, doub
 }
 
 /* Note an event. Within a stretch of the uniform sampler, `now` is the rank of its candidate. */
-MC_INLINE void mc_note(mc_run *run, uint32_t node, const mc_transition *move, double now) {
+MC_INLINE void mc_note(mc_run *run, uint32_t node, const mc_transition *move, double now,
+                       const int watchable) {
     run->events++;
-    run->taken[move->number]++;
+    move->taken[mc_type_of(run, node)]++;
     run->latest = now;
-    if (run->watched) mc_watch(run, node, move, now);
+    if (watchable && run->watched) mc_watch(run, node, move, now);
 }
 
 /* The time of the last event. If that has only a rank, it is drawn, from numbers that depend on
@@ -91,12 +92,22 @@ static double mc_last_event(const mc_run *run) {
     return fmin(s->from + share * (s->to - s->from), s->to);
 }
 
-/* The sum of some unit exponential numbers. */
-MC_INLINE double mc_spacings(mc_random *random, int64_t count) {
-    if (count > MC_FEW_SPACINGS) return mc_gamma(random, count);
-    double product = 1.0;
-    MC_SHORT_LOOP for (; count > 0; count--) product *= 1.0 - mc_uniform(random);
-    return -log(product);
+/* Turn increasing ranks into the arrival times of a unit Poisson process, and return the last. The
+ * logarithms have a pass of their own, where no branch that is hard to predict holds them up. */
+static double mc_arrivals(mc_random *stream, double *ranks, int64_t count) {
+    mc_random random = *stream;
+    double before = 0.0, time = 0.0;
+    for (int64_t i = 0; i < count; i++) {
+        int64_t gap = (int64_t)(ranks[i] - before);
+        double product = 1.0;
+        before = ranks[i];
+        if (gap > MC_FEW_SPACINGS) product = -mc_gamma(&random, gap), gap = 0; /* marked by its sign */
+        MC_SHORT_LOOP for (; gap > 0; gap--) product *= 1.0 - mc_uniform(&random);
+        ranks[i] = product;
+    }
+    for (int64_t i = 0; i < count; i++) ranks[i] = time -= ranks[i] < 0.0 ? ranks[i] : log(ranks[i]);
+    *stream = random;
+    return time;
 }
 
 /* A stretch of the uniform sampler has ended at the run's time, after some events. Its candidates
@@ -108,16 +119,7 @@ static void mc_end_stretch(mc_run *run, double from, int64_t spacings, int64_t e
     if (!journal->kept || run->halted) return;
     double *time = journal->time + journal->count - events;
     double to = run->time, whole = (double)spacings;
-    if (journal->drawn) {
-        mc_random random = journal->random;
-        double rank = 0.0;
-        to = mc_last_event(run), whole = 0.0;
-        for (int64_t i = 0; i < events; i++) {
-            whole += mc_spacings(&random, (int64_t)(time[i] - rank));
-            rank = time[i], time[i] = whole;
-        }
-        journal->random = random;
-    }
+    if (journal->drawn) to = mc_last_event(run), whole = mc_arrivals(&journal->random, time, events);
     const double scale = (to - from) / whole;
     for (int64_t i = 0; i < events; i++) {
         const double within = from + scale * time[i];

@@ -11,8 +11,7 @@ MC_INLINE void mc_move_mixed(mc_run *run, uint32_t node, uint32_t slot, uint32_t
     const uint32_t mask = (1u << run->state_bits) - 1;
     run->mixing->in_state[slot & mask]--, run->mixing->in_state[target]++;
     mc_leave(run, node, slot);
-    run->slot[node] = mc_retally(run, slot, target);
-    mc_join(run, node, (slot & ~mask) | target);
+    mc_join(run, node, run->slot[node] = mc_with_state(run, slot, target));
 }
 
 /* Compute the readings and the total rate of each slot that has nodes, and their sum. */
@@ -85,7 +84,7 @@ MC_INLINE void mc_try_mixed(mc_run *run) {
         if (mark >= rate) return;
     }
     const uint32_t node = mc_draw_member(run, slot);
-    mc_note(run, node, run->transitions + j, run->time);
+    mc_note(run, node, run->transitions + j, run->time, 1);
     mc_move_mixed(run, node, slot, run->transitions[j].target);
     mc_refresh_mixed(run);
 }

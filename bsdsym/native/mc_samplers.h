@@ -7,8 +7,9 @@
  * are. The process has no memory, so changing samplers on the evidence of the past is exact.
  * Only the grouped one knows the time of each event, so it alone serves where there are clocks.
  *
- * `summed` says whether the rates come from formulas or from tables. It is a constant wherever a
- * function is inlined, so that neither pays for the other.
+ * `summed` says whether the rates come from formulas or from tables, and `watchable` whether the
+ * run may have a journal or clocks. They are constants wherever a function is inlined, so that no
+ * run pays for what it does not use.
  */
 #ifndef BSDSYM_MC_SAMPLERS_H
 #define BSDSYM_MC_SAMPLERS_H
@@ -26,7 +27,8 @@
 
 /* Fire a candidate whose mark lies below its total. Returns 0 if the sampler must stop: because
  * the bounds cannot decide it, which leaves it open, or because a state has vanished. */
-MC_INLINE int mc_accept(mc_run *run, uint32_t node, double mark, double now, const int grouped) {
+MC_INLINE int mc_accept(mc_run *run, uint32_t node, double mark, double now, const int grouped,
+                        const int watchable) {
     const uint32_t slot = run->slot[node];
     const mc_transition *move = mc_choose(run, slot, &mark);
     if (move->lower && mark >= move->lower[slot >> run->state_bits]) {
@@ -35,15 +37,15 @@ MC_INLINE int mc_accept(mc_run *run, uint32_t node, double mark, double now, con
         run->open_mark = mark;
         return 0;
     }
-    mc_note(run, node, move, now);
+    mc_note(run, node, move, now, watchable);
     mc_fire(run, node, move, grouped);
-    return !run->vanished;
+    return !(watchable && run->vanished);
 }
 
 MC_INLINE int mc_happens(mc_run *run, uint32_t node, double mark, double now, const int grouped,
-                         const int summed) {
+                         const int summed, const int watchable) {
     return summed ? mc_accept_summed(run, node, mark, now, grouped)
-                  : mc_accept(run, node, mark, now, grouped);
+                  : mc_accept(run, node, mark, now, grouped, watchable);
 }
 
 /* Change a node's state, in any kind of run. Rates from formulas wait for `mc_settle`. */
@@ -60,7 +62,7 @@ static void mc_settle(mc_run *run) {
 
 /* Let an event happen at the run's time. */
 static void mc_happen(mc_run *run, uint32_t node, const mc_transition *move) {
-    mc_note(run, node, move, run->time);
+    mc_note(run, node, move, run->time, 1);
     mc_apply(run, node, move);
     mc_settle(run);
 }
@@ -226,10 +228,11 @@ MC_INLINE void mc_foresee(mc_run *run, mc_draws *draws, double rate, const int s
     else mc_fetch_around(run, nodes, size, 1);
 }
 
-MC_INLINE int mc_sample_grouped(mc_run *run, double until, int64_t work_limit, const int summed) {
+MC_INLINE int mc_sample_grouped(mc_run *run, double until, int64_t work_limit, const int summed,
+                                const int watchable) {
     const int64_t patience = run->n / 8 + run->n_cells / 8 + 256; /* pays for regrouping later */
     mc_draws draws;
-    for (int i = -1; run->work < work_limit && !run->halted && !run->vanished;) {
+    for (int i = -1; run->work < work_limit && !run->halted && !(watchable && run->vanished);) {
         if (run->active == 0) {
             if (mc_rings_by(run, until)) continue;
             return mc_is_ticking(run) ? MC_REACHED : MC_FROZEN;
@@ -242,7 +245,7 @@ MC_INLINE int mc_sample_grouped(mc_run *run, double until, int64_t work_limit, c
             break;
         }
         const double time = run->time + mc_exponential(&run->random) / rate;
-        if (mc_rings_by(run, time < until ? time : until)) continue;
+        if (watchable && mc_rings_by(run, time < until ? time : until)) continue;
         if (!(time < until)) return MC_REACHED;
         run->time = time;
         run->work += 16;
@@ -255,7 +258,7 @@ MC_INLINE int mc_sample_grouped(mc_run *run, double until, int64_t work_limit, c
         const uint32_t node = group->members[place];
         const double mark = group->bound * mc_uniform(&run->random);
         if (mark >= run->total[mc_entry(run->slot, node, summed)]) continue;
-        if (!mc_happens(run, node, mark, time, 1, summed)) return MC_UNDECIDED;
+        if (!mc_happens(run, node, mark, time, 1, summed, watchable)) return MC_UNDECIDED;
     }
     return MC_PAUSED;
 }
@@ -263,7 +266,7 @@ MC_INLINE int mc_sample_grouped(mc_run *run, double until, int64_t work_limit, c
 /* Try `size` more uniform candidates. Returns how many came before one that stopped it, or `size`.
  * One random word gives a node (53 bits) and the leading 11 bits of its mark, which are enough to
  * reject most candidates. */
-MC_INLINE int mc_try_block(mc_run *run, int64_t done, int size, const int summed) {
+MC_INLINE int mc_try_block(mc_run *run, int64_t done, int size, const int summed, const int watchable) {
     uint32_t nodes[MC_BLOCK], likely[MC_BLOCK], n = run->n;
     double marks[MC_BLOCK];
     const uint32_t *slots = run->slot;
@@ -289,20 +292,21 @@ MC_INLINE int mc_try_block(mc_run *run, int64_t done, int size, const int summed
         const double rate = total[mc_entry(slots, nodes[i], summed)];
         if (marks[i] >= rate) continue;
         const double mark = marks[i] + grain * mc_uniform(&run->random);
-        if (mark < rate && !mc_happens(run, nodes[i], mark, (double)(done + i + 1), 0, summed)) return i;
+        const double rank = (double)(done + i + 1);
+        if (mark < rate && !mc_happens(run, nodes[i], mark, rank, 0, summed, watchable)) return i;
     }
     return size;
 }
 
 /* One stretch of time. Only the number of its candidates is drawn, not the time of each. */
-MC_INLINE int mc_sample_uniform(mc_run *run, double until, const int summed) {
+MC_INLINE int mc_sample_uniform(mc_run *run, double until, const int summed, const int watchable) {
     const double rate = run->ceiling * run->n, from = run->time, left = until - from;
     const double span = rate * left > MC_STRETCH ? MC_STRETCH / rate : left;
     const int64_t count = mc_poisson(&run->random, rate * span), events = run->events;
     int64_t done = 0;
     for (int size = 0, tried = 0; done < count && tried == size; done += tried) {
         size = count - done < MC_BLOCK ? (int)(count - done) : MC_BLOCK;
-        tried = mc_try_block(run, done, size, summed);
+        tried = mc_try_block(run, done, size, summed, watchable);
         run->work += tried, run->epoch_attempts += tried;
     }
     const double share = done < count ? mc_order_statistic(&run->random, done + 1, count) : 1.0;
@@ -320,17 +324,22 @@ static void mc_review(mc_run *run) {
 }
 
 static int mc_sample_tabulated(mc_run *run, double until, int64_t work_limit) {
+    return run->grouped ? mc_sample_grouped(run, until, work_limit, 0, 0)
+                        : mc_sample_uniform(run, until, 0, 0);
+}
+
+static int mc_sample_watched(mc_run *run, double until, int64_t work_limit) {
     run->open_transition = -1;
-    const int status = run->grouped ? mc_sample_grouped(run, until, work_limit, 0)
-                                    : mc_sample_uniform(run, until, 0);
+    const int status = run->grouped ? mc_sample_grouped(run, until, work_limit, 0, 1)
+                                    : mc_sample_uniform(run, until, 0, 1);
     return status == MC_UNDECIDED && run->open_transition < 0 ? MC_PAUSED : status;
 }
 
 /* Formulas can decide a candidate that the bounds left open, without a return to Python. */
 static int mc_sample_summed(mc_run *run, double until, int64_t work_limit) {
     run->open_transition = -1;
-    const int status = run->grouped ? mc_sample_grouped(run, until, work_limit, 1)
-                                    : mc_sample_uniform(run, until, 1);
+    const int status = run->grouped ? mc_sample_grouped(run, until, work_limit, 1, 1)
+                                    : mc_sample_uniform(run, until, 1, 1);
     if (status != MC_UNDECIDED) return status;
     if (run->open_transition >= 0) mc_decide(run);
     return run->formulas->undecided < run->formulas->patience ? MC_PAUSED : MC_UNDECIDED;
@@ -357,7 +366,8 @@ static int mc_advance_continuously(mc_run *run, double until, int64_t work_limit
         if (!run->grouped && !run->mixing) mc_review(run);
         if (run->halted) break;
         status = (run->mixing     ? mc_sample_mixed
-                  : run->formulas ? mc_sample_summed : mc_sample_tabulated)(run, until, work_limit);
+                  : run->formulas ? mc_sample_summed
+                  : run->watched  ? mc_sample_watched : mc_sample_tabulated)(run, until, work_limit);
     }
     return status;
 }
@@ -388,7 +398,7 @@ static int mc_step(mc_run *run) {
     for (uint32_t i = 0; i < run->n_decisions; i++) {
         const mc_decision decision = run->decisions[i];
         const mc_transition *move = run->transitions + decision.move;
-        mc_note(run, decision.node, move, run->time + 1.0);
+        mc_note(run, decision.node, move, run->time + 1.0, 1);
         if (run->formulas) mc_apply(run, decision.node, move);
         else mc_fire(run, decision.node, move, 0);
     }

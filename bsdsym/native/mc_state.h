@@ -18,7 +18,8 @@ enum { MC_REACHED, MC_PAUSED, MC_UNDECIDED, MC_FROZEN, MC_HALTED };
 
 typedef struct {
     uint32_t source, target; /* states */
-    int32_t number;       /* where it is counted in `taken` */
+    int32_t number;       /* its place among those of the process */
+    int64_t *taken;       /* by type: its events */
     int32_t step;         /* what it adds to the slot of each neighbour, */
     const int32_t *shift; /* or, unless NULL, the new cell of a neighbour by its old one */
     const double *upper;  /* its rate by cell, or a bound from above */
@@ -109,7 +110,8 @@ typedef struct {
     uint32_t n_groups, top, active; /* no group before `top` has members; members in all */
 
     double time;
-    int64_t *tally, *taken; /* nodes by type and state, and events by transition */
+    uint32_t n_types;
+    int64_t *tally; /* nodes by type and state, but for what events have changed */
     int64_t events, work;
     int64_t epoch_attempts, epoch_start; /* since the sampler was last reviewed */
     int halted; /* memory ran out, or a rate was not valid */
@@ -184,13 +186,12 @@ MC_INLINE uint32_t mc_place_in(const mc_group *group, uint64_t bits) {
     return mc_scale(bits, group->count < 4096 ? group->count : (group->count | 511) + 1);
 }
 
-/* Tally a node of a slot in another state, and return its new slot. */
-MC_INLINE uint32_t mc_retally(mc_run *run, uint32_t slot, uint32_t target) {
-    const uint32_t bits = run->state_bits, cell = slot >> bits;
-    int64_t *tally = run->tally + (size_t)run->cell_type[cell] * run->n_states;
-    tally[slot - (cell << bits)]--;
-    tally[target]++;
-    return (cell << bits) | target;
+MC_INLINE uint32_t mc_with_state(const mc_run *run, uint32_t slot, uint32_t state) {
+    return (slot >> run->state_bits << run->state_bits) | state;
+}
+
+MC_INLINE size_t mc_type_of(const mc_run *run, uint32_t node) {
+    return (size_t)run->cell_type[(run->slot[node] & ~MC_STALE) >> run->state_bits];
 }
 
 /* Make a node take a transition. `grouped` is a constant wherever this is inlined. */
@@ -201,7 +202,7 @@ MC_INLINE void mc_fire(mc_run *run, uint32_t node, const mc_transition *move, co
     const int32_t step = move->step;
     uint32_t *slots = run->slot;
     run->work += end - next;
-    mc_set_slot(run, node, mc_retally(run, slots[node], move->target), grouped);
+    mc_set_slot(run, node, mc_with_state(run, slots[node], move->target), grouped);
     if (move->shift) {
         for (; next < end; next++)
             mc_set_slot(run, *next, mc_shifted(move->shift, slots[*next], bits), grouped);
@@ -232,6 +233,20 @@ static void mc_count_neighbours(mc_run *run) {
         for (int64_t edge = run->indptr[node]; edge < run->indptr[node + 1]; edge++) {
             uint32_t *other = slots + run->indices[edge];
             *other = move->shift ? mc_shifted(move->shift, *other, bits) : *other + move->step;
+        }
+    }
+}
+
+/* Fill a row of zeros with the nodes by type and state, and then the events by transition. */
+static void mc_write_tally(const mc_run *run, int64_t *row) {
+    const size_t size = (size_t)run->n_types * run->n_states;
+    memcpy(row, run->tally, size * sizeof(int64_t));
+    for (int32_t j = 0; j < run->first[run->n_states]; j++) {
+        const mc_transition *move = run->transitions + j;
+        MC_SHORT_LOOP for (size_t type = 0; type < run->n_types; type++) {
+            row[type * run->n_states + move->source] -= move->taken[type];
+            row[type * run->n_states + move->target] += move->taken[type];
+            row[size + move->number] += move->taken[type];
         }
     }
 }

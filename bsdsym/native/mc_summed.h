@@ -63,7 +63,7 @@ MC_INLINE void mc_change(mc_run *run, uint32_t node, const mc_transition *move) 
     mc_sums *s = run->formulas->sums;
     run->work += mc_spread(s, node, move->target);
     mc_mark_stale(s, node, 1);
-    run->slot[node] = mc_retally(run, run->slot[node] & ~MC_STALE, move->target) | MC_STALE;
+    run->slot[node] = mc_with_state(run, run->slot[node], move->target);
 }
 
 /* As `mc_choose`. `sure` is the mark below which the transition is certain to happen. */
@@ -93,7 +93,7 @@ MC_INLINE int mc_accept_summed(mc_run *run, uint32_t node, double mark, double n
         run->open_node = node, run->open_transition = j, run->open_mark = mark;
         return 0;
     }
-    mc_note(run, node, run->transitions + j, now);
+    mc_note(run, node, run->transitions + j, now, 1);
     mc_change(run, node, run->transitions + j);
     mc_refresh_stale(run, grouped);
     return !run->vanished && (grouped || run->ceiling == ceiling);
@@ -104,7 +104,7 @@ static void mc_decide(mc_run *run) {
     mc_formulas *f = run->formulas;
     f->undecided++;
     if (run->open_mark < mc_rate(f, run->open_transition, run->open_node, run->time, run->time).low) {
-        mc_note(run, run->open_node, run->transitions + run->open_transition, run->time);
+        mc_note(run, run->open_node, run->transitions + run->open_transition, run->time, 1);
         mc_change(run, run->open_node, run->transitions + run->open_transition);
         mc_refresh_stale(run, run->grouped);
     }

@@ -106,7 +106,7 @@ class SlotLayout:
 
     def openings(self, possible: Mask, present: Mask) -> list[int]:
         """The transitions that can happen among some states, given what can by row and cell."""
-        empty = np.setdiff1d(np.arange(len(self.occupied)), self.columns[present])
+        empty = np.bincount(self.columns[present], minlength=len(self.occupied)) == 0
         cells = ~self.occupied[empty].any(axis=0)
         return [
             row

@@ -247,7 +247,8 @@ class Run:
         totals.events += self.engine.events
         totals.faults += graph.faults
         totals.spare += graph.spare
-        counts = job.nodes_in(self._tallies).sum(axis=1)
+        by_kind = job.nodes_in(self._tallies)
+        counts = by_kind.sum(axis=1) if job.n_tallies > 1 else by_kind[:, 0]
         return Ending(
             counts=counts,
             alive=self.summed.alive(counts) if self.summed else None,

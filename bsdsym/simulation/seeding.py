@@ -37,7 +37,9 @@ class RandomSeed:
 
     def __init__(self, fractions: Floats, chosen: Ints | None = None) -> None:
         self.chosen = chosen
-        self.fractions, pool = np.unique(fractions, axis=1, return_inverse=True)
+        self.fractions, pool = fractions[:, :1], np.zeros(fractions.shape[1], int)
+        if (fractions != self.fractions).any():
+            self.fractions, pool = np.unique(fractions, axis=1, return_inverse=True)
         self.pool = pool.ravel().astype(small_type(self.fractions.shape[1]))
 
     def draw(self, node_class: NDArray[np.int32], rng: np.random.Generator) -> Small:
