@@ -204,10 +204,10 @@ MC_INLINE void mc_fire(mc_run *run, uint32_t node, const mc_transition *move, co
     run->work += end - next;
     mc_set_slot(run, node, mc_with_state(run, slots[node], move->target), grouped);
     if (move->shift) {
-        for (; next < end; next++)
+        MC_SHORT_LOOP for (; next < end; next++)
             mc_set_slot(run, *next, mc_shifted(move->shift, slots[*next], bits), grouped);
     } else if (step) {
-        for (; next < end; next++) mc_set_slot(run, *next, slots[*next] + step, grouped);
+        MC_SHORT_LOOP for (; next < end; next++) mc_set_slot(run, *next, slots[*next] + step, grouped);
     }
 }
 
@@ -216,7 +216,8 @@ MC_INLINE const mc_transition *mc_choose(const mc_run *run, uint32_t slot, doubl
     const uint32_t cell = slot >> run->state_bits, state = slot - (cell << run->state_bits);
     const mc_transition *move = run->transitions + run->first[state];
     const mc_transition *last = run->transitions + run->first[state + 1] - 1;
-    for (; move < last && *mark >= move->upper[cell]; move++) *mark -= move->upper[cell];
+    if (move == last) return move;
+    MC_SHORT_LOOP for (; move < last && *mark >= move->upper[cell]; move++) *mark -= move->upper[cell];
     while (move->upper[cell] == 0.0) move--; /* rounding carried the mark past the end */
     return move;
 }

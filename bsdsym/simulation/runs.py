@@ -304,4 +304,4 @@ def _slots(
     _check_stop(job)
     occurs = np.zeros(len(layout.class_slot), dtype=np.uint8)
     occurs[node_class] = 1
-    return slots, np.repeat(occurs, layout.class_size)
+    return slots, occurs.repeat(layout.class_size)

@@ -1,5 +1,7 @@
 """Giving each node its type and its first state."""
 
+from functools import cache
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -10,6 +12,7 @@ from bsdsym.results import record
 Small = NDArray[np.unsignedinteger]
 
 
+@cache
 def small_type(count: int) -> np.dtype[np.unsignedinteger]:
     """The narrowest type that numbers this many things."""
     return np.min_scalar_type(count - 1)
@@ -36,7 +39,7 @@ class RandomSeed:
     """
 
     def __init__(self, fractions: Floats, chosen: Ints | None = None) -> None:
-        self.chosen = chosen
+        self.chosen, self._rounded = chosen, dict[int, Ints]()
         self.fractions, pool = fractions[:, :1], np.zeros(fractions.shape[1], int)
         if (fractions != self.fractions).any():
             self.fractions, pool = np.unique(fractions, axis=1, return_inverse=True)
@@ -69,6 +72,8 @@ class RandomSeed:
 
     def rounded(self, n: int) -> Ints:
         """The nodes in each state, when all n are one pool."""
+        if n in self._rounded:
+            return self._rounded[n]
         fractions = self.fractions[:, 0]
         counts = np.rint(fractions * n).astype(np.int64)
         if len(counts) == 2:
@@ -76,7 +81,7 @@ class RandomSeed:
         while excess := int(np.sign(counts.sum() - n)):
             # The largest state makes up the difference, so that a small seed is as asked.
             counts[np.argmax(counts if excess > 0 else fractions)] -= excess
-        return counts
+        return self._rounded.setdefault(n, counts)
 
     def _rounded_at_random(self, sizes: Ints, rng: np.random.Generator) -> Ints:
         """The nodes by state and pool. Each state takes its share of those still left."""
@@ -143,6 +148,6 @@ class SeedShares:
 
 
 def _shuffled(values: Small, counts: Ints, rng: np.random.Generator) -> Small:
-    drawn = np.repeat(values, counts)
+    drawn = values.repeat(counts)
     rng.shuffle(drawn)
     return drawn
