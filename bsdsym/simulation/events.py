@@ -204,7 +204,9 @@ class Recorder:
 
 def events_of(plan: Plan, logs: Sequence[tuple[NDArray[Any], ...]]) -> Events:
     """Join what the `Recorder` took of each run."""
-    process = plan.problem.process
+    process, recorder = plan.problem.process, plan.job.observer
+    assert isinstance(recorder, Recorder)
+    recorder.admit(sum(len(log[0]) for log in logs))
     time, node, move, source = (
         frozen(np.concatenate(parts) if len(parts) > 1 else parts[0])
         for parts in zip(*logs, strict=True)

@@ -59,3 +59,18 @@ def test_compare_prints_curves_and_errors(command, tmp_path):
 def test_bad_input(command, line, message):
     status, out, err = command(line)
     assert (status, out) == (2, "") and message in err
+
+
+def test_the_log_and_the_further_tables(command):
+    spread = "simulate --process si -p lam=1 --graph edges.txt --t 0,1000 --nodes 10 --seed 1"
+    rows = [line.split(",") for line in command(f"{spread} --per event")[1].splitlines()]
+    assert [(row[2], row[5]) for row in rows] == [("node", "source"), ("20", "10"), ("30", "20")]
+    whole = json.loads(command(f"{spread} --record --json")[1])
+    assert whole["absorbed_at"] == [None] and whole["events"]["time"][1] == float(rows[2][1])
+    assert whole["cumulative"]["S->I"] == [0, 0.4]
+    assert command(f"{spread} --per node")[1].endswith(
+        "1000.0,30,1.0\n1000.0,40,0.0\n1000.0,50,0.0\n"
+    )
+    assert "1000.0,SI,0.0\n" in command(f"{spread} --per edge")[1]
+    status, _, err = command(f"{spread} --per event --max-events 1")
+    assert status and "--max-events" in err

@@ -6,8 +6,9 @@ import math
 import networkx as nx
 import numpy as np
 import pytest
-from scipy import sparse
+from scipy import sparse, stats
 from scipy.integrate import solve_ivp
+from scipy.sparse.linalg import spsolve
 
 import bsdsym as bs
 
@@ -301,3 +302,207 @@ def test_number_of_events_is_poisson(mean):
     )
     assert abs(events.mean() - mean) < SIGMAS * math.sqrt(mean / runs)
     assert abs(events.var() / mean - 1) < SIGMAS * math.sqrt((2 + 1 / mean) / runs)
+
+
+def sis_chain(graph, lam):
+    return Chain(graph, 2, {(0, 1): lambda v, n, t: lam * n[1], (1, 0): lambda v, n, t: 1.0})
+
+
+def assert_measures(result, chain, p, runs):
+    """Edges, degrees and nodes, given the chance of each configuration at each time."""
+    ends = np.sort(chain.configs[:, np.array(chain.graph.edges)], axis=2)
+    for at, pair in enumerate(itertools.combinations_with_replacement(range(chain.n_states), 2)):
+        assert_mean(result.edges[:, at], runs, p, (ends == pair).all(axis=2).mean(axis=1))
+    named = lambda x: x["I"] if isinstance(x, dict) else x  # noqa: E731
+    assert_mean(named(result.rho_node), runs, p, 1.0 * (chain.configs == 1))
+    degrees = np.array([k for _, k in chain.graph.degree])
+    for at, k in enumerate(result.k):
+        share = (chain.configs[:, degrees == k] == 1).mean(axis=1)
+        assert_mean(named(result.rho_k)[:, at], runs, p, share)
+
+
+def test_edges_nodes_transitions_and_the_time_to_absorption():
+    chain, times, runs = sis_chain(KITE, 0.3), [0.5, 3, 500], 2500
+    start, sis = chain.start([1, 0, 0, 1, 0, 0, 0, 0, 0, 1]), bs.processes.sis(lam=0.3, mu=1)
+    result = bs.simulate(sis, KITE, initial=[0, 3, 9], t=times, runs=runs, seed=6, workers=1)
+    p = chain.evolve(start, times)
+    assert_measures(result, chain, p, runs)
+    active = (np.diff(chain.configs[:, np.array(KITE.edges)])[..., 0] != 0).mean(axis=1)
+    spread = np.sqrt((p @ active**2 - (p @ active) ** 2)[:2] / runs)
+    np.testing.assert_allclose(result.edges_sem[:2, 1], spread, rtol=0.1)
+
+    transient = -chain.generator(0)[1:, 1:]
+    occupied = spsolve(transient, start[1:])  # the mean time spent in each configuration
+    mean, square = occupied.sum(), 2 * spsolve(transient, occupied).sum()
+    error = math.sqrt((square - mean**2) / runs)
+    assert abs(result.absorbed_at.mean() - mean) < SIGMAS * error
+    assert result.absorbed_at.std() == pytest.approx(error * math.sqrt(runs), rel=0.12)
+    np.testing.assert_array_equal(result.survival, (result.absorbed_at[:, None] > times).mean(0))
+    cured = result.cumulative["I->S"]
+    assert cured[-1] == pytest.approx(occupied @ chain.fraction(1)[1:], rel=0.1)
+    np.testing.assert_allclose(0.3 + result.cumulative["S -> I"] - cured, result.rho, atol=1e-12)
+
+
+def test_edges_and_nodes_of_three_states_in_synchronous_steps():
+    process = bs.MultiState({("S", "I"): "m_I/5", ("I", "R"): "0.5", ("S", "R"): "m_R/5"})
+    rates = {
+        (0, 1): lambda v, n, t: n[1] / 5,
+        (1, 2): lambda v, n, t: 0.5,
+        (0, 2): lambda v, n, t: n[2] / 5,
+    }
+    chain, options = Chain(HOUSE, 3, rates), {"runs": 1000, "seed": 1, "update": "synchronous"}
+    result = bs.simulate(process, HOUSE, initial={"I": [0, 5], "R": [4]}, t=3, **options)
+    assert result.edge_labels == ("SS", "SI", "SR", "II", "IR", "RR")
+    assert_measures(result, chain, chain.iterate(chain.start([1, 0, 0, 0, 2, 1]), 3), 1000)
+
+
+def assert_stationary(result, generator, x, alive, n, steps=False):
+    """The measures of the leading eigenvector among some configurations, within their errors."""
+    values, vectors = np.linalg.eig(generator[np.ix_(alive, alive)])
+    leading, x = values.real.argmax(), x[alive]
+    p = vectors[:, leading].real / vectors[:, leading].real.sum()
+    exact = {
+        "order": p @ x,
+        "susceptibility": n * (p @ x**2 - (p @ x) ** 2),
+        "binder": 1 - p @ x**4 / (3 * (p @ x**2) ** 2),
+        "lifetime": math.inf if alive.all() else 1 / (steps - values[leading].real),
+    }
+    assert result.converged
+    assert result.lifetime == pytest.approx(exact["lifetime"], rel=0.1)
+    for name in list(exact)[: 4 - alive.all()]:
+        assert abs(getattr(result, name) - exact[name]) < SIGMAS * result.stderr[name], name
+        assert result.stderr[name] < 0.03 * max(exact[name], 0.5), name
+
+
+SMALL_KITE = KITE.subgraph(range(8))
+
+
+@pytest.mark.parametrize("lam", [0.15, 0.7])
+def test_quasi_stationary_sis(lam):
+    chain = sis_chain(SMALL_KITE, lam)
+    result = bs.stationary(bs.processes.sis(lam=lam, mu=1), SMALL_KITE, t=2e5, rho0=1, seed=1)
+    rho = chain.fraction(1)
+    assert_stationary(result, chain.generator(0).toarray(), rho, rho > 0, 8)
+    assert result.rho == pytest.approx(result.order, rel=1e-9)
+
+
+def test_susceptibility_and_binder_cumulant_of_glauber_dynamics():
+    field = lambda n: 2 * (n[1] - n[0]) / 3  # noqa: E731
+    rates = {
+        (0, 1): lambda v, n, t: 1 / (1 + np.exp(-field(n))),
+        (1, 0): lambda v, n, t: 1 / (1 + np.exp(field(n))),
+    }
+    chain = Chain(SMALL_KITE, 2, rates)
+    result = bs.stationary(bs.processes.glauber(T=3), SMALL_KITE, t=1e5, rho0=0.5, runs=2, seed=1)
+    x = abs(2 * chain.fraction(1) - 1)
+    assert_stationary(result, chain.generator(0).toarray(), x, x >= 0, 8)
+
+
+@pytest.mark.parametrize("weighted", [False, True], ids=["tables", "formulas"])
+def test_quasi_stationary_sirs_is_absorbed_with_its_last_infected_node(weighted):
+    graph = nx.house_x_graph()
+    rates = {
+        (0, 1): lambda v, n, t: 1.5 * n[1],
+        (1, 2): lambda v, n, t: 1.0,
+        (2, 0): lambda v, n, t: 1.0 + n[0],
+    }
+    infection = "m_I[weight]" if weighted else "1.5*m_I"
+    process = bs.MultiState({("S", "I"): infection, ("I", "R"): 1, ("R", "S"): "1 + m_S"})
+    network = bs.Graph([(*edge, 1.5) for edge in graph.edges], weight=2) if weighted else graph
+    chain = Chain(graph, 3, rates)
+    result = bs.stationary(process, network, t=1e5, rho0={"I": 0.4}, seed=1, quantity="I+R")
+    generator = chain.generator(0).toarray()
+    assert_stationary(result, generator, 1 - chain.fraction(0), chain.fraction(1) > 0, 5)
+
+
+@pytest.mark.parametrize("mixed", [False, True], ids=["graph", "well mixed"])
+def test_quasi_stationary_voters_in_synchronous_steps(mixed):
+    graph = nx.complete_graph(5) if mixed else nx.house_x_graph()
+    rates = {(a, 1 - a): lambda v, n, t, a=a: 0.4 * n[1 - a] / sum(n) for a in (0, 1)}
+    chain, where = Chain(graph, 2, rates), bs.well_mixed(2.5) if mixed else graph
+    options = {"t": 2e5, "rho0": 0.4, "seed": 1, "update": "synchronous", "n": 5 if mixed else None}
+    result = bs.stationary(bs.Process.symmetric("0.4*m/k"), where, **options)
+    x = abs(2 * chain.fraction(1) - 1)
+    assert_stationary(result, chain.iterate(np.eye(32), 1)[1].T, x, x < 1, 5, steps=True)
+
+
+WELL_MIXED = {
+    "not linear": (
+        {("S", "I"): "m_I^2", ("I", "R"): "1 + (m_S > k/2)", ("R", "S"): "sqrt(m_R)"},
+        {
+            (0, 1): lambda v, n, t: (0.75 * n[1]) ** 2,
+            (1, 2): lambda v, n, t: 1.0 + (n[0] > 2),
+            (2, 0): lambda v, n, t: np.sqrt(0.75 * n[2]),
+        },
+    ),
+    "changing": (
+        {("S", "I"): "m_I*(1 + sin(3*t))", ("I", "R"): "2*(t > 0.7)", ("S", "R"): "exp(-t)"},
+        {
+            (0, 1): lambda v, n, t: 0.75 * n[1] * (1 + np.sin(3 * t)),
+            (1, 2): lambda v, n, t: 2.0 * (t > 0.7),
+            (0, 2): lambda v, n, t: np.exp(-t),
+        },
+    ),
+}
+
+
+@pytest.mark.parametrize("case", WELL_MIXED)
+def test_a_well_mixed_population_is_the_complete_graph_with_scaled_counts(case):
+    (text, rates), times, runs = WELL_MIXED[case], [0.5, 1.5], 1200
+    chain = Chain(nx.complete_graph(5), 3, rates)
+    start = (np.sort(chain.configs) == [0, 0, 0, 1, 1]).all(axis=1) / 10
+    p = chain.evolve(start, times, changing=case == "changing", breaks=[0.7])
+    options = {"n": 5, "rho0": {"I": 0.4}, "t": times, "runs": runs, "seed": 1, "workers": 1}
+    result = bs.simulate(bs.MultiState(text), bs.well_mixed(3), **options)
+    assert_all_states((runs, result.rho.values()), chain, p)
+    mixed_pairs = 2.5 * chain.fraction(0) * chain.fraction(1)
+    assert_mean(result.edges[:, 1], runs, p, mixed_pairs)
+
+
+def test_quasi_stationary_sis_in_a_well_mixed_population_with_types():
+    rates = {(0, 1): lambda v, n, t: 3 * n[1] / 5, (1, 0): lambda v, n, t: 0.5 if v < 2 else 3.0}
+    chain, mu = Chain(nx.complete_graph(6), 2, rates), bs.Mixture({0.5: 1 / 3, 3: 2 / 3})
+    sis = bs.processes.sis(lam=3, mu=mu)
+    result = bs.stationary(sis, bs.well_mixed(), n=6, t=1e5, rho0=0.5, seed=1)
+    rho = chain.fraction(1)
+    assert_stationary(result, chain.generator(0).toarray(), rho, rho > 0, 6)
+
+
+def erlang(stages, mean):
+    return bs.Duration(stats.gamma(stages, scale=mean / stages))
+
+
+#: SIS with an Erlang period, in the states S, I and I's second stage.
+STAGED = {
+    (0, 1): lambda v, n, t: 1.2 * (n[1] + n[2]),
+    (1, 2): lambda v, n, t: 2.0,
+    (2, 0): lambda v, n, t: 2.0,
+}
+
+
+@pytest.mark.parametrize("where", ["tables", "formulas", "well mixed"])
+def test_quasi_stationary_state_with_an_erlang_period(where):
+    graph = nx.complete_graph(4)
+    network, infection, n = {
+        "tables": (graph, "1.2*m_I", None),
+        "formulas": (bs.Graph.from_groups([range(4)]), "1.2*m_I", None),
+        "well mixed": (bs.well_mixed(), "3.6*m_I", 4),
+    }[where]
+    process = bs.MultiState({("S", "I"): infection, ("I", "S"): erlang(2, 1)})
+    result = bs.stationary(process, network, n=n, t=1e5, rho0={"I": 0.5}, seed=1)
+    chain = Chain(graph, 3, STAGED)
+    rho = 1 - chain.fraction(0)
+    assert_stationary(result, chain.generator(0).toarray(), rho, rho > 0, 4)
+
+
+def test_an_erlang_period_beside_changing_rates_is_the_model_in_stages():
+    graph, times = nx.path_graph(4), [0.4, 1, 2.5]
+    quitting = lambda v, n, t: 0.5 * n[0]  # noqa: E731
+    rates = STAGED | {(0, 1): lambda v, n, t: (1 + t) * (n[1] + n[2]), (3, 0): lambda v, n, t: 2.0}
+    chain = Chain(graph, 4, rates | {(1, 3): quitting, (2, 3): quitting})
+    p = chain.evolve(chain.start([1, 0, 0, 1]), times, changing=True)
+    text = {("S", "I"): "(1 + t)*m_I", ("I", "S"): erlang(2, 1), ("I", "Q"): "m_S/2"}
+    process = bs.MultiState(text | {("Q", "S"): erlang(1, 0.5)})
+    count, (susceptible, _, quit) = on_copies(process, graph, [1, 0, 0, 1], t=times)
+    assert_mean(susceptible, count, p, chain.fraction(0))
+    assert_mean(quit, count, p, chain.fraction(3))
