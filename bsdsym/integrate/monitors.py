@@ -22,6 +22,7 @@ _EULER_SHIFTS = 0.7 ** np.arange(-4, 20)  # 1/step, in units of the fastest rate
 
 _EXTINCT = 1e-20  # of its peak: no state counts as gone above ten times this, whatever atol is
 _ROUNDING = 1e-15  # of a number near 1
+_NEGATIVE_SHARE = 0.1  # of a field's mass: far more than the ripples that any tolerance leaves
 
 _SLIGHT_BIAS = 1e-6  # the default tolerance could reverse a smaller bias
 _SYMMETRIC = 1e-13  # a state this near its mirror image differs by rounding alone
@@ -141,6 +142,20 @@ class Extinction:
         left = np.outer(~gone / np.count_nonzero(~gone), np.ones(len(problem.classes)))
         kept = self._system.random_state(left) > 0
         return np.where(kept | (abs(y) > _ROUNDING), y, 0.0)
+
+
+def negative_noise(system: System, gauge: Gauge, y: Floats) -> Floats | None:
+    """The negative part of the fields that have come to consist of it, if there are any.
+
+    An error below the tolerance can leave a variable negative. The guards of the ratios then keep
+    it from decaying, so it outlasts the rest of its field, and their kinks stop Newton's method.
+    """
+    if y.min() >= 0:
+        return None
+    negative, masses = np.minimum(y, 0.0), gauge.masses(y)
+    least = np.maximum(_NEGATIVE_SHARE * np.array(masses), 10 * np.array(gauge.scales(masses)))
+    spoilt = gauge.masses(negative) > least
+    return negative * np.repeat(spoilt, system.layout.group_sizes) if spoilt.any() else None
 
 
 def barely_biased(system: System, y: Floats) -> bool:

@@ -16,7 +16,7 @@ from bsdsym.integrate.cost import warn_if_long
 from bsdsym.integrate.explicit import RungeKutta
 from bsdsym.integrate.fused import states_at
 from bsdsym.integrate.implicit import Implicit
-from bsdsym.integrate.monitors import Amplification, Extinction, Revival, Symmetry
+from bsdsym.integrate.monitors import Amplification, Extinction, Revival, Symmetry, negative_noise
 from bsdsym.integrate.scipy_methods import ScaledLSODA, ScaledRadau
 from bsdsym.progress import Progress, pulse
 from bsdsym.system import System
@@ -213,6 +213,7 @@ class Stepper(Driver):
         super().__init__(system, y0, end, integrator, start)
         self._gauge = Gauge(system, tolerance, y0)
         self._opening, self._sizes = 0, self._gauge.last.copy()
+        self._noise: Floats | None = None
         self._symmetry = Symmetry.of(system, y0)
         two_state = system.problem.process.two_state
         self._extinction = None if two_state else Extinction(system, self._gauge, y0)
@@ -274,11 +275,15 @@ class Stepper(Driver):
             before, self._sizes = self._sizes, self._gauge.last.copy()
             self._opening = (self._opening - 1) * self._gauge.is_emerging(before)
             return not self._opening
-        if sampled and self._extinction and self._extinction.happened(solver.y):
-            return True
+        if sampled and self._extinction:
+            self._noise = negative_noise(self._system, self._gauge, solver.y)
+            if self._extinction.happened(solver.y) or self._noise is not None:
+                return True
         return self._symmetry is not None and self._symmetry.broken(solver.y)
 
     def _projected(self, y: Floats) -> Floats:
+        if self._noise is not None:
+            y, self._noise = y - self._noise, None
         y = self._symmetry.restored(y) if self._symmetry else y
         return self._extinction.cleared(y) if self._extinction else y
 

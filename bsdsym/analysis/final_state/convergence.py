@@ -23,6 +23,7 @@ _SPECTRAL_GAP = 300  # all other modes must be this much faster, so that a shift
 _SNAP = 1e-3  # rounding stops Newton's method this far from a triple root, as at a pitchfork
 _MARGINAL = 1e-13  # of the fastest rate: the rounding of an eigenvalue at a symmetric state
 _FIRST_VERDICT, _LAST_VERDICT = 8, 512  # in cycles, which double between verdicts
+_OVERDUE = 4  # periods without a turning point, after which an oscillation has ended
 _FADING = 0.3  # of a swing: more is left to lose if swings fall even as slowly as a power of time
 _STEADY_AMPLITUDE = 1e-3  # a limit cycle changes by less than this share between verdicts
 
@@ -192,6 +193,11 @@ class Oscillation:
     def period(self) -> float:
         """The length of the last full cycle, once there are two."""
         return self._turns[-1][0] - self._turns[-3][0]
+
+    @property
+    def goes_on(self) -> bool:
+        """Whether there have been several cycles, and the swings have not sunk into the noise."""
+        return self.cycles > 2 and self._time - self._turns[-1][0] < _OVERDUE * self.period
 
     def add(self, t: float, value: float, y: Floats) -> Floats | None:
         """Note a point. Gives the limit, once the oscillation is known to die out.

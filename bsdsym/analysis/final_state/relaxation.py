@@ -320,7 +320,7 @@ class Relaxation:
         small = space.system.size < _SMALL_SYSTEM or not space.layout.linear_time_solves
         while self.steps < _MOST_STEPS:
             early = small and self.time < _SHORT_HORIZON / space.rate / 2
-            cycling = self.oscillation.cycles > 2 and not (self._troughs and self._troughs.deep)
+            cycling = self.oscillation.goes_on and not (self._troughs and self._troughs.deep)
             cycling = cycling and self.oscillation.period * space.rate < _LONG_CYCLE
             horizon = _SHORT_HORIZON if early or cycling else _LONG_HORIZON
             tolerance = replace(self.tolerance, rtol=self._rtol)
