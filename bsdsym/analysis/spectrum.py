@@ -9,6 +9,7 @@ At an absorbing state there is no Jacobian: see `invasion`.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import combinations
@@ -24,6 +25,7 @@ from bsdsym.analysis.space import Space
 from bsdsym.analysis.tolerances import NEUTRAL, NOISE, ROUNDING
 from bsdsym.arrays import Floats
 from bsdsym.errors import SolverError
+from bsdsym.progress import pulse
 from bsdsym.system import Jacobian, System
 from bsdsym.system.arnoldi import Arnoldi, Vector
 from bsdsym.system.constraints import Lumped
@@ -34,6 +36,7 @@ from bsdsym.system.symmetry import SWAP, Group, distinct_sets, keeping, symmetry
 _DENSE = 130  # up to this many equations, the whole spectrum costs less than an iteration
 _DENSE_AT_NEED = 2500  # up to this many, it is affordable if the iteration fails
 _REGULARISATION = 1e-13  # lets constraints repeat one another; a second pass removes its effect
+_MOSTLY_INSIDE = 1e-4  # if the first pass removes a smaller share, that effect is below rounding
 _SLOWEST = 1e-7  # of the fastest rate: the slowest time scale that gets a shift of its own
 _SHIFT_RATIO, _VECTORS_A_SHIFT = 6.0, 4  # enough to cover the time scales between two shifts
 _DIMENSION = 24  # of a Krylov space, unless its shifts need more
@@ -42,6 +45,7 @@ _SPARE_CANDIDATES = 6  # Ritz values may be out of order, so this many more are 
 _RITZ_DOUBT = 0.1  # the relative error of a Ritz value, if its residual suggests more
 _RESTARTS = 6  # one is the rule, and a cluster of eigenvalues takes a few
 _OFFSETS = (1e-6, 0.05)  # of a shift from its eigenvalue: not singular, and not beside another
+_UNPIVOTED = 100  # times the rounding that pivots leave: the residual allowed without them
 _ACCEPTED = 1e-6  # the largest relative residual of a mode that is reported
 _REAL = 1e-7  # rounding can split a double real eigenvalue by this share of its modulus
 _ALIKE, _MOST_SETS = 1e-4, 60  # modes that differ by less are one; sets of states that are tried
@@ -105,7 +109,7 @@ class Subspace:
         order = np.argsort(np.diff(rows.indptr), kind="stable")
         order = order[lengths[order] > 0]
         self._rows = rows[order].multiply(1 / lengths[order, None]).tocsr()
-        self._columns = self._rows.T.tocsr()
+        self._columns = self._rows.T
         if len(order):
             gram = self._rows @ self._columns + _REGULARISATION * sparse.identity(len(order))
             self._gram = splu(gram.tocsc(), "NATURAL", diag_pivot_thresh=0.0)
@@ -116,7 +120,9 @@ class Subspace:
             return self.project(x.real) + 1j * self.project(x.imag)
         x = x if self._fixed is None else (x.T * ~self._fixed).T
         for _ in range(2 if self._rows.shape[0] else 0):
-            x = x - self._columns @ self._gram.solve(self._rows @ x)
+            x = x - self._columns @ self._gram.solve(outside := self._rows @ x)
+            if x.ndim == 1 and outside @ outside < _MOSTLY_INSIDE**2 * (x @ x):
+                break
         if self._symmetry is not None:
             even = self._symmetry.mean_change(x)
             x = even if self.parity == 1 else x - even
@@ -198,6 +204,7 @@ class _Eigenproblem:
         start = solver.solve(project(np.random.default_rng(0).standard_normal(self.subspace.size)))
         krylov = Arnoldi(project(start), n_shifts * each, project)
         for index, shift in enumerate(np.geomspace(self.fast, self.slow, n_shifts).tolist()):
+            pulse()
             solve = (solver.update(shift) if index else solver).solve
             if not all(krylov.extend(solve) for _ in range(each - (index == 0))):
                 break
@@ -220,13 +227,15 @@ class _Eigenproblem:
 
     def refined(self, guess: Mode) -> Mode:
         """The eigenpair nearest to a guess. Each restart moves the shift closer to it."""
-        for _ in range(_RESTARTS):
-            size = abs(guess.value) + self.slow
-            if guess.error <= NOISE * size + 4 * ROUNDING * self.fast:
+        for restart in range(_RESTARTS):
+            if self.is_exact(guess):
                 break
+            size = abs(guess.value) + self.slow
             shift = guess.value + np.clip(guess.error, _OFFSETS[0] * size, _OFFSETS[1] * size)
             if abs(shift) < _OFF_ZERO * self.slow:
                 shift += 2 * _OFF_ZERO * self.slow
+            if not restart and (quick := self.without_pivots(shift, guess)):
+                return quick
             before, guess = guess, self.nearest(shift, guess.vector)
             if guess.error > before.error / 2 and self.accepts(guess):  # rounding limits it
                 break
@@ -234,14 +243,28 @@ class _Eigenproblem:
             raise np.linalg.LinAlgError("Arnoldi iteration did not converge")
         return guess
 
+    def without_pivots(self, shift: complex, guess: Mode) -> Mode | None:
+        """Left of 0 the real elimination on cells may break down. Its residual tells if it did."""
+        if shift.imag or shift.real > 0 or not self.on_cells:
+            return None
+        with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
+            if self.is_exact(mode := self.nearest(shift, guess.vector, pivots=False), _UNPIVOTED):
+                return mode
+        return None
+
+    def is_exact(self, mode: Mode, leeway: float = 1.0) -> bool:
+        """Whether no more than rounding is left of a mode's residual."""
+        rounding = NOISE * (abs(mode.value) + self.slow) + 4 * ROUNDING * self.fast
+        return mode.error <= leeway * rounding
+
     def accepts(self, mode: Mode) -> bool:
         """Whether a mode is accurate enough to report."""
         return mode.error <= _ACCEPTED * (abs(mode.value) + self.slow) + NEUTRAL * self.fast
 
-    def nearest(self, shift: complex, start: Vector) -> Mode:
+    def nearest(self, shift: complex, start: Vector, pivots: bool = True) -> Mode:
         """The mode nearest to a shift, as accurately as one Krylov space can give it."""
         # Left of 0 the elimination on cells needs pivots, which only the complex solvers use.
-        real = shift.imag == 0 and (shift.real > 0 or not self.on_cells)
+        real = shift.imag == 0 and (shift.real > 0 or not (self.on_cells and pivots))
         solver = self.jacobian.factor(float(shift.real) if real else complex(shift))
         project = self.subspace.project
         krylov = Arnoldi(project(start.real if real else start.astype(complex)), _DIMENSION)

@@ -62,7 +62,6 @@ def run(args: Namespace) -> None:
         return
     if settings.pop("update", None) == "synchronous":
         raise InputError("With synchronous updates, give a seed (--rho0) for its final state.")
-    settings.pop("progress", None)
     try:
         states = steady_states(*problem, rho0=held_from(args), **settings)
     except SolverError as error:

@@ -123,6 +123,19 @@ def test_the_analyses_agree(seed):
     assert not list(disagreements(seed))
 
 
+@pytest.mark.filterwarnings("ignore:.*undefined at degree 0")
+@pytest.mark.parametrize(
+    ("seed", "time"),
+    [(128, 300), (156, 1000), (292, 3000)],
+    ids=["a faded cycle", "an extinct state", "negative noise"],
+)
+def test_a_final_state_is_reached_past(seed, time):
+    process, network, theory, rho0, lam = model(seed)
+    problem, settings = (process, network, {"lam": lam}), {"rho0": rho0, "theory": theory}
+    end = fractions(bs.solve(*problem, t=[time], **settings))[:, 0]
+    assert fractions(bs.final_state(*problem, **settings)) == pytest.approx(end, abs=1e-6)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("error", bs.BsdsymWarning)
     warnings.filterwarnings("ignore", ".*undefined at degree 0")

@@ -154,3 +154,12 @@ def test_a_state_next_to_a_point_of_the_scan_on_very_unequal_degrees(a):
 def test_hubs_that_rounding_has_frozen_are_no_steady_state():
     states = bs.steady_states(bs.processes.glauber(T=1), bs.power_law(3.5, 2, 100), theory="pa")
     assert [state.stable for state in states] == [True, False, True]
+
+
+@pytest.mark.parametrize("search", [bs.steady_states, bs.growth_rate])
+def test_a_bar_shows_on_request(search, capsys):
+    problem = bs.processes.sis(lam=1, mu=1), bs.regular(3)
+    search(*problem, progress=True)
+    assert search.__name__.replace("_", " ") in capsys.readouterr().err
+    search(*problem, progress=False)
+    assert not capsys.readouterr().err

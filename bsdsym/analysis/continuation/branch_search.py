@@ -37,12 +37,14 @@ def find_branches(family: SteadyFamily, searches: int, retreats: int = 3) -> "Br
     """Search inside the bracket and at its ends, which move inwards if the dynamics freeze."""
     family.require_smooth()
     inner = np.linspace(0, 1, searches)[1:-1] - _OFF_ROUND / searches
-    with Progress(len(inner), "searches", family.options.progress) as bar:
+    with Progress(len(inner) + 2, "searches", family.options.progress) as bar:
         seeds = []
         for position in inner.tolist():
             seeds += _search(family, position)
             bar.update()
-    (low, lowest), (high, highest) = _search_end(family, 0.0), _search_end(family, 1.0)
+        low, lowest = _search_end(family, 0.0)
+        bar.update()
+        high, highest = _search_end(family, 1.0)
     if (low, high) != (0.0, 1.0):
         return find_branches(family.between(low, high), searches, retreats)
     try:

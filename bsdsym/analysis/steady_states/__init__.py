@@ -20,6 +20,7 @@ from bsdsym.integrate.accuracy import Tolerance
 from bsdsym.problem import Options, Problem, bind, public_analysis
 from bsdsym.problem.compression import refine
 from bsdsym.process import Dynamics
+from bsdsym.progress import STEP, Progress
 from bsdsym.results import Provenance, ResultList
 from bsdsym.system.shares import recorded_seed
 
@@ -38,6 +39,7 @@ def steady_states(
     atol: float | None = None,
     backend: str = "auto",
     compress: float | None = None,
+    progress: bool | None = None,
 ) -> ResultList[SteadyState]:
     """Find the steady states, stable and unstable, in order of rising `rho`.
 
@@ -55,12 +57,14 @@ def steady_states(
         atol: Likewise.
         backend: "cython", "prebuilt", "numpy" or "auto".
         compress: An absolute tolerance on rho, within which high degrees may be merged.
+        progress: Whether to count the steps. By default, on a terminal during long work.
 
     Raises:
         InputError: If the rates, the parameters, the network or an option cannot be used.
         SolverError: If the steady states form a continuum, or the search fails.
     """
-    problem, options = bind(process, network, params), Options(theory=theory, backend=backend)
+    options = Options(theory=theory, backend=backend, progress=progress)
+    problem = bind(process, network, params)
     problem.rates.require_constant("steady_states")
 
     def run(coarse: Problem) -> tuple[SteadyProblem, list[Floats]]:
@@ -71,9 +75,10 @@ def steady_states(
     def fractions(found: tuple[SteadyProblem, list[Floats]]) -> list[float]:
         return [x for y in found[1] for x in found[0].system.fractions(y)[1:]]
 
-    with one_blas_thread:
+    with one_blas_thread, Progress(None, "steady states", progress, unit=STEP):
         refined = refine(problem, compress, run, fractions, rho0=rho0)
-    (steady, states), seed = refined.result, recorded_seed(problem, rho0)
+        (steady, states), seed = refined.result, recorded_seed(problem, rho0)
+        leading = _leading(steady, states)
     settings = {"rho0": seed, "rtol": rtol, "atol": atol, "compress": compress}
     provenance = Provenance.of(problem, theory=theory, **settings)
     return ResultList(
@@ -84,7 +89,7 @@ def steady_states(
             frequency=value.imag,
             provenance=provenance,
         )
-        for y, value in zip(states, _leading(steady, states), strict=True)
+        for y, value in zip(states, leading, strict=True)
     )
 
 

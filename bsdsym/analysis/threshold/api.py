@@ -19,7 +19,7 @@ from bsdsym.problem import Options, Problem, bind, public_analysis
 from bsdsym.problem.compression import refine
 from bsdsym.problem.family import family_of
 from bsdsym.process import Dynamics
-from bsdsym.progress import VALUE, Progress
+from bsdsym.progress import STEP, VALUE, Progress
 from bsdsym.results import ResultList
 
 # Growth rates on two networks are the same if they differ by less than this many times their
@@ -39,6 +39,7 @@ def growth_rate(
     rtol: float | None = None,
     atol: float | None = None,
     compress: float | None = None,
+    progress: bool | None = None,
 ) -> float:
     """Return the rate at which a small perturbation of a state grows, or if negative, decays.
 
@@ -60,6 +61,7 @@ def growth_rate(
             The growth rate itself is always computed to about 1e-10 of the rates.
         atol: The absolute tolerance, likewise.
         compress: A relative tolerance, within which high degrees may be merged.
+        progress: Whether to count the steps. By default, on a terminal during long work.
 
     Raises:
         InputError: If the input is bad, or `state` is not a steady state or is ambiguous.
@@ -75,9 +77,6 @@ def growth_rate(
         find = ModeFinder(options, name)
         return find, find(merged)
 
-    find, point = refine(problem, compress, run, lambda ran: ran[1].mode.rate, True).result
-    rate = point.mode.rate if point.mode.vector.any() else 0.0
-
     def recompute() -> float | None:
         own = (point if point.system.problem is problem else find(problem)).mode
         other = find(with_longer_tail(problem))
@@ -86,7 +85,10 @@ def growth_rate(
         moves = abs(other.mode.rate - own.rate) > NOTICEABLE * abs(own.rate) + noise
         return other.mode.rate if moves else None
 
-    check_cutoff(f"The growth rate {rate:.6g}", problem, recompute)
+    with Progress(None, "growth rate", progress, unit=STEP):
+        find, point = refine(problem, compress, run, lambda ran: ran[1].mode.rate, True).result
+        rate = point.mode.rate if point.mode.vector.any() else 0.0
+        check_cutoff(f"The growth rate {rate:.6g}", problem, recompute)
     return rate
 
 
