@@ -16,10 +16,20 @@ from setuptools.errors import CompileError
 ROOT = Path(__file__).absolute().parent
 sys.path.insert(0, str(ROOT))
 
+from bsdsym.codegen.compiler import cache  # noqa: E402
 from bsdsym.codegen.compiler.build import build  # noqa: E402
 from bsdsym.codegen.compiler.folders import extension_sources  # noqa: E402
 from bsdsym.codegen.compiler.recipe import Recipe  # noqa: E402
 from bsdsym.codegen.compiler.toolchain import BuildError, Toolchain  # noqa: E402
+
+
+def _binary(name: str, recipe: Recipe, toolchain: Toolchain) -> bytes:
+    """Build an extension, unless BSDSYM_BUILD_CACHE has it from the same texts and compiler."""
+    if not (chosen := os.environ.get("BSDSYM_BUILD_CACHE")):
+        return build(name, recipe, toolchain)
+    folder, key = cache.open_folder(Path(chosen)), cache.module_name(name, recipe, toolchain)
+    path = cache.find(folder, key) or cache.store(folder, key, build(name, recipe, toolchain))
+    return path.read_bytes()
 
 
 class BuildExtensions(build_ext):
@@ -36,7 +46,7 @@ class BuildExtensions(build_ext):
         target.unlink(missing_ok=True)
         recipe = Recipe.of(extension_sources()[extension.name].read_text(encoding="utf-8"))
         try:
-            binary = build(extension.name, recipe, Toolchain.current())
+            binary = _binary(extension.name, recipe, Toolchain.current())
         except BuildError as error:
             raise CompileError(str(error)) from error
         target.parent.mkdir(parents=True, exist_ok=True)
