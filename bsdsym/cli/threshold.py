@@ -20,7 +20,7 @@ EXAMPLES = (
 )
 
 _NUMERICAL = ("all", "bracket", "rho0", "backend", "rtol", "atol", "compress", "plot", "progress")
-_OF_A_THRESHOLD = ("vary", "all", "bracket", "formula", "rho0", "plot", "save")
+_OF_A_THRESHOLD = ("vary", "all", "bracket", "rho0", "plot", "save")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -43,9 +43,15 @@ def add_arguments(parser: ArgumentParser) -> None:
         "without a network, for any degree distribution",
     )
     add(
+        "--any-degrees",
+        action="store_true",
+        help="with --formula, keep only the network's layers, groups, directions and weights",
+    )
+    add(
         "--reproduction-number",
         action="store_true",
-        help="give R0, or with --state the effective number, at these parameters",
+        help="give R0, or with --state the effective number, at these parameters; "
+        "with --formula, add its formula",
     )
     options.add_seed(parser, "(default: a vanishing seed)")
     options.add_theory(parser, default=None)
@@ -56,7 +62,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     """Find the threshold, and write it."""
-    if args.reproduction_number:
+    if args.any_degrees and not args.formula:
+        raise InputError("--any-degrees is for closed forms. Add --formula, or leave it out.")
+    if args.reproduction_number and not args.formula:
         _run_reproduction_number(args)
         return
     if args.vary is None:
@@ -121,7 +129,10 @@ def _run_formula(args: Namespace) -> None:
 
     settings = options.settings_from(args)
     settings.pop("progress", None)
-    formula = threshold_formula(
-        process, network, params, vary=args.vary, state=args.state, **settings
-    )
-    output.write(formula, args, text=repr(formula))
+    settings |= {"vary": args.vary, "state": args.state, "any_degrees": args.any_degrees}
+    formula = threshold_formula(process, network, params, **settings)
+    text = repr(formula)
+    if args.reproduction_number:
+        number = formula.reproduction_number
+        text += "\n  R0 has no closed form." if number is None else f"\n  R0 = {number}"
+    output.write(formula, args, text=text)

@@ -65,10 +65,16 @@ def load_kernel(closure: Closure) -> ModuleType:
         BuildError: If it was not built at installation and cannot be compiled.
     """
     name = kernel_name(closure)
-    shipped = (package_folder("generated") / f"{name}.pyx").is_file()
-    if shipped and closure is closure_for(closure.theory, _shipped_for(closure), closure.form):
+    if is_shipped(closure):
         return load_extension(f"bsdsym.generated.{name}")
     return load_source(source_of(closure), name)
+
+
+def is_shipped(closure: Closure) -> bool:
+    """Whether the kernel of a closure comes with the package."""
+    if not (package_folder("generated") / f"{kernel_name(closure)}.pyx").is_file():
+        return False
+    return closure is closure_for(closure.theory, _shipped_for(closure), closure.form)
 
 
 def _shipped_for(closure: Closure) -> Scheme:

@@ -31,6 +31,19 @@ def test_an_empty_list_keeps_its_header(cli):
 def test_formula(cli):
     ran = cli("threshold --process sis --degrees regular:z --vary lam --theory pa --formula")
     assert "lam = mu/(z - 1)" in ran.out
+    ran = cli("threshold --process sir --vary beta --theory ame --formula --reproduction-number")
+    assert "beta = gamma*z/(<k^2> - 2*z)" in ran.out
+    assert "R0 = beta*(<k^2> - z)/(z*(beta + gamma))" in ran.out
+    ran = cli("threshold --process sir --degrees well-mixed --vary beta --formula")
+    assert "beta = gamma\n" in ran.out
+
+
+def test_a_formula_for_any_degrees(cli, tmp_path):
+    (edges := tmp_path / "edges.txt").write_text("1 2\n2 3\n3 1\n1 3\n")
+    ran = cli(
+        f"threshold --process sis --graph {edges} --directed --vary lam --formula --any-degrees"
+    )
+    assert "lam = mu*z/<k_in k_out>" in ran.out
 
 
 @pytest.mark.parametrize(
@@ -38,6 +51,7 @@ def test_formula(cli):
     [
         (f"{SIS} --bracket 1,2", 1, "no threshold"),
         (f"{SIS} --bracket 1", 2, "pair"),
+        (f"{SIS} --any-degrees", 2, "Add --formula"),
         (f"{SIS} --formula --all", 2, "--all is for numerical"),
         ("threshold --process sis --degrees regular:3", 2, "--vary"),
     ],

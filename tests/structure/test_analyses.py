@@ -176,12 +176,6 @@ def test_a_state_belongs_to_its_own_layers():
             lambda: bs.solve(SIS, HOMES, {"lam": 1}, rho0=0.1, t=1, compress=1e-4),
             "compress= merges",
         ),
-        (lambda: bs.threshold_formula(SIS, HOMES, vary="lam"), "Use threshold"),
-        (
-            lambda: bs.threshold_formula(SIS, vary="lam", theory="mf").evaluate(HOMES),
-            "Use threshold",
-        ),
-        (lambda: bs.threshold_formula(bs.Process("a*groups(m)", 1), vary="a"), "Use threshold"),
         (
             lambda: bs.solve(bs.Process("m/k", 1), HOMES, rho0=0.1, t=1, update="synchronous"),
             "no synchronous form on groups",

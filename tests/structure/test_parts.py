@@ -189,7 +189,6 @@ def test_bad_input_is_named(make, message):
         lambda network: bs.Weighted(network, {1: 1}),
         lambda network: bs.Directed(network, network),
         lambda network: bs.Groups(3, network),
-        lambda network: bs.threshold_formula(bs.processes.sis(), network, vary="lam"),
     ],
 )
 def test_what_would_lose_the_wiring_is_refused(network, use):

@@ -173,6 +173,19 @@ def test_the_threshold_of_ordering():
     assert (found.kind, found.value) == ("ordering", pytest.approx((1 - 1 / gain) / 2, rel=1e-9))
 
 
+def test_formulas():
+    lam, mu, beta, gamma = sp.symbols("lam mu beta gamma")
+    two = bs.threshold_formula(SIS, vary="lam", **OWN)
+    assert (two.value, two.reproduction_number) == (mu / bs.z, lam * bs.z / mu)
+    assert bs.threshold_formula(SIRS, vary="beta", **OWN).value == gamma / bs.z
+    assert bs.threshold_formula(SIRS, NETWORK, vary=beta, **OWN).value == 4 * gamma / 13
+    # Unlike in the built-in theories, a node without neighbours is somebody's neighbour.
+    assert two.evaluate({0: 1, 4: 1}) == pytest.approx(1 / 2)
+    gain = P @ [binom.expect(lambda m, k=k: abs(2 * m - k), (k, 0.5)) for k in K]
+    vote = bs.threshold_formula(MAJORITY, NETWORK, vary="Q", **OWN)
+    assert float(vote.value) == pytest.approx((1 - 1 / gain) / 2, rel=1e-12)
+
+
 def test_sweep():
     rates = [0.5, 0.8]
     two = bs.sweep(SIS, NETWORK, over={"lam": rates}, rho0=0.05, workers=1, **OWN)

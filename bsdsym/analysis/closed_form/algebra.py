@@ -5,7 +5,9 @@ is not arithmetic. Sizes are checked before each step, so no step can take long.
 `coefficients` reads an expression as a polynomial in one symbol, and expands nothing else.
 """
 
+import math
 import operator
+import random
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache, reduce
@@ -24,12 +26,13 @@ MAX_POLYNOMIAL_DEGREE, MAX_SIZE = 24, 800
 _FACTORED_GROWTH = 1.5  # factors are easier to read than a sum, unless they are this much longer
 _SHORT_NUMBER = 25  # the nodes up to which a denominator is cleared of radicals
 _SMALL_INTEGER = 10**4  # a larger coefficient came from floats, or makes a cubic's root unreadable
+_PRIME = 2**61 - 1  # a polynomial that is not 0 vanishes at about one point in this many
 
 Powers = list[sp.Expr]
 
 
-class _TooLarge(Exception):
-    pass
+class TooLarge(Exception):
+    """An expression has outgrown the bounds."""
 
 
 @dataclass(frozen=True)
@@ -71,7 +74,7 @@ def factored(expr: sp.Expr) -> Factored | None:
         masked, generators = _masked(expr)
         field = FracField(tuple(generators) or (sp.Dummy(),), sp.QQ)
         fraction = _fraction(masked, field)
-    except (_TooLarge, ZeroDivisionError):
+    except (TooLarge, ZeroDivisionError):
         return None
     constant, factors = sp.S.One, []
     inexact = any(leaf.is_Float for leaf in _leaves(expr))
@@ -98,6 +101,46 @@ def tidy(expr: sp.Expr) -> sp.Expr:
         return expr
     result = parts.expression()
     return result if size(result) <= _FACTORED_GROWTH * size(expr) else expr
+
+
+def lowest_terms(expr: sp.Expr) -> sp.Expr:
+    """The expression in factors, however long. Raises `TooLarge` if that is too much work."""
+    if _is_monomial(expr):
+        return expr
+    if (parts := factored(expr)) is None:
+        raise TooLarge
+    return parts.expression()
+
+
+def _is_monomial(expr: sp.Expr) -> bool:
+    return all(x.as_base_exp()[0].is_Atom for x in sp.Mul.make_args(expr))
+
+
+def vanishes(expr: sp.Expr) -> bool:
+    """Whether a ratio of polynomials in the generators is 0, without expanding it."""
+    return _residue(expr) == 0
+
+
+def is_defined(expr: sp.Expr) -> bool:
+    """Whether it does not divide by 0."""
+    return _residue(expr) is not None
+
+
+@lru_cache(maxsize=65536)
+def _residue(expr: sp.Expr) -> int | None:
+    """Its value modulo a prime at one arbitrary point: the Schwartz-Zippel test."""
+    if expr.is_Rational:
+        return int(expr.p * pow(expr.q, -1, _PRIME) % _PRIME)
+    if expr.is_Add or expr.is_Mul:
+        parts = [x for operand in expr.args if (x := _residue(operand)) is not None]
+        whole = sum(parts) if expr.is_Add else math.prod(parts)
+        return whole % _PRIME if len(parts) == len(expr.args) else None
+    if expr.is_Pow and expr.exp.is_Integer:
+        base = _residue(expr.base)
+        return None if base is None or (base == 0 > expr.exp) else pow(base, int(expr.exp), _PRIME)
+    if expr.has(sp.nan, sp.zoo, sp.oo, -sp.oo):
+        return None
+    return random.Random(hash(expr)).randrange(1, _PRIME)
 
 
 def branches(expr: sp.Expr) -> list[tuple[sp.Expr, Any]] | None:
@@ -155,7 +198,7 @@ def _square_root(expr: sp.Expr) -> sp.Expr:
 def _inverted(generator: sp.Expr, power: int, value: sp.Expr, x: sp.Symbol) -> list[sp.Expr] | None:
     """Solve generator**power = value."""
     if generator == x:
-        root = value ** sp.Rational(1, power)
+        root = _square_root(value) if power == 2 else value ** sp.Rational(1, power)
         return [root, -root] if power % 2 == 0 else [root]
     if isinstance(generator, sp.exp):
         base, times = (value.is_Rational and value > 0 and sp.perfect_power(value)) or (value, 1)
@@ -186,7 +229,7 @@ def _leaves(expr: sp.Expr) -> Iterator[sp.Expr]:
 def _masked(expr: sp.Expr) -> tuple[sp.Expr, dict[sp.Dummy, sp.Expr]]:
     """Put dummies for the generators. exp(2*x) and exp(-4*x) become powers of one dummy."""
     if expr.has(sp.nan, sp.zoo, sp.oo, -sp.oo):
-        raise _TooLarge
+        raise TooLarge
     expr = expr.xreplace({leaf: _opened(leaf) for leaf in _leaves(expr)})
     leaves = sorted(set(_leaves(expr)), key=sp.default_sort_key)
     exponents = {leaf: _exponent_terms(leaf) for leaf in leaves if isinstance(leaf, sp.exp)}
@@ -196,7 +239,7 @@ def _masked(expr: sp.Expr) -> tuple[sp.Expr, dict[sp.Dummy, sp.Expr]]:
     plain = {leaf: sp.Dummy() for leaf in leaves if leaf not in exponents}
     bases = {term: sp.Dummy() for term in units}
     if len(plain) + len(bases) > MAX_GENERATORS:
-        raise _TooLarge
+        raise TooLarge
     powers = {
         leaf: sp.Mul(*(bases[term] ** (multiple / units[term]) for multiple, term in pairs))
         for leaf, pairs in exponents.items()
@@ -228,7 +271,7 @@ def _fraction(expr: sp.Expr, field: FracField) -> Any:
         return reduce(_checked(operator.add if expr.is_Add else operator.mul), operands)
     if expr.is_Pow:
         if abs(expr.exp) > MAX_DEGREE:
-            raise _TooLarge
+            raise TooLarge
         power = reduce(_checked(operator.mul), [_fraction(expr.base, field)] * abs(int(expr.exp)))
         return power if expr.exp > 0 else 1 / power
     return field.from_expr(expr)
@@ -237,11 +280,11 @@ def _fraction(expr: sp.Expr, field: FracField) -> Any:
 def _checked(operation: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
     def apply(left: Any, right: Any) -> Any:
         if _terms(left) * _terms(right) > _MAX_PRODUCTS:
-            raise _TooLarge
+            raise TooLarge
         result = operation(left, right)
         degree = max(*result.numer.degrees(), *result.denom.degrees())
         if _terms(result) > MAX_TERMS or degree > MAX_DEGREE:
-            raise _TooLarge
+            raise TooLarge
         return result
 
     return apply
@@ -280,7 +323,7 @@ def coefficients(expr: sp.Expr, x: sp.Symbol) -> Powers | None:
     for part in parts[1:]:
         if len(part) > 1 and len(result) > 1 and sum(map(size, result)) > MAX_SIZE:
             return None
-        result = product(result, part)
+        result = _product(result, part)
     return result
 
 
@@ -290,7 +333,7 @@ def size(expr: sp.Basic) -> int:
     return 1 + sum(map(size, expr.args))
 
 
-def product(left: Powers, right: Powers) -> Powers:
+def _product(left: Powers, right: Powers) -> Powers:
     """The coefficients of the product of two polynomials."""
     return [
         sp.Add(*(a * right[n - i] for i, a in enumerate(left) if 0 <= n - i < len(right)))

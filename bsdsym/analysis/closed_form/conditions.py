@@ -1,29 +1,39 @@
-"""The threshold conditions of each theory, with the user's rates put in.
+"""From the linear equations of a closure to the condition that they have a steady mode.
 
-docs/closed-forms.md derives them. All S is the absorbing state here: for all I the caller swaps
-the states first. The functions from `seed_balance` on give what one degree class contributes. They
-serve sympy expressions here, and arrays in `margins.py`, so that a formula and its value agree.
+Classes feel one another only through a few totals. So each class is solved in terms of those, and
+they in terms of one among them, whose own equation is left as the condition.
 """
 
-from collections.abc import Collection
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cache, partial
 
 import sympy as sp
 
-from bsdsym.analysis.closed_form.algebra import branches, tidy
-from bsdsym.analysis.closed_form.averages import AnyDegrees, ByDegree
-from bsdsym.analysis.closed_form.sums import (
-    Sums,
-    as_positive,
-    at_neighbours,
-    binomial_sum,
-    constant_total,
+from bsdsym.analysis.closed_form.algebra import (
+    coefficients,
+    factored,
+    is_defined,
+    tidy,
+    vanishes,
 )
-from bsdsym.process.symbols import k, m
+from bsdsym.analysis.closed_form.forms import (
+    Form,
+    Singular,
+    Variable,
+    combined,
+    mapped,
+    solution,
+    substituted,
+    upstream,
+)
+from bsdsym.analysis.closed_form.linearisation import Linearisation
+from bsdsym.analysis.closed_form.setting import Sort
 
-THEORIES = ("mf", "hpa", "pa", "cascade")
-"""The theories whose conditions are written here and in `margins.py`."""
+Sides = tuple[sp.Expr, sp.Expr]
+
+_ONE = sp.S.One
+_FEW_UNKNOWNS = 4  # with more, the linear equations are easier to read than their solution
 
 
 @dataclass(frozen=True)
@@ -34,196 +44,220 @@ class Condition:
         left: One side.
         right: The other.
         unknowns: Each self-consistent unknown, with the two sides of the equation that fixes it.
+        chances: Those of them that lie between 0 and 1.
     """
 
     left: sp.Expr
     right: sp.Expr
-    unknowns: dict[sp.Expr, tuple[sp.Expr, sp.Expr]] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
-class RatesOnNetwork:
-    """The rates F and R on a network, with the names that unknowns must not take."""
-
-    on: sp.Expr
-    off: sp.Expr
-    network: AnyDegrees
-    taken: Collection[str]
-
-    def unknown(self, name: str) -> sp.Symbol:
-        """A symbol that is none of the user's."""
-        number = 0
-        while (fresh := name + str(number or "")) in self.taken:
-            number += 1
-        return sp.Symbol(fresh)
-
-    def mean_of_movers(self, body: sp.Expr) -> sp.Expr:
-        """An average to which the degrees whose nodes never change, and give 0/0, add nothing."""
-        if (pieces := branches(body)) is not None:
-            body = sp.Piecewise(*((0 if x is sp.nan else x, where) for x, where in pieces))
-        return self.network.mean(body)
+    unknowns: dict[sp.Expr, Sides] = field(default_factory=dict)
+    chances: frozenset[sp.Expr] = frozenset()
 
     @property
-    def first(self) -> sp.Expr:
-        """F(k, 1), the only rate of infection that a vanishing seed meets."""
-        return at_neighbours(self.on, 1)
+    def parts(self) -> sp.Tuple:
+        """All sides of all equations."""
+        return sp.Tuple(self.left, self.right, *self.unknowns.values())
 
 
-def condition(setting: RatesOnNetwork, kind: str, theory: str) -> Condition:
-    """The condition for an "invasion" or an "ordering" in a theory."""
-    one_degree = setting.network.degree is not None
-    if kind == "ordering":
-        if one_degree:
-            return _ordering_regular(setting, theory)
-        return _ordering_pa(setting) if theory == "pa" else _ordering_one_p(setting, theory)
-    if theory == "mf":
-        return _invasion_mf(setting)
-    if setting.off == 0:
-        return _invasion_without_recovery(setting, theory)
-    if one_degree or theory == "hpa":
-        return _invasion_one_q(setting)
-    return _invasion_pa(setting)
+class Loop:
+    """Variables that feed one another, and change the rate of some node.
 
-
-def _invasion_mf(s: RatesOnNetwork) -> Condition:
-    spread = s.mean_of_movers(k**2 * s.first / at_neighbours(s.off, 0))
-    return Condition(spread, s.network.mean_degree)
-
-
-def _invasion_without_recovery(s: RatesOnNetwork, theory: str) -> Condition:
-    """Nobody recovers, so that only the number of S-I edges can shrink."""
-    if theory == "hpa" and s.network.degree is None:
-        return Condition(s.network.mean(k**2 * s.first), 2 * s.network.mean(k * s.first))
-    return Condition(s.network.mean(k * (k - 1) * _positive(s.first)), s.network.mean_degree)
-
-
-def _invasion_one_q(s: RatesOnNetwork) -> Condition:
-    mean, q = s.mean_of_movers, s.unknown("q")
-    recovery, excess = binomial_sum(s.off, q), binomial_sum(s.off, q, m - 1)
-    balance = mean(k * s.first * excess / recovery if s.network.degree is None else excess)
-    spread = (1 - q) * mean(k**2 * s.first / recovery)
-    return Condition(spread, s.network.mean_degree, {q: (balance, sp.S.Zero)})
-
-
-def _invasion_pa(s: RatesOnNetwork) -> Condition:
-    mean, first, q = s.network.mean, s.first, ByDegree(s.unknown("q"), k)
-    beta_i, gamma_s, gamma_i = map(s.unknown, ("beta_i", "gamma_s", "gamma_i"))
-    if k not in first.free_symbols:
-        beta_i = first
-    if not s.off.free_symbols & {k, m}:
-        gamma_s = gamma_i = s.off
-    unknowns = {}
-    balance = seed_balance(k, q, _sums(s.off, q), beta_i, gamma_i)
-    if m in s.off.free_symbols:
-        unknowns[q] = (tidy(balance), sp.S.Zero)
-    else:
-        at_0, at_1 = (balance.xreplace({q: sp.Integer(end)}) for end in (0, 1))
-        q = tidy(at_0 / (at_0 - at_1))
-    recovery = _sums(s.off, q)
-    shape = _sums(s.off.as_independent(m, as_Add=False)[1], q)
-    p = 1 / tidy(edge_loss(first, shape.s1 / shape.s0, gamma_s))
-    rho = k * first * p / recovery.s0
-    if beta_i != first:
-        unknowns[beta_i] = (beta_i, mean(k * first * p) / mean(k * p))
-    if gamma_s != s.off:
-        to_s, mean = rho * (k * recovery.s0 - recovery.s1), s.mean_of_movers
-        unknowns[gamma_s] = (gamma_s, mean(to_s) / mean(k * rho * (1 - q)))
-        unknowns[gamma_i] = (gamma_i, mean(rho * recovery.s1) / mean(k * rho * q))
-    return Condition(mean(k * (k - 1) * first * p), s.network.mean_degree, unknowns)
-
-
-def _ordering_regular(s: RatesOnNetwork, theory: str) -> Condition:
-    """With one degree the response is 1 at a p that is the same for all rates."""
-    if theory == "mf":
-        total = binomial_sum(s.on, sp.S.Half, 2 * m - k - 1)
-    else:
-        total = binomial_sum(s.on, tidy((k - 2) / (2 * k - 2)), k - 2 * m)
-    return Condition(s.network.mean(total), sp.S.Zero)
-
-
-def _ordering_one_p(s: RatesOnNetwork, theory: str) -> Condition:
-    mean, p = s.mean_of_movers, sp.S.Half if theory == "mf" else s.unknown("p")
-    if theory == "mf":
-        total = constant_total(s.on, s.off)
-        flips = binomial_sum(s.on, p) if total is None else total / 2
-        return Condition(mean(k * binomial_sum(s.on, p, 2 * m - k) / flips), s.network.mean_degree)
-    gain = binomial_sum(s.on, p, m - k * p) / binomial_sum(s.on, p) / (1 - p)
-    balance = mean(binomial_sum(s.on, p, k - 2 * m))
-    return Condition(mean(k * gain), s.network.mean_degree, {p: (balance, sp.S.Zero)})
-
-
-def _ordering_pa(s: RatesOnNetwork) -> Condition:
-    mean = s.network.mean
-    p, e, h, d = (ByDegree(s.unknown(name), k) for name in "pEHD")
-    beta, gamma = s.unknown("beta_s"), s.unknown("gamma_s")
-    flips = _sums(s.on, p)
-    weights = order_terms(k, p, flips, flips.s1 / flips.s0, beta + gamma)
-    unknowns = {
-        p: (tidy(disorder_balance(k, p, flips, beta, gamma)), sp.S.Zero),
-        beta: (beta, mean(binomial_sum(s.on, p, k - m)) / mean(k * (1 - p))),
-        gamma: (gamma, mean(flips.s1) / mean(k * p)),
-        **{name: (name, tidy(value)) for name, value in zip((e, h, d), weights, strict=True)},
-    }
-    return Condition(*order_determinant(mean, k, p, e, h, d), unknowns)
-
-
-def _sums(rate: sp.Expr, p: sp.Expr) -> Sums:
-    return Sums(*(binomial_sum(rate, p, m**n) for n in range(3)))
-
-
-def _positive(rate: sp.Expr) -> sp.Expr:
-    """1 where a rate is positive and 0 elsewhere, for parameters that are not 0."""
-    if isinstance(rate, sp.Piecewise):
-        return sp.Piecewise(*((_positive(value), where) for value, where in rate.args))
-    if rate.is_Mul:
-        return sp.Mul(*map(_positive, rate.args))
-    if rate == 0:
-        return rate
-    return sp.S.One if as_positive(rate).is_nonzero else sp.sign(rate) ** 2
-
-
-def seed_balance(k: Any, q: Any, recovery: Sums, beta_i: Any, gamma_i: Any) -> Any:
-    """Vanishes at the q that the I nodes of a vanishing seed settle at, in PA."""
-    return (recovery.s0 - recovery.s1) / k + beta_i * (1 - q) - gamma_i * q
-
-
-def edge_loss(first: Any, mean_m: Any, gamma_s: Any) -> Any:
-    """The net rate at which an S node loses an I neighbour, in PA near extinction.
-
-    Args:
-        first: F(k, 1).
-        mean_m: The mean number of I neighbours of a node as it recovers.
-        gamma_s: The rate at which an I neighbour of an S node recovers.
+    Attributes:
+        equations: The linearisation.
+        pivot: The variable that is 1 in the mode.
+        name: The entries of its variables, which are the same in any face that holds the loop.
     """
-    return first + gamma_s - first * mean_m
+
+    def __init__(self, equations: Linearisation, members: Sequence[Variable]) -> None:
+        self.equations, self.name = equations, frozenset(members)
+        shared = [x for x in members if not equations.is_local(x)]
+        self.pivot = next(filter(equations.is_coupling, shared), shared[0])
+        self._stand_ins = equations.stand_ins
+        self._shared_row = cache(lambda x: self._without_classes(equations.row(x)))
+        self._solved = cache(lambda rows: solution({x: dict(row) for x, row in rows}))
+        self._amplitudes: dict[sp.Symbol, Variable] = {}
+
+    def written(self) -> Condition:
+        """The condition with every other variable of the mode as an unknown."""
+        return self._with_unknowns(self._named_row(self.pivot), self._named, {})
+
+    def eliminated(self) -> Condition:
+        """The condition without them. Raises `TooLarge` if that is too much work."""
+        sides = self._value(self.equations.row(self.pivot), None), sp.S.Zero
+        if self.equations.is_coupling(self.pivot):
+            gain = self._value(self._meaning(self.pivot), None)
+            sides = gain.as_numer_denom() if gain.is_Add else tidy(gain).as_numer_denom()
+        return self._with_unknowns(self._at_rest(sides), self._value, None)
+
+    def is_worth_eliminating(self) -> bool:
+        """Whether that leaves few unknowns, of which none is the state at rest of a class."""
+        unknowns = self.symbols() & self._stand_ins.unknowns.keys()
+        at_rest = unknowns & self.equations.equations.keys()
+        few = len(unknowns) <= (_FEW_UNKNOWNS if len(self.equations.setting.sorts) == 1 else 1)
+        return few and not any(map(self._stand_ins.is_local, at_rest))
+
+    def symbols(self) -> set[sp.Symbol]:
+        """The symbols that its equations hold."""
+        rows = map(self.equations.row, upstream([self.pivot], self.equations.row))
+        return self._stand_ins.contents(*(c for row in rows for c in row.values()))
+
+    def unknowns(self) -> set[sp.Symbol]:
+        """The quotients among them."""
+        return self.symbols() & self.equations.quotients.keys()
+
+    def _with_unknowns(
+        self,
+        sides: Sides,
+        value: Callable[[Form, Sort | None], sp.Expr],
+        named: dict[sp.Expr, sp.Expr] | None,
+    ) -> Condition:
+        """Add the equation of each unknown that occurs, and put the meanings back."""
+        equations, stand_ins = self.equations, self._stand_ins
+        found: dict[sp.Symbol, Sides] = {}
+        while True:
+            held = stand_ins.contents(*sides, *(x for own in found.values() for x in own))
+            if not (new := [x for x in stand_ins.unknowns if x in held and x not in found]):
+                break
+            for unknown in new:
+                if unknown in equations.quotients:
+                    top, bottom, sort, _ = equations.quotients[unknown]
+                    found[unknown] = unknown, tidy(value(top, sort) / value(bottom, sort))
+                elif unknown in self._amplitudes:
+                    found[unknown] = self._named_row(self._amplitudes[unknown])
+                else:
+                    left, right = equations.equations[unknown]
+                    found[unknown] = (self._essential(left), right) if right == 0 else (left, right)
+        reveal = partial(stand_ins.reveal, named=named)
+        unknowns = {stand_ins.unknowns[x]: (reveal(a), reveal(b)) for x, (a, b) in found.items()}
+        chances = [x for x, own in equations.quotients.items() if own.is_chance]
+        chances += [x for x, (_, right) in equations.equations.items() if right == 0]
+        shown = frozenset(stand_ins.unknowns[x] for x in chances)
+        left, right = map(reveal, sides)
+        unknowns |= {name: (name, whole) for name, whole in (named or {}).items()}
+        return Condition(left, right, unknowns, shown)
+
+    def _meaning(self, coupling: Variable) -> Form:
+        return combined([(_ONE, self.equations.row(coupling)), (_ONE, {coupling: _ONE})])
+
+    def _named_row(self, variable: Variable) -> Sides:
+        if self.equations.is_coupling(variable):
+            return self._named({variable: _ONE}, None), self._named(self._meaning(variable), None)
+        return self._named(self.equations.row(variable), variable.sort), sp.S.Zero
+
+    def _named(self, form: Form, sort: Sort | None) -> sp.Expr:
+        """A form of a class, or else a total, with an unknown for each variable."""
+        equations, total = self.equations, sp.S.Zero
+        for variable, coefficient in form.items():
+            term = tidy(coefficient)
+            if variable != self.pivot:
+                name = f"d{equations.name_of(variable.entry)}"
+                self._amplitudes[unknown := self._stand_ins.unknown(name, variable.sort)] = variable
+                term *= unknown
+            own = variable.sort if sort is None and equations.is_local(variable) else None
+            total += self._stand_ins.average(own, term) if own else term
+        return total
+
+    def _value(self, form: Form, sort: Sort | None) -> sp.Expr:
+        """A form of a class, or else a total, in the mode."""
+        if sort is None:
+            form = self._without_classes(form)
+        else:
+            form = self._response(form, self._local_rows(form))
+        others = [x for x in upstream(form, self._feeders) if x != self.pivot]
+        values = self._solution({x: self._shared_row(x) for x in others})
+        return substituted(form, values).get(self.pivot, sp.S.Zero)
+
+    def _feeders(self, variable: Variable) -> Form:
+        return {} if variable == self.pivot else self._shared_row(variable)
+
+    def _solution(self, rows: Mapping[Variable, Form]) -> dict[Variable, Form]:
+        return self._solved(tuple((x, tuple(row.items())) for x, row in rows.items()))
+
+    def _local_rows(self, form: Form) -> dict[Variable, Form]:
+        equations = self.equations
+
+        def row(variable: Variable) -> Form:
+            return equations.row(variable) if equations.is_local(variable) else {}
+
+        return {x: row(x) for x in upstream(form, row) if equations.is_local(x)}
+
+    def _without_classes(self, total: Form) -> Form:
+        """A total in the variables of the network alone."""
+        equations = self.equations
+        forms = [{x: c for x, c in total.items() if not equations.is_local(x)}]
+        for sort in equations.setting.sorts:
+            own = {x: c for x, c in total.items() if x.sort is sort and equations.is_local(x)}
+            response = self._response(own, self._local_rows(own))
+            forms.append({x: equations.average(sort, c) for x, c in response.items()})
+        return combined((_ONE, form) for form in forms)
+
+    def _response(self, form: Form, rows: Mapping[Variable, Form]) -> Form:
+        """A form of a class in those variables. A rate that cancels still counts where it is 0."""
+        needed = [x for x in upstream(form, lambda x: rows.get(x, {})) if x in rows]
+        rows = {x: rows[x] for x in needed}
+        usual = mapped(substituted(form, self._solution(rows)), tidy)
+        held = set().union(*(c.free_symbols for row in rows.values() for c in row.values()))
+        for step, where in self._stand_ins.steps.items():
+            if step in held:
+
+                def at_zero(own: Form, step: sp.Symbol = step) -> Form:
+                    return mapped(own, lambda c: c.xreplace({step: sp.S.Zero}))
+
+                try:
+                    without = self._response(
+                        at_zero(form), {x: at_zero(r) for x, r in rows.items()}
+                    )
+                except Singular:  # then the usual one divides by the rate, as it should
+                    continue
+                gap = combined([(_ONE, at_zero(usual)), (-_ONE, without)])
+                usual = combined([(where, usual), (1 - where, without)]) if gap else usual
+        return usual
+
+    def _at_rest(self, sides: Sides) -> Sides:
+        """Use the equations of the state at rest to take means of rates out of a condition."""
+        gap = sides[0] - sides[1]
+        shorter, stand_ins = gap, self._stand_ins
+        for left, right in self.equations.equations.values():
+            for mean in stand_ins.sums_in(left - right)[-1:]:
+                if len(line := coefficients(left - right, mean) or []) == 2:
+                    shorter = shorter.xreplace({mean: -line[0] / line[1]})
+        if stand_ins.hides_means(gap) and not stand_ins.hides_means(
+            shorter := self._essential(shorter)
+        ):
+            return shorter, sp.S.Zero
+        return (self._essential(gap), sp.S.Zero) if sides[1] == 0 else sides
+
+    def _essential(self, expr: sp.Expr) -> sp.Expr:
+        """An expression without its denominator, and the factors that cannot vanish."""
+        if (parts := factored(expr)) is None or parts.constant == 0:
+            return expr
+        factors = (base.xreplace(parts.generators) for base, power in parts.factors if power > 0)
+        return sp.Mul(*(x for x in factors if not self._stand_ins.is_positive(x)))
 
 
-def disorder_balance(k: Any, p: Any, flips: Sums, beta: Any, gamma: Any) -> Any:
-    """Vanishes at the p of the disordered state, in PA."""
-    return flips.s0 - 2 * flips.s1 / k + beta * (1 - p) - gamma * p
+def loops(equations: Linearisation) -> Iterable[Loop]:
+    """The strongly connected sets of variables that some node feels, and that span the network."""
+    seen: set[Variable] = set()
+    equations.start()
+    behind = cache(lambda x: upstream([x], equations.row))
+    for variable in list(equations.felt):
+        if variable not in seen:
+            members = [x for x in behind(variable) if variable in behind(x)]
+            seen.update(members)
+            shared = [x for x in members if not equations.is_local(x)]
+            if shared and (len(members) > 1 or not equations.is_coupling(variable)):
+                yield Loop(equations, members)
 
 
-def response(k: Any, p: Any, mean_m: Any) -> Any:
-    """The derivative of log(flip rate) by log(p), given the mean m of a node as it flips."""
-    return (mean_m - k * p) / (1 - p)
+def either(conditions: Sequence[Condition]) -> Condition:
+    """The condition that one of several holds."""
+    if len(conditions) == 1:
+        return conditions[0]
+    unknowns = {x: sides for own in conditions for x, sides in own.unknowns.items()}
+    chances = frozenset().union(*(own.chances for own in conditions))
+    return Condition(sp.Mul(*(x.left - x.right for x in conditions)), sp.S.Zero, unknowns, chances)
 
 
-def order_terms(k: Any, p: Any, flips: Sums, mean_m: Any, turnover: Any) -> tuple[Any, Any, Any]:
-    """The weights E and H and the relaxation rate D of a small magnetisation, in PA.
-
-    Args:
-        k: The degree.
-        p: The fraction of unlike neighbours in the disordered state.
-        flips: The sums of F at that p.
-        mean_m: The mean number of unlike neighbours of a node as it flips.
-        turnover: The sum of the two edge rates.
-    """
-    gain = response(k, p, mean_m)
-    spread = (flips.s2 - mean_m * flips.s1) / (k * p * (1 - p))
-    return 1 - gain, spread, turnover + (2 * flips.s1 / k - flips.s0) * gain / p
-
-
-def order_determinant(mean: Any, k: Any, p: Any, e: Any, h: Any, d: Any) -> tuple[Any, Any]:
-    """The two products that are equal at the ordering point of PA; `mean` averages over P(k)."""
-    left = mean(k * e * p / d) * mean(k * h * (1 - p) / d)
-    return left, mean(k * e * (1 - p) / d) * (mean(k * h * p / d) - mean(k * p))
+def is_empty(condition: Condition) -> bool:
+    """Whether a condition divides by 0, or says nothing."""
+    gap = condition.left - condition.right
+    return not is_defined(gap) or vanishes(gap) or bool(gap.has(sp.nan, sp.zoo))

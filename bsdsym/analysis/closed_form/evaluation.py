@@ -1,26 +1,32 @@
-"""The number that a formula gives: the root of its margin on one network, at given parameters."""
+"""The number that a formula gives: where the growth rate of its closure changes sign."""
 
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
 
-from bsdsym.analysis.closed_form.margins import InvasionMargin, Margin, OrderingMargin
+from bsdsym.analysis.closed_form.networks import Network, concrete, network_names
 from bsdsym.analysis.cutoff import NOTICEABLE, check_cutoff, with_longer_tail
 from bsdsym.analysis.scan import FULL_PRECISION, Scan, find_root, sign_changes, towards_edge
+from bsdsym.analysis.threshold.states import DISORDERED, ModeFinder
+from bsdsym.codegen.kernels import is_shipped
 from bsdsym.errors import BsdsymError, InputError, SolverError, warn
-from bsdsym.network import Degrees, RandomNetwork, SymbolicDegrees, as_network, poisson, regular
 from bsdsym.network.degrees import from_weights
-from bsdsym.problem import Problem, bind
+from bsdsym.problem import Options, Problem, bind
 from bsdsym.problem.family import Bracket, ParameterFamily
-from bsdsym.process import Process
-from bsdsym.process.checks import as_number
+from bsdsym.process import Dynamics
+from bsdsym.system.system import closure_of
+from bsdsym.theory.closure import Closure, Variant
+from bsdsym.theory.closures import indexed_closure
+from bsdsym.theory.indexed import Add, Mean, entries, steps_behind
+from bsdsym.theory.scheme import degree
 
-_NEUTRAL = 1e-11  # a smaller margin is rounding error, and has no sign
+_CLEAR_ERRORS = 2  # a growth rate within this many errors of zero has no sign
 # The grids that are scanned in turn: four points a decade with the probabilities, then decades.
 _USUAL = sorted({10 ** (n / 4) for n in range(-12, 13)} | {n / 20 for n in range(1, 20)})
 _EXTREME = [10.0**n for n in range(-12, 13) if abs(n) >= 3]
@@ -35,55 +41,58 @@ _ZERO = 1e-12  # of its interval: a smaller root is exactly 0
 _NARROW, _WIDE = 1e-6, 1e-3
 _JUMP_AT_ZERO = 1e-3  # a larger margin beside 0 is a parameter such as 1/T passing infinity
 _WHOLE = 1e-9  # a degree this near a whole number is that number
-_SAME_MEAN = 1e-6  # relative: allows for a cut tail, and for a mean typed to a few digits
-_SAME_WEIGHT = 1e-12  # relative: allows for normalising the weights again
-_LEAST_WEIGHT = 1e-250  # smaller weights are near underflow, and their ratios are inaccurate
 
 
-def concrete(network: Degrees | SymbolicDegrees, values: Mapping[str, Any]) -> Degrees:
-    """A network with values put in for the symbols of its mean degree."""
-    if isinstance(network, Degrees):
-        return network
-    mean = network.mean.xreplace({s: sp.Float(values[s.name]) for s in network.mean.free_symbols})
-    if not mean.is_real:
-        raise InputError(f"The mean degree {network.mean} is not a real number at these values.")
-    degrees: Degrees = (regular if network.family == "regular" else poisson)(float(mean))
-    return degrees
-
-
-def network_names(network: Degrees | SymbolicDegrees | None) -> set[str]:
-    """The names of the symbols in a network's mean degree."""
-    if not isinstance(network, SymbolicDegrees):
-        return set()
-    return {symbol.name for symbol in network.mean.free_symbols}
-
-
-def bound(
-    process: Process, network: Degrees | SymbolicDegrees, values: Mapping[str, Any]
-) -> Problem:
+def bound(process: Dynamics, network: Network, values: Mapping[str, Any]) -> Problem:
     """The problem at values that may also hold those of the network's symbols."""
-    foreign = network_names(network) - set(process.parameters)
+    foreign = network_names(network) - set(process.parameters_with(values))
     params = {name: value for name, value in values.items() if name not in foreign}
-    degrees = concrete(network, values)
-    if degrees.k_max == 0:
+    problem = bind(process, concrete(network, values), params)
+    if problem.degrees.k_max == 0:
         raise InputError("The network has no edges, and so no threshold.")
-    return bind(process, degrees, params)
+    return problem
 
 
-def without_isolated(problem: Problem) -> Problem:
-    """Leave out the nodes of degree 0, which affect no other. In a rate, z still counts them."""
+def without_isolated(problem: Problem, theory: str) -> Problem:
+    """Leave out the nodes of degree 0, if they affect no other. In a rate, z still counts them."""
     degrees = problem.degrees
-    if degrees.k[0] > 0:
+    if (
+        problem.structured
+        or degrees.k[0] > 0
+        or _counts_isolated(indexed_closure(theory, Variant()))
+    ):
         return problem
     return problem.with_degrees(from_weights(degrees.k[1:], degrees.p[1:], degrees.label))
 
 
+@cache
+def _counts_isolated(closure: Closure) -> bool:
+    """Whether the rates read a total to which nodes without edges add."""
+    means = [step for step in closure.steps if isinstance(step, Mean)]
+    read = {entry.family for mean in means for entry in mean.reads}
+    read |= {e.family for step in steps_behind(closure.steps, read) for e in step.reads}
+    by_edges = {degree, *(x.target.family for x in means if x.by or x.counted is not None)}
+    for step in steps_behind(closure.steps, read | {x.change for x in read}):
+        if isinstance(step, Add) and step.is_total:
+            zeros = {e: sp.S.Zero for e in entries(step.expr) if e.family in by_edges}
+            if step.expr.xreplace(zeros) != 0:
+                return True
+    return False
+
+
+class _Margin(NamedTuple):
+    """A growth rate in units of the fastest rate, which is 0 within its error."""
+
+    value: float
+    oscillates: bool
+
+
 @dataclass
 class MarginFunction:
-    """The margin of a condition along a parameter family: the test function of a formula.
+    """The growth rate of a state along a parameter family: the test function of a formula.
 
     Attributes:
-        family: The problems, with the states swapped if `state` is all I.
+        family: The problems.
         state: The state that loses stability.
         theory: The approximation.
         discrete: Whether the margin exists only at whole numbers.
@@ -95,30 +104,30 @@ class MarginFunction:
     discrete: bool
 
     def __post_init__(self) -> None:
-        self._scan = Scan(lambda x: self._margin(x).value)
+        self._scan = Scan(self._margin)
+        self._finder: ModeFinder | None = None
         self._largest = _LARGEST_MEAN_DEGREE if self.family.moves_network else math.inf
 
     @classmethod
     def of(
         cls,
-        process: Process,
-        network: Degrees | SymbolicDegrees,
+        process: Dynamics,
+        network: Network,
         values: Mapping[str, Any],
         vary: str,
         state: str,
         theory: str,
     ) -> "MarginFunction":
         """The margin against `vary`, with the other symbols held at `values`."""
-        oriented = process.mirrored() if state == "all_I" else process
         moves = vary in network_names(network)
         family = ParameterFamily(
-            vary, lambda x: bound(oriented, network, {**values, vary: x}), 1.0, moves
+            vary, lambda x: bound(process, network, {**values, vary: x}), 1.0, moves
         )
         return cls(family, state, theory, moves and getattr(network, "family", "") == "regular")
 
     def __call__(self, x: float) -> float:
         """The margin, or NaN where the rates are not allowed or the state does not exist."""
-        return self._scan(x) if self._scan.exists(x) else math.nan
+        return self._scan(x).value if self._scan.exists(x) else math.nan
 
     def threshold(self, guess: float, bracket: Bracket | None) -> float:
         """The solved value `guess` if it is a threshold here, or else a root of the margin."""
@@ -152,7 +161,7 @@ class MarginFunction:
             return False
         if x == 0 and max(abs(self(side)) for side in sides) > _JUMP_AT_ZERO:
             return False
-        return self._stable_at_one(*sides)
+        return not any(self._scan(x).oscillates and self(x) > 0 for x in sides)
 
     def roots(self, bracket: Bracket | None = None) -> list[float]:
         """The thresholds in a bracket; without one, those of the first grid that has any."""
@@ -173,8 +182,7 @@ class MarginFunction:
     def seems_to_cross(self) -> bool:
         """A quick look for a threshold: stable at one of a few values, and past it at another."""
         probes = (x for x in _PROBES if abs(x) <= self._largest and not math.isnan(self(x)))
-        pair = next(sign_changes(self._beyond_noise, probes), None)
-        return pair is not None and self._stable_at_one(*pair)
+        return next(sign_changes(self, probes), None) is not None
 
     def no_root(self, bracket: Bracket | None) -> BsdsymError:
         """The error for a search that found nothing."""
@@ -183,7 +191,7 @@ class MarginFunction:
         if not margins and (failed := [x for x in grid if x in errors]):
             return errors[failed[0]]
         where = f"between {bracket[0]:g} and {bracket[1]:g}" if bracket else "at any value"
-        if self.state == "disordered":
+        if self.state == DISORDERED:
             why = "no real eigenvalue of the disordered state is the first to change sign"
             remedy = "bs.threshold also finds the onset of oscillations, and bs.continuation folds."
         else:
@@ -197,35 +205,34 @@ class MarginFunction:
             f"{' or bracket' * bool(bracket)}. {remedy}{next(failures, '')}"
         )
 
-    def _margin(self, x: float) -> Margin:
-        problem = without_isolated(self.family.at(x))
-        with np.errstate(all="ignore"):
-            if self.state == "disordered" and problem.rates.is_symmetric():
-                return OrderingMargin(problem, self.theory)
-            if self.state != "disordered" and problem.rates.absorbing(0):
-                return InvasionMargin(problem, self.theory)
-        raise SolverError(
-            f"The formula is for the state {self.state!r}, which is not a steady state with these "
-            "parameters on this network. Use bs.steady_states or bs.continuation."
-        )
-
-    def _beyond_noise(self, x: float) -> float:
-        return 0.0 if abs(self(x)) <= _NEUTRAL else self(x)
+    def _margin(self, x: float) -> _Margin:
+        problem = without_isolated(self.family.at(x), self.theory)
+        if self._finder is None:
+            # A few growth rates take less time in NumPy than a kernel does to compile.
+            backend = "auto" if is_shipped(closure_of(problem, self.theory)) else "numpy"
+            self._finder = ModeFinder(Options(theory=self.theory, backend=backend), self.state)
+        if not is_steady(problem, self.state):
+            raise SolverError(
+                f"The formula is for the state {self.state!r}, which is not a steady state with "
+                "these parameters on this network. Use bs.steady_states or bs.continuation."
+            )
+        found = self._finder(problem)
+        if not (mode := found.mode).vector.any():  # the seed can change nothing
+            return _Margin(-1.0, False)
+        clear = abs(mode.rate) > _CLEAR_ERRORS * mode.error
+        return _Margin(mode.rate / found.system.fastest if clear else 0.0, bool(mode.frequency))
 
     def _differ(self, low: float, high: float) -> bool:
-        return self._beyond_noise(low) * self._beyond_noise(high) < 0
+        return self(low) * self(high) < 0
 
     def _sides(self, x: float, step: float) -> tuple[float, float]:
         if self.discrete:
             return math.ceil(x - _WHOLE) - 1.0, math.floor(x + _WHOLE) + 1.0
         return (x * (1 - step), x * (1 + step)) if x else (-step, step)
 
-    def _stable_at_one(self, *xs: float) -> bool:
-        """Whether, at one of some values, no mode grows. Only an ordering has other modes."""
-        return self.state != "disordered" or not all(self._margin(x).grows_otherwise() for x in xs)
-
     def _roots_on(self, grid: list[float]) -> list[float]:
-        pairs = sign_changes(self._beyond_noise, self._with_edges(grid))
+        valid = (x for x in self._with_edges(grid) if not math.isnan(self(x)))
+        pairs = sign_changes(self, valid)
         found = [self._root(*pair) for pair in pairs]
         return [x for x in found if self.crosses(x) or self.crosses(x, _WIDE)]
 
@@ -246,7 +253,7 @@ class MarginFunction:
     def _root(self, a: float, b: float) -> float:
         xtol = FULL_PRECISION * min(abs(a), abs(b))
         try:
-            x = find_root(self._scan, a, b, rtol=_ROOT_RTOL, xtol=xtol)
+            x = find_root(lambda x: self._scan(x).value, a, b, rtol=_ROOT_RTOL, xtol=xtol)
         except BsdsymError as error:
             raise SolverError(
                 f"The condition changes sign between {self.family.vary} = {a:g} and {b:g}, but its "
@@ -261,58 +268,8 @@ class MarginFunction:
         return None if longer.crosses(root, step) or longer._scan.errors else math.nan
 
 
-def plain_degrees(network: Any) -> Degrees:
-    """The degrees of a network that has nothing else to it."""
-    if isinstance(found := as_network(network), RandomNetwork):
-        raise InputError(
-            f"Closed forms are derived for one degree distribution, and {found.label} has "
-            f"{found.kept_wiring or 'groups, layers, directions or weights'}. Use threshold, which "
-            "gives the number."
-        )
-    return found
-
-
-def network_for(
-    own: Degrees | SymbolicDegrees | None, given: Any, values: dict[str, Any], vary: str
-) -> Degrees | SymbolicDegrees:
-    """The network to evaluate on, which must be one that the formula was derived for."""
-    if given is not None and not (isinstance(given, SymbolicDegrees) and given == own):
-        if vary in network_names(own):
-            raise InputError(f"The network is what varies with {vary!r}. Leave it out of evaluate.")
-        degrees = plain_degrees(given)
-        if own is not None and not _belongs(degrees, own):
-            raise InputError(
-                f"This formula is for {own.label}, not {degrees.label}. Derive one for that "
-                "network, or leave the network out of threshold_formula to get one for any P(k)."
-            )
-        return degrees
-    if own is None:
-        raise InputError("This formula is for any P(k), so evaluate needs a network.")
-    for name in sorted(network_names(own) - {vary}):
-        if name not in values:
-            raise InputError(
-                f"This formula is for {own.label}, so evaluate needs a network, or a value of "
-                f"{name!r} in params."
-            )
-        as_number(values[name], f"The value of {name!r}")
-    return own
-
-
-def take_mean(degrees: Degrees, name: str, values: dict[str, Any]) -> None:
-    """Give the symbol for the mean degree the network's value, unless params disagrees."""
-    given = as_number(values.setdefault(name, degrees.mean), f"The value of {name!r}")
-    if not math.isclose(given, degrees.mean, rel_tol=_SAME_MEAN):
-        raise InputError(
-            f"params has {name} = {given:g}, but the mean degree of {degrees.label} is "
-            f"{degrees.mean:g}. Give only one of the two."
-        )
-
-
-def _belongs(degrees: Degrees, own: Degrees | SymbolicDegrees) -> bool:
-    if isinstance(own, Degrees):
-        return np.array_equal(own.k, degrees.k) and np.allclose(own.p, degrees.p, _SAME_WEIGHT, 0)
-    if own.family == "regular":
-        return len(degrees.k) == 1
-    means = degrees.k[1:] * degrees.p[1:] / degrees.p[:-1]
-    usable = means[degrees.p[:-1] > _LEAST_WEIGHT]
-    return len(usable) > 0 and bool(np.allclose(usable, degrees.mean, rtol=_SAME_MEAN))
+def is_steady(problem: Problem, state: str) -> bool:
+    """Whether a state is absorbing or, with two states, whether there is a disordered one."""
+    if state == DISORDERED:
+        return not problem.process.two_state or problem.rates.is_symmetric()
+    return problem.rates.absorbing(problem.process.states.index(state.removeprefix("all_")))

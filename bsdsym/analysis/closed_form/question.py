@@ -1,5 +1,6 @@
 """What a formula is asked about: the checked arguments, trial values, the state and the rates."""
 
+import math
 import random
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -10,26 +11,32 @@ from typing import Any, NamedTuple
 import sympy as sp
 from sympy.core.relational import Relational
 
-from bsdsym.analysis.closed_form.averages import MOMENT_NAME
-from bsdsym.analysis.closed_form.conditions import THEORIES
-from bsdsym.analysis.closed_form.evaluation import (
-    bound,
+from bsdsym.analysis.closed_form.averages import MOMENT_NAME, PoissonDegrees, average
+from bsdsym.analysis.closed_form.evaluation import bound, is_steady, without_isolated
+from bsdsym.analysis.closed_form.networks import (
+    Averages,
+    Network,
+    averages_on,
+    checked_network,
     concrete,
     network_names,
-    plain_degrees,
-    without_isolated,
 )
+from bsdsym.analysis.closed_form.setting import exact, generic, special_cases
+from bsdsym.analysis.closed_form.sums import written_out
+from bsdsym.analysis.threshold.states import DISORDERED
 from bsdsym.errors import InputError, SolverError
-from bsdsym.network import Degrees, SymbolicDegrees
+from bsdsym.network import Degrees, RandomNetwork, WellMixed
+from bsdsym.problem import Problem
 from bsdsym.problem.family import SEED, require_parameter
 from bsdsym.problem.parameters import by_name
-from bsdsym.process import MultiState, Process, guards
-from bsdsym.process.checks import as_name, as_number, intended, shown
-from bsdsym.process.group_sums import group_sums
-from bsdsym.process.symbols import k, m
+from bsdsym.problem.readings import check_selectors
+from bsdsym.process import ByBlock, Dynamics, Mixture
+from bsdsym.process.checks import as_name, as_number, shown
+from bsdsym.process.stages import with_stages
+from bsdsym.process.symbols import z
+from bsdsym.system import system_for
+from bsdsym.system.symmetry import SWAP, Group, group_of
 from bsdsym.theory import registry
-
-STATES = ("all_S", "all_I", "disordered")
 
 # What stands in for any P(k), and for a symbolic mean degree: sparse and dense, narrow and broad.
 _ANY_NETWORK = (
@@ -43,29 +50,55 @@ _MEAN_DEGREES = (6, 3, 10, 4, 25)
 _TRIALS, _FEW_TRIALS, _MANY_CELLS = 24, 4, 10**6
 _DRAWS = 5 * _TRIALS  # most draws may give rates that are not allowed
 _STEPS = (Relational, sp.sign, sp.Heaviside, sp.floor, sp.ceiling, sp.binomial, sp.factorial)
+_SYMMETRY_TRIALS = 3  # a symmetry that holds at the defaults and at two random values is real
+_LONGEST_EVALUATED = 1000  # a longer sum over m is quicker in the growth rate
+_DIGITS = 20  # a few beyond double precision, for cancellation
+_REAL = 1e-14  # a smaller relative imaginary part is the rounding of a radical
+_LONG_INTEGER = 10**12  # a fraction of larger integers came from the fitted rates of stages
 
 
 class Trial(NamedTuple):
-    """A network and a value for every symbol at which the rates are allowed, and what is steady."""
+    """A network and a value for every symbol at which the rates are allowed."""
 
-    network: Degrees | SymbolicDegrees
-    values: dict[str, float]
-    steady: tuple[bool, bool, bool]
+    network: Network
+    values: dict[str, Any]
+    problem: Problem
 
 
 @dataclass(frozen=True)
 class Question:
-    """A process on a network (None for any), with the parameters that have numbers put in."""
+    """A process on a network (None for any), with the parameters that have values put in.
 
-    process: Process
-    network: Degrees | SymbolicDegrees | None
+    Attributes:
+        process: The process, with hidden stages for its durations.
+        network: The network.
+        vary: The name to solve for.
+        fixed: Numbers, mixtures and values by block.
+        theory: The theory that was asked for.
+        any_degrees: Whether only the network's kinds of group count.
+    """
+
+    process: Dynamics
+    network: Network | None
     vary: str
-    fixed: Mapping[str, float]
+    fixed: Mapping[str, Any]
+    theory: str
+    any_degrees: bool = False
 
     @cached_property
     def names(self) -> list[str]:
         """The names that stay symbols."""
-        return sorted({*self.process.parameters, *network_names(self.network)} - set(self.fixed))
+        own = {*self.process.parameters_with(self.fixed), *network_names(self.network)}
+        return sorted(own - set(self.fixed))
+
+    @cached_property
+    def averages(self) -> Averages:
+        """The averages over the network."""
+        network: Any = self.network
+        if network_names(network):
+            mean = network.mean.xreplace({s: sp.Symbol(s.name) for s in network.mean.free_symbols})
+            network = replace(network, mean=mean.xreplace(exact(self.fixed)))
+        return averages_on(network, self.process.parameters, self.any_degrees)
 
     @cached_property
     def defaults(self) -> dict[str, float]:
@@ -88,148 +121,210 @@ class Question:
 
     @property
     def cells(self) -> int:
-        """The number of (k, m) in a given network, or else 0."""
+        """The number of (k, m) in a given network, or of its degree vectors, or else 0."""
+        if isinstance(self.network, RandomNetwork):
+            return int((self.network.ensemble.k + 1).sum())
         return int((self.network.k + 1).sum()) if isinstance(self.network, Degrees) else 0
+
+    @cached_property
+    def group(self) -> Group:
+        """The relabellings of the states that leave the rates as they are, at any values."""
+        if self.process.two_state:
+            return SWAP if all(is_steady(x.problem, DISORDERED) for x in self.trials) else ()
+        tried = self.trials[:_SYMMETRY_TRIALS]
+        first, *others = (group_of(system_for(x.problem, "mf", "numpy")) for x in tried)
+        return tuple(order for order in first if all(order in own for own in others))
 
     def with_values(self, values: Mapping[str, float]) -> "Question":
         """The same question with more numbers put in."""
         return replace(self, fixed={**self.fixed, **values})
 
-    def steady_states(self) -> list[str]:
-        """The states that are steady whatever the values of the symbols."""
-        return [s for i, s in enumerate(STATES) if all(trial.steady[i] for trial in self.trials)]
+    def absorbing_states(self) -> list[str]:
+        """The states that are absorbing whatever the values of the symbols."""
+        states = state_names(self.process)
+        return [x for x in states if all(is_steady(trial.problem, x) for trial in self.trials)]
+
+    def number(self, expr: sp.Expr, trial: Trial) -> float:
+        """A formula in plain symbols at trial values, or NaN if it is not a finite real number."""
+        moves = self.vary in network_names(self.network) - {x.name for x in expr.free_symbols}
+        network = None if moves else concrete(trial.network, trial.values)
+        return number(expr, trial.values, network, self.process)
+
+    def in_own_symbols(self, expr: sp.Expr) -> sp.Expr:
+        """A formula as the user gets it."""
+        own = [self.process.symbols[name] for name in (*self.process.parameters, "z")]
+        own += getattr(getattr(self.network, "mean", None), "free_symbols", ())
+        if isinstance(self.averages.parts[0], PoissonDegrees):
+            expr = self.averages.explicit(expr)
+        if self.process.shown.durations:
+            long = (x for x in expr.atoms(sp.Rational) if max(abs(x.p), x.q) > _LONG_INTEGER)
+            expr = expr.xreplace({x: x.evalf() for x in long})
+        return expr.xreplace({sp.Symbol(symbol.name): symbol for symbol in own})
 
     def _allowed(self, signs: tuple[int, ...], errors: list[InputError]) -> Iterator[Trial]:
         dice = random.Random(0)
         networks = cycle(_ANY_NETWORK if self.network is None else [self.network])
+        orders = {x.args[1] for rate in self.process.canonical for x in rate.atoms(sp.binomial)}
+        whole = sorted({x.name for x in orders if x.is_Symbol} & set(self.names))
         for attempt, network in enumerate(islice(networks, _DRAWS)):
-            values = {name: dice.choice(signs) * _draw(dice) for name in self.names}
+            values: dict[str, Any] = {name: dice.choice(signs) * _draw(dice) for name in self.names}
             values |= {name: dice.choice(_MEAN_DEGREES) for name in sorted(network_names(network))}
+            values |= {name: dice.randint(2, 4) for name in whole}
             values |= {**(self.defaults if attempt % 3 == 0 else {}), **self.fixed}
             try:
-                rates = without_isolated(bound(self.process, network, values)).rates
-                rates.largest()
+                problem = without_isolated(bound(self.process, network, values), self.theory)
+                problem.rates.largest()
             except InputError as error:
                 errors.append(error)
             else:
-                steady = rates.absorbing(0), rates.absorbing(1), rates.is_symmetric()
-                yield Trial(network, values, steady)
+                yield Trial(network, values, problem)
+
+
+def number(
+    expr: sp.Expr, values: Mapping[str, Any], network: Network | None, process: Dynamics
+) -> float:
+    """A formula in plain symbols on one network, or NaN if it is not a finite real number."""
+    averages = averages_on(network, process.parameters, table=True)
+    try:
+        expr = expr.xreplace({z: averages.mean_degree} | exact(values))
+        for _ in range(2):  # An unknown that was eliminated leaves averages inside averages.
+            expr = averages.explicit(written_out(expr, _LONGEST_EVALUATED))
+        value = complex(math.nan if expr.has(sp.Sum, average) else expr.evalf(_DIGITS))
+    except (TypeError, ValueError, ArithmeticError):
+        return math.nan
+    real = math.isfinite(abs(value)) and abs(value.imag) <= _REAL * abs(value)
+    return value.real if real else math.nan
+
+
+def state_names(process: Dynamics) -> list[str]:
+    """What users call the states in which all nodes are alike."""
+    return [f"all_{name}" for name in process.shown.states]
 
 
 def checked_question(
-    process: Any, network: Any, params: Any, vary: Any, theory: Any, state: Any
+    process: Any, network: Any, params: Any, vary: Any, theory: Any, state: Any, any_degrees: bool
 ) -> Question:
     """The question that the arguments ask."""
     _check_process(process)
-    if isinstance(theory, str) and theory in registry.THEORIES and theory not in THEORIES:
-        raise InputError(
-            f"theory={theory!r} has no closed form. Use bs.threshold(..., theory={theory!r}) for "
-            f"the number, or for a formula one of {', '.join(map(repr, THEORIES))}."
-        )
-    for name, value, allowed in (("theory", theory, THEORIES), ("state", state, ("auto", *STATES))):
+    states = ("auto", *state_names(process), DISORDERED)
+    for name, value, allowed in (("theory", theory, registry.THEORIES), ("state", state, states)):
         if not isinstance(value, str) or value not in allowed:
             raise InputError(f"{name} must be one of {', '.join(allowed)}, not {shown(value)}.")
-    degrees = _network(network)
-    names = sorted({*process.parameters, *network_names(degrees)})
-    vary = _checked_vary(as_name(vary), names)
-    given = {name: value for name, value in by_name(params).items() if name != vary}
-    for name in sorted(given):
+    network = None if network is None else checked_network(network)
+    if any_degrees and isinstance(network, RandomNetwork) and network.ensemble.links:
+        raise InputError(
+            f"any_degrees keeps only the kinds of group, and {network.label} has "
+            f"{network.kept_wiring}, which go with its degrees. Leave any_degrees out."
+        )
+    if any_degrees and not isinstance(network, RandomNetwork | WellMixed):
+        network = None
+    check_selectors(process, network or _ANY_NETWORK[0])
+    vary = as_name(vary)
+    fixed = {name: _value(name, x, network) for name, x in by_name(params).items() if name != vary}
+    names = sorted({*process.parameters_with(fixed), *network_names(network)})
+    _check_vary(vary, names)
+    for name in sorted(fixed):
         require_parameter(name, names, "params")
-    fixed = {name: _number(name, value) for name, value in given.items()}
-    if degrees is not None and network_names(degrees) <= fixed.keys():
-        degrees = concrete(degrees, fixed)
-        fixed = {name: value for name, value in fixed.items() if name in process.parameters}
-    return Question(process, degrees, vary, fixed)
+    if network is not None and network_names(network) <= fixed.keys():
+        network = concrete(network, fixed)
+        fixed = {name: x for name, x in fixed.items() if name in process.parameters_with(fixed)}
+    any_degrees = bool(any_degrees) and isinstance(network, RandomNetwork)
+    return Question(with_stages(process), network, vary, fixed, theory, any_degrees)
 
 
 def _check_process(process: Any) -> None:
-    if isinstance(process, MultiState):
+    if not isinstance(process, Dynamics):
         raise InputError(
-            "Closed forms are derived for a Process with two states, not for a MultiState. "
-            "Use bs.threshold for the number."
+            f"The first argument must be a bs.Process or a bs.MultiState, not {shown(process)}."
         )
-    if not isinstance(process, Process):
-        raise InputError(f"The first argument must be a bs.Process, not {shown(process)}.")
     if process.time_dependent:
         raise InputError(
             "Rates that depend on t have no steady state, and so no threshold. Replace t by a "
             "parameter for the threshold at a fixed time, or follow the dynamics with bs.solve."
         )
-    for total in group_sums(*process.rates):
-        raise InputError(
-            f"Closed forms are derived for rates in k and m, and these read {total}. Use "
-            "threshold, which gives the number."
-        )
     for name in filter(MOMENT_NAME.fullmatch, process.parameters):
         raise InputError(f"A parameter is called {name!r}, which is a moment. Rename it.")
 
 
-def _network(network: Any) -> Degrees | SymbolicDegrees | None:
-    if isinstance(network, SymbolicDegrees):
-        for name in sorted(network_names(network) & {"k", "m", "t"}):
-            raise InputError(f"{name!r} is reserved, and cannot be a mean degree. Use bs.z.")
-        return network
-    if callable(network) and not hasattr(network, "pmf"):
-        raise InputError(
-            "A formula needs the network itself, not a function that makes one. To vary the "
-            "degree, pass bs.poisson(bs.z) or bs.regular(bs.z), with vary='z'."
-        )
-    degrees = None if network is None else plain_degrees(network)
-    if degrees is not None and degrees.k_max == 0:
-        raise InputError("The network has no edges, and so no threshold.")
-    return degrees
-
-
-def _checked_vary(vary: str, names: list[str]) -> str:
+def _check_vary(vary: str, names: list[str]) -> None:
     if vary == SEED and vary not in names:
         raise InputError(
             "The formulas are for a vanishing seed. For the critical size of a seed, use "
             "bs.threshold with vary='rho0'."
         )
     if vary == "z" and vary not in names:
-        raise InputError("To vary z, the network must be bs.poisson(bs.z) or bs.regular(bs.z).")
+        raise InputError(
+            "To vary z, the network must be bs.poisson(bs.z), bs.regular(bs.z) or "
+            "bs.well_mixed(bs.z)."
+        )
     require_parameter(vary, names, "vary")
-    return vary
 
 
-def _number(name: str, value: Any) -> float:
+def _value(name: str, value: Any, network: Network | None) -> Any:
+    what = f"The value of {name!r}"
+    if isinstance(value, Mixture) and name not in network_names(network):
+        return value
+    if isinstance(value, ByBlock) and (blocks := getattr(network, "blocks", None)):
+        return ByBlock(dict(zip(blocks, value.on(blocks, what).tolist(), strict=True)))
     try:
-        return as_number(value, f"The value of {name!r}")
+        return as_number(value, what)
     except InputError as error:
-        raise InputError(f"{error} Node types can be given to the formula's evaluate.") from None
+        raise InputError(
+            f"{error} A Mixture or, on blocks, a ByBlock will do too. Values by degree can be "
+            "given to the formula's evaluate."
+        ) from None
 
 
 def choose_state(question: Question, state: str) -> tuple[Question, str]:
     """The state whose threshold is meant, with the defaults put in if only they make it steady."""
-    steady = question.steady_states()
+    steady = _steady_states(question, state)
     if question.defaults and (state not in steady if state != "auto" else not steady):
         question = question.with_values(question.defaults)
-        steady = question.steady_states()
+        steady = _steady_states(question, state)
     if state in steady or (state == "auto" and len(steady) == 1):
         return question, steady[0] if state == "auto" else state
-    if state == "auto" and "disordered" in steady:
-        return question, "disordered"
-    if state == "auto" and steady and 0 in question.process.canonical:
-        # Where nodes never turn back, the far state is the end of every cascade, not a start.
-        return question, "all_S" if question.process.canonical[1] == 0 else "all_I"
     if state == "auto" and steady:
         raise InputError(
-            "Both all S and all I are absorbing, and each has its own threshold. "
-            "Choose with state='all_S' or state='all_I'."
+            f"{len(steady)} states are absorbing, and each has its own threshold. Choose with "
+            f"{' or '.join(f'state={name!r}' for name in steady)}."
         )
-    raise _no_such_state(state)
+    raise _no_such_state(state, question.process)
 
 
-def _no_such_state(state: str) -> InputError | SolverError:
+def _steady_states(question: Question, wanted: str) -> list[str]:
+    """Those that are steady at any values. For "auto", only those that could be meant."""
+    process, found = question.process, question.absorbing_states()
+    if wanted != "auto":
+        return found + [DISORDERED] * (wanted == DISORDERED and bool(question.group))
+    # Nothing invades a state that no node ever leaves, such as R in SIR.
+    pairs = zip(process.transitions, process.canonical, strict=True)
+    left = {f"all_{process.states[old]}" for (old, _), rate in pairs if rate != 0}
+    found = [state for state in found if state in left] or found[:1]
+    # Relabelling the first state is a symmetry that could order. Two like diseases have another.
+    if (process.two_state or len(found) != 1) and any(order[0] for order in question.group):
+        return [DISORDERED]
+    return found
+
+
+def _no_such_state(state: str, process: Dynamics) -> InputError | SolverError:
     remedy = "If that holds only for certain values of the parameters, give them in params."
     if state == "auto":
         return SolverError(
-            "This process has no invasion or ordering transition: neither all S nor all I is "
-            "absorbing (F(k, 0) = 0 or R(k, k) = 0), and it is not symmetric (R(k, m) = "
-            f"F(k, k - m)). {remedy} Otherwise look for folds with bs.continuation."
+            "This process has no invasion or ordering transition: "
+            + (
+                "neither all S nor all I is absorbing (F(k, 0) = 0 or R(k, k) = 0), and it is not "
+                "symmetric (R(k, m) = F(k, k - m))"
+                if process.two_state
+                else "no state is absorbing, and no relabelling of the states keeps the rates"
+            )
+            + f". {remedy} Otherwise look for folds with bs.continuation."
         )
-    needs = {"all_S": "F(k, 0) = 0", "all_I": "R(k, k) = 0", "disordered": "R(k, m) = F(k, k - m)"}
-    return InputError(f"state={state!r} needs {needs[state]}. {remedy} Or use state='auto'.")
+    needs = {"all_S": "F(k, 0) = 0", "all_I": "R(k, k) = 0", DISORDERED: "R(k, m) = F(k, k - m)"}
+    general = {DISORDERED: "a relabelling of the states that keeps the rates"}.get(
+        state, "that no node leaves it while all its neighbours are in it"
+    )
+    need = needs.get(state, general) if process.two_state else general
+    return InputError(f"state={state!r} needs {need}. {remedy} Or use state='auto'.")
 
 
 def _draw(dice: random.Random) -> float:
@@ -238,44 +333,18 @@ def _draw(dice: random.Random) -> float:
     return round(dice.choice((fraction, fraction, fraction, whole, scale)), 4)
 
 
-def exact(values: Mapping[str, float]) -> dict[sp.Symbol, sp.Rational]:
-    """Each value as the fraction that was typed, by its plain symbol."""
-    return {sp.Symbol(name): sp.Rational(intended(value)) for name, value in values.items()}
-
-
-def prepared_rate(rate: sp.Expr, values: Mapping[str, float], mean_degree: sp.Expr) -> sp.Expr:
-    """A rate for k >= 1, in which special cases such as T == 0 are decided."""
-    numbers = exact(values)
-    rate = _generic(rate, numbers)
-    rate = rate.xreplace({x: sp.Rational(intended(float(x))) for x in rate.atoms(sp.Float)})
-    names = {symbol.name: number for symbol, number in numbers.items()}
-    try:
-        rate = guards.rebuild(rate, names | {"z": mean_degree})
-    except InputError as error:
-        raise InputError(f"Cannot put the values of params into the rates: {error}") from None
-    whole = {k: sp.Dummy(integer=True, positive=True), m: sp.Dummy(integer=True, nonnegative=True)}
-    steps = {step: step.xreplace(whole) for step in rate.atoms(Relational)}
-    return rate.xreplace({step: x for step, x in steps.items() if x in (sp.true, sp.false)})
-
-
-def shaping_defaults(process: Process, defaults: Mapping[str, float]) -> dict[str, float]:
+def shaping_defaults(process: Dynamics, defaults: Mapping[str, float]) -> dict[str, float]:
     """The defaults that decide the form of a rate: exponents, steps and special cases."""
-    numbers, parts = exact(defaults), []
+    numbers, parts, own = exact(defaults), [], process.parameters
+
+    def reads_neighbours(expr: sp.Basic) -> bool:
+        return not {symbol.name for symbol in expr.free_symbols} <= {*own, "z"}
+
     for rate in process.canonical:
-        special = [x for x in _special_cases(rate) if sp.Eq(*x.args).xreplace(numbers) is sp.true]
-        rate = _generic(rate, {x: numbers[x] for case in special for x in case.free_symbols})
-        parts += special + [step for step in rate.atoms(*_STEPS) if step.has(k, m)]
-        parts += [power.exp for power in rate.atoms(sp.Pow) if power.base.has(k, m)]
+        cases = special_cases(rate, own)
+        special = [x for x in cases if sp.Eq(*x.args).xreplace(numbers) is sp.true]
+        rate = generic(rate, {x: numbers[x] for case in special for x in case.free_symbols}, own)
+        parts += special + list(filter(reads_neighbours, rate.atoms(*_STEPS)))
+        parts += [power.exp for power in rate.atoms(sp.Pow) if reads_neighbours(power.base)]
     names = {symbol.name for part in parts for symbol in part.free_symbols}
     return {name: value for name, value in defaults.items() if name in names}
-
-
-def _special_cases(rate: sp.Expr) -> list[Relational]:
-    return [case for case in rate.atoms(sp.Eq, sp.Ne) if not case.has(k, m)]
-
-
-def _generic(rate: sp.Expr, numbers: Mapping[sp.Symbol, sp.Rational]) -> sp.Expr:
-    """Decide equalities among parameters: by their numbers, or else as false."""
-    equal = {x: sp.Eq(*x.args).xreplace(numbers) is sp.true for x in _special_cases(rate)}
-    truths = {x: sp.true if same == isinstance(x, sp.Eq) else sp.false for x, same in equal.items()}
-    return rate.xreplace(truths)

@@ -3,21 +3,33 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import field
+from functools import cached_property
 from typing import Any
 
 import sympy as sp
 
-from bsdsym.analysis.closed_form import evaluation
 from bsdsym.analysis.closed_form.averages import Moment, average, with_moments
-from bsdsym.analysis.closed_form.evaluation import MarginFunction, concrete, network_names
-from bsdsym.analysis.closed_form.solving import number
-from bsdsym.network import Degrees, SymbolicDegrees
+from bsdsym.analysis.closed_form.evaluation import MarginFunction
+from bsdsym.analysis.closed_form.networks import (
+    Network,
+    concrete,
+    label_of,
+    network_for,
+    network_names,
+)
+from bsdsym.analysis.closed_form.question import Question, number
+from bsdsym.analysis.closed_form.reproduction import reproduction_formula
+from bsdsym.network import SymbolicDegrees
 from bsdsym.problem.family import checked_bracket
 from bsdsym.problem.parameters import by_name
-from bsdsym.process.checks import as_number
+from bsdsym.process.guards import within
 from bsdsym.process.latex import latex, latex_name
+from bsdsym.process.mixture import differs_by_node
+from bsdsym.process.stages import with_stages
 from bsdsym.results import Provenance, Result, result
 
+TIME_LIMIT = 8.0
+"""The seconds after which simplifying and solving give way, unless the user chooses."""
 _LONGEST_LINE = 2000  # characters of a summary: a written-out sum can fill many screens
 
 
@@ -27,9 +39,10 @@ class ThresholdFormula(Result):
 
     Attributes:
         value: The solution of `condition` for `vary` on the physical branch, or None.
+        requires: What the other symbols must satisfy for `value` to hold, such as z >= q, or None.
         vary: The name of the parameter that was solved for.
         kind: "invasion" or "ordering".
-        state: The state that loses stability: "all_S", "all_I" or "disordered".
+        state: The state that loses stability: "disordered", or "all_" and the name of a state.
         theory: The approximation.
         params: The parameters whose values were put into the formula.
         provenance: The process and the network that it was derived for.
@@ -39,11 +52,12 @@ class ThresholdFormula(Result):
     _sides: tuple[sp.Expr, sp.Expr]
     _unknowns: Mapping[sp.Expr, tuple[sp.Expr, ...]]
     value: sp.Expr | None
+    requires: sp.Basic | None = None
     vary: str
     kind: str
     state: str
     theory: str
-    params: Mapping[str, float] = field(default_factory=dict)
+    params: Mapping[str, Any] = field(default_factory=dict)
     provenance: Provenance
 
     def __post_init__(self) -> None:
@@ -62,6 +76,20 @@ class ThresholdFormula(Result):
         One that prints as `q[k]` has a value for each degree.
         """
         return {unknown: _equation(sides) for unknown, sides in self._unknowns.items()}
+
+    @cached_property
+    def reproduction_number(self) -> sp.Expr | None:
+        """The formula for `bs.reproduction_number`, which is 1 at the threshold.
+
+        It is derived on first use. It is None for an ordering, and where it has no closed form.
+        """
+        settings = self.provenance.settings
+        process, theory = with_stages(self.provenance.process), settings.get("closure", self.theory)
+        question = Question(
+            process, self._network(), self.vary, self.params, self.theory, self._any
+        )
+        seconds = max(TIME_LIMIT, settings.get("time_limit", 0))
+        return within(seconds, lambda: reproduction_formula(question, self.state, theory))
 
     def evaluate(
         self,
@@ -85,13 +113,11 @@ class ThresholdFormula(Result):
         """
         if params is None and isinstance(network, Mapping) and _are_names(network):
             network, params = None, network
-        process, own = self.provenance.process, self._network()
+        process, own = with_stages(self.provenance.process), self._network()
         values = {**self.params, **by_name(params)}
-        degrees = evaluation.network_for(own, network, values, self.vary)
-        if isinstance(own, SymbolicDegrees) and isinstance(degrees, Degrees) and own.mean.is_Symbol:
-            evaluation.take_mean(degrees, own.mean.name, values)
+        degrees = network_for(own, self._any, network, values, self.vary)
         guess = self._solved(degrees, values)
-        spare = network_names(own) - network_names(degrees) - set(process.parameters)
+        spare = network_names(own) - network_names(degrees) - set(process.parameters_with(values))
         values = {name: value for name, value in values.items() if name not in spare}
         margin = MarginFunction.of(process, degrees, values, self.vary, self.state, self.theory)
         ends = None if bracket is None else checked_bracket(bracket)
@@ -100,47 +126,53 @@ class ThresholdFormula(Result):
     def latex(self) -> str:
         """The value, or else the condition and the equations of its unknowns, as LaTeX."""
         if self.value is not None:
-            return f"{latex_name(self.vary)} = {latex(self.value)}"
+            where = "" if self.requires is None else rf", \quad {latex(self.requires)}"
+            return f"{latex_name(self.vary)} = {latex(self.value)}{where}"
         lines = [f"{latex(e.lhs)} &= {latex(e.rhs)}" for e in self._equations()]
         return r"\begin{aligned}" + r" \\ ".join(lines) + r"\end{aligned}"
 
     def _repr_latex_(self) -> str:
         return rf"$\displaystyle {self.latex()}$"
 
-    def _network(self) -> Degrees | SymbolicDegrees | None:
+    @property
+    def _any(self) -> bool:
+        return bool(self.provenance.settings.get("any_degrees"))
+
+    def _network(self) -> Network | None:
         settings = self.provenance.settings
         if "family" in settings:
             return SymbolicDegrees(settings["family"], settings["mean"])
-        degrees: Degrees | None = self.provenance.network
+        degrees: Network | None = self.provenance.network
         return degrees
 
-    def _solved(self, network: Degrees | SymbolicDegrees, values: Mapping[str, Any]) -> float:
+    def _solved(self, network: Network, values: Mapping[str, Any]) -> float:
         """The number that `value` gives, or NaN if it does not apply or is slow to evaluate."""
         values = {**self.provenance.process.defaults, **values}
         values.pop(self.vary, None)
         if self.value is None or self.value.has(average, sp.oo):
             return math.nan
-        try:
-            numbers = {name: as_number(value, name) for name, value in values.items()}
-        except ValueError:
-            return math.nan
-        if any(numbers[name] != value for name, value in self.params.items()):
+        mixed = {name for name, value in values.items() if differs_by_node(value)}
+        if mixed - self.params.keys() or any(values[n] != x for n, x in self.params.items()):
             return math.nan
         plain = {s: sp.Symbol(s.name) for s in self.value.free_symbols if type(s) is not Moment}
-        degrees = None if self.vary in network_names(network) else concrete(network, numbers)
-        return number(self.value.xreplace(plain), numbers, degrees)
+        degrees = None if self.vary in network_names(network) else concrete(network, values)
+        return number(self.value.xreplace(plain), values, degrees, self.provenance.process)
 
     def _equations(self) -> list[sp.Eq]:
         return [self.condition, *self.unknowns.values()]
 
     def _summary(self) -> str:
-        network = self._network()
+        network = label_of(self._network(), self._any)
         what = "Ordering" if self.kind == "ordering" else f"Invasion of {self.state}"
-        lines = [f"{what} on {network.label if network else 'any P(k)'}, theory {self.theory}"]
+        lines = [f"{what} on {network}, theory {self.theory}"]
         if self.params:
-            lines[0] += ", with " + ", ".join(f"{n} = {x:.12g}" for n, x in self.params.items())
+            lines[0] += ", with " + ", ".join(
+                f"{n} = {x:.12g}" if isinstance(x, float) else f"{n} = {x}"
+                for n, x in self.params.items()
+            )
         if self.value is not None:
             lines.append(f"  {self.vary} = {self.value}")
+            lines += [] if self.requires is None else [f"  if {self.requires}"]
         else:
             lines.append(f"  {self.condition.lhs} = {self.condition.rhs}")
             lines += [
@@ -153,7 +185,10 @@ class ThresholdFormula(Result):
         )
 
     def _json(self) -> dict[str, Any]:
-        return {"condition": self.condition, "unknowns": self.unknowns, **super()._json()}
+        derived = {"condition": self.condition, "unknowns": self.unknowns}
+        # The reproduction number takes time, so it is there only once it has been asked for.
+        derived |= {x: vars(self)[x] for x in ("reproduction_number",) if x in vars(self)}
+        return derived | super()._json()
 
     def _table(self) -> dict[str, Sequence[Any]]:
         sides = [(e.lhs, e.rhs) for e in self._equations()]

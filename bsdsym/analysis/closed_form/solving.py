@@ -1,26 +1,20 @@
 """From a condition to its simplest form, and to the roots that it has in closed form."""
 
-import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sympy as sp
 
 from bsdsym.analysis.closed_form import algebra
 from bsdsym.analysis.closed_form.algebra import coefficients, size
-from bsdsym.analysis.closed_form.averages import AnyDegrees, ByDegree, GivenDegrees, average
+from bsdsym.analysis.closed_form.averages import ByDegree, average
 from bsdsym.analysis.closed_form.conditions import Condition
-from bsdsym.analysis.closed_form.evaluation import concrete
-from bsdsym.analysis.closed_form.question import Trial, exact
-from bsdsym.analysis.closed_form.sums import as_positive, written_out
-from bsdsym.network import Degrees
-from bsdsym.process.symbols import k, m, z
+from bsdsym.analysis.closed_form.networks import Averages
+from bsdsym.analysis.closed_form.question import Question
+from bsdsym.analysis.closed_form.sums import as_positive
+from bsdsym.process.symbols import k, m
 
 _INSIDE = 1e-9  # a fraction nearer to 0 or 1 is the trivial root, with rounding
 _CLEARED_GROWTH = 1.25  # an equation reads better without denominators, unless this much longer
-_LONGEST_EVALUATED = 1000  # a longer sum over m is quicker in the numerical margin
-_DIGITS = 20  # a few beyond double precision, for cancellation
-_REAL = 1e-14  # a smaller relative imaginary part is the rounding of a radical
 
 
 @dataclass(frozen=True)
@@ -40,62 +34,99 @@ def closed_roots(expr: sp.Expr, x: sp.Symbol) -> Roots:
     if pieces is not None and not any(x in where.free_symbols for _, where in pieces):
         return _roots_by_branch(pieces, x)
     if (parts := algebra.factored(expr)) is None:
-        powers = coefficients(expr, x) or []
-        return Roots((-powers[0] / powers[1],), True) if len(powers) == 2 else Roots()
+        return linear_root(expr, x)
     found = [algebra.roots(zero, parts, x) for zero in parts.zeros(x)]
     return Roots(tuple(root for group in found for root in group or ()), None not in found)
 
 
-def eliminated(condition: Condition, network: AnyDegrees, trials: Sequence[Trial]) -> Condition:
-    """The condition without its one unknown fraction, if one formula puts that within (0, 1)."""
-    if len(condition.unknowns) != 1:
+def linear_root(expr: sp.Expr, x: sp.Symbol) -> Roots:
+    """The root of an expression whose numerator is linear in `x`. Nothing is simplified."""
+    expr = _linear_parts_out(expr, x)
+    line = coefficients(expr, x) or coefficients(expr.as_numer_denom()[0], x) or []
+    if len(line) != 2 or algebra.vanishes(line[1]):
+        return Roots()
+    return Roots((-line[0] / line[1],), True)
+
+
+def eliminated(condition: Condition, x: sp.Symbol, question: Question) -> Condition:
+    """The condition without its one unknown, if either equation gives one formula for that.
+
+    The simpler is tried first: the one that is free of `x`. A chance must lie within (0, 1).
+    """
+    if (unknown := _only_unknown(condition)) is None:
         return condition
-    ((unknown, (left, right)),) = condition.unknowns.items()
-    if right != 0 or isinstance(unknown, ByDegree):
-        return condition
-    if unknown not in (condition.left - condition.right).free_symbols:
-        return Condition(condition.left, condition.right)
-    roots = closed_roots(network.explicit(left, unknown), unknown)
+    network = question.averages
+    pair = [condition.unknowns[unknown], (condition.left, condition.right)]
+    if x not in _factors_with(pair[1][0] - pair[1][1], unknown).free_symbols:
+        pair.reverse()
+    (left, right), other = pair
+    roots = closed_roots(network.explicit(left - right, unknown), unknown)
     inside = [
         root
         for root in roots.values
-        if any(
-            _INSIDE < number(root, t.values, concrete(t.network, t.values)) < 1 - _INSIDE
-            for t in trials
-        )
+        if unknown not in condition.chances
+        or any(_INSIDE < question.number(root, t) < 1 - _INSIDE for t in question.trials)
     ]
     if len(inside) != 1 or not roots.complete:
         return condition
-    sides = (side.xreplace({unknown: inside[0]}) for side in (condition.left, condition.right))
+    values = {unknown: inside[0]}
+    powers = (power for side in other for power in side.atoms(sp.Pow) if not power.exp.is_Number)
+    values |= {x.base: algebra.tidy(x.base.xreplace(values)) for x in powers if x.base.has(unknown)}
+    sides = (side.xreplace(values) for side in other)
     return Condition(*(_averaged_again(side, network) for side in sides))
 
 
 def roots_by_exchange(condition: Condition, x: sp.Symbol) -> Roots:
-    """Solve the condition for its one unknown, and that unknown's own equation for `x`."""
-    if len(condition.unknowns) != 1:
+    """Solve one of the two equations for the one unknown, and the other for `x`."""
+    if (unknown := _only_unknown(condition)) is None or condition.parts.has(sp.Sum, average):
         return Roots()
-    ((unknown, (left, right)),) = condition.unknowns.items()
-    if isinstance(unknown, ByDegree) or left.has(sp.Sum, average):
-        return Roots()
-    values = closed_roots(condition.left - condition.right, unknown).values
-    if len(values) != 1:
-        return Roots()
-    return Roots(closed_roots((left - right).xreplace({unknown: values[0]}), x).values)
+    gaps = [
+        left - right
+        for left, right in ((condition.left, condition.right), condition.unknowns[unknown])
+    ]
+    for first, second in (gaps, gaps[::-1]):
+        if len(values := closed_roots(first, unknown).values) == 1:
+            return Roots(closed_roots(second.xreplace({unknown: values[0]}), x).values)
+    return Roots()
+
+
+def _only_unknown(condition: Condition) -> sp.Symbol | None:
+    first, *others = condition.unknowns or [None]
+    return None if others or isinstance(first, ByDegree) else first
+
+
+def _factors_with(expr: sp.Expr, x: sp.Symbol) -> sp.Expr:
+    """The product of the factors that vanish at some value of `x`."""
+    parts = algebra.factored(expr)
+    return expr if parts is None else sp.Mul(*parts.zeros(x)).xreplace(parts.generators)
 
 
 def tidied(condition: Condition) -> Condition:
     """A condition with unknowns, each side simplified on its own."""
     unknowns = {u: (algebra.tidy(a), algebra.tidy(b)) for u, (a, b) in condition.unknowns.items()}
-    return Condition(algebra.tidy(condition.left), algebra.tidy(condition.right), unknowns)
+    left, right = algebra.tidy(condition.left), algebra.tidy(condition.right)
+    if right != 0:
+        left, right = sp.fraction(algebra.tidy(left / right))
+    return replace(condition, left=left, right=right, unknowns=unknowns)
 
 
-def simplest(left: sp.Expr, right: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, sp.Expr]:
-    """The two sides of an equation in `x`, cleared of denominators if that is no longer."""
+def simplest(
+    left: sp.Expr, right: sp.Expr, x: sp.Symbol, positive: bool
+) -> tuple[sp.Expr, sp.Expr]:
+    """The two sides of an equation in `x`, cleared of denominators if that is no longer.
+
+    If `x` and the other symbols are `positive`, it is cleared of positive factors too.
+    """
     plain = algebra.tidy(left), algebra.tidy(right)
     parts = algebra.factored(left - right)
     if parts is None or not parts.zeros(x):
         return plain
-    product = sp.Mul(*parts.zeros(x))
+    zeros = parts.zeros(x)
+    # A sum of products of symbols vanishes only if one of them is negative.
+    signed = [
+        y for y in zeros if not (y.is_Add and as_positive(y.xreplace(parts.generators)).is_positive)
+    ]
+    product = sp.Mul(*signed if positive and signed else zeros)
     rest = sp.Add(*(term for term in sp.Add.make_args(product) if not parts.holders(term, x)))
     sign = -1 if (product - rest).could_extract_minus_sign() else 1
     a, b = (
@@ -104,22 +135,31 @@ def simplest(left: sp.Expr, right: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, sp.E
     return (a, b) if size(a - b) <= _CLEARED_GROWTH * size(plain[0] - plain[1]) else plain
 
 
-def number(expr: sp.Expr, values: Mapping[str, float], degrees: Degrees | None) -> float:
-    """A formula in plain symbols on one network, or NaN if it is not a finite real number."""
-    network = AnyDegrees() if degrees is None else GivenDegrees(degrees)
-    try:
-        expr = expr.xreplace({z: network.mean_degree} | exact(values))
-        for _ in range(2):  # An unknown that was eliminated leaves averages inside averages.
-            expr = network.explicit(written_out(expr, _LONGEST_EVALUATED))
-        value = complex(math.nan if expr.has(sp.Sum, average) else expr.evalf(_DIGITS))
-    except (TypeError, ValueError, ArithmeticError):
-        return math.nan
-    real = math.isfinite(abs(value)) and abs(value.imag) <= _REAL * abs(value)
-    return value.real if real else math.nan
+def readable(root: sp.Expr) -> sp.Expr:
+    """A quotient with a power of symbolic order once, in its denominator, as papers write it."""
+    powers = [x for x in root.atoms(sp.Pow) if not x.exp.is_Number]
+    if len(powers) != 1:
+        return root
+    (power,), stand_in = powers, sp.Dummy()
+    parts = algebra.factored(root.xreplace({power: stand_in}))
+    if parts is None:
+        return root
+    top, bottom = (coefficients(x, stand_in) or [] for x in sp.fraction(parts.expression()))
+    if len(bottom) != 2 or len(top) not in (1, 2) or (len(top) == 2 and top[0] != 0):
+        return root
+    number, rest = (power.base ** (1 if len(top) == 1 else -1)).as_coeff_Mul()
+    same, other = bottom if len(top) == 1 else bottom[::-1]
+    scale = top[-1].as_content_primitive()[0]
+    top, same, other = (algebra.tidy(x / scale) for x in (top[-1], same, other))
+    return top / (same + sp.powsimp(other * number**power.exp) * rest**power.exp)
 
 
-def _averaged_again(expr: sp.Expr, network: AnyDegrees) -> sp.Expr:
-    return expr.xreplace({a: network.mean(a.args[0]) for a in expr.atoms(average)})
+def _averaged_again(expr: sp.Expr, network: Averages) -> sp.Expr:
+    parts = {own.symbols: own for own in network.parts}
+    owners = {
+        a: own for a in expr.atoms(average) for x, own in parts.items() if set(x) == set(a.degrees)
+    }
+    return expr.xreplace({a: own.mean(a.args[0]) for a, own in owners.items()})
 
 
 def _roots_by_branch(pieces: list[tuple[sp.Expr, sp.Basic]], x: sp.Symbol) -> Roots:

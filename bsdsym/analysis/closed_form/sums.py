@@ -1,27 +1,20 @@
-"""Sums of a rate against the binomial distribution B(k, m; p) of the neighbour count m.
+"""Sums of a rate against the binomial distribution B(k, m; p) of a count of neighbours.
 
-`binomial_sum` gives them as formulas, closed by factorial moments where the rate is a polynomial.
-`rate_sums` gives them as numbers for each class of nodes.
+A term is closed if it is a polynomial in m, times powers a**m, times falling factorials or
+binomials of m or of k - m, whose order may be a symbol. The others stay in one `Sum`.
 """
 
 import operator
-from functools import cache, lru_cache
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from typing import NamedTuple
 
-import numpy as np
 import sympy as sp
-from scipy.special import gammaln
 from sympy.core.relational import Relational
 from sympy.functions.combinatorial.numbers import stirling
 
-from bsdsym.analysis.closed_form.algebra import Powers, coefficients, product, tidy
-from bsdsym.arrays import Floats
-from bsdsym.problem import Problem
-from bsdsym.process.symbols import k, m
+from bsdsym.analysis.closed_form.algebra import Powers, coefficients, tidy
 
-_LARGE_TABLE = 20_000  # above this many (k, m), the closed sums of a polynomial are quicker
-_CLOSED_DEGREE = 4  # powers of p cancel, so that the closed sums of higher degrees lose digits
-_P = sp.Dummy("p")
 _COMPARISONS = {
     "==": operator.eq,
     "!=": operator.ne,
@@ -32,38 +25,159 @@ _COMPARISONS = {
 }
 
 
-class Sums(NamedTuple):
-    """The sums over m of rate * B(k, m; p), weighted by 1, m and m**2."""
+class Draws(NamedTuple):
+    """A count of successes among `size` draws."""
 
-    s0: Any
-    s1: Any
-    s2: Any
+    count: sp.Symbol
+    size: sp.Expr
 
 
-def binomial_sum(rate: sp.Expr, p: sp.Expr, weight: sp.Expr = sp.S.One) -> sp.Expr:
-    """The sum over m of weight * rate * B(k, m; p), for a weight that is polynomial in m.
+class Channel(NamedTuple):
+    """The chance behind the count of each outcome but one, among `size` draws."""
 
-    The terms of the rate that are polynomial in m are closed; the rest stay in one `Sum`.
-    """
-    factor, rate = rate.as_independent(m, as_Add=False)
-    weights = coefficients(weight, m) or []
+    chances: Mapping[sp.Symbol, sp.Expr]
+    size: sp.Expr
+
+
+def binomial_sum(rate: sp.Expr, p: sp.Expr, weight: sp.Expr, draws: Draws) -> sp.Expr:
+    """The mean of weight * rate over a binomial count, for a weight that is polynomial in it."""
+    count, size = draws
+    factor, rate = rate.as_independent(count, as_Add=False)
     closed, rest = sp.S.Zero, sp.S.Zero
     for term in sp.Add.make_args(rate):
-        if (powers := coefficients(term, m)) is None:
+        if (found := _closed(term, p, weight, draws)) is None:
             rest += term
         else:
-            closed += _mean_of_polynomial(product(powers, weights), p)
+            closed += found
     if rest == 0:
         return factor * closed
-    outside, rest = rest.as_independent(m, as_Add=False)
-    chance = 2**-k if p == sp.S.Half else p**m * tidy(1 - p) ** (k - m)
-    body = weight * rest * sp.binomial(k, m) * chance
-    return factor * (tidy(closed) + outside * sp.Sum(body, (m, 0, k)))
+    outside, rest = rest.as_independent(count, as_Add=False)
+    chance = 2**-size if p == sp.S.Half else p**count * tidy(1 - p) ** (size - count)
+    body = weight * rest * sp.binomial(size, count) * chance
+    return factor * (tidy(closed) + outside * sp.Sum(body, (count, 0, size)))
 
 
-def at_neighbours(expr: sp.Expr, count: int) -> sp.Expr:
-    """An expression at one value of m."""
-    return put(expr, m, sp.Integer(count))
+def multinomial_sum(rate: sp.Expr, channels: Sequence[Channel], weight: sp.Expr) -> sp.Expr:
+    """The same over several counts, which are multinomial within each channel."""
+    certain = {n: p * own.size for own in channels for n, p in own.chances.items() if p in (0, 1)}
+    for count, value in certain.items():
+        rate, weight = put(rate, count, value), put(weight, count, value)
+    read = _symbols(rate) | _symbols(weight)
+    channels = [Channel({n: p for n, p in own.items() if n in read}, x) for own, x in channels]
+    channels = [own for own in channels if own.chances]
+    draws = [(at, n, p) for at, own in enumerate(channels) for n, p in own.chances.items()]
+    if len(draws) <= 1:
+        sums = (binomial_sum(rate, p, weight, Draws(n, channels[0].size)) for _, n, p in draws)
+        return next(sums, weight * rate)
+    for at, count, p in draws:
+        (chances, size), others = channels[at], [*channels[:at], *channels[at + 1 :]]
+        if (
+            len(chances) == 1
+            and (found := _closed(rate, p, weight, Draws(count, size))) is not None
+        ):
+            return multinomial_sum(found, others, sp.S.One)
+        if (powers := coefficients(weight * rate, count)) is not None:
+            return sp.Add(
+                *(
+                    falling(size, r)
+                    * p**r
+                    * multinomial_sum(c, [Channel(chances, size - r), *others], sp.S.One)
+                    for r, c in enumerate(_by_falling(powers))
+                )
+            )
+    body, limits = weight * rate, []
+    for chances, left in channels:
+        for count, p in chances.items():
+            body, limits = body * sp.binomial(left, count) * p**count, [(count, 0, left), *limits]
+            left -= count
+        body *= tidy(1 - sum(chances.values())) ** left
+    return sp.Sum(body, *limits)
+
+
+def _closed(term: sp.Expr, p: sp.Expr, weight: sp.Expr, draws: Draws) -> sp.Expr | None:
+    """The sum for any combination of the terms that have a rule, or None."""
+    factor, term = term.as_independent(draws.count, as_Add=False)
+    if (found := _by_rule(weight * term, p, draws)) is not None:
+        return factor * found
+    factors = sp.Mul.make_args(term)
+    split = next((x for x in factors if _divides_into_terms(x, draws.count)), None)
+    if split is None:
+        return None
+    rest = sp.Mul(*(x for x in factors if x is not split))
+    parts = []
+    for value in split.args if split.is_Add else (value for value, _ in split.args):
+        if (part := _closed(value * rest, p, weight, draws)) is None:
+            return None
+        parts.append(part)
+    if split.is_Add:
+        return factor * sp.Add(*parts)
+    cases = zip(parts, split.args, strict=True)
+    return factor * sp.Piecewise(*((part, where) for part, (_, where) in cases))
+
+
+def _divides_into_terms(factor: sp.Expr, count: sp.Symbol) -> bool:
+    if isinstance(factor, sp.Piecewise):
+        return not any(count in where.free_symbols for _, where in factor.args)
+    return factor.is_Add and coefficients(factor, count) is None
+
+
+def _by_rule(term: sp.Expr, p: sp.Expr, draws: Draws) -> sp.Expr | None:
+    """Sum one product, as the mean of a polynomial over fewer draws with other chances.
+
+    A power a**m multiplies the chance of a success by a. A binomial C(m, q) picks q of the draws
+    and makes them successes, and C(k - m, q) makes them failures. The mean of m(m-1)...(m-r+1)
+    is k(k-1)...(k-r+1) p**r.
+    """
+    count, size = draws
+    outside, polynomial, on, picked = sp.S.One, sp.S.One, p, []
+    for factor in sp.Mul.make_args(_with_binomials(term, count)):
+        base, exponent = factor.as_base_exp()
+        if coefficients(factor, count) is not None:
+            polynomial *= factor
+        elif isinstance(factor, sp.binomial) and count not in factor.args[1].free_symbols:
+            picked.append(factor.args)
+        elif (
+            count not in base.free_symbols and len(line := coefficients(exponent, count) or []) == 2
+        ):
+            outside, on = outside * base ** line[0], on * base ** line[1]
+        else:
+            return None
+    for top, order in picked:
+        if len(picked) > 1 or top not in (count, size - count):
+            return None
+        outside *= sp.binomial(size, order) * (on if top == count else tidy(1 - p)) ** order
+        polynomial = polynomial.xreplace({count: count + order}) if top == count else polynomial
+        size -= order
+    if (powers := coefficients(polynomial, count)) is None:
+        return None
+    total = tidy(1 - p + on) if on != p else sp.S.One
+    means = (c * falling(size, r) * (on / total) ** r for r, c in enumerate(_by_falling(powers)))
+    return outside * total**size * sp.Add(*means)
+
+
+def _with_binomials(term: sp.Expr, count: sp.Symbol) -> sp.Expr:
+    """Write a falling factorial m!/(m - q)! as q! C(m, q)."""
+    tops, bottoms = {}, {}
+    for factor in sp.Mul.make_args(term):
+        base, power = factor.as_base_exp()
+        if isinstance(base, sp.factorial | sp.gamma) and count in base.free_symbols:
+            argument = base.args[0] - int(isinstance(base, sp.gamma))
+            (tops if power == 1 else bottoms if power == -1 else {})[argument] = factor
+    for top, above in tops.items():
+        for bottom, below in bottoms.items():
+            if count not in (order := top - bottom).free_symbols:
+                return term / above / below * sp.factorial(order) * sp.binomial(top, order)
+    return term
+
+
+def falling(size: sp.Expr, order: int) -> sp.Expr:
+    """The number of ways to pick `order` things in turn."""
+    return sp.Mul(*(size - i for i in range(order)))
+
+
+def _by_falling(powers: Powers) -> Powers:
+    """From the coefficients of the powers, those of the falling factorials."""
+    return [sp.Add(*(c * stirling(n, r) for n, c in enumerate(powers))) for r in range(len(powers))]
 
 
 def put(expr: sp.Expr, x: sp.Symbol, value: sp.Expr) -> sp.Expr:
@@ -91,112 +205,30 @@ def as_positive(expr: sp.Expr) -> sp.Expr:
     return expr.xreplace({x: sp.Dummy(positive=True) for x in expr.free_symbols})
 
 
-def constant_total(on: sp.Expr, off: sp.Expr) -> sp.Expr | None:
-    """F + R, if it can be seen not to depend on m, as in heat-bath and majority rules."""
-    lead, totals = sp.Dummy(positive=True), set()
-    for shift in (lead, -lead, 0):
-        total = (on + off).xreplace({m: k / 2 + shift})
-        sides = {x: x.func(sp.expand_mul(x.lhs - x.rhs), 0) for x in total.atoms(Relational)}
-        totals.add(tidy(total.xreplace(sides)))
-    total = totals.pop()
-    return None if totals or total.has(lead) else total
+def nonzero(rate: sp.Expr) -> sp.Expr:
+    """1 where a rate is not 0 and 0 elsewhere, for parameters that are not 0."""
+    if isinstance(rate, sp.Piecewise):
+        return sp.Piecewise(*((nonzero(value), where) for value, where in rate.args))
+    if rate.is_Mul:
+        return sp.Mul(*map(nonzero, rate.args))
+    if rate == 0:
+        return rate
+    return sp.S.One if as_positive(rate).is_nonzero else sp.sign(rate) ** 2
 
 
 def written_out(expr: sp.Expr, most: int) -> sp.Expr:
-    """The expression with each sum over m of at most `most` terms written term by term."""
-    short = [s for s in expr.atoms(sp.Sum) if s.limits[0][2].is_Integer and s.limits[0][2] < most]
-    return expr.xreplace(
-        {
-            s: sp.Add(*(at_neighbours(s.function, i) for i in range(s.limits[0][2] + 1)))
-            for s in short
-        }
-    )
+    """The expression with each sum over a count of at most `most` terms written term by term."""
+
+    def terms(whole: sp.Sum) -> sp.Expr:
+        *inner, (count, _, last) = whole.limits
+        body = sp.Sum(whole.function, *inner) if inner else whole.function
+        found = (put(body, count, sp.Integer(i)) for i in range(last + 1))
+        return written_out(sp.Add(*found), most)
+
+    ends = {s: s.limits[-1][2] for s in expr.atoms(sp.Sum)}
+    return expr.xreplace({s: terms(s) for s, end in ends.items() if end.is_Integer and end < most})
 
 
 @lru_cache(maxsize=4096)
 def _symbols(expr: sp.Basic) -> frozenset[sp.Symbol]:
     return frozenset(expr.free_symbols)
-
-
-def _mean_of_polynomial(powers: Powers, p: sp.Expr) -> sp.Expr:
-    """Use that the mean of m(m-1)...(m-j+1) is k(k-1)...(k-j+1) p**j."""
-    total, falling = sp.S.Zero, sp.S.One
-    for j in range(len(powers)):
-        total += sp.Add(*(c * stirling(n, j) for n, c in enumerate(powers))) * falling * p**j
-        falling *= k - j
-    return total
-
-
-def rate_sums(problem: Problem, transition: int) -> "TableSums | PolynomialSums":
-    """The quickest way to sum one rate of a problem."""
-    shapes = problem.program.shapes[transition]
-    if shapes is None or problem.cells.count <= _LARGE_TABLE:
-        return TableSums(problem, transition)
-    if any(sp.degree(shape, m) > _CLOSED_DEGREE for shape in shapes):
-        return TableSums(problem, transition)
-    return PolynomialSums(problem, transition)
-
-
-class TableSums:
-    """Sums over a table of the rate at every (k, m)."""
-
-    def __init__(self, problem: Problem, transition: int) -> None:
-        self._rate = problem.rates.table(transition)
-        self._start, self._sizes = problem.cells.start[:-1], problem.classes.k + 1
-        self._rest, self._m = problem.cells.counts
-        logs = gammaln(np.arange(self._sizes[-1]) + 1.0)
-        self._log_choose = logs[self._m + self._rest] - logs[self._m] - logs[self._rest]
-        self.is_zero = not self._rate.any()
-
-    def at(self, count: int) -> Floats:
-        """The rate at m = 0 or 1."""
-        return self._rate[self._start + count]
-
-    def __call__(self, p: Floats) -> Sums:
-        """The sums at one p for each class, strictly between 0 and 1."""
-        on, off = np.repeat(np.log(p), self._sizes), np.repeat(np.log1p(-p), self._sizes)
-        cells = self._rate * np.exp(self._log_choose + self._m * on + self._rest * off)
-        weighted = (cells, cells * self._m, cells * self._m**2)
-        return Sums(*(np.add.reduceat(values, self._start) for values in weighted))
-
-
-class PolynomialSums:
-    """The same sums as polynomials in p, at a cost that does not grow with the degree."""
-
-    def __init__(self, problem: Problem, transition: int) -> None:
-        self._k = problem.classes.k.astype(float)
-        self._shapes = problem.program.shapes[transition] or ()
-        self._scales = problem.rates.coefficients(transition)
-        self._powers = [self._combined([_summed(s, n) for s in self._shapes]) for n in range(3)]
-        self.is_zero = not self._scales.any()
-
-    def at(self, count: int) -> Floats:
-        """The rate at m = 0 or 1."""
-        return self._combined([_grid(at_neighbours(shape, count)) for shape in self._shapes])[0]
-
-    def __call__(self, p: Floats) -> Sums:
-        """The sums at one p for each class."""
-        value = np.polynomial.polynomial.polyval
-        return Sums(*(value(p, powers, tensor=False) for powers in self._powers))
-
-    def _combined(self, grids: list[Floats]) -> Floats:
-        """The coefficient of each power of p, in each class."""
-        total = np.zeros((max((grid.shape[1] for grid in grids), default=1), len(self._k)))
-        for grid, scale in zip(grids, self._scales, strict=True):
-            total[: grid.shape[1]] += scale * np.polynomial.polynomial.polyval(self._k, grid)
-        return total
-
-
-@cache
-def _summed(shape: sp.Expr, order: int) -> Floats:
-    return _grid(binomial_sum(shape, _P, m**order))
-
-
-@cache
-def _grid(polynomial: sp.Expr) -> Floats:
-    """The coefficient of k**i * p**j at [i, j]."""
-    monomials = sp.Poly(polynomial, k, _P).terms()
-    grid = np.zeros(np.max([powers for powers, _ in monomials], axis=0) + 1)
-    for powers, coefficient in monomials:
-        grid[powers] = float(coefficient)
-    return grid

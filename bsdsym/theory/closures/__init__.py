@@ -38,21 +38,24 @@ def closure_for(
     return _built(name, line.on_graph, variant)
 
 
-def indexed_closure(theory: str, scheme: Scheme, two_states: bool) -> Closure:
-    """A theory's closure as it is written, for printing. `closure_for` checks that it applies."""
-    variant = Variant(two_states, scheme.distinct_members, scheme.links is not None)
-    closure: Closure = import_module(theory_named(theory).module).build(variant)
+def indexed_closure(theory: str, variant: Variant) -> Closure:
+    """The closure of a theory as it is written, with its indices even for F and R."""
+    return _written(theory_named(theory).module, variant)
+
+
+@cache
+def _written(module: str, variant: Variant) -> Closure:
+    closure: Closure = import_module(module).build(variant)
     return closure
 
 
 @cache
 def _built(theory: str, module: str, variant: Variant) -> Closure:
     """Variants that give the same closure share one object, and so what is derived from it."""
-    build = import_module(module).build
-    closure: Closure = build(variant)
+    closure = _written(module, variant)
     if closure.form != variant.form:
         return _built(theory, module, replace(variant, form=closure.form))
-    if variant.members > 1 and closure.steps == build(replace(variant, members=1)).steps:
+    if variant.members > 1 and closure.steps == _written(module, replace(variant, members=1)).steps:
         return _built(theory, module, replace(variant, members=1))
     closure = replace(closure, theory=theory, members=variant.members)
     return unroll(closure, TWO_STATES) if variant.two_states else closure

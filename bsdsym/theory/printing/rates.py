@@ -19,7 +19,7 @@ from bsdsym.process.checks import intended
 from bsdsym.process.stages import with_stages
 from bsdsym.process.substitution import at_numbers
 from bsdsym.process.symbols import k, m
-from bsdsym.theory.closure import Closure
+from bsdsym.theory.closure import Closure, Variant
 from bsdsym.theory.closures import cascade, closure_for, indexed_closure
 from bsdsym.theory.moments import closed_shapes
 from bsdsym.theory.printing.labels import NOTHING, Naming, letter
@@ -84,7 +84,9 @@ class Filling:
 
     def closure(self, reduced: bool = True) -> Closure:
         """The closure with its indices. If `reduced`, two states take the fewest variables."""
-        return indexed_closure(self.theory, self.scheme, reduced and self.scheme == TWO_STATES)
+        two_states, linked = reduced and self.scheme == TWO_STATES, self.scheme.links is not None
+        variant = Variant(two_states, self.scheme.distinct_members, linked)
+        return indexed_closure(self.theory, variant)
 
     @cached_property
     def own_symbols(self) -> dict[sp.Symbol, sp.Symbol]:

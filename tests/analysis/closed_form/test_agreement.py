@@ -1,14 +1,15 @@
 """Formulas against the thresholds that the eigenvalues of the full equations give."""
 
-import numpy as np
+from itertools import pairwise
+
 import pytest
 import sympy as sp
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from scipy.optimize import fsolve
 
 import bsdsym as bs
 from bsdsym import k, m, z
+from tests.analysis.closed_form.displayed import degrees_of, miss, written_out
 
 x = sp.Symbol("x")
 TWO_DEGREES = bs.Degrees({3: 2, 4: 1})
@@ -30,27 +31,35 @@ def orderings(draw):
     return bs.Process.symmetric(x + a * m / k + (1 + b * k / 5) * (m / k) ** 2 + c * (m / k) ** 3)
 
 
-def on_network(expr, net):
-    """An expression with its averages and moments written out for a network."""
+@st.composite
+def epidemics(draw):
+    """A chain of two or three states after S, with random shortcuts and infectious states."""
+    states = "SABC"[: draw(st.integers(3, 4))]
+    force = sum(draw(tenths) * sp.Symbol(f"m_{state}") for state in states[2:-1])
+    rates = {("S", "A"): x * (force + sp.Symbol(f"m_{states[-2]}")) * (1 + draw(tenths) * k)}
+    rates |= {pair: 1 + draw(tenths) for pair in pairwise(states[1:])}
+    for pair in draw(st.sets(st.sampled_from([(states[-1], "S"), ("A", "S"), (states[-2], "S")]))):
+        rates[pair] = draw(tenths)
+    return bs.MultiState(rates)
 
-    def mean(body):
-        return sum(p * body.subs(k, d).doit() for d, p in zip(net.k.tolist(), net.p, strict=True))
 
-    moments = {bs.moment(n): net.moment(n) for n in range(1, 8)}
-    return expr.replace(bs.average, mean).subs(moments)
-
-
-@settings(max_examples=20)
-@given(invasions() | orderings(), networks, theories)
-def test_random_polynomial_rates_agree_with_the_numerical_threshold(process, weights, theory):
+@settings(max_examples=24)
+@given(invasions() | orderings() | epidemics(), networks, theories)
+def test_random_rates_agree_with_the_numerical_threshold(process, weights, theory):
     net = bs.Degrees(weights)
-    formula = bs.threshold_formula(process, net, vary="x", theory=theory)
+    formula = bs.threshold_formula(process, net, vary="x", theory=theory, time_limit=120)
     value = formula.evaluate()
     assume(value > 1e-3)
     numerical = bs.threshold(process, net, vary="x", theory=theory, bracket=(value / 2, value * 2))
     assert value == pytest.approx(numerical.value, rel=1e-6)
     if formula.value is not None:
         assert float(formula.value) == pytest.approx(numerical.value, rel=1e-6)
+    elif not formula.unknowns:
+        gap = written_out(formula.condition.lhs - formula.condition.rhs, degrees_of(net))
+        assert (
+            gap.subs(x, numerical.value * (1 - 1e-6)) * gap.subs(x, numerical.value * (1 + 1e-6))
+            < 0
+        )
 
 
 def test_recovery_that_neighbours_all_but_stop():
@@ -72,22 +81,27 @@ def test_recovery_that_neighbours_all_but_stop():
     ],
 )
 def test_the_displayed_equations_have_the_numerical_threshold_as_a_root(process, theory):
-    formula = bs.threshold_formula(process, vary="x", theory=theory)
-    residuals, guesses = (
-        [on_network(formula.condition.lhs - formula.condition.rhs, TWO_DEGREES)],
-        {},
-    )
-    for unknown, equation in formula.unknowns.items():
-        residual = on_network(equation.lhs - equation.rhs, TWO_DEGREES)
-        for degree in TWO_DEGREES.k.tolist() if unknown.has(k) else [0]:
-            residuals.append(residual.subs(k, degree).doit())
-            guesses[unknown.subs(k, degree)] = 0.3 if str(unknown)[0] in "pq" else 0.7
-    names = {unknown: sp.Dummy() for unknown in guesses}
-    system = sp.lambdify([x, *names.values()], [r.xreplace(names) for r in residuals], cse=True)
+    formula = bs.threshold_formula(process, vary="x", theory=theory, time_limit=120)
     expected = bs.threshold(process, TWO_DEGREES, vary="x", theory=theory).value
-    root = fsolve(lambda v: system(*v), np.array([0.9 * expected, *guesses.values()]), xtol=1e-11)
-    assert root[0] == pytest.approx(expected, rel=1e-6)
+    assert miss(formula, {"x": expected}, degrees_of(TWO_DEGREES)) < 1e-7
     assert formula.evaluate(TWO_DEGREES) == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("process", "theory"),
+    [
+        (bs.Process(x * m, 1), "pa"),
+        (bs.Process.symmetric(x + (m / k) ** 2), "pa"),
+        (bs.MultiState({("S", "I"): "x*m_I", ("I", "R"): 1, ("R", "S"): 2}), "hpa"),
+    ],
+)
+def test_the_condition_that_is_left_out_of_time_is_exact(process, theory):
+    with pytest.warns(bs.BsdsymWarning, match="left unsolved"):
+        formula = bs.threshold_formula(process, vary="x", theory=theory, time_limit=0)
+    expected = bs.threshold(process, TWO_DEGREES, vary="x", theory=theory).value
+    assert formula.value is None and formula.unknowns
+    assert miss(formula, {"x": expected}, degrees_of(TWO_DEGREES)) < 1e-7
+    assert miss(formula, {"x": 1.1 * expected}, degrees_of(TWO_DEGREES)) > 1e-4
 
 
 def cascade_thresholds(F):

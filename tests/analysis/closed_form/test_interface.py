@@ -12,7 +12,6 @@ import sympy as sp
 import bsdsym as bs
 from bsdsym import k, m, z
 from bsdsym.process.guards import within
-from bsdsym.theory.registry import THEORIES
 
 SIS = bs.processes.sis()
 HOPF = bs.Process.symmetric("(k==19)*(Q + (1-2*Q)*(2*m>k)) + (k==21)*(1-m/k)/10")
@@ -81,6 +80,9 @@ def test_display_escapes_names():
         (bs.processes.sis(mu=1), bs.poisson(z), "lam", "pa", bs.poisson(6)),
         (bs.processes.majority_vote(), {3: 1, 4: 1}, "Q", "pa", None),
         (bs.processes.majority_vote(), bs.regular(1500), "Q", "mf", None),
+        (bs.processes.q_voter(q=3), bs.regular(z), "p", "pa", bs.regular(6)),
+        (bs.processes.sir(gamma=1), bs.well_mixed(z), "beta", "ame", bs.well_mixed(2)),
+        (bs.processes.sis(mu=1), bs.Directed({(1, 3): 1, (4, 2): 1}), "lam", "mf", None),
     ],
 )
 def test_storage(tmp_path, process, network, vary, theory, on):
@@ -89,6 +91,8 @@ def test_storage(tmp_path, process, network, vary, theory, on):
     for copy in (bs.load(tmp_path / "formula"), pickle.loads(pickle.dumps(formula))):
         assert (copy.condition, copy.value) == (formula.condition, formula.value)
         assert copy.unknowns == formula.unknowns
+        assert copy.requires == formula.requires
+        assert copy.reproduction_number == formula.reproduction_number
         assert copy.latex() == formula.latex()
         assert copy.evaluate(on) == formula.evaluate(on)
     data = json.loads(formula.to_json())
@@ -119,7 +123,7 @@ def test_out_of_time_the_condition_is_left_unsolved():
     with pytest.warns(bs.BsdsymWarning, match="left unsolved"):
         formula = bs.threshold_formula(SIS, bs.regular(4), vary="lam", theory="pa", time_limit=0)
     assert formula.value is None
-    assert list(formula.unknowns) == [sp.Symbol("q")]
+    assert formula.unknowns
     assert formula.evaluate(params={"mu": 1}) == pytest.approx(1 / 3)
 
 
@@ -188,7 +192,14 @@ def test_a_value_outside_the_allowed_range_is_not_returned():
         (SIS, {"network": bs.regular(0)}, "no edges"),
         (SIS, {"time_limit": -1}, "time_limit"),
         (bs.Process("lam*m*(2 + sin(t))", 1), {}, "depend on t"),
-        (bs.processes.sir(), {"vary": "beta"}, "MultiState"),
+        (bs.processes.sirs(), {"vary": "beta", "theory": "ame"}, "no smaller theory"),
+        (bs.processes.sir(), {"vary": "beta", "theory": "cascade"}, "other states"),
+        (bs.processes.sir(), {"vary": "beta", "state": "disordered"}, "relabelling"),
+        (bs.Process("lam*m[work]", 1), {}, "no layer 'work'"),
+        (SIS, {"params": {"mu": lambda k: k}}, "evaluate"),
+        (SIS, {"params": {"mu": bs.Mixture(dict.fromkeys(range(1, 33), 1 / 32))}}, "sorts of node"),
+        (SIS, {"network": bs.Correlated({(2, 3): 1}), "any_degrees": True}, "any_degrees"),
+        (SIS, {"network": bs.structure(bs.Graph([(0, 1), (1, 2)]), "nodes")}, "Use threshold"),
         (bs.processes.language(), {"vary": "s"}, "state='all_S'"),
     ],
 )
@@ -208,18 +219,15 @@ def test_bad_arguments(process, options, why):
         (bs.regular(z), (bs.regular(3), {"mu": 1, "z": 4}), "only one"),
         (bs.poisson(z), (bs.regular(3), {"mu": 1}), "is for poisson"),
         (bs.regular(3), (bs.regular(4), {"mu": 1}), "is for regular"),
+        (None, (bs.Groups(3, 2), {"mu": 1}), "is for any P"),
+        (bs.Groups(3, 2), (bs.Groups(3, 4), {"mu": 1}), "is for groups"),
+        (bs.well_mixed(z), (bs.regular(3), {"mu": 1}), "is for well_mixed"),
     ],
 )
 def test_bad_arguments_of_evaluate(derived_for, arguments, why):
     formula = bs.threshold_formula(SIS, derived_for, vary="lam")
     with pytest.raises(bs.InputError, match=why):
         formula.evaluate(*arguments)
-
-
-def test_a_registered_theory_without_closed_forms_is_refused(monkeypatch):
-    monkeypatch.setitem(THEORIES, "mine", THEORIES["mf"])
-    with pytest.raises(bs.InputError, match="'mine' has no closed form.*bs.threshold.*'hpa'"):
-        bs.threshold_formula(SIS, vary="lam", theory="mine")
 
 
 def test_the_cutoff_is_checked_when_the_network_varies_too():
