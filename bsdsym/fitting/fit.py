@@ -20,11 +20,10 @@ from bsdsym.fitting.series import series_name
 from bsdsym.fitting.steps import require_slope
 from bsdsym.fitting.unknowns import DISPERSION, Unknown, read_unknowns
 from bsdsym.problem import Options, Problem, bind, is_synchronous, public_analysis, warn_if_unused
-from bsdsym.problem.parameters import arguments, by_name
+from bsdsym.problem.parameters import by_name, of_network
 from bsdsym.process import Dynamics
 from bsdsym.process.checks import as_number, shown, whole_number
 from bsdsym.progress import Progress
-from bsdsym.sweeps.measures import is_function
 from bsdsym.sweeps.notices import collected
 from bsdsym.system.state import seed_or_state
 
@@ -167,7 +166,7 @@ def _unknowns(process: Any, network: Any, params: Any, guess: Any, bounds: Any) 
     if not isinstance(process, Dynamics):
         return []  # `bind` says what is wrong
     taken = set(process.parameters_with(by_name(params)))
-    taken.update(arguments(network, "the network function") if is_function(network) else ())
+    taken.update(of_network(network))
     free = isinstance(guess, Mapping) and DISPERSION not in {*taken, *by_name(guess)}
     if free and isinstance(bounds, Mapping) and DISPERSION in bounds:
         raise InputError("To bound the dispersion, also give it a value in guess.")

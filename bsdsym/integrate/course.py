@@ -17,7 +17,7 @@ from bsdsym.integrate.fused import states_at
 from bsdsym.results import record
 from bsdsym.system import System
 
-_POINTS = (1 - np.cos(np.linspace(0, np.pi, 8))) / 2  # the dense output of DOP853 has degree 7
+POINTS = (1 - np.cos(np.linspace(0, np.pi, 8))) / 2  # the dense output of DOP853 has degree 7
 _PLATEAU = 1e-7  # values that agree this closely differ only by the error of the integration
 
 
@@ -81,7 +81,7 @@ class Course:
 
 def points_of(dense: Any) -> Floats:
     """The times at which a step is sampled."""
-    return np.asarray(dense.t_old + (dense.t - dense.t_old) * _POINTS)
+    return np.asarray(dense.t_old + (dense.t - dense.t_old) * POINTS)
 
 
 def integral(ends: Floats, samples: Floats, times: Floats) -> Floats:
@@ -92,7 +92,7 @@ def integral(ends: Floats, samples: Floats, times: Floats) -> Floats:
 
 
 def _through(samples: Floats) -> PPoly:
-    powers = np.vander(_POINTS[: len(samples)])
+    powers = np.vander(POINTS[: len(samples)])
     coefficients = np.linalg.solve(powers, samples.reshape(len(samples), -1))
     return PPoly(coefficients.reshape(samples.shape), np.arange(samples.shape[1] + 1))
 

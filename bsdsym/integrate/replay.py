@@ -10,19 +10,19 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebpts2, chebvander
+from numpy.polynomial.chebyshev import chebvander
 
 from bsdsym.arrays import Floats
 from bsdsym.integrate.accuracy import Tolerance
+from bsdsym.integrate.course import POINTS, points_of
 from bsdsym.integrate.fused import states_at
 from bsdsym.integrate.stepper import Stepper
 from bsdsym.limits import require_memory
 from bsdsym.system import System
 
 KEPT_BYTES = 400_000_000
-_DEGREE = 7  # that of DOP853's interpolant. The implicit methods have less
-_POINTS = chebpts2(_DEGREE + 1)
-_TO_SERIES = np.linalg.inv(chebvander(_POINTS, _DEGREE))
+_DEGREE = len(POINTS) - 1
+_TO_SERIES = np.linalg.inv(chebvander(2 * POINTS - 1, _DEGREE))
 
 
 class Stretch:
@@ -37,10 +37,9 @@ class Stretch:
 
     def add(self, solver: Any) -> None:
         """Keep the step that a solver has just taken."""
-        before, after = self.times[-1], solver.t
-        times = (before + (after - before) * (_POINTS + 1) / 2).clip(before, after)
-        self._samples.append(states_at(solver.dense_output(), times))
-        self.times.append(float(after))
+        dense = solver.dense_output()
+        self._samples.append(states_at(dense, points_of(dense)))
+        self.times.append(float(solver.t))
 
     def __call__(self, t: float) -> Floats:
         """The state at a time."""
@@ -59,7 +58,7 @@ def stretches_backwards(
     start: float = 0.0,
 ) -> Iterator[Stretch]:
     """Solve, and give the solution stretch by stretch, from the end to the start."""
-    most_steps = max(1, KEPT_BYTES // (8 * len(_POINTS) * system.size))
+    most_steps = max(1, KEPT_BYTES // (8 * len(POINTS) * system.size))
     checkpoints, stretch = [(start, y)], Stretch(start)
     for solver in Stepper(system, y, end, tolerance, integrator, start):
         stretch.add(solver)

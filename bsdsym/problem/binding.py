@@ -35,7 +35,8 @@ from bsdsym.problem.readings import check_selectors
 from bsdsym.problem.samples import samples_of
 from bsdsym.problem.sums import fewest_points, require_room_for_hubs
 from bsdsym.process import ByBlock, ByNode, Dynamics, Mixture, Placed
-from bsdsym.process.checks import as_number, shown
+from bsdsym.process.checks import as_number, is_function, shown
+from bsdsym.process.dynamics import require_process
 from bsdsym.process.group_sums import WEIGHT
 from bsdsym.process.mixture import as_value, share_parameters
 from bsdsym.process.stages import with_stages
@@ -333,14 +334,9 @@ def bind(
     Raises:
         InputError: If a parameter is missing, unknown or not a number.
     """
-    if not isinstance(process, Dynamics):
-        hint = " Call it, as in bs.processes.sis()." if callable(process) else ""
-        raise InputError(
-            f"The process must be a Process or MultiState, not {shown(process)}.{hint}"
-        )
+    require_process(process)
     given = {**process.defaults, **parameters.by_name(params)}
-    function = network if callable(network) and not hasattr(network, "pmf") else None
-    arguments = parameters.arguments(function, "the network function") if function else {}
+    function, arguments = network if is_function(network) else None, parameters.of_network(network)
     parameters.check_names(process, arguments, given)
     used = {*process.parameters_with(given), *arguments}
     given = {name: value for name, value in given.items() if name in used}

@@ -8,7 +8,7 @@ from typing import Any
 
 from bsdsym.errors import InputError
 from bsdsym.problem.binding import Problem, bind
-from bsdsym.problem.parameters import RESERVED, arguments, by_name
+from bsdsym.problem.parameters import RESERVED, by_name, of_network
 from bsdsym.process import Dynamics
 from bsdsym.process.checks import as_name, as_number, shown, suggestion
 from bsdsym.process.mixture import differs_by_node
@@ -155,9 +155,7 @@ def check_vary(name: str, process: Dynamics, network: Any, given: Mapping[str, A
             "Mixture, write them as formulas, as in {1: 'r', 0: '1 - r'}."
         )
     if isinstance(process, Dynamics):  # `bind` refuses anything else
-        is_function = callable(network) and not hasattr(network, "pmf")
-        of_network = arguments(network, "the network function") if is_function else {}
-        known = dict.fromkeys([*process.parameters_with(given), *of_network])
+        known = dict.fromkeys([*process.parameters_with(given), *of_network(network)])
         require_parameter(name, known, "vary")
 
 

@@ -9,7 +9,7 @@ from bsdsym.arrays import Ints
 from bsdsym.errors import InputError, warn
 from bsdsym.network import Degrees, Graph
 from bsdsym.process import Dynamics, Mixture
-from bsdsym.process.checks import as_name, as_number, shown, suggestion
+from bsdsym.process.checks import as_name, as_number, is_function, shown, suggestion
 from bsdsym.process.mixture import Value, share_parameters
 
 RESERVED = {
@@ -44,6 +44,11 @@ def arguments(function: Callable[..., Any], what: str) -> dict[str, inspect.Para
             f"Cannot tell the arguments of {what}, {shown(function)}. Wrap it in a lambda."
         ) from None
     return {n: p for n, p in found.items() if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)}
+
+
+def of_network(network: Any) -> dict[str, inspect.Parameter]:
+    """The arguments of a function that makes a network. A network itself has none."""
+    return arguments(network, "the network function") if is_function(network) else {}
 
 
 def call(

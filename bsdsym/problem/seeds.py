@@ -12,7 +12,7 @@ from bsdsym.network import Degrees, Graph
 from bsdsym.problem import parameters
 from bsdsym.problem.classes import Classes
 from bsdsym.process import Dynamics, Mixture, Placed, Process
-from bsdsym.process.checks import as_name, as_number, shown, suggestion
+from bsdsym.process.checks import as_name, as_number, is_function, shown, suggestion
 from bsdsym.process.mixture import degree_table
 
 _SUM_TOLERANCE = 1e-9
@@ -158,7 +158,7 @@ class _Reader:
             table = parameters.tabulated(degree_table(given, what), degrees, what)
             parameters.warn_if_by_node(given, self.problem.degrees, self.problem.own_graph, what)
             return np.array(list(table.values()))[position]
-        if callable(given) and not hasattr(given, "free_symbols"):
+        if is_function(given):
             return self._by_function(given, what)
         return as_number(given, what)
 

@@ -42,6 +42,11 @@ def as_name(key: object) -> str:
     raise InputError(f"A parameter is named by text or a sympy symbol, not by {shown(key)}.")
 
 
+def is_function(value: object) -> bool:
+    """Whether something is a function, and no symbol or distribution, which can be called too."""
+    return callable(value) and not hasattr(value, "free_symbols") and not hasattr(value, "pmf")
+
+
 def as_number(value: Any, what: str) -> float:
     """A finite real number, from any of the types that hold one."""
     number = math.nan

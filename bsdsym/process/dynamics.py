@@ -215,6 +215,15 @@ class Dynamics:
         self.__setattr__(name)
 
 
+def require_process(process: object) -> None:
+    """Refuse anything but a process."""
+    if not isinstance(process, Dynamics):
+        hint = " Call it, as in bs.processes.sis()." if callable(process) else ""
+        raise InputError(
+            f"The process must be a Process or MultiState, not {shown(process)}.{hint}"
+        )
+
+
 def own_symbols(*rates: sp.Expr) -> dict[str, sp.Symbol]:
     """The symbols of some rates by name. Of two with one name, the one that assumes more."""
     ordered = sorted(symbols_in(*rates), key=lambda s: (s.name, len(s.assumptions0), sp.srepr(s)))

@@ -10,7 +10,7 @@ import sympy as sp
 
 from bsdsym.errors import InputError
 from bsdsym.process import guards
-from bsdsym.process.checks import as_number, shown, whole_number, with_exact_steps
+from bsdsym.process.checks import as_number, is_function, shown, whole_number, with_exact_steps
 from bsdsym.process.discretising import DEFAULT_TYPES, discretised
 from bsdsym.process.group_sums import group_sums
 from bsdsym.process.parser import as_formula
@@ -165,8 +165,7 @@ Value = float | Mixture | Placed | Mapping[int, float] | Callable[[int], float]
 
 def differs_by_node(value: Any) -> bool:
     """Whether a parameter, as the user gave it, is other than one number for all nodes."""
-    is_function = callable(value) and not hasattr(value, "free_symbols")
-    return is_function or isinstance(value, Mixture | Placed | Mapping)
+    return is_function(value) or isinstance(value, Mixture | Placed | Mapping)
 
 
 def as_value(value: Any, name: str) -> Value:

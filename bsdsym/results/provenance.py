@@ -5,6 +5,7 @@ from dataclasses import field
 from typing import TYPE_CHECKING, Any
 
 from bsdsym import __version__
+from bsdsym.process.checks import is_function
 from bsdsym.results.records import record
 
 if TYPE_CHECKING:
@@ -57,6 +58,6 @@ def _describe_graph(graph: Any) -> dict[str, Any]:
 def _without_code(value: Any) -> Any:
     if isinstance(value, Mapping) and callable(getattr(value, "copy", None)):
         return {key: _without_code(item) for key, item in value.items()}
-    if callable(value) and not hasattr(value, "free_symbols"):
+    if is_function(value):
         return f"<function {getattr(value, '__name__', type(value).__name__)}>"
     return value

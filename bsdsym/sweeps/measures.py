@@ -13,7 +13,8 @@ from bsdsym.network import Degrees, as_graph, as_network
 from bsdsym.network.well_mixed import WellMixed
 from bsdsym.problem import parameters
 from bsdsym.process import Dynamics, Mixture
-from bsdsym.process.checks import as_name, shown, suggestion
+from bsdsym.process.checks import as_name, is_function, suggestion
+from bsdsym.process.dynamics import require_process
 from bsdsym.process.mixture import share_parameters
 from bsdsym.sweeps.readings import MEASURES, SIMULATORS, Reading, analysis_of, full_name
 
@@ -56,7 +57,7 @@ class Measure:
         params = {**process.defaults, **parameters.by_name(params)}
         params = {name: value for name, value in params.items() if name not in axes}
         values = params | {name: _most_mixed(axis) for name, axis in axes.items()}
-        problem = process, _arguments(network), values, what, options, set(axes)
+        problem = process, parameters.of_network(network), values, what, options, set(axes)
         named = isinstance(what, str)
         keywords = _check_analysis(*problem, free) if named else _check_function(*problem)
         shares = share_parameters([*process.defaults.values(), *values.values()])
@@ -82,7 +83,10 @@ class Measure:
     def __call__(self, point: Mapping[str, Any]) -> Reading:
         """Compute the value at a point."""
         options = self.options | {name: point[name] for name in self.keywords}
-        known = {*self.process.parameters_with({**self.params, **point}), *_arguments(self.network)}
+        known = {
+            *self.process.parameters_with({**self.params, **point}),
+            *parameters.of_network(self.network),
+        }
         params = self.params | {n: x for n, x in point.items() if n in known or n not in options}
         params = {n: x for n, x in params.items() if n in known or n not in self.shares}
         if not isinstance(self.what, str):
@@ -95,7 +99,7 @@ class Measure:
 
     def _resolved(self, params: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
         """The network itself, if all its arguments have values, and the process's parameters."""
-        arguments = _arguments(self.network)
+        arguments = parameters.of_network(self.network)
         if not is_function(self.network) or any(
             name not in params and p.default is p.empty for name, p in arguments.items()
         ):
@@ -118,30 +122,17 @@ class PointParams(dict[str, Any]):
 
 def option_axes(process: Any, network: Any, params: Any, axes: Mapping[str, Any]) -> set[str]:
     """Those axes that are options of an analysis, since no parameter has their name."""
-    if not isinstance(process, Dynamics):
-        hint = " Call it, as in bs.processes.sis()." if callable(process) else ""
-        raise InputError(
-            f"The process must be a Process or MultiState, not {shown(process)}.{hint}"
-        )
+    require_process(process)
     values = {**process.defaults, **parameters.by_name(params)}
     values |= {name: _most_mixed(axis) for name, axis in axes.items()}
-    own = {*process.parameters_with(values), *_arguments(network)} - {"rho0"}
+    own = {*process.parameters_with(values), *parameters.of_network(network)} - {"rho0"}
     return set(_OPTION_AXES.intersection(axes) - own)
-
-
-def is_function(network: Any) -> bool:
-    """Whether a network is given as a function of parameters."""
-    return callable(network) and not hasattr(network, "pmf")
 
 
 def _most_mixed(axis: Sequence[Any]) -> Any:
     """A value that needs every parameter that some value along an axis does."""
     names = share_parameters(axis)
     return Mixture(dict(enumerate(map(sp.Symbol, names)))) if names else None
-
-
-def _arguments(network: Any) -> dict[str, inspect.Parameter]:
-    return parameters.arguments(network, "the network function") if is_function(network) else {}
 
 
 def _keywords(function: Any) -> dict[str, inspect.Parameter]:

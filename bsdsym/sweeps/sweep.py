@@ -13,7 +13,7 @@ from bsdsym.network.well_mixed import WellMixed
 from bsdsym.problem import public_analysis
 from bsdsym.problem.parameters import tabulated
 from bsdsym.process import Dynamics, Mixture, Placed
-from bsdsym.process.checks import shown
+from bsdsym.process.checks import is_function, shown
 from bsdsym.progress import Progress
 from bsdsym.results import Provenance
 from bsdsym.results.files import PathLike
@@ -21,7 +21,7 @@ from bsdsym.sweeps.dispatch import checked_workers, dispatch
 from bsdsym.sweeps.grid import Grid
 from bsdsym.sweeps.job import Job, Outcome
 from bsdsym.sweeps.ledger import Ledger
-from bsdsym.sweeps.measures import Measure, is_function
+from bsdsym.sweeps.measures import Measure
 from bsdsym.sweeps.readings import SIMULATORS, analysis_of
 from bsdsym.sweeps.result import Sweep
 from bsdsym.sweeps.store import Store
@@ -138,7 +138,7 @@ def _provenance(measure: Measure) -> Provenance:
 
 
 def _tabulated(value: Any, degrees: Degrees | None) -> Any:
-    if callable(value) and degrees is not None and not hasattr(value, "free_symbols"):
+    if is_function(value) and degrees is not None:
         with suppress(InputError):
             return tabulated(value, degrees.k, "A parameter")
     return _storable(value)

@@ -9,7 +9,7 @@ from scipy.linalg.lapack import dgecon, dgetrf, dgetrs
 
 from bsdsym.arrays import Floats
 from bsdsym.system.constraints import Conservation
-from bsdsym.system.factorisation import Solver
+from bsdsym.system.factorisation import Solver, has_negative_determinant
 
 _REGULAR = 1e-6  # the least reciprocal of a condition number
 
@@ -62,8 +62,7 @@ class Dense(Solver):
     @property
     def outgrown(self) -> bool:
         """Whether an odd number of real modes grow faster than the shift, by the determinant."""
-        swaps = np.count_nonzero(self._pivots != np.arange(len(self._pivots)))
-        return bool((swaps + np.count_nonzero(self._lu.diagonal() < 0)) % 2)
+        return has_negative_determinant(self._lu, self._pivots)
 
     def solve_in_place(self, x: NDArray[Any], guess: Floats | None = None) -> None:
         """Replace a right-hand side by the solution."""

@@ -18,6 +18,12 @@ _MOST_COMPILED_TERMS = 16  # of a linear combination
 _INERT = 1e-15  # a coupling that moves by less than this share of its terms moves by rounding alone
 
 
+def has_negative_determinant(lu: Floats, pivots: Ints) -> bool:
+    """Whether a real matrix has, by its LU factors from LAPACK."""
+    swaps = np.count_nonzero(pivots != np.arange(len(pivots)))
+    return bool((swaps + np.count_nonzero(lu.diagonal() < 0)) % 2)
+
+
 class Solver(ABC):
     """Solves with shift*I + damping - J. Where that fails, the solutions are not finite.
 
@@ -156,10 +162,7 @@ class Factorisation(Solver):
 
         This takes A to be stable, and misses an even number of such modes.
         """
-        if not len(self._small):
-            return False
-        swaps = np.count_nonzero(self._pivots != np.arange(len(self._pivots)))
-        return bool((swaps + np.count_nonzero(self._lu.diagonal() < 0)) % 2)
+        return len(self._small) > 0 and has_negative_determinant(self._lu, self._pivots)
 
     def solve_locally(self, b: Floats) -> Floats:
         """The x for which (shift*I - A) x = b."""

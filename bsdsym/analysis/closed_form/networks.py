@@ -29,7 +29,7 @@ from bsdsym.network import (
 )
 from bsdsym.network.ensemble import EDGES, MIXED, Ensemble, Kinds, channel_kinds, wiring_of
 from bsdsym.network.links import Links
-from bsdsym.process.checks import as_number, intended
+from bsdsym.process.checks import as_number, intended, is_function
 from bsdsym.process.symbols import k, z
 
 Network: TypeAlias = Degrees | SymbolicDegrees | RandomNetwork | WellMixed
@@ -189,7 +189,7 @@ def checked_network(network: Any) -> Network:
         for name in sorted(network_names(network) & {"k", "m", "t"}):
             raise InputError(f"{name!r} is reserved, and cannot be a mean degree. Use bs.z.")
         return network
-    if callable(network) and not hasattr(network, "pmf"):
+    if is_function(network):
         raise InputError(
             "A formula needs the network itself, not a function that makes one. To vary the "
             "degree, pass bs.poisson(bs.z) or bs.regular(bs.z), with vary='z'."

@@ -14,7 +14,8 @@ from bsdsym.problem import Cells, public_analysis
 from bsdsym.problem.family import require_parameter
 from bsdsym.problem.parameters import by_name
 from bsdsym.process import Dynamics
-from bsdsym.process.checks import as_number, shown
+from bsdsym.process.checks import as_number, is_function, shown
+from bsdsym.process.dynamics import require_process
 from bsdsym.process.latex import latex_text
 from bsdsym.results import Result, result
 from bsdsym.theory.printing.chances import Conditional, Stored, is_pair_theory
@@ -224,8 +225,7 @@ def derive(
     Raises:
         InputError: If the theory does not apply to the process, or has no such notation.
     """
-    if not isinstance(process, Dynamics):
-        raise InputError(f"The process must be a Process or MultiState, not {shown(process)}.")
+    require_process(process)
     values = {name: as_number(value, name) for name, value in by_name(params).items()}
     for name in values:
         require_parameter(name, process.parameters, "params")
@@ -246,7 +246,7 @@ def _network(network: Any) -> Network:
         for name in sorted(names & {"k", "m", "t"}):
             raise InputError(f"{name!r} is reserved, and cannot be a mean degree. Use bs.z.")
         return network
-    if callable(network) and not hasattr(network, "pmf"):
+    if is_function(network):
         raise InputError(
             "derive needs one network, since its classes depend on the values of a network's "
             "parameters. Pass the network at given values, bs.regular(bs.z), or none for the "
