@@ -39,7 +39,8 @@ def distance(one, other):
 
 
 def run(process, rho0, options):
-    options = {"network": NETWORK, "t": [1, 2, 5], "rtol": 1e-10, "backend": "numpy"} | options
+    tight = {} if options.get("update") == "synchronous" else {"rtol": 1e-10}
+    options = {"network": NETWORK, "t": [1, 2, 5], "backend": "numpy"} | tight | options
     return bs.solve(process, rho0=rho0, **options)
 
 

@@ -29,9 +29,8 @@ def differences(rho_of, seeds=SEEDS):
 
 def check(process, network, **options):
     def rho(seeds):
-        return bs.solve(process, network, rho0=bs.ByNode(seeds), t=[3], rtol=1e-11, **options).rho[
-            0
-        ]
+        tight = {} if "update" in options else {"rtol": 1e-11}
+        return bs.solve(process, network, rho0=bs.ByNode(seeds), t=[3], **tight, **options).rho[0]
 
     found = bs.influence(process, network, rho0=bs.ByNode(SEEDS), t=3, **options)
     assert found.values == pytest.approx(differences(rho), abs=2e-7)
