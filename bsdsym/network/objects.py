@@ -195,9 +195,12 @@ def _from_columns(
     name: str,
 ) -> RawEdges:
     from bsdsym.network.io import doubts
-    from bsdsym.network.io.edge_columns import columns_in_memory, joined
+    from bsdsym.network.io.edge_columns import columns_in_memory, joined, usual_weight
+    from bsdsym.network.io.tables.reader import Columns
 
-    chosen, watched = columns_in_memory(name, header, len(cells), columns, keep)
+    table = Columns(name, header, len(cells))
+    chosen = columns_in_memory(table, columns, keep)
+    watched = usual_weight(table, chosen, keep)
     ends: list[Any] = [cells[j] for j in chosen.ends]
     if (half := len(ends) // 2) > 1:
         ends = [joined(zip(*side, strict=True)) for side in (ends[:half], ends[half:])]
@@ -213,7 +216,7 @@ def _from_columns(
         raw = doubts.with_doubts_told(name, header, chosen, raw, sample)
     return replace(
         raw,
-        weighted=bool(chosen.unread(header, len(cells))),
+        weighted=bool(chosen.unread(table.keys, table.width)),
         weightless=None if watched is None else _zeros(cells[watched]),
         **kept_values(weights, layers, _edge_names(raw, name)),
     )

@@ -15,7 +15,6 @@ from bsdsym.network.io.files import PathLike, open_text, option, shown
 from bsdsym.network.io.formats.matrix import is_square
 from bsdsym.network.io.graph_files import detected_format
 from bsdsym.network.io.tables import TableOptions, TableReader, TextTable
-from bsdsym.network.io.tables.layout import column_key
 from bsdsym.network.io.tables.numerals import is_number, parse_number
 from bsdsym.network.io.tables.reader import Column, listed_columns, recogniser
 
@@ -96,7 +95,7 @@ def _chosen(reader: TableReader, columns: Sequence[Column], kind: str | None) ->
 
 def _guessed(reader: TableReader, kind: str | None) -> list[int]:
     """Return the columns of a histogram, the one of a sequence, or none if every cell is one."""
-    keys = [column_key(name) for name in reader.names or ()]
+    keys = reader.keys
     if headers.edge_columns(keys):
         raise reader.file.error(f"the header is that of an edge list. {_AS_GRAPH}")
     degree = headers.matching(headers.DEGREE, keys)
@@ -143,7 +142,7 @@ def _amounts(keys: list[str]) -> list[int]:
 
 
 def _has_numbers(reader: TableReader, column: int) -> bool:
-    return any(is_number(c) for row in reader.layout.sample for c in row.cells[column : column + 1])
+    return any(is_number(row.cell(column)) for row in reader.layout.sample)
 
 
 def _is_binary(reader: TableReader) -> bool:
@@ -158,7 +157,7 @@ def _is_wrapped(reader: TableReader) -> bool:
 def _which_columns(reader: TableReader) -> InputError:
     first = reader.names or reader.layout.sample[0].cells
     return reader.file.error(
-        f"cannot tell which columns of {shown(reader.layout.delimiter.join(first))} hold the "
+        f"cannot tell which columns of {reader.shown(first)} hold the "
         f"degrees and their counts. Name both for a histogram, as in {option('columns', (0, 1))}, "
         f"or one for a sequence. If every cell is a degree, say {_AS_SEQUENCE}. An edge list or "
         "an adjacency matrix is read by read_graph (--graph)."
@@ -198,7 +197,7 @@ def _sequence(table: TextTable, column: int, label: str) -> Degrees:
 
 
 def _histogram(table: TextTable, wanted: list[int], label: str, trusted: bool) -> Degrees:
-    key = column_key(table.names[wanted[1]]) if table.names else ""
+    key = table.keys[wanted[1]] if table.names else ""
     k = _degrees(table, wanted[0])
     weights = table.numbers(wanted[1], counts=bool(headers.COUNT.fullmatch(key)))
     for row in np.flatnonzero(weights < 0)[:1]:

@@ -9,7 +9,6 @@ from bsdsym.errors import InputError
 from bsdsym.network.io import headers
 from bsdsym.network.io.files import option
 from bsdsym.network.io.labels import tidy_labels
-from bsdsym.network.io.tables.layout import column_key
 from bsdsym.network.io.tables.reader import Column, Columns, listed_columns
 from bsdsym.network.listing import Keep
 
@@ -34,9 +33,8 @@ class EdgeColumns(NamedTuple):
     spare: tuple[int, ...] = ()
     companions: tuple[int, ...] = ()
 
-    def unread(self, names: Sequence[str] | None, width: int) -> list[int]:
+    def unread(self, keys: Sequence[str], width: int) -> list[int]:
         """The other columns, but for those whose names say that they are not weights."""
-        keys = [column_key(name) for name in names or ()]
         harmless = {j for j, key in enumerate(keys) if key in ("", "id", "type", "label")}
         return sorted(set(range(width)) - harmless - {*self.ends, self.weight, self.layer})
 
@@ -45,9 +43,8 @@ def usual_weight(table: Columns, chosen: EdgeColumns, keep: Keep) -> int | None:
     """The column that holds weights, if none are kept: the one so named, or the only one left."""
     if chosen.weight is not None or keep.drop_zeros is False:
         return None
-    keys = [column_key(name) for name in table.names or ()]
-    others = chosen.unread(table.names, table.width)
-    if keys:
+    others = chosen.unread(table.keys, table.width)
+    if keys := table.keys:
         others = [j for j in others if not headers.NO_STRENGTH.fullmatch(keys[j])]
         others = [j for j in others if headers.STRENGTH.fullmatch(keys[j])] or others
         others = [j for j in others if "weight" in keys[j]] or others
@@ -107,7 +104,7 @@ def edge_columns(
 ) -> EdgeColumns:
     """Choose the columns. `check` may refuse those from which the nodes would be guessed."""
     weight, layer = value_columns(table, keep)
-    keys = [column_key(name) for name in table.names or [""] * table.width]
+    keys = table.keys or [""] * table.width
     spare: list[int] = []
     if columns is not None:
         ends = [table.position(column) for column in columns]
@@ -128,7 +125,7 @@ def edge_columns(
     chosen = EdgeColumns(tuple(ends), weight, layer, tuple(spare[:_MOST_SPARE]), companions)
     if keep.weight is not True or weight is not None:
         return chosen
-    if len(others := chosen.unread(table.names, table.width)) != 1:
+    if len(others := chosen.unread(table.keys, table.width)) != 1:
         raise InputError(
             f"{table.name} has {len(others) or 'no'} columns that could be the weight. Give "
             "weight= (--weight) the name or position of one, or say repeats='count' "
@@ -181,13 +178,10 @@ def _companions(keys: list[str], ends: list[int]) -> tuple[int, ...]:
     return ()
 
 
-def columns_in_memory(
-    name: str, names: tuple[str, ...] | None, width: int, columns: Any, keep: Keep
-) -> tuple[EdgeColumns, int | None]:
-    """Choose the columns of a DataFrame, or of a list of rows, and find its `usual_weight`."""
-    table = Columns()
-    table.name, table.names, table.width = name, names, width
-    for column in () if names else (keep.weight, keep.layer):
+def columns_in_memory(table: Columns, columns: Any, keep: Keep) -> EdgeColumns:
+    """Choose the columns of a DataFrame, or of a list of rows."""
+    name = table.name
+    for column in () if table.names else (keep.weight, keep.layer):
         if isinstance(column, str):
             raise InputError(
                 f"The edges of {name} have no names or attributes, so {column!r} is not among "
@@ -195,7 +189,7 @@ def columns_in_memory(
             )
 
     def check(free: list[int]) -> None:
-        if headers.is_degrees([column_key(key) for key in names or ()]):
+        if headers.is_degrees(table.keys):
             raise InputError(
                 f"The columns of {name} are those of a table of degrees. Give "
                 "bs.Degrees(dict(zip(degrees, counts))) or bs.Degrees.from_sequence(degrees), or "
@@ -204,5 +198,4 @@ def columns_in_memory(
         if len(free) < 2:
             raise InputError(f"{name} has no two columns of nodes. Name them with columns=.")
 
-    chosen = edge_columns(table, listed_ends(columns), keep, check)
-    return chosen, usual_weight(table, chosen, keep)
+    return edge_columns(table, listed_ends(columns), keep, check)

@@ -98,7 +98,7 @@ def _refuse_other_tables(table: TableReader) -> None:
         return
     if len(keys) > 1 and headers.names_groups(keys):
         raise table.file.error(
-            f"{shown(table.layout.delimiter.join(cells))} has a column that names groups. If each "
+            f"{table.shown(cells)} has a column that names groups. If each "
             f"row is one membership, name the group's and the node's, as in "
             f"{option('columns', (0, 1))}. If each row is a group, remove that column."
         )
@@ -106,7 +106,7 @@ def _refuse_other_tables(table: TableReader) -> None:
         others = {cell for row in table.layout.sample[1:] for cell in row.cells}
         if not any(headers.MEMBER.fullmatch(column_key(cell)) for cell in others):
             raise table.file.error(
-                f"is {shown(table.layout.delimiter.join(cells))} a header or a group? Say "
+                f"is {table.shown(cells)} a header or a group? Say "
                 f"{option('header', True)} or {option('header', False)}.",
                 first.line,
             )
@@ -140,7 +140,7 @@ def _warn_of_title(table: TableReader, members: Numbers, sizes: Ints) -> None:
     set_apart = second.line > first.line + 1 or (sizes[0] == 1 and 1 not in sizes[1:])
     if not shared[: sizes[0]].any() and (set_apart or shared.mean() > 0.5):
         warn(
-            f"{table.file.where(first.line)}: {shown(table.layout.delimiter.join(first.cells))} "
+            f"{table.file.where(first.line)}: {table.shown(first.cells)} "
             "was read as a group, but it is in no other. If it is a title or a header, say "
             f"{option('header', True)}, and if not, {option('header', False)}."
         )

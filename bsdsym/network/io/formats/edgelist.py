@@ -133,8 +133,7 @@ def read_adjacency_list(table: TableReader) -> RawEdges:
 
 def _check_guess(table: TableReader, konect: bool, free: list[int]) -> None:
     """Refuse to take the first two `free` columns for the nodes where they seem not to be."""
-    keys = [column_key(name) for name in table.names or ()]
-    if headers.is_degrees(keys):
+    if headers.is_degrees(table.keys):
         raise table.file.error(
             "the header is that of a table of degrees. Read it with read_degrees (--degrees), or "
             f"if it does list edges, say {option('columns', (0, 1))}."
@@ -142,7 +141,7 @@ def _check_guess(table: TableReader, konect: bool, free: list[int]) -> None:
     if len(free) < 2:
         first = table.layout.sample[0]
         raise table.file.error(
-            f"an edge needs two nodes, but {shown(table.layout.delimiter.join(first.cells))} has "
+            f"an edge needs two nodes, but {table.shown(first.cells)} has "
             "no two columns of them. Set delimiter= (--delimiter) or columns= (--columns). A "
             "degree sequence is read by read_degrees (--degrees).",
             first.line,
@@ -194,7 +193,7 @@ def _watched(table: TableReader, chosen: EdgeColumns, keep: Keep, konect: bool) 
     j = usual_weight(table, chosen, keep)
     if j is None or table.names or keep.drop_zeros:
         return j
-    values = [parse_number("".join(row.cells[j : j + 1])) or 0 for row in table.layout.sample]
+    values = [parse_number(row.cell(j)) or 0 for row in table.layout.sample]
     return None if len(set(values)) > 2 and values == sorted(values) else j
 
 
@@ -202,8 +201,8 @@ def _sample(table: TableReader, chosen: EdgeColumns, labels: Sequence[Hashable])
     """The first cells of the columns that may hold nodes, as labels of the kind that were read."""
     if not (others := (*chosen.spare, *chosen.companions)):
         return {}
-    rows = [row.cells for row in islice(table.rows(), SAMPLE_ROWS)]
-    texts = {j: ["".join(cells[j : j + 1]) for cells in rows] for j in (*chosen.ends, *others)}
+    rows = list(islice(table.rows(), SAMPLE_ROWS))
+    texts = {j: [row.cell(j) for row in rows] for j in (*chosen.ends, *others)}
     return texts if isinstance(labels[0], str) else {j: tidy_labels(t) for j, t in texts.items()}
 
 
@@ -268,7 +267,7 @@ def check_comments(table: TableReader) -> None:
             row = None
     if row is not None:
         raise table.file.error(
-            f"is {shown(table.layout.delimiter.join(row.cells))} a comment or an edge? Say "
+            f"is {table.shown(row.cells)} a comment or an edge? Say "
             f"{option('comments', row.cells[0].strip()[:1])} for a comment, and "
             f"{option('comments', '')} for an edge.",
             row.line or None,
@@ -297,7 +296,7 @@ def _check_header(
     if table.names is not None:
         cells, line = list(table.names), None
         recurring = [cells[j] in labels for j in wanted]
-        doubtful = all(recurring) if is_header(list(map(column_key, cells))) else any(recurring)
+        doubtful = all(recurring) if is_header(table.keys) else any(recurring)
         why = "it names a node found further down"
     else:
         cells, line = first.cells, first.line
@@ -306,7 +305,7 @@ def _check_header(
         why = "its cells appear in no other row"
     if doubtful:
         raise table.file.error(
-            f"is {shown(table.layout.delimiter.join(cells))} a header or an edge? It could be "
+            f"is {table.shown(cells)} a header or an edge? It could be "
             f"either, since {why}. Say {option('header', True)} or {_NO_HEADER}.",
             line,
         )
@@ -354,11 +353,10 @@ def _two_sided(ends: Numbers, labels: Sequence[Hashable]) -> tuple[Numbers, tupl
 
 
 def _says_directed(table: TableReader) -> bool:
-    keys = [column_key(name) for name in table.names or ()]
-    if "type" not in keys:
+    if "type" not in table.keys:
         return False
-    j = keys.index("type")
-    return any("".join(r.cells[j : j + 1]).lower() == "directed" for r in table.layout.sample)
+    j = table.keys.index("type")
+    return any(row.cell(j).lower() == "directed" for row in table.layout.sample)
 
 
 def _undirected_rows(table: TableReader) -> bool | NDArray[np.bool_]:
@@ -369,8 +367,8 @@ def _undirected_rows(table: TableReader) -> bool | NDArray[np.bool_]:
 
 
 def _has_weights(table: TableReader, chosen: EdgeColumns) -> bool:
-    rows = [row.cells for row in table.layout.sample]
-    unread = chosen.unread(table.names, max(map(len, rows)))
-    if any(cell for cells in rows for j in unread for cell in cells[j : j + 1]):
+    rows = table.layout.sample
+    unread = chosen.unread(table.keys, max(len(row.cells) for row in rows))
+    if any(row.cell(j) for row in rows for j in unread):
         return True
     return "{'weight':" in table.file.head()

@@ -12,7 +12,6 @@ from bsdsym.network.io import headers
 from bsdsym.network.io.files import option, shown
 from bsdsym.network.io.labels import tidy_labels
 from bsdsym.network.io.tables.cells import Row
-from bsdsym.network.io.tables.layout import column_key
 from bsdsym.network.io.tables.numerals import parse_number
 from bsdsym.network.io.tables.reader import TableReader
 from bsdsym.network.listing import Keep, RawEdges, from_matrix
@@ -75,7 +74,7 @@ def _labelled_square(table: TableReader) -> Shape | None:
         return None
     height = table.count_rows(width + 2)
     if names is not None:
-        named = headers.names_ends([column_key(name) for name in names])
+        named = headers.names_ends(table.keys)
         square = height == width - 1 > 1 and len(names) >= height and not named
         shape = Shape(names[-height:], side=1) if square else None
     elif height == width and (len(first) < width or _value(first[0]) is None):

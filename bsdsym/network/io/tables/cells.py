@@ -22,6 +22,10 @@ class Row(NamedTuple):
     line: int
     cells: list[str]
 
+    def cell(self, column: int) -> str:
+        """The cell in a column, which is empty if the row ends before it."""
+        return self.cells[column] if column < len(self.cells) else ""
+
 
 class OpenQuoteError(Exception):
     """The text ended inside quotes. The argument is the line on which that row starts."""

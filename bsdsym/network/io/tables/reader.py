@@ -33,11 +33,12 @@ class Columns:
         name: What messages call the file.
         names: The header, or None if there is none.
         width: The number of columns.
+        keys: The `column_key` of each name in the header.
     """
 
-    name: str
-    names: tuple[str, ...] | None
-    width: int
+    def __init__(self, name: str, names: tuple[str, ...] | None, width: int) -> None:
+        self.name, self.names, self.width = name, names, width
+        self.keys = [column_key(heading) for heading in names or ()]
 
     def find(self, *names: str) -> int | None:
         """Return the position of the first of `names` in the header, in any letter case.
@@ -96,7 +97,7 @@ class TableReader(Columns):
     ) -> None:
         self.file, self.options = file, options
         self.layout = find_layout(file, options, known, titles)
-        self.name, self.names, self.width = file.name, self.layout.names, self.layout.width
+        super().__init__(file.name, self.layout.names, self.layout.width)
         self.rowlike_comment: Row | None = None
 
     def rows(self) -> Iterator[Row]:
@@ -125,6 +126,10 @@ class TableReader(Columns):
     def count_rows(self, at_most: int) -> int:
         """Count the rows of data, and stop at `at_most`."""
         return sum(1 for _ in islice(self.rows(), at_most))
+
+    def shown(self, cells: Sequence[str]) -> str:
+        """Quote a row in a message."""
+        return shown(self.layout.delimiter.join(cells))
 
     def _texts(self) -> Iterator[tuple[int, str]]:
         """Yield runs of lines from the first row of data on, never cut inside quotes."""
@@ -207,7 +212,7 @@ class TableReader(Columns):
             harmless = spaced and _is_afterthought(cells[self.width])
         if not (ragged or harmless):
             raise self.file.error(
-                f"{shown(self.layout.delimiter.join(cells))} has {len(cells)} "
+                f"{self.shown(cells)} has {len(cells)} "
                 f"cell{'s' * (len(cells) != 1)}, but the table has {self.width}. Quote any cell "
                 "that holds the delimiter, or set delimiter= (--delimiter). Lines at the top "
                 "are left out by skip_rows= (--skip-rows). In a network file, columns= "

@@ -32,7 +32,7 @@ class TextTable(Columns):
     def __init__(
         self, reader: TableReader, wanted: Sequence[int] | None = None, ragged: bool = False
     ) -> None:
-        self.name, self.names, self.width = reader.name, reader.names, reader.width
+        super().__init__(reader.name, reader.names, reader.width)
         self._delimiter, self._decimal = reader.layout.delimiter, reader.options.decimal
         wanted = range(self.width) if wanted is None else wanted
         self._cells: dict[int, list[str]] = {j: [] for j in wanted}
