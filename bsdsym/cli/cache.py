@@ -12,6 +12,7 @@ from bsdsym.codegen.compiler.toolchain import Toolchain
 from bsdsym.codegen.compiler.trust import require_private
 from bsdsym.errors import InputError
 from bsdsym.limits import format_bytes
+from bsdsym.wording import counted
 
 HELP = "show or clear the cache of compiled kernels"
 EXAMPLES = ("bsdsym cache", "bsdsym cache --clear", "BSDSYM_CACHE=~/kernels bsdsym cache")
@@ -41,7 +42,7 @@ def run(args: Namespace) -> None:
 
 def _clear(folder: Path) -> None:
     try:
-        output.note(f"removed {_kernels(cache.clear(folder))} from {folder}")
+        output.note(f"removed {counted(cache.clear(folder), 'kernel')} from {folder}")
     except OSError as error:
         raise InputError(f"Cannot clear {folder}: {error.strerror}.") from error
 
@@ -74,14 +75,10 @@ def _compiler() -> str:
 def _text(report: dict[str, Any]) -> str:
     lines = []
     for folder in report["folders"]:
-        size = f"{_kernels(len(folder['kernels']))}, {format_bytes(folder['bytes'])}"
+        size = f"{counted(len(folder['kernels']), 'kernel')}, {format_bytes(folder['bytes'])}"
         fault = f"; not used, because {folder['fault']}" if folder["fault"] else ""
         lines += [f"folder:   {folder['path']}", f"holds:    {size}{fault}"]
     prebuilt = report["prebuilt"]
     lines.append(f"compiler: {report['compiler']}")
     lines.append(f"prebuilt: {sum(prebuilt.values())} of {len(prebuilt)} extensions")
     return "\n".join(lines)
-
-
-def _kernels(count: int) -> str:
-    return f"{count} kernel{'' if count == 1 else 's'}"

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from bsdsym.errors import InputError, warn
 from bsdsym.network.listing import is_missing
-from bsdsym.network.merging import counted
 from bsdsym.network.objects import frame_columns, is_a
+from bsdsym.wording import counted
 
 
 def attribute_arrays(

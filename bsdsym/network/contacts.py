@@ -11,6 +11,7 @@ from bsdsym.errors import InputError
 from bsdsym.network import checks
 from bsdsym.network.layers import SAME_MEAN
 from bsdsym.network.objects import is_a
+from bsdsym.wording import first_few
 
 Names = tuple[Hashable, ...]
 
@@ -43,13 +44,13 @@ def by_block(values: Any, names: Names, what: str) -> dict[int, Any]:
     values = values.tolist() if isinstance(values, np.ndarray) else values
     if isinstance(values, str | bytes | Set) or not isinstance(values, Iterable):
         raise InputError(
-            f"Give {what} as a dict by block, or as a list in the order {_some(names)}, not "
+            f"Give {what} as a dict by block, or as a list in the order {first_few(names)}, not "
             f"{reprlib.repr(values)}."
         )
     if len(entries := dict(enumerate(values))) != len(names):
         raise InputError(
             f"The length of {what} is {len(entries)}, but there must be one entry for each of the "
-            f"{len(names)} blocks: {_some(names)}."
+            f"{len(names)} blocks: {first_few(names)}."
         )
     return entries
 
@@ -60,7 +61,7 @@ def _positions(keys: list[Any], names: Names, what: str) -> list[int]:
     places: dict[int, Any] = {}
     for key in keys:
         if (place := known.get(key, known.get(str(key)))) is None:
-            raise InputError(f"Unknown block {key!r} in {what}. The blocks are {_some(names)}.")
+            raise InputError(f"Unknown block {key!r} in {what}. The blocks are {first_few(names)}.")
         if place in places:
             raise InputError(f"The block {key!r} is twice in {what}. Give it once.")
         places[place] = key
@@ -104,7 +105,3 @@ def edges_between(
 
 def _gaps(reported: Floats) -> Floats:
     return np.asarray(abs(reported - reported.T) / np.maximum(reported, reported.T).clip(1e-300))
-
-
-def _some(names: Names) -> str:
-    return ", ".join(map(repr, names[:12])) + ", ..." * (len(names) > 12)

@@ -12,8 +12,8 @@ from bsdsym.errors import InputError
 from bsdsym.network import checks
 from bsdsym.network.graph import Graph
 from bsdsym.network.listing import is_missing
-from bsdsym.network.merging import counted
 from bsdsym.network.objects import frame_columns, is_a
+from bsdsym.wording import counted
 
 
 def division(graph: Graph, by: Any) -> tuple[tuple[Hashable, ...], Ints]:

@@ -17,9 +17,10 @@ from bsdsym.network.attributes import attribute_arrays
 from bsdsym.network.degrees import Degrees, from_counts
 from bsdsym.network.groups import GroupTable, random_network_of
 from bsdsym.network.listing import PLAIN, Keep, RawEdges, RawGroups
-from bsdsym.network.merging import Dropped, counted
+from bsdsym.network.merging import Dropped
 from bsdsym.network.objects import library_name, listed_edges, listed_groups
 from bsdsym.network.random_network import RandomNetwork
+from bsdsym.wording import counted
 
 __all__ = ["Dropped", "Graph", "graph_of"]
 

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from bsdsym.arrays import Floats, Ints
 from bsdsym.errors import InputError
 from bsdsym.network import checks
+from bsdsym.wording import first_few
 
 Positions = NDArray[np.integer[Any]]
 Where = Callable[[int], str]
@@ -275,7 +276,7 @@ def kept_attributes(
             key for c in choices for key in known if str(key).casefold() == str(c).casefold()
         ]
         if not found:
-            have = f"They have {', '.join(map(repr, known[:20]))}" if known else "They have none"
+            have = f"They have {first_few(known, 20)}" if known else "They have none"
             raise InputError(
                 f"{name}: no edge or group has the attribute {choices[0]!r}. {have}. Give "
                 f"{option}= (--{option}) the name of an attribute, or leave it out."

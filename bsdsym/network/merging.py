@@ -11,6 +11,7 @@ from bsdsym.arrays import Floats, Ints
 from bsdsym.limits import require_memory
 from bsdsym.network.groups import GroupTable
 from bsdsym.network.listing import Keep, Listing, RawEdges, RawGroups
+from bsdsym.wording import counted
 
 Adjacency = tuple[Ints, NDArray[np.int32]]
 _Keys = NDArray[np.uint64]
@@ -51,11 +52,6 @@ class Dropped:
             (self.weights, "weights ignored"),
         ]
         return ", ".join(text for happened, text in parts if happened) or "nothing"
-
-
-def counted(n: int, noun: str) -> str:
-    """A number with its noun."""
-    return f"{n:,} {noun}{'' if n == 1 else 's'}"
 
 
 def simple_edges(raw: RawEdges) -> tuple[Adjacency, Dropped]:

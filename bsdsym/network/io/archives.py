@@ -17,6 +17,7 @@ from typing import IO, Any, NamedTuple
 from bsdsym.errors import InputError
 from bsdsym.limits import format_bytes
 from bsdsym.network.io.workbooks import sheets
+from bsdsym.wording import first_few
 
 MAX_UNPACKED = 4 * 10**9
 #: Beyond ALWAYS_UNPACKED bytes, a file may grow to at most this many times its packed size.
@@ -152,8 +153,9 @@ def _chosen(
         return found[0], None
     if not names:
         raise InputError(f"{archive} is empty.")
-    listed = ", ".join(map(repr, names[:10])) + (", ..." if len(names) > 10 else "")
-    raise InputError(f"{archive} holds {listed}. Name one of them with member= (--member).")
+    raise InputError(
+        f"{archive} holds {first_few(names)}. Name one of them with member= (--member)."
+    )
 
 
 def _copied(pieces: Iterable[bytes], limit: int, name: str, stack: ExitStack) -> IO[bytes]:

@@ -19,6 +19,7 @@ from bsdsym.network.io.tables.cells import (
 from bsdsym.network.io.tables.layout import Recogniser, column_key, find_layout
 from bsdsym.network.io.tables.numerals import is_number
 from bsdsym.network.io.tables.options import WHITESPACE, TableOptions
+from bsdsym.wording import counted
 
 Column = str | int
 
@@ -64,7 +65,7 @@ class Columns:
             return int(numbered[0]) if found is None else found
         if not isinstance(choices[0], str):
             raise InputError(
-                f"{self.name} has {self.width} column{'s' * (self.width != 1)}, and the one asked "
+                f"{self.name} has {counted(self.width, 'column')}, and the one asked "
                 "for is not among them. Positions count from 0 in Python, from 1 in flags."
             )
         have = (
@@ -212,11 +213,10 @@ class TableReader(Columns):
             harmless = spaced and _is_afterthought(cells[self.width])
         if not (ragged or harmless):
             raise self.file.error(
-                f"{self.shown(cells)} has {len(cells)} "
-                f"cell{'s' * (len(cells) != 1)}, but the table has {self.width}. Quote any cell "
-                "that holds the delimiter, or set delimiter= (--delimiter). Lines at the top "
-                "are left out by skip_rows= (--skip-rows). In a network file, columns= "
-                "(--columns) takes columns from rows of any length, and "
+                f"{self.shown(cells)} has {counted(len(cells), 'cell')}, but the table has "
+                f"{self.width}. Quote any cell that holds the delimiter, or set delimiter= "
+                "(--delimiter). Lines at the top are left out by skip_rows= (--skip-rows). In a "
+                "network file, columns= (--columns) takes columns from rows of any length, and "
                 f"{option('format', 'adjlist')} reads a node followed by all its neighbours.",
                 row.line,
             )
