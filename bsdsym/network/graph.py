@@ -255,12 +255,23 @@ def graph_of(
     else:
         adjacency, dropped = merging.simple_edges(raw)
     _warn_of_changes(raw, label, keep, dropped, added)
-    if not tables:
-        return assembled(*adjacency, raw.labels, dropped, label, (), arrays)
+    if tables:
+        return of_tables(tables, raw.labels, dropped, label, arrays)
+    return assembled(*adjacency, raw.labels, dropped, label, (), arrays)
+
+
+def of_tables(
+    tables: Sequence[GroupTable],
+    labels: Sequence[Hashable],
+    dropped: Dropped,
+    label: str,
+    attributes: Mapping[str, NDArray[Any]],
+) -> Graph:
+    """The graph of some tables. If it is simple and undirected, it is stored as an adjacency."""
     if len(tables) == 1 and tables[0].is_simple():
-        adjacency = merging.shared_groups(tables, len(raw.labels))
-        return assembled(*adjacency, raw.labels, dropped, label, (), arrays)
-    return assembled(None, None, raw.labels, dropped, label, tables, arrays)
+        adjacency = merging.shared_groups(tables, len(labels))
+        return assembled(*adjacency, labels, dropped, label, (), attributes)
+    return assembled(None, None, labels, dropped, label, tables, attributes)
 
 
 def _with_zeros_settled(raw: RawEdges, label: str, keep: Keep) -> RawEdges:

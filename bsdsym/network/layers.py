@@ -15,7 +15,7 @@ from bsdsym.network.degrees import Degrees
 from bsdsym.network.distributions import regular
 from bsdsym.network.random_network import Pool, RandomNetwork
 from bsdsym.network.vectors import Joint
-from bsdsym.network.weights import Weights, checked_bins
+from bsdsym.network.weights import MOST_EXACT, Weights, checked_bins
 
 # Means that are this close differ only by where their tails were cut, and are made equal.
 SAME_MEAN = 1e-6
@@ -103,7 +103,7 @@ class Weighted(RandomNetwork):
         if base.weighted:
             raise InputError(f"{base.label} has weights already. Give it without them.")
         values, shares = checked_shares(weights, "weight", "the edges", _weight)
-        kept = shares > 0 if len(values) > _MOST_LISTED else slice(None)
+        kept = shares > 0 if len(values) > MOST_EXACT else slice(None)
         own = Weights.of(np.array(values)[kept], shares[kept], checked_bins(bins))
         pools = (pool._replace(weights=own) for pool in base.pools)
         self._fill(pools, base.factors, label or f"{base.label} with weights {listed(values)}")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from bsdsym.network import merging
-from bsdsym.network.graph import Graph, assembled
+from bsdsym.network.graph import Graph, of_tables
 from bsdsym.network.groups import GroupTable
 
 
@@ -27,11 +27,7 @@ def graph_from_data(labels: Any, attributes: Any, rows: Any, dropped: Any, label
     sound = all(_is_sound(table, len(names)) for table in tables)
     if not (sound and tables and all(x.shape == (len(names),) for x in attributes.values())):
         raise ValueError("a graph's edges or attributes do not match its nodes")
-    lost = merging.Dropped(*dropped)
-    if len(tables) == 1 and tables[0].is_simple():
-        indptr, indices = merging.shared_groups(tables, len(names))
-        return assembled(indptr, indices, names, lost, label, (), attributes)
-    return assembled(None, None, names, lost, label, tables, attributes)
+    return of_tables(tables, names, merging.Dropped(*dropped), label, attributes)
 
 
 def _is_sound(table: GroupTable, n_nodes: int) -> bool:

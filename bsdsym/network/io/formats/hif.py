@@ -1,13 +1,12 @@
 """The Hypergraph Interchange Format: JSON that lists which node is in which group."""
 
-import json
 from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 
 from bsdsym.network.io.files import TextFile, shown
-from bsdsym.network.io.formats.documents import load_json
+from bsdsym.network.io.formats.documents import load_json, objects_in
 from bsdsym.network.listing import Keep, RawGroups, by_attribute, kept_attributes
 
 
@@ -17,7 +16,7 @@ def read_hif(file: TextFile, keep: Keep) -> RawGroups:
     nodes, groups = _declared(file, document, "node"), _declared(file, document, "edge")
     position = {node: i for i, node in enumerate(nodes)}
     members: dict[Hashable, list[int]] = {group: [] for group in groups}
-    incidences = _entries(file, document, "incidences", "edge", "node")
+    incidences = objects_in(file, document, "incidences", "edge", "node")
     for entry in incidences:
         node = position.setdefault(entry["node"], len(position))
         members.setdefault(entry["edge"], []).append(node)
@@ -50,21 +49,10 @@ def _document(file: TextFile) -> dict[str, Any]:
     return document
 
 
-def _entries(file: TextFile, document: dict[str, Any], name: str, *keys: str) -> list[Any]:
-    entries = document.get(name, [])
-    for entry in entries if isinstance(entries, list) else [None]:
-        if not isinstance(entry, dict) or not all(type(entry.get(k)) in (str, int) for k in keys):
-            raise file.error(
-                f'"{name}" must list objects with {" and ".join(map(json.dumps, keys))} as text '
-                f"or a whole number, but it has {shown(json.dumps(entry or entries))}."
-            )
-    return list(entries)
-
-
 def _declared(file: TextFile, document: dict[str, Any], kind: str) -> dict[Hashable, Any]:
     """The attributes of each node or group, among them its weight."""
     found: dict[Hashable, Any] = {}
-    for entry in _entries(file, document, f"{kind}s", kind):
+    for entry in objects_in(file, document, f"{kind}s", kind):
         attributes = entry.get("attrs") or {}
         if not isinstance(attributes, dict):
             raise file.error(f'the "attrs" of {shown(entry[kind])} must be an object.')

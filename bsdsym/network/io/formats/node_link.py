@@ -1,11 +1,10 @@
 """Node-link JSON, as networkx writes it and D3 reads it."""
 
-import json
 from typing import Any
 
-from bsdsym.network.io.files import TextFile, shown
-from bsdsym.network.io.formats.declared import DeclaredGraph, Fields
-from bsdsym.network.io.formats.documents import load_json
+from bsdsym.network.io.files import TextFile
+from bsdsym.network.io.formats.declared import DeclaredGraph
+from bsdsym.network.io.formats.documents import load_json, objects_in
 from bsdsym.network.listing import Keep, RawEdges
 
 
@@ -20,8 +19,8 @@ def read_node_link(file: TextFile, keep: Keep) -> RawEdges:
             'this JSON is not in the node-link form, which has a list "nodes", and one "links" or '
             '"edges". Load it with json or networkx.json_graph, and give the result to bs.Graph.'
         )
-    nodes = _objects(file, document, "nodes")
-    links = _objects(file, document, "links" if "links" in keys else "edges")
+    nodes = objects_in(file, document, "nodes")
+    links = objects_in(file, document, "links" if "links" in keys else "edges")
     if not nodes:
         raise file.error('the list "nodes" of this JSON is empty.')
     graph = DeclaredGraph(file, keep)
@@ -38,15 +37,6 @@ def read_node_link(file: TextFile, keep: Keep) -> RawEdges:
         texts = {end: _text(link.get(end)) for end in ("source", "target")}
         graph.add_edge(link | texts, 0, weight=link.get("weight", link.get("value")))
     return graph.edges()
-
-
-def _objects(file: TextFile, document: Fields, name: str) -> list[Fields]:
-    entries = document[name]
-    for entry in entries if isinstance(entries, list) else [None]:
-        if not isinstance(entry, dict):
-            found = shown(json.dumps(entry or entries))
-            raise file.error(f'"{name}" must be a list of objects, but it has {found}.')
-    return list(entries)
 
 
 def _text(value: Any) -> str | None:
