@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-from bsdsym.cli import options, output, values
+from bsdsym.cli import options, output
 from bsdsym.cli.parser import group
 from bsdsym.cli.steady import add_held, held_from
 from bsdsym.errors import InputError
@@ -34,7 +34,7 @@ def run(args: Namespace) -> None:
     """Follow the branches, write their points, and name the bifurcations."""
     if args.vary is None or args.bracket is None:
         raise InputError("Give the parameter and its range, as in --vary lam --bracket 0.1 2.")
-    bracket = values.numbers(" ".join(args.bracket), "Each end of --bracket")
+    bracket = options.bracket_from(args)
     if len(bracket) != 2:
         raise InputError("--bracket takes two numbers, as in --bracket 0.1 2.")
     problem, settings = options.problem_from(args), options.settings_from(args)

@@ -7,8 +7,6 @@ from bsdsym.network import poisson, regular, well_mixed
 from bsdsym.network.family import NetworkFamily
 from bsdsym.network.spec import degrees_from_spec, family_named
 
-__all__ = ["NetworkFamily", "random_network", "with_symbols"]
-
 
 def random_network(spec: str, toml: bool, options: dict[str, Any]) -> Any:
     """A network, or a function of parameters. `options` are for a file of degrees."""

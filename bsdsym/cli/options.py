@@ -166,9 +166,34 @@ def nodes_from(args: Namespace, process: Any) -> dict[str, Any]:
     return {} if args.nodes is None else {"initial": values.nodes(args.nodes, process.states)}
 
 
+def add_start(parser: ArgumentParser, note: str = "") -> None:
+    """Add --rho0 with its `note`, --nodes and --initial."""
+    add_seed(parser, note)
+    add_nodes(parser)
+    group(parser, "dynamics").add_argument(
+        "--initial", metavar="FILE", help="in place of --rho0: go on from a result of --save"
+    )
+
+
 def start_from(args: Namespace, process: Any) -> dict[str, Any]:
-    """The keyword arguments `rho0` and `initial`, from --rho0 and --nodes."""
-    return {"rho0": seed_from(args, required=args.nodes is None)} | nodes_from(args, process)
+    """The keyword arguments `rho0` and `initial`, from --rho0, --nodes and any --initial."""
+    if getattr(args, "initial", None) is None:
+        return {"rho0": seed_from(args, required=args.nodes is None)} | nodes_from(args, process)
+    if args.rho0 is not None or args.nodes is not None:
+        raise InputError("--initial goes on from a saved state, so leave out --rho0 and --nodes.")
+    from bsdsym.results import load
+
+    if (state := getattr(load(args.initial), "state", None)) is None:
+        raise InputError(
+            f"{args.initial} holds no state to go on from. Make one with solve --save or "
+            "simulate --save."
+        )
+    return {"initial": state}
+
+
+def bracket_from(args: Namespace) -> list[float]:
+    """The numbers of --bracket, which spaces, commas or colons separate."""
+    return values.numbers(" ".join(args.bracket).replace(":", " "), "Each end of --bracket")
 
 
 def add_times(parser: ArgumentParser) -> None:

@@ -122,9 +122,7 @@ def _overview() -> str:
     )
 
 
-def _examples(lines: str | tuple[str, ...] | list[str]) -> str:
-    if isinstance(lines, str):
-        lines = textwrap.dedent(lines).strip().splitlines()
+def _examples(lines: tuple[str, ...]) -> str:
     return "examples:\n" + textwrap.indent("\n".join(lines), "  ") if lines else ""
 
 

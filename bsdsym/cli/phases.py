@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
-from bsdsym.cli import options, output, values
+from bsdsym.cli import options, output
 from bsdsym.cli.parser import group
 from bsdsym.cli.steady import add_held, held_from
 from bsdsym.errors import InputError
@@ -43,7 +43,7 @@ def run(args: Namespace) -> None:
             "Give two parameters and their ranges, as in --vary lam b --bracket 0 0.3 0 0.15. "
             "For one parameter, use 'bsdsym diagram'."
         )
-    ends = values.numbers(" ".join(args.bracket), "Each end of --bracket")
+    ends = options.bracket_from(args)
     if len(ends) != 4:
         raise InputError(
             f"--bracket takes four numbers: the lowest and highest {names[0]}, and then {names[1]}."

@@ -6,7 +6,6 @@ from typing import Any
 
 from bsdsym.cli import options, output
 from bsdsym.cli.parser import group
-from bsdsym.errors import InputError
 
 HELP = "simulate a process exactly, and print the mean rho(t) with its standard error"
 EXAMPLES = (
@@ -22,7 +21,7 @@ _TABLES = ("degree", "type", "node", "block", "edge", "transition", "run", "even
 def add_arguments(parser: ArgumentParser) -> None:
     """Add the flags."""
     options.add_problem(parser)
-    add_start(parser)
+    options.add_start(parser)
     options.add_times(parser)
     options.add_update(parser)
     add_runs(parser, default_runs=1)
@@ -31,14 +30,6 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--max-events", type=float, metavar="COUNT", help="the most in the log (default: 5e7)")
     output.add_output(parser, per=_TABLES, runs=True)
     options.add_progress(parser)
-
-
-def add_start(parser: ArgumentParser) -> None:
-    """Add --rho0, --nodes and --initial."""
-    options.add_seed(parser)
-    options.add_nodes(parser)
-    add = group(parser, "dynamics").add_argument
-    add("--initial", metavar="FILE", help="in place of --rho0: continue a simulation from --save")
 
 
 def add_runs(parser: ArgumentParser, *, default_runs: int) -> None:
@@ -70,23 +61,10 @@ def carry_out(analysis: Callable[..., Any], args: Namespace, **more: Any) -> Non
     from bsdsym.executors import connect
 
     process, network, params = options.problem_from(args)
-    settings = _start(args, process) | runs_from(args) | options.settings_from(args) | more
+    settings = options.start_from(args, process) | options.settings_from(args)
+    settings |= runs_from(args) | more
     with connect(args.scheduler) as executor:
         result = analysis(process, network, params, executor=executor, **settings)
     if args.seed is None:
         output.note(f"to repeat this result, add --seed {result.stats['seed']}")
     output.write(result, args)
-
-
-def _start(args: Namespace, process: Any) -> dict[str, Any]:
-    if args.initial is None:
-        return options.start_from(args, process)
-    if args.rho0 is not None or args.nodes is not None:
-        raise InputError("--initial goes on from a saved state, so leave out --rho0 and --nodes.")
-    from bsdsym.results import load
-    from bsdsym.simulation import Simulation, Stationary
-
-    saved = load(args.initial)
-    if not isinstance(saved, Simulation | Stationary):
-        raise InputError(f"{args.initial} holds no simulation. Make one with simulate --save.")
-    return {"initial": saved.state}

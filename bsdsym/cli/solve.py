@@ -1,12 +1,10 @@
 """`bsdsym solve`."""
 
 from argparse import ArgumentParser, Namespace
-from typing import Any
 
 from bsdsym.cli import options, output
 from bsdsym.cli.parser import group
 from bsdsym.cli.reading import source_of
-from bsdsym.errors import InputError
 
 HELP = "integrate a theory's equations, and print rho(t)"
 EXAMPLES = (
@@ -23,11 +21,7 @@ _EXAMPLE_PARAMS = {"lam": "1", "mu": "1.4"}
 def add_arguments(parser: ArgumentParser) -> None:
     """Add the flags."""
     options.add_problem(parser)
-    options.add_seed(parser)
-    options.add_nodes(parser)
-    group(parser, "dynamics").add_argument(
-        "--initial", metavar="FILE", help="in place of --rho0: go on from a result of --save"
-    )
+    options.add_start(parser)
     options.add_times(parser)
     group(parser, "output").add_argument(
         "--peak",
@@ -47,7 +41,7 @@ def run(args: Namespace) -> None:
     if not (options.names_process(args) or source_of(args) or args.initial):
         args = _example(args)
     t, (process, network, params) = options.times_from(args), options.problem_from(args)
-    start = start_from(args, process)
+    start = options.start_from(args, process)
     from bsdsym.pipeline import solve
 
     settings = start | options.settings_from(args)
@@ -56,23 +50,6 @@ def run(args: Namespace) -> None:
     for quantity in args.peak or ():
         time, value = solution.peak(quantity)
         output.note(f"{quantity} peaks at t = {time:.6g}, with {value:.6g}")
-
-
-def start_from(args: Namespace, process: Any) -> dict[str, Any]:
-    """The keyword arguments `rho0` and `initial`."""
-    if args.initial is None:
-        return options.start_from(args, process)
-    if args.rho0 is not None or args.nodes is not None:
-        flag = "--nodes" if args.rho0 is None else "--rho0"
-        raise InputError(f"Give {flag} or --initial, not both.")
-    from bsdsym.results import load
-
-    state = getattr(load(args.initial), "state", None)
-    if state is None:
-        raise InputError(
-            f"{args.initial} holds no state to go on from. Make one with solve --save."
-        )
-    return {"initial": state}
 
 
 def _example(args: Namespace) -> Namespace:

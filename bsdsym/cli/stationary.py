@@ -17,7 +17,7 @@ EXAMPLES = (
 def add_arguments(parser: ArgumentParser) -> None:
     """Add the flags."""
     options.add_problem(parser)
-    simulate.add_start(parser)
+    options.add_start(parser)
     add = group(parser, "dynamics").add_argument
     add("--t", type=float, metavar="TIME", help="the end time")
     add("--burn-in", type=float, metavar="TIME", help="average from here (default: half of --t)")

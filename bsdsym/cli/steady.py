@@ -5,7 +5,6 @@ from typing import Any
 
 from bsdsym.cli import options, output, values
 from bsdsym.cli.parser import group
-from bsdsym.cli.solve import start_from
 from bsdsym.errors import InputError, SolverError
 
 HELP = "list the steady states and their stability, or find where a seed ends up"
@@ -19,11 +18,7 @@ EXAMPLES = (
 def add_arguments(parser: ArgumentParser) -> None:
     """Add the flags."""
     options.add_problem(parser)
-    options.add_seed(parser, "(with it, only the final state of that seed is given)")
-    options.add_nodes(parser)
-    group(parser, "dynamics").add_argument(
-        "--initial", metavar="FILE", help="in place of --rho0: go on from a result of --save"
-    )
+    options.add_start(parser, "(with it, only the final state of that seed is given)")
     add_held(parser)
     options.add_theory(parser)
     options.add_update(parser)
@@ -57,7 +52,7 @@ def run(args: Namespace) -> None:
     from bsdsym.analysis.steady_states import steady_states
 
     if seeded:
-        settings |= start_from(args, problem[0])
+        settings |= options.start_from(args, problem[0])
         output.write(final_state(*problem, **settings), args)
         return
     if settings.pop("update", None) == "synchronous":

@@ -131,8 +131,7 @@ def _settings(args: Namespace, measure: str, axes: set[str]) -> dict[str, Any]:
     for name in ("vary", "state", "n", "runs", "seed", "burn_in", "quantity", "workers", "store"):
         given[name] = getattr(args, name)
     if args.bracket is not None:
-        text = " ".join(args.bracket).replace(":", " ")
-        given["bracket"] = tuple(values.numbers(text, "Each end of --bracket"))
+        given["bracket"] = tuple(options.bracket_from(args))
     settings = options.settings_from(args) | {n: x for n, x in given.items() if x is not None}
     if analysis in SIMULATORS and args.theory == "ame":  # the flag's default
         del settings["theory"]

@@ -74,7 +74,7 @@ def run(args: Namespace) -> None:
         return
     seed = options.seed_from(args, required=False)
     settings = options.settings_from(args) | ({} if seed is None else {"rho0": seed})
-    bracket = args.bracket and values.numbers(" ".join(args.bracket), "Each end of --bracket")
+    bracket = args.bracket and options.bracket_from(args)
     problem = options.problem_from(args)
     from bsdsym.analysis.threshold import Threshold, threshold, thresholds
     from bsdsym.analysis.threshold.result import COLUMNS

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import bsdsym as bs
-from bsdsym.cli.family import NetworkFamily
+from bsdsym.network.family import NetworkFamily
 
 SIS = "solve --process sis -p lam=1 -p mu=1.4 --rho0 0.01"
 REGULAR = f"{SIS} --degrees regular:3"
