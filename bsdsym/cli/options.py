@@ -183,7 +183,8 @@ def start_from(args: Namespace, process: Any) -> dict[str, Any]:
         raise InputError("--initial goes on from a saved state, so leave out --rho0 and --nodes.")
     from bsdsym.results import load
 
-    if (state := getattr(load(args.initial), "state", None)) is None:
+    state = getattr(load(args.initial), "state", None)
+    if isinstance(state, str | None):  # a threshold only names its state
         raise InputError(
             f"{args.initial} holds no state to go on from. Make one with solve --save or "
             "simulate --save."

@@ -18,7 +18,7 @@ PLACES = ("degree", "type", "node", "block")
 """The further tables of any result that holds fractions."""
 
 _OUTPUTS = ("out", "save", "plot", "predict")
-_INPUTS = (*SOURCES, "attributes", "process", "data", "file", "initial", "store")
+_INPUTS = (*SOURCES, "attributes", "process", "data", "file", "initial", "state", "store")
 
 
 def add_output(
@@ -77,7 +77,8 @@ def _check_per(per: str, args: Namespace) -> None:
         held = f"holds rho_{per}" if per in ("node", "block") else "is the same"
         raise InputError(f"--per shapes the CSV. --json {held} without it.")
     simulated = hasattr(args, "runs") and args.structure is None and (args.graph or args.groups)
-    possible = {"node": simulated, "block": args.network}
+    in_toml = args.network or (args.degrees or "").lower().endswith(".toml")
+    possible = {"node": simulated, "block": in_toml}
     if per in possible and args.structure != f"{per}s" and not possible[per]:
         raise lacking(per)
 

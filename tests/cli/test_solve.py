@@ -166,3 +166,17 @@ def test_negative_numbers_in_any_notation_are_values(cli):
         run = cli(f"{line} {bracket}")
         assert json.loads(run.out)["value"] == pytest.approx(0, abs=1e-6)
     assert "--F: expected one argument" in cli("solve --F -p a=1").err
+
+
+@pytest.mark.parametrize("flag", ["--network", "--degrees"])
+def test_a_row_for_each_block_of_a_network_in_toml(cli, tmp_path, flag):
+    (tmp_path / "ages.toml").write_text("blocks = {a = 1, b = 1}\ncontacts = [[2, 1], [1, 3]]\n")
+    line = f"solve --F 0 --R 1 {flag} ages.toml --rho0 block,a:1,0 --t 0, --theory mf --per block"
+    assert cli(f"{line} --backend numpy").out.splitlines()[1:] == ["0.0,a,1.0", "0.0,b,0.0"]
+
+
+def test_a_saved_threshold_is_no_start_and_is_not_overwritten(cli):
+    problem = "--process sis -p mu=1 --degrees regular:3 --theory mf"
+    assert cli(f"threshold {problem} --vary lam --save found").status == 0
+    assert "found holds no state" in cli(f"solve {problem} -p lam=1 --t 1 --initial found").err
+    assert "would overwrite" in cli(f"threshold {problem} --vary lam --state found --out found").err
