@@ -340,3 +340,20 @@ def test_only_one_published_file_is_in_doubt(shared_networks, heard):
     layered, said = heard(bs.read_graph, london, layer=0)
     # Eleven pairs of stations are linked in two layers.
     assert (layered.n_edges, len(layered.indices) // 2, said) == (441, 430, "")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "graph [ directed false node [id 1] node [id 2] edge [source 1 target 2] ]",
+        '<graphml><graph edgedefault="directed"><node id="1"/><node id="2"/>'
+        '<edge source="1" target="2" directed="0"/></graph></graphml>',
+    ],
+)
+def test_any_spelling_of_false_makes_an_edge_undirected(listen, text):
+    assert listen(text, directed=True)[0].edges() == [(1, 2), (2, 1)]
+
+
+def test_a_gap_among_truth_values_leaves_them_truth_values(write):
+    graph = bs.Graph([(1, 2), (2, 3)], attributes=write("id,ill\n1,TRUE\n2,NA\n3,FALSE\n"))
+    assert np.array_equal(graph.attributes["ill"], [1, np.nan, 0], equal_nan=True)

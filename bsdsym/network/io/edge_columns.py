@@ -13,6 +13,7 @@ from bsdsym.network.io.tables.reader import Column, Columns, listed_columns
 from bsdsym.network.listing import Keep
 
 _MOST_SPARE = 4
+# Narrower than the gaps among numbers: as part of a name, "NA" may be Namibia.
 _GAP = re.compile(r"nan|#?n/a|#[\w/]+[!?]", re.I)
 
 

@@ -15,7 +15,7 @@ from bsdsym.network.io.edge_columns import value_columns
 from bsdsym.network.io.edge_values import column_values
 from bsdsym.network.io.files import TextFile, option, shown
 from bsdsym.network.io.formats.documents import START
-from bsdsym.network.io.formats.edgelist import MISSING, check_comments
+from bsdsym.network.io.formats.edgelist import check_comments
 from bsdsym.network.io.formats.hif import read_hif
 from bsdsym.network.io.graph_files import detected_format
 from bsdsym.network.io.labels import Numbers, numbered_rows, tidy_labels, warn_of_lookalikes
@@ -25,6 +25,7 @@ from bsdsym.network.io.tables.layout import column_key
 from bsdsym.network.io.tables.numerals import is_number
 from bsdsym.network.io.tables.options import WHITESPACE
 from bsdsym.network.io.tables.reader import Column, listed_columns, recogniser
+from bsdsym.network.io.tables.words import MISSING
 from bsdsym.network.listing import Keep, Layering, RawGroups
 
 FORMATS = ("hif", "lines")

@@ -15,10 +15,10 @@ from bsdsym.network.io.formats.declared import typed
 from bsdsym.network.io.labels import tidy_labels
 from bsdsym.network.io.tables import TableOptions, TableReader, TextTable
 from bsdsym.network.io.tables.layout import column_key
+from bsdsym.network.io.tables.words import GAP, TRUTH
 from bsdsym.network.listing import RawEdges
 
 _CODE = re.compile(r"0\d+|\d{16,}")  # digits that a float would not give back
-_TRUTH = {"true": True, "false": False}
 _PAJEK = re.compile(r"(?:\s|%.*\n)*+\*(?:vertices|partition|vector)\b", re.I)
 
 
@@ -127,8 +127,8 @@ def label_column(
 
 def _values(table: TextTable, j: int) -> list[Any]:
     texts = table.texts(j)
-    if {text.lower() for text in texts if text} <= _TRUTH.keys():
-        return [_TRUTH.get(text.lower()) for text in texts]
+    if {text.lower() for text in texts if not GAP.fullmatch(text)} <= TRUTH.keys():
+        return [TRUTH.get(text.lower()) for text in texts]
     if not any(map(_CODE.fullmatch, texts)):
         with suppress(InputError):
             values = table.numbers(j, gaps=True).tolist()

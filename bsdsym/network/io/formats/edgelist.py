@@ -39,10 +39,10 @@ from bsdsym.network.io.tables.numerals import is_number, parse_number
 from bsdsym.network.io.tables.options import TableOptions
 from bsdsym.network.io.tables.reader import Column, TableReader
 from bsdsym.network.io.tables.table import TextTable
+from bsdsym.network.io.tables.words import MISSING
 from bsdsym.network.listing import PLAIN, Keep, RawEdges
 
 _KONECT = re.compile(r"%\s*(sym|asym|bip)\s+\w+\s*")
-MISSING = re.compile(r"na|n/a|nan|null|none|-?inf(inity)?|-|\?|#[\w/]+[!?]?", re.I)
 _TUPLE = r"\((?:[^()\n]|\((?:[^()\n]|\([^()\n]*+\))*+\))*+\)"
 _TUPLES = re.compile(rf"^{_TUPLE}([ \t,;]){_TUPLE}(?![^\s,;])", re.M)
 _WORD_IN_BRACKETS = re.compile(rf"\{{.*|(?<![^\s,;])({_TUPLE})")

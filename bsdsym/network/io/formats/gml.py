@@ -38,7 +38,7 @@ def read_gml(file: TextFile, keep: Keep) -> RawEdges:
         elif len(path) == 2:
             fields[key] = value
         elif inside and len(path) == 1 and key == "directed":
-            graph.directed = value.strip('"') != "0"
+            graph.directed = value.strip('"').lower() not in ("0", "false")
         if graphs > 1:
             raise file.error("a second graph starts here. Keep one graph in a file.", line)
     if path:

@@ -6,6 +6,7 @@ from xml.parsers import expat
 
 from bsdsym.network.io.files import TextFile, shown
 from bsdsym.network.io.formats.declared import DeclaredGraph, Fields, typed
+from bsdsym.network.io.tables.words import TRUTH
 from bsdsym.network.listing import Keep, RawEdges
 
 _MAX_DEPTH = 1000
@@ -21,8 +22,8 @@ _NUMBERS = (
     "bigdecimal",
     "biginteger",
 )
-_BOOLEANS = {"true": True, "1": True, "false": False, "0": False}
-_DIRECTED = {"true": True, "directed": True, "false": False, "undirected": False, "mutual": False}
+_BOOLEANS = TRUTH | {"1": True, "0": False}
+_DIRECTED = _BOOLEANS | {"directed": True, "undirected": False, "mutual": False}
 
 
 class _Key(NamedTuple):

@@ -14,9 +14,9 @@ from bsdsym.network.io.labels import tidy_labels
 from bsdsym.network.io.tables.cells import Row
 from bsdsym.network.io.tables.numerals import parse_number
 from bsdsym.network.io.tables.reader import TableReader
+from bsdsym.network.io.tables.words import TRUTH
 from bsdsym.network.listing import Keep, RawEdges, from_matrix
 
-_TRUTH = {"true": 1.0, "false": 0.0}
 _GAPS = ("na", "nan", "-", "x")  # what people put on the diagonal
 _AS_MATRIX, _AS_EDGES = option("format", "matrix"), option("format", "edgelist")
 
@@ -196,4 +196,4 @@ def _require_one_reading(table: TableReader, row: Row, skip: int) -> None:
 def _value(cell: str, decimal: str | None = None) -> float | None:
     value = parse_number(cell, decimal or ".")
     value = parse_number(cell, ",") if value is None and decimal is None else value
-    return _TRUTH.get(cell.lower()) if value is None else value
+    return TRUTH.get(cell.lower()) if value is None else value

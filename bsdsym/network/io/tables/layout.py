@@ -18,6 +18,7 @@ from bsdsym.network.io.tables.cells import (
 from bsdsym.network.io.tables.delimiters import guess_delimiter
 from bsdsym.network.io.tables.numerals import is_number
 from bsdsym.network.io.tables.options import WHITESPACE, TableOptions
+from bsdsym.network.io.tables.words import MISSING
 
 Recogniser = Callable[[Sequence[str]], bool]
 
@@ -192,7 +193,7 @@ def _plain_header(rows: list[Row], top: int, numeric: list[int]) -> int | None:
             return i
         if not numeric or all(map(is_number, over)) or is_number(row.cells[0]):
             break
-        if over and all(map(_is_missing, over)):
+        if over and all(map(MISSING.fullmatch, over)):
             break
         if _is_wordy(row) and not all(_UNIT.fullmatch(cell) for cell in row.cells):
             longer = found is not None and len(row.cells) > len(rows[found].cells)
@@ -200,16 +201,6 @@ def _plain_header(rows: list[Row], top: int, numeric: list[int]) -> int | None:
                 break
             found = i
     return found
-
-
-def _is_missing(cell: str) -> bool:
-    return bool(re.fullmatch(r"#[A-Z/0]+[!?]", cell)) or column_key(cell) in (
-        "na",
-        "nan",
-        "inf",
-        "null",
-        "none",
-    )
 
 
 def _commented_header(

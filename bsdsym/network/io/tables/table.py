@@ -12,9 +12,9 @@ from bsdsym.network.io.files import PathLike, open_text, option, shown
 from bsdsym.network.io.tables.numerals import parse_number
 from bsdsym.network.io.tables.options import TableOptions
 from bsdsym.network.io.tables.reader import Column, Columns, TableReader
+from bsdsym.network.io.tables.words import GAP
 
 _Values = dict[str, float | None]
-_GAP = re.compile(r"\s*(|na|nan|#?n/a|null|none|-)\s*", re.I)
 
 
 class TextTable(Columns):
@@ -71,7 +71,7 @@ class TextTable(Columns):
         """
         j = self.position(*choices)
         texts = dict.fromkeys(self._cells[j])
-        missing = {text: np.nan for text in texts if gaps and _GAP.fullmatch(text)}
+        missing = {text: np.nan for text in texts if gaps and GAP.fullmatch(text)}
         sign = "" if percent is False else "%"
         bare = {text: text.strip().removesuffix(sign) for text in texts if text not in missing}
         read = self._values(j, list(bare.values()), counts)
