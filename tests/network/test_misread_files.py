@@ -357,3 +357,34 @@ def test_any_spelling_of_false_makes_an_edge_undirected(listen, text):
 def test_a_gap_among_truth_values_leaves_them_truth_values(write):
     graph = bs.Graph([(1, 2), (2, 3)], attributes=write("id,ill\n1,TRUE\n2,NA\n3,FALSE\n"))
     assert np.array_equal(graph.attributes["ill"], [1, np.nan, 0], equal_nan=True)
+
+
+@pytest.mark.parametrize(
+    ("text", "weights"),
+    [
+        (";a;b;c / a;0;1.250;0,5 / b;1.250;0;0 / c;0,5;0;0", [1250, 0.5]),
+        (',a,b,c / a,0,"1,250",0.5 / b,"1,250",0,0 / c,0.5,0,0', [1250, 0.5]),
+        (",a,b,c / a,0,1.250,2 / b,1.250,0,0 / c,2,0,0", [1.25, 2]),
+        ("from,to,weight,km / a,b,1.250,0.5 / a,c,800,1.5", [1.25, 800]),
+    ],
+)
+def test_other_numbers_tell_a_decimal_mark_from_one_of_thousands(listen, text, weights):
+    assert listen(text, weight=True)[0].weights().tolist() == weights
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ";a;b;c / a;0;1.250;2 / b;1.250;0;0 / c;2;0;0",
+        "from\tto\tweight\tkm / a\tb\t1.250\t0,5 / a\tc\t800\t1,5",
+    ],
+)
+def test_a_point_that_may_group_thousands_is_asked_about(listen, text):
+    with pytest.raises(bs.InputError, match=r"line 2.*'1\.250'.*decimal="):
+        listen(text, weight=True)
+    assert listen(text, weight=True, decimal=",")[0].weights()[0] == 1250
+
+
+def test_a_table_of_nodes_has_one_decimal_mark(write):
+    nodes = write("id\tage\tincome\n1\t20,5\t1.200\n2\t31,5\t900\n")
+    assert bs.Graph([(1, 2)], attributes=nodes).attributes["income"].tolist() == [1200, 900]

@@ -12,7 +12,7 @@ from bsdsym.network.io import headers
 from bsdsym.network.io.files import option, shown
 from bsdsym.network.io.labels import tidy_labels
 from bsdsym.network.io.tables.cells import Row
-from bsdsym.network.io.tables.numerals import parse_number
+from bsdsym.network.io.tables.numerals import decimal_mark, parse_number
 from bsdsym.network.io.tables.reader import TableReader
 from bsdsym.network.io.tables.words import TRUTH
 from bsdsym.network.listing import Keep, RawEdges, from_matrix
@@ -128,13 +128,18 @@ def read_matrix(table: TableReader, shape: Shape, keep: Keep) -> RawEdges:
     keep.require_own_weights(f"{table.name}, an adjacency matrix,")
     n = table.width - shape.side if shape.head is None else len(shape.head)
     rows, columns, values, side = [], [], [], []
+    decimal = table.options.decimal
+    if decimal is None and keep.weight is not None:
+        top = table.layout.sample[shape.top :]
+        decimal = decimal_mark(cell for row in top for cell in row.cells[shape.side :])
     for i, row in enumerate(islice(table.rows(), shape.top, None)):
         if shape.side and not row.cells[0]:
             raise table.file.error("the first cell, which names the node, is empty.", row.line)
         side.append(row.cells[0])
-        entries = _entries(table, Row(row.line, row.cells[shape.side :]), i, n, bool(shape.side))
-        if keep.weight is not None:
-            _require_one_reading(table, row, shape.side)
+        row = Row(row.line, row.cells[shape.side :])
+        entries = _entries(table, row, i, n, bool(shape.side), decimal)
+        if keep.weight is not None and decimal is None:
+            _require_one_reading(table, row)
         found = np.flatnonzero(entries)
         rows.append(np.full(len(found), i))
         columns.append(found)
@@ -169,28 +174,31 @@ def _has_row_labels(table: TableReader) -> bool:
     return len(starts) > 1 and starts == labels[: len(starts)]
 
 
-def _entries(table: TableReader, row: Row, i: int, n: int, blanks: bool) -> Floats:
+def _entries(
+    table: TableReader, row: Row, i: int, n: int, blanks: bool, decimal: str | None
+) -> Floats:
     cells = row.cells + [""] * (n - len(row.cells)) if blanks else row.cells
     if len(cells) != n:
         raise table.file.error(f"the matrix has {n} columns, but this row {len(cells)}.", row.line)
     if i < n and cells[i].lower() in _GAPS:
         cells[i] = ""
-    values = {
-        cell: _value(cell, table.options.decimal) if cell else 0.0 for cell in dict.fromkeys(cells)
-    }
+    values = {cell: _value(cell, decimal) if cell else 0.0 for cell in dict.fromkeys(cells)}
     for cell, value in values.items():
         if value is None:
             raise table.file.error(f"{shown(cell)} is not a number.", row.line)
     return np.fromiter(map(values.__getitem__, cells), np.float64, n)
 
 
-def _require_one_reading(table: TableReader, row: Row, skip: int) -> None:
-    """As a weight, "1,250" may be a little over one or over a thousand."""
-    if table.options.decimal is None:
-        for cell in (cell for cell in row.cells[skip:] if "," in cell):
-            if None not in (parse_number(cell), parse_number(cell, ",")):
-                choices = " or ".join(option("decimal", mark) for mark in ".,")
-                raise table.file.error(f"{shown(cell)} has two readings. Say {choices}.", row.line)
+def _require_one_reading(table: TableReader, row: Row) -> None:
+    """As a weight, "1,250" may be a little over one or over a thousand.
+
+    So may "1.250" between semicolons, which go with decimal commas.
+    """
+    for cell in row.cells:
+        doubtful = "," in cell or ("." in cell and table.layout.delimiter == ";")
+        if doubtful and None not in (parse_number(cell), parse_number(cell, ",")):
+            choices = " or ".join(option("decimal", mark) for mark in ".,")
+            raise table.file.error(f"{shown(cell)} has two readings. Say {choices}.", row.line)
 
 
 def _value(cell: str, decimal: str | None = None) -> float | None:

@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections.abc import Iterable
 
 _GROUP = {".": "[, '’]", ",": "[. '’]"}
 _NUMBER = {
@@ -35,3 +36,13 @@ def parse_number(text: str, decimal: str = ".") -> float | None:
 def is_number(text: str) -> bool:
     """Tell whether `text` is a number with either decimal mark."""
     return parse_number(text) is not None or parse_number(text, ",") is not None
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """The mark of the numbers that can be read in one way only, if they agree on one."""
+    marks = set()
+    for text in set(cells):
+        if "." in text or "," in text:
+            readable = [mark for mark in ".," if parse_number(text, mark) is not None]
+            marks.update(readable if len(readable) == 1 else ())
+    return marks.pop() if len(marks) == 1 else None

@@ -1,7 +1,7 @@
 """A table held in memory, with columns of numbers."""
 
-import re
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import chain
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from bsdsym.arrays import Floats
 from bsdsym.errors import InputError
 from bsdsym.network.io.files import PathLike, open_text, option, shown
-from bsdsym.network.io.tables.numerals import parse_number
+from bsdsym.network.io.tables.numerals import decimal_mark, parse_number
 from bsdsym.network.io.tables.options import TableOptions
 from bsdsym.network.io.tables.reader import Column, Columns, TableReader
 from bsdsym.network.io.tables.words import GAP
@@ -34,6 +34,7 @@ class TextTable(Columns):
     ) -> None:
         super().__init__(reader.name, reader.names, reader.width)
         self._delimiter, self._decimal = reader.layout.delimiter, reader.options.decimal
+        self._sample = reader.layout.sample
         wanted = range(self.width) if wanted is None else wanted
         self._cells: dict[int, list[str]] = {j: [] for j in wanted}
         lines, shared = [], dict[str, str]()
@@ -100,15 +101,15 @@ class TextTable(Columns):
         point = _parsed(texts, ".")
         whole = all(value is None or value.is_integer() for value in point.values())
         usual = self._delimiter != ";" and not any("," in text for text in point)
+        usual = usual and self._mark_at_top != ","
         if (usual and (whole or not counts)) or (counts and whole and self._delimiter == ","):
             return point
         comma = _parsed(texts, ",")
         failures = [list(values.values()).count(None) for values in (point, comma)]
         if any(failures) or point == comma:
             return comma if failures[1] < failures[0] else point
-        marks = self._marks_in_use()
-        if len(marks) == 1:
-            return comma if "," in marks else point
+        if mark := decimal_mark(chain.from_iterable(self._cells.values())):
+            return comma if mark == "," else point
         text = next(text for text in point if point[text] != comma[text])
         raise self.error(
             next(
@@ -121,14 +122,10 @@ class TextTable(Columns):
             f"{comma[text]:.15g} with {option('decimal', ',')}. Say which.",
         )
 
-    def _marks_in_use(self) -> set[str]:
-        """Return the decimal marks of all cells that can be read in one way only."""
-        marks = set()
-        for text in set(chain.from_iterable(self._cells.values())):
-            readable = [m for m in ".," if parse_number(text, m) is not None]
-            if len(readable) == 1 and re.search("[.,]", text):
-                marks.add(readable[0])
-        return marks
+    @cached_property
+    def _mark_at_top(self) -> str | None:
+        """The decimal mark that the first rows show, also in the columns that are not kept."""
+        return decimal_mark(cell for row in self._sample for cell in row.cells)
 
 
 def _parsed(texts: list[str], decimal: str) -> _Values:
