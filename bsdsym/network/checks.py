@@ -20,7 +20,8 @@ _BYTES_A_NODE = 32
 def real(value: Any, what: str) -> float:
     """Return `value` as a finite float, or raise an error that names `what`."""
     try:
-        number = math.nan if isinstance(value, str | bytes | bool) else float(value)
+        other = isinstance(value, str | bytes | bool | complex | np.complexfloating)
+        number = math.nan if other else float(value)
     except (TypeError, ValueError, OverflowError):
         number = math.nan
     if not math.isfinite(number):

@@ -105,7 +105,7 @@ def _network(data: Any, folder: str, place: str) -> _Part:
             break
     else:
         raise InputError(
-            f"{_within(place)}{', '.join(map(repr, own)) or 'Nothing'} does not describe a "
+            f"{_within(place)}{', '.join(map(repr, own)) or 'An empty table'} does not describe a "
             f"network. Give one of: {_CHOICES}. Each may have weights, bins and label. Keys of "
             "the whole network go above any [table]."
         )

@@ -75,7 +75,10 @@ def listed_edges(
         return _from_columns(cells, None if unnamed else header, nodes, keep, columns, name)
     if keep.values or keep.drop_zeros or columns is not None:
         return _from_rows(edges, nodes, keep, columns, name)
-    return _from_pairs(edges, nodes)
+    raw = _from_pairs(edges, nodes)
+    if any(isinstance(label, float | np.floating) and np.isnan(label) for label in raw.labels):
+        raise InputError(f"{name}: a node is missing (NaN). Fill it in or remove that edge.")
+    return raw
 
 
 def listed_groups(

@@ -388,3 +388,27 @@ def test_a_point_that_may_group_thousands_is_asked_about(listen, text):
 def test_a_table_of_nodes_has_one_decimal_mark(write):
     nodes = write("id\tage\tincome\n1\t20,5\t1.200\n2\t31,5\t900\n")
     assert bs.Graph([(1, 2)], attributes=nodes).attributes["income"].tolist() == [1200, 900]
+
+
+@pytest.mark.parametrize("twin", ["Jose\u0301", " José", "JOSÉ"])
+def test_nodes_of_a_hypergraph_that_look_the_same(write, heard, twin):
+    incidences = [{"edge": i, "node": node} for i, node in enumerate(["José", twin])]
+    graph, said = heard(bs.read_groups, write(json.dumps({"incidences": incidences})))
+    assert graph.labels == ("José", twin) and "kept as different nodes" in said
+
+
+def test_a_hypergraph_with_a_node_that_has_no_name(write):
+    with pytest.raises(bs.InputError, match="empty text"):
+        bs.read_groups(write('{"incidences": [{"edge": 0, "node": ""}]}'))
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"), [("1 2 3 / 2 4 NA", "'NA' was read"), ("Bo a / bo c", "letter case")]
+)
+def test_doubtful_labels_in_an_adjacency_list(listen, text, warning):
+    assert warning in listen(text, format="adjlist")[1]
+
+
+def test_a_matrix_whose_rows_and_columns_store_an_accent_differently(listen):
+    graph, said = listen(",a,é,c / a,0,1,1 / e\u0301,1,0,0 / c,1,0,0")
+    assert (graph.edges(), said) == ([("a", "é"), ("a", "c")], "")

@@ -147,3 +147,8 @@ def test_a_negligible_tail_is_cut_also_where_it_ends(n):
 def test_a_tail_that_counts_is_kept():
     assert not as_degrees(stats.binom(10, 0.5)).default_cutoff
     assert as_degrees(stats.rv_discrete(values=([1, 900], [1 - 1e-10, 1e-10]))).k_max == 900
+
+
+def test_a_gap_in_an_array_of_edges_is_no_node():
+    with pytest.raises(bs.InputError, match="a node is missing"):
+        bs.Graph(np.array([[1, 2], [2, np.nan], [3, np.nan]]))

@@ -18,7 +18,13 @@ from bsdsym.network.io.formats.documents import START
 from bsdsym.network.io.formats.edgelist import check_comments
 from bsdsym.network.io.formats.hif import read_hif
 from bsdsym.network.io.graph_files import detected_format
-from bsdsym.network.io.labels import Numbers, numbered_rows, tidy_labels, warn_of_lookalikes
+from bsdsym.network.io.labels import (
+    Numbers,
+    gap_among_numbers,
+    numbered_rows,
+    tidy_labels,
+    warn_of_lookalikes,
+)
 from bsdsym.network.io.tables import TableOptions, TableReader, TextTable
 from bsdsym.network.io.tables.cells import is_comment
 from bsdsym.network.io.tables.layout import column_key
@@ -152,7 +158,7 @@ def _require_names(table: TextTable, column: int) -> list[str]:
     cells = table.texts(column)
     distinct = dict.fromkeys(cells)
     gaps = [cell for cell in distinct if not cell or MISSING.fullmatch(cell)]
-    if gaps and ("" in gaps or sum(map(is_number, distinct)) + len(gaps) == len(distinct)):
+    if gaps and ("" in gaps or gap_among_numbers(distinct)):
         raise table.error(cells.index(gaps[0]), column, "no value. Fill it in or remove the row.")
     if gaps:
         warn(f"{table.where(cells.index(gaps[0]), column)}: {shown(gaps[0])} was read as a name.")

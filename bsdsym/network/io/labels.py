@@ -18,6 +18,8 @@ from bsdsym.arrays import Ints
 from bsdsym.errors import warn
 from bsdsym.network.io.files import shown
 from bsdsym.network.io.tables.blocks import Spans
+from bsdsym.network.io.tables.numerals import is_number
+from bsdsym.network.io.tables.words import MISSING
 
 Numbers = NDArray[np.int32]
 _Words = NDArray[np.uint64]
@@ -130,19 +132,23 @@ class Numbering:
         return numbers
 
 
-def tidy_labels(texts: list[str]) -> list[str] | list[int]:
-    """Return integers if every text is one, and otherwise texts in one normal form.
-
-    "3.0" is the integer 3, but "007" stays text. Texts that look the same become the same.
-    """
-    joined = "\0".join(texts) + "\0"
+def normal_texts(texts: list[str]) -> list[str]:
+    """Make the texts that look the same the same, in their accents, widths and spaces."""
+    joined = "".join(texts)
     if not joined.isascii():
-        joined = unicodedata.normalize("NFC", _FULL_WIDTH.sub(_narrow, joined))
-        texts = joined.split("\0")[:-1]
+        texts = [unicodedata.normalize("NFC", _FULL_WIDTH.sub(_narrow, text)) for text in texts]
     if not joined.isascii() or any(space in joined for space in " \t\n\v\f"):
         texts = [" ".join(text.split()) for text in texts]
-        joined = "\0".join(texts) + "\0"
-    if _INTEGERS.fullmatch(joined):
+    return texts
+
+
+def tidy_labels(texts: list[str]) -> list[str] | list[int]:
+    """Return integers if every text is one, and otherwise `normal_texts`.
+
+    "3.0" is the integer 3, but "007" stays text.
+    """
+    texts = normal_texts(texts)
+    if _INTEGERS.fullmatch("\0".join(texts) + "\0"):
         return list(map(int, texts))
     if all(map(_WHOLE.fullmatch, texts)):
         numbers = [Decimal(text) for text in texts]
@@ -191,14 +197,26 @@ def numbered_rows(rows: Iterable[list[str]]) -> tuple[Numbers, Ints, Sequence[Ha
 def warn_of_lookalikes(name: str, labels: Sequence[Hashable], what: str = "nodes") -> None:
     """In a file small enough to have been typed, "Bob", "bob" and "Bob." may be one node."""
     seen: dict[str, Hashable] = {}
-    for label in labels if len(labels) <= _MOST_TYPED_LABELS else ():
-        other = seen.setdefault(str(label).casefold().removesuffix("."), label)
+    labels = labels if len(labels) <= _MOST_TYPED_LABELS else ()
+    for label, text in zip(labels, normal_texts(list(map(str, labels))), strict=True):
+        other = seen.setdefault(text.casefold().removesuffix("."), label)
         if other != label:
             warn(
                 f"In {name}, labels such as {shown(other)} and {shown(label)} differ only in "
-                f"letter case or a final point. They were kept as different {what}."
+                "letter case, a final point, or how they are typed. They were kept as different "
+                f"{what}."
             )
             return
+
+
+def gap_among_numbers(labels: Iterable[Hashable]) -> str | None:
+    """A label such as "NA", if all that are not like it are numbers."""
+    found = None
+    for text in (text for text in map(str, labels) if not is_number(text)):
+        if not MISSING.fullmatch(text):
+            return None
+        found = found or text
+    return found
 
 
 def _narrow(match: re.Match[str]) -> str:

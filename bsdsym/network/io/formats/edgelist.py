@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bsdsym.errors import InputError
+from bsdsym.errors import InputError, warn
 from bsdsym.limits import require_memory
 from bsdsym.network.adjacency import MOST_EDGE_COLUMNS
 from bsdsym.network.io import headers
@@ -27,6 +27,7 @@ from bsdsym.network.io.files import TextFile, option, shown
 from bsdsym.network.io.labels import (
     Numbering,
     Numbers,
+    gap_among_numbers,
     numbered_rows,
     ordered_nodes,
     tidy_labels,
@@ -127,6 +128,10 @@ def read_adjacency_list(table: TableReader) -> RawEdges:
             yield [node.removesuffix(":"), *filter(None, others)]
 
     nodes, sizes, labels = numbered_rows(rows())
+    if isinstance(labels[0], str):
+        if gap := gap_among_numbers(labels):
+            warn(f"The nodes of {table.name} are numbers, but {shown(gap)} was read as one too.")
+        warn_of_lookalikes(table.name, labels)
     starts = np.cumsum(sizes) - sizes
     return RawEdges(np.repeat(nodes[starts], sizes - 1), np.delete(nodes, starts), labels=labels)
 

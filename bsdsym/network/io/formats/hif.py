@@ -7,7 +7,8 @@ import numpy as np
 
 from bsdsym.network.io.files import TextFile, shown
 from bsdsym.network.io.formats.documents import load_json, objects_in
-from bsdsym.network.listing import Keep, RawGroups, by_attribute, kept_attributes
+from bsdsym.network.io.labels import warn_of_lookalikes
+from bsdsym.network.listing import Keep, RawGroups, by_attribute, is_missing, kept_attributes
 
 
 def read_hif(file: TextFile, keep: Keep) -> RawGroups:
@@ -21,6 +22,10 @@ def read_hif(file: TextFile, keep: Keep) -> RawGroups:
         node = position.setdefault(entry["node"], len(position))
         members.setdefault(entry["edge"], []).append(node)
     names = list(members)
+    if any(map(is_missing, position)):
+        raise file.error('a "node" is empty text. Fill it in or remove that entry.')
+    warn_of_lookalikes(file.name, list(position))
+    warn_of_lookalikes(file.name, names, "groups")
     records = [groups.get(name, {}) for name in names]
 
     def where(i: int) -> str:

@@ -10,7 +10,7 @@ from bsdsym.errors import warn
 from bsdsym.network.adjacency import MOST_EDGE_COLUMNS, is_binary, matched_labels, shows_adjacency
 from bsdsym.network.io import headers
 from bsdsym.network.io.files import option, shown
-from bsdsym.network.io.labels import tidy_labels
+from bsdsym.network.io.labels import normal_texts, tidy_labels
 from bsdsym.network.io.tables.cells import Row
 from bsdsym.network.io.tables.numerals import decimal_mark, parse_number
 from bsdsym.network.io.tables.reader import TableReader
@@ -146,17 +146,18 @@ def read_matrix(table: TableReader, shape: Shape, keep: Keep) -> RawEdges:
         values.append(entries[found])
     if len(rows) != n:
         raise table.file.error(f"an adjacency matrix is square, but this is {len(rows)} by {n}.")
-    names, targets = side if shape.side else shape.head, np.hstack(columns)
-    if shape.side and shape.head and tuple(side) != shape.head:
-        if (match := matched_labels(side, shape.head)) is None:
-            row_name, name = next(x for x in zip(side, shape.head, strict=True) if x[0] != x[1])
+    side, head = normal_texts(side), normal_texts(list(shape.head or ()))
+    names, targets = side if shape.side else head, np.hstack(columns)
+    if shape.side and head and side != head:
+        if (match := matched_labels(side, head)) is None:
+            row_name, name = next(x for x in zip(side, head, strict=True) if x[0] != x[1])
             raise table.file.error(
                 f"row {shown(row_name)} does not match column {shown(name)}. An adjacency matrix "
                 "has the same nodes on both. List the links between two kinds of node one a row, "
                 f"and say {_AS_EDGES}."
             )
-        names, targets = side if match.by_rows else shape.head, np.argsort(match.order)[targets]
-    labels = range(n) if names is None else tuple(tidy_labels(list(names)))
+        names, targets = side if match.by_rows else head, np.argsort(match.order)[targets]
+    labels = tuple(tidy_labels(names)) or range(n)
     if len(set(labels)) < n:
         raise table.file.error("two columns of the matrix have the same label.")
     return from_matrix(np.hstack(rows), targets, np.hstack(values), labels, keep, table.name)
