@@ -2,11 +2,9 @@
 
 import argparse
 import difflib
-import pkgutil
 import re
 import textwrap
 from importlib import import_module
-from pathlib import Path
 from types import ModuleType
 from typing import NoReturn
 
@@ -20,8 +18,8 @@ _EXAMPLES = (
     "bsdsym threshold --process majority_vote --degrees poisson:4 --vary Q --theory pa --json",
     "bsdsym solve --help",
 )
-# The order of the help. Subcommands that are not named here follow these.
-_ORDER = (
+# Each is a module of this package. The help lists them in this order.
+_COMMANDS = (
     *("solve", "derive", "threshold", "steady", "diagram", "phases", "simulate", "stationary"),
     *("compare", "sweep", "fit", "influence", "network", "processes", "cache"),
 )
@@ -39,13 +37,13 @@ def parse(argv: list[str]) -> tuple[ModuleType, argparse.Namespace]:
         print(f"bsdsym {__version__}")
         raise SystemExit(0)
     if name in ("-h", "--help", "help"):
-        if argv[1:] and _command(argv[1]):
+        if argv[1:] and argv[1] in _COMMANDS:
             return parse([argv[1], "--help"])
         print(_overview())
         raise SystemExit(0)
-    command = _command(name)
-    if command is None:
+    if name not in _COMMANDS:
         raise InputError(_no_such_command(name))
+    command = import_module(f"bsdsym.cli.{name}")
     parser = _Parser(
         prog=f"bsdsym {name}",
         description=textwrap.fill(command.HELP[:1].upper() + command.HELP[1:].rstrip(".") + "."),
@@ -83,17 +81,7 @@ def group(parser: argparse.ArgumentParser, title: str) -> argparse._ArgumentGrou
 
 def commands() -> dict[str, ModuleType]:
     """Every subcommand, by name."""
-    names = sorted(_module_names(), key=lambda name: (*_ORDER, name).index(name))
-    return {name: command for name in names if (command := _command(name))}
-
-
-def _module_names() -> list[str]:
-    return [module.name for module in pkgutil.iter_modules([str(Path(__file__).parent)])]
-
-
-def _command(name: str) -> ModuleType | None:
-    module = import_module(f"bsdsym.cli.{name}") if name in _module_names() else None
-    return module if hasattr(module, "HELP") else None
+    return {name: import_module(f"bsdsym.cli.{name}") for name in _COMMANDS}
 
 
 def _short_usage(parser: argparse.ArgumentParser) -> str:
@@ -127,9 +115,8 @@ def _examples(lines: tuple[str, ...]) -> str:
 
 
 def _no_such_command(name: str) -> str:
-    names = list(commands())
     if not name or name.startswith("-"):
-        return f"Start with a command: {', '.join(names)}. See 'bsdsym --help'."
-    close = difflib.get_close_matches(name, names, n=1)
-    advice = f"Did you mean '{close[0]}'?" if close else f"Choose from {', '.join(names)}."
+        return f"Start with a command: {', '.join(_COMMANDS)}. See 'bsdsym --help'."
+    close = difflib.get_close_matches(name, _COMMANDS, n=1)
+    advice = f"Did you mean '{close[0]}'?" if close else f"Choose from {', '.join(_COMMANDS)}."
     return f"There is no command {name!r}. {advice}"

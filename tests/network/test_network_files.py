@@ -57,7 +57,7 @@ def test_names_are_parameters(write):
     [
         ("version = 2\ndegrees = 3", "Upgrade"),
         ("degrees = poisson:3", "not valid TOML"),
-        ("", "Nothing does not describe"),
+        ("", "empty table does not describe"),
         ("[layers.a]\nsise = 3", "layer 'a': 'sise' does not describe"),
         ("size = 3\ndegrees = 2", "Give one of"),
         ("[layers]\nout = 3", "cannot be called 'out'"),
