@@ -37,9 +37,7 @@ def _covers(noise: str, mean: np.ndarray, rng: np.random.Generator) -> dict[str,
         cases, new = rng.negative_binomial(DISPERSION, chance, (2, len(mean)))
     data = {"t": DAYS[1:], "counts": {"S->I": cases}, "population": POPULATION, "noise": noise}
     with warnings.catch_warnings():
-        warnings.simplefilter(
-            "ignore", bs.BsdsymWarning
-        )  # a data set counts whatever is said of it
+        warnings.simplefilter("ignore", bs.BsdsymWarning)  # every data set counts
         fit = bs.fit(SIR, NETWORK, **data, guess=GUESS)
     truth = TRUTH | {"rho0_I": SEED, "dispersion": DISPERSION}
     pairs = {name: (fit.interval(name), truth[name]) for name in fit.names}

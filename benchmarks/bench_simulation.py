@@ -1,4 +1,4 @@
-"""The simulator beside EoN and graph-tool, on threads, and on large graphs.
+"""The simulator beside EoN and graph-tool, with averages or a log, on threads, and on large graphs.
 
 pip cannot install graph-tool. If it lives in another environment, set BSDSYM_GRAPH_TOOL_PYTHON to
 that environment's interpreter.
@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Iterator
 from functools import partial
 from importlib.util import find_spec
@@ -36,6 +37,9 @@ def run() -> Iterator[Figure]:
     near = {"lam": 0.21, "mu": 1.0}
     yield _beside_graph_tool("SIS near its threshold", graph, "sis", near, rho0=0.05, t=300)
     yield _beside_graph_tool("Glauber at T_c", graph, "glauber", critical, rho0=0.5, t=100)
+    yield from _watched(graph, "SIS", "sis", SIS, rho0=0.45, t=50)
+    yield from _watched(graph, "SIS near its threshold", "sis", near, rho0=0.05, t=300)
+    yield from _watched(graph, "Glauber at T_c", "glauber", critical, rho0=0.5, t=100)
     yield _threads(graph)
     yield from _scaling()
     yield memory_limit("Simulation, N = 10⁷, z = 5, graph included", peak_memory(_huge), 2e9)
@@ -86,6 +90,28 @@ def _beside_graph_tool(
         command = [python or sys.executable, Path(__file__).with_name("graph_tool_peer.py")]
         theirs = float(subprocess.check_output(command, input=json.dumps(task), text=True))
     return beside(case, ours, "graph-tool", theirs, at_least=1)
+
+
+def _watched(
+    graph: nx.Graph, name: str, model: str, params: dict[str, float], **options: Any
+) -> Iterator[Figure]:
+    """`stationary` and the log beside a plain run. They take turns, as a machine's speed drifts."""
+    problem = (getattr(bs.processes, model)(), _converted(graph), params)
+    calls = {
+        "plain": partial(bs.simulate, *problem),
+        "`stationary`": partial(bs.stationary, *problem),
+        "The log of events, with sources": partial(bs.simulate, *problem, record=True),
+    }
+    speeds = dict.fromkeys(calls, 0.0)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", bs.BsdsymWarning)  # the runs are too short for averages
+        for kind in 5 * list(calls):
+            start = time.process_time()
+            events = calls[kind](seed=1, **options).stats["events"]
+            speeds[kind] = max(speeds[kind], events / (time.process_time() - start))
+    plain = speeds.pop("plain")
+    for (kind, speed), share in zip(speeds.items(), (0.67, 0.5), strict=True):
+        yield beside(f"{kind}, {name}, N = 10⁵, z = 5", speed, "simulate", plain, share)
 
 
 def _converted(graph: nx.Graph) -> Any:

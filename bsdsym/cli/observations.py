@@ -137,7 +137,7 @@ class Observations:
 
     def _listed(self, texts: list[str], flag: str, bare: Any) -> dict[str, int]:
         """The column of each KEY=COLUMN. `bare` completes a text that has only one of the two."""
-        found = {}
+        found: dict[str, int] = {}
         for text in texts:
             key, equals, column = (part.strip() for part in text.partition("="))
             key, at = (series_key(key), self._chosen(column)) if equals else bare(key)

@@ -108,7 +108,8 @@ def looks_cumulative(values: Floats) -> bool:
     """Whether a series rises as running totals do."""
     seen = values[~np.isnan(values)]
     falls = np.count_nonzero(np.diff(seen) < 0)
-    return len(seen) >= _ROWS_TO_TELL and falls <= _FALLS * len(seen) and seen[-1] > seen.mean()
+    rises = len(seen) >= _ROWS_TO_TELL and falls <= _FALLS * len(seen)
+    return bool(rises and seen[-1] > seen.mean())
 
 
 def _population(rho: Any, counts: Any, population: Any) -> float | None:

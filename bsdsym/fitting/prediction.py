@@ -11,6 +11,7 @@ from bsdsym.fitting.calendar import Start, dates_at, time_text
 from bsdsym.network.io.tables.dates import Dates
 from bsdsym.process.checks import shown
 from bsdsym.results import Provenance, Result, result
+from bsdsym.results.plots.lines import draw_band, draw_lines, looks, titled
 from bsdsym.results.series import quantities_in
 from bsdsym.results.tables import Header
 from bsdsym.theory.registry import label_of
@@ -119,35 +120,43 @@ def draw_fit(
         source: What was fitted.
         style: The user's options.
     """
-    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
-
-    from bsdsym.results.plots.lines import draw_band, draw_lines, looks, titled
 
     def shown_as(t: Floats) -> Any:
         return dates_at(t, start) if isinstance(start, str) else t + (start or 0)
 
     style.setdefault("label", f"{label_of(source.settings['theory'])} fit")
     chosen = _chosen(curves, style.pop("quantity", None), source)
+    times, observed, sigma = data
     for name, look in zip(chosen, looks(ax, chosen, style), strict=True):
         t, mean, *band = curves[name]
         (line,) = draw_lines(ax, shown_as(t), {name: mean}, "", look)
-        observed, sigma = (None if x is None else _named(x)[name] for x in data[1:])
-        errors = None if sigma is None else np.where(np.isnan(observed), np.nan, sigma)
-        colour = line.get_color()
+        seen, colour = _named(observed)[name], line.get_color()
+        errors = None if sigma is None else np.where(np.isnan(seen), np.nan, _named(sigma)[name])
         ax.errorbar(
-            shown_as(data[0]), observed, errors, color=colour, label=titled("data", name), **_MARKS
+            shown_as(times), seen, errors, color=colour, label=titled("data", name), **_MARKS
         )
         if band:
-            draw_band(ax, shown_as(t), *band, colour, "", alpha=0.2)
-            ax.legend(title=f"shaded: {100 * level:g}% prediction band")
+            low, high = band
+            label = f"{100 * level:g}% prediction band"
+            draw_band(ax, shown_as(t), low, high, colour, label, alpha=0.2)
     steps = source.settings["update"] == "synchronous"
     ax.set(
         xlabel="date" if isinstance(start, str) else "step" if steps else "time $t$",
         ylabel=";\n".join(dict.fromkeys(captions[name] for name in chosen)),
     )
     if isinstance(start, str):
-        ax.xaxis.set_major_locator(locator := AutoDateLocator())
-        ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+        _tick_dates(ax)
+
+
+def _tick_dates(ax: "Axes") -> None:
+    """Evenly, each day with its month: matplotlib's own would put "31" right beside "Feb"."""
+    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+    locator = AutoDateLocator(minticks=3, maxticks=8, interval_multiples=False)
+    formats = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%S.%f"]
+    firsts, shared = ["", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M"], ["", *["%Y"] * 3, "%F", "%F"]
+    ax.xaxis.set_major_locator(locator)
+    ax.xaxis.set_major_formatter(ConciseDateFormatter(locator, None, formats, shared, firsts))
 
 
 def _chosen(curves: Mapping[str, Any], quantity: Any, source: Provenance) -> list[str]:

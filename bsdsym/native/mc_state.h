@@ -134,7 +134,7 @@ typedef struct {
     int synchronous;
     mc_decision *decisions; /* of the step that is being taken */
     uint32_t n_decisions;
-    mc_transition *arrivals, *departures; /* by state: the change from state 0, and back */
+    mc_transition *arrivals, *departures; /* by state: from not being counted, and back */
 } mc_run;
 
 static int mc_resize(mc_group *group, uint32_t capacity) {
@@ -222,7 +222,7 @@ MC_INLINE const mc_transition *mc_choose(const mc_run *run, uint32_t slot, doubl
     return move;
 }
 
-/* Count the neighbours. On entry each slot is that of a node with all neighbours in state 0. */
+/* Count the neighbours. On entry each slot is that of a node with no neighbour counted. */
 static void mc_count_neighbours(mc_run *run) {
     const uint32_t bits = run->state_bits, mask = (1u << bits) - 1;
     uint32_t *slots = run->slot;

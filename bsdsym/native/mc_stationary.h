@@ -148,8 +148,8 @@ static void mc_put(mc_run *run, mc_gauge *g, uint32_t node, uint32_t state) {
     g->in_state[old]--, g->in_state[state]++, run->in_state[old]--, run->in_state[state]++;
     int64_t *tally = run->tally + mc_type_of(run, node) * run->n_states;
     tally[old]--, tally[state]++;
-    if (old && !run->formulas) mc_apply(run, node, run->departures + old);
-    if (state || run->formulas) mc_apply(run, node, run->arrivals + state);
+    if (!run->formulas) mc_apply(run, node, run->departures + old);
+    mc_apply(run, node, run->arrivals + state);
 }
 
 /* Go back to the configuration at a random time of the history. */

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -70,7 +71,12 @@ def data_frame(tables: Iterable[Table], wide: bool = False) -> Any:
         pandas.DataFrame({str(name): as_column(column) for name, column in table.items()})
         for table in (tables if wide else map(_tidy, tables))
     ]
-    return pandas.concat(frames or [pandas.DataFrame()], ignore_index=True).infer_objects()
+    frame = pandas.concat(frames or [pandas.DataFrame()], ignore_index=True)
+    for name, column in frame.items():  # whole numbers with gaps, such as labels, stay whole
+        if column.dtype == object and pandas.api.types.infer_dtype(column) == "integer":
+            with suppress(OverflowError, TypeError):
+                frame[name] = column.astype("Int64" if column.hasnans else "int64")
+    return frame.infer_objects()
 
 
 def as_column(values: Any) -> NDArray[Any]:

@@ -21,7 +21,13 @@ from bsdsym.simulation.layout import Mask, layout_and_rates
 from bsdsym.simulation.plan import Plan, make_plan
 from bsdsym.simulation.runs import Run, Totals
 from bsdsym.simulation.stationary_state import Stationary
-from bsdsym.simulation.time_series import FEWEST_TIMES, correlation_of, standard_error, with_history
+from bsdsym.simulation.time_series import (
+    FEWEST_TIMES,
+    correlation_of,
+    has_trend,
+    standard_error,
+    with_history,
+)
 
 MAGNETISATION = "|2 rho - 1|"
 
@@ -29,6 +35,9 @@ _BINS = 2048
 _TRACED = 256  # stretches of time that a result keeps
 _TRIED_CELLS = 2**18  # on which rates are compared with their mirror images
 _LEAST_LIFETIME = 1e-12  # as a share of t, below which time no longer advances
+_LAST_MOMENT = 1e-4  # of a waiting time: runs that last no longer restart only from its very end
+_MANY_RESTARTS = 100
+_ROUNDING = 1e-12  # of <x^2>: the variance that a frozen run may seem to have
 
 
 @public_analysis
@@ -146,14 +155,16 @@ class Gauge:
         integrals: Floats = engine.integrate(
             self.counted, (1 + folded) / run.graph.n, folded, revival
         )
+        waits = [wait.mean for wait in self.process.durations.values() if wait.mean < np.inf]
+        least = max(_LEAST_LIFETIME * schedule.end, _LAST_MOMENT * min(waits, default=0.0))
         time, restarts = 0.0, 0
         for _ in run.pauses():
-            if engine.time - time < _LEAST_LIFETIME * schedule.end * (
-                engine.restarts - restarts - 99
-            ):
+            if (count := engine.restarts - restarts) < _MANY_RESTARTS:
+                continue
+            if engine.time - time < least * count:
                 raise SolverError(
-                    "The runs are absorbed ever sooner, so there is no quasi-stationary state: "
-                    "the activity ends within a bounded time. Use simulate."
+                    "The runs are absorbed ever sooner, so there is no quasi-stationary state to "
+                    "be found: the activity ends within a bounded time, or nearly so. Use simulate."
                 )
             time, restarts = engine.time, engine.restarts
         return integrals
@@ -219,7 +230,7 @@ def _estimates(process: Dynamics, n: int, edges: Floats, integrals: Floats) -> d
     deviations = (integrals - means * widths[:, None]) / widths.mean()
     (rate, first, second, fourth, *counts) = means
     (d_rate, d_first, d_second, d_fourth, *d_counts) = np.moveaxis(deviations, 2, 0)
-    variance = max(second - first**2, 0.0)
+    variance = second - first**2 if second - first**2 > _ROUNDING * second else 0.0
     with np.errstate(divide="ignore", invalid="ignore"):
         found = {
             "order": (first, d_first),
@@ -230,25 +241,23 @@ def _estimates(process: Dynamics, n: int, edges: Floats, integrals: Floats) -> d
             ),
             "lifetime": (1 / rate, d_rate / rate**2),
         }
-    correlation = correlation_of(d_first, variance)
-    batch, unseen = correlation.batch, 1.0
+    correlation, bins = correlation_of(d_first, variance), len(widths)
     if rate > 0 and np.isfinite(correlation.time):
-        batch, unseen = with_history(
-            correlation, len(widths), rate * widths.mean(), rate * edges[-1]
-        )
-    error = partial(standard_error, batch=batch, factor=unseen)
+        correlation = with_history(correlation, bins, rate * widths.mean(), rate * edges[-1])
+    error = partial(standard_error, batch=correlation.batch, factor=correlation.unseen)
     rho: Any = dict(zip(process.states, np.array(counts) / n, strict=True))
     spread: Any = {state: error(x / n) for state, x in zip(process.states, d_counts, strict=True)}
     if isinstance(process, Process):
         rho, spread = rho["I"], spread["I"]
     time = correlation.time * widths.mean()
-    if not correlation.resolved:
+    converged = bool(correlation.is_resolved(bins)) and not has_trend(d_first, correlation)
+    if not converged:
         _warn_of_short_run(span, time)
     return {name: value for name, (value, _) in found.items()} | {
         "rho": rho,
         "stderr": {name: error(series) for name, (_, series) in found.items()} | {"rho": spread},
         "correlation_time": time,
-        "converged": correlation.resolved,
+        "converged": converged,
     }
 
 

@@ -1,7 +1,7 @@
-"""Counts by node, by degree and by edge, for which the runs of a simulation are done again.
+"""Counts by node, degree, edge or run, for which the runs of a simulation are done again.
 
-They cost a pass over the graph at each output time, and most are never read. So a simulation keeps
-only what it takes to repeat it.
+They cost memory, or a pass over the graph at each output time, and most are never read. So a
+simulation keeps only what it takes to repeat it.
 """
 
 import warnings
@@ -61,6 +61,15 @@ class Census:
         before = totals.observed[-1].copy() if self.with_pairs else None
         run.complete()
         return None if before is None else (found, totals.observed[-1] - before)
+
+
+class Transitions:
+    """Keeps the counts of transitions of each run, which are otherwise only summed."""
+
+    def observe(self, run: Run, totals: Totals) -> Ints:
+        """Carry out a run. Returns its events so far, by time and transition."""
+        run.complete()
+        return run.taken.copy()
 
 
 def _members(graph: Any) -> list[NDArray[np.int32]]:
@@ -138,6 +147,18 @@ class Replay:
         nodes = np.arange(self.graph.n_nodes, dtype=np.int32)
         census = Census(nodes, len(nodes), with_pairs=False)
         return _shares(self._counted(self._plan(), census).totals.observed)
+
+    @cached_property
+    def by_transition(self) -> Floats:
+        """The events a node so far, by transition, run and time."""
+        plan = self._plan()
+        require_memory(
+            24.0 * plan.runs * len(plan.times) * len(self.process.transitions),
+            f"Counting the transitions of {plan.runs:,} runs at {len(plan.times):,} times",
+            "Simulate with fewer output times.",
+        )
+        tally = self._again(plan.observed(Transitions()))
+        return frozen(np.moveaxis(np.array(tally.observed), 2, 0) / tally.n)
 
     def _plan(self) -> Plan:
         rho0 = self.start if isinstance(self.start, SeedShares) else None

@@ -101,7 +101,7 @@ class SlotLayout:
 
     @property
     def departures(self) -> tuple[StateChange, ...]:
-        """For each state, the move back to state 0."""
+        """For each state, the move that undoes its arrival."""
         return tuple(StateChange(0, -x.step, _inverse(x.shift)) for x in self.arrivals)
 
     def openings(self, possible: Mask, present: Mask) -> list[int]:

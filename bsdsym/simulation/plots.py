@@ -10,7 +10,13 @@ from bsdsym.errors import InputError
 from bsdsym.process.checks import as_number, shown, whole_number
 from bsdsym.process.quantities import names_transitions
 from bsdsym.results.plots.lines import ERROR_BAND, draw_band, draw_lines
-from bsdsym.results.series import chosen_series, edges_summed, is_of_nodes, quantities_in
+from bsdsym.results.series import (
+    chosen_series,
+    edges_summed,
+    is_of_nodes,
+    quantities_in,
+    transitions_summed,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,13 +43,9 @@ def draw_runs(
     split = quantiles is None and is_split(simulation.runs)
     levels = _levels(split if quantiles is None else quantiles)
     number = min(count, _number(split if runs is None else runs))
-    means, each = chosen_series(simulation.rho, quantity, simulation), _by_run(simulation, quantity)
-    if not each and (runs or (levels and not split)):
-        raise InputError(
-            "Single runs and quantiles are kept for states and edges. Of transitions, a simulation "
-            "has only the mean."
-        )
-    source = "simulation mean" if each and (levels or number) else "simulation"
+    means = chosen_series(simulation.rho, quantity, simulation)
+    each = _by_run(simulation, quantity) if count > 1 else {x: means[x][None] for x in means}
+    source = "simulation mean" if levels or number else "simulation"
     lines = dict(zip(means, draw_lines(ax, t, means, source, style), strict=True))
     for name, values in each.items():
         colour = lines[name].get_color()
@@ -51,7 +53,8 @@ def draw_runs(
             _draw_quantiles(ax, t, values, levels, colour)
         elif count > 1:
             reach = 2 * values.std(axis=0, ddof=1) / np.sqrt(count)
-            low, high = np.clip([means[name] - reach, means[name] + reach], 0, 1)
+            most = np.inf if names_transitions(name) else 1
+            low, high = np.clip([means[name] - reach, means[name] + reach], 0, most)
             draw_band(ax, t, low, high, colour, ERROR_BAND)
         # Evenly by rank, so that each fate has its share of the lines.
         ranks = ((np.arange(number) + 0.5) * count / max(number, 1)).astype(int)
@@ -89,14 +92,17 @@ def _two_groups(sizes: Floats) -> bool:
 
 
 def _by_run(simulation: Any, quantity: Any) -> Mapping[str, Floats]:
-    """Those of the chosen series that are known for each run."""
+    """The chosen series, by run and time."""
     if quantity is None:
         return chosen_series(simulation.runs)
     found: dict[str, Floats] = {}
     for name in quantities_in(quantity):
         if is_of_nodes(name, simulation):
             found |= chosen_series(simulation.runs, name)
-        elif not names_transitions(name):
+        elif names_transitions(name):
+            counts = zip(simulation.cumulative, simulation._replay.by_transition, strict=True)
+            found[name] = transitions_summed(name, dict(counts))
+        else:
             edges = simulation._replay.by_degree_and_edge[1]
             found |= edges_summed(name, simulation.edge_labels, edges)
     return found

@@ -182,12 +182,10 @@ class Run:
         self._tallies = np.zeros((len(job.times), width), dtype=np.int64)
         self.summed, rates = None, job.schedule
         if isinstance(rates, SummedRates):
-            at = (
-                (rates.graph, rates.slots)
-                if isinstance(rates, MixedRates)
-                else (self.graph, self.slots)
-            )
-            self.summed = SummedRun(rates, *at, partial(_check_stop, job))
+            graph, slots = self.graph, self.slots
+            if isinstance(rates, MixedRates):
+                graph, slots = rates.graph, rates.slots
+            self.summed = SummedRun(rates, graph, slots, partial(_check_stop, job))
         links = self.summed.links if self.summed else self.graph
         self.engine = native().Engine(
             seed_words(rng),
@@ -203,7 +201,8 @@ class Run:
         )
         if isinstance(rates, MixedRates):
             self.engine.mix(self.graph.z, rates.terms.counted)
-        self._entered = self._wind_clocks(start and start.ages) if layout.durations else None
+        ages = None if start is None else start.ages
+        self._entered = self._wind_clocks(ages) if layout.durations else None
 
     def _wind_clocks(self, ages: Floats | None) -> Floats:
         """Returns when each node entered its state, which the engine keeps up to date."""
@@ -220,6 +219,11 @@ class Run:
     def states(self) -> NDArray[np.uint32]:
         """The state of each node, as the run stands."""
         return self.slots & np.uint32((1 << self.job.layout.state_bits) - 1)
+
+    @property
+    def taken(self) -> Ints:
+        """The events up to each output time that has been reached, by time and transition."""
+        return self._tallies[:, -len(self.job.layout.moves) :]
 
     def pauses(self) -> Iterator[None]:
         """Advance to the end, and yield now and then."""
@@ -256,7 +260,7 @@ class Run:
             types=self._types,
             ages=None if self._entered is None else job.schedule.end - self._entered,
             checksum=graph.checksum,
-            taken=self._tallies[-1, -len(job.layout.moves) :].copy(),
+            taken=self.taken[-1].copy(),
             last_event=self.engine.last_event,
             observed=observed,
         )

@@ -109,7 +109,9 @@ class Simulation(Result):
     @property
     def edges(self) -> Floats | None:
         """The fraction of the edges by time and kind, averaged over the runs."""
-        return self._replay and frozen(self._replay.by_degree_and_edge[1].mean(axis=0))
+        if self._replay is None:
+            return None
+        return frozen(self._replay.by_degree_and_edge[1].mean(axis=0))
 
     @property
     def edges_sem(self) -> Floats | None:
@@ -133,7 +135,7 @@ class Simulation(Result):
     @property
     def labels(self) -> Sequence[Hashable] | None:
         """On a graph, the label of each node. Otherwise None."""
-        graph = self._replay and self._replay.graph
+        graph = None if self._replay is None else self._replay.graph
         return None if graph is None else graph.labels
 
     @property
@@ -162,6 +164,9 @@ class Simulation(Result):
         ]
         if self.survival[-1] < 1:
             lines.append(f"  absorbed: {round((1 - self.survival[-1]) * runs):,} of {runs:,}")
+        if self.survival[-1] == 0 and (times := self.absorbed_at) is not None:
+            error = f" ± {times.std(ddof=1) / runs**0.5:.2g} on average" if runs > 1 else ""
+            lines[-1] += f", at t = {times.mean():.4g}{error}"
         return "\n".join(lines)
 
     def _subject(self) -> str:

@@ -82,9 +82,12 @@ class Stationary(Result):
     def _draw(self, ax: "Axes", quantity: Any = None, **style: Any) -> None:
         name = "I" if self.quantity == "rho" else self.quantity.removeprefix("rho_")
         require_own(None if quantity == self.quantity else quantity, name, "stationary")
-        draw_line(ax, self.t, self.trace[0], {"label": "first run", "linewidth": 0.6}, style)
+        settings = self.provenance.settings
+        stretch = float(f"{(settings['t'] - settings['burn_in']) / len(self.t):.2g}")
+        label = f"first run, in means over $\\Delta t$ = {stretch:g}"
+        draw_line(ax, self.t, self.trace[0], {"label": label, "linewidth": 0.6}, style)
         label = f"average, {self.order:.4g} ± {self.stderr['order']:.2g}"
         ax.axhline(self.order, color="black", linestyle="--", label=label)
-        label_time(ax, [""], self.provenance.settings["update"] == "synchronous")
+        label_time(ax, [""], settings["update"] == "synchronous")
         if self.quantity != "rho":
             ax.set_ylabel(r"$|2\rho - 1|$" if name[0] == "|" else f"fraction in {plain(name)}")

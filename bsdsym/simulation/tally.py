@@ -40,7 +40,8 @@ class Tally:
 
     def add(self, runs: range, endings: list[Ending], totals: Totals) -> None:
         """Take in a batch."""
-        rows, each = slice(runs.start, runs.stop), Ending(*zip(*endings, strict=True))
+        rows = slice(runs.start, runs.stop)
+        each: Any = Ending._make(zip(*endings, strict=True))  # each field is a tuple over the runs
         self.counts[rows], self.nodes[rows] = each.counts, each.nodes
         if self.types is not None:
             self.types[rows] = each.types

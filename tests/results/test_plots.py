@@ -197,7 +197,6 @@ def test_bad_requests_say_why_and_leave_no_figure(solution, epidemic, final, thr
         (averages, {"quantity": "S"}, "only I. For another, give quantity= to stationary"),
         (thresholds, {"quantity": "I"}, "holds only threshold"),
         (epidemic, {"quantiles": (5, 95)}, "from 0 to 1"),
-        (epidemic, {"quantity": "S->I", "runs": 3}, "only the mean"),
         (epidemic, {"runs": -1}, "whole number"),
     ):
         with pytest.raises(bs.InputError, match=message):
@@ -222,8 +221,11 @@ def test_simulated_edges_transitions_and_events(epidemic):
     ax, column = epidemic.plot(axes(), quantity="SI"), epidemic.edge_labels.index("SI")
     mean, sem = epidemic.edges[-1, column], epidemic.edges_sem[-1, column]
     assert last_span(ax.collections[0]) == pytest.approx((max(0, mean - 2 * sem), mean + 2 * sem))
-    (line,) = epidemic.plot(axes(), quantity="I->R").lines
-    assert line.get_ydata() == pytest.approx(epidemic.rho["R"])
+    for options in ({}, {"quantiles": True, "runs": 3}):  # each recovery adds a node to R
+        flow, state = (epidemic.plot(axes(), quantity=x, **options) for x in ("I->R", "R"))
+        assert last_span(flow.collections[0]) == pytest.approx(last_span(state.collections[0]))
+        for ours, theirs in zip(flow.lines, state.lines, strict=True):
+            assert ours.get_ydata() == pytest.approx(theirs.get_ydata())
     events = bs.simulate(SIR, NET, rho0={"I": 0.1}, t=3, n=50, seed=1, record=True).events
     (dots,) = events.plot(axes(), quantity="S->I").lines
     assert dots.get_xdata().tolist() == events.time[events.new == "I"].tolist()

@@ -189,6 +189,9 @@ def test_the_log_is_a_table_of_labels(tmp_path):
     assert frame.drop(columns="time").values.tolist() == [[r, *x] for r in (0, 1) for x in chain]
     assert result.events.to_csv() == result.to_csv(per="event")
     assert result.events.to_csv().splitlines()[1].endswith(",'=bob,S,I,ann")
+    numbered = bs.Graph([(7, 2**53 + 1), (2**53 + 1, 0)])
+    chain = bs.simulate(sir, numbered, initial=[7], t=[1e5], seed=1, record=True).events
+    assert chain.to_pandas().source.dropna().tolist() == [7, 2**53 + 1] and len(chain) == 5
     quiet = bs.simulate(SEASONAL, graph, rho0=0, t=1, record=True).events
     assert (len(quiet), quiet.to_csv()) == (0, "run,time,node,old,new,source\n")
 
@@ -235,7 +238,7 @@ STARTS = {
     "by degree": (SIS, bs.poisson(3), {"rho0": lambda k: k / 40, "n": 200}),
     "by node": (
         bs.processes.sis(lam=bs.ByNode({0: 3}, default=0.5), mu=lambda k: 1 + 1 / k),
-        nx.karate_club_graph(),
+        nx.Graph(list(nx.karate_club_graph().edges)),
         {"rho0": bs.ByNode({3: 0.9}, default=0.2)},
     ),
     "chosen": (TIMED, KARATE, {"initial": {"I": [5]}, "rho0": {"I": 0.1}}),

@@ -51,7 +51,7 @@ def test_far_below_the_threshold_a_large_graph_keeps_a_few_active_nodes():
     sis = bs.processes.sis(lam=0.5, mu=1)
     result = bs.stationary(sis, bs.well_mixed(), n=100_000, t=1e5, rho0=0.5, seed=1)
     assert result.order * 100_000 == pytest.approx(2, rel=0.05)
-    assert result.lifetime == pytest.approx(2, rel=0.05)
+    assert result.lifetime == pytest.approx(2, rel=0.05) and result.converged
 
 
 @pytest.mark.parametrize(
@@ -59,6 +59,7 @@ def test_far_below_the_threshold_a_large_graph_keeps_a_few_active_nodes():
     [
         (bs.processes.glauber(T=2.885), {"t": 100, "rho0": 0.5}, "stays correlated"),
         (bs.Process("1 + t/2000", 1), {"t": 200, "rho0": 0.5}, "drifts|correlated"),
+        (bs.Process("1 + t/1e4", 1), {"t": 200, "rho0": 0.5, "runs": 40}, "drifts"),
         (bs.processes.glauber(T=0), {"t": 1000, "rho0": 0.5}, "frozen"),
     ],
 )
