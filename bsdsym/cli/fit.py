@@ -95,6 +95,7 @@ def _add_data(parser: ArgumentParser) -> None:
     add("--data-delimiter", metavar="CHAR", help="the character between cells, 'tab' or 'space'")
     add("--data-decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, . or ,")
     add("--data-encoding", metavar="NAME", help="the text encoding")
+    add("--data-member", metavar="NAME", help="the sheet of a workbook, or the file of an archive")
     add("--data-skip-rows", type=int, metavar="COUNT", help="how many lines at the top to ignore")
 
 

@@ -29,7 +29,9 @@ _PERCENT = re.compile(r"%|per ?cent|pct", re.I)
 _CUMULATIVE = re.compile(r"(?<![a-z])[ck]um|running|to.?date", re.I)
 _NEW = re.compile(r"new|daily|weekly|inciden", re.I)
 _FIRST_DAY = re.compile(r"start|begin|commenc", re.I)
-_READER_FLAG = re.compile(r"(?:(?<=--)|(?<=--no-))(?=decimal|delimiter|header|encoding|skip-rows)")
+_READER_FLAG = re.compile(
+    r"(?:(?<=--)|(?<=--no-))(?=decimal|delimiter|header|encoding|member|skip-rows)"
+)
 _COMPACT_DATE = re.compile(r"(1[6-9]|20)\d\d[01]\d[0-3]\d")
 _YEAR_AND_WEEK = re.compile(r"^((?:1[6-9]|20)\d\d)(?:[-/ ](\d\d?)|(\d\d))$")
 
@@ -53,6 +55,7 @@ class Observations:
             decimal=args.data_decimal,
             encoding=args.data_encoding,
             skip_rows=args.data_skip_rows,
+            member=args.data_member,
             expect=[column_key(name) for name in expected if not name.isdecimal()],
         )
         self._rows = np.arange(len(self._table))

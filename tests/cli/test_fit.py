@@ -1,6 +1,7 @@
 """`bsdsym fit`."""
 
 import json
+import zipfile
 from pathlib import Path
 
 import pytest
@@ -78,3 +79,13 @@ def test_a_missing_observation_is_left_out(cli, rows, gap):
     assert found["stats"]["observations"] == len(rows)
     Path("seen.csv").write_text(f"t;rho;sigma\n{lines}{gap};0,5;0,01\n")
     assert "line 8, column 't'" in cli(f"fit seen.csv {SIS} {GUESS}").err
+
+
+def test_observations_in_one_file_of_an_archive(cli, tmp_path):
+    with zipfile.ZipFile(tmp_path / "study.zip", "w") as archive:
+        archive.writestr("notes.csv", "who\nann\n")
+        rows = (f"{t},{0.5 * 2.0**-t}\n" for t in range(5))
+        archive.writestr("seen.csv", "t,rho\n" + "".join(rows))
+    line = "fit study.zip --F 0 --R mu --degrees regular:3 --theory mf --rho0 0.5 --guess mu=1"
+    assert "(--data-member)" in cli(line).err
+    assert "mu,0.69314" in cli(f"{line} --data-member seen.csv").out
