@@ -40,7 +40,7 @@ def is_number(text: str) -> bool:
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
     """The mark of the numbers that can be read in one way only, if they agree on one."""
-    marks = set()
+    marks: set[str] = set()
     for text in set(cells):
         if "." in text or "," in text:
             readable = [mark for mark in ".," if parse_number(text, mark) is not None]
