@@ -121,8 +121,9 @@ class Space:
 
         with np.errstate(over="ignore"):
             # The noise in a state that a class never enters must not hold the whole class back.
-            changes[(excess() > 1) & (abs(changes) < ROUNDING * abs(changes).max(axis=0))] = 0.0
-            changes /= excess()
+            if (cut := excess() != 1).any():
+                changes[cut & (abs(changes) < ROUNDING * abs(changes).max(axis=0))] = 0.0
+                changes /= excess()
         return step
 
     def active_row(self, by_class: Floats, states: Iterable[int] = (1,)) -> Floats:

@@ -157,11 +157,15 @@ class Lumped(Conservation):
     def _canceller(self, along: Floats, chosen: Any) -> Callable[[Floats], None]:
         sums = self._sums(along)
         shares = chosen * along / np.where(sums == 0, np.inf, sums)
+        emptied = chosen & self.absent
 
         def cancel(vectors: Floats) -> None:
-            for row in vectors:
-                row[chosen & self.absent] = 0.0
-                row -= self._sums(row) * shares
+            if not len(vectors):
+                return
+            vectors[:, emptied] = 0.0
+            vectors -= (
+                np.array([np.bincount(self.lumps, x) for x in vectors])[:, self.lumps] * shares
+            )
 
         return cancel
 

@@ -1,5 +1,6 @@
 """What follows from which states can turn into which: conserved sums, and absent variables."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -20,10 +21,16 @@ _known: dict[Any, Any] = {}
 
 def components(layout: Layout, live: Any, strong: bool = False) -> Ints:
     """For each state, the first one that some transitions join it to: if `strong`, both ways."""
-    ends = np.array(layout.scheme.transitions)[live].T
-    graph = sparse.coo_array((np.ones(ends.shape[1]), tuple(ends)), (layout.n_states,) * 2)
+    joined = np.array(layout.scheme.transitions)[live]
+    return _components(layout.n_states, tuple(map(tuple, joined.tolist())), strong)
+
+
+@lru_cache(maxsize=256)
+def _components(n_states: int, transitions: tuple[tuple[int, int], ...], strong: bool) -> Ints:
+    ends = np.array(transitions, int).reshape(-1, 2).T
+    graph = sparse.coo_array((np.ones(ends.shape[1]), tuple(ends)), (n_states,) * 2)
     labels = connected_components(graph, connection="strong" if strong else "weak")[1]
-    return np.asarray(np.unique(labels, return_index=True)[1][labels])
+    return frozen(np.unique(labels, return_index=True)[1][labels])
 
 
 def absent_variables(layout: Layout, present: frozenset[int]) -> Mask:

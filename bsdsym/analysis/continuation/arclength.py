@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from bsdsym.analysis.continuation import step_control
 from bsdsym.analysis.continuation.family import DIFFERENCE, SteadyFamily
 from bsdsym.analysis.newton import Linearisation, bordered, converge
 from bsdsym.analysis.results import described
@@ -19,11 +20,7 @@ from bsdsym.system.shares import by_state
 _DETAIL = 0.2  # the weight in a length of all the variables, beside the fractions of the classes
 _REUSED = (DIFFERENCE / 10, 300 * DIFFERENCE)  # a system this far away serves for a difference
 _OFF_FOLD = (0.0, 1e-7, -1e-6, 1e-5)  # shares of a chord: right on a fold, bordering breaks down
-_LONGEST, _FIRST, _SHORTEST = 0.03, 0.01, 1e-9  # steps, where the bracket has length 1
-_SHARPEST, _GENTLE = np.cos(0.2), np.cos(0.07)  # turns that refuse a step, and lengthen the next
-_MOST_CORRECTION = 0.3  # of the step: a corrector that moves further may have changed branch
-_STRETCH = 1.2  # a step grows by this much to reach an end, rather than leave a sliver
-_APPROACH = 0.7  # the share of the way to another branch that one step may cover
+_LONGEST, _SHORTEST = 0.03, 1e-9  # steps, where the bracket has length 1
 _LEAST_GAP = 0.02  # a step that leaves less of the gap to another branch has jumped onto it
 _ABSORBED_GAP = 0.6  # a step to an end that leaves less of a tiny gap runs into that state
 _TINY_STEP = 1e-4  # shorter than this, a step is too short to hide folds, and a gap is tiny
@@ -119,21 +116,21 @@ class Tracer:
         Raises:
             BranchError: If the branch cannot be followed.
         """
-        point, length, corner = start, _FIRST, np.inf
+        point, length, corner = start, step_control.FIRST, np.inf
         for _ in range(_MOST_POINTS):
             if point.position == float(point.heading[-1] > 0):
                 return
-            length = min([length, *(_APPROACH * way for _, way in self.approaches(point).values())])
+            length = step_control.short_of(length, (x for _, x in self.approaches(point).values()))
             while (ahead := self._step(point, length)) is None or length > safe(point, ahead):
-                length /= 2.5
+                length /= step_control.RETREAT
                 if length >= _SHORTEST:
                     continue
                 if abs(point.position - corner) < _TINY_STEP or not (ahead := self._hop(point)):
                     raise self.failure(point, "even the shortest step failed")
                 length, corner = _TINY_STEP, point.position
                 break
-            if self.dual(point.heading) @ ahead.heading > _GENTLE:
-                length = min(_LONGEST, 1.7 * length)
+            cosine = self.dual(point.heading) @ ahead.heading
+            length = step_control.next_length(length, cosine, _LONGEST)
             yield (point := ahead)
         raise self.failure(point, f"it had not ended after {_MOST_POINTS} points")
 
@@ -226,7 +223,7 @@ class Tracer:
         """The next point, or None if it is not safely on the same branch."""
         tangent, end, norm = point.heading, float(point.heading[-1] > 0), self.space.norm
         to_end = (end - point.position) / tangent[-1] if tangent[-1] else np.inf
-        lands = to_end < _STRETCH * length
+        lands = step_control.reaches(length, to_end)
         length = to_end if lands else length
         guess, normal = self._predict(point, length), self.dual(tangent)
         if lands:
@@ -238,8 +235,8 @@ class Tracer:
             return None
         if lands and not end:
             ahead.tangent = -ahead.heading
-        far = self.length(ahead.x - guess) > _MOST_CORRECTION * length + _SHORTEST / 100
-        if far or normal @ ahead.heading < _SHARPEST:
+        far = self.length(ahead.x - guess) > step_control.most_correction(length) + _SHORTEST / 100
+        if far or step_control.is_sharp(normal @ ahead.heading):
             return None
         before, after = self.gaps(point.x), {} if lands else self.gaps(ahead.x)
         if any(norm(after[key]) < _LEAST_GAP * norm(before[key]) for key in after.keys() & before):

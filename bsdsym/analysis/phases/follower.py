@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bsdsym.analysis.continuation import step_control
 from bsdsym.analysis.continuation.family import DIFFERENCE
 from bsdsym.analysis.phases.sheet import Chart, Sheet
 from bsdsym.analysis.tolerances import SAME
@@ -18,11 +19,7 @@ from bsdsym.errors import InputError, SolverError
 FAILURES = (SolverError, InputError, np.linalg.LinAlgError)
 """What a step may raise: a parameter can also reach a value at which the rates are not valid."""
 
-_LONGEST, _FIRST, _SHORTEST = 0.04, 0.01, 1e-7  # steps, where a bracket has length 1
-_SHARPEST, _GENTLE = np.cos(0.2), np.cos(0.07)  # turns that refuse a step, and lengthen the next
-_MOST_CORRECTION = 0.3  # of the step: a corrector that moves further may have changed curve
-_STRETCH = 1.2  # a step grows by this much to reach an end, rather than leave a sliver
-_APPROACH = 0.7  # the share of the way to a singular end that one step may cover
+_LONGEST, _SHORTEST = 0.04, 1e-7  # steps, where a bracket has length 1
 _SECANT_STEPS, _NOISY = 10, 1e-7  # a secant step this short that no longer shrinks is noise
 _ON_EDGE, _NEAR_EDGE = 1e-10, 1e-6  # the distance that ends a curve, and that excuses a lost one
 _JOINED = 2e-3  # the distance at which a curve is joined to a junction
@@ -105,19 +102,19 @@ class Follower:
 
     def follow(self, start: Sample) -> Stretch:
         """Go along the tangent until the curve ends."""
-        samples, length = [start], _FIRST
+        samples, length = [start], step_control.FIRST
         while (end := self._end(samples)) is None:
             point = samples[-1]
             ways = [self._to_stillness(samples), *(way for way, _ in self._approaches(point))]
-            length = min(length, _APPROACH * min(ways))
+            length = step_control.short_of(length, ways)
             try:
                 ahead, length = self._advance(samples, length)
             except FAILURES as error:
                 way, axis = _to_edge(point)
-                reached = way * abs(point.tangent[axis]) < _NEAR_EDGE and way < _FIRST
+                reached = way * abs(point.tangent[axis]) < _NEAR_EDGE and way < step_control.FIRST
                 return Stretch(samples[1:], "edge" if reached else "lost", str(error))
-            if self.sheet.dual(point.tangent) @ ahead.tangent > _GENTLE:
-                length = min(_LONGEST, 1.7 * length)
+            cosine = self.sheet.dual(point.tangent) @ ahead.tangent
+            length = step_control.next_length(length, cosine, _LONGEST)
             samples.append(ahead)
         return replace(end, samples=samples[1:] + end.samples)
 
@@ -139,7 +136,7 @@ class Follower:
     def _end(self, samples: list[Sample]) -> Stretch | None:
         """How the curve ends and its last point, if it is about to."""
         point, (way, axis) = samples[-1], _to_edge(samples[-1])
-        if way * abs(point.tangent[axis]) < _ON_EDGE and way < _FIRST:
+        if way * abs(point.tangent[axis]) < _ON_EDGE and way < step_control.FIRST:
             return Stretch([], "edge")
         for way, junction in self._approaches(point):
             if way < _JOINED:
@@ -148,7 +145,8 @@ class Follower:
             return Stretch([Sample(point.x + way * point.tangent)], "still")
         if len(samples) > 3:
             step = self.sheet.length(point.x - samples[-2].x)
-            if self._way_to(point, samples[0].x) < min(2 * step, _STRETCH * _LONGEST):
+            way = self._way_to(point, samples[0].x)
+            if way < 2 * step and step_control.reaches(_LONGEST, way):
                 return Stretch([samples[0]], "closed")
         if len(samples) > _MOST_POINTS:
             return Stretch([], "lost", f"it had not ended after {_MOST_POINTS} points")
@@ -176,14 +174,17 @@ class Follower:
     def _advance(self, samples: list[Sample], length: float) -> tuple[Sample, float]:
         """The next point, and the step that led to it: on an edge if that is within reach."""
         way, axis = _to_edge(samples[-1])
-        lands = way < _STRETCH * length
+        lands = step_control.reaches(length, way)
         while True:
             try:
                 return self._step(
                     samples, way if lands else length, axis if lands else None
                 ), length
             except FAILURES:
-                length, lands = min(length, _APPROACH * way) if lands else length / 2.5, False
+                length = (
+                    step_control.short_of(length, [way]) if lands else length / step_control.RETREAT
+                )
+                lands = False
                 if length < _SHORTEST:
                     raise
 
@@ -199,8 +200,8 @@ class Follower:
         if edge is not None:
             guess[edge], rows[0] = float(point.tangent[edge] > 0), 0.0
             rows[0, edge] = 1 / point.tangent[edge]
-        ahead = self._correct(guess, rows, point, _MOST_CORRECTION * length + SAME)
-        if sheet.dual(point.tangent) @ ahead.tangent < _SHARPEST:
+        ahead = self._correct(guess, rows, point, step_control.most_correction(length) + SAME)
+        if step_control.is_sharp(sheet.dual(point.tangent) @ ahead.tangent):
             raise SolverError("it has a corner there")
         if edge is not None:
             ahead.x[edge] = guess[edge]

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from bsdsym.analysis.space import Space
+from bsdsym.analysis.tolerances import LAST_DIGIT
 from bsdsym.arrays import Floats
 from bsdsym.system.lumping import Mask, components
 
@@ -65,8 +66,10 @@ class Faces:
             step[tuple(np.array(layout.scheme.transitions).T)] = own / (2 * own.sum())
             step += np.diag(1 - step.sum(axis=1))
             for _ in range(_SQUARINGS):
-                step = step @ step
+                before, step = step, step @ step
                 step /= step.sum(axis=1, keepdims=True)
+                if (abs(step - before) <= LAST_DIGIT * step).all():
+                    break
             found[:, at] = found[:, at] @ step
         return found
 
