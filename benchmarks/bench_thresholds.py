@@ -31,9 +31,10 @@ def run() -> Iterator[Figure]:
     case = "SIS threshold, AME, k_max = 300"
     yield time_limit(case, best_of(partial(sis_threshold, 300), 2), 10)
     yield memory_limit(f"{case}, peak memory", peak_memory(sis_threshold, 300), 500e6)
+    wide = partial(sis_threshold, 100_000, "pa")
+    yield time_limit("SIS threshold, PA, k_max = 100,000", best_of(wide, 2), 4)
     for case, arguments in (
         ("AME, k_max = 1000, compress=1e-5", (1000, "ame", 1e-5)),
-        ("PA, k_max = 100,000", (100_000, "pa")),
         ("MF, k_max = 100,000", (100_000, "mf")),
     ):
         time = best_of(partial(sis_threshold, *arguments), 2)

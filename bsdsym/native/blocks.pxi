@@ -16,8 +16,9 @@ cdef inline void invert(double* m, int* order, int width) noexcept nogil:
         if fabs(m[column*width + column]) >= 1e-3 * fabs(m[best*width + column]):
             best = column
         order[column] = best
-        for j in range(width):
-            m[column*width + j], m[best*width + j] = m[best*width + j], m[column*width + j]
+        if best != column:
+            for j in range(width):
+                m[column*width + j], m[best*width + j] = m[best*width + j], m[column*width + j]
         factor, m[column*width + column] = 1.0 / m[column*width + column], 1.0
         for j in range(width):
             m[column*width + j] *= factor
@@ -28,8 +29,9 @@ cdef inline void invert(double* m, int* order, int width) noexcept nogil:
                     m[row*width + j] -= factor * m[column*width + j]
     for column in range(width - 1, -1, -1):
         best = order[column]
-        for j in range(width):
-            m[j*width + column], m[j*width + best] = m[j*width + best], m[j*width + column]
+        if best != column:
+            for j in range(width):
+                m[j*width + column], m[j*width + best] = m[j*width + best], m[j*width + column]
 
 
 cdef hot multiply_blocks(
@@ -59,22 +61,35 @@ cdef struct Block:
     double* vectors
 
 
+cdef inline void invert_blocks(
+    Block* job, double* spare, int* order, int width, Py_ssize_t first, int length
+) noexcept nogil:
+    cdef Py_ssize_t n = job.n, site
+    cdef int j
+    for site in range(first, first + length):
+        for j in range(width * width):
+            spare[j] = -job.a[j * n + site]
+        for j in range(width):
+            spare[j * width + j] += job.shift
+        invert(spare, order, width)
+        for j in range(width * width):
+            job.inverses[j * n + site] = spare[j]
+
+
 cdef void run_blocks(void* data, int chunk) noexcept nogil:
     cdef Block* job = <Block*>data
-    cdef int width = job.width, j, length
-    cdef Py_ssize_t n = job.n, first = n * chunk // job.n_chunks, site, index
+    cdef int width = job.width, length
+    cdef Py_ssize_t n = job.n, first = n * chunk // job.n_chunks, index
     cdef Py_ssize_t stop = n * (chunk + 1) // job.n_chunks
     cdef double* spare = job.spare + chunk * width * (width + STRETCH)
+    cdef double small[9]
+    cdef int small_order[3]
     while first < stop:
         length = min(STRETCH, stop - first)
-        for site in range(first, first + length if job.factoring else first):
-            for j in range(width * width):
-                spare[j] = -job.a[j * n + site]
-            for j in range(width):
-                spare[j * width + j] += job.shift
-            invert(spare, job.order + chunk * (width + STRETCH), width)
-            for j in range(width * width):
-                job.inverses[j * n + site] = spare[j]
+        if job.factoring and width == 3:  # as in PA. A constant width lets the loops be unrolled
+            invert_blocks(job, small, small_order, 3, first, length)
+        elif job.factoring:
+            invert_blocks(job, spare, job.order + chunk * (width + STRETCH), width, first, length)
         for index in range(job.n_vectors):
             multiply_blocks(job.inverses, job.vectors + index * job.size, spare, width, n, first, length)
         first += length
