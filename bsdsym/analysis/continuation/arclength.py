@@ -129,7 +129,7 @@ class Tracer:
                     raise self.failure(point, "even the shortest step failed")
                 length, corner = _TINY_STEP, point.position
                 break
-            cosine = self.dual(point.heading) @ ahead.heading
+            cosine = float(self.dual(point.heading) @ ahead.heading)
             length = step_control.next_length(length, cosine, _LONGEST)
             yield (point := ahead)
         raise self.failure(point, f"it had not ended after {_MOST_POINTS} points")
@@ -236,7 +236,7 @@ class Tracer:
         if lands and not end:
             ahead.tangent = -ahead.heading
         far = self.length(ahead.x - guess) > step_control.most_correction(length) + _SHORTEST / 100
-        if far or step_control.is_sharp(normal @ ahead.heading):
+        if far or step_control.is_sharp(float(normal @ ahead.heading)):
             return None
         before, after = self.gaps(point.x), {} if lands else self.gaps(ahead.x)
         if any(norm(after[key]) < _LEAST_GAP * norm(before[key]) for key in after.keys() & before):

@@ -262,6 +262,9 @@ class Relaxation:
             background = still_background(space, y)
         for taken, reached in self._steps(y):
             waited += taken
+            if not waited:  # a state was put back at the very start of a step: that is no motion
+                y, totals = reached, space.totals(reached)
+                continue
             if waited < _SHORT_STEP * self._age and (abs(reached - y) <= NOISE * abs(y)).all():
                 continue
             step, waited = waited, 0.0

@@ -113,7 +113,7 @@ class Follower:
                 way, axis = _to_edge(point)
                 reached = way * abs(point.tangent[axis]) < _NEAR_EDGE and way < step_control.FIRST
                 return Stretch(samples[1:], "edge" if reached else "lost", str(error))
-            cosine = self.sheet.dual(point.tangent) @ ahead.tangent
+            cosine = float(self.sheet.dual(point.tangent) @ ahead.tangent)
             length = step_control.next_length(length, cosine, _LONGEST)
             samples.append(ahead)
         return replace(end, samples=samples[1:] + end.samples)
@@ -201,7 +201,7 @@ class Follower:
             guess[edge], rows[0] = float(point.tangent[edge] > 0), 0.0
             rows[0, edge] = 1 / point.tangent[edge]
         ahead = self._correct(guess, rows, point, step_control.most_correction(length) + SAME)
-        if step_control.is_sharp(sheet.dual(point.tangent) @ ahead.tangent):
+        if step_control.is_sharp(float(sheet.dual(point.tangent) @ ahead.tangent)):
             raise SolverError("it has a corner there")
         if edge is not None:
             ahead.x[edge] = guess[edge]
