@@ -48,6 +48,38 @@ def test_outbreaks_that_go_on_for_ever_are_not_taken_for_extinction(monkeypatch)
         bs.final_state(P.sirs(beta=1, gamma=1, xi=1e-4), FOUR, rho0={"I": 0.01}, theory="pa")
 
 
+def test_that_endemic_state_is_unstable_in_the_pair_equations_written_out():
+    xi = 1e-4
+
+    def pairs(x):
+        i, r, si, sr, ir = x
+        s = 1 - i - r
+        force, ss, ii, rr = 3 * si / s, s - si - sr, i - si - ir, r - sr - ir
+        return np.array(
+            [
+                4 * si - i,
+                i - xi * r,
+                force * (ss - si) - 2 * si + xi * ir,
+                si - force * sr + xi * (rr - sr),
+                force * sr + ii - (1 + xi) * ir,
+            ]
+        )
+
+    def jacobian(x):
+        return np.array([pairs(x + 1e-30j * unit).imag for unit in np.eye(5)]).T / 1e-30
+
+    x = np.array([4e-5, 0.4, 1e-5, 0.1, 1e-5])
+    for _ in range(20):
+        x -= np.linalg.solve(jacobian(x), pairs(x))
+    leading = max(np.linalg.eigvals(jacobian(x)), key=lambda z: (z.real, z.imag))
+    _, endemic = bs.steady_states(P.sirs(beta=1, gamma=1, xi=xi), FOUR, theory="pa")
+    assert [endemic.rho["I"], endemic.rho["R"]] == pytest.approx(x[:2], rel=1e-7)
+    assert [endemic.growth_rate, endemic.frequency] == pytest.approx(
+        [leading.real, leading.imag], rel=1e-5
+    )
+    assert leading.real > 0 and not endemic.stable
+
+
 @pytest.mark.parametrize("network", [FOUR, {0: 1, 4: 9}])
 def test_three_states_that_take_turns_have_no_winner(network):
     cycle = bs.MultiState({("A", "B"): "0.8*m_B", ("B", "C"): "0.3*m_C", ("C", "A"): "1.49*m_A"})
@@ -67,6 +99,7 @@ def test_only_states_that_were_seeded_come_back():
     assert end.rho["S"] == pytest.approx(1, abs=1e-8) and end.rho["X"] == 0
 
 
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_a_latent_disease_comes_back_as_one():
     rates = {("S", "E"): "m_I", ("E", "I"): 2, ("I", "R"): 1, ("R", "S"): 1e-4}
     end = bs.final_state(bs.MultiState(rates), FOUR, rho0={"I": 0.01}, theory="mf")
@@ -117,7 +150,7 @@ def test_a_limit_that_rounding_blurs_comes_with_its_error(theory):
 def test_a_finite_seed_in_a_mixed_population_points_to_state():
     rates = {("S", "I"): "beta*m_I", ("I", "R"): 1}
     sirv = bs.MultiState(rates, states=["S", "I", "R", "V"])
-    options = {"vary": "beta", "theory": "pa", "bracket": (0.6, 0.7)}
+    options = {"vary": "beta", "theory": "pa"}
     with pytest.raises(bs.SolverError, match=r"state=\{'S': 0.5, 'V': 0.5\}"):
         bs.threshold(sirv, bs.regular(6), rho0={"V": 0.5, "I": 1e-6}, **options)
     found = bs.threshold(sirv, bs.regular(6), state={"S": 0.5, "V": 0.5}, **options)

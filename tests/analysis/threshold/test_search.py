@@ -73,6 +73,23 @@ def test_growth_that_sets_in_beside_a_neutral_stretch(rate, side, bracket):
     assert abs(below) < 1e-12 and above > 1e-10
 
 
+def test_the_language_model_sets_in_at_one_half_and_just_above_it_in_the_ame():
+    """A seed grows at 2s - 1 times its share of unlike edges, which falls to 0 at the threshold.
+
+    The rates come from long solves. Each goes on from the last, since a fresh seed would freeze.
+    """
+    problem = P.language(alpha=1), bs.power_law(2.5, 1, 15)
+    start, shares = {"rho0": 1e-100}, {}
+    for s, end in ((0.51, 3e4), (0.502, 3e5), (0.5005, 3e6), (0.5002, 2e7), (0.50015, 4e7)):
+        path = bs.solve(*problem, {"s": s}, t=[end / 2, end], **start)
+        start = {"initial": path.state}
+        shares[s] = math.log(path.rho[1] / path.rho[0]) / (end / 2) / (2 * s - 1)
+    onset = 0.50015 - 5e-5 * shares[0.50015] / (shares[0.5002] - shares[0.50015])
+    ame, pa = (bs.threshold(*problem, vary="s", state="all_S", theory=x) for x in ("ame", "pa"))
+    assert [ame.value, onset] == pytest.approx([0.500119] * 2, abs=1e-6)
+    assert pa.value == pytest.approx(0.5, abs=1e-9)
+
+
 def test_a_seed_that_freezes_is_neutral():
     voters = P.language(alpha=1, s=0.5)
     assert bs.growth_rate(voters, bs.power_law(2.5, 1, 15), state="all_S") == 0
