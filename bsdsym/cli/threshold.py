@@ -47,6 +47,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         action="store_true",
         help="with --formula, keep only the network's layers, groups, directions and weights",
     )
+    add("--latex", action="store_true", help="with --formula, write LaTeX for math mode")
     add(
         "--reproduction-number",
         action="store_true",
@@ -62,8 +63,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     """Find the threshold, and write it."""
-    if args.any_degrees and not args.formula:
-        raise InputError("--any-degrees is for closed forms. Add --formula, or leave it out.")
+    if (args.any_degrees or args.latex) and not args.formula:
+        flag = "--latex" if args.latex else "--any-degrees"
+        raise InputError(f"{flag} is for closed forms. Add --formula, or leave it out.")
     if args.reproduction_number and not args.formula:
         _run_reproduction_number(args)
         return
@@ -125,14 +127,23 @@ def _run_formula(args: Namespace) -> None:
     _refuse(args, _NUMERICAL, "numerical thresholds", "formula")
     process, params = options.process_from(args), options.params_from(args)
     network = options.network_from(args, required=False, symbolic=True)
+    from sympy import Eq, Symbol
+
     from bsdsym.analysis.closed_form import threshold_formula
+    from bsdsym.analysis.closed_form.display import Display
+    from bsdsym.theory.printing.page import PAGE_WIDTH
 
     settings = options.settings_from(args)
     settings.pop("progress", None)
     settings |= {"vary": args.vary, "state": args.state, "any_degrees": args.any_degrees}
     formula = threshold_formula(process, network, params, **settings)
-    text = repr(formula)
+    text = formula.latex() if args.latex else repr(formula)
     if args.reproduction_number:
         number = formula.reproduction_number
-        text += "\n  R0 has no closed form." if number is None else f"\n  R0 = {number}"
+        if not args.latex:
+            text += "\n  R0 has no closed form." if number is None else f"\n  R0 = {number}"
+        elif number is None:
+            output.note("R0 has no closed form.")
+        else:
+            text += "\n" + Display([Eq(Symbol("R0"), number, evaluate=False)], ()).latex(PAGE_WIDTH)
     output.write(formula, args, text=text)

@@ -2,8 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable
 
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
@@ -60,10 +59,7 @@ def _word(word: str) -> str:
 
 
 def latex_names(symbols: Iterable[sp.Symbol]) -> dict[sp.Symbol, str]:
-    """The `latex_name` of each symbol. Those that would look alike are spelt out instead.
-
-    Pass the result to `latex`, to name the symbols alike in all parts of one formula.
-    """
+    """The `latex_name` of each symbol. Those that would look alike are spelt out instead."""
     names = {s: latex_name(s.name) for s in symbols if not hasattr(s, "_latex")}
     owners = Counter(latex_name(name) for name in {symbol.name for symbol in names})
     return {s: own if owners[own] == 1 else _spelt_out(s.name) for s, own in names.items()}
@@ -77,16 +73,4 @@ class SafeLatexPrinter(LatexPrinter):
     """sympy's printer, except that it never reads a symbol's name as LaTeX."""
 
     def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
-        return str(self._settings["symbol_names"].get(expr) or latex_name(expr.name))
-
-
-def latex(expr: Any, names: Mapping[sp.Symbol, str] | None = None) -> str:
-    """The LaTeX of a sympy object, without delimiters.
-
-    Args:
-        expr: An expression, equation or matrix.
-        names: Trusted LaTeX for the package's own symbols. Every other name is escaped.
-    """
-    symbols = expr.atoms(sp.Symbol) if hasattr(expr, "atoms") else ()
-    chosen = latex_names(symbols) | dict(names or {})
-    return str(SafeLatexPrinter({"symbol_names": chosen}).doprint(expr))
+        return latex_name(expr.name)

@@ -36,6 +36,11 @@ def test_formula(cli):
     assert "R0 = beta*(<k^2> - z)/(z*(beta + gamma))" in ran.out
     ran = cli("threshold --process sir --degrees well-mixed --vary beta --formula")
     assert "beta = gamma\n" in ran.out
+    ran = cli("threshold --process sis --vary lam --formula --reproduction-number --latex")
+    assert ran.out.splitlines() == [
+        r"\lambda = \frac{\mu z}{\langle k^{2} \rangle}",
+        r"R_{0} = \frac{\lambda \langle k^{2} \rangle}{\mu z}",
+    ]
 
 
 def test_a_formula_for_any_degrees(cli, tmp_path):
@@ -52,6 +57,7 @@ def test_a_formula_for_any_degrees(cli, tmp_path):
         (f"{SIS} --bracket 1,2", 1, "no threshold"),
         (f"{SIS} --bracket 1", 2, "pair"),
         (f"{SIS} --any-degrees", 2, "Add --formula"),
+        (f"{SIS} --latex", 2, "--latex is for closed forms"),
         (f"{SIS} --formula --all", 2, "--all is for numerical"),
         ("threshold --process sis --degrees regular:3", 2, "--vary"),
     ],

@@ -1,7 +1,7 @@
 import pytest
 import sympy as sp
 
-from bsdsym.process.latex import latex
+from bsdsym.process.latex import SafeLatexPrinter, latex_names
 
 
 @pytest.mark.parametrize(
@@ -21,16 +21,9 @@ from bsdsym.process.latex import latex
     ],
 )
 def test_names_stay_text(name, expected):
-    assert latex(sp.Symbol(name)) == expected
-
-
-def test_trusted_names_and_structure():
-    own, user = sp.Dummy("bs"), sp.Symbol("a#")
-    assert latex(own**2 / user, {own: r"\beta^{s}"}) == (
-        r"\frac{\left(\beta^{s}\right)^{2}}{\mathrm{a\#}}"
-    )
+    assert SafeLatexPrinter().doprint(sp.Symbol(name)) == expected
 
 
 def test_two_names_of_one_letter_stay_apart():
-    assert latex(sp.Symbol("lam") / sp.Symbol("λ")) == r"\frac{\mathrm{lam}}{\lambda}"
-    assert latex(sp.Symbol("c1") / sp.Symbol("c_1")) == r"\frac{\mathrm{c1}}{\mathrm{c\_1}}"
+    found = latex_names(sp.symbols("lam λ c1 c_1"))
+    assert list(found.values()) == [r"\mathrm{lam}", r"\lambda", r"\mathrm{c1}", r"\mathrm{c\_1}"]

@@ -6,7 +6,7 @@ import pytest
 import sympy as sp
 
 import bsdsym as bs
-from bsdsym.process.latex import latex
+from bsdsym.process.latex import SafeLatexPrinter
 from bsdsym.process.trees import process_from_data, process_to_data
 
 WORK, BETA = bs.layer("work"), sp.Symbol("beta")
@@ -103,7 +103,10 @@ def test_a_symmetric_process_swaps_the_states_inside_its_sums():
 
 
 def test_the_name_of_a_layer_stays_text_in_latex():
-    assert latex(bs.layer("a_$\\b").m ** 2) == r"{m[\mathrm{a\_\${\backslash}b}]}^{2}"
+    assert (
+        SafeLatexPrinter().doprint(bs.layer("a_$\\b").m ** 2)
+        == r"{m[\mathrm{a\_\${\backslash}b}]}^{2}"
+    )
 
 
 @pytest.mark.parametrize(

@@ -51,5 +51,14 @@ def test_a_sample_compiles_and_fits(tmp_path):
     assert "Overfull" in complaints(page(too_wide), tmp_path)[0]
 
 
+def test_formulas_compile_and_fit(tmp_path):
+    sample = [
+        bs.threshold_formula(P.q_voter(), bs.regular(bs.z), vary="p", theory="pa"),
+        bs.threshold_formula(P.majority_vote(), vary="Q", theory="pa"),
+        bs.threshold_formula(P.sir(), LAYERS, vary="beta", theory="pa", any_degrees=True),
+    ]
+    assert not complaints(page(*(rf"\[{formula.latex()}\]" for formula in sample)), tmp_path)
+
+
 def test_a_document_is_a_whole_file(tmp_path):
     assert not complaints(bs.derive(P.sis(), LAYERS, theory="pa").document(), tmp_path)

@@ -169,7 +169,7 @@ def roots(polynomial: sp.Expr, parts: Factored, x: sp.Symbol) -> list[sp.Expr] |
 
 
 def _radicals(terms: list[sp.Expr]) -> list[sp.Expr] | None:
-    """The roots of a linear or quadratic polynomial, or the one real root of a numeric cubic."""
+    """The real roots of a polynomial: linear, quadratic, a shifted power, or a numeric cubic."""
     if len(terms) == 2:
         root = tidy(-terms[1] / terms[0])
         return [sp.radsimp(root) if root.is_number and size(root) < _SHORT_NUMBER else root]
@@ -177,6 +177,8 @@ def _radicals(terms: list[sp.Expr]) -> list[sp.Expr] | None:
         a, b, c = terms
         radical = _square_root(tidy(b**2 - 4 * a * c))
         return [tidy((-b + sign * radical) / (2 * a)) for sign in (1, -1)]
+    if (found := _of_shifted_power(terms)) is not None:
+        return found
     if len(terms) != 4 or not all(c.is_Integer and abs(c) < _SMALL_INTEGER for c in terms):
         return None
     # Cardano's formula.
@@ -186,6 +188,18 @@ def _radicals(terms: list[sp.Expr]) -> list[sp.Expr] | None:
         return None
     cubes = (middle + sign * sp.sqrt(spread) for sign in (1, -1))
     return [sp.Add(*(sp.sign(cube) * sp.cbrt(abs(cube)) for cube in cubes)) - b / 3]
+
+
+def _of_shifted_power(terms: list[sp.Expr]) -> list[sp.Expr] | None:
+    """Solve a*(x + c)**n = b, which a chain of n like stages gives."""
+    n, a = len(terms) - 1, terms[0]
+    c = tidy(terms[1] / (n * a))
+    if c == 0 or not all(vanishes(terms[i] - a * math.comb(n, i) * c**i) for i in range(2, n)):
+        return None
+    if not (ratio := tidy(1 - terms[n] / (a * c**n))).free_symbols and ratio < 0:
+        return [-c * (1 + (-ratio) ** sp.Rational(1, n))] if n % 2 else []
+    root = ratio ** sp.Rational(1, n)
+    return [c * (sign * root - 1) for sign in ((1,) if n % 2 else (1, -1))]
 
 
 def _square_root(expr: sp.Expr) -> sp.Expr:

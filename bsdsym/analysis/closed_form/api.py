@@ -7,13 +7,12 @@ others by the growth rate (`evaluation.py`), at trial values of the other symbol
 
 import math
 from collections.abc import Mapping
-from contextlib import suppress
 from typing import Any
 
 import sympy as sp
 
 from bsdsym.analysis.closed_form import solving
-from bsdsym.analysis.closed_form.algebra import TooLarge
+from bsdsym.analysis.closed_form.algebra import TooLarge, size
 from bsdsym.analysis.closed_form.averages import PoissonDegrees, average
 from bsdsym.analysis.closed_form.conditions import Condition, Loop, either, is_empty
 from bsdsym.analysis.closed_form.derivation import Derivation
@@ -46,6 +45,7 @@ from bsdsym.theory.reductions import applies, exact_reduction, theory_meant
 _WRITING_SECONDS = 20.0  # writing a condition down is quick, so rates that take longer are refused
 _CHECKED_CELLS = 5_000  # up to this many (k, m), it is quick to check that a condition has a root
 _SLIGHTLY = 1e-3  # a value this far below 0 shows whether a parameter may be negative
+_LONGER = 3  # fewer unknowns are worth equations that are this much longer
 _QUICK_TRIALS = 8  # the trial values at which a condition that is not solved is looked at
 
 
@@ -165,9 +165,7 @@ class _Formula:
         if self._varies_averages():
             return True
         if condition.unknowns:
-            self.condition = (
-                solving.tidied(condition) if len(condition.unknowns) == 1 else condition
-            )
+            self.condition = solving.with_unknowns(condition, self.x)
         else:
             left, right = condition.left, condition.right
             if not isinstance(self.network.parts[0], PoissonDegrees):
@@ -216,10 +214,13 @@ class _Formula:
         if isinstance(value, sp.Piecewise) and len(value.args) == 1:
             value, requires = value.args[0]
             sides = self._simplest(*(x.xreplace({requires: sp.true}) for x in sides))
+        left, right = (own(solving.by_moments(side)) for side in sides)
+        if (scale := right.as_coeff_Mul()[0]).is_Float and question.process.shown.durations:
+            left, right = left / scale, right.as_coeff_Mul()[1]
         return ThresholdFormula(
-            _sides=(own(sides[0]), own(sides[1])),
+            _sides=(left, right),
             _unknowns={u: tuple(map(own, x)) for u, x in self.condition.unknowns.items()},
-            value=None if value is None else own(solving.readable(value)),
+            value=None if value is None else own(solving.by_moments(solving.readable(value))),
             requires=None if requires is None else own(requires),
             vary=question.vary,
             kind=self.kind,
@@ -241,10 +242,22 @@ class _Formula:
         return [loop for loop in found if self.x in loop.symbols()] or found
 
     def _shortest(self, loop: Loop) -> Condition:
-        with suppress(TooLarge):
-            if loop.is_worth_eliminating():
-                return loop.eliminated()
-        return loop.written()
+        """Elimination pays if it leaves at most one unknown. With more, it may only add length."""
+        try:
+            found = loop.eliminated() if loop.is_worth_eliminating() else None
+        except TooLarge:
+            found = None
+        except Singular:
+            # Rates that depend on the shape of the mode can hide what leaves a variable.
+            if not loop.unknowns():
+                raise
+            found = None
+        if found is None:
+            return loop.written()
+        if len(found.unknowns) <= 1:
+            return found
+        written = loop.written()
+        return written if size(found.parts) > _LONGER * size(written.parts) else found
 
     def _simplest(self, left: sp.Expr, right: sp.Expr) -> Any:
         """The parameter is taken to be positive if the rates do not allow it below 0."""

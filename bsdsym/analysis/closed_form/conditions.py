@@ -149,7 +149,7 @@ class Loop:
         for variable, coefficient in form.items():
             term = tidy(coefficient)
             if variable != self.pivot:
-                name = f"d{equations.name_of(variable.entry)}"
+                name = f"d{equations.name_of(variable.entry)}{equations.suffix}"
                 self._amplitudes[unknown := self._stand_ins.unknown(name, variable.sort)] = variable
                 term *= unknown
             own = variable.sort if sort is None and equations.is_local(variable) else None

@@ -1,14 +1,15 @@
 """From a question to the conditions of its closure: which linearisation, and which of its loops."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import sympy as sp
 
 from bsdsym.analysis.closed_form.algebra import vanishes
 from bsdsym.analysis.closed_form.balance import unlike_in_equilibrium
 from bsdsym.analysis.closed_form.conditions import Loop, loops
-from bsdsym.analysis.closed_form.disordered import Disordered
+from bsdsym.analysis.closed_form.disordered import Disordered, swaps_in
+from bsdsym.analysis.closed_form.forms import Variable
 from bsdsym.analysis.closed_form.invaded import Invaded, faces
 from bsdsym.analysis.closed_form.question import DISORDERED, Question
 from bsdsym.analysis.closed_form.setting import Setting, setting_of
@@ -51,9 +52,11 @@ class Derivation:
         if self._state == DISORDERED:
             return self._orderings(stand_ins)
         closure = self._setting.closure(self._theory, every_variable=reproduction is not None)
-        found, felt = {}, False
+        found: dict[frozenset[Variable], Loop] = {}
+        felt = False
+        invaded = partial(Invaded, closure, stand_ins, self._resident, reproduction=reproduction)
         for face in faces(self._setting, self._resident):
-            equations = Invaded(closure, stand_ins, self._resident, face, False, reproduction)
+            equations = invaded(face)
             own, felt = list(loops(equations)), felt or bool(equations.felt)
             unknowns = set().union(*(loop.unknowns() for loop in own))
             # A chance that does not cancel everywhere is better left everywhere. And where all
@@ -61,13 +64,7 @@ class Derivation:
             kept = {x for x in unknowns if equations.quotients[x].is_chance}
             pooled = self._setting.alike and reproduction is None and bool(own)
             if kept or (pooled and not stand_ins.steps):
-                own = list(
-                    loops(
-                        Invaded(
-                            closure, stand_ins, self._resident, face, pooled, reproduction, kept
-                        )
-                    )
-                )
+                own = list(loops(invaded(face, pooled=pooled, kept=kept)))
             found |= {loop.name: loop for loop in own if loop.name not in found}
         if not felt:
             raise SolverError(
@@ -80,7 +77,10 @@ class Derivation:
     def _orderings(self, stand_ins: StandIns) -> list[Loop]:
         closure, group = self._setting.closure(self._theory), self._question.group
         if (unlike := unlike_in_equilibrium(self._setting)) is not None:
-            equations = Disordered(closure, stand_ins, group, stand_ins.number(unlike))
+            equations = Disordered(closure, stand_ins, group, group[0], stand_ins.number(unlike))
             if equations.follows_pairs() and all(map(vanishes, equations.drifts())):
                 return list(loops(equations))
-        return list(loops(Disordered(closure, StandIns(self._setting), group)))
+        fresh = StandIns(self._setting)
+        return [
+            x for swap in swaps_in(group) for x in loops(Disordered(closure, fresh, group, swap))
+        ]

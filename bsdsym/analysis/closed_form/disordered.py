@@ -26,14 +26,22 @@ class Disordered(Linearisation):
         closure: The closure, with its indices.
         stand_ins: Those of the derivation.
         group: Relabellings of the states that leave the process as it is.
+        swap: The one of `swaps_in` that reverses the change.
         unlike: For rates in detailed balance, the share of unlike neighbours in equilibrium.
     """
 
     def __init__(
-        self, closure: Closure, stand_ins: StandIns, group: Group, unlike: sp.Expr | None = None
+        self,
+        closure: Closure,
+        stand_ins: StandIns,
+        group: Group,
+        swap: Order,
+        unlike: sp.Expr | None = None,
     ) -> None:
         super().__init__(closure, stand_ins, stand_ins.setting.alike)
         self._group, self._unlike, self.by_term = group, unlike, unlike is not None
+        self._swap, number = swap, swaps_in(group).index(swap)
+        self.suffix = f"_{number + 1}" * bool(number)
         self._free: dict[sp.Symbol, Variable] = {}
         if unlike is None:
             self._settle()
@@ -55,11 +63,10 @@ class Disordered(Linearisation):
 
     def start(self) -> None:
         """Keep to the changes that a swap reverses, and write their equations."""
-        swaps = [x for x in self._group if all(x[b] == a for a, b in enumerate(x))]
-        if not swaps or not self.closure.symmetric:
-            raise no_linearisation("no swap of states is a symmetry, so order sets in by rotating")
+        if not self.closure.symmetric:
+            raise no_linearisation("it does not treat the states alike")
         for variable in list(self.at_rest):
-            both = variable, self._image(variable, swaps[0])
+            both = variable, self._image(variable, self._swap)
             self.impose(combined((sp.S.One, self.slope(x)) for x in both))
         for entry in self.entries_of(*self.closure.conserved):
             for sort in self.sorts_of(entry):
@@ -152,6 +159,17 @@ class Disordered(Linearisation):
     def _put(self, values: dict[sp.Symbol, sp.Expr]) -> None:
         self.at_rest = {x: sp.expand(own.xreplace(values)) for x, own in self.at_rest.items()}
         self.forget()
+
+
+def swaps_in(group: Group) -> list[Order]:
+    """One swap of each conjugacy class: each reverses its own kind of order."""
+    found: list[Order] = []
+    for swap in (x for x in group if all(x[b] == a for a, b in enumerate(x))):
+        images = {tuple(g[swap[g.index(a)]] for a in range(len(g))) for g in group}
+        found += [swap] * images.isdisjoint(found)
+    if not found:
+        raise no_linearisation("no swap of states is a symmetry, so order sets in by rotating")
+    return found
 
 
 def _linear_solution(gap: sp.Expr, symbols: Sequence[sp.Symbol]) -> dict[sp.Symbol, sp.Expr]:

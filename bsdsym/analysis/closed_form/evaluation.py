@@ -1,7 +1,7 @@
 """The number that a formula gives: where the growth rate of its closure changes sign."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import pairwise
@@ -129,18 +129,16 @@ class MarginFunction:
         """The margin, or NaN where the rates are not allowed or the state does not exist."""
         return self._scan(x).value if self._scan.exists(x) else math.nan
 
-    def threshold(self, guess: float, bracket: Bracket | None) -> float:
-        """The solved value `guess` if it is a threshold here, or else a root of the margin."""
-        vary = self.family.vary
-        inside = math.isfinite(guess) and (bracket is None or bracket[0] <= guess <= bracket[1])
-        if inside and self.crosses(guess):
-            roots = [guess]
-        elif self.discrete:
+    def threshold(self, solved: Iterable[float], bracket: Bracket | None) -> float:
+        """A root of the formula that is a threshold here, or else a root of the margin."""
+        vary, (low, high) = self.family.vary, bracket or (-math.inf, math.inf)
+        roots = [x for x in solved if low <= x <= high and self.crosses(x)]
+        if not roots and self.discrete:
             raise SolverError(
                 f"No threshold in {vary} was found: a regular network has a whole degree, so this "
                 "needs a solved formula whose value is a degree. Vary a parameter of the rates."
             )
-        elif not (roots := self.roots(bracket)):
+        if not (roots := roots or self.roots(bracket)):
             raise self.no_root(bracket)
         root = min(roots, key=lambda x: abs(math.log(abs(x))) if x else math.inf)
         if len(roots) > 1:
@@ -217,7 +215,8 @@ class MarginFunction:
                 "these parameters on this network. Use bs.steady_states or bs.continuation."
             )
         found = self._finder(problem)
-        if not (mode := found.mode).vector.any():  # the seed can change nothing
+        mode = found.mode
+        if not (mode.vector.any() and found.system.fastest):  # the seed can change nothing
             return _Margin(-1.0, False)
         clear = abs(mode.rate) > _CLEAR_ERRORS * mode.error
         return _Margin(mode.rate / found.system.fastest if clear else 0.0, bool(mode.frequency))

@@ -45,6 +45,7 @@ from bsdsym.theory.indexed import (
 )
 
 _ONE = sp.S.One
+_MANY_COUPLINGS = 3
 
 
 class Place(NamedTuple):
@@ -84,9 +85,12 @@ class Linearisation:
         quotients: The unknowns that depend on the shape of the mode.
         equations: The two sides of the equation of each other unknown.
         felt: The variables that change the mean of some rate.
+        by_term: Whether the average of a polynomial is split into its terms.
+        suffix: What sets the names of its small changes apart from those of another mode.
     """
 
     by_term = False
+    suffix = ""
 
     def __init__(self, closure: Closure, stand_ins: StandIns, pooled: bool) -> None:
         self.closure, self.stand_ins, self.pooled = closure, stand_ins, pooled
@@ -412,8 +416,25 @@ class Linearisation:
         form = combined(
             (c, self.slope_of(mean.chances[0], places[at])) for at, c in changes if not vanishes(c)
         )
+        form = self._merged(form, Variable(place.owner))
         self.felt |= dict.fromkeys(form)
         return form
+
+    def _merged(self, form: Form, name: Variable) -> Form:
+        """One coupling for many that all classes read in one proportion, as the stages of a state.
+
+        Apart, each would feed all the others.
+        """
+        if len(form) < _MANY_COUPLINGS or not all(map(self.is_coupling, form)):
+            return form
+        scale = next(iter(form.values()))
+        shares = {x: tidy(c / scale) for x, c in form.items()}
+        meaning = substituted(shares, self._couplings)
+        if not all(share.is_Number for share in shares.values()) or not meaning:
+            return form
+        if self._couplings.get(name, meaning) != meaning:  # another sort of node has the name
+            return form
+        return combined([(scale, self._coupled(name, meaning))])
 
     def _neighbours(self, sort: Sort) -> sp.Expr:
         heard = enumerate(self.scheme.wiring.neighbours.tolist())

@@ -221,7 +221,7 @@ def network_for(
                 "one for that network, or leave the network out of threshold_formula to get one "
                 "for any P(k)."
             )
-        if network_names(own) and (mean := own.mean).is_Symbol:  # type: ignore[union-attr]
+        if isinstance(mean := getattr(own, "mean", None), sp.Symbol):
             _take_mean(network, mean.name, values)
         return network
     if own is None:

@@ -21,7 +21,7 @@ from bsdsym.analysis.closed_form.networks import (
     concrete,
     network_names,
 )
-from bsdsym.analysis.closed_form.setting import exact, generic, special_cases
+from bsdsym.analysis.closed_form.setting import exact, generic, is_long, special_cases
 from bsdsym.analysis.closed_form.sums import written_out
 from bsdsym.analysis.threshold.states import DISORDERED
 from bsdsym.errors import InputError, SolverError
@@ -54,7 +54,6 @@ _SYMMETRY_TRIALS = 3  # a symmetry that holds at the defaults and at two random 
 _LONGEST_EVALUATED = 1000  # a longer sum over m is quicker in the growth rate
 _DIGITS = 20  # a few beyond double precision, for cancellation
 _REAL = 1e-14  # a smaller relative imaginary part is the rounding of a radical
-_LONG_INTEGER = 10**12  # a fraction of larger integers came from the fitted rates of stages
 
 
 class Trial(NamedTuple):
@@ -157,8 +156,7 @@ class Question:
         if isinstance(self.averages.parts[0], PoissonDegrees):
             expr = self.averages.explicit(expr)
         if self.process.shown.durations:
-            long = (x for x in expr.atoms(sp.Rational) if max(abs(x.p), x.q) > _LONG_INTEGER)
-            expr = expr.xreplace({x: x.evalf() for x in long})
+            expr = _in_floats(expr)
         return expr.xreplace({sp.Symbol(symbol.name): symbol for symbol in own})
 
     def _allowed(self, signs: tuple[int, ...], errors: list[InputError]) -> Iterator[Trial]:
@@ -194,6 +192,17 @@ def number(
         return math.nan
     real = math.isfinite(abs(value)) and abs(value.imag) <= _REAL * abs(value)
     return value.real if real else math.nan
+
+
+def _in_floats(expr: sp.Expr) -> sp.Expr:
+    """Floats for the long fractions of fitted stages, with each sum scaled to a modest size."""
+
+    def scaled(whole: sp.Add) -> sp.Expr:
+        least = min(abs(term.as_coeff_Mul()[0]) for term in whole.args)
+        return sp.Mul(least, whole / least, evaluate=False) if is_long(least) else whole
+
+    expr = expr.replace(lambda x: x.is_Add, scaled)
+    return expr.xreplace({x: x.evalf() for x in expr.atoms(sp.Rational) if is_long(x)})
 
 
 def state_names(process: Dynamics) -> list[str]:

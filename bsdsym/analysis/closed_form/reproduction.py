@@ -27,11 +27,10 @@ def reproduction_formula(question: Question, state: str, theory: str) -> sp.Expr
         found = [_largest_root(question, loop, factor) for loop in loops]
     except (TooLarge, Singular):
         return None
-    return (
-        None
-        if None in found or not found
-        else question.in_own_symbols(sp.Max(*found, evaluate=False) if len(found) > 1 else found[0])
-    )
+    if None in found or not found:
+        return None
+    roots = [question.in_own_symbols(solving.by_moments(root)) for root in found]
+    return sp.Max(*roots, evaluate=False) if len(roots) > 1 else roots[0]
 
 
 def _largest_root(question: Question, loop: Loop, factor: sp.Symbol) -> sp.Expr | None:

@@ -8,7 +8,9 @@ from typing import Any
 
 import sympy as sp
 
+from bsdsym.analysis.closed_form.algebra import coefficients
 from bsdsym.analysis.closed_form.averages import Moment, average, with_moments
+from bsdsym.analysis.closed_form.display import Display
 from bsdsym.analysis.closed_form.evaluation import MarginFunction
 from bsdsym.analysis.closed_form.networks import (
     Network,
@@ -19,18 +21,18 @@ from bsdsym.analysis.closed_form.networks import (
 )
 from bsdsym.analysis.closed_form.question import Question, number
 from bsdsym.analysis.closed_form.reproduction import reproduction_formula
+from bsdsym.errors import warn
 from bsdsym.network import SymbolicDegrees
 from bsdsym.problem.family import checked_bracket
 from bsdsym.problem.parameters import by_name
 from bsdsym.process.guards import within
-from bsdsym.process.latex import latex, latex_name
 from bsdsym.process.mixture import differs_by_node
 from bsdsym.process.stages import with_stages
 from bsdsym.results import Provenance, Result, result
+from bsdsym.theory.printing.page import PAGE_WIDTH, checked_width
 
 TIME_LIMIT = 8.0
 """The seconds after which simplifying and solving give way, unless the user chooses."""
-_LONGEST_LINE = 2000  # characters of a summary: a written-out sum can fill many screens
 
 
 @result("threshold_formula")
@@ -89,7 +91,13 @@ class ThresholdFormula(Result):
             process, self._network(), self.vary, self.params, self.theory, self._any
         )
         seconds = max(TIME_LIMIT, settings.get("time_limit", 0))
-        return within(seconds, lambda: reproduction_formula(question, self.state, theory))
+        found = within(seconds, lambda: [reproduction_formula(question, self.state, theory)])
+        if found is None:
+            warn(
+                f"No formula for the reproduction number was found in {seconds:g} s. Try a larger "
+                "time_limit, or use bs.reproduction_number for the number."
+            )
+        return found[0] if found else None
 
     def evaluate(
         self,
@@ -116,23 +124,30 @@ class ThresholdFormula(Result):
         process, own = with_stages(self.provenance.process), self._network()
         values = {**self.params, **by_name(params)}
         degrees = network_for(own, self._any, network, values, self.vary)
-        guess = self._solved(degrees, values)
+        solved = self._solved(degrees, values)
         spare = network_names(own) - network_names(degrees) - set(process.parameters_with(values))
         values = {name: value for name, value in values.items() if name not in spare}
         margin = MarginFunction.of(process, degrees, values, self.vary, self.state, self.theory)
         ends = None if bracket is None else checked_bracket(bracket)
-        return margin.threshold(guess, ends)
+        return margin.threshold(solved, ends)
 
-    def latex(self) -> str:
-        """The value, or else the condition and the equations of its unknowns, as LaTeX."""
-        if self.value is not None:
-            where = "" if self.requires is None else rf", \quad {latex(self.requires)}"
-            return f"{latex_name(self.vary)} = {latex(self.value)}{where}"
-        lines = [f"{latex(e.lhs)} &= {latex(e.rhs)}" for e in self._equations()]
-        return r"\begin{aligned}" + r" \\ ".join(lines) + r"\end{aligned}"
+    def latex(self, *, width: float = PAGE_WIDTH) -> str:
+        """The value, or else the condition and the equations of its unknowns, for math mode.
+
+        Args:
+            width: The width at which lines are broken, in points, as for `Equations.latex`.
+        """
+        return self._display.latex(checked_width(width))
 
     def _repr_latex_(self) -> str:
-        return rf"$\displaystyle {self.latex()}$"
+        return rf"$\displaystyle {self.latex(width=2 * PAGE_WIDTH)}$"
+
+    @property
+    def _display(self) -> Display:
+        if self.value is None:
+            return Display(self._equations(), self.unknowns)
+        solved = sp.Eq(sp.Symbol(self.vary), self.value, evaluate=False)
+        return Display([solved] if self.requires is None else [solved, self.requires], ())
 
     @property
     def _any(self) -> bool:
@@ -145,18 +160,27 @@ class ThresholdFormula(Result):
         degrees: Network | None = self.provenance.network
         return degrees
 
-    def _solved(self, network: Network, values: Mapping[str, Any]) -> float:
-        """The number that `value` gives, or NaN if it does not apply or is slow to evaluate."""
-        values = {**self.provenance.process.defaults, **values}
-        values.pop(self.vary, None)
-        if self.value is None or self.value.has(average, sp.oo):
-            return math.nan
+    def _solved(self, network: Network, values: Mapping[str, Any]) -> list[float]:
+        """The number that `value` gives, or the positive roots of a condition that is a polynomial.
+
+        There are none if the formula does not apply to these values, or is slow to evaluate.
+        """
+        process, is_solved = self.provenance.process, self.value is not None
+        values = {
+            name: x for name, x in {**process.defaults, **values}.items() if name != self.vary
+        }
+        expr = self.value if self.value is not None else self.condition.lhs - self.condition.rhs
+        if expr.has(average, sp.oo) or (self._unknowns and not is_solved):
+            return []
         mixed = {name for name, value in values.items() if differs_by_node(value)}
         if mixed - self.params.keys() or any(values[n] != x for n, x in self.params.items()):
-            return math.nan
-        plain = {s: sp.Symbol(s.name) for s in self.value.free_symbols if type(s) is not Moment}
+            return []
+        plain = {s: sp.Symbol(s.name) for s in expr.free_symbols if type(s) is not Moment}
         degrees = None if self.vary in network_names(network) else concrete(network, values)
-        return number(self.value.xreplace(plain), values, degrees, self.provenance.process)
+        expr = expr.xreplace(plain)
+        terms = [expr] if is_solved else coefficients(expr, sp.Symbol(self.vary)) or []
+        numbers = [number(term, values, degrees, process) for term in terms]
+        return numbers if is_solved else _positive_roots(numbers)
 
     def _equations(self) -> list[sp.Eq]:
         return [self.condition, *self.unknowns.values()]
@@ -171,18 +195,17 @@ class ThresholdFormula(Result):
                 for n, x in self.params.items()
             )
         if self.value is not None:
-            lines.append(f"  {self.vary} = {self.value}")
-            lines += [] if self.requires is None else [f"  if {self.requires}"]
+            lines += self._display.text(["", "if "][: 1 + (self.requires is not None)])
         else:
-            lines.append(f"  {self.condition.lhs} = {self.condition.rhs}")
-            lines += [
-                f"  {'where' if e.lhs == u else f'{u} solves'} {e.lhs} = {e.rhs}"
-                for u, e in self.unknowns.items()
-            ]
-            lines.append(f"  Not solved for {self.vary}: evaluate() gives the physical root.")
-        return "\n".join(
-            x if len(x) <= _LONGEST_LINE else x[:_LONGEST_LINE] + " ..." for x in lines
-        )
+            openings = (
+                "where " if e.lhs == u else f"{u} solves " for u, e in self.unknowns.items()
+            )
+            lines += self._display.text(["", *openings])
+            x, *others = self._sides
+            solved = str(x) == self.vary and not sp.Tuple(*others, *self._unknowns.values()).has(x)
+            left = "The unknowns have no formula" if solved else f"Not solved for {self.vary}"
+            lines.append(f"  {left}: evaluate() gives the physical root.")
+        return "\n".join(lines)
 
     def _json(self) -> dict[str, Any]:
         derived = {"condition": self.condition, "unknowns": self.unknowns}
@@ -204,6 +227,14 @@ class ThresholdFormula(Result):
 
 def _equation(sides: Sequence[sp.Expr]) -> sp.Eq:
     return sp.Eq(*map(with_moments, sides), evaluate=False)
+
+
+def _positive_roots(powers: Sequence[float]) -> list[float]:
+    """Of a polynomial, given the coefficients of 1, x, x**2 and so on. They are found exactly."""
+    if not any(powers) or any(map(math.isnan, powers)):
+        return []
+    polynomial = sp.Poly([sp.Rational(c) for c in reversed(powers)], sp.Dummy())
+    return [float(x) for x, _ in polynomial.real_roots(multiple=False, radicals=False) if x > 0]
 
 
 def _are_names(mapping: Mapping[Any, Any]) -> bool:

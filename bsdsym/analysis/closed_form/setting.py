@@ -21,6 +21,8 @@ from bsdsym.theory.closures import indexed_closure
 from bsdsym.theory.scheme import TWO_STATES, Scheme, scheme_of
 
 MOST_SORTS = 24  # each sort is solved by itself, and adds a term to every average
+_ROUNDINGS = 4  # a float this near to a simple fraction is that fraction
+_LONG_INTEGER = 10**12
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,12 +103,15 @@ def setting_of(
             f"{len(types) * len(network.parts)}. Leave the Mixture out of params, and give it to "
             "the formula's evaluate."
         )
+    by_block: dict[str, Any] = {
+        name: x.numbers for name, x in values.items() if isinstance(x, ByBlock)
+    }
     sorts, mean_degree, parameters = [], network.mean_degree, [*names, *values]
     for (part, own), (number, (share, mixed)) in product(
         enumerate(network.parts), enumerate(types)
     ):
         numbers = {name: x for name, x in values.items() if isinstance(x, float)} | mixed
-        numbers |= {name: x.numbers[part] for name, x in values.items() if isinstance(x, ByBlock)}
+        numbers |= {name: own[part] for name, own in by_block.items()}
         readings = {
             name: _reading(steps, scheme, own.symbols, counts)
             for name, steps in program.readings.steps.items()
@@ -158,7 +163,7 @@ def _types(values: Mapping[str, Any]) -> list[tuple[sp.Expr, dict[str, float]]]:
     types: list[tuple[sp.Expr, dict[str, float]]] = [(sp.S.One, {})]
     for group in groups.values():
         shares = [
-            sp.Rational(intended(x, 4)) if isinstance(x, float) else x
+            sp.Rational(intended(x, _ROUNDINGS)) if isinstance(x, float) else x
             for x in next(iter(group.values())).fractions
         ]
         types = [
@@ -175,10 +180,16 @@ def exact(values: Mapping[str, Any]) -> dict[sp.Symbol, sp.Rational]:
     return {sp.Symbol(name): sp.Rational(intended(x)) for name, x in numbers.items()}
 
 
+def is_long(number: sp.Expr) -> bool:
+    """Whether a number is a fraction that came from a float, as the rates of stages do."""
+    return bool(number.is_Rational and max(abs(number.p), number.q) > _LONG_INTEGER)
+
+
 def _prepared(rate: sp.Expr, values: Mapping[str, float], mean_degree: sp.Expr) -> sp.Expr:
     """A rate for k >= 1, with numbers put in."""
     numbers = exact(values)
-    rate = rate.xreplace({x: sp.Rational(intended(float(x))) for x in rate.atoms(sp.Float)})
+    rounded = (x for x in rate.atoms(sp.Number) if x.is_Float or is_long(x))
+    rate = rate.xreplace({x: sp.Rational(intended(float(x), _ROUNDINGS)) for x in rounded})
     names = {symbol.name: number for symbol, number in numbers.items()}
     try:
         rate = guards.rebuild(rate, names | {"z": mean_degree})

@@ -1,20 +1,23 @@
 """From a condition to its simplest form, and to the roots that it has in closed form."""
 
+from collections import defaultdict
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import sympy as sp
 
 from bsdsym.analysis.closed_form import algebra
 from bsdsym.analysis.closed_form.algebra import coefficients, size
-from bsdsym.analysis.closed_form.averages import ByDegree, average
-from bsdsym.analysis.closed_form.conditions import Condition
+from bsdsym.analysis.closed_form.averages import ByDegree, Moment, average
+from bsdsym.analysis.closed_form.conditions import Condition, Sides
 from bsdsym.analysis.closed_form.networks import Averages
 from bsdsym.analysis.closed_form.question import Question
 from bsdsym.analysis.closed_form.sums import as_positive
-from bsdsym.process.symbols import k, m
+from bsdsym.process.symbols import k, m, z
 
 _INSIDE = 1e-9  # a fraction nearer to 0 or 1 is the trivial root, with rounding
 _CLEARED_GROWTH = 1.25  # an equation reads better without denominators, unless this much longer
+_RESULTANT_TERMS = 10  # the powers of the unknown in two equations whose resultant is still quick
 
 
 @dataclass(frozen=True)
@@ -56,10 +59,7 @@ def eliminated(condition: Condition, x: sp.Symbol, question: Question) -> Condit
     if (unknown := _only_unknown(condition)) is None:
         return condition
     network = question.averages
-    pair = [condition.unknowns[unknown], (condition.left, condition.right)]
-    if x not in _factors_with(pair[1][0] - pair[1][1], unknown).free_symbols:
-        pair.reverse()
-    (left, right), other = pair
+    (left, right), other = _in_turn(condition, unknown, x)
     roots = closed_roots(network.explicit(left - right, unknown), unknown)
     inside = [
         root
@@ -77,7 +77,7 @@ def eliminated(condition: Condition, x: sp.Symbol, question: Question) -> Condit
 
 
 def roots_by_exchange(condition: Condition, x: sp.Symbol) -> Roots:
-    """Solve one of the two equations for the one unknown, and the other for `x`."""
+    """Solve one equation for the one unknown and the other for `x`, or take their resultant."""
     if (unknown := _only_unknown(condition)) is None or condition.parts.has(sp.Sum, average):
         return Roots()
     gaps = [
@@ -87,12 +87,24 @@ def roots_by_exchange(condition: Condition, x: sp.Symbol) -> Roots:
     for first, second in (gaps, gaps[::-1]):
         if len(values := closed_roots(first, unknown).values) == 1:
             return Roots(closed_roots(second.xreplace({unknown: values[0]}), x).values)
-    return Roots()
+    first, second = (_factors_with(_nontrivial(gap, condition.chances), unknown) for gap in gaps)
+    lengths = [len(coefficients(gap, unknown) or []) for gap in (first, second)]
+    if min(lengths) < 2 or sum(lengths) > _RESULTANT_TERMS:
+        return Roots()
+    resultants = (sp.resultant(factor, second, unknown) for factor in sp.Mul.make_args(first))
+    return Roots(tuple({root: None for own in resultants for root in closed_roots(own, x).values}))
 
 
 def _only_unknown(condition: Condition) -> sp.Symbol | None:
     first, *others = condition.unknowns or [None]
     return None if others or isinstance(first, ByDegree) else first
+
+
+def _in_turn(condition: Condition, unknown: sp.Symbol, x: sp.Symbol) -> tuple[Sides, Sides]:
+    """The unknown's equation and the condition, unless the condition alone fixes the unknown."""
+    own, other = condition.unknowns[unknown], (condition.left, condition.right)
+    held = _factors_with(other[0] - other[1], unknown).free_symbols
+    return (other, own) if unknown in held and x not in held else (own, other)
 
 
 def _factors_with(expr: sp.Expr, x: sp.Symbol) -> sp.Expr:
@@ -101,13 +113,35 @@ def _factors_with(expr: sp.Expr, x: sp.Symbol) -> sp.Expr:
     return expr if parts is None else sp.Mul(*parts.zeros(x)).xreplace(parts.generators)
 
 
-def tidied(condition: Condition) -> Condition:
-    """A condition with unknowns, each side simplified on its own."""
-    unknowns = {u: (algebra.tidy(a), algebra.tidy(b)) for u, (a, b) in condition.unknowns.items()}
-    left, right = algebra.tidy(condition.left), algebra.tidy(condition.right)
+def with_unknowns(condition: Condition, x: sp.Symbol) -> Condition:
+    """A condition with unknowns, solved for `x` if it is linear in that and they are free of it."""
+    if (unknown := _only_unknown(condition)) is not None:
+        condition = _tidied(condition, unknown, x)
+    if x not in sp.Tuple(*condition.unknowns.values()).free_symbols:
+        for root in linear_root(condition.left - condition.right, x).values:
+            return replace(condition, left=x, right=algebra.tidy(root))
+    return condition
+
+
+def _tidied(condition: Condition, unknown: sp.Symbol, x: sp.Symbol) -> Condition:
+    """Each side simplified. An equation that is free of `x` is the one that fixes the unknown."""
+    own, other = _in_turn(condition, unknown, x)
+    own, (left, right) = (
+        (_nontrivial(a, condition.chances), b) if b == 0 else tuple(map(algebra.tidy, (a, b)))
+        for a, b in (own, other)
+    )
     if right != 0:
         left, right = sp.fraction(algebra.tidy(left / right))
-    return replace(condition, left=left, right=right, unknowns=unknowns)
+    return replace(condition, left=left, right=right, unknowns={unknown: own})
+
+
+def _nontrivial(expr: sp.Expr, chances: Collection[sp.Expr]) -> sp.Expr:
+    """What must vanish for an expression to, if no symbol is 0 and no chance is 1."""
+    top = sp.numer(expr := algebra.tidy(expr))
+    trivial = {sign * (1 - chance) for chance in chances for sign in (1, -1)}
+    bases = (factor.base if factor.is_Pow else factor for factor in sp.Mul.make_args(top))
+    kept = [base for base in bases if not base.is_Atom and base not in trivial]
+    return sp.Mul(*kept) if kept else expr
 
 
 def simplest(
@@ -135,9 +169,29 @@ def simplest(
     return (a, b) if size(a - b) <= _CLEARED_GROWTH * size(plain[0] - plain[1]) else plain
 
 
+def by_moments(expr: sp.Expr) -> sp.Expr:
+    """Each sum with one term for each product of moments, where that is shorter."""
+    if expr.is_Mul or (expr.is_Pow and expr.exp.is_Number):
+        return expr.func(*map(by_moments, expr.args))
+    if not (expr.is_Add and (moments := expr.atoms(Moment))):
+        return expr
+    terms: dict[sp.Expr, sp.Expr] = defaultdict(lambda: sp.S.Zero)
+    for term in expr.args:
+        coefficient, product = term.as_independent(z, *moments, as_Add=False)
+        terms[by_moments(product)] += coefficient
+    gathered = sp.Add(*(algebra.tidy(c) * product for product, c in terms.items()))
+    return gathered if size(gathered) < size(expr) else expr
+
+
 def readable(root: sp.Expr) -> sp.Expr:
     """A quotient with a power of symbolic order once, in its denominator, as papers write it."""
-    powers = [x for x in root.atoms(sp.Pow) if not x.exp.is_Number]
+    powers = sorted((x for x in root.atoms(sp.Pow) if not x.exp.is_Number), key=sp.default_sort_key)
+    if len(powers) == 2 and powers[0].exp == powers[1].exp:
+        first, second, ratio = *powers, algebra.tidy(powers[1].base / powers[0].base)
+        if not (shorter := algebra.tidy(root.xreplace({second: first * ratio**first.exp}))).has(
+            first
+        ):
+            return readable(shorter)
     if len(powers) != 1:
         return root
     (power,), stand_in = powers, sp.Dummy()

@@ -93,7 +93,7 @@ class StandIns:
     def unknown(self, name: str, sort: Sort | None) -> sp.Symbol:
         """A new unknown of the network, or one for each class of a sort."""
         if (key := ("unknown", name, sort)) not in self._known:
-            shown = self._names.fresh("_".join(filter(None, (name, sort and sort.label))))
+            shown = self._names.fresh("_".join(filter(None, (name, sort.label if sort else ""))))
             if sort is None or sort.degrees.degree is not None:
                 self._known[key] = shown
             else:

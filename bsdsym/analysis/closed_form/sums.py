@@ -85,7 +85,8 @@ def multinomial_sum(rate: sp.Expr, channels: Sequence[Channel], weight: sp.Expr)
                     for r, c in enumerate(_by_falling(powers))
                 )
             )
-    body, limits = weight * rate, []
+    body = weight * rate
+    limits: list[tuple[sp.Symbol, int, sp.Expr]] = []
     for chances, left in channels:
         for count, p in chances.items():
             body, limits = body * sp.binomial(left, count) * p**count, [(count, 0, left), *limits]
@@ -97,12 +98,11 @@ def multinomial_sum(rate: sp.Expr, channels: Sequence[Channel], weight: sp.Expr)
 def _closed(term: sp.Expr, p: sp.Expr, weight: sp.Expr, draws: Draws) -> sp.Expr | None:
     """The sum for any combination of the terms that have a rule, or None."""
     factor, term = term.as_independent(draws.count, as_Add=False)
-    if (found := _by_rule(weight * term, p, draws)) is not None:
-        return factor * found
-    factors = sp.Mul.make_args(term)
+    factors = sp.Mul.make_args(term := _with_binomials(term, draws.count))
     split = next((x for x in factors if _divides_into_terms(x, draws.count)), None)
     if split is None:
-        return None
+        found = _by_rule(weight * term, p, draws)
+        return None if found is None else factor * found
     rest = sp.Mul(*(x for x in factors if x is not split))
     parts = []
     for value in split.args if split.is_Add else (value for value, _ in split.args):
@@ -129,13 +129,15 @@ def _by_rule(term: sp.Expr, p: sp.Expr, draws: Draws) -> sp.Expr | None:
     is k(k-1)...(k-r+1) p**r.
     """
     count, size = draws
-    outside, polynomial, on, picked = sp.S.One, sp.S.One, p, []
-    for factor in sp.Mul.make_args(_with_binomials(term, count)):
+    outside, polynomial, on = sp.S.One, sp.S.One, p
+    picked: list[tuple[sp.Expr, ...]] = []
+    # Only one binomial is picked: one that is no polynomial, if there is such a one.
+    for factor in sorted(sp.Mul.make_args(term), key=lambda x: coefficients(x, count) is not None):
         base, exponent = factor.as_base_exp()
-        if coefficients(factor, count) is not None:
-            polynomial *= factor
-        elif isinstance(factor, sp.binomial) and count not in factor.args[1].free_symbols:
+        if not picked and _picks(factor, draws):
             picked.append(factor.args)
+        elif coefficients(factor, count) is not None:
+            polynomial *= factor
         elif (
             count not in base.free_symbols and len(line := coefficients(exponent, count) or []) == 2
         ):
@@ -143,8 +145,6 @@ def _by_rule(term: sp.Expr, p: sp.Expr, draws: Draws) -> sp.Expr | None:
         else:
             return None
     for top, order in picked:
-        if len(picked) > 1 or top not in (count, size - count):
-            return None
         outside *= sp.binomial(size, order) * (on if top == count else tidy(1 - p)) ** order
         polynomial = polynomial.xreplace({count: count + order}) if top == count else polynomial
         size -= order
@@ -155,9 +155,33 @@ def _by_rule(term: sp.Expr, p: sp.Expr, draws: Draws) -> sp.Expr | None:
     return outside * total**size * sp.Add(*means)
 
 
+def _picks(factor: sp.Expr, draws: Draws) -> bool:
+    """Whether a factor is C(m, q) or C(k - m, q)."""
+    if not isinstance(factor, sp.binomial) or draws.count in factor.args[1].free_symbols:
+        return False
+    return factor.args[0] in (draws.count, draws.size - draws.count)
+
+
+def _unguarded(cases: sp.Piecewise, count: sp.Symbol) -> sp.Expr:
+    """C(m, q) in place of `C(m, q) if m >= q else 0`."""
+    (value, where), (other, otherwise) = cases.args[0], cases.args[-1]
+    if (
+        len(cases.args) == 2
+        and (other, otherwise) == (0, True)
+        and isinstance(where, sp.Ge | sp.Le)
+    ):
+        value = _with_binomials(value, count)
+        tops = (x.args for x in sp.Mul.make_args(value) if isinstance(x, sp.binomial))
+        if any(n - r == where.gts - where.lts and count in n.free_symbols for n, r in tops):
+            return value
+    return cases
+
+
 def _with_binomials(term: sp.Expr, count: sp.Symbol) -> sp.Expr:
-    """Write a falling factorial m!/(m - q)! as q! C(m, q)."""
-    tops, bottoms = {}, {}
+    """Write a falling factorial m!/(m - q)! as q! C(m, q), which is 0 for m < q by itself."""
+    term = term.replace(lambda x: isinstance(x, sp.Piecewise), lambda x: _unguarded(x, count))
+    tops: dict[sp.Expr, sp.Expr] = {}
+    bottoms: dict[sp.Expr, sp.Expr] = {}
     for factor in sp.Mul.make_args(term):
         base, power = factor.as_base_exp()
         if isinstance(base, sp.factorial | sp.gamma) and count in base.free_symbols:

@@ -22,7 +22,7 @@ from bsdsym.theory.printing.chances import Conditional, Stored, is_pair_theory
 from bsdsym.theory.printing.derivation import Derivation
 from bsdsym.theory.printing.expressions import Expressions
 from bsdsym.theory.printing.mixed import Mixed
-from bsdsym.theory.printing.page import PAGE_WIDTH, Page
+from bsdsym.theory.printing.page import PAGE_WIDTH, Page, checked_width
 from bsdsym.theory.printing.pairwise import Pairwise
 from bsdsym.theory.printing.rates import Filling, Network
 from bsdsym.theory.printing.readable import Readable
@@ -30,7 +30,6 @@ from bsdsym.theory.printing.readable import Readable
 _NOTATIONS: dict[str, type[Readable]] = {"model": Stored, "pq": Conditional, "pairwise": Pairwise}
 _ENVIRONMENTS = ("aligned", "align", "align*")
 _MOST_LINES = 300
-_LEAST_WIDTH = 150
 _DOCUMENT = r"""\documentclass{article}
 \usepackage{amsmath,amssymb}
 \allowdisplaybreaks
@@ -116,9 +115,7 @@ class Equations(Result):
         if environment not in _ENVIRONMENTS:
             names = ", ".join(map(repr, _ENVIRONMENTS))
             raise InputError(f"Unknown environment {shown(environment)}. Choose one of {names}.")
-        if as_number(width, "width") < _LEAST_WIDTH:
-            raise InputError(f"width is in points, and at least {_LEAST_WIDTH}, not {width}.")
-        return self._page.latex(environment, float(width), remarks)
+        return self._page.latex(environment, checked_width(width), remarks)
 
     def document(self, *, width: float = PAGE_WIDTH) -> str:
         """A whole LaTeX file with the equations, for pdflatex.

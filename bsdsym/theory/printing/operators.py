@@ -25,6 +25,10 @@ class Over(sp.Function):
     """`Over(expr, *degrees)` is the sum over all neighbour counts of one class."""
 
 
+class Between(Over):
+    """`Between(expr, index, low, high)` is a sum that shows its range."""
+
+
 class Spread(sp.Function):
     """`Spread(n, m, p)` is the binomial probability of m among n."""
 

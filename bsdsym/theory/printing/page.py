@@ -6,6 +6,8 @@ from functools import cached_property
 
 import sympy as sp
 
+from bsdsym.errors import InputError
+from bsdsym.process.checks import as_number
 from bsdsym.process.symbols import k, z
 from bsdsym.theory.printing.algebra import size
 from bsdsym.theory.printing.labels import Word, joined
@@ -19,8 +21,16 @@ TEXT_WIDTH = 100
 PAGE_WIDTH = 345
 """In points: the text of LaTeX's article class."""
 
-_INDENT, _EQUALS, _NUMBER = 10, 16, 32  # the points that \quad, = and an equation's number take
+INDENT, _EQUALS, _NUMBER = 10, 16, 32  # the points that \quad, = and an equation's number take
 _LEAST_ROOM = 100  # points for a right-hand side, however long the left-hand side is
+_LEAST_WIDTH = 150
+
+
+def checked_width(width: float) -> float:
+    """The width that a user asks of some LaTeX."""
+    if (points := as_number(width, "width")) < _LEAST_WIDTH:
+        raise InputError(f"width is in points, and at least {_LEAST_WIDTH}, not {width}.")
+    return points
 
 
 class Page:
@@ -62,7 +72,7 @@ class Page:
         room = width - max(map(printer.width, lefts)) - _EQUALS - _NUMBER * numbered
         room = max(room, _LEAST_ROOM)
         for left, (_, terms) in zip(lefts, self._lines, strict=True):
-            first, *rest = printer.rows(printer.sum(terms, room - _INDENT), room, _INDENT)
+            first, *rest = printer.rows(printer.sum(terms, room - INDENT), room, INDENT)
             own = [f"{left} &= {first}", *(rf"&\quad {row}" for row in rest)]
             rows += [row + r" \notag" * numbered for row in own[:-1]] + own[-1:]
         after = ""
@@ -90,7 +100,7 @@ class Page:
                 if isinstance(item, Word):
                     first, rest = Piece(item[is_latex]), []
                 else:
-                    first, *rest = printer.pieces(item, room - _INDENT)
+                    first, *rest = printer.pieces(item, room - INDENT)
                 words += [first._replace(glue=glue), *rest]
                 glue = ""
             yield from _unbroken(words)

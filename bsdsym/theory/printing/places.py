@@ -65,7 +65,8 @@ class Places:
         self.z = z
         if all(place.weight is not None for place in self.classes):
             heard = filling.scheme.wiring.neighbours.tolist()
-            self.z = sp.Add(*(x.weight * sum(map(sp.Mul, heard, x.degrees)) for x in self.classes))
+            ends = (sp.Mul(x.weight, sum(map(sp.Mul, heard, x.degrees))) for x in self.classes)
+            self.z = sp.Add(*ends)
         elif filling.mean is not None:
             self.z = filling.mean
 

@@ -13,7 +13,7 @@ from bsdsym.process.symbols import k, m, z
 from bsdsym.theory.indexed import Site
 from bsdsym.theory.printing.chances import Stored
 from bsdsym.theory.printing.labels import NOTHING, Word, letter, word
-from bsdsym.theory.printing.operators import Average, Over, Spread, Total
+from bsdsym.theory.printing.operators import At, Average, Over, Spread, Total
 from bsdsym.theory.printing.pairwise import Pairwise
 from bsdsym.theory.printing.rates import without_guards
 from bsdsym.theory.printing.readable import Readable
@@ -104,6 +104,11 @@ def _variables(own: Readable, shown: sp.Basic) -> Iterator[Remark]:
     elif own.closure.stored and own.closure.fields:
         active = own.fractions(first)[1]
         yield _sentence("{} is the fraction of {} that are in state {}.", active, among, states[1])
+    elif own.closure.fields and not places.listed and not places.single:
+        fraction = own.fractions(first)[0]
+        if isinstance(fraction, At):
+            text = "{} is the fraction of {} that are in state {}."
+            yield _sentence(text, fraction, among, states[0])
     if isinstance(own, Stored) and own.products:
         (entry, _), (chance, _) = max(
             own.products.items(), key=lambda item: own.chances[item[0][0]].slot == 1
@@ -216,7 +221,7 @@ def _degree_zero(own: Readable, shown: sp.Basic) -> Iterator[Remark]:
     if own.for_linked and guarded:
         names = (own.rate_name(j) for j in range(len(alone)))
         rates = [
-            [Word(name.text(NOTHING) + " = ", name.latex(NOTHING, "") + " = "), value]
+            [Word(name.text(NOTHING) + " = ", name.latex(NOTHING, "") + " = {}"), value]
             for name, value in zip(names, alone, strict=True)
             if value
         ]

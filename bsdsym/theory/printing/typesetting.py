@@ -9,10 +9,11 @@ from sympy.printing.str import StrPrinter
 
 from bsdsym.process.latex import SafeLatexPrinter
 from bsdsym.theory.printing.labels import HOLE, Word
-from bsdsym.theory.printing.operators import At, Average, Over, Spread, Total, varies
+from bsdsym.theory.printing.operators import At, Average, Between, Over, Spread, Total, varies
 from bsdsym.theory.printing.widths import width
 
 _DIGITS = 8  # of a weight that is no simple fraction
+_STRUT = r"\vphantom{\Bigg|}"
 
 Block = tuple[list[sp.Expr], list[sp.Expr]]
 """The factors above and below one fraction bar."""
@@ -41,13 +42,13 @@ class Symbols(NamedTuple):
     latex: Mapping[sp.Symbol, str]
     constants: Collection[sp.Symbol]
     order: Mapping[sp.Expr, float]
-    degrees: Sequence[sp.Expr]
-    large: Collection[sp.Expr]
-    free: Sequence[sp.Expr]
-    counts: Sequence[sp.Expr]
-    channels: Sequence[Sequence[int]]
-    slots: Sequence[Word]
-    parts: Sequence[Word]
+    degrees: Sequence[sp.Expr] = ()
+    large: Collection[sp.Expr] = ()
+    free: Sequence[sp.Expr] = ()
+    counts: Sequence[sp.Expr] = ()
+    channels: Sequence[Sequence[int]] = ()
+    slots: Sequence[Word] = ()
+    parts: Sequence[Word] = ()
 
 
 class Piece(NamedTuple):
@@ -329,6 +330,8 @@ class Text(Printer, StrPrinter):
 
     def operator(self, node: sp.Expr) -> tuple[str, str, str]:
         """What stands before an average or a sum, its kind of bracket, and what follows."""
+        if isinstance(node, Between):
+            return "sum_{{{}={}..{}}}".format(*map(self._print, node.args[1:])), "(", ""
         if isinstance(node, Over):
             free = self.symbols.free
             return f"sum_{'m' if len(free) > 1 else self._print(free[0])}", "(", ""
@@ -342,7 +345,7 @@ class Text(Printer, StrPrinter):
         left, right = self.angles if brackets == "<" else self.parentheses
         return f"{before}{left}{self._print(expr.args[0])}{right}{after}"
 
-    _print_Over = _print_Total = _print_Average
+    _print_Over = _print_Between = _print_Total = _print_Average
 
     def _print_Pow(self, expr: sp.Expr, rational: bool = False) -> str:
         return (
@@ -387,6 +390,8 @@ class Latex(Printer, SafeLatexPrinter):
     times, over = Piece("", r"\,", r"\times "), Piece("", r" \big/ ", r"\big/ ")
     parentheses, angles = (r"\bigl(", r"\bigr)"), (r"\bigl\langle ", r" \bigr\rangle")
     nested = r"\quad "
+    gap = r"\,"
+    """What stands between two factors."""
 
     def width(self, text: str) -> float:
         """Its width in points."""
@@ -412,7 +417,7 @@ class Latex(Printer, SafeLatexPrinter):
                 text = _parenthesised(text)
             if found:
                 tight = factors[at - 2].is_Integer
-                found.append(r" \cdot " if text[0].isdigit() else " " if tight else r"\,")
+                found.append(r" \cdot " if text[0].isdigit() else " " if tight else self.gap)
             found.append(text)
         return "".join(found)
 
@@ -422,6 +427,8 @@ class Latex(Printer, SafeLatexPrinter):
 
     def operator(self, node: sp.Expr) -> tuple[str, str, str]:
         """What stands before an average or a sum, its kind of bracket, and what follows."""
+        if isinstance(node, Between):
+            return r"\sum_{{{}={}}}^{{{}}} ".format(*map(self._print, node.args[1:])), "", ""
         if isinstance(node, Over):
             free = self.symbols.free
             return rf"\sum_{{{_bold('m') if len(free) > 1 else self._print(free[0])}}} ", "", ""
@@ -442,7 +449,7 @@ class Latex(Printer, SafeLatexPrinter):
             return rf"\bigl\langle {inner} \bigr\rangle{after}"
         return rf"\langle {inner} \rangle{after}"
 
-    _print_Over = _print_Total = _print_Average
+    _print_Over = _print_Between = _print_Total = _print_Average
 
     def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
         return self.symbols.latex.get(expr) or SafeLatexPrinter._print_Symbol(self, expr)
@@ -494,11 +501,16 @@ class Latex(Printer, SafeLatexPrinter):
 
     def _print_Piecewise(self, expr: sp.Piecewise) -> str:
         rows = (
-            rf"\displaystyle {self._print(value)} & "
+            rf"{self._case(value)} & "
             + (r"\text{otherwise}" if when is sp.true else rf"\text{{if }} {self._print(when)}")
             for value, when in expr.args
         )
         return r"\begin{cases} " + r" \\ ".join(rows) + r" \end{cases}"
+
+    def _case(self, value: sp.Expr) -> str:
+        """A plain fraction takes one line, and a tall value gets a strut to keep the rows apart."""
+        text = str(value) if value.is_Rational else self._print(value)
+        return rf"\displaystyle {_STRUT} {text}" if r"\frac" in text else text
 
 
 def _bold(letter: str) -> str:

@@ -84,6 +84,8 @@ def _item(token: str, tokens: Iterator[str], scale: float) -> float:
         return _row(tokens, scale)
     if token in (r"\frac", r"\binom"):
         return max(argument(), argument()) + (2.4 if token == r"\frac" else 15)
+    if token == r"\vphantom":
+        return 0 * argument()
     if token == r"\begin":  # cases, whose two columns may be widest in different rows
         argument()
         columns: list[list[str]] = [[""]]

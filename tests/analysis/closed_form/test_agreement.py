@@ -104,6 +104,21 @@ def test_the_condition_that_is_left_out_of_time_is_exact(process, theory):
     assert miss(formula, {"x": 1.1 * expected}, degrees_of(TWO_DEGREES)) > 1e-4
 
 
+@pytest.mark.parametrize(
+    "rates",
+    [
+        {("S", "I"): "x*m_I", ("I", "R"): "0.3 + (m_I + m_R)/2"},
+        {("S", "I"): "x*m_I", ("I", "Q"): "1 + 2*m_Q", ("Q", "R"): 1},
+    ],
+    ids=["rumour", "tracing"],
+)
+def test_spreaders_that_their_neighbours_stop(rates):
+    process, net = bs.MultiState(rates), bs.regular(5)
+    formula = bs.threshold_formula(process, net, vary="x", theory="pa", time_limit=120)
+    expected = bs.threshold(process, net, vary="x", theory="pa").value
+    assert miss(formula, {"x": expected}, degrees_of(net)) < 1e-7
+
+
 def cascade_thresholds(F):
     """Functions for the lower end of the cascade window, by a formula and numerically."""
     process, options = bs.Process(F), {"vary": "z", "theory": "cascade"}

@@ -1,5 +1,7 @@
 """The best-known thresholds, each against the literature's formula and the numerical threshold."""
 
+from itertools import product
+
 import pytest
 import sympy as sp
 from scipy import stats
@@ -49,6 +51,13 @@ def test_the_q_voter_of_any_order(theory, ratio):
     assert agrees(found, voter, bs.regular(10), q=3) and agrees(found, voter, bs.regular(7), q=5)
 
 
+def test_the_q_voter_with_anticonformity():
+    voter = bs.Process.symmetric("((1 - p)*binomial(m, q) + p*binomial(k - m, q))/binomial(k, q)")
+    found = formula(voter, bs.regular(z), vary="p", theory="pa")
+    assert found.value == z * (q - 1) / (z * (q - 1) + (q * z + z - 2 * q) * (z / (z - 2)) ** q)
+    assert agrees(found, voter, bs.regular(8), q=3)
+
+
 def test_the_q_voter_on_any_network():
     voter = bs.processes.q_voter(q=4)
     assert agrees(formula(voter, vary="p"), voter)
@@ -57,7 +66,7 @@ def test_the_q_voter_on_any_network():
 @pytest.mark.parametrize(
     "F",
     [
-        "x + factorial(m)/factorial(m - q)/k^q if k >= q else x",
+        "x + (factorial(m)/factorial(m - q)/k^q if m >= q else 0)",
         "x + binomial(m, q)*(1 + m)/k^(q + 1)",
         "x + (1 - binomial(k - m, q)/binomial(k, q))*m/k",
         "x + (1 + q)^(m - k)*m",
@@ -190,6 +199,52 @@ def test_a_waiting_time_enters_through_its_transmissibility():
     assert sp.cancel(found.reproduction_number - (1 - 1 / (1 + beta) ** 2) * (K2 - z) / z) == 0
     assert agrees(found, process)
     assert found.provenance.process == process
+
+
+def test_a_chain_of_like_stages_is_solved():
+    process = bs.MultiState({("S", "I"): "beta*m_I", ("I", "R"): bs.Duration(stats.gamma(3))})
+    found = formula(process, vary="beta", theory="pa")
+    assert found.value == ((K2 - z) / (K2 - 2 * z)) ** sp.Rational(1, 3) - 1
+
+
+def test_only_the_mean_of_a_waiting_time_counts_when_well_mixed():
+    process = bs.MultiState({("S", "I"): "beta*m_I", ("I", "R"): bs.Duration(2, stages=12)})
+    assert formula(process, bs.well_mixed(), vary="beta").reproduction_number == 2 * beta
+
+
+def test_fitted_stages_give_numbers_of_modest_size():
+    period = stats.weibull_min(2)
+    process = bs.MultiState({("S", "I"): "beta*m_I", ("I", "R"): bs.Duration(period, stages=4)})
+    found = formula(process, bs.regular(z), vary="beta", theory="hpa")
+    numbers = sp.Tuple(found.condition, found.reproduction_number).atoms(sp.Float)
+    assert all(1e-4 < abs(x) < 1e4 for x in numbers)
+    numerical = bs.reproduction_number(process, bs.regular(4), {"beta": 0.5}, theory="hpa")
+    own = number(found.reproduction_number, process, bs.regular(4), beta=0.5)
+    assert own == pytest.approx(numerical, rel=1e-8)
+
+
+def test_each_kind_of_order_has_its_threshold():
+    """Two opinions that ignore each other, each with the noise of a nonlinear voter model."""
+    other = dict(zip("ABXY", "BAYX", strict=True))
+    rates = {}
+    for a, b in product("AB", "XY"):
+        rates[a + b, other[a] + b] = f"x + ((m_{other[a]}X + m_{other[a]}Y)/k)^2"
+        rates[a + b, a + other[b]] = f"y + ((m_A{other[b]} + m_B{other[b]})/k)^2"
+    for vary, fixed in ("xy", "yx"):
+        found = formula(bs.MultiState(rates), bs.regular(3), {fixed: 1}, vary=vary)
+        assert found.value == sp.Rational(3 - 1, 4 * 3)
+
+
+def test_a_linear_condition_is_solved_in_its_unknown():
+    process = bs.Process(lam * m, 1 + m**3)
+    found = formula(process, vary="lam", theory="hpa")
+    ((unknown, equation),) = found.unknowns.items()
+    assert found.condition.lhs == lam and not sp.Tuple(found.condition.rhs, equation).has(lam)
+    root = sp.nsolve(
+        written_out(equation.lhs - equation.rhs, degrees_of(NET)), (0.01, 0.9), solver="bisect"
+    )
+    numerical = bs.threshold(process, NET, vary="lam", theory="hpa").value
+    assert number(found.condition.rhs.subs(unknown, root), process) == pytest.approx(numerical)
 
 
 def test_a_linear_condition_is_solved_however_long_its_sums():

@@ -73,6 +73,26 @@ def test_display_escapes_names():
     assert formula.to_csv().splitlines()[1] == "value,cost_$_x,mu*z/<k^2>"
 
 
+def test_display_has_indicators_for_cases_and_keeps_unknowns_in_their_averages():
+    voter = bs.threshold_formula(bs.processes.q_voter(q=4), vary="p")
+    assert "p = (4*<k*(k >= 4)> - z)/(7*z + 4*<k*(k >= 4)>)" in repr(voter)
+    assert r"\langle k \mathbf{1}_{k \geq 4} \rangle" in voter.latex()
+    vote = bs.threshold_formula(bs.processes.majority_vote(), vary="Q")
+    assert "sum_{m=0..k}(((k > 2*m) - (k < 2*m))*m*binomial(k, m)/2**k)" in repr(vote)
+    with pytest.warns(bs.BsdsymWarning, match="left unsolved"):
+        pairs = bs.threshold_formula(SIS, vary="lam", theory="pa", time_limit=0)
+    assert r"\langle k (k - 1) \delta u_{k} \rangle" in pairs.latex()
+    with pytest.raises(bs.InputError, match="points"):
+        pairs.latex(width=6)
+
+
+def test_a_reproduction_number_that_runs_out_of_time_says_so(monkeypatch):
+    formula = bs.threshold_formula(SIS, vary="lam")
+    monkeypatch.setattr("bsdsym.analysis.closed_form.result.within", lambda seconds, work: None)
+    with pytest.warns(bs.BsdsymWarning, match="larger time_limit"):
+        assert formula.reproduction_number is None
+
+
 @pytest.mark.parametrize(
     ("process", "network", "vary", "theory", "on"),
     [
