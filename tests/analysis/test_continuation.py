@@ -303,3 +303,11 @@ def test_a_state_on_rare_hubs_does_not_end_the_search():
     free, endemic = bs.steady_states(*problem, theory="pa")
     final = bs.final_state(*problem, rho0=0.1, theory="pa")
     assert not free.stable and endemic.rho == pytest.approx(final.rho, rel=1e-4)
+
+
+@pytest.mark.parametrize("progress", [True, False])
+def test_bars_show_on_request(capsys, progress):
+    options = {"vary": "lam", "bracket": (0.1, 1), "theory": "mf", "searches": 2}
+    bs.continuation(SIS, bs.regular(3), {"mu": 1}, progress=progress, **options)
+    shown = capsys.readouterr().err
+    assert ("searches" in shown, "branches" in shown) == (progress, progress)
