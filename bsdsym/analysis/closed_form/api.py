@@ -46,6 +46,7 @@ _WRITING_SECONDS = 20.0  # writing a condition down is quick, so rates that take
 _CHECKED_CELLS = 5_000  # up to this many (k, m), it is quick to check that a condition has a root
 _SLIGHTLY = 1e-3  # a value this far below 0 shows whether a parameter may be negative
 _LONGER = 3  # fewer unknowns are worth equations that are this much longer
+_TRIALS_WITH_PARTS = 4  # with blocks or correlations, each growth rate is slow
 _QUICK_TRIALS = 8  # the trial values at which a condition that is not solved is looked at
 
 
@@ -194,7 +195,7 @@ class _Formula:
         if question.cells > _CHECKED_CELLS or margins[0].discrete:
             return
         if self._has_one_symbol:
-            if not margins[0].roots():
+            if not margins[0].has_root():
                 raise margins[0].no_root(None)
         elif not any(margin.seems_to_cross() for margin in margins):
             warn(
@@ -265,11 +266,13 @@ class _Formula:
         return solving.simplest(left, right, self.x, positive)
 
     def _no_loop(self) -> SolverError:
+        why = "no node has more than one neighbour"
+        if self.network.contacts is not None:
+            why = "a rate has no slope there, or an infinite one"
         return SolverError(
             f"On this network theory {self.question.theory!r} has no {self.kind} threshold for "
-            "these rates: a small change cannot sustain itself or never fades, as when no node has "
-            "more than one neighbour, or when nodes never leave a state. Try bs.threshold or "
-            "another theory."
+            "these rates: a small change cannot sustain itself or never fades, as when "
+            f"{why}, or when nodes never leave a state. Try bs.threshold or another theory."
         )
 
     def _choose(self, roots: solving.Roots) -> None:
@@ -283,7 +286,9 @@ class _Formula:
             self.value = (physical or roots.values)[0]
 
     def _trials(self) -> list[Trial]:
-        return self.question.trials[:1] if self._has_one_symbol else self.question.trials
+        if self._has_one_symbol:
+            return self.question.trials[:1]
+        return self.question.trials[: _TRIALS_WITH_PARTS if self.network.links else None]
 
     def _margin(self, trial: Trial) -> MarginFunction:
         if id(trial) not in self._margins:

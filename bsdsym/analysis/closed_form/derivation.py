@@ -66,6 +66,12 @@ class Derivation:
             if kept or (pooled and not stand_ins.steps):
                 own = list(loops(invaded(face, pooled=pooled, kept=kept)))
             found |= {loop.name: loop for loop in own if loop.name not in found}
+        if not felt and self._question.averages.contacts is not None:
+            raise SolverError(
+                f"No rate out of {self._state} grows in proportion to a small seed, so a "
+                "well-mixed population has no formula for its invasion. Follow a finite seed with "
+                "bs.threshold and vary='rho0', or use bs.continuation."
+            )
         if not felt:
             raise SolverError(
                 f"No vanishing seed can invade {self._state}: one neighbour is never enough. The "

@@ -89,7 +89,7 @@ def _typeset(expr: sp.Basic, plain: Mapping[sp.Expr, sp.Symbol]) -> sp.Basic:
         for limits in expr.limits:
             found = Between(found, *limits)
         return found
-    if isinstance(expr, sp.Piecewise):
+    if isinstance(expr, sp.Piecewise) and expr.args[-1].cond is sp.true:
         return _with_indicators([(_typeset(value, plain), where) for value, where in expr.args])
     args = tuple(_typeset(arg, plain) for arg in expr.args)
     if isinstance(expr, sp.Eq):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import pairwise
@@ -32,6 +33,7 @@ _USUAL = sorted({10 ** (n / 4) for n in range(-12, 13)} | {n / 20 for n in range
 _EXTREME = [10.0**n for n in range(-12, 13) if abs(n) >= 3]
 # A few values of every kind, for a quick look at the sign, and for the error if there is no root.
 _PROBES = (0.05, 20.0, 0.45, 2.0, 1e-3, 0.95, 1e3, -0.5, -2.0)
+_FEW_IN_ORDER = (0.01, 0.05, 0.45, 2.0, 20.0)
 _BRACKET_POINTS, _BRACKET_PROBES = 41, 9  # evenly spaced, likewise
 _EDGE_STEPS = 16  # bisections towards an end of the valid range: to 2e-5 of a grid interval
 _LARGEST_MEAN_DEGREE = 1000.0  # the tables of a larger network would make the scan slow
@@ -179,8 +181,18 @@ class MarginFunction:
 
     def seems_to_cross(self) -> bool:
         """A quick look for a threshold: stable at one of a few values, and past it at another."""
-        probes = (x for x in _PROBES if abs(x) <= self._largest and not math.isnan(self(x)))
-        return next(sign_changes(self, probes), None) is not None
+        return next(self._changes(_PROBES), None) is not None
+
+    def has_root(self) -> bool:
+        """Whether there is a threshold. A few values usually show one, and save the whole scan."""
+        with suppress(SolverError):
+            if any(self.crosses(self._root(*pair)) for pair in self._changes(_FEW_IN_ORDER)):
+                return True
+        return bool(self.roots())
+
+    def _changes(self, values: Iterable[float]) -> Iterator[tuple[float, float]]:
+        valid = (x for x in values if abs(x) <= self._largest and not math.isnan(self(x)))
+        return sign_changes(self, valid)
 
     def no_root(self, bracket: Bracket | None) -> BsdsymError:
         """The error for a search that found nothing."""
@@ -230,9 +242,7 @@ class MarginFunction:
         return (x * (1 - step), x * (1 + step)) if x else (-step, step)
 
     def _roots_on(self, grid: list[float]) -> list[float]:
-        valid = (x for x in self._with_edges(grid) if not math.isnan(self(x)))
-        pairs = sign_changes(self, valid)
-        found = [self._root(*pair) for pair in pairs]
+        found = [self._root(*pair) for pair in self._changes(self._with_edges(grid))]
         return [x for x in found if self.crosses(x) or self.crosses(x, _WIDE)]
 
     def _with_edges(self, grid: list[float]) -> Iterator[float]:

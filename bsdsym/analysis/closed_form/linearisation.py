@@ -104,7 +104,7 @@ class Linearisation:
         self.kept: Collection[sp.Symbol] = ()
         self._implied: dict[Variable, Form] = {}
         self._couplings: dict[Variable, Form] = {}
-        self._order = {step.target.family: at for at, step in enumerate(closure.steps)}
+        self._order = _by_cost(closure.steps)
         self._terms: dict[Family, dict[Entry, list[tuple[Step, dict[Any, int]]]]] = {}
         self._rests: dict[Variable, sp.Expr] = {}
         self._slopes: dict[Variable, Form] = {}
@@ -331,7 +331,7 @@ class Linearisation:
         return value
 
     def _factors(self, product: sp.Expr) -> list[sp.Expr]:
-        """In the order of their definition, so that a 0 shows before the costly ones are read."""
+        """The plain ones first, so that a 0 shows before a costly one, or a 0/0, is read."""
         families = {x: [e.family for e in x.atoms(Entry)] for x in product.args}
         last = {x: [self._order.get(f, -1 - f.given) for f in own] for x, own in families.items()}
         return sorted(product.args, key=lambda x: max(last[x], default=-2))
@@ -492,6 +492,18 @@ class Linearisation:
             if subscript == own_part
             else self.scheme.number(subscript, binding)
         )
+
+
+def _by_cost(steps: Sequence[Step]) -> dict[Family, int]:
+    """The order in which families are defined, but last those that rest on a ratio or a mean."""
+    order: dict[Family, int] = {}
+    costly: set[Family] = set()
+    for at, step in enumerate(steps):
+        plain = isinstance(step, Add) and not step.expr.has(Ratio)
+        if not plain or any(entry.family in costly for entry in step.reads):
+            costly.add(step.target.family)
+        order[step.target.family] = at + len(steps) * (step.target.family in costly)
+    return order
 
 
 def change_of(variable: Variable) -> Variable:

@@ -187,6 +187,17 @@ def test_states_types_and_structure(process, network, vary, theory, params):
     assert number(found.value, process, network) == pytest.approx(numerical, rel=1e-7)
 
 
+def test_reinfection_among_blocks():
+    process = bs.processes.sirs()
+    blocks = bs.Blocks(
+        {"a": 0.5, "b": 0.5}, [[3, 1], [1, 2]], {"a": bs.regular(4), "b": bs.regular(3)}
+    )
+    found = formula(process, blocks, {"gamma": 1, "xi": 1}, vary="beta", theory="pa")
+    roots = sp.Poly(found.condition.lhs - found.condition.rhs).real_roots()
+    numerical = bs.threshold(process, blocks, {"gamma": 1, "xi": 1}, vary="beta", theory="pa")
+    assert float(min(x for x in roots if x > 0)) == pytest.approx(numerical.value, rel=1e-7)
+
+
 def test_the_share_to_vaccinate():
     found = formula(VACCINE, None, {"v": bs.Mixture({1: "r", 0: "1 - r"})}, vary="r", theory="ame")
     assert sp.cancel(found.value - (1 - (beta + gamma) / beta * z / (K2 - z))) == 0

@@ -173,6 +173,8 @@ def test_a_cutoff_that_sets_the_answer_is_reported():
         (bs.processes.si(), None, "lam", "mf", "any seed invades"),
         (bs.processes.si(), None, "lam", "pa", "no invasion transition"),
         (SIS, bs.regular(1), "lam", "pa", "one neighbour"),
+        (bs.Process("lam*(m > 0)", 1), bs.well_mixed(), "lam", "mf", "in proportion"),
+        (bs.Process("lam*sqrt(m)", 1), bs.well_mixed(), "lam", "mf", "an infinite one"),
         *((HOPF, {19: 0.6, 21: 0.4}, "Q", t, "oscillations") for t in ("mf", "hpa", "pa")),
     ],
 )
