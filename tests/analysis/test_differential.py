@@ -125,13 +125,14 @@ def test_the_analyses_agree(seed):
 
 @pytest.mark.filterwarnings("ignore:.*undefined at degree 0")
 @pytest.mark.parametrize(
-    ("seed", "time"),
-    [(128, 300), (156, 1000), (292, 3000)],
+    ("seed", "time", "rtol"),
+    [(128, 300, None), (156, 1000, None), (292, 3000, 1e-6)],
     ids=["a faded cycle", "an extinct state", "negative noise"],
 )
-def test_a_final_state_is_reached_past(seed, time):
+def test_a_final_state_is_reached_past(seed, time, rtol):
     process, network, theory, rho0, lam = model(seed)
-    problem, settings = (process, network, {"lam": lam}), {"rho0": rho0, "theory": theory}
+    problem = process, network, {"lam": lam}
+    settings = {"rho0": rho0, "theory": theory, "rtol": rtol}
     end = fractions(bs.solve(*problem, t=[time], **settings))[:, 0]
     assert fractions(bs.final_state(*problem, **settings)) == pytest.approx(end, abs=1e-6)
 
