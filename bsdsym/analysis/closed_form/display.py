@@ -103,10 +103,21 @@ def _with_indicators(cases: Sequence[tuple[sp.Expr, Any]]) -> sp.Expr:
     for at, (value, where) in enumerate(cases):
         own = sp.And(where, *(~earlier for _, earlier in cases[:at]))
         if value != 0:
-            terms.append((set(sp.Mul.make_args(value)), own.simplify() if at else own))
+            terms.append((set(sp.Mul.make_args(value)), _with_strict_signs(own)))
     common = set.intersection(*(factors for factors, _ in terms))
     rest = sp.Add(*(sp.Mul(*factors - common, Indicator(where)) for factors, where in terms))
     return sp.Mul(*common, rest)
+
+
+def _with_strict_signs(where: Any) -> Any:
+    """`a < b` in place of `a <= b and a != b`, and `a = b` in place of `a <= b and a = b`."""
+    parts = set(sp.And.make_args(where))
+    for loose in [x for x in parts if isinstance(x, sp.Le | sp.Ge)]:
+        for other in [x for x in parts if isinstance(x, sp.Eq | sp.Ne)]:
+            if set(other.args) == set(loose.args):
+                parts -= {loose, other}
+                parts.add(other if isinstance(other, sp.Eq) else loose.strict)
+    return sp.And(*parts)
 
 
 def _unknown_name(unknown: sp.Expr) -> str:

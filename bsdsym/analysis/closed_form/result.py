@@ -142,7 +142,7 @@ class ThresholdFormula(Result):
     def _repr_latex_(self) -> str:
         return rf"$\displaystyle {self.latex(width=2 * PAGE_WIDTH)}$"
 
-    @property
+    @cached_property
     def _display(self) -> Display:
         if self.value is None:
             return Display(self._equations(), self.unknowns)
