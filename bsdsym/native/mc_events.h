@@ -7,7 +7,7 @@
 
 #include "mc_state.h"
 
-#define MC_FEW_SPACINGS 24 /* up to this many, a product of uniform numbers beats a gamma variate */
+#define MC_SPACINGS 256 /* uniform numbers whose product is far from underflow */
 
 static void mc_set_clock(mc_run *run, uint32_t node, mc_clock clock) {
     mc_clocks *c = run->clocks;
@@ -57,7 +57,7 @@ static int mc_extend(mc_journal *journal) {
     return 1;
 }
 
-static void mc_watch(mc_run *run, uint32_t node, const mc_transition *move, double now) {
+MC_INLINE void mc_watch(mc_run *run, uint32_t node, const mc_transition *move, double now) {
     mc_journal *journal = &run->journal;
     if (journal->kept && journal->count == journal->capacity && !mc_extend(journal)) {
         run->halted = 1;
@@ -92,22 +92,27 @@ static double mc_last_event(const mc_run *run) {
     return fmin(s->from + share * (s->to - s->from), s->to);
 }
 
-/* Turn increasing ranks into the arrival times of a unit Poisson process, and return the last. The
- * logarithms have a pass of their own, where no branch that is hard to predict holds them up. */
+/* Turn increasing ranks into the arrival times of a unit Poisson process, and return the last.
+ * Each is minus the logarithm of a product of uniform numbers, one for each arrival so far. The
+ * products are taken a block at a time, so that no branch depends on the gaps between the ranks. */
 static double mc_arrivals(mc_random *stream, double *ranks, int64_t count) {
     mc_random random = *stream;
-    double before = 0.0, time = 0.0;
-    for (int64_t i = 0; i < count; i++) {
-        int64_t gap = (int64_t)(ranks[i] - before);
+    double products[MC_SPACINGS], time = 0.0;
+    for (int64_t i = 0, first = 1, last = (int64_t)ranks[count - 1]; i < count; first += MC_SPACINGS) {
+        const int64_t size = last - first < MC_SPACINGS ? last - first + 1 : MC_SPACINGS;
         double product = 1.0;
-        before = ranks[i];
-        if (gap > MC_FEW_SPACINGS) product = -mc_gamma(&random, gap), gap = 0; /* marked by its sign */
-        MC_SHORT_LOOP for (; gap > 0; gap--) product *= 1.0 - mc_uniform(&random);
-        ranks[i] = product;
+        for (int64_t j = 0; j < size; j += 2) { /* a word gives two numbers, and so their product */
+            const uint64_t bits = mc_bits(&random), one = bits >> 32 | 1, other = (uint32_t)bits | 1;
+            products[j] = (double)(int64_t)one * 0x1p-32;
+            products[j + 1] = (double)(int64_t)(one * other >> 1 | 1) * 0x1p-63;
+        }
+        for (int64_t j = 0; j < size; j += 2) products[j] *= product, product = products[j + 1] *= product;
+        for (; i < count && (int64_t)ranks[i] < first + size; i++)
+            ranks[i] = time - log(products[(int64_t)ranks[i] - first]);
+        time -= log(product);
     }
-    for (int64_t i = 0; i < count; i++) ranks[i] = time -= ranks[i] < 0.0 ? ranks[i] : log(ranks[i]);
     *stream = random;
-    return time;
+    return ranks[count - 1];
 }
 
 /* A stretch of the uniform sampler has ended at the run's time, after some events. Its candidates

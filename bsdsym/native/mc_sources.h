@@ -9,7 +9,7 @@
 
 #include "mc_events.h"
 
-#define MC_LOOK_AHEAD 8 /* events, for each wait for memory in a chain */
+#define MC_LOOK_AHEAD 16 /* events, for each wait for memory in a chain */
 
 /* The rate of a transition. A row holds its value with all neighbours in state 0, and then what a
  * neighbour adds by channel, by whether that is multiplied by the weight, and by state. */
@@ -118,18 +118,26 @@ MC_INLINE void mc_retrace(mc_tracer *t, uint32_t node, uint32_t target) {
     t->state[node] = (uint16_t)target;
 }
 
+/* The node of an event that has a source to be found. For any other, one that is cached. */
+MC_INLINE int32_t mc_traced_node(const mc_tracer *t, const mc_journal *log, size_t event) {
+    return log->node[event] * (t->shares[log->move[event]].rows != NULL);
+}
+
 /* Give each event its source, or -1. The events of a synchronous step all see its start. */
-static void mc_trace(mc_tracer *t, const mc_journal *log, int synchronous, int32_t *sources) {
+static void mc_trace(const mc_tracer *given, const mc_journal *log, int synchronous, int32_t *sources) {
+    mc_tracer own = *given, *t = &own; /* which no store can alias */
     const int width = t->sizes ? 2 : 1;
     for (size_t i = 0, applied = 0; i < log->count; i++) {
         for (; applied < i && !(synchronous && log->time[applied] == log->time[i]); applied++)
             mc_retrace(t, (uint32_t)log->node[applied], (uint32_t)t->target[log->move[applied]]);
-        if (i + 2 * MC_LOOK_AHEAD < log->count) {
+        if (i + 2 * MC_LOOK_AHEAD < log->count && t->indptr) {
+            const int64_t *near = t->indptr + mc_traced_node(t, log, i + MC_LOOK_AHEAD);
+            MC_PREFETCH(t->indptr + mc_traced_node(t, log, i + 2 * MC_LOOK_AHEAD));
+            MC_PREFETCH(t->indices + width * near[0]), MC_PREFETCH(t->indices + width * near[1]);
+        } else if (i + 2 * MC_LOOK_AHEAD < log->count) {
             const int32_t far = log->node[i + 2 * MC_LOOK_AHEAD], near = log->node[i + MC_LOOK_AHEAD];
-            MC_PREFETCH(t->state + far);
-            MC_PREFETCH(t->indptr ? (const void *)(t->indptr + far) : t->place + far);
-            MC_PREFETCH(t->indptr ? (const void *)(t->indices + width * t->indptr[near])
-                                  : t->order + t->place[near]);
+            MC_PREFETCH(t->state + far), MC_PREFETCH(t->place + far);
+            MC_PREFETCH(t->order + t->place[near]);
         }
         const uint32_t node = (uint32_t)log->node[i];
         mc_shares *shares = t->shares + log->move[i];
