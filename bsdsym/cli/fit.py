@@ -47,6 +47,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="R0|NAME=FORMULA",
         help="a further quantity to give with its interval, as in days=1/gamma; repeat for each",
     )
+    add("--profile", action="store_true", help="take the intervals from the profile likelihood")
     add("--predict", metavar="FILE", help="write the curve and its 95%% bands here, as CSV")
     add("--until", metavar="TIME", help="continue that curve and the plot up to this time or date")
     add("--max-evaluations", type=int, default=500, metavar="COUNT", help="(default: 500)")
@@ -173,6 +174,7 @@ def run(args: Namespace) -> None:
             derived=dict(
                 _derived(text, process, network, known, settings) for text in args.derived
             ),
+            profile=args.profile,
             max_evaluations=args.max_evaluations,
             **settings,
         )

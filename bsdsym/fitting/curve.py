@@ -21,7 +21,8 @@ from bsdsym.problem.seeds import Chosen
 from bsdsym.system import System, system_for
 from bsdsym.theory.reductions import cheapest_theory
 
-_SENSITIVITY_RTOL = 1e-6
+# Derivatives need far less accuracy than the curve: they only point the way, and size the errors.
+_LOOSER, _SENSITIVITY_RTOLS = 100, (1e-6, 1e-4)
 _DIFFERENCE_RTOL = 1e-11
 _DIFFERENCE_STEP = 2e-5
 _SEED_STEP = 1e-5
@@ -63,6 +64,16 @@ class FittedCurve:
     def values(self, x: Floats) -> list[float]:
         """The value of each unknown."""
         return [unknown.value(at) for unknown, at in zip(self.unknowns, x, strict=True)]
+
+    def place(self, x: Floats) -> str:
+        """The values, for a message."""
+        pairs = zip(self.unknowns, self.values(x), strict=True)
+        return ", ".join(f"{unknown.label} = {value:.6g}" for unknown, value in pairs)
+
+    @property
+    def bounds(self) -> Floats:
+        """The lowest and the highest of each coordinate."""
+        return np.array([[u.coordinate(u.low), u.coordinate(u.high)] for u in self.unknowns]).T
 
     def setting(self, x: Floats) -> tuple[Problem, object]:
         """The full problem and the seed."""
@@ -161,7 +172,8 @@ class FittedCurve:
                 unit = unknown.unit(unknown.guess)
                 forcings.append(RateForcing(system, new_system(), unknown.name, unit))
         times, counting = self.data.times, self.data.has_flows
-        extended = Sensitivities(system, forcings, start, times, _SENSITIVITY_RTOL, counting)
+        rtol = float(np.clip(_LOOSER * (self.options.rtol or 0), *_SENSITIVITY_RTOLS))
+        extended = Sensitivities(system, forcings, start, times, rtol, counting)
         slopes = self.data.pick(*extended.derivatives())
         return slopes * self.data.by_series(self.reported(x).__getitem__)[:, None]
 

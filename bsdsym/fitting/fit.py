@@ -28,7 +28,8 @@ from bsdsym.sweeps.notices import collected
 from bsdsym.system.state import seed_or_state
 
 _DEFAULT_RTOL = 1e-9
-_RTOL_OF_COUNTS = 1e-8  # whole numbers always have noise
+# Whole numbers always have noise, and the solver's error need only be a small share of that.
+_SHARE_OF_NOISE, _RTOLS_OF_COUNTS = 3e-4, (1e-8, 1e-6)
 _FIRST_DISPERSION = 100.0
 _SETTLED = 1e-3  # a change in the variances that moves no value by a noticeable part of its error
 _ROUNDS = 30
@@ -55,6 +56,7 @@ def fit(
     period: float | None = None,
     cumulative: Any = None,
     derived: Mapping[str, Callable[[dict[str, Any]], float]] | None = None,
+    profile: bool = False,
     bounds: Mapping[Any, Any] | None = None,
     theory: str = "ame",
     update: str = "asynchronous",
@@ -101,11 +103,14 @@ def fit(
             are. Their increases are then fitted.
         derived: Functions of the parameters by name, as `Fit.interval` takes them. They are shown
             and saved with the result.
+        profile: Whether intervals come from the profile likelihood, and not from the standard
+            errors. That holds even where effects nearly cancel, but each costs a few fits.
         bounds: `{name: (low, high)}` for fitted quantities, with None for an open end. The
             rates are kept valid in any case.
         theory: "ame", "pa", "hpa", "mf" or "cascade".
         update: "asynchronous" or "synchronous", as in `solve`.
-        rtol: The relative tolerance of each solve; by default 1e-9, or 1e-8 for whole counts.
+        rtol: The relative tolerance of each solve; by default 1e-9, or for whole counts 1e-6 to
+            1e-8, as their number grows.
         atol: Its absolute tolerance, as in `solve`.
         backend: "cython", "prebuilt", "numpy" or "auto".
         compress: An absolute tolerance on rho, within which high degrees may be merged.
@@ -141,8 +146,7 @@ def fit(
     _check(problem, unknowns, data, rho0, estimated)
     derived = _derived(derived)
     max_evaluations = whole_number(max_evaluations, "max_evaluations")
-    default = _DEFAULT_RTOL if noise == "gaussian" else _RTOL_OF_COUNTS
-    rtol = default if rtol is None else as_number(rtol, "rtol")
+    rtol = _default_rtol(noise, data) if rtol is None else as_number(rtol, "rtol")
     warn_if_unused(update, atol=atol)
     options = Options(
         theory=theory,
@@ -159,7 +163,7 @@ def fit(
         found, scatter = _search(
             curve, scatter, spread, lambda: Search(curve, rtol, max_evaluations, bar)
         )
-    return report(curve, found, noise, scatter, spread, derived)
+    return report(curve, found, noise, scatter, spread, derived, bool(profile))
 
 
 def _unknowns(process: Any, network: Any, params: Any, guess: Any, bounds: Any) -> list[Unknown]:
@@ -211,6 +215,12 @@ def _reporting(given: Any, unknowns: list[Unknown], data: Data) -> dict[str, flo
         if not 0 < fixed.get(name, 1) <= 1:
             raise InputError(f"reporting is a fraction, above 0 and up to 1, not {fixed[name]:g}.")
     return fixed
+
+
+def _default_rtol(noise: str, data: Data) -> float:
+    if noise == "gaussian":
+        return _DEFAULT_RTOL
+    return float(np.clip(_SHARE_OF_NOISE / math.sqrt(data.values.sum() + 1), *_RTOLS_OF_COUNTS))
 
 
 def _derived(given: Any) -> Mapping[str, Any]:

@@ -110,7 +110,7 @@ class Spread:
         ends = [best]
         for sign in (-1, 1):
             try:
-                ends.append(function(self._moved(sign * reach)))
+                ends.append(function(self.moved(sign * reach)))
             except (ArithmeticError, BsdsymError):  # as for 1/gamma, where gamma may be 0
                 ends.append(sign * math.inf)
         return Interval(best, min(ends), max(ends))
@@ -127,10 +127,10 @@ class Spread:
         room, (low, high) = abs(steps).max(axis=0, initial=0.0), self._bounds()
         at = np.where(self.held, self.values, 0.0)
         shift = self.held * (np.clip(at, low + room, high - room) - at)
-        ends = [[function(self._moved(shift + s * step)) for s in (-1, 1)] for step in steps]
+        ends = [[function(self.moved(shift + s * step)) for s in (-1, 1)] for step in steps]
         return np.array([float(after) - float(before) for before, after in ends])
 
-    def _moved(self, change: Floats) -> Floats:
+    def moved(self, change: Floats) -> Floats:
         """What must be positive changes by a factor, unless the data allow it to be 0."""
         values, (low, high) = self.values, self._bounds()
         clear = np.linalg.norm(self.axes, axis=0) < values

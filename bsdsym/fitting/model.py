@@ -54,17 +54,20 @@ class FittedModel:
 
     def evaluate(self, data: Data, source: Provenance, spread: Spread) -> tuple[Floats, Floats]:
         """The value for each observation of some data, and its standard error."""
-        unknowns = spread.unknowns[: len(self.x)]
         with collected():  # the fit has given the warnings of the rates
-            problem, seed = vars(self).get("_live") or self._restored(source)
-            curve = FittedCurve(
-                problem, unknowns, data, Options(**self.options), seed, self.reporting
-            )
-            curve.merge_for(self.x)
+            curve = self.curve(data, source, spread)
             mean = curve.predict(self.x)
             if not data.times.any():  # nothing to integrate
-                curve.by_differences = {unknown.label for unknown in unknowns}
+                curve.by_differences = {unknown.label for unknown in curve.unknowns}
             return mean, spread.errors(curve.gradient(self.x, mean), mean)
+
+    def curve(self, data: Data, source: Provenance, spread: Spread) -> FittedCurve:
+        """The curve for some data."""
+        problem, seed = vars(self).get("_live") or self._restored(source)
+        unknowns = spread.unknowns[: len(self.x)]
+        curve = FittedCurve(problem, unknowns, data, Options(**self.options), seed, self.reporting)
+        curve.merge_for(self.x)
+        return curve
 
     def _restored(self, source: Provenance) -> tuple[Problem, Any]:
         if self.needs_code:

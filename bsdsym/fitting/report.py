@@ -18,6 +18,7 @@ from bsdsym.fitting.data import Data
 from bsdsym.fitting.intervals import Spread
 from bsdsym.fitting.model import FittedModel
 from bsdsym.fitting.noise import LEAST_MEAN, Counting, Gaussian, Noise
+from bsdsym.fitting.profiles import Profile
 from bsdsym.fitting.result import Fit
 from bsdsym.fitting.search import Optimum, bound_to_set, has_run_away
 from bsdsym.fitting.steps import jump_near
@@ -43,6 +44,7 @@ def report(
     noise: Noise,
     dispersion: Unknown | None,
     derived: Mapping[str, Any],
+    profile: bool,
 ) -> Fit:
     """The result of a search.
 
@@ -53,6 +55,7 @@ def report(
         noise: The noise, with its best dispersion.
         dispersion: Its guess and its bounds, if it was fitted.
         derived: The user's functions of the parameters.
+        profile: Whether the intervals are those of the profile likelihood.
     """
     data, options, mean = curve.data, curve.options, found.predicted
     problem, seed = curve.setting(found.x)
@@ -68,6 +71,8 @@ def report(
     with collected():  # the rates' own warnings came with the solution
         grid, smooth = _smooth(curve, found.x)
         doubts += _cautions(curve, problem, spread)
+        if data.population is not None and not (profile or doubts):
+            doubts += _flatness(Profile(curve, noise, spread, found.x), found)
     for message in (*doubts, *_mismatch(curve, found, noise, stats, dispersion is not None)):
         warn(message)
     unknowns, covariance = spread.unknowns, uncertainty.covariance(spread.axes, spread.flat)
@@ -104,6 +109,9 @@ def report(
         _spread=spread,
         _model=FittedModel.of(curve, found.x),
     )
+    if profile:
+        ends = {name: tuple(result.interval(name, profile=True)) for name in result.names}
+        result = replace(result, _profiled=ends)
     pairs = {str(name): result.interval(function) for name, function in derived.items()}
     table = {name: {"value": x.value, "low": x.low, "high": x.high} for name, x in pairs.items()}
     return replace(result, derived=table)
@@ -193,6 +201,15 @@ def _cautions(curve: FittedCurve, problem: Problem, spread: Spread) -> Iterator[
                 "do not see that. Its value and its standard error hold only between two jumps. "
                 "Try other guesses, or scan it with sweep."
             )
+
+
+def _flatness(profile: Profile, found: Optimum) -> Iterator[str]:
+    if profile.is_flatter_than_normal(found.predicted, found.gradient):
+        yield (
+            "The effects of the fitted quantities nearly cancel, and the likelihood falls more "
+            "slowly than their standard errors say, so the intervals are too narrow on one side. "
+            "Add profile=True (--profile) for intervals that follow it, or fix one quantity."
+        )
 
 
 def _mismatch(

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bsdsym.arrays import Floats
-from bsdsym.errors import InputError
+from bsdsym.errors import InputError, warn
 from bsdsym.fitting.calendar import Start, dates_at, since_start
 from bsdsym.fitting.data import Data, counted_since
 from bsdsym.fitting.intervals import LEVEL, Interval, Spread, read_level
@@ -16,6 +16,7 @@ from bsdsym.fitting.model import FittedModel
 from bsdsym.fitting.noise import NOISES, Counting, Gaussian, Noise, multiplier
 from bsdsym.fitting.observations import read_period, read_times
 from bsdsym.fitting.prediction import Prediction, draw_fit
+from bsdsym.fitting.profiles import Profile
 from bsdsym.fitting.series import Series
 from bsdsym.fitting.unknowns import nested
 from bsdsym.integrate import Solution
@@ -25,6 +26,7 @@ from bsdsym.problem import is_synchronous, output_times
 from bsdsym.process.checks import shown, suggestion
 from bsdsym.results import Provenance, Result, result
 from bsdsym.sweeps.measures import PointParams
+from bsdsym.sweeps.notices import collected
 from bsdsym.theory.registry import label_of
 
 if TYPE_CHECKING:
@@ -89,6 +91,7 @@ class Fit(Result):
     _scatter: float | None = None  # the sigma that was estimated
     _spread: Spread | None = None
     _model: FittedModel | None = None
+    _profiled: Mapping[str, tuple[float, ...]] | None = None  # the ends of the 95% intervals
 
     @property
     def correlation(self) -> Floats:
@@ -110,7 +113,11 @@ class Fit(Result):
         return dates_at(self.t, self.start)
 
     def interval(
-        self, quantity: str | Callable[[dict[str, Any]], float], level: float = LEVEL
+        self,
+        quantity: str | Callable[[dict[str, Any]], float],
+        level: float = LEVEL,
+        *,
+        profile: bool | None = None,
     ) -> Interval:
         """A confidence interval: the pair (low, high), which also has the best `.value`.
 
@@ -119,10 +126,17 @@ class Fit(Result):
                 That dict can be passed on as `params`. It also answers to "rho0", "reporting" and
                 "dispersion", if those were fitted.
             level: The share of all data sets in which the interval covers the truth.
+            profile: Whether to take it from the profile likelihood, which costs a few fits, and
+                not from the standard errors. By default, as `fit` was told.
         """
         spread, level = self._kept(self._spread), read_level(level)
+        profile = self._profiled is not None if profile is None else profile
         if isinstance(quantity, str) and quantity in self.names:
-            return spread.own_interval(self.names.index(quantity), level)
+            i = self.names.index(quantity)
+            first = spread.own_interval(i, level)
+            if profile and self._profiled and level == LEVEL:
+                return Interval(first.value, *self._profiled[quantity])
+            return self._profile(lambda values: values[i], first, level) if profile else first
         if not callable(quantity):
             raise InputError(
                 f"interval takes a function of the parameters, or one of {', '.join(self.names)}, "
@@ -141,7 +155,23 @@ class Fit(Result):
                     f"The function must return one number, not {shown(found)}."
                 ) from None
 
-        return spread.interval(at, level)
+        first = spread.interval(at, level)
+        return self._profile(at, first, level) if profile else first
+
+    def _profile(
+        self, function: Callable[[Floats], float], first: Interval, level: float
+    ) -> Interval:
+        model, spread, data = self._kept(self._model), self._kept(self._spread), self._data()
+        noise = self._noise(0, self.t)
+        if self.sigma is not None:
+            rows = list(self.sigma.values()) if data.named else [self.sigma]
+            noise = Gaussian(np.array(rows)[data.seen])
+        with collected():  # the fit has given the warnings of the rates
+            profile = Profile(model.curve(data, self.provenance, spread), noise, spread, model.x)
+            found = profile.interval(function, first, level)
+        if profile.higher:
+            warn(f"The likelihood is higher at {profile.higher}. Fit again from there.")
+        return found
 
     def predict(
         self, t: Any = None, *, level: float = LEVEL, period: float | None = None
@@ -265,7 +295,7 @@ class Fit(Result):
                 line += " (at a bound)"
             if error == np.inf:
                 line += " (not determined)" if value < np.inf else " (no more scatter than Poisson)"
-            elif ends and (self.counts is not None or error is None):
+            elif ends and (self.counts is not None or self._profiled or error is None):
                 line += f" (95%: {ends[0]:.4g} to {ends[1]:.4g})"
             lines.append(line)
         lines.append(f"  {stats['observations']:,} observations, rms residual {stats['rms']:.2g}")
@@ -280,7 +310,7 @@ class Fit(Result):
 
     def _table(self) -> dict[str, Any]:
         """The CSV of a fit to fractions keeps the three columns that programs read."""
-        if self.counts is not None or self.derived:
+        if self.counts is not None or self.derived or self._profiled:
             return self._whole_table()
         return {"parameter": self.names, "value": _flat(self.params), "stderr": _flat(self.stderr)}
 

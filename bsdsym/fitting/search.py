@@ -27,6 +27,7 @@ _CLOSE_ENOUGH = 0.3  # standard errors, from the best point that the gradient pr
 _SAME_POINT = 1e-14  # coordinates that differ by the rounding of a shift
 _SAME_GRADIENT = 30  # times the noise's resolution: a move that leaves the gradient as it is
 _TRIALS = 10  # enough for a search in an open bowl
+_NARROW = 1e-2  # what is left of the effects of the coordinates along a valley
 _RUNAWAY, _DENSE = 10, 50  # a mean degree has run away at this factor, if it is also this large
 _ACCURACY = 30  # of a prediction, in units of rtol
 
@@ -90,12 +91,11 @@ class Search:
         self._curve, self._bar = curve, bar
         self._budget = self._left = max_evaluations
         self._observed, self._rtol = curve.data.values, rtol
-        self._bounds = np.array(
-            [[u.coordinate(u.low), u.coordinate(u.high)] for u in curve.unknowns]
-        ).T
+        self._bounds = curve.bounds
         self._recent: deque[tuple[Floats, Floats]] = deque(maxlen=_TRIALS)
         self._accepted, self._gradient_at = (np.empty(0), np.empty(0)), np.array(np.inf)
         self._obstacle = ""
+        self._has_valleys = len(curve.unknowns) > 1 and curve.data.population is not None
         self._first_degree = curve.problem.z
 
     def run(self, x: Floats, noise: Noise) -> Optimum:
@@ -132,6 +132,16 @@ class Search:
             x, unbounded = found.x, replace(found, held=self._held(found, self._bounds))
             if self._is_minimum(unbounded):
                 return unbounded
+            if self._has_valleys and not walls and self._is_minimum(unbounded, _NARROW):
+                # Where two rates could change places, a valley ends in a rise that no slope shows.
+                x = follow_valley(self._spent_on, self._jacobian, x, bounds)
+                gain = found.residuals @ found.residuals - np.sum(self._residuals(x) ** 2)
+                if (
+                    gain <= self._slack(found.residuals) ** 2
+                    and self._left > 1
+                    and not self._obstacle
+                ):
+                    return unbounded
             if walls and self._is_minimum(found):
                 bounds, still = self._walled(x)
                 if still == 1 and self._is_minimum(replace(found, held=self._held(found, bounds))):
@@ -143,9 +153,8 @@ class Search:
 
     def _descend(self, x: Floats, bounds: Floats) -> Optimum:
         """A search among counts that has not ended after a few trials is likely in a valley."""
-        valleys = len(x) > 1 and self._curve.data.population is not None
-        found, ended = self._trust_region(x, bounds, _TRIALS if valleys else self._left)
-        if valleys and not ended:
+        found, ended = self._trust_region(x, bounds, _TRIALS if self._has_valleys else self._left)
+        if self._has_valleys and not ended:
             x = follow_valley(self._spent_on, self._jacobian, found.x, bounds)
             found, ended = self._trust_region(x, bounds, self._left)
         if not ended:
@@ -218,7 +227,7 @@ class Search:
         ]
         if moved and (degree := curve.setting(x)[0].z) > max(_RUNAWAY * first, _DENSE):
             raise SolverError(
-                f"The search ran away, and was stopped at {self._place(x)}: the mean degree has "
+                f"The search ran away, and was stopped at {curve.place(x)}: the mean degree has "
                 f"climbed from {first:.3g} to {degree:.3g}. The data may not tell this network "
                 f"from a well-mixed population. {bound_to_set(*max(moved)[2:])}"
             )
@@ -236,10 +245,13 @@ class Search:
         negligible = _NEAR * self._slack(found.residuals) + self._error
         return np.asarray((push != 0) & (gap < _NEAR) & (effect < negligible))
 
-    def _is_minimum(self, found: Optimum) -> bool:
-        """Whether a Gauss-Newton step in the free coordinates would gain next to nothing."""
+    def _is_minimum(self, found: Optimum, weakest: float = RANK_TOLERANCE) -> bool:
+        """Whether a Gauss-Newton step in the free coordinates would gain next to nothing.
+
+        Directions in which their effects cancel to less than `weakest` do not count.
+        """
         left, strengths, _ = np.linalg.svd(normalised(found.jacobian[:, ~found.held])[0], False)
-        gain = np.linalg.norm(found.residuals @ left[:, strengths > RANK_TOLERANCE])
+        gain = np.linalg.norm(found.residuals @ left[:, strengths > weakest])
         return bool(gain <= self._slack(found.residuals))
 
     def _walled(self, x: Floats) -> tuple[Floats, int]:
@@ -255,16 +267,12 @@ class Search:
     def _exhausted(self, x: Floats) -> SolverError:
         return self._failure(x, f"It used all of its max_evaluations = {self._budget}.")
 
-    def _place(self, x: Floats) -> str:
-        pairs = zip(self._curve.unknowns, self._curve.values(x), strict=True)
-        return ", ".join(f"{unknown.label} = {value:.6g}" for unknown, value in pairs)
-
     def _failure(self, x: Floats, reason: str) -> SolverError:
         pairs = zip(self._curve.unknowns, self._curve.values(x), strict=True)
         remedies = [bound_to_set(*pair) for pair in pairs if has_run_away(*pair)]
         remedy = " ".join(remedies) or "Try another guess, give bounds, or fit fewer quantities."
         return SolverError(
-            f"The fit did not converge, and stopped at {self._place(x)}. {reason} {remedy}"
+            f"The fit did not converge, and stopped at {self._curve.place(x)}. {reason} {remedy}"
         )
 
 

@@ -16,7 +16,7 @@ from bsdsym.fitting.uncertainty import RANK_TOLERANCE, normalised
 
 _FIRST_REACH, _LEAST_REACH, _MOST_REACH = 0.2, 0.02, 0.6  # as shares of each coordinate
 _SMALL = 0.2  # a coordinate below this may move as if it were this large
-_NEAR = 1e-2  # a coordinate this close to a bound slides along it
+NEAR_BOUND = 1e-2  # a coordinate this close to a bound slides along it
 _CORRECTIONS = 4
 _ON_THE_FLOOR = 0.05  # of the noise: a change in the residuals that is not worth a solve
 
@@ -35,25 +35,49 @@ def follow_valley(
     while reach >= _LEAST_REACH and np.isfinite(found).all():
         slopes = jacobian(x)
         step = _least_squares(slopes, found)
-        blocked = abs(np.where(step > 0, bounds[1], bounds[0]) - x) < _NEAR
+        blocked = abs(np.where(step > 0, bounds[1], bounds[0]) - x) < NEAR_BOUND
         step = _least_squares(slopes * ~blocked, found)
         if _is_negligible(slopes @ step, found):
             break
-        across = null_space(np.vstack([step, np.eye(len(x))[blocked]]))
-        y, best = x + _within(step, x, reach), (x, found)
-        for _ in range(_CORRECTIONS + 1):
-            y = np.clip(y, (x + 9 * bounds[0]) / 10, (x + 9 * bounds[1]) / 10)  # never quite there
-            if not np.isfinite(new := residuals(y)).all():
-                break
-            best = min(best, (y, new), key=lambda pair: pair[1] @ pair[1])
-            correction = across @ _least_squares(slopes @ across, new)
-            if _is_negligible(slopes @ correction, found):
-                break
-            y = y + _within(correction, x, reach)
+        y = x + _within(step, x, reach)
+        floor = down_to_the_floor(residuals, slopes * ~blocked, x, y, bounds, found, reach)
+        best = min((x, found), floor, key=_squares)
         gained = found @ found - best[1] @ best[1] > _ON_THE_FLOOR * np.mean(found**2)
         x, found = best
         reach = min(1.5 * reach, _MOST_REACH) if gained else min(reach, _size(step, x)) / 2
     return x
+
+
+def down_to_the_floor(
+    residuals: Callable[[Floats], Floats],
+    slopes: Floats,
+    x: Floats,
+    y: Floats,
+    bounds: Floats,
+    found: Floats,
+    reach: float = _MOST_REACH,
+) -> tuple[Floats, Floats]:
+    """The best point and its residuals that corrections across the step from x to y reach.
+
+    `found` and `slopes` are the residuals at x and their derivatives. A coordinate that has no
+    slopes stays where it is.
+    """
+    across = null_space(np.vstack([y - x, np.eye(len(x))[~slopes.any(axis=0)]]))
+    best = y, np.full(len(found), np.inf)
+    for _ in range(_CORRECTIONS + 1):
+        y = np.clip(y, (x + 9 * bounds[0]) / 10, (x + 9 * bounds[1]) / 10)  # never quite there
+        if not np.isfinite(new := residuals(y)).all():
+            break
+        best = min(best, (y, new), key=_squares)
+        correction = across @ _least_squares(slopes @ across, new)
+        if _is_negligible(slopes @ correction, found):
+            break
+        y = y + _within(correction, x, reach)
+    return best
+
+
+def _squares(point: tuple[Floats, Floats]) -> float:
+    return float(point[1] @ point[1])
 
 
 def _size(step: Floats, x: Floats) -> float:

@@ -123,7 +123,7 @@ def test_fractions_and_percentages_of_a_named_state(cli, header, form, flags):
 def test_derived_quantities_and_a_forecast(cli):
     save("date,cases", DAYS, CASES)
     more = "--derived days=1/gamma --derived R0 --predict ahead.csv --until 2020-03-31 --plot f.png"
-    run = cli(f"fit cases.csv {FLAGS} --reporting 0.9 {more}")
+    run = cli(f"fit cases.csv {FLAGS} --reporting 0.9 --profile {more}")
     rows = {row["parameter"]: row for row in csv.DictReader(run.out.splitlines())}
     assert float(rows["days"]["low"]) == pytest.approx(1 / float(rows["gamma"]["high"]), rel=1e-4)
     assert float(rows["R0"]["value"]) == pytest.approx(

@@ -3,6 +3,7 @@
 import datetime
 import json
 import pickle
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -151,6 +152,47 @@ def test_an_interval_is_close_to_that_of_the_profile_likelihood(found):
     assert reach.mean() == pytest.approx(1.96, rel=0.02) and np.ptp(reach) < 0.2
     assert ratio.value == found.params["beta"] / found.params["gamma"]
     assert found.interval(lambda p: p["gamma"] / p["beta"]) == pytest.approx((1 / high, 1 / low))
+    for end in found.interval(lambda p: p["beta"] / p["gamma"], profile=True):
+        assert np.sqrt(2 * drop(end)) == pytest.approx(1.96, abs=0.03)
+
+
+def onsets(beta, gamma, sigma):
+    def rhs(y, _):
+        return -beta * y[0] * y[2], beta * y[0] * y[2] - sigma * y[1], sigma * y[1] - gamma * y[2]
+
+    run = integrate.odeint(rhs, [1 - 2e-4, 2e-4, 0], np.arange(101), rtol=1e-10, atol=1e-14)
+    return -1e5 * np.diff(run[:, 0] + run[:, 1])
+
+
+@pytest.mark.parametrize(("seed", "flat"), [(24, True), (20, False)], ids=["flat", "at a fold"])
+def test_three_rates_that_nearly_cancel(seed, flat):
+    cases = np.random.default_rng(seed).poisson(onsets(0.55, 0.25, 0.3))
+    problem = {"E->I": cases}, {"beta": 0.7, "gamma": 0.3, "sigma": 0.5}, MIXED, bs.processes.seir()
+    with pytest.warns(bs.BsdsymWarning, match="profile=True") if flat else nullcontext():
+        found = fit(*problem, t=np.arange(1, 101), population=1e5, rho0={"E": 2e-4})
+
+    def distance(beta):
+        def log_likelihood(*others):
+            return stats.poisson.logpmf(cases, onsets(beta, *others)).sum()
+
+        highest = most_likely(log_likelihood, [0.45 * beta, 0.165 / beta])[1]
+        return np.sqrt(2 * (found.log_likelihood - highest))
+
+    assert distance(found.interval("beta", profile=True).low) == pytest.approx(1.96, abs=0.05)
+    assert (distance(found.interval("beta").low) < 1.5) == flat
+
+
+def test_a_profile_is_kept_with_the_fit_and_ends_at_a_bound(found):
+    low, high = found.interval("gamma")
+    limit = 0.8 * high + 0.2 * low
+    kept = fit(guess=TRUTH | {"gamma": low}, bounds={"gamma": (0, limit)}, profile=True)
+    kept = pickle.loads(pickle.dumps(kept))
+    assert kept.interval("gamma") == pytest.approx((low, limit), rel=2e-3)
+    assert kept.to_pandas().low[0] == kept.interval("beta").low != kept.interval("beta", 0.9).low
+    assert kept.interval("beta").high < kept.interval("beta", profile=False).high
+    ill = textbook(**TRUTH)[1, 1:] + np.random.default_rng(0).normal(0, T)
+    weighted = fit({"I": ill}, sigma=T)
+    assert weighted.interval("beta", profile=True) == pytest.approx(weighted.interval("beta"), 1e-4)
 
 
 def test_what_is_determined_has_an_interval_even_if_its_parts_are_not(found):
