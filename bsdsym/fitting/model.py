@@ -14,6 +14,8 @@ from bsdsym.problem.seeds import Chosen
 from bsdsym.results import Provenance, record
 from bsdsym.sweeps.notices import collected
 
+_RTOL = 1e-8  # of a prediction, however rough the solves of the search were
+
 
 @record("fit_model")
 class FittedModel:
@@ -56,7 +58,7 @@ class FittedModel:
         """The value for each observation of some data, and its standard error."""
         with collected():  # the fit has given the warnings of the rates
             curve = self.curve(data, source, spread)
-            mean = curve.predict(self.x)
+            mean = curve.predict(self.x, min(self.options["rtol"], _RTOL))
             if not data.times.any():  # nothing to integrate
                 curve.by_differences = {unknown.label for unknown in curve.unknowns}
             return mean, spread.errors(curve.gradient(self.x, mean), mean)

@@ -6,12 +6,13 @@ normal that is the number of standard errors, but it stays right where a valley 
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from bsdsym.arrays import Floats
-from bsdsym.errors import InputError, SolverError
+from bsdsym.errors import BsdsymError, InputError, SolverError
 from bsdsym.fitting.curve import FittedCurve
 from bsdsym.fitting.intervals import LEVEL, Interval, Spread
 from bsdsym.fitting.noise import Noise, multiplier
@@ -63,17 +64,19 @@ class Profile:
 
     def is_flatter_than_normal(self, predicted: Floats, gradient: Floats) -> bool:
         """Whether the least certain combination of the values can go well beyond its interval."""
-        spread, size = self._spread, len(self._best)
-        axes = spread.axes[spread.axes[:, :size].any(axis=1)]
-        if size < 2 or len(axes) < size or spread.held.any():
+        spread, unknowns = self._spread, self._curve.unknowns
+        if len(unknowns) < 2 or spread.flat[:, : len(unknowns)].any() or spread.held.any():
             return False
-        reach = multiplier(LEVEL, spread.dof)
-        if (reach * abs(axes[-1]) <= _LINEAR * abs(spread.values)).all():
+        slopes = gradient / np.sqrt(self._noise.variance(predicted))[:, None]
+        _, strengths, directions = np.linalg.svd(slopes, full_matrices=False)
+        reach, change = multiplier(LEVEL, spread.dof), np.zeros(len(spread.values))
+        for i, unknown in enumerate(unknowns):
+            change[i] = unknown.unit(spread.values[i]) * reach * directions[-1, i] / strengths[-1]
+        if (abs(change) <= _LINEAR * abs(spread.values)).all():
             return False
         best = self._noise.residuals(predicted, self._observed)
-        slopes = gradient / np.sqrt(self._noise.variance(predicted))[:, None]
         for sign in (-1, 1):
-            pairs = zip(self._curve.unknowns, spread.moved(sign * reach * axes[-1]), strict=False)
+            pairs = zip(unknowns, spread.moved(sign * change), strict=False)
             end = np.array([unknown.coordinate(value) for unknown, value in pairs])
             floor = down_to_the_floor(
                 self._residuals, slopes, self._best, end, self._curve.bounds, best
@@ -100,11 +103,12 @@ class Profile:
                 outside = trial
             else:
                 x, inside = found, trial
-                if (
-                    abs(aim - trial.value) > hold
-                    and (abs(self._curve.bounds - x) < NEAR_BOUND).any()
-                ):
-                    return trial.value
+                low, high = self._curve.bounds
+                edge = np.where(x - low < NEAR_BOUND, low, np.where(high - x < NEAR_BOUND, high, x))
+                if abs(aim - trial.value) > hold and ((edge == low) | (edge == high)).any():
+                    with suppress(ArithmeticError, BsdsymError):
+                        return quantity(edge)
+                    return math.copysign(math.inf, first - best)
             if outside is not None:
                 share = (reach - inside.distance) / (outside.distance - inside.distance)
                 if abs(outside.aim - inside.aim) < hold:

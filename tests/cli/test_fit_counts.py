@@ -123,7 +123,7 @@ def test_fractions_and_percentages_of_a_named_state(cli, header, form, flags):
 def test_derived_quantities_and_a_forecast(cli):
     save("date,cases", DAYS, CASES)
     more = "--derived days=1/gamma --derived R0 --predict ahead.csv --until 2020-03-31 --plot f.png"
-    run = cli(f"fit cases.csv {FLAGS} --reporting 0.9 --profile {more}")
+    run = cli(f"fit cases.csv {FLAGS} --reporting 0.9 {more}")
     rows = {row["parameter"]: row for row in csv.DictReader(run.out.splitlines())}
     assert float(rows["days"]["low"]) == pytest.approx(1 / float(rows["gamma"]["high"]), rel=1e-4)
     assert float(rows["R0"]["value"]) == pytest.approx(
@@ -154,6 +154,12 @@ def test_errors_name_the_line(cli, row, flags, message):
     Path("cases.csv").write_text(f"date,cases\n2020-03-02,9\n2020-03-03,21\n{row}\n2020-03-05,33\n")
     run = cli(f"fit cases.csv {FLAGS} {flags}")
     assert (run.status, run.out) == (2, "") and message in run.err
+
+
+def test_intervals_from_the_profile(cli):
+    save("date,cases", DAYS, CASES)
+    plain, profiled = (fitted(cli, flag)["intervals"]["gamma"] for flag in ("", "--profile"))
+    assert plain != profiled == pytest.approx(plain, rel=0.05)
 
 
 def test_a_column_that_may_be_cumulative_is_a_question(cli):

@@ -126,6 +126,7 @@ def test_gaussian_counts_are_least_squares_to_rho():
 
 
 @pytest.mark.parametrize("k", [None, 8])
+@pytest.mark.filterwarnings("ignore:.*profile=True")
 def test_intervals_cover_the_truth(k):
     """`python -m benchmarks coverage` does the same with 200 data sets."""
     covered, inside = [], []
