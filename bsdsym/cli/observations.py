@@ -13,7 +13,7 @@ from bsdsym.fitting.calendar import DAY, read_start, since_start
 from bsdsym.fitting.observations import looks_cumulative
 from bsdsym.fitting.series import Series
 from bsdsym.network.io.tables import read_table
-from bsdsym.network.io.tables.dates import date_text, read_dates
+from bsdsym.network.io.tables.dates import date_text, is_like_a_date, read_dates
 from bsdsym.network.io.tables.layout import column_key
 from bsdsym.network.io.tables.numerals import is_number
 from bsdsym.process import Dynamics, Process
@@ -25,6 +25,7 @@ _RHO = ("rho", "ρ", "rho_I", "I", "fraction", "prevalence")
 _SIGMA = ("sigma", "σ", "sem", "stderr", "sd", "std", "error")
 
 _CASES = re.compile(r"case|inciden|infections|onsets|^count", re.I)
+_DERIVED = re.compile(r"smooth|average|avg|per.?(\d|million|capita)|(?<![a-z])rate", re.I)
 _PERCENT = re.compile(r"%|per ?cent|pct", re.I)
 _CUMULATIVE = re.compile(r"(?<![a-z])[ck]um|running|to.?date", re.I)
 _NEW = re.compile(r"new|daily|weekly|inciden", re.I)
@@ -99,10 +100,10 @@ class Observations:
     def _has_dates(self, column: int) -> bool:
         texts, heading = self._table.texts(column), self._heading(column).lower()
         if 2 * sum(map(is_number, texts)) < len(texts):
-            return 2 * sum(bool(re.search(r"\d\D+\d", text)) for text in texts) >= len(texts)
+            return 2 * sum(map(is_like_a_date, texts)) >= len(texts)
         if "week" in heading and _YEAR_AND_WEEK.match(texts[0]):
             return True
-        serial = "dat" in heading and re.fullmatch(r"\d{5}(\.\d+)?", texts[0])
+        serial = "dat" in heading and re.fullmatch(r"\d{5}(\.\d+)?|\d{3,4}(19|20)\d\d", texts[0])
         return bool(serial or _COMPACT_DATE.fullmatch(texts[0]))
 
     def _time_column(self) -> int:
@@ -187,7 +188,9 @@ class Observations:
         table, transitions = self._table, transition_names(self._process)
         others = {j: self._heading(j) for j in range(table.width) if j != self._time}
         cases = [j for j, heading in others.items() if _CASES.search(heading)]
+        cases = [j for j in cases if not _DERIVED.search(others[j])]
         cases = [j for j in cases if not _CUMULATIVE.search(others[j])] or cases
+        cases = [j for j in cases if _NEW.search(others[j])] or cases
 
         def bare(text: str) -> tuple[str, int]:
             key = Series.of(series_key(text), self._process, "--counts")
@@ -314,13 +317,19 @@ class Observations:
         steps = np.diff(t) / (DAY if dated else 1)
         step = float(steps[steps > 0].min()) if (steps > 0).any() else 1.0
         period = self._period(steps, step)
-        if dated and self._flows and _FIRST_DAY.search(self._heading(self._time)):
+        monthly, given = dated and self._flows != self._totals and _are_months(t), t
+        if monthly:
+            t = (t.astype("M8[M]") + 1).astype(t.dtype) - DAY
+            period = period if args.period else None
+        elif dated and self._flows and _FIRST_DAY.search(self._heading(self._time)):
             t = t + _days((period or step) - 1)
+        if t[0] != given[0]:
             output.note(f"each count is dated by its last day, so the first by {date_text(t[0])}")
         start = None if args.start is None else self.time(args.start, "--start")
         early = any(self._series[key][0] > 0 for key in self._flows) and not dated and t[0] == 0
         if start is None and (dated or early):
             lead = (period or (max(steps[0], step) if len(steps) else step)) if self._flows else 0
+            lead = (t[0] - t[0].astype("M8[M]")) / DAY + 1 if monthly else lead
             start = t.min() - (_days(lead) if dated else lead)
             shown = date_text(start) if dated else f"t = {start:g}"
             output.note(f"placing the seed at {shown}; --start chooses another time")
@@ -358,6 +367,13 @@ def read_observations(args: Namespace, process: Dynamics) -> Observations:
 def series_key(text: str) -> str:
     """A shell takes > for itself, so a transition may also be written S:I."""
     return text.replace(":", "->").replace("→", "->")
+
+
+def _are_months(t: Any) -> bool:
+    """Whether dates are the first days of consecutive months, or their last."""
+    months = t.astype("M8[M]")
+    at_an_end = (t == months).all() or (t + DAY == months + 1).all()
+    return bool(len(t) > 2 and at_an_end and (np.diff(months).astype(int) == 1).all())
 
 
 def _days(length: float) -> np.timedelta64:

@@ -225,8 +225,9 @@ def _sigmas(sigma: Any, data: Data) -> Floats:
         row[:] = values
     bad = data.seen & ~(np.isfinite(rows) & (rows > 0))
     if bad.any():
+        when = time_text(data.t[np.argwhere(bad)[0, 1]], data.start)
         raise InputError(
-            f"sigma must be positive and finite, but it holds {rows[bad][0]:g}. Leave out "
-            "observations that are exact, such as the seed at t = 0, or give them a small sigma."
+            f"sigma must be positive and finite, but it holds {rows[bad][0]:g} at {when}. Leave "
+            "out observations that are exact, such as the seed at t = 0, or give them a small one."
         )
     return rows

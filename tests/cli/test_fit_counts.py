@@ -40,10 +40,19 @@ def fitted(cli, flags=""):
 
 
 @pytest.mark.parametrize(
-    "form", ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%y", "%d.%m.%Y", "%Y%m%d", "%d-%b-%y", "%a, %B %d, %Y"]
+    "form",
+    [
+        *("%Y-%m-%d", "%d/%m/%Y", "%m/%d/%y", "%d.%m.%Y", "%Y%m%d", "%d%m%Y", "%d-%b-%y"),
+        *("%a, %B %d, %Y", "%d. März %Y", "%d de marzo de %Y", "%Y年%m月%d日"),
+    ],
 )
 def test_spellings_of_dates(cli, daily, form):
-    save("Reported on;Cases", [f"{day:{form}}" for day in DAYS], CASES, between=";")
+    save(
+        "Date reported;Cases" if form == "%d%m%Y" else "Reported on;Cases",
+        [f"{day:{form}}" for day in DAYS],
+        CASES,
+        between=";",
+    )
     found = fitted(cli)
     assert found["params"] == daily
     assert (found["start"], found["dates"][-1]) == ("2020-03-01", "2020-03-17")
@@ -63,6 +72,7 @@ def test_an_ambiguous_date_is_a_question(cli):
         ("date,total_cases", (DAYS, accumulate(CASES)), ""),
         ("date,confirmed", (DAYS, accumulate(CASES)), "--counts S:I --cumulative"),
         ("date,cum_cases,new_cases", (DAYS, accumulate(CASES), CASES), ""),
+        ("date,total_cases,new_cases,new_cases_smoothed", (DAYS, range(16), CASES, range(16)), ""),
         ("date,ward,cases", (DAYS, ["3 of 4"] * 16, CASES), ""),
         ("date,S->I", (DAYS[::-1], CASES[::-1]), ""),
         ("date,cases", (range(43892, 43908), CASES), ""),
@@ -80,6 +90,7 @@ def test_columns(cli, daily, header, columns, flags):
         ("week ending", ["2020-03-08", "2020-03-15", "2020-03-22", "2020-03-29"]),
         ("week_start", ["2020-03-02", "2020-03-09", "2020-03-16", "2020-03-23"]),
         ("period", ["2020-W10", "2020-W11", "2020-W12", "2020-W13"]),
+        ("week", [f"{DAYS[0] + timedelta(i)}/{DAYS[6] + timedelta(i)}" for i in range(0, 28, 7)]),
         ("year_week", ["2020-10", "2020-11", "2020-12", "2020-13"]),
     ],
 )
@@ -88,6 +99,14 @@ def test_weekly_totals(cli, header, labels):
     found = fitted(cli)
     assert found["params"] == expected(WEEKS, [7, 14, 21, 28])
     assert found["start"] == "2020-03-01"
+
+
+@pytest.mark.parametrize("form", ["2020-0{}", "2020-0{}-01"])
+def test_monthly_totals(cli, form):
+    save("month,cases", map(form.format, range(1, 5)), WEEKS)
+    slow = FLAGS.replace("beta=0.8", "beta=0.2").replace("gamma=0.4", "gamma=0.1")
+    found = json.loads(cli(f"fit cases.csv {slow} --json").out)
+    assert (found["start"], found["t"]) == ("2019-12-31", [31, 60, 91, 121])
 
 
 def test_gaps(cli):

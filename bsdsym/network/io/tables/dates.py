@@ -21,16 +21,49 @@ DATE_ORDERS = ("dmy", "mdy", "ymd")
 _THREE_NUMBERS = re.compile(r"(?<![\d:])(\d{1,4})[-/.] ?(\d{1,2})[-/.] ?(\d{1,4})\.?(?![\d:])")
 _WEEK = re.compile(r"(\d{4})[- ]?W(\d{1,2})", re.I)
 _SERIAL = re.compile(r"\d{5}(\.\d+)?")
+_WITH_UNITS = re.compile(r"(\d{4}) ?[年년] ?(\d\d?) ?[月월] ?(\d\d?) ?[日일]")
+_YEAR_LAST = re.compile(r"(\d\d?)(\d\d)((?:19|20)\d\d)")
+_YEAR_FIRST = re.compile(r"(1[6-9]|20)\d\d(0[1-9]|1[0-2])[0-3]\d")
+_RANGE = re.compile(r".*\d{4}.*(?: - | to | ?– ?|/(?=\d{4}-))(.*\d{4}.*)")
+# In English, German, French, Spanish, Italian, Portuguese and Dutch, in lower case.
+_MONTHS = (
+    "jan january januar jänner janvier janv enero ene gennaio gen janeiro januari",
+    "feb february februar février févr febrero febbraio fevereiro fev februari",
+    "mar march märz mär mrz mars marzo março maart mrt",
+    "apr april avril avr abril abr aprile",
+    "may mai mayo maggio mag maio mei",
+    "jun june juni juin junio giugno giu junho",
+    "jul july juli juillet juil julio luglio lug julho",
+    "aug august août agosto ago augustus",
+    "sep sept september septembre septiembre settembre set setembro",
+    "oct october oktober okt octobre octubre ottobre ott outubro out",
+    "nov november novembre noviembre novembro",
+    "dec december dezember dez décembre déc diciembre dic dicembre dezembro",
+)
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 # dateutil takes what a text lacks from a default, so two defaults show what that is.
 _DEFAULTS = datetime(2000, 1, 1), datetime(2004, 3, 2)
 
 
+class _Words(parser.parserinfo):
+    MONTHS: Any = tuple(tuple(names.split()) for names in _MONTHS)
+    JUMP: Any = (*parser.parserinfo.JUMP, "de", "er")
+
+
+_WORDS = _Words()
+
+
+def is_like_a_date(text: str) -> bool:
+    """Whether a text that is no number may be meant as one, even if it lacks a part."""
+    months = any(_WORDS.month(word) for word in re.findall(r"[^\W\d]+", text))
+    return bool(re.search(r"\d" if months else r"\d\D+\d", text))
+
+
 def read_dates(texts: Sequence[str], order: str | None = None, remedy: str = "") -> Dates:
     """Read dates, with any time of day as the clock showed it.
 
-    A week (2020-W10) or a month stands for its last day, and five digits for the day that
-    spreadsheets give that number.
+    A week (2020-W10), a month or a range of dates stands for its last day, and five digits for the
+    day that spreadsheets give that number.
 
     Args:
         texts: The dates.
@@ -84,8 +117,13 @@ def _date(text: str, order: str) -> date | None:
         return date.fromisocalendar(int(week[1]), int(week[2]), 7)
     if _SERIAL.fullmatch(text):
         return _SPREADSHEET_EPOCH + timedelta(seconds=round(float(text) * 86_400))
-    text = _THREE_NUMBERS.sub(lambda numbers: _year_first(numbers.groups(), order), text, count=1)
-    one, other = (parser.parse(text, default=x, ignoretz=True) for x in _DEFAULTS)
+    text = _WITH_UNITS.sub(r"\1-\2-\3", ends[1] if (ends := _RANGE.fullmatch(text)) else text)
+    if not _YEAR_FIRST.fullmatch(text) and (digits := _YEAR_LAST.fullmatch(text)):
+        text = "/".join(digits.groups())
+    if len(_THREE_NUMBERS.findall(text)) > 1:
+        raise ValueError(text)  # dateutil would take the second for a time of day
+    text = _THREE_NUMBERS.sub(lambda numbers: _year_first(numbers.groups(), order), text)
+    one, other = (parser.parse(text, _WORDS, default=x, ignoretz=True) for x in _DEFAULTS)
     if (one.year, one.month) != (other.year, other.month):
         return None
     return one if one.day == other.day else one + relativedelta(day=31)
