@@ -26,7 +26,8 @@ _FIRST_STEP = 0.5
 _CLOSE_ENOUGH = 0.3  # standard errors, from the best point that the gradient predicts
 _SAME_POINT = 1e-14  # coordinates that differ by the rounding of a shift
 _SAME_GRADIENT = 30  # times the noise's resolution: a move that leaves the gradient as it is
-_TRIALS = 10  # enough for a search in an open bowl
+_FIRST_TRIALS = 4  # enough to reach the floor of a valley
+_TRIALS = 10  # enough to end a search in an open bowl
 _NARROW = 1e-2  # what is left of the effects of the coordinates along a valley
 _RUNAWAY, _DENSE = 10, 50  # a mean degree has run away at this factor, if it is also this large
 _ACCURACY = 30  # of a prediction, in units of rtol
@@ -153,11 +154,14 @@ class Search:
 
     def _descend(self, x: Floats, bounds: Floats) -> Optimum:
         """A search among counts that has not ended after a few trials is likely in a valley."""
-        found, ended = self._trust_region(x, bounds, _TRIALS if self._has_valleys else self._left)
+        trials = _FIRST_TRIALS if self._has_valleys else self._left
+        found, ended = self._trust_region(x, bounds, trials)
         if self._has_valleys and not ended:
             x = follow_valley(self._spent_on, self._jacobian, found.x, bounds)
-            found, ended = self._trust_region(x, bounds, self._left)
-        if not ended:
+            found, ended = self._trust_region(x, bounds, _TRIALS)
+            if not (ended or self._is_minimum(found, _NARROW)):  # or it would only crawl on
+                found, ended = self._trust_region(found.x, bounds, self._left)
+        if not ended and self._left <= 0:
             raise self._exhausted(found.x)
         return replace(found, held=self._held(found, bounds))
 

@@ -3,12 +3,13 @@
 import datetime
 import json
 import pickle
+import warnings
 from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import integrate, optimize, stats
+from scipy import integrate, optimize, special, stats
 
 import bsdsym as bs
 
@@ -126,10 +127,10 @@ def test_gaussian_counts_are_least_squares_to_rho():
 
 
 @pytest.mark.parametrize("k", [None, 8])
-@pytest.mark.filterwarnings("ignore:.*profile=True")
 def test_intervals_cover_the_truth(k):
     """`python -m benchmarks coverage` does the same with 200 data sets."""
     covered, inside = [], []
+    warnings.filterwarnings("ignore", ".*profile=True")
     for rng in map(np.random.default_rng, range(16)):
         draw = (lambda: scattered(rng, MEAN, k)) if k else (lambda: rng.poisson(MEAN))  # noqa: B023
         found = fit(draw(), TRUTH, noise="negative_binomial" if k else "poisson", rtol=1e-6)
@@ -173,10 +174,12 @@ def test_three_rates_that_nearly_cancel(seed, flat):
         found = fit(*problem, t=np.arange(1, 101), population=1e5, rho0={"E": 2e-4})
 
     def distance(beta):
-        def log_likelihood(*others):
-            return stats.poisson.logpmf(cases, onsets(beta, *others)).sum()
+        def residuals(others):
+            mean = onsets(beta, *others)
+            return np.sign(cases - mean) * np.sqrt(2 * special.kl_div(cases, mean))
 
-        highest = most_likely(log_likelihood, [0.45 * beta, 0.165 / beta])[1]
+        others = optimize.least_squares(residuals, [0.45 * beta, 0.165 / beta], diff_step=1e-6).x
+        highest = stats.poisson.logpmf(cases, onsets(beta, *others)).sum()
         return np.sqrt(2 * (found.log_likelihood - highest))
 
     assert distance(found.interval("beta", profile=True).low) == pytest.approx(1.96, abs=0.05)
