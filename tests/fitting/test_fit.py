@@ -99,14 +99,14 @@ def test_cascade_types_and_synchronous_updates():
 
 
 def test_many_states_observed_in_part():
-    truth, options = {"beta": 1.2, "gamma": 0.4}, {"theory": "mf", "backend": "numpy"}
+    truth, options = {"beta": 1.2, "gamma": 0.4}, {"theory": "mf", "backend": "prebuilt"}
     rho = exact(SIR, truth, rho0={"I": 0.03, "R": 0.1}, **options)
     guess = {"beta": 1, "gamma": 0.5, "rho0": {"I": 0.05}}
     seen = {"R": rho["R"], "I": rho["I"]}
     found = bs.fit(SIR, NET, t=T, rho=seen, guess=guess, rho0={"R": 0.1}, sigma=1e-3, **options)
     assert found.params["rho0"] == pytest.approx({"I": 0.03}, rel=1e-6)
     assert found.params["beta"] == pytest.approx(1.2, rel=1e-6)
-    assert "rho0_I" in found.to_csv() and len(found.plot().get_legend().get_texts()) == 4
+    assert "rho0_I" in found.to_csv() and len(found.plot().get_legend().get_texts()) == 5
 
 
 def test_the_time_of_an_intervention_and_the_mean_degree():
