@@ -1,5 +1,6 @@
 """Settings and fixtures shared by every test."""
 
+import gc
 import json
 import os
 import signal
@@ -17,6 +18,9 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests themselves run i
 os.environ["BSDSYM_CACHE"] = str(CHECKOUT / "build" / "test-kernels")
 # A shell's background job ignores Ctrl-C, and so would the processes that tests interrupt.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+# The collector would walk sympy's caches and every collected test again and again.
+gc.set_threshold(50_000, 20, 20)
 
 settings.register_profile(
     "seeded",

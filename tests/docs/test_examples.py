@@ -75,7 +75,7 @@ def check_study(path, fixture):
     habit = bs.Process("lam*m*(1 + (m - 1))", "1 - 0.5*m/k")
     numerical = bs.threshold(habit, bs.regular(6), vary="lam", theory="pa").value
     assert f"Pair approximation: λ = {numerical:.4f}" in text
-    assert "discontinuous" in text and "fold" in text
+    assert "Discontinuous" in text and "fold at λ = 0.09" in text
 
 
 def check_paper_figures(path, fixture):
