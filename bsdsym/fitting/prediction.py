@@ -8,6 +8,7 @@ import numpy as np
 from bsdsym.arrays import Floats
 from bsdsym.errors import InputError
 from bsdsym.fitting.calendar import Start, dates_at, time_text
+from bsdsym.network import WellMixed
 from bsdsym.network.io.tables.dates import Dates
 from bsdsym.process.checks import shown
 from bsdsym.results import Provenance, Result, result
@@ -124,7 +125,8 @@ def draw_fit(
     def shown_as(t: Floats) -> Any:
         return dates_at(t, start) if isinstance(start, str) else t + (start or 0)
 
-    style.setdefault("label", f"{label_of(source.settings['theory'])} fit")
+    alike = isinstance(source.network, WellMixed)  # in which all theories are one
+    style.setdefault("label", "fit" if alike else f"{label_of(source.settings['theory'])} fit")
     chosen = _chosen(curves, style.pop("quantity", None), source)
     times, observed, sigma = data
     for name, look in zip(chosen, looks(ax, chosen, style), strict=True):

@@ -143,7 +143,8 @@ def _by_name(distribution: Any) -> dict[str, Any] | None:
     from scipy import stats
 
     family: Any = getattr(distribution, "dist", None)
-    if family is None or type(getattr(stats, str(family.name), None)) is not type(family):
+    own = family is not None and type(getattr(stats, str(family.name), None)) is type(family)
+    if not own:
         return None
     shapes = [word.strip() for word in family.shapes.split(",")] if family.shapes else []
     names = [*shapes, "loc", *([] if hasattr(family, "pmf") else ["scale"])]

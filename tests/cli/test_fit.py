@@ -47,7 +47,7 @@ def test_sigma_the_seed_bounds_and_a_plot(cli, rows):
 
 
 def test_named_states(cli):
-    sir = "--rate S:I=b*m_I --rate I:R=0.5 --degrees regular:3 --theory mf --backend numpy"
+    sir = "--rate S:I=b*m_I --rate I:R=0.5 --degrees regular:3 --theory mf --backend prebuilt"
     cli(f"solve {sir} -p b=0.7 --rho0 I=0.05 --t 1,2,4,8 --out seen.csv")
     found = json.loads(cli(f"fit seen.csv {sir} --guess b=1 --guess rho0_I=0.1 --json").out)
     assert found["params"]["rho0"] == pytest.approx({"I": 0.05}, rel=1e-5)
