@@ -1,5 +1,6 @@
 """Files that earlier releases wrote still open whole. The files are never rewritten."""
 
+import math
 from pathlib import Path
 
 import pytest
@@ -9,7 +10,7 @@ import bsdsym as bs
 
 FOLDER = Path(__file__).parent / "version-1"
 SIS = bs.Process("lam*m", "mu")
-CHECKS = {
+VERSION_1 = {
     "solution": lambda r: (r.rho[-1], 0.21240965),
     "many-states": lambda r: (r.rho["R"][-1], 0.037129235),
     "equations": lambda r: (len(r.rhs), 8),
@@ -24,12 +25,25 @@ CHECKS = {
     "sweep": lambda r: (r.values[1], 0.36452072),
     "fit": lambda r: (r.params["mu"], 1.4),
 }
+VERSION_2 = {
+    "outbreak": lambda r: (r.cumulative["S->I"][-1], 0.796812),  # the final size at R0 = 2
+    "phase-diagram": lambda r: (tuple(r.points[0].values), (1 / 6, 1 / 30)),
+    "influence": lambda r: (r.values[0], math.exp(-1) / 6),
+    "stationary": lambda r: (r.order, 0.249915),
+    "events": lambda r: ((len(r.events.time), r.rho_node[-1, 3]), (10, 1)),
+    "formula": lambda r: (r.evaluate(bs.regular(4), {"gamma": 1}), 0.5),
+    "equations": lambda r: (len(r.rhs), 3),
+    "fit": lambda r: (r.predict([1]).mean["S->I"][0] / 1e6, 1 - math.exp(-0.3)),
+    "prediction": lambda r: (r.low["S->I"][1], 191066),
+}
+STORED = {f"version-1/{name}": check for name, check in VERSION_1.items()}
+STORED |= {f"version-2/{name}": check for name, check in VERSION_2.items()}
 
 
-@pytest.mark.parametrize("name", CHECKS)
-def test_a_result_of_version_1_opens_whole(name, tmp_path):
-    result = bs.load(FOLDER / f"{name}.bsdsym")
-    found, expected = CHECKS[name](result)
+@pytest.mark.parametrize("name", STORED)
+def test_a_result_opens_whole(name, tmp_path):
+    result = bs.load(FOLDER.parent / f"{name}.bsdsym")
+    found, expected = STORED[name](result)
     assert found == pytest.approx(expected, abs=1e-5)
     result.save(tmp_path / "again")
     again = bs.load(tmp_path / "again")
