@@ -22,7 +22,7 @@ from bsdsym.problem import (
 )
 from bsdsym.process import Dynamics
 from bsdsym.process.checks import as_number, states_in, whole_number
-from bsdsym.results import Provenance, result
+from bsdsym.results import Provenance, record
 from bsdsym.results.labelled import LabelledResult
 from bsdsym.results.plots.lines import whole_ticks
 from bsdsym.results.series import require_own
@@ -38,7 +38,7 @@ _UNCHANGED = 1e-6  # in any node's probability: more than this shows that the fl
 _SHOWN, _LONGEST = 5, 20  # the nodes that a summary or a plot names, and their letters in a plot
 
 
-@result("influence")
+@record("influence")
 class Influence(LabelledResult):
     """The influence of each node. `.plot()` draws it against the degree.
 

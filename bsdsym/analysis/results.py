@@ -8,7 +8,7 @@ import numpy as np
 from bsdsym.arrays import Floats, Ints
 from bsdsym.errors import InputError
 from bsdsym.problem.compression import Refined
-from bsdsym.results import Provenance, on_first_use, result
+from bsdsym.results import Provenance, on_first_use, record
 from bsdsym.results.labelled import LabelledResult
 from bsdsym.results.places import place_tables
 from bsdsym.results.plots.lines import caption, draw_lines, whole_ticks
@@ -72,7 +72,7 @@ def _draw_by_degree(ax: "Axes", source: Any, name: str, quantity: Any = None, **
     ax.set(xlabel="degree $k$", ylabel=caption(series, r"\rho_k"))
 
 
-@result("final_state")
+@record("final_state")
 class FinalState(LabelledResult):
     """Where a seed ends up. `float()` gives `rho`, and `.plot()` draws `rho_k`.
 
@@ -120,7 +120,7 @@ class FinalState(LabelledResult):
         _draw_by_degree(ax, self, label_of(self.provenance.settings["theory"]).upper(), **style)
 
 
-@result("steady_state")
+@record("steady_state")
 class SteadyState(LabelledResult):
     """A state that does not change. `float()` gives `rho`, and `.plot()` draws `rho_k`.
 

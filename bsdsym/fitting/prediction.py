@@ -11,7 +11,7 @@ from bsdsym.fitting.calendar import Start, dates_at, time_text
 from bsdsym.network import WellMixed
 from bsdsym.network.io.tables.dates import Dates
 from bsdsym.process.checks import shown
-from bsdsym.results import Provenance, Result, result
+from bsdsym.results import Provenance, Result, record
 from bsdsym.results.plots.lines import draw_band, draw_lines, looks, titled
 from bsdsym.results.series import quantities_in
 from bsdsym.results.tables import Header
@@ -24,7 +24,7 @@ _COLUMNS = ("observed", "mean", "low", "high", "mean_low", "mean_high")
 _MARKS: dict[str, Any] = {"fmt": "o", "ms": 4, "mfc": "none", "elinewidth": 0.8, "alpha": 0.7}
 
 
-@result("prediction")
+@record("prediction")
 class Prediction(Result):
     """What a fit expects to be observed, in the units of its data.
 

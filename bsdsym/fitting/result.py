@@ -24,7 +24,7 @@ from bsdsym.limits import require_memory
 from bsdsym.network.io.tables.dates import Dates
 from bsdsym.problem import is_synchronous, output_times
 from bsdsym.process.checks import shown, suggestion
-from bsdsym.results import Provenance, Result, result
+from bsdsym.results import Provenance, Result, record
 from bsdsym.sweeps.measures import PointParams
 from bsdsym.sweeps.notices import collected
 from bsdsym.theory.registry import label_of
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-@result("fit")
+@record("fit")
 class Fit(Result):
     """Fitted values, with their standard errors.
 

@@ -11,7 +11,7 @@ from bsdsym.integrate.course import Course, Peak
 from bsdsym.problem import Cells
 from bsdsym.process.checks import states_in
 from bsdsym.process.quantities import names_transitions, transition_names, transitions_in
-from bsdsym.results import Provenance, on_first_use, result
+from bsdsym.results import Provenance, on_first_use, record
 from bsdsym.results.labelled import LabelledResult
 from bsdsym.results.places import place_tables
 from bsdsym.results.plots.lines import draw_lines, label_time
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-@result("solution")
+@record("solution")
 class Solution(LabelledResult):
     """A trajectory.
 

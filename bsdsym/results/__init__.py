@@ -2,7 +2,7 @@
 
 from bsdsym.results.base import Result, ResultList, load
 from bsdsym.results.provenance import Provenance
-from bsdsym.results.records import Deferred, on_first_use, record, result
+from bsdsym.results.records import Deferred, on_first_use, record
 
 __all__ = [
     "Deferred",
@@ -12,5 +12,4 @@ __all__ = [
     "load",
     "on_first_use",
     "record",
-    "result",
 ]

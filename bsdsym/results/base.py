@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 class Result:
     """The outcome of an analysis.
 
-    A subclass is decorated with `result`, and defines `_summary`, `_table` and `_draw`. The last
+    A subclass is decorated with `record`, and defines `_summary`, `_table` and `_draw`. The last
     labels what it draws, and leaves the legend to `plot`.
     """
 

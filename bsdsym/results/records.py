@@ -60,17 +60,6 @@ def record(name: str) -> Callable[[_Class], _Class]:
     return decorate
 
 
-@dataclass_transform(
-    eq_default=False,
-    frozen_default=True,
-    kw_only_default=True,
-    field_specifiers=(dataclasses.field,),
-)
-def result(name: str) -> Callable[[_Class], _Class]:
-    """The same as `record`, for a subclass of `Result`."""
-    return record(name)
-
-
 class Deferred:
     """A record that stands in for a costly value, in a field declared `on_first_use()`."""
 

@@ -16,7 +16,7 @@ from bsdsym.problem.chosen import lists_nodes
 from bsdsym.process import Dynamics
 from bsdsym.process.checks import shown
 from bsdsym.process.group_sums import symbols_in
-from bsdsym.results import Result, result
+from bsdsym.results import Result, record
 from bsdsym.results.plots.lines import DASHES, ERROR_BAND, draw_line, label_time, plain
 from bsdsym.results.series import chosen_series, series_columns
 from bsdsym.results.tables import Header, Table
@@ -45,7 +45,7 @@ _MARKERS = 25
 _SOLVER_OPTIONS = ("integrator", "backend", "rtol", "atol", "compress")
 
 
-@result("comparison")
+@record("comparison")
 class Comparison(Result):
     """Theories beside a simulation.
 

@@ -15,7 +15,7 @@ from bsdsym.network import Graph
 from bsdsym.process import Dynamics
 from bsdsym.process.checks import shown, whole_number
 from bsdsym.process.quantities import transition_names, transitions_in
-from bsdsym.results import Result, result
+from bsdsym.results import Result, record
 from bsdsym.results.plots.lines import draw_line, titled, whole_ticks
 from bsdsym.results.series import quantities_in
 from bsdsym.results.tables import Table
@@ -34,7 +34,7 @@ _MOST_EVENTS = 50_000_000
 _ROWS = 1 << 16  # in a piece of the table, so that little of it is held as text
 
 
-@result("events")
+@record("events")
 class Events(Result):
     """Every event of a simulation, in order of run and time.
 

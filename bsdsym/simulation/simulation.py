@@ -9,7 +9,7 @@ import numpy as np
 from bsdsym.arrays import Floats, Ints, frozen
 from bsdsym.network import WellMixed, as_degrees
 from bsdsym.process import Process
-from bsdsym.results import Provenance, Result, result
+from bsdsym.results import Provenance, Result, record
 from bsdsym.results.places import crossed, place_tables
 from bsdsym.results.plain import public_fields
 from bsdsym.results.plots.lines import label_time
@@ -43,7 +43,7 @@ def subject_of(provenance: Provenance, stats: Mapping[str, Any]) -> str:
     )
 
 
-@result("simulation")
+@record("simulation")
 class Simulation(Result):
     """The runs of a Monte Carlo simulation, and their averages.
 

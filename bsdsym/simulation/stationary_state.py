@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bsdsym.arrays import Floats
-from bsdsym.results import Provenance, Result, result
+from bsdsym.results import Provenance, Result, record
 from bsdsym.results.plain import public_fields
 from bsdsym.results.plots.lines import draw_line, label_time, plain
 from bsdsym.results.series import require_own, series_columns
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 MEASURES = ("order", "susceptibility", "binder", "lifetime")
 
 
-@result("stationary")
+@record("stationary")
 class Stationary(Result):
     """Averages <...> over time and over the runs, of a quantity x in a system of N nodes.
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from bsdsym.arrays import Floats
 from bsdsym.errors import InputError
-from bsdsym.results import Provenance, Result, record, result
+from bsdsym.results import Provenance, Result, record
 from bsdsym.results.places import lacking
 from bsdsym.results.tables import Header, Table
 from bsdsym.sweeps.grid import describe, text_of
@@ -38,7 +38,7 @@ class Failure:
         return f"{describe(self.point)}: {self.reason}"
 
 
-@result("sweep")
+@record("sweep")
 class Sweep(Result):
     """A quantity on a grid.
 

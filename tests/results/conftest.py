@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pytest
 
-from bsdsym.results import Result, result
+from bsdsym.results import Result, record
 
 
-@result("test_curve")
+@record("test_curve")
 class Curve(Result):
     t: Any
     extra: Any = None

@@ -28,14 +28,14 @@ from bsdsym.problem.parameters import by_name
 from bsdsym.process.guards import within
 from bsdsym.process.mixture import differs_by_node
 from bsdsym.process.stages import with_stages
-from bsdsym.results import Provenance, Result, result
+from bsdsym.results import Provenance, Result, record
 from bsdsym.theory.printing.page import PAGE_WIDTH, checked_width
 
 TIME_LIMIT = 8.0
 """The seconds after which simplifying and solving give way, unless the user chooses."""
 
 
-@result("threshold_formula")
+@record("threshold_formula")
 class ThresholdFormula(Result):
     """The condition for a threshold, and its solution if it has one in closed form.
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from bsdsym.analysis.results import described, subject
 from bsdsym.arrays import Floats, Ints
-from bsdsym.results import Provenance, record, result
+from bsdsym.results import Provenance, record
 from bsdsym.results.labelled import LabelledResult
 from bsdsym.results.places import place_tables
 from bsdsym.results.plots.lines import caption, draw_line, looks, mark_point, plain, titled
@@ -84,7 +84,7 @@ class SpecialPoint:
         return f"<{self.kind} at {self.value:.8g}, {described(self.rho)}>"
 
 
-@result("diagram")
+@record("diagram")
 class Diagram(LabelledResult):
     """The steady states as one parameter varies. `.plot()` draws unstable ones dashed.
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from bsdsym.analysis.results import subject
 from bsdsym.arrays import Floats
-from bsdsym.results import Provenance, Result, record, result
+from bsdsym.results import Provenance, Result, record
 from bsdsym.results.places import lacking
 from bsdsym.results.plots.lines import mark_point, plain, titled
 from bsdsym.results.series import series_columns
@@ -81,7 +81,7 @@ class PhasePoint:
         return f"<{self._name} at ({self.values[0]:.8g}, {self.values[1]:.8g})>"
 
 
-@result("phase_diagram")
+@record("phase_diagram")
 class PhaseDiagram(Result):
     """The bifurcations in a plane of two parameters. `.plot()` draws discontinuous lines dashed.
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from bsdsym.analysis.results import subject
 from bsdsym.arrays import Floats
-from bsdsym.results import Provenance, Result, result
+from bsdsym.results import Provenance, Result, record
 from bsdsym.results.plots.lines import plain
 from bsdsym.results.tables import Table
 from bsdsym.theory.registry import label_of
@@ -28,7 +28,7 @@ _TITLES = {
 }
 
 
-@result("threshold")
+@record("threshold")
 class Threshold(Result):
     """A value of a parameter at which the dynamics change in kind. `float()` gives the value.
 

@@ -17,7 +17,7 @@ from bsdsym.process import Dynamics
 from bsdsym.process.checks import as_number, is_function, shown
 from bsdsym.process.dynamics import require_process
 from bsdsym.process.latex import latex_text
-from bsdsym.results import Result, result
+from bsdsym.results import Result, record
 from bsdsym.theory.printing.chances import Conditional, Stored, is_pair_theory
 from bsdsym.theory.printing.derivation import Derivation
 from bsdsym.theory.printing.expressions import Expressions
@@ -41,7 +41,7 @@ _DOCUMENT = r"""\documentclass{article}
 """
 
 
-@result("equations")
+@record("equations")
 class Equations(Result):
     """The equations of a theory, with the rates put in. Print them, or display them in a notebook.
 
