@@ -17,7 +17,7 @@ from bsdsym.integrate.fused import states_at
 from bsdsym.results import record
 from bsdsym.system import System
 
-POINTS = (1 - np.cos(np.linspace(0, np.pi, 8))) / 2  # the dense output of DOP853 has degree 7
+POINTS: Floats = (1 - np.cos(np.linspace(0, np.pi, 8))) / 2  # DOP853's dense output has degree 7
 _PLATEAU = 1e-7  # values that agree this closely differ only by the error of the integration
 
 
