@@ -115,7 +115,7 @@ def test_node_types():
 @pytest.mark.usefixtures("both_ways")
 def test_many_states(theory):
     guess = {"beta": 0.9, "gamma": 0.5, "rho0": {"I": 0.05}}
-    check(SIR, NET, guess, t=T / 4, theory=theory, backend="numpy")
+    check(SIR, NET, guess, t=T / 4, theory=theory, backend="prebuilt")
 
 
 @pytest.mark.parametrize("theory", ["ame", "pa", "hpa", "mf"])
