@@ -132,6 +132,9 @@ class Driver(ABC):
         while solver.status == "running":
             message = solver.step()
             if solver.status == "failed":
+                if self._auto and self.method == "BDF" and self._is_at_kink():
+                    self.method = "DOP853"
+                    return
                 raise self._failure(solver.t, message)
             self._steps += 1
             pulse()
@@ -171,6 +174,10 @@ class Driver(ABC):
     def _projected(self, y: Floats) -> Floats:
         """The state from which the next solver starts."""
         return y
+
+    def _is_at_kink(self) -> bool:
+        """Whether Newton's method may have failed for a reason that explicit steps do not mind."""
+        return False
 
     @abstractmethod
     def _new_solver(self, t: float, y: Floats, stop: float) -> Any:
@@ -214,6 +221,7 @@ class Stepper(Driver):
         self._gauge = Gauge(system, tolerance, y0)
         self._opening, self._sizes = 0, self._gauge.last.copy()
         self._noise: Floats | None = None
+        self._noise_cleared = False
         self._symmetry = Symmetry.of(system, y0)
         two_state = system.problem.process.two_state
         self._extinction = None if two_state else Extinction(system, self._gauge, y0)
@@ -282,10 +290,15 @@ class Stepper(Driver):
         return self._symmetry is not None and self._symmetry.broken(solver.y)
 
     def _projected(self, y: Floats) -> Floats:
+        self._noise_cleared = self._noise is not None
         if self._noise is not None:
             y, self._noise = y - self._noise, None
         y = self._symmetry.restored(y) if self._symmetry else y
         return self._extinction.cleared(y) if self._extinction else y
+
+    def _is_at_kink(self) -> bool:
+        """Clearing noise can empty the divisor of an edge rate, and leave its Jacobian useless."""
+        return self._noise_cleared
 
     def _limited_step(self, solver: Any) -> float | None:
         return solver.runge.h if solver.runge.stiffness > _LIMITED_STEP else None

@@ -126,8 +126,8 @@ def test_the_analyses_agree(seed):
 @pytest.mark.filterwarnings("ignore:.*undefined at degree 0")
 @pytest.mark.parametrize(
     ("seed", "time", "rtol"),
-    [(128, 300, None), (156, 1000, None), (292, 3000, 1e-6)],
-    ids=["a faded cycle", "an extinct state", "negative noise"],
+    [(128, 300, None), (156, 1000, None), (292, 3000, 1e-6), (227, 1000, None)],
+    ids=["a faded cycle", "an extinct state", "negative noise", "an emptied edge rate"],
 )
 def test_a_final_state_is_reached_past(seed, time, rtol):
     process, network, theory, rho0, lam = model(seed)
