@@ -246,3 +246,13 @@ def test_the_result_travels(tmp_path):
 def test_refusals(process, options, message):
     with pytest.raises(bs.InputError, match=message):
         bs.final_state(process, bs.regular(3), **options)
+
+
+def test_a_one_way_process_is_spared_newtons_method(monkeypatch):
+    """Its limits form a continuum, where each step is a long solve with a singular matrix."""
+    monkeypatch.delattr("bsdsym.analysis.final_state.convergence.newton_step")
+    end = bs.final_state(
+        bs.processes.sir(beta=2, gamma=1), bs.well_mixed(), rho0={"I": 0.01}, theory="mf"
+    )
+    spared = brentq(lambda s: s - 0.99 * math.exp(-2 * (1 - s)), 0, 0.5)
+    assert end.rho["S"] == pytest.approx(spared, abs=1e-6)

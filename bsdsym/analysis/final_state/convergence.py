@@ -11,6 +11,7 @@ from bsdsym.analysis.spectrum import Spectrum, slow_eigenvalues
 from bsdsym.analysis.tolerances import ACCURACY, DECAYING, EMPTY, NEUTRAL, NOISE, SAME
 from bsdsym.arrays import Floats
 from bsdsym.errors import SolverError
+from bsdsym.system.lumping import components
 
 NEAR = 2e-2  # the distance from which a limit may be predicted, relative to the rarer state
 
@@ -46,6 +47,9 @@ class Convergence:
     def predict(self, y: Floats, velocity: Floats) -> Floats | None:
         """The limit of the trajectory through y, if Newton's method shows it beyond doubt."""
         space, totals = self.space, self.space.totals(y)
+        # With many states, one that is all but absent could still invade.
+        if not (self._two_state or (_is_cyclic(space) and _is_complete(space, y, ACCURACY))):
+            return None
         step, _ = newton_step(space, y)
         length = space.norm(step)
         if not length < 4 * NEAR:
@@ -54,9 +58,7 @@ class Convergence:
             return rest
         if shift := self._separating_rate(y, step, velocity):
             return self._root_on_slow_manifold(y, step, shift)
-        # With many states, one that is all but absent could still invade.
-        complete = self._two_state or _is_complete(space, y, ACCURACY)
-        if not (length < 2 * NEAR * space.minority(totals) and complete):
+        if not length < 2 * NEAR * space.minority(totals):
             return None
         root = newton(space, y + step, 6)
         if root is None or space.norm(root - y - step) > _LINEAR * length + EMPTY:
@@ -162,6 +164,17 @@ class Convergence:
 def _is_complete(space: Space, y: Floats, least: float) -> bool:
     """Whether every state holds more than some share of the linked nodes."""
     return len(present_states(space.system, y, least)) == space.layout.n_states
+
+
+def _is_cyclic(space: Space) -> bool:
+    """Whether every transition can be undone by others.
+
+    One that cannot, as in SIR, has no flow at rest. A state is then absent or nodes are frozen, so
+    Newton's method would only labour on a singular matrix.
+    """
+    every = slice(None)
+    cycles = components(space.layout, every, strong=True)
+    return bool((cycles == components(space.layout, every)).all())
 
 
 def _can_persist(space: Space, state: int) -> bool:
