@@ -54,7 +54,8 @@ def as_network(network: Any) -> Degrees | RandomNetwork:
     if isinstance(network, SymbolicDegrees):
         raise InputError(
             f"{network.label} has a symbolic degree, which only threshold_formula and derive "
-            f"take. Give a number, or to vary it a function: lambda z: bs.{network.family}(z)."
+            "take, and only as the whole network. Give a number, or to vary it a function: "
+            f"lambda z: bs.{network.family}(z)."
         )
     graph = as_graph(network)
     if graph is not None:
@@ -112,6 +113,12 @@ def _not_a_network(value: object) -> str:
         remedy = "Read a file with bs.read_graph(path) or bs.read_degrees(path)."
     elif type(value).__name__.endswith("DegreeView"):
         remedy = "Give the graph itself, or bs.Degrees.from_sequence(d for _, d in G.degree())."
+    elif is_a(value, "sympy", "Symbol"):
+        remedy = (
+            "A degree can be a symbol only in bs.regular(bs.z) or bs.poisson(bs.z), as the whole "
+            "network. Give a number. For a formula in the moments of layers or groups, add "
+            "any_degrees=True to threshold_formula."
+        )
     elif is_a(value, "xgi", "Hypergraph", "DiHypergraph"):
         remedy = "Give bs.Graph.from_groups(hypergraph)."
     elif isinstance(value, list | tuple | np.ndarray):

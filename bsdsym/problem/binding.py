@@ -37,7 +37,7 @@ from bsdsym.problem.sums import fewest_points, require_room_for_hubs
 from bsdsym.process import ByBlock, ByNode, Dynamics, Mixture, Placed
 from bsdsym.process.checks import as_number, is_function, shown
 from bsdsym.process.dynamics import require_process
-from bsdsym.process.group_sums import WEIGHT
+from bsdsym.process.group_sums import WEIGHT, symbols_in
 from bsdsym.process.mixture import as_value, share_parameters
 from bsdsym.process.stages import with_stages
 
@@ -143,8 +143,7 @@ class Problem:
     @property
     def _weight_error(self) -> float:
         """That of the weights, if the rates read binned ones."""
-        read = any(WEIGHT in total.selectors for total in self.process.group_sums)
-        error = getattr(self.network, "weight_error", 0.0) if read else 0.0
+        error = getattr(self.network, "weight_error", 0.0) if _reads_weights(self.process) else 0.0
         if error and isinstance(self.network, Nodes) and self.network.bins is None:
             error *= not all(program_of(self.process, self.network.ensemble.kinds).linear)
         return error
@@ -350,10 +349,27 @@ def bind(
         raise InputError(f"{random.label} has a symbolic z, but this needs a number.")
     if process.group_sums:
         check_selectors(process, random)
+    if getattr(random, "weighted", False) and not _reads_weights(process):
+        _warn_of_unread_weights(process, random.label)
     if stages and process.durations:
         process = with_stages(process)
     problem = Problem(process, random, graph, random.mean, {}, given, function, arguments)
     return replace(problem, params=problem._checked(given))
+
+
+def _reads_weights(process: Dynamics) -> bool:
+    return any(WEIGHT in total.selectors for total in process.group_sums)
+
+
+def _warn_of_unread_weights(process: Dynamics, label: str) -> None:
+    """Rates that count neighbours were probably meant to weigh them."""
+    read = {symbol.name for symbol in symbols_in(*process.rates)}
+    counts = ["m"] if process.two_state else [f"m_{state}" for state in process.states]
+    if count := next((name for name in counts if name in read), None):
+        warn(
+            f"The rates do not read the weights of {label}, so every neighbour counts as 1. "
+            f"For the summed weights, write {count}[weight] in place of {count}."
+        )
 
 
 def _needs_nodes(what: str) -> InputError:

@@ -72,11 +72,15 @@ def make_plan(
     problem: Problem, *, rho0: Any, initial: Any, t: Any, n: Any, runs: Any, seed: Any, update: Any
 ) -> Plan:
     """Check these arguments of `simulate`, and work out what the runs need."""
-    if (rho0 is None and initial is None) or (rho0 is not None and isinstance(initial, NodeStates)):
+    if rho0 is None and initial is None:
         raise InputError(
-            "Say how the runs start with either rho0 (a fraction of the nodes) or initial (seed "
-            "nodes, or the .state of an earlier simulation). rho0 can go with seed nodes, but not "
-            "with a .state."
+            "Say how the runs start, with either rho0 (the fraction of the nodes that are seeded) "
+            "or initial (seed nodes, or the .state of an earlier simulation)."
+        )
+    if rho0 is not None and isinstance(initial, NodeStates):
+        raise InputError(
+            "Give either rho0 or the .state of an earlier simulation, which has every node's state "
+            "already. rho0 can go with seed nodes, but not with a .state."
         )
     synchronous, problem = is_synchronous(update), simulated(problem)
     if synchronous:

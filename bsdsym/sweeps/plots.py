@@ -111,6 +111,8 @@ def _chosen(sweep: Any, quantity: Any) -> dict[str, _Values]:
             values = known[name]
         elif named and names_transitions(name):
             values = transitions_summed(name, known)
+        elif tuple(known) == STATIONARY:
+            raise InputError(f"This sweep holds {', '.join(STATIONARY)}, and no {name!r}.")
         elif named or (sweep.quantity == "rho" and own is None):
             values = chosen_series(sweep.values, name)[name]
         else:

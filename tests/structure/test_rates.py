@@ -77,6 +77,7 @@ def test_no_name_of_a_parameter_is_reserved():
     ],
 )
 @pytest.mark.parametrize("theory", ["ame", "mf"])
+@pytest.mark.filterwarnings("ignore:The rates do not read the weights")
 def test_the_mean_rate_at_a_random_seed(rate, mean, theory, either_table):
     process = bs.Process(rate)
     model = bs.Model(process, ONE_OF_EACH, dict.fromkeys(process.parameters, 1.5), theory=theory)
@@ -145,3 +146,16 @@ def test_a_term_that_is_undefined_in_a_group_of_one_counts_as_zero():
     with pytest.warns(bs.BsdsymWarning, match="no other member"):
         found = bs.solve(bs.Process("groups(m/k)"), bs.Groups({1: 1, 2: 1}), rho0=0.5, t=[1])
     assert found.rho_k[0, 0] == 0.5 < found.rho_k[0, 1]
+
+
+def test_weights_that_no_rate_reads_get_a_warning(recwarn):
+    ties = bs.Graph([("a", "b", 2), ("b", "c", 3)], weight=2)
+    bs.simulate(bs.Process("m[weight]"), ties, initial=["a"], t=1)
+    assert not recwarn
+    with pytest.warns(bs.BsdsymWarning, match=r"write m_I\[weight\] in place of m_I"):
+        bs.simulate(bs.processes.sir(beta=1, gamma=1), ties, initial=["a"], t=1)
+
+
+def test_a_symbol_for_a_degree_within_a_structure_is_explained():
+    with pytest.raises(bs.InputError, match="any_degrees=True"):
+        bs.Groups(3, bs.z)

@@ -207,6 +207,7 @@ def assert_exact_jacobian(model, rho0):
         assert 13.7 * solved - jacobian @ solved == pytest.approx(direction, abs=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore:The rates do not read the weights")
 @pytest.mark.parametrize("theory", THEORIES)
 @settings(max_examples=15)
 @given(F=formulas, R=formulas, network=ensembles, on_sums=st.booleans())
