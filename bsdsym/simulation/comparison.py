@@ -86,11 +86,33 @@ class Comparison(Result):
 
         With several states, the active ones are those after the first that some rate counts.
         """
+        return min(1 - float(self.simulation.survival[-1]), float(np.mean(self._inactive)))
+
+    @property
+    def _inactive(self) -> Any:
+        """For each run, whether it ends with no active node."""
         process, runs = self.simulation.provenance.process, self.simulation.runs
         if isinstance(runs, Mapping):
             read = {symbol.name for symbol in symbols_in(*process.rates)}
             runs = sum(runs[state] * (f"m_{state}" in read) for state in process.states[1:])
-        return min(1 - float(self.simulation.survival[-1]), float(np.mean(runs[:, -1] == 0)))
+        return runs[:, -1] == 0
+
+    @property
+    def _ran_their_course(self) -> float:
+        """The part of `died_out` that ended as the theory does, like a full outbreak of SIR.
+
+        With named states, those are the runs that are nearer to where the closest theory ends
+        than to where it starts. If time 0 is no output time, the first state stands for the start.
+        """
+        runs = self.simulation.runs
+        if not isinstance(runs, Mapping):
+            return 0.0
+        theory = self.solutions[min(self.errors, key=self.errors.__getitem__)].rho
+        ends = np.array([runs[state][:, -1] for state in runs]).T
+        path = np.array([theory[state] for state in runs]).T
+        start = path[0] if self.t[0] == 0 else np.eye(len(runs))[0]
+        arrived = abs(ends - path[-1]).sum(axis=1) < abs(ends - start).sum(axis=1)
+        return min(self.died_out, float(np.mean(arrived & self._inactive)))
 
     @property
     def by_structure(self) -> dict[str, dict[str, float]]:
@@ -110,16 +132,19 @@ class Comparison(Result):
             lines.append(f"  largest standard error of the simulation: {self.noise:.2g}")
         else:
             lines.append("  one run gives no standard error, so noise may explain these")
-        runs, died = self.simulation.stats["runs"], self.died_out
-        frozen = 1 - self.simulation.survival[-1] - died
+        runs, over = self.simulation.stats["runs"], self._ran_their_course
+        died, frozen = self.died_out - over, 1 - self.simulation.survival[-1] - self.died_out
         if self.simulation.provenance.graph and not round(died * runs):
-            lines.append("  0% of the runs died out")
-        for share, fate in ((died, "died out"), (frozen, "were absorbed with active nodes")):
+            lines.append(f"  0% of the runs died out{' early' * (over > 0)}")
+        by = f"by t = {self.t[-1]:g}"
+        for share, fate in (
+            (died, "died out early" if over else f"died out {by}"),
+            (over, f"ran their course {by}"),
+            (frozen, f"were absorbed with active nodes {by}"),
+        ):
             if count := round(share * runs):
-                lines.append(
-                    f"  {100 * share:.3g}% of the runs ({count:,} of {runs:,}) {fate} by "
-                    f"t = {self.t[-1]:g}, and count in the mean"
-                )
+                part = f"{100 * share:.3g}% of the runs ({count:,} of {runs:,})"
+                lines.append(f"  {part} {fate}, and count in the mean")
         alike: dict[str, list[str]] = {}  # one reason names other degrees on each structure
         for key, reason in self.skipped.items():
             if _theory_of(key) not in self._unsuited:
@@ -212,8 +237,9 @@ class Comparison(Result):
         for band in (x for x in ax.collections if x.get_label() == ERROR_BAND):
             band.set_label(None)
             notes = [f"band: {ERROR_BAND}"]
-        if 0 < self.died_out < 1 and is_split(simulation.runs):
-            notes.append(f"{100 * self.died_out:.3g}% of the runs died out")
+        over = self._ran_their_course
+        if 0 < (died := self.died_out - over) < 1 and is_split(simulation.runs):
+            notes.append(f"{100 * died:.3g}% of the runs died out{' early' * (over > 0)}")
         ax.legend(title="\n".join(notes))
         label_time(ax, means, simulation._discrete)
 

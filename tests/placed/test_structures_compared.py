@@ -113,3 +113,14 @@ def test_the_command(tmp_path, monkeypatch, capsys):
     out, err = capsys.readouterr()
     assert out.startswith("t,simulation,sem,cliques:3/pa,blocks:age/pa,nodes/pa\n")
     assert "blocks:age" in err
+
+
+def test_an_outbreak_that_ran_its_course_did_not_die_out_early():
+    sir = bs.processes.sir(beta=0.5, gamma=1)
+    options = {"rho0": {"I": 0.005}, "n": 200, "runs": 40, "seed": 1, "theories": "pa"}
+    for t in (100, [100]):
+        ended = bs.compare(sir, bs.regular(8), t=t, **options)
+        minor = int((ended.simulation.runs["R"][:, -1] < 0.2).sum())
+        assert 0 < minor < 40 and ended.died_out == 1
+        assert f"({minor} of 40) died out early" in repr(ended)
+        assert f"({40 - minor} of 40) ran their course" in repr(ended)
