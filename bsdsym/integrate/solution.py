@@ -13,7 +13,7 @@ from bsdsym.process.checks import states_in
 from bsdsym.process.quantities import names_transitions, transition_names, transitions_in
 from bsdsym.results import Provenance, on_first_use, record
 from bsdsym.results.labelled import LabelledResult
-from bsdsym.results.places import place_tables
+from bsdsym.results.places import block_series, place_tables
 from bsdsym.results.plots.lines import draw_lines, label_time
 from bsdsym.results.series import (
     chosen_series,
@@ -172,15 +172,29 @@ class Solution(LabelledResult):
         return place_tables(per, self, self.labels, {"t": self.t})
 
     def _draw(
-        self, ax: "Axes", quantity: Any = None, incidence: bool = False, **style: Any
+        self,
+        ax: "Axes",
+        quantity: Any = None,
+        incidence: bool = False,
+        per: str | None = None,
+        **style: Any,
     ) -> None:
-        if incidence:
+        if per is not None:
+            if per != "block" or incidence:
+                raise InputError(
+                    "A plot takes per='block' alone, and no incidence with it. For the others, "
+                    "draw the table of .to_pandas(per)."
+                )
+            series = block_series(self, quantity)
+        elif incidence:
             names = list(self.incidence) if quantity is None else quantities_in(quantity)
             series = {name: transitions_summed(name, self.incidence) for name in names}
         else:
             series = chosen_series(self.rho, quantity, self)
         draw_lines(ax, self.t, series, self._theory, style)
         label_time(ax, series, self._discrete)
+        if per:
+            ax.set_ylabel("fraction of the block")
         if incidence:
             ax.set_ylabel(
                 f"transitions per node and {'step' if self._discrete else 'unit of time'}"

@@ -45,7 +45,7 @@ class Result:
         from bsdsym.results.plots.canvas import canvas, spelt_out
 
         style = spelt_out(style) | ({} if quantity is None else {"quantity": quantity})
-        with canvas(ax, type(self).__name__, legend) as axes:
+        with canvas(ax, type(self).__name__, legend, getattr(self, "provenance", None)) as axes:
             self._draw(axes, **style)
         return axes
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from bsdsym.errors import InputError
 from bsdsym.process.checks import shown, suggestion
-from bsdsym.results.series import series_columns
+from bsdsym.results.series import chosen_series, series_columns
 from bsdsym.results.tables import Table, as_column
 
 _FRACTIONS = "a trajectory, a final or steady state, or a diagram"
@@ -78,6 +78,20 @@ def place_tables(
     else:
         places = {per: labels} if per == "node" else {"k": (owner or source).k}
     return crossed(leading, places, columns)
+
+
+def block_series(source: Any, quantity: Any) -> dict[str, Any]:
+    """What `quantity` asks for within each block, under names such as "I in child"."""
+    if (values := source.rho_block) is None:
+        raise InputError(f"A curve for each block needs {_NEEDS['block']}.")
+    if isinstance(source.rho, Mapping):
+        blocks = next(iter(values.values()))
+        values = {block: {state: x[block] for state, x in values.items()} for block in blocks}
+    return {
+        f"{name} in {block}" if name else str(block): series
+        for block, rho in values.items()
+        for name, series in chosen_series(rho, quantity).items()
+    }
 
 
 def crossed(outer: Table, inner: Table, values: Table) -> Iterator[Table]:

@@ -294,3 +294,41 @@ def test_the_command_line_chooses_what_to_draw(tmp_path, capsys):
     text = (tmp_path / "a.svg").read_text("utf-8")
     assert all(x in text for x in ("mean: I+R", "10–90% quantiles", "2 of 10 runs"))
     assert main(line.split()) == 2 and "--plot figure.png" in capsys.readouterr().err
+
+
+def legend_of(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def test_results_of_one_name_are_told_apart_by_what_differs():
+    ax = axes()
+    for network, lam in ((NET, 1), (NET, 2), (bs.regular(3), 2)):
+        bs.solve(SIS, network, {"lam": lam}, rho0=0.1, t=1, **MF).plot(ax)
+    cases = "regular(4), lam = 1", "regular(4), lam = 2", "regular(3), lam = 2"
+    assert legend_of(ax) == [f"MF ({case})" for case in cases]
+    same = bs.solve(SIS, NET, rho0=0.1, t=1, **MF)
+    assert legend_of(same.plot(same.plot(axes()))) == ["MF (1)", "MF (2)"]
+    assert legend_of(same.plot(same.plot(axes(), color="k"), color="k")) == ["MF"]
+
+
+def test_a_diagram_draws_the_order_parameter_of_a_simulation():
+    votes = bs.processes.majority_vote()
+    diagram = bs.continuation(votes, bs.regular(3), vary="Q", bracket=(0.05, 0.25), **MF)
+    ax = diagram.plot(axes(), quantity="abs_magnetisation")
+    noise, order = np.concatenate([line.get_xydata() for line in ax.lines]).T
+    noise, order = noise[order > 1e-3], order[order > 1e-3]
+    assert len(order) > 10 and np.allclose(order**2, (1 - 6 * noise) / (1 - 2 * noise), atol=1e-6)
+
+
+def test_a_solution_draws_each_block():
+    town = bs.Blocks({"child": 0.3, "adult": 0.7}, [[4, 1.4], [0.6, 2]])
+    found = bs.solve(SIR, town, rho0={"I": 0.1}, t=2, **MF)
+    ax, parts = found.plot(axes(), quantity="I+R", per="block"), found.rho_block
+    assert legend_of(ax) == ["MF: I+R in child", "MF: I+R in adult"]
+    assert np.allclose(ax.lines[1].get_ydata(), 1 - parts["S"]["adult"])
+    two = bs.solve(SIS, town, rho0=0.1, t=2, **MF).plot(axes(), per="block")
+    assert legend_of(two) == ["MF: child", "MF: adult"]
+    with pytest.raises(bs.InputError, match="each block needs"):
+        bs.solve(SIS, NET, rho0=0.1, t=2, **MF).plot(axes(), per="block")
+    with pytest.raises(bs.InputError, match="to_pandas"):
+        found.plot(axes(), per="degree")

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 _RHO_DIGITS = 9  # two special points at one value are the same if rho agrees to this many places
 
 _MARKERS = {"fold": "o", "transcritical": "s", "pitchfork": "D", "hopf": "^"}
+_MAGNETISATION = "abs_magnetisation"
 
 
 @record("branch")
@@ -88,7 +89,8 @@ class SpecialPoint:
 class Diagram(LabelledResult):
     """The steady states as one parameter varies. `.plot()` draws unstable ones dashed.
 
-    With named states, `.plot(quantity="I")` picks a state or a sum of states.
+    With named states, `.plot(quantity="I")` picks a state or a sum of states. With two,
+    `quantity="abs_magnetisation"` draws |2 rho - 1|, which `stationary` measures.
 
     Attributes:
         vary: The name of the parameter.
@@ -160,24 +162,25 @@ class Diagram(LabelledResult):
 
     def _draw(self, ax: "Axes", quantity: Any = None, **style: Any) -> None:
         source = style.pop("label", label_of(self.provenance.settings["theory"]).upper())
-        names = list(chosen_series(self.branches[0].rho, quantity))
+        names = list(_series(self.branches[0].rho, quantity))
         alone = len(names) == 1
         for series, look in zip(names, looks(ax, names, style, dashed=False), strict=True):
             for stable, branch, part in sorted(self._pieces(), key=lambda piece: not piece[0]):
                 own = {"label": titled(source, series)}
                 if not stable:
                     own = {"label": f"{own['label']}, unstable" * alone, "linestyle": "--"}
-                rho = chosen_series(branch.rho, quantity)[series][part]
+                rho = _series(branch.rho, quantity)[series][part]
                 look["color"] = draw_line(ax, branch.values[part], rho, look, own).get_color()
         if not alone and not all(stable for stable, *_ in self._pieces()):
             ax.plot([], [], "--", color="grey", label="unstable")
         for point in self.points:
-            for rho in chosen_series(point.rho, quantity).values():
+            for rho in _series(point.rho, quantity).values():
                 name = "Hopf" if point.kind == "hopf" else point.kind
                 mark_point(ax, point.value, rho, _MARKERS[point.kind], name)
         if self.provenance.settings.get("logarithmic"):
             ax.set_xscale("log")
-        ax.set(xlabel=plain(self.vary), ylabel=f"steady {caption(names)}")
+        height = r"$|2\rho - 1|$" if quantity == _MAGNETISATION else caption(names)
+        ax.set(xlabel=plain(self.vary), ylabel=f"steady {height}")
 
     def _pieces(self) -> Iterator[tuple[bool, Branch, slice]]:
         """The stretches of one stability. Beside a special point, the other end decides."""
@@ -192,3 +195,9 @@ class Diagram(LabelledResult):
         names = ("kind", "value", "rho", "frequency")
         points = [{name: getattr(point, name) for name in names} for point in self.points]
         return super()._json() | {"points": points}
+
+
+def _series(rho: Any, quantity: Any) -> dict[str, Any]:
+    if quantity == _MAGNETISATION and not isinstance(rho, Mapping):
+        return {"": abs(2 * rho - 1)}
+    return chosen_series(rho, quantity)

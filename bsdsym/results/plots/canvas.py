@@ -11,6 +11,7 @@ from matplotlib.lines import Line2D
 from bsdsym.errors import InputError
 from bsdsym.process.checks import shown
 from bsdsym.results.plots.legends import place_legend
+from bsdsym.results.plots.namesakes import tell_apart
 from bsdsym.results.plots.ticks import separate_ticks
 
 
@@ -20,7 +21,7 @@ def spelt_out(style: Mapping[str, Any]) -> dict[str, Any]:
 
 
 @contextmanager
-def canvas(ax: Axes | None, kind: str, legend: bool) -> Iterator[Axes]:
+def canvas(ax: Axes | None, kind: str, legend: bool, provenance: Any = None) -> Iterator[Axes]:
     """Axes on which to draw a result of some kind. Their legend and ticks are laid out after it."""
     if ax is not None and not isinstance(ax, Axes):
         raise InputError(
@@ -28,7 +29,7 @@ def canvas(ax: Axes | None, kind: str, legend: bool) -> Iterator[Axes]:
             "write quantity=."
         )
     with _axes(ax) as axes:
-        earlier = axes.get_legend()
+        earlier, n_lines = axes.get_legend(), len(axes.lines)
         try:
             yield axes
         except AttributeError as error:
@@ -37,6 +38,7 @@ def canvas(ax: Axes | None, kind: str, legend: bool) -> Iterator[Axes]:
             option = str(error).rpartition(" ")[2]
             reason = "it shows no states" if option == "'quantity'" else "nor has matplotlib"
             raise InputError(f"The plot of this {kind} has no option {option}: {reason}.") from None
+    tell_apart(axes, axes.lines[n_lines:], provenance)
     _arrange(axes, legend)
     if axes.get_legend() is None:
         axes.legend_ = earlier
