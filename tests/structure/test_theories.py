@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import warnings
 
 import numpy as np
 import pytest
@@ -207,12 +208,12 @@ def assert_exact_jacobian(model, rho0):
         assert 13.7 * solved - jacobian @ solved == pytest.approx(direction, abs=1e-9)
 
 
-@pytest.mark.filterwarnings("ignore:The rates do not read the weights")
 @pytest.mark.parametrize("theory", THEORIES)
 @settings(max_examples=15)
 @given(F=formulas, R=formulas, network=ensembles, on_sums=st.booleans())
 def test_jacobians_match_finite_differences(theory, F, R, network, on_sums):
-    with pytest.MonkeyPatch.context() as patch:
+    with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The rates do not read the weights")
         if on_sums:
             patch.setattr("bsdsym.problem.sums._FEW_CELLS", 0)
             patch.setattr("bsdsym.problem.sums._LEAST_GAIN", 0)
