@@ -332,3 +332,11 @@ def test_a_solution_draws_each_block():
         bs.solve(SIS, NET, rho0=0.1, t=2, **MF).plot(axes(), per="block")
     with pytest.raises(bs.InputError, match="to_pandas"):
         found.plot(axes(), per="degree")
+
+
+@pytest.mark.filterwarnings("ignore:The run is too short")
+def test_a_stationary_sweep_says_what_it_can_draw():
+    options = {"measure": "stationary", "n": 20, "rho0": 0.5, "t": 20, "seed": 1, "workers": 1}
+    found = bs.sweep(bs.processes.glauber(), NET, over={"T": [5]}, **options)
+    with pytest.raises(bs.InputError, match="holds order, susceptibility"):
+        found.plot(axes(), quantity="rho")
