@@ -245,7 +245,7 @@ def test_a_saved_result_has_its_whole_graph(tmp_path, options):
     attributes = {"age": [3.5, None, 1, 2], "role": ["x", None, "y", ["z"]]}
     edges = [row[: 4 if options else 2] for row in rows]
     graph = bs.Graph(edges, ["alone"], attributes=attributes, **options)
-    sir = bs.processes.sir(beta=1, gamma=1)
+    sir = bs.MultiState({("S", "I"): "m_I[weight]" if options else "m_I", ("I", "R"): 1})
     result = bs.solve(sir, bs.structure(graph, "nodes"), rho0={"I": 0.1}, t=[1])
     result.save(tmp_path / "result")
     loaded = bs.load(tmp_path / "result")
