@@ -42,6 +42,20 @@ def as_degrees(network: Any) -> Degrees:
     return found if isinstance(found, Degrees) else found.degrees
 
 
+def network_names(network: Any) -> set[str]:
+    """The names of the symbols in a network's mean degree."""
+    if not isinstance(network, SymbolicDegrees | WellMixed):
+        return set()
+    return {symbol.name for symbol in getattr(network.mean, "free_symbols", ())}
+
+
+def as_symbolic_network(network: Any) -> Degrees | RandomNetwork | SymbolicDegrees | WellMixed:
+    """The same as `as_network`, for formulas, in which the mean degree may stay a symbol."""
+    for name in sorted(network_names(network) & {"k", "m", "t"}):
+        raise InputError(f"{name!r} is reserved, and cannot be a mean degree. Use bs.z.")
+    return network if isinstance(network, SymbolicDegrees | WellMixed) else as_network(network)
+
+
 def as_network(network: Any) -> Degrees | RandomNetwork:
     """Return the random network that anything stands for."""
     if isinstance(network, Degrees | RandomNetwork):

@@ -8,7 +8,7 @@ from bsdsym.network.ensemble import EDGES, MIXED, Kinds
 from bsdsym.problem.polynomials import Polynomial
 from bsdsym.problem.readings import Readings, resolve
 from bsdsym.process import Dynamics
-from bsdsym.process.binary import reflected
+from bsdsym.process.binary import are_mirror_images
 from bsdsym.process.evaluation.nodes import Lowering, Node
 from bsdsym.process.shapes import Terms, polynomial_terms
 
@@ -89,8 +89,7 @@ class RateProgram:
     @cached_property
     def symmetric(self) -> bool:
         """Whether R is F with k - m for m, whatever the parameters."""
-        F, R = self._canonical
-        return bool(reflected(F, {}) == R or reflected(R, {}) == F)
+        return are_mirror_images(*self._canonical)
 
     def derivatives(self, name: str) -> tuple[Node, ...]:
         """The trees of the derivatives of the rates by one symbol."""

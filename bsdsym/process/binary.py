@@ -83,6 +83,11 @@ class Process(Dynamics):
         return f"Process(F={str(self.F)!r}, R={str(self.R)!r}{self._keywords()})"
 
 
+def are_mirror_images(F: sp.Expr, R: sp.Expr) -> bool:
+    """Whether one canonical rate is the other with k - m for m, whatever the parameters."""
+    return bool(reflected(F, {}) == R or reflected(R, {}) == F)
+
+
 def reflected(rate: sp.Expr, own: Mapping[str, sp.Symbol]) -> sp.Expr:
     """A rate with k - m in the place of m."""
     k = own.get("k", symbols.k)

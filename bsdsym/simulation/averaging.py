@@ -12,7 +12,7 @@ from bsdsym.errors import InputError, SolverError, warn
 from bsdsym.limits import require_memory
 from bsdsym.problem import bind, is_synchronous, output_times, public_analysis
 from bsdsym.process import Dynamics, Process
-from bsdsym.process.binary import reflected
+from bsdsym.process.binary import are_mirror_images
 from bsdsym.process.checks import as_number, states_in
 from bsdsym.process.group_sums import symbols_in
 from bsdsym.simulation.absorption import recurring_states, revival_of
@@ -213,11 +213,7 @@ def _is_symmetric(plan: Plan) -> bool:
         rate.subs({x: numbers[x.name] for x in symbols_in(rate) if x.name in numbers})
         for rate in process.canonical
     )
-    return _mirrored(*process.canonical) or _mirrored(F, R)
-
-
-def _mirrored(F: Any, R: Any) -> bool:
-    return bool(reflected(F, {}) == R or reflected(R, {}) == F)
+    return are_mirror_images(*process.canonical) or are_mirror_images(F, R)
 
 
 def _estimates(process: Dynamics, n: int, edges: Floats, integrals: Floats) -> dict[str, Any]:

@@ -18,7 +18,6 @@ from bsdsym.analysis.closed_form.conditions import Condition, Loop, either, is_e
 from bsdsym.analysis.closed_form.derivation import Derivation
 from bsdsym.analysis.closed_form.evaluation import MarginFunction
 from bsdsym.analysis.closed_form.forms import Singular
-from bsdsym.analysis.closed_form.networks import network_names
 from bsdsym.analysis.closed_form.question import (
     DISORDERED,
     Question,
@@ -31,6 +30,7 @@ from bsdsym.analysis.closed_form.result import TIME_LIMIT, ThresholdFormula
 from bsdsym.analysis.closed_form.sums import as_positive
 from bsdsym.errors import InputError, SolverError, warn
 from bsdsym.network import SymbolicDegrees
+from bsdsym.network.convert import network_names
 from bsdsym.problem import public_analysis
 from bsdsym.problem.forms import require_threshold_rule
 from bsdsym.process import Dynamics

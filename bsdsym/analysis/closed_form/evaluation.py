@@ -11,12 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
-from bsdsym.analysis.closed_form.networks import Network, concrete, network_names
+from bsdsym.analysis.closed_form.networks import Network, concrete
 from bsdsym.analysis.cutoff import NOTICEABLE, check_cutoff, with_longer_tail
 from bsdsym.analysis.scan import FULL_PRECISION, Scan, find_root, sign_changes, towards_edge
 from bsdsym.analysis.threshold.states import DISORDERED, ModeFinder
 from bsdsym.codegen.kernels import is_shipped
 from bsdsym.errors import BsdsymError, InputError, SolverError, warn
+from bsdsym.network.convert import network_names
 from bsdsym.network.degrees import from_weights
 from bsdsym.problem import Options, Problem, bind
 from bsdsym.problem.family import Bracket, ParameterFamily

@@ -27,6 +27,7 @@ from bsdsym.network import (
     regular,
     well_mixed,
 )
+from bsdsym.network.convert import as_symbolic_network, network_names
 from bsdsym.network.ensemble import EDGES, MIXED, Ensemble, Kinds, channel_kinds, wiring_of
 from bsdsym.network.links import Links
 from bsdsym.process.checks import as_number, intended, is_function
@@ -164,13 +165,6 @@ def _means(symbols: list[sp.Symbol], kinds: Kinds) -> dict[sp.Symbol, sp.Expr]:
     return {symbols[out]: general.mean(symbols[out - 1]) for out in wiring_of(kinds).silent}
 
 
-def network_names(network: Network | None) -> set[str]:
-    """The names of the symbols in a network's mean degree."""
-    if not isinstance(network, SymbolicDegrees | WellMixed):
-        return set()
-    return {symbol.name for symbol in getattr(network.mean, "free_symbols", ())}
-
-
 def concrete(network: Network, values: Mapping[str, Any]) -> Any:
     """A network with values put in for the symbols of its mean degree."""
     if not network_names(network):
@@ -185,16 +179,12 @@ def concrete(network: Network, values: Mapping[str, Any]) -> Any:
 
 def checked_network(network: Any) -> Network:
     """Anything that stands for a network that can have formulas."""
-    if isinstance(network, SymbolicDegrees | WellMixed):
-        for name in sorted(network_names(network) & {"k", "m", "t"}):
-            raise InputError(f"{name!r} is reserved, and cannot be a mean degree. Use bs.z.")
-        return network
     if is_function(network):
         raise InputError(
             "A formula needs the network itself, not a function that makes one. To vary the "
             "degree, pass bs.poisson(bs.z) or bs.regular(bs.z), with vary='z'."
         )
-    found = as_network(network)
+    found = as_symbolic_network(network)
     if found.mean == 0:
         raise InputError("The network has no edges, and so no threshold.")
     links = found.ensemble.links if isinstance(found, RandomNetwork) else None

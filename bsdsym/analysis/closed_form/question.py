@@ -19,13 +19,13 @@ from bsdsym.analysis.closed_form.networks import (
     averages_on,
     checked_network,
     concrete,
-    network_names,
 )
 from bsdsym.analysis.closed_form.setting import exact, generic, is_long, special_cases
 from bsdsym.analysis.closed_form.sums import written_out
 from bsdsym.analysis.threshold.states import DISORDERED
 from bsdsym.errors import InputError, SolverError
 from bsdsym.network import Degrees, RandomNetwork, WellMixed
+from bsdsym.network.convert import network_names
 from bsdsym.problem import Problem
 from bsdsym.problem.family import SEED, require_parameter
 from bsdsym.problem.parameters import by_name

@@ -17,12 +17,12 @@ from bsdsym.analysis.closed_form.networks import (
     concrete,
     label_of,
     network_for,
-    network_names,
 )
 from bsdsym.analysis.closed_form.question import Question, number
 from bsdsym.analysis.closed_form.reproduction import reproduction_formula
 from bsdsym.errors import warn
 from bsdsym.network import SymbolicDegrees
+from bsdsym.network.convert import network_names
 from bsdsym.problem.family import checked_bracket
 from bsdsym.problem.parameters import by_name
 from bsdsym.process.guards import within

@@ -9,7 +9,8 @@ from typing import Any
 import sympy as sp
 
 from bsdsym.errors import InputError
-from bsdsym.network import SymbolicDegrees, WellMixed, as_network
+from bsdsym.network import SymbolicDegrees, WellMixed
+from bsdsym.network.convert import as_symbolic_network
 from bsdsym.problem import Cells, public_analysis
 from bsdsym.problem.family import require_parameter
 from bsdsym.problem.parameters import by_name
@@ -238,18 +239,13 @@ def derive(
 
 
 def _network(network: Any) -> Network:
-    if isinstance(network, SymbolicDegrees | WellMixed):
-        names = {symbol.name for symbol in getattr(network.mean, "free_symbols", ())}
-        for name in sorted(names & {"k", "m", "t"}):
-            raise InputError(f"{name!r} is reserved, and cannot be a mean degree. Use bs.z.")
-        return network
     if is_function(network):
         raise InputError(
             "derive needs one network, since its classes depend on the values of a network's "
             "parameters. Pass the network at given values, bs.regular(bs.z), or none for the "
             "general equations."
         )
-    return None if network is None else as_network(network)
+    return None if network is None else as_symbolic_network(network)
 
 
 def _notation(name: Any, filling: Filling) -> str:
