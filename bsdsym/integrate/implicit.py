@@ -110,8 +110,9 @@ class Implicit(FusedSolver):
         self._longest, self._patience = math.inf, _STEPS_TO_SHOW_GROWTH if wary else 0
         self._residual = np.zeros((1, len(_UNIT)))
         self._next_order, self._predicted = 1, False
-        empty = np.equal(gauge.masses(y0), 0)
-        self._empty = np.flatnonzero(np.repeat(empty, system.layout.group_sizes))
+        # What may stay zero: all that an absent state leaves empty, or failing that its own fields.
+        empty = np.repeat(np.equal(gauge.masses(y0), 0), system.layout.group_sizes)
+        self._empty = [np.flatnonzero(y0 == 0), np.flatnonzero(empty)] if empty.any() else []
 
     def _step_impl(self) -> Outcome:
         self.order = self._next_order
@@ -214,12 +215,12 @@ class Implicit(FusedSolver):
         line[_HISTORY] = line[_CORRECTION] = -shift
         line[_UPDATE], line[row] = 0.0, 1.0
         self.vectors.update(self.rows, self._residual, (row,))
-        # Fields that are empty, and that nothing fills, must not get the rounding of the solve.
-        if len(self._empty) and self.row[row][self._empty].any():
-            self._empty = self._empty[:0]
+        # Variables that are zero, and that nothing fills, must not get the rounding of the solve.
+        while self._empty and self.row[row][self._empty[0]].any():
+            del self._empty[0]
         self._factorisation.solve_in_place(self.row[row])
-        if len(self._empty):
-            self.row[row][self._empty] = 0.0
+        if self._empty:
+            self.row[row][self._empty[0]] = 0.0
 
     def _advance(self, error: float, scales: list[float]) -> None:
         """Update the differences, and choose the next order and step."""

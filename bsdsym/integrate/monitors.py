@@ -186,8 +186,8 @@ class Symmetry:
         return guard if abs(guard.restored(y) - y).max() < _SYMMETRIC else None
 
     def restored(self, y: Floats) -> Floats:
-        """The nearest symmetric state."""
-        return np.asarray((y + self._matrix @ y + self._offset) / 2)
+        """The nearest symmetric state, or that of each row."""
+        return np.asarray((y + (self._matrix @ y.T).T + self._offset) / 2)
 
     def broken(self, y: Floats) -> bool:
         """Whether a bias has begun to grow."""

@@ -118,7 +118,8 @@ class Driver(ABC):
                 if each_step:
                     each_step(dense)
                 for first in range(done, passed, at_once):
-                    yield states_at(dense, times[first : min(first + at_once, passed)])
+                    batch = times[first : min(first + at_once, passed)]
+                    yield self._interpolated(states_at(dense, batch))
                 done = passed
             if bar is not None:
                 bar.advance_to(solver.t)
@@ -174,6 +175,10 @@ class Driver(ABC):
     def _projected(self, y: Floats) -> Floats:
         """The state from which the next solver starts."""
         return y
+
+    def _interpolated(self, states: Floats) -> Floats:
+        """The states that are given out for those that dense output has found within a step."""
+        return states
 
     def _is_at_kink(self) -> bool:
         """Whether Newton's method may have failed for a reason that explicit steps do not mind."""
@@ -295,6 +300,10 @@ class Stepper(Driver):
             y, self._noise = y - self._noise, None
         y = self._symmetry.restored(y) if self._symmetry else y
         return self._extinction.cleared(y) if self._extinction else y
+
+    def _interpolated(self, states: Floats) -> Floats:
+        """A long step from a state of rest magnifies rounding up to the tolerance, bias and all."""
+        return self._symmetry.restored(states) if self._symmetry else states
 
     def _is_at_kink(self) -> bool:
         """Clearing noise can empty the divisor of an edge rate, and leave its Jacobian useless."""

@@ -221,7 +221,8 @@ class Oscillation:
         step, self._time = t - self._time, t
         if self.cycles:
             self._sum, self._duration = self._sum + step * y, self._duration + step
-        if self._recent and value == self._recent[-1][1]:  # a trough is one turning point
+        # A trough is one turning point, and a step too short to move the clock has no slope.
+        if self._recent and (value == self._recent[-1][1] or t == self._recent[-1][0]):
             return None
         self._recent = [*self._recent[-2:], (t, value)]
         if len(self._recent) == 3:

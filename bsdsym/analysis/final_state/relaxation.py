@@ -295,7 +295,8 @@ class Relaxation:
                 if root is y and (error := self._blur(y)) > ACCURACY:
                     self.blurred = True
                     self._drift.require_resolved()
-                    return Limit(y, self.steps, self.time, error=error)
+                    # A speed that rounding hides can still be that of the approach.
+                    return Limit(y, self.steps, self.time, error=error + speed * self._age)
                 left = 5 * speed * self._age  # above the accuracy if rounding ended the approach
                 doubtful = root is y and left > ACCURACY and not space.symmetric
                 if doubtful and left > _MOVING * scale and scale > space.minority(before):
