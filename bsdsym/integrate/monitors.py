@@ -17,6 +17,7 @@ _STANDSTILL = 1e-8  # the least move, so that ratios of speeds stay finite
 _SAMPLE_EVERY, _SAMPLE_GROWTH = 8, 1.4  # sample every few steps, or when t has grown by this factor
 
 _PERTURBATION = 1e-9  # small enough to evolve linearly, and far above rounding
+_TRACE = 1e-6  # of it is added at each step, so that no state sinks into the rounding of the solves
 _CLEAR_GROWTH = 100  # more than the transient growth of a perturbation of a stable state
 _EULER_SHIFTS = 0.7 ** np.arange(-4, 20)  # 1/step, in units of the fastest rate
 
@@ -61,14 +62,16 @@ class Amplification:
         rows[0] = y
         masses, moved = gauge.vectors.update(rows, _STATE_AND_CHANGE, (-1, -1), 2)
         rows[1], before, self._scales = y, self._scales, gauge.scales(masses)
-        tolerances = norm(moved, list(map(max, before, self._scales)))
-        speed, self._t = max(tolerances, _STANDSTILL) / (t - self._t), t
+        scales, passed, self._t = list(map(max, before, self._scales)), t - self._t, t
         if self._system.time_dependent and self._rates_changed(t):
             self._slowest = math.inf  # the speed may be the rates' doing
             return
-        self._slowest = min(self._slowest, speed)
+        self._slowest = min(self._slowest, max(norm(moved, scales), _STANDSTILL) / passed)
+        # What has all but vanished jerks with the noise of the rest. If it returns, it counts then.
+        sizes = zip(moved, masses, gauge.peaks.tolist(), strict=True)
+        tolerances = norm([x * (mass > _ROUNDING * peak) for x, mass, peak in sizes], scales)
         if tolerances > _MORE_THAN_NOISE:
-            self.factor = max(self.factor, speed / self._slowest)
+            self.factor = max(self.factor, tolerances / passed / self._slowest)
 
     def _rates_changed(self, t: float) -> bool:
         before, self._rates = self._rates, [array.sum() for array in self._system.rate_arrays(t)]
@@ -106,11 +109,11 @@ def could_return(system: System, t: float, y: Floats) -> bool:
     n_states, n_classes = system.layout.n_states, len(system.problem.classes)
     even = system.random_state(np.full((n_states, n_classes), 1 / n_states))
     nudge, drift = _PERTURBATION * (even - y), system.rhs(t, y)
-    limit = _CLEAR_GROWTH * abs(nudge).sum()
+    limit, trace = _CLEAR_GROWTH * abs(nudge).sum(), _TRACE * nudge
     # Ever longer implicit Euler steps at frozen rates, which cover every time scale at little cost.
     for shift in system.fastest * _EULER_SHIFTS if system.fastest else ():
         factors = system.jacobian(t, y + nudge).factor(shift)
-        nudge += factors.solve(system.rhs(t, y + nudge) - drift)
+        nudge += factors.solve(system.rhs(t, y + nudge) - drift) + trace
         if factors.outgrown or not abs(nudge).sum() < limit:
             return True
     return False
@@ -149,13 +152,16 @@ def negative_noise(system: System, gauge: Gauge, y: Floats) -> Floats | None:
 
     An error below the tolerance can leave a variable negative. The guards of the ratios then keep
     it from decaying, so it outlasts the rest of its field, and their kinks stop Newton's method.
+    The negative traces in the other fields go with it, since they would feed it again.
     """
     if y.min() >= 0:
         return None
     negative, masses = np.minimum(y, 0.0), gauge.masses(y)
     least = np.maximum(_NEGATIVE_SHARE * np.array(masses), 10 * np.array(gauge.scales(masses)))
     spoilt = gauge.masses(negative) > least
-    return negative * np.repeat(spoilt, system.layout.group_sizes) if spoilt.any() else None
+    if not spoilt.any():
+        return None
+    return negative * (np.repeat(spoilt, system.layout.group_sizes) | (negative > -_ROUNDING))
 
 
 def barely_biased(system: System, y: Floats) -> bool:

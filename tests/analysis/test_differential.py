@@ -123,13 +123,21 @@ def test_the_analyses_agree(seed):
     assert not list(disagreements(seed))
 
 
-@pytest.mark.filterwarnings("ignore:.*undefined at degree 0")
-@pytest.mark.parametrize(
-    ("seed", "time", "rtol"),
-    [(128, 300, None), (156, 1000, None), (292, 3000, 1e-6), (227, 1000, None)],
-    ids=["a faded cycle", "an extinct state", "negative noise", "an emptied edge rate"],
-)
-def test_a_final_state_is_reached_past(seed, time, rtol):
+HAZARDS = {
+    "a faded cycle": (128, 300, None),
+    "a cycle that fades about a neutral state": (349, 300, None),
+    "an extinct state": (156, 1000, None),
+    "an extinct state that cannot return": (380, 1000, None),
+    "negative noise": (292, 3000, 1e-6),
+    "negative noise in other fields": (319, 500, None),
+    "an emptied edge rate": (227, 1000, None),
+}
+
+
+@pytest.mark.filterwarnings("error::bsdsym.BsdsymWarning", "ignore:.*undefined at degree 0")
+@pytest.mark.parametrize("hazard", HAZARDS)
+def test_a_final_state_is_reached_past(hazard):
+    seed, time, rtol = HAZARDS[hazard]
     process, network, theory, rho0, lam = model(seed)
     problem = process, network, {"lam": lam}
     settings = {"rho0": rho0, "theory": theory, "rtol": rtol}

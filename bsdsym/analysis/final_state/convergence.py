@@ -265,7 +265,8 @@ class Oscillation:
         if rate < -DECAYING * space.rate and linear and change < expected / 2:
             return centre
         settled = abs(change) < _STEADY_AMPLITUDE and not (small and expected < 0)
-        certain = settled or (rate > 0 and change < 0 and self.cycles >= 4 * _FIRST_VERDICT)
+        repels = rate > NEUTRAL * space.rate
+        certain = settled or (repels and change < 0 and self.cycles >= 4 * _FIRST_VERDICT)
         if not certain and self.cycles < _LAST_VERDICT:
             return None
         what = "has no final state" if certain else f"has not settled in {self.cycles} cycles"
