@@ -122,29 +122,35 @@ def could_return(system: System, t: float, y: Floats) -> bool:
 class Extinction:
     """Removes a state that has fallen below `atol`, whose noise could otherwise drive the others.
 
-    Only a process with more than two states goes on without one of them.
+    Only a process with more than two states goes on without one of them. Nodes without neighbours
+    drive nothing, so a state that is left only among them has died out too.
     """
 
     def __init__(self, system: System, gauge: Gauge, y: Floats) -> None:
         self._system, self._floor = system, 10 * min(gauge.tolerance.atol, _EXTINCT)
-        self._peaks = system.fractions(y)
+        self._linked = system.layout.classes.contacts > 0
+        self._weight = system.layout.classes.weight * self._linked
+        self._peaks = self._shares(y)
         self._gone = np.zeros(len(self._peaks), bool)
 
     def happened(self, y: Floats) -> bool:
         """Whether a state has just died out."""
-        shares = abs(self._system.fractions(y))
+        shares = self._shares(y)
         self._gone = shares < self._floor * self._peaks
         self._peaks = np.where(self._gone, 0.0, np.maximum(self._peaks, shares))
         return bool(self._gone.any())
 
     def cleared(self, y: Floats) -> Floats:
         """The state without the variables that are zero when those states are absent."""
-        problem, gone, self._gone = self._system.problem, self._gone, np.zeros_like(self._gone)
+        gone, self._gone = self._gone, np.zeros_like(self._gone)
         if not gone.any():
             return y
-        left = np.outer(~gone / np.count_nonzero(~gone), np.ones(len(problem.classes)))
-        kept = self._system.random_state(left) > 0
+        left = ~np.outer(gone, self._linked)
+        kept = self._system.random_state(left / left.sum(axis=0)) > 0
         return np.where(kept | (abs(y) > _ROUNDING), y, 0.0)
+
+    def _shares(self, y: Floats) -> Floats:
+        return np.asarray(abs(self._system.observe(y[None])[0][0] @ self._weight))
 
 
 def negative_noise(system: System, gauge: Gauge, y: Floats) -> Floats | None:

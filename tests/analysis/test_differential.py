@@ -128,6 +128,7 @@ HAZARDS = {
     "a cycle that fades about a neutral state": (349, 300, None),
     "an extinct state": (156, 1000, None),
     "an extinct state that cannot return": (380, 1000, None),
+    "states that are left only at degree 0": (718, 7000, None),
     "negative noise": (292, 3000, 1e-6),
     "negative noise in other fields": (319, 500, None),
     "an emptied edge rate": (227, 1000, None),
