@@ -138,6 +138,12 @@ def _call(function: Callable[[Any, Any], Any], shared: _Sealed, item: _Sealed) -
     return function(shared.value, item.value)
 
 
+def _last_arrival(client: Any) -> float:
+    """When a worker last joined a Dask cluster, by the scheduler's log and its clock."""
+    events = client.get_events("all")
+    return max((when for when, event in events if event.get("action") == "add-worker"), default=0.0)
+
+
 class _Killed(SolverError):
     """Every worker that was given a task died."""
 
@@ -170,6 +176,7 @@ class _Cluster(_Pool):
         self._patience = self._patience or _PATIENCE_SECONDS
         self._had_workers, self._warned = bool(client.nthreads()), False
         self._counted = self._manned = time.monotonic()
+        self._arrival = _last_arrival(client)
         # As the result of a task, unlike scattered data, it survives the death of a worker.
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", message="Sending large graph")
@@ -203,7 +210,8 @@ class _Cluster(_Pool):
         if now - self._counted < _COUNT_SECONDS:
             return
         self._counted = now
-        if self._executor.nthreads():
+        before, self._arrival = self._arrival, _last_arrival(self._executor)
+        if self._executor.nthreads() or self._arrival > before:  # one can die between two counts
             self._had_workers, self._manned = True, now
         elif now - self._manned < self._patience:
             return

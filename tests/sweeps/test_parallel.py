@@ -211,6 +211,7 @@ def test_a_first_worker_is_waited_for_but_not_one_that_has_died(distributed, tmp
                 worker = subprocess.Popen([*command, *flags.split()], cwd=tmp_path)
                 started.enter_context(worker)
                 started.callback(worker.kill)
+                worker.wait(60)  # it comes and goes between two counts of the workers
 
         warnings.simplefilter("always")
         warnings.showwarning = start_worker
