@@ -130,13 +130,16 @@ class Extinction:
         self._system, self._floor = system, 10 * min(gauge.tolerance.atol, _EXTINCT)
         self._linked = system.layout.classes.contacts > 0
         self._weight = system.layout.classes.weight * self._linked
-        self._peaks = self._shares(y)
+        self._peaks = self._highest = self._shares(y)  # since its last extinction, and ever
         self._gone = np.zeros(len(self._peaks), bool)
 
     def happened(self, y: Floats) -> bool:
         """Whether a state has just died out."""
         shares = self._shares(y)
-        self._gone = shares < self._floor * self._peaks
+        self._highest = np.maximum(self._highest, shares)
+        # A dying state refills those that went before it, so they go again with it.
+        dying = (shares < self._floor * self._peaks).any()
+        self._gone = dying & (shares < self._floor * self._highest)
         self._peaks = np.where(self._gone, 0.0, np.maximum(self._peaks, shares))
         return bool(self._gone.any())
 

@@ -129,6 +129,7 @@ HAZARDS = {
     "an extinct state": (156, 1000, None),
     "an extinct state that cannot return": (380, 1000, None),
     "states that are left only at degree 0": (718, 7000, None),
+    "an extinct state that a dying one refills": (931, 7000, None),
     "negative noise": (292, 3000, 1e-6),
     "negative noise in other fields": (319, 500, None),
     "an emptied edge rate": (227, 1000, None),
