@@ -121,7 +121,8 @@ def main(other: str, *words: str) -> None:
         subprocess.Popen(
             [sys.executable, "-W", "ignore", __file__],
             cwd=folder,
-            env=os.environ | {"PYTHONPATH": str(folder)},
+            # An installed package is byte-compiled, and a command should not pay for that.
+            env=os.environ | {"PYTHONPATH": str(folder), "PYTHONDONTWRITEBYTECODE": ""},
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             text=True,

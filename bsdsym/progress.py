@@ -30,8 +30,8 @@ def warn_of_long_work(reason: str) -> None:
 
 def pulse(unit: str = STEP) -> None:
     """Keep the bar of the work around an inner loop live. It counts the pulses of its own unit."""
-    if (bar := _outermost.get()) is not None:
-        bar.update(int(bar.unit == unit))
+    if (bar := _outermost.get()) is not None and (bar.unit == unit or bar.may_show):
+        bar.advance_to(bar.done + (bar.unit == unit))
 
 
 class Progress:
@@ -42,6 +42,9 @@ class Progress:
         label: What is being done.
         show: True or False, or None to show it on a terminal or in a notebook after `DELAY`.
         unit: What is being counted.
+
+    Attributes:
+        may_show: Whether anyone will see it.
     """
 
     def __init__(
@@ -52,9 +55,10 @@ class Progress:
         self._options: dict[str, Any] = {"total": total, "desc": label, "unit": unit, "miniters": 0}
         self._bar: Any = None
         self._due: float | None = None
+        self.may_show = _watched() if show is None else show
         if show:
             self._open()
-        elif show is None:
+        elif self.may_show:
             self._due = time.monotonic() + DELAY
 
     def update(self, amount: float = 1) -> None:
@@ -69,8 +73,7 @@ class Progress:
             self._bar.update(self.done - self._bar.n)
         elif self._due is not None and time.monotonic() >= self._due:
             self._due = None
-            if _watched():
-                self._open()
+            self._open()
 
     def close(self) -> None:
         """Remove the bar."""
@@ -98,4 +101,7 @@ class Progress:
 
 def _watched() -> bool:
     """Whether standard error is a terminal or a notebook."""
-    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    try:
+        return "ipykernel" in sys.modules or sys.stderr.isatty()
+    except (AttributeError, ValueError):  # it is missing, closed, or a logger's bare stand-in
+        return False

@@ -58,7 +58,7 @@ class Linearisation:
 @np.errstate(all="ignore")
 def bordered(step: Floats, response: Floats, row: Floats, target: float | Floats) -> Floats:
     """The bordering method: add the multiple of `response` that makes row @ step the target."""
-    return np.asarray(step + (target - row @ step) / (row @ response) * response)
+    return np.asarray(step + (target - row.dot(step)) / row.dot(response) * response)
 
 
 def newton_step(space: Space, y: Floats, shift: float = 0.0) -> tuple[Floats, bool]:

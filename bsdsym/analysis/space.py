@@ -54,12 +54,12 @@ class Space:
 
     def norm(self, change: Floats) -> float:
         """The probability that a change of the variables moves: a weighted 1-norm."""
-        return float(self.weights @ np.abs(change))
+        return float(self.weights.dot(np.abs(change)))
 
     def totals(self, y: Floats) -> Floats:
         """The fraction of the nodes in each state, then that of the edges of each kind."""
         fractions, edges = self.system.observe(y[None])
-        return np.concatenate([fractions[0] @ self.layout.classes.weight, edges[0]])
+        return np.concatenate([fractions[0].dot(self.layout.classes.weight), edges[0]])
 
     def minority(self, totals: Floats) -> float:
         """The share of the nodes outside the commonest state: the scale of relative tolerances."""

@@ -9,7 +9,6 @@ for. The counts drive nothing, so they need no place in the state vector or the 
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.interpolate import PPoly
 
 from bsdsym.arrays import Floats
 from bsdsym.errors import warn
@@ -91,7 +90,9 @@ def integral(ends: Floats, samples: Floats, times: Floats) -> Floats:
     return np.asarray(_through(samples * lengths).antiderivative()(in_steps))
 
 
-def _through(samples: Floats) -> PPoly:
+def _through(samples: Floats) -> Any:
+    from scipy.interpolate import PPoly
+
     powers = np.vander(POINTS[: len(samples)])
     coefficients = np.linalg.solve(powers, samples.reshape(len(samples), -1))
     return PPoly(coefficients.reshape(samples.shape), np.arange(samples.shape[1] + 1))

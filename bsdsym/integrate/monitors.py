@@ -66,7 +66,10 @@ class Amplification:
         if self._system.time_dependent and self._rates_changed(t):
             self._slowest = math.inf  # the speed may be the rates' doing
             return
-        self._slowest = min(self._slowest, max(norm(moved, scales), _STANDSTILL) / passed)
+        speed = max(norm(moved, scales), _STANDSTILL) / passed
+        self._slowest = min(self._slowest, speed)
+        if speed <= self.factor * self._slowest:
+            return
         # What has all but vanished jerks with the noise of the rest. If it returns, it counts then.
         sizes = zip(moved, masses, gauge.peaks.tolist(), strict=True)
         tolerances = norm([x * (mass > _ROUNDING * peak) for x, mass, peak in sizes], scales)

@@ -121,7 +121,7 @@ class Driver(ABC):
                     batch = times[first : min(first + at_once, passed)]
                     yield self._interpolated(states_at(dense, batch))
                 done = passed
-            if bar is not None:
+            if bar is not None and bar.may_show:
                 bar.advance_to(solver.t)
 
     def _run(self, t: float, y: Floats, stop: float) -> Iterator[Any]:

@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import sympy as sp
@@ -92,9 +93,8 @@ class Measure:
         if not isinstance(self.what, str):
             return Reading(self.what(self.process, *self._resolved(params), **options))
         analysis = getattr(bsdsym, analysis_of(self.what))
-        quiet = {n: x for n, x in _ONE_AT_A_TIME.items() if n in _keywords(analysis)}
         own = {name: options.pop(name) for name in _read_options(self.what) if name in options}
-        result = analysis(self.process, self.network, params, **quiet, **options)
+        result = analysis(self.process, self.network, params, **_quiet(analysis), **options)
         return MEASURES[self.what].read(result, **own)
 
     def _resolved(self, params: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
@@ -141,9 +141,16 @@ def _keywords(function: Any) -> dict[str, inspect.Parameter]:
     return {n: p for i, (n, p) in enumerate(named) if i >= 3 or p.kind is p.KEYWORD_ONLY}
 
 
-def _read_options(measure: str) -> list[str]:
+@cache
+def _quiet(analysis: Any) -> dict[str, Any]:
+    """The options that keep an analysis to one thread and without a bar of its own."""
+    return {n: x for n, x in _ONE_AT_A_TIME.items() if n in _keywords(analysis)}
+
+
+@cache
+def _read_options(measure: str) -> tuple[str, ...]:
     """The options that say what to read from the result, and do not go to the analysis."""
-    return list(inspect.signature(MEASURES[measure].read).parameters)[1:]
+    return tuple(inspect.signature(MEASURES[measure].read).parameters)[1:]
 
 
 def _named(what: Any, given: Collection[str]) -> Any:

@@ -52,8 +52,9 @@ class Conservation:
 
         def cancel(vectors: Floats) -> None:
             factors, fields = self.conserved_sums(vectors) / sums, layout.by_field(vectors)
-            for rows in (slice(row, row + at_once) for row in range(0, len(fields), at_once)):
-                fields[rows] -= layout.spread(factors[rows]) * parts
+            for row in range(0, len(fields), at_once):
+                some = fields[row : row + at_once]
+                some -= layout.spread(factors[row : row + at_once]) * parts
 
         return cancel
 

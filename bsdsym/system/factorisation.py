@@ -102,6 +102,7 @@ class Factorisation(Solver):
         require_memory((8 if real else 16) * rank * (size + rank), what, SMALLER)
         self._rows = np.empty((rank + self._n_extra, size), self._dtype)
         self._solved, self._small = self._rows[:rank], np.empty((rank, rank), self._dtype)
+        self._one_row, self._identity = np.empty((1, rank), self._dtype), np.eye(rank)
         vars(self).pop("_vectors", None)
 
     @cached_property
@@ -117,7 +118,7 @@ class Factorisation(Solver):
         self._finish_locally(self._solved)
         if len(self._small):
             self._weigh(self._solved, self._small)
-            self._invert(np.eye(len(self._small)) - self._small.T)
+            self._invert(self._identity - self._small.T)
         return self
 
     def _factor_locally(self, shift: complex) -> None:
@@ -147,7 +148,6 @@ class Factorisation(Solver):
     def _invert(self, matrix: NDArray[Any]) -> None:
         """Scale first, so that pivoting works: a rare state's couplings differ by its rarity."""
         balance, factor, invert = self._lapack
-        self._lu, self._pivots, self._inverse = matrix, np.arange(len(matrix)), matrix * np.nan
         if np.isfinite(matrix).all():
             sizes = self._magnitudes()
             matrix, _, _, scales, _ = balance(matrix * (sizes / sizes[:, None]), scale=1)
@@ -155,6 +155,10 @@ class Factorisation(Solver):
             if not singular:
                 scales *= sizes
                 self._inverse = scales[:, None] * invert(self._lu, self._pivots)[0] / scales
+                return
+        else:
+            self._lu, self._pivots = matrix, np.arange(len(matrix))
+        self._inverse = matrix * np.nan
 
     @property
     def outgrown(self) -> bool:
@@ -173,19 +177,21 @@ class Factorisation(Solver):
 
     def solve_in_place(self, x: NDArray[Any], guess: Floats | None = None) -> None:
         """Replace a right-hand side by the solution."""
-        self._vectors.add(self._solved, self._weights(x[None])[0], x)
+        rows, weights = x[None], self._one_row
+        self._local.solve(rows)
+        self._finish_locally(rows)
+        if len(self._small):
+            self._weigh(rows, weights)
+            self._vectors.add(self._solved, self._inverse.dot(weights[0]), x)
 
     def solve_rows(self, rows: NDArray[Any]) -> None:
         """Replace each row by its solution."""
-        rows += self._weights(rows) @ self._solved
-
-    def _weights(self, rows: NDArray[Any]) -> NDArray[Any]:
-        """Solve locally in place, and give the multiples of A^-1 U that remain to be added."""
         self._local.solve(rows)
         self._finish_locally(rows)
-        weights = np.empty((len(rows), len(self._small)), self._dtype)
-        self._weigh(rows, weights)
-        return weights @ self._inverse.T if len(self._small) else weights
+        if len(self._small):
+            weights = np.empty((len(rows), len(self._small)), self._dtype)
+            self._weigh(rows, weights)
+            rows += weights.dot(self._inverse.T).dot(self._solved)
 
 
 class Damped(Factorisation):

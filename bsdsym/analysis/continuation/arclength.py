@@ -105,7 +105,7 @@ class Tracer:
 
     def length(self, change: Floats) -> float:
         """The length of a change of the variables and the position."""
-        return float(np.sqrt(self.dual(change) @ change))
+        return float(np.sqrt(self.dual(change).dot(change)))
 
     def trace(self, start: Point, safe: Callable[[Point, Point], float]) -> Iterator[Point]:
         """The points after `start` along its tangent, up to an end of the bracket.
