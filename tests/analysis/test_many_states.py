@@ -227,6 +227,19 @@ def test_polarised_camps_leave_the_disordered_state_at_a_pitchfork_of_their_own(
     )
 
 
+@pytest.mark.parametrize("across", [0.06, 0.13, 0.2])
+def test_a_point_is_placed_where_two_branches_cross_away_from_the_centre(across):
+    mixing = [[5 - across, across], [across, 5 - across]]
+    camps = bs.Blocks({"a": 1, "b": 1}, mixing, {"a": 5, "b": 5})
+    vote, options = bs.processes.majority_vote(), {"vary": "Q", "bracket": (0.1, 0.3)}
+    values = sorted(x.value for x in bs.continuation(vote, camps, theory="mf", **options).points)
+    assert len(values) == 4 and values[0] == pytest.approx(values[1], abs=1e-6)
+    found = (
+        bs.steady_states(vote, camps, {"Q": values[0] + x}, theory="mf") for x in (-1e-3, 1e-3)
+    )
+    assert [sum(state.stable for state in states) for states in found] == [4, 2]
+
+
 def test_a_diagram_of_many_states_is_shown_and_saved(tmp_path, capsys):
     diagram = bs.continuation(SIRS, bs.regular(4), vary="beta", bracket=(0.1, 1), theory="mf")
     assert "transcritical at beta = 0.25, rho_S = 1" in repr(diagram)

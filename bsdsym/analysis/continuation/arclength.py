@@ -11,7 +11,7 @@ from bsdsym.analysis.newton import Linearisation, bordered, converge
 from bsdsym.analysis.results import described
 from bsdsym.analysis.space import Space
 from bsdsym.analysis.steady_states.faces import Face
-from bsdsym.analysis.tolerances import SAME, TINY
+from bsdsym.analysis.tolerances import ACCURACY, SAME, TINY
 from bsdsym.arrays import Floats
 from bsdsym.errors import SolverError
 from bsdsym.system import System
@@ -171,6 +171,13 @@ class Tracer:
         for nudge in _OFF_FOLD:
             if point := self.correct(first.x + (share + nudge) * chord, self.dual(chord), 20):
                 return point
+        # Where two branches cross, the matrix is singular. Steps are so short there that the chord
+        # will do, if the tangents at its ends show that the branch keeps to it.
+        if first.tangent is not None and second.tangent is not None:
+            size = self.length(chord)
+            if max(self.length(size * x.heading - chord) for x in (first, second)) < ACCURACY:
+                turn = second.tangent - first.tangent
+                return Point(first.x + share * chord, first.tangent + share * turn)
         raise self.failure(first, "Newton's method did not converge between two of its points")
 
     def gaps(self, x: Floats) -> dict[Face | None, Floats]:
