@@ -172,7 +172,7 @@ def test_bad_files(read, text, options, message):
         ("1 2 3\n3 4\n# alone\n5\n6\n7\n", {}),
         ("5\n6\n1,2,3\n3,4\n7\n", {}),
         ("1;2;3\r\n3;4;\r\n;;\r\n5;;\r\n6;;\r\n7;;\r\n".encode("utf-16"), {}),
-        (gzip.compress(b"1\t2\t3\n3\t4\n5\n6\n7"), {}),
+        (gzip.compress(b"1\t2\t3\n3\t4\n5\n6\n7", mtime=0), {}),
         ("m1,m2,m3\n1,2,3\n3,4\n5\n6\n7\n", {"header": True}),
         ("who,home\n1,a\n3,b\n2,a\n3,a\n4,b\n5,c\n6,d\n7,e\n", {"columns": ("home", "who")}),
     ],
