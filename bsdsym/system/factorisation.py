@@ -102,7 +102,6 @@ class Factorisation(Solver):
         require_memory((8 if real else 16) * rank * (size + rank), what, SMALLER)
         self._rows = np.empty((rank + self._n_extra, size), self._dtype)
         self._solved, self._small = self._rows[:rank], np.empty((rank, rank), self._dtype)
-        self._one_row, self._identity = np.empty((1, rank), self._dtype), np.eye(rank)
         vars(self).pop("_vectors", None)
 
     @cached_property
@@ -118,7 +117,7 @@ class Factorisation(Solver):
         self._finish_locally(self._solved)
         if len(self._small):
             self._weigh(self._solved, self._small)
-            self._invert(self._identity - self._small.T)
+            self._invert(np.eye(len(self._small)) - self._small.T)
         return self
 
     def _factor_locally(self, shift: complex) -> None:
@@ -177,21 +176,19 @@ class Factorisation(Solver):
 
     def solve_in_place(self, x: NDArray[Any], guess: Floats | None = None) -> None:
         """Replace a right-hand side by the solution."""
-        rows, weights = x[None], self._one_row
-        self._local.solve(rows)
-        self._finish_locally(rows)
-        if len(self._small):
-            self._weigh(rows, weights)
-            self._vectors.add(self._solved, self._inverse.dot(weights[0]), x)
+        self._vectors.add(self._solved, self._weights(x[None])[0], x)
 
     def solve_rows(self, rows: NDArray[Any]) -> None:
         """Replace each row by its solution."""
+        rows += self._weights(rows).dot(self._solved)
+
+    def _weights(self, rows: NDArray[Any]) -> NDArray[Any]:
+        """Solve locally in place, and give the multiples of A^-1 U that remain to be added."""
         self._local.solve(rows)
         self._finish_locally(rows)
-        if len(self._small):
-            weights = np.empty((len(rows), len(self._small)), self._dtype)
-            self._weigh(rows, weights)
-            rows += weights.dot(self._inverse.T).dot(self._solved)
+        weights = np.empty((len(rows), len(self._small)), self._dtype)
+        self._weigh(rows, weights)
+        return weights.dot(self._inverse.T) if len(self._small) else weights
 
 
 class Damped(Factorisation):
