@@ -210,8 +210,7 @@ class _Cluster(_Pool):
         if now - self._counted < _COUNT_SECONDS:
             return
         self._counted = now
-        before, self._arrival = self._arrival, _last_arrival(self._executor)
-        if self._executor.nthreads() or self._arrival > before:  # one can die between two counts
+        if self._executor.nthreads() or self._one_has_joined():
             self._had_workers, self._manned = True, now
         elif now - self._manned < self._patience:
             return
@@ -224,3 +223,8 @@ class _Cluster(_Pool):
         elif not self._warned:
             self._warned = True
             warn("The Dask cluster has no workers, so nothing runs until one joins.")
+
+    def _one_has_joined(self) -> bool:
+        """Whether the log has a new worker, since one can come and go between two counts."""
+        before, self._arrival = self._arrival, _last_arrival(self._executor)
+        return self._arrival > before
