@@ -131,8 +131,7 @@ def invasion(system: System, state: int = 0, last: LastMode | None = None) -> Mo
 
 def present_states(system: System, y: Floats, least: float = 0.0) -> frozenset[int]:
     """The states that more than some share of the linked nodes are in."""
-    classes = system.layout.classes
-    held = system.observe(y[None])[0][0] @ (classes.weight * (classes.contacts > 0))
+    held = system.linked_fractions(y)
     return frozenset(np.flatnonzero(held > least * held.sum()).tolist())
 
 

@@ -131,14 +131,13 @@ class Extinction:
 
     def __init__(self, system: System, gauge: Gauge, y: Floats) -> None:
         self._system, self._floor = system, 10 * min(gauge.tolerance.atol, _EXTINCT)
-        self._linked = system.layout.classes.contacts > 0
-        self._weight = system.layout.classes.weight * self._linked
-        self._peaks = self._highest = self._shares(y)  # since its last extinction, and ever
+        # The largest share of each state: since its last extinction, and ever.
+        self._peaks = self._highest = abs(system.linked_fractions(y))
         self._gone = np.zeros(len(self._peaks), bool)
 
     def happened(self, y: Floats) -> bool:
         """Whether a state has just died out."""
-        shares = self._shares(y)
+        shares = abs(self._system.linked_fractions(y))
         self._highest = np.maximum(self._highest, shares)
         # A dying state refills those that went before it, so they go again with it.
         dying = (shares < self._floor * self._peaks).any()
@@ -151,12 +150,9 @@ class Extinction:
         gone, self._gone = self._gone, np.zeros_like(self._gone)
         if not gone.any():
             return y
-        left = ~np.outer(gone, self._linked)
+        left = ~np.outer(gone, self._system.layout.classes.contacts > 0)
         kept = self._system.random_state(left / left.sum(axis=0)) > 0
         return np.where(kept | (abs(y) > _ROUNDING), y, 0.0)
-
-    def _shares(self, y: Floats) -> Floats:
-        return np.asarray(abs(self._system.observe(y[None])[0][0] @ self._weight))
 
 
 def negative_noise(system: System, gauge: Gauge, y: Floats) -> Floats | None:

@@ -187,6 +187,11 @@ class System:
         """The fraction of all nodes in each state."""
         return np.asarray(self.observe(y[None])[0][0] @ self.problem.classes.weight)
 
+    def linked_fractions(self, y: Floats) -> Floats:
+        """The fraction of all nodes that are in each state and have neighbours."""
+        classes = self.layout.classes
+        return np.asarray(self.observe(y[None])[0][0] @ (classes.weight * (classes.contacts > 0)))
+
     def set_time(self, t: float) -> None:
         """Give the engine the rates at a time."""
         if self._rates_at != (t, self.inside):

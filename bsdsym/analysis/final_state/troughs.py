@@ -88,9 +88,8 @@ class Troughs:
     """
 
     def __init__(self, space: Space, y: Floats, depth: float, spacing: float | None) -> None:
-        self._space, self._system, classes = space, space.system, space.layout.classes
+        self._space, self._system = space, space.system
         self._depth, self._spacing, self._revive = depth, spacing or _SELDOM, bool(spacing)
-        self._weights = classes.weight * (classes.contacts > 0)
         self._peaks, self._steps, self._next_check = self._shares(y), 0, 0
         self.idle, self._start = _idle(space), y
         self._open: list[_Trough] = []
@@ -176,7 +175,7 @@ class Troughs:
         return frozenset().union(*(trough.states for trough in self._open))
 
     def _shares(self, y: Floats) -> Floats:
-        return np.asarray(abs(self._system.observe(y[None])[0][0] @ self._weights))
+        return abs(self._system.linked_fractions(y))
 
     def _names(self, states: frozenset[int]) -> str:
         return " and ".join(self._system.problem.process.states[a] for a in sorted(states))
